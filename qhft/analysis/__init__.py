@@ -1,0 +1,1 @@
+"""Answers that need no plain sampling: audit, injection, estimate and tuning."""

@@ -1,0 +1,1 @@
+"""Stabilizer codes, and the readers of the forms they are written in."""

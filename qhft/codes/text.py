@@ -1,0 +1,140 @@
+"""A text of operators, one a line, with titles and comments around them."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from qhft.codes import lines, matrices, pauli
+from qhft.codes.gf2 import Array
+from qhft.codes.lines import Line
+from qhft.codes.rows import MAX_QUBITS, MAX_ROWS, Row, Rows, check_size
+from qhft.errors import InputError, note
+
+_MAX_LINE = 64 * MAX_QUBITS
+
+
+def read(text: str, first_qubit: int | None, n: int | None) -> Rows | Array:
+    """Rows, or a bare matrix if the text does not say what its columns are."""
+    if text.count("\n") > 64 * MAX_ROWS or max(map(len, text.split("\n"))) > _MAX_LINE:
+        raise InputError(f"It is far past the limit of {MAX_ROWS:,} rows on {MAX_QUBITS:,} qubits. Check it.")
+    pieces = lines.split(text)
+    if len(pieces) == 1:
+        pieces = _split_list(*pieces[0])
+    if len(pieces) > 2 * MAX_ROWS:
+        check_size(len(pieces), n or 0)
+    parsed = [lines.parse(*piece) for piece in pieces]
+    header = _column_header(pieces, parsed)
+    if header:
+        pieces, parsed = pieces[1:], parsed[1:]
+    found = [line for line in parsed if line]
+    if not found and pieces:
+        raise _unreadable(*pieces[0])
+    check_size(len(found), 1)
+    first, last = parsed.index(found[0]), len(parsed) - parsed[::-1].index(found[-1])
+    for index, (piece, line) in enumerate(zip(pieces, parsed, strict=True)):
+        if line is None and (first < index < last or lines.resembles(piece[0], found[0])):
+            raise _unreadable(*piece)
+    rows = to_rows(found, first_qubit, n)
+    if header and not isinstance(rows, Rows):
+        return _by_header(rows, header)
+    return rows
+
+
+def _split_list(text: str, place: str) -> list[tuple[str, str]]:
+    """A whole group on one line, as in <XZZXI, IXZZX, ...>."""
+    items = [item for item in re.split(r"[,;]", text) if lines.bare(item)]
+    if len(items) == 1 and not re.search(r"\d", text):
+        items = text.split()
+    if all(len(lines.bare(item)) > 2 for item in items):
+        return [(item, f"{place}, item {i}") for i, item in enumerate(items, 1)]
+    return [(text, place)]
+
+
+def _column_header(pieces: list[tuple[str, str]], parsed: list[Line | None]) -> list[tuple[str, str]]:
+    """The names x1, x2, ..., z1, z2, ... if they stand above a table of bits."""
+    if len(parsed) > 1 and parsed[0] and parsed[1] and (parsed[0].form, parsed[1].form) == ("sparse", "bits"):
+        return lines.SPARSE_FACTOR.findall(parsed[0].body)
+    return []
+
+
+def _by_header(matrix: Array, header: list[tuple[str, str]]) -> Rows:
+    order = sorted(range(len(header)), key=lambda i: (header[i][0], int(header[i][1])))
+    x, z = ({number for letter, number in header if letter == half} for half in "XZ")
+    if x != z or not 2 * len(x) == len(header) == matrix.shape[1]:
+        raise InputError("The header does not name one x and one z column for each qubit. Correct it.")
+    return matrices.symplectic(matrix[:, order])
+
+
+def _unreadable(text: str, place: str) -> InputError:
+    return InputError(
+        f"Cannot read {place}, {text[:60]!r}, as an operator. Write it like XZZXI, X1*Z2*Z3*X4 or "
+        "[10010|01100], or start it with # if it is a comment."
+    )
+
+
+def parse_each(texts: list[tuple[str, str]]) -> list[Line]:
+    """For lists, in which every item has to be an operator."""
+    check_size(len(texts), 1)
+    found = []
+    for text, place in texts:
+        line = lines.parse(text, place)
+        if line is None:
+            raise _unreadable(text, place)
+        found.append(line)
+    return found
+
+
+def to_rows(found: list[Line], first_qubit: int | None, n: int | None) -> Rows | Array:
+    form = Counter(line.form for line in found).most_common(1)[0][0]
+    if odd := next((line for line in found if line.form != form), None):
+        raise InputError(
+            f"Most rows are {form}, but {odd.place} ({odd.body[:40]}) reads as {odd.form}. Write all rows "
+            "one way, and start a title with #."
+        )
+    if form == "sparse":
+        return _sparse(found, first_qubit, n)
+    length, bar = Counter((len(line.body), line.body.find("|")) for line in found).most_common(1)[0][0]
+    check_size(len(found), length if form == "dense" else length // 2)
+    for line in found:
+        if len(line.body) != length:
+            raise InputError(
+                f"The rows differ in length: {line.place} has {len(line.body) - ('|' in line.body)} entries "
+                f"where others have {length - (bar >= 0)}. Give every row an entry for each qubit."
+            )
+        if line.body.find("|") != bar or (bar >= 0 and 2 * bar + 1 != length):
+            raise InputError(f"The bar of {line.place} is not in the middle. Write each row as [X|Z].")
+    if form == "dense":
+        return Rows(length, [Row(_dense(line.body), line.sign, line.place) for line in found])
+    matrix = np.array([np.frombuffer(line.body.replace("|", "").encode(), np.uint8) - 48 for line in found])
+    if bar < 0:
+        return matrix
+    return replace(matrices.symplectic(matrix, places=[line.place for line in found]), hint="")
+
+
+def _dense(body: str) -> int:
+    x, z = (body[::-1].translate(str.maketrans("I_.XYZ", bits)) for bits in ("000110", "000011"))
+    return int(z + x, 2)
+
+
+def _sparse(found: list[Line], first_qubit: int | None, n: int | None) -> Rows:
+    factors = [[(p, int(q)) for p, q in lines.SPARSE_FACTOR.findall(line.body)] for line in found]
+    numbers = [q for row in factors for _, q in row]
+    first = min(*numbers, 1) if first_qubit is None else first_qubit
+    n = n or max(numbers) + 1 - first
+    check_size(len(found), max(n, 1))
+    if first_qubit is None:
+        note(f"Sparse strings: assuming that qubits are numbered from {first}. --first-qubit sets this.")
+    rows = []
+    for line, row in zip(found, factors, strict=True):
+        if len({q for _, q in row}) < len(row):
+            raise InputError(f"A qubit appears twice in {line.place}. Name each qubit once.")
+        if outside := [q for _, q in row if not 0 <= q - first < n]:
+            raise InputError(
+                f"Qubit {outside[0]} of {line.place} is outside {first} to {n - 1 + first}. Correct it, or "
+                "set the numbering with --first-qubit."
+            )
+        singles = (pauli.single(3 * (q - first) + pauli.LETTERS.index(p), n) for p, q in row if p != "I")
+        rows.append(Row(sum(singles), line.sign, line.place))
+    return Rows(n, rows, f" Qubits were numbered from {first} in reading.")

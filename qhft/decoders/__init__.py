@@ -1,0 +1,1 @@
+"""From the record of a cycle to its correction."""

@@ -1,0 +1,77 @@
+"""The ideal decoder: a least-weight error for each syndrome, X and Z apart for a CSS code."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from qhft.codes import gf2, pauli
+from qhft.codes.gf2 import Array
+from qhft.codes.stabilizers import Stabilizers
+from qhft.faults.effects import pack_words
+
+MAX_PART_BITS = 22
+
+
+def part_sizes(group: Stabilizers) -> tuple[int, int]:
+    """The syndrome bits of the two parts that are decoded apart. The second is empty unless the code is CSS."""
+    first = group.m if group.z_count is None else group.z_count
+    return first, group.m - first
+
+
+def error_words(group: Stabilizers, signatures: list[int]) -> Array:
+    """A row for each signature: the syndrome, then the logical words."""
+    bits = gf2.to_matrix(signatures, 2 * group.n - group.m)
+    return np.hstack([pack_words(bits[:, : group.m]), pack_words(bits[:, group.m :])])
+
+
+class IdealDecoder:
+    """Row s of the tables is for the first part's syndrome s; the second part's rows follow."""
+
+    def __init__(self, group: Stabilizers) -> None:
+        self.group = group
+        self.split, second = part_sizes(group)
+        words = error_words(group, group.signatures)
+        errors = np.arange(3 * group.n)
+        kinds = (errors, errors[:0]) if group.z_count is None else (errors[0::3], errors[1::3])
+        tables = [
+            self._breadth_first(words, allowed, shift, bits)
+            for allowed, shift, bits in zip(kinds, (0, self.split), (self.split, second), strict=True)
+        ]
+        self.last_factor = np.concatenate([last for last, _ in tables])
+        self.logical = np.concatenate([logical for _, logical in tables])
+
+    @staticmethod
+    def _breadth_first(words: Array, allowed: Array, shift: int, bits: int) -> tuple[Array, Array]:
+        last, logical = np.full(2**bits, -1, np.int32), np.zeros((2**bits, words.shape[1] - 1), np.int64)
+        last[0], frontier, left = 0, np.array([0]), 2**bits - 1
+        while left:
+            reached = []
+            for error in allowed:
+                step = words[error, 0] >> shift
+                new = frontier[last[frontier ^ step] < 0] ^ step
+                last[new], logical[new] = error, logical[new ^ step] ^ words[error, 1:]
+                reached.append(new)
+            frontier = np.concatenate(reached)
+            left -= len(frontier)
+        return last, logical
+
+    def correction(self, syndrome: int) -> int:
+        error = 0
+        while syndrome:
+            row = syndrome % 2**self.split or 2**self.split + (syndrome >> self.split)
+            factor = int(self.last_factor[row])
+            error, syndrome = error ^ pauli.single(factor, self.group.n), syndrome ^ self.group.syndromes[factor]
+        return error
+
+    def error_with(self, signature: int) -> int:
+        """An error of this signature: the correction of its syndrome, times a logical operator."""
+        group = self.group
+        error = self.correction(signature % 2**group.m)
+        for flipped in gf2.ones((signature ^ group.signature(error)) >> group.m):
+            error ^= group.logicals[flipped ^ 1]
+        return error
+
+
+@lru_cache(maxsize=4)
+def ideal_decoder(group: Stabilizers) -> IdealDecoder:
+    return IdealDecoder(group)

@@ -1,0 +1,1 @@
+"""Experiments, and the samplers that run their shots."""

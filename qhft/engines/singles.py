@@ -1,0 +1,38 @@
+"""What each lone fault does to a shot. The audit reports this, and the fast engine relies on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.engines.shots import Shot, replay
+
+
+class Singles(NamedTuple):
+    """Column i is for the i-th effect of a quiet cycle, and row j for a shot that ends j cycles after it."""
+
+    failed: Array
+    syndromes: Array
+    detours: Array  # how much longer the path is than a quiet one
+    repeats: Array  # how many of the shot's cycles each row stands for
+    settled: bool  # if not, an error stays for good, and the last row's detours do not cover later cycles
+
+
+def midpoints(lengths: Array) -> Array:
+    return np.asarray(np.cumsum(lengths) - lengths / 2)
+
+
+def follow(shot: Shot, lengths: Array) -> Singles:
+    """Follows every lone fault, cycle by cycle, until one more cycle changes nothing."""
+    gaps, rows, states = midpoints(lengths)[:, None], [], []
+    for cycles in range(1, shot.cycles + 1):
+        failed, travelled, _, state = replay(shot._replace(cycles=cycles), gaps)
+        rows.append((failed, state[:, 0].copy(), travelled - cycles * shot.clock.quiet))
+        states = [*states[-1:], state]
+        if len(states) == 2 and np.array_equal(*states):
+            break
+    failed, syndromes, detours = map(np.array, zip(*rows, strict=True))
+    repeats = np.ones(len(rows))
+    repeats[-1] += shot.cycles - len(rows)
+    settled = len(rows) == shot.cycles or np.allclose(detours[-1], detours[-2], 0, 1e-9 * shot.clock.quiet)
+    return Singles(failed, syndromes, detours, repeats, settled)

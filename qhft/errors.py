@@ -1,0 +1,32 @@
+"""The one exception that bad input raises, and the channel for notes to the user."""
+
+import difflib
+import logging
+from collections.abc import Collection
+from numbers import Integral
+
+note = logging.getLogger("qhft").warning
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the mend."""
+
+
+def check_choice(what: str, name: object, choices: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(f"Unknown {what} {name!r}.{suggestion(name, choices)} Choose from {', '.join(choices)}.")
+
+
+def suggestion(name: object, choices: Collection[str]) -> str:
+    close = difflib.get_close_matches(str(name).lower(), list(choices), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_count(what: str, value: object, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{what} is {value!r}. Give a whole number from {least} to {most:,}.")
+
+
+def check_seed(seed: int | None) -> None:
+    if seed is not None:
+        check_count("The seed", seed, 0, 2**64 - 1)

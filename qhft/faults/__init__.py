@@ -1,0 +1,1 @@
+"""What each fault of a protocol does, and the compiled walk through one cycle."""

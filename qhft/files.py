@@ -1,0 +1,93 @@
+"""Reading text however it was saved, and writing files without destroying anyone else's."""
+
+import codecs
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from qhft.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# Every file that qhft may later replace carries these words.
+MARK = "Made by qhft"
+MAX_INPUT_BYTES = 32 * 2**20
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int | None = MAX_INPUT_BYTES) -> bytes:
+    """The contents of a file, or of standard input for `-`."""
+    size = -1 if limit is None else limit + 1
+    try:
+        if str(path) == "-":
+            data = sys.stdin.buffer.read(size)
+        else:
+            with open(path, "rb") as file:
+                data = file.read(size)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {reason(error)}. Check the path.") from None
+    if limit is not None and len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit >> 20} MiB. Check that it is the right file.")
+    return data
+
+
+def encoding_of(data: bytes) -> str:
+    for bom, encoding in _BOMS:
+        if data.startswith(bom):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        # Only titles and comments hold anything but ASCII, so any 8-bit page will do.
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def decode(data: bytes) -> str:
+    text = data.decode(encoding_of(data), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+
+
+def reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower().rstrip(".")
+
+
+def make_folder(folder: PathLike) -> None:
+    """Creates the folder, and proves that it takes files."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write to the folder {folder}: {reason(error)}. Choose another.") from None
+
+
+def check_output(path: PathLike) -> None:
+    """Refuses a path that cannot be written, or that holds something qhft did not make."""
+    make_folder(Path(path).parent)
+    if os.path.exists(path):
+        old = read_bytes(path, None) if os.path.isfile(path) else b"?"
+        if old and MARK.encode() not in old:
+            raise InputError(f"{path} exists and qhft did not make it. Choose another name, or remove it.")
+
+
+def write_output(path: PathLike, content: str | bytes) -> None:
+    """Replaces the file in one step, so that a failed write leaves the old one whole."""
+    check_output(path)
+    target = Path(path).resolve()
+    draft = target.with_name(f".qhft-{os.getpid()}.draft")
+    try:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.replace(target)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise InputError(f"Cannot write {path}: {reason(error)}. Choose another place.") from None

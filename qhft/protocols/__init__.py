@@ -1,0 +1,1 @@
+"""Sequences compiled into Stim segments and the branches between them."""

@@ -1,0 +1,69 @@
+"""How one operator is measured."""
+
+from collections.abc import Callable
+
+from qhft.protocols.layers import Gate, Layer, Segment
+
+# The operator's factors in the order of their gates, as (letter, qubit).
+Factors = list[tuple[str, int]]
+
+
+def _step(name: str, *qubits: int) -> Layer:
+    return Layer("gate", (Gate(name, qubits),))
+
+
+def ideal(n: int, factors: Factors, negative: bool) -> Segment:
+    product = Gate("MPP", tuple(q for _, q in factors), "".join(p for p, _ in factors), negative)
+    return Segment(n, (Layer("measure", (product,)),), outcome=(0,))
+
+
+def bare(n: int, factors: Factors, negative: bool) -> Segment:
+    layers = (
+        Layer("prepare", (Gate("RX", (n,)),)),
+        *(_step(f"C{p}", n, q) for p, q in factors),
+        Layer("measure", (Gate("MX", (n,), inverted=negative),)),
+    )
+    return Segment(n, layers, outcome=(0,), ancillas=("a",))
+
+
+def flag(n: int, factors: Factors, negative: bool) -> Segment:
+    if len(factors) < 2:
+        return bare(n, factors, negative)
+    first, *middle, last = (_step(f"C{p}", n, q) for p, q in factors)
+    couple = _step("CX", n, n + 1)
+    layers = (
+        Layer("prepare", (Gate("RX", (n,)), Gate("R", (n + 1,)))),
+        *(first, couple, *middle, couple, last),
+        Layer("measure", (Gate("MX", (n,), inverted=negative), Gate("M", (n + 1,)))),
+    )
+    return Segment(n, layers, outcome=(0,), flag=(1,), ancillas=("a", "f"))
+
+
+def cat(n: int, factors: Factors, negative: bool) -> Segment:
+    """X on the root spreads to it and to every later target but never to the first, so the check sees it."""
+    if len(factors) < 2:
+        return bare(n, factors, negative)
+    qubits = tuple(range(n, n + len(factors)))
+    root, check = n, n + len(factors)
+    preparation = (
+        Layer("prepare", (Gate("RX", (root,)), Gate("R", (*qubits[1:], check)))),
+        *(_step("CX", root, target) for target in qubits[1:]),
+        _step("CX", root, check),
+        _step("CX", root + 1, check),
+        Layer("measure", (Gate("M", (check,)),)),
+    )
+    use = (
+        Layer("gate", tuple(Gate(f"C{p}", (c, q)) for c, (p, q) in zip(qubits, factors, strict=True))),
+        Layer("measure", (Gate("MX", qubits, inverted=negative),)),
+    )
+    numbers = tuple(range(1, len(factors) + 1))
+    names = (*(f"c{i}" for i in numbers), "v")
+    return Segment(n, preparation + use, numbers, check=(0,), preparation=len(preparation), ancillas=names)
+
+
+GADGETS: dict[str, Callable[[int, Factors, bool], Segment]] = {
+    "ideal": ideal,
+    "bare": bare,
+    "flag": flag,
+    "cat": cat,
+}

@@ -1,0 +1,81 @@
+"""Gate orders for which one flag is enough."""
+
+import random
+from collections.abc import Iterator
+
+from qhft.codes import pauli
+from qhft.codes.stabilizers import Stabilizers
+from qhft.errors import InputError
+from qhft.sequences.schemes import Order
+
+_RESTARTS = 60
+_TRIES_A_RESTART = 5000
+
+
+def hook_errors(group: Stabilizers, row: int, order: Order) -> Iterator[int]:
+    """What one fault that raises the flag can leave on the data, up to the operator itself."""
+    factor = {error // 3: error for error in pauli.factors(group.operator(row), group.n)}
+    yield 0
+    prefix = pauli.single(factor[order[0]], group.n)
+    yield prefix
+    for qubit in order[1:-1]:
+        yield from (prefix ^ pauli.single(3 * qubit + kind, group.n) for kind in range(3))
+        prefix ^= pauli.single(factor[qubit], group.n)
+
+
+def is_valid(group: Stabilizers, row: int, order: Order) -> bool:
+    """Whether inequivalent hook errors have different syndromes."""
+    signatures = {group.signature(error) for error in hook_errors(group, row, order)}
+    return len({signature % 2**group.m for signature in signatures}) == len(signatures)
+
+
+def find_order(group: Stabilizers, row: int, seed: int = 0) -> Order:
+    """Depth-first search from ascending order, then from shuffles. The same on every run."""
+    factors = list(pauli.factors(group.operator(row), group.n))
+    rng, why = random.Random(seed), "was found"
+    for restart in range(_RESTARTS):
+        if restart or seed:
+            # Unlike shuffle(), random() is the same in every Python version.
+            factors.sort(key=lambda _: rng.random())
+        order, exhausted = _search(group, factors, _TRIES_A_RESTART + 8 * len(factors))
+        if order:
+            return order
+        if exhausted:
+            why = "exists"
+            break
+    name = pauli.dense(group.element(row))
+    raise InputError(
+        f"No valid one-flag gate order {why} for {name[:40]}{'...' * (len(name) > 40)}: two of its hook errors "
+        "share a syndrome. Use --gadget cat."
+    )
+
+
+def _search(group: Stabilizers, factors: list[int], budget: int) -> tuple[Order | None, bool]:
+    """An order, if one turned up; and whether every order was tried."""
+    signatures, mask = group.signatures, 2**group.m - 1
+    left, seen, prefix, candidate = list(factors), {0: 0}, 0, 0
+    # For each placed gate: where it stood in `left`, its factor, and the syndromes it added.
+    placed: list[tuple[int, int, list[int]]] = []
+    for _ in range(budget):
+        if len(left) == 1:
+            return (*(error // 3 for _, error, _ in placed), left[0] // 3), False
+        if candidate < len(left):
+            error = left[candidate]
+            on_qubit = range(error - error % 3, error - error % 3 + 3) if placed else (error,)
+            hooks = [prefix ^ signatures[e] for e in on_qubit]
+            if all(seen.get(hook & mask, hook) == hook for hook in hooks):
+                new = {hook & mask: hook for hook in hooks if hook & mask not in seen}
+                seen.update(new)
+                placed.append((candidate, left.pop(candidate), list(new)))
+                prefix, candidate = prefix ^ signatures[error], 0
+            else:
+                candidate += 1
+        elif placed:
+            candidate, error, added = placed.pop()
+            left.insert(candidate, error)
+            for syndrome in added:
+                del seen[syndrome]
+            prefix, candidate = prefix ^ signatures[error], candidate + 1
+        else:
+            return None, True
+    return None, False

@@ -1,0 +1,1 @@
+"""Measurement sequences: their construction, verification and search."""

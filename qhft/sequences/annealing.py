@@ -1,0 +1,207 @@
+"""Simulated annealing over the rows of C, compiled.
+
+The costs here only steer the walk: each is zero on valid sequences, and the caller verifies what it keeps.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.jit import compiled, inlined, leading_zeros, trailing_zeros
+
+PAPER, STRONG, GATE = range(3)
+
+
+class Problem(NamedTuple):
+    m: int
+    hamming_r: int  # 0 selects enumeration
+    model: int
+    syndromes: Array  # of the weight-1 errors
+    classes: Array  # the distinct ones that are not zero
+    harmless: Array  # [fault's class, mimic's class]
+    owner: Array  # the class of each weight-1 error, or -1
+    mirror: Array  # the image of each basis element; empty without symmetry
+
+
+@inlined
+def _parity(word: Any) -> Any:
+    for shift in (32, 16, 8, 4, 2, 1):
+        word ^= word >> shift
+    return word & 1
+
+
+@inlined
+def _column(rows: Array, syndrome: Any) -> Any:
+    column = 0
+    for t in range(len(rows)):
+        column |= _parity(rows[t] & syndrome) << t
+    return column
+
+
+@inlined
+def _reduce(basis: Array, vector: Any, tag: Any) -> Any:
+    while vector and basis[63 - leading_zeros(vector), 0]:
+        top = 63 - leading_zeros(vector)
+        vector, tag = vector ^ basis[top, 0], tag ^ basis[top, 1]
+    return vector, tag
+
+
+@inlined
+def _insert(basis: Array, vector: Any, tag: Any) -> Any:
+    vector, tag = _reduce(basis, vector, tag)
+    if vector:
+        basis[63 - leading_zeros(vector), 0], basis[63 - leading_zeros(vector), 1] = vector, tag
+    return vector, tag
+
+
+@compiled
+def _missing_rank(problem: Problem, rows: Array) -> int:
+    basis, missing = np.zeros((64, 2), np.int64), problem.m
+    for row in rows:
+        missing -= _insert(basis, row, 0)[0] != 0
+    return missing
+
+
+@compiled
+def _enumerated_cost(problem: Problem, rows: Array) -> int:
+    columns = np.array([_column(rows, syndrome) for syndrome in problem.classes])
+    order = np.argsort(columns)
+    ordered, cost = columns[order], 0
+    for error in range(len(problem.owner)):
+        own = problem.owner[error]
+        if own < 0:
+            continue
+        times = columns[own]
+        if problem.model == GATE:
+            for other in problem.owner[error - error % 3 : error - error % 3 + 3]:
+                times |= columns[other] if other >= 0 else 0
+        while times:
+            t = trailing_zeros(times)
+            times &= times - 1
+            outcomes = (columns[own] >> t | 1) << t
+            at = np.searchsorted(ordered, outcomes)
+            cost += at < len(ordered) and ordered[at] == outcomes and not problem.harmless[own, order[at]]
+    return cost
+
+
+@inlined
+def _collides(point: Any, directions: Array, r: int, test: Any, other_test: Any, same_qubit_too: bool) -> bool:
+    """Both conditions on a pair are affine, so if any pair meets them, one two steps from `point` does."""
+    for i in range(len(directions)):
+        for j in range(i + 1):
+            pair = point ^ directions[i] ^ (directions[j] if j < i else 0)
+            elsewhere = same_qubit_too or (pair ^ pair >> r) & ((1 << r) - 1)
+            if elsewhere and (_parity(pair & test) or _parity(pair & other_test)):
+                return True
+    return False
+
+
+@compiled
+def _algebraic_cost(problem: Problem, rows: Array) -> int:
+    """The number of `Algebra.candidates` that hold a collision."""
+    r, cost = problem.hamming_r, 0
+    columns = np.empty((3, r), np.int64)
+    for j in range(r):
+        columns[0, j], columns[1, j] = _column(rows, 1 << j), _column(rows, 1 << (r + j))
+        columns[2, j] = columns[0, j] ^ columns[1, j]
+    span, leads, directions = np.zeros((64, 2), np.int64), np.zeros((64, 2), np.int64), np.zeros(128, np.int64)
+    for mimic in range(3):
+        leads[:] = 0
+        for j in range(r):
+            column, v = columns[mimic, j], 1 << (r + j)
+            while column and leads[trailing_zeros(column), 0]:
+                t = trailing_zeros(column)
+                column, v = column ^ leads[t, 0], v ^ leads[t, 1]
+            leads[trailing_zeros(column), 0], leads[trailing_zeros(column), 1] = column, v
+        for fault in range(3):
+            span[:] = 0
+            for j in range(r):
+                _insert(span, columns[fault, j], 1 << j)
+            for t in range(len(rows) - 1, -1, -1):
+                if not leads[t, 0]:
+                    continue
+                rest, pair = _reduce(span, leads[t, 0], leads[t, 1])
+                if rest >> t <= 1:
+                    size = 1
+                    for top in range(t + 1):
+                        directions[size] = span[top, 1]
+                        size += span[top, 0] != 0
+                    z, x = rows[t] & ((1 << r) - 1), rows[t] >> r
+                    test = (z, x, z ^ x)[fault]
+                    tests = (z, x) if problem.model == GATE else (test, test)
+                    anywhere = problem.model == STRONG and fault != mimic
+                    if fault == mimic and size > 1:
+                        # Pairs (v, v) are solutions too, and they reach every later qubit.
+                        for later in range(t + 1, len(rows)):
+                            directions[size] = leads[later, 1] | leads[later, 1] >> r
+                            size += leads[later, 0] != 0
+                    cost += _collides(pair, directions[:size], r, tests[0], tests[1], anywhere)
+                _insert(span, leads[t, 0], leads[t, 1])
+    return cost
+
+
+@compiled
+def collisions(problem: Problem, rows: Array) -> int:
+    missing = _missing_rank(problem, rows)
+    if missing or not rows.all():
+        return 1000 * (1 + missing)
+    return _algebraic_cost(problem, rows) if problem.hamming_r else _enumerated_cost(problem, rows)
+
+
+@inlined
+def _weight(problem: Problem, row: Any) -> float:
+    """As a share of the qubits."""
+    if problem.hamming_r:
+        z, x = row & ((1 << problem.hamming_r) - 1), row >> problem.hamming_r
+        return 0.75 if z and x and z != x else 0.5
+    syndromes, total = problem.syndromes, 0
+    for error in range(0, len(syndromes), 3):
+        total += _parity(row & syndromes[error]) | _parity(row & syndromes[error + 1])
+    return 3 * total / len(syndromes)
+
+
+@compiled
+def _move(problem: Problem, rows: Array, rng: np.random.Generator) -> None:
+    half, r = len(rows) // 2, problem.hamming_r
+    free = half if len(problem.mirror) else len(rows)
+    i, j, choice = int(rng.random() * free), int(rng.random() * free), rng.random()
+    if choice < 0.15:
+        rows[i] = rng.integers(1, 1 << problem.m)
+    elif choice < 0.35:
+        rows[i] ^= 1 << int(rng.random() * problem.m)
+    elif choice < 0.5:
+        rows[i], rows[j] = rows[j], rows[i]
+    elif choice < 0.6 and r:
+        # Light rows are rare among random ones. This keeps the outcomes of Y errors, and so the rank.
+        rows[i] = ((rows[i] ^ rows[i] >> r) & ((1 << r) - 1)) << (r * int(rng.random() * 2))
+    elif choice < 0.8 and r:
+        rows[i] ^= ((rows[j] ^ rows[j] >> r) & ((1 << r) - 1)) * (1 + (1 << r))
+    else:
+        rows[i] ^= rows[int(rng.random() * len(rows))]
+    if len(problem.mirror):
+        rows[-1] = rows[0]
+        for t in range(half):
+            rows[half + t] = 0
+            for bit in range(problem.m):
+                rows[half + t] ^= problem.mirror[bit] * (rows[t] >> bit & 1)
+
+
+@compiled
+def anneal(problem: Problem, rows: Array, best: Array, steps: int, heat: float, rng: np.random.Generator) -> None:
+    """Walks `rows` on in place, and copies into `best` each valid sequence lighter than it (or than none)."""
+    record = sum([_weight(problem, row) for row in best]) if best.any() else np.inf
+    energy = np.inf
+    for step in range(steps):
+        trial = rows.copy()
+        if step or not rows.any():
+            _move(problem, trial, rng)
+        cost, weight = collisions(problem, trial), 0.0
+        for row in trial:
+            weight += _weight(problem, row)
+        if cost == 0 and weight < record - 1e-9:
+            record, best[:] = weight, trial
+        # One light Hamming row is worth about a third of a collision.
+        trial_energy = cost + 1.3 * weight
+        if trial_energy < energy + heat * rng.standard_exponential():
+            energy, rows[:] = trial_energy, trial

@@ -1,0 +1,13 @@
+"""The shipped results of `search` and `tune`. experiments/catalogue.py remakes both files."""
+
+import json
+from functools import cache
+from importlib import resources
+from typing import Any
+
+
+@cache
+def entries(kind: str) -> dict[str, Any]:
+    """`minimal` maps a code's name to rows; `tuned` maps "scheme code" to rows and gate orders."""
+    content: dict[str, Any] = json.loads(resources.files(__package__).joinpath(f"{kind}.json").read_text())
+    return content

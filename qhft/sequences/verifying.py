@@ -1,0 +1,90 @@
+"""Does a sequence tell faults from input errors?"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from qhft.codes.code import CodeLike
+from qhft.errors import check_choice
+from qhft.sequences import enumeration
+from qhft.sequences.algebra import Algebra
+from qhft.sequences.schemes import SchemeLike, as_sequence
+from qhft.sequences.sequence import Sequence
+from qhft.sequences.witness import MODELS, Collisions, Witness
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The result of `verify`. It is true if `ok`, and `str` tells it in words.
+
+    `collisions` counts the faults that the model forbids, and `heavy_xz` those of them that leave X or
+    Z weight 2. If input errors already read alike, `collisions` counts those and `heavy_xz` is None.
+    `theorem2` holds the paper's three conditions, for Hamming sequences of length 2r+1.
+    """
+
+    model: str
+    ok: bool
+    collisions: int
+    heavy_xz: int | None
+    witness: Witness | None
+    theorem2: dict[str, bool] | None
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        if self.ok:
+            return f"{self.model}: passes."
+        if self.heavy_xz is None:
+            return f"{self.model}: FAILS. Input errors that are not told apart: {self.collisions}. {self.witness}"
+        return (
+            f"{self.model}: FAILS. Colliding faults: {self.collisions}, of which {self.heavy_xz} leave X or Z "
+            f"weight 2. {self.witness}"
+        )
+
+
+def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> Verdict:
+    """Checks a `Sequence`, a scheme's name or a file under `paper`, `strong` or `gate`.
+
+    >>> verify("cyclic", code="hamming:4").ok
+    True
+    >>> verdict = verify("cyclic", code="hamming:4", model="gate")
+    >>> verdict.collisions, verdict.witness.fault, verdict.witness.mimics
+    (1, 'Z10', 'X3')
+    """
+    check_choice("model", model, MODELS)
+    resolved = as_sequence(sequence, code)
+    return (by_algebra if resolved.code._group.hamming_r else by_enumeration)(resolved, model)
+
+
+def assert_fault_tolerant(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> None:
+    """For tests: raises `AssertionError` with the witness unless `verify` passes."""
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    verdict = verify(sequence, code=code, model=model)
+    if not verdict.ok:
+        raise AssertionError(str(verdict))
+
+
+def by_enumeration(sequence: Sequence, model: str) -> Verdict:
+    return _verdict(model, enumeration.confused_inputs(sequence), enumeration.colliding_faults(sequence, model), None)
+
+
+def by_algebra(sequence: Sequence, model: str) -> Verdict:
+    algebra = Algebra(sequence)
+    conditions = algebra.theorem_two() if len(sequence) == 2 * algebra.r + 1 else None
+    return _verdict(model, algebra.confused_inputs(), algebra.colliding_faults(model), conditions)
+
+
+def _verdict(
+    model: str, inputs: Iterable[Collisions], faults: Iterable[Collisions], theorem2: dict[str, bool] | None
+) -> Verdict:
+    confused = list(inputs)
+    found = confused or list(faults)
+    heavy_xz = None if confused else sum(number for number, witness in found if witness.heavy == "xz")
+    witness = min((witness for _, witness in found), key=_most_telling, default=None)
+    return Verdict(model, not found, sum(number for number, _ in found), heavy_xz, witness, theorem2)
+
+
+def _most_telling(witness: Witness) -> tuple[int, bool, int, int]:
+    """The worst residual first, then the simpler fault, then one that the very next measurement sees."""
+    delay = witness.outcomes.find("1") - witness.measurement
+    return ("xz", "pauli", None).index(witness.heavy), witness.flipped, delay, int(witness.fault[1:])
