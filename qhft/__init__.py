@@ -7,30 +7,65 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qhft.errors import InputError
-    from qhft.codes.code import Code
-    from qhft.sequences.sequence import Sequence
-    from qhft.sequences.witness import Witness
-    from qhft.sequences.verifying import Verdict, verify, assert_fault_tolerant
-    from qhft.sequences.bound import refute_short_sequence
-    from qhft.sequences.searching import SearchResult, search
-    from qhft.sequences.schemes import Scheme
-    from qhft.protocols.noise import Noise
-    from qhft.engines.experiment import Experiment
-    from qhft.engines.surface import SurfaceYardstick
-    from qhft.analysis.exporting import export
     from qhft.analysis.auditing import Audit, Offender, audit
-    from qhft.analysis.injecting import Trace, inject, fault_places
     from qhft.analysis.estimating import Estimate, EstimatedRate, estimate
+    from qhft.analysis.exporting import export
+    from qhft.analysis.injecting import Trace, fault_places, inject
     from qhft.analysis.tuning import tune
+    from qhft.codes.code import Code
+    from qhft.counts.collecting import run
     from qhft.counts.point import Point
     from qhft.counts.store import read_counts
-    from qhft.counts.collecting import run
     from qhft.counts.sweeping import sweep
-    from qhft.reports.plotting import draw, plot
+    from qhft.engines.experiment import Experiment
+    from qhft.engines.surface import SurfaceYardstick
+    from qhft.errors import InputError
+    from qhft.protocols.noise import Noise
     from qhft.reports.comparing import Comparison, SchemeResult, compare
+    from qhft.reports.plotting import draw, plot
+    from qhft.sequences.bound import refute_short_sequence
+    from qhft.sequences.schemes import Scheme
+    from qhft.sequences.searching import SearchResult, search
+    from qhft.sequences.sequence import Sequence
+    from qhft.sequences.verifying import Verdict, assert_fault_tolerant, verify
+    from qhft.sequences.witness import Witness
 
-__all__ = ["Audit", "Code", "Comparison", "Estimate", "EstimatedRate", "Experiment", "InputError", "Noise", "Offender", "Point", "Scheme", "SchemeResult", "SearchResult", "Sequence", "SurfaceYardstick", "Trace", "Verdict", "Witness", "assert_fault_tolerant", "audit", "compare", "draw", "estimate", "export", "fault_places", "inject", "plot", "read_counts", "refute_short_sequence", "run", "search", "sweep", "tune", "verify"]
+__all__ = [
+    "Audit",
+    "Code",
+    "Comparison",
+    "Estimate",
+    "EstimatedRate",
+    "Experiment",
+    "InputError",
+    "Noise",
+    "Offender",
+    "Point",
+    "Scheme",
+    "SchemeResult",
+    "SearchResult",
+    "Sequence",
+    "SurfaceYardstick",
+    "Trace",
+    "Verdict",
+    "Witness",
+    "assert_fault_tolerant",
+    "audit",
+    "compare",
+    "draw",
+    "estimate",
+    "export",
+    "fault_places",
+    "inject",
+    "plot",
+    "read_counts",
+    "refute_short_sequence",
+    "run",
+    "search",
+    "sweep",
+    "tune",
+    "verify",
+]
 __version__ = "0.1.0"
 
 # Imported on first use, so that `verify` does not wait for Numba or Matplotlib.

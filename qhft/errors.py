@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the mend."""
 
 
+class NotApplicable(InputError):
+    """Choices that are each valid but do not go together. `compare` and `sweep` leave these out and go on."""
+
+
 def check_choice(what: str, name: object, choices: Collection[str]) -> None:
     if not isinstance(name, str) or name not in choices:
         raise InputError(f"Unknown {what} {name!r}.{suggestion(name, choices)} Choose from {', '.join(choices)}.")

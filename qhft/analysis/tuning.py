@@ -51,9 +51,14 @@ def tune(
 
 def _like(model: Experiment, scheme: Scheme) -> Experiment:
     return Experiment(
-        scheme, gadget=model.gadget, noise=model.noise, decoder=model.decoder, cycles=model.cycles,
-        reuse=model.reuse, tries=model.tries,
-    )  # fmt: skip
+        scheme,
+        gadget=model.gadget,
+        noise=model.noise,
+        decoder=model.decoder,
+        cycles=model.cycles,
+        reuse=model.reuse,
+        tries=model.tries,
+    )
 
 
 def _cost(experiment: Experiment) -> tuple[float, float]:
@@ -112,7 +117,9 @@ def _other_order(experiment: Experiment, rng: random.Random) -> Scheme:
     scheme = _pinned(experiment)
     if scheme._follow_up and rng.random() < 0.25:
         i = rng.randrange(len(scheme._follow_up))
-        return replace(scheme, _follow_up_orders=scheme._follow_up_orders | {i: _nearby(scheme._follow_up_orders[i], rng)})
+        return replace(
+            scheme, _follow_up_orders=scheme._follow_up_orders | {i: _nearby(scheme._follow_up_orders[i], rng)}
+        )
     i = rng.randrange(len(scheme.sequence))
     group, row, order = experiment.code._group, scheme.sequence._rows[i], _nearby(scheme._orders[i], rng)
     if experiment.gadget == "flag" and not orders.is_valid(group, row, order):

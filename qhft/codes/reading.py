@@ -53,7 +53,9 @@ def _partner(path: str) -> str | None:
     file = Path(path)
     if found := list(_HALF.finditer(file.stem)):
         at = found[-1].start(1)
-        other = file.with_name(file.name[:at] + file.name[at].translate(str.maketrans("xzXZ", "zxZX")) + file.name[at + 1 :])
+        other = file.with_name(
+            file.name[:at] + file.name[at].translate(str.maketrans("xzXZ", "zxZX")) + file.name[at + 1 :]
+        )
         return str(other) if other.is_file() else None
     return None
 

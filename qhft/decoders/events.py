@@ -20,9 +20,18 @@ _CANDIDATES = 12
 
 @compiled
 def advance(
-    machine: Machine, clock: Clock, tables: Tables, source: Source, rates: Array,
-    words: Array, weights: Array, first_fault: int, pairs: bool, out: Array, out_weights: Array,
-) -> int:  # fmt: skip
+    machine: Machine,
+    clock: Clock,
+    tables: Tables,
+    source: Source,
+    rates: Array,
+    words: Array,
+    weights: Array,
+    first_fault: int,
+    pairs: bool,
+    out: Array,
+    out_weights: Array,
+) -> int:
     """Runs each event for a cycle, as it is and with every one further fault; gives the number of rows made.
 
     With `first_fault` not negative, every event has the fault at that position of the unit clock as well.
@@ -75,7 +84,11 @@ def merge(words: Array, weights: Array) -> tuple[Array, Array]:
     while size < 2 * len(words):
         size *= 2
     events, keys = np.zeros((size, 2), np.int64), np.zeros((size, 2), np.int64)
-    first, group_of, starts = np.empty(len(words), np.int64), np.empty(len(words), np.int64), np.zeros(len(words) + 2, np.int64)
+    first, group_of, starts = (
+        np.empty(len(words), np.int64),
+        np.empty(len(words), np.int64),
+        np.zeros(len(words) + 2, np.int64),
+    )
     totals, count, groups = np.zeros(weights.shape), 0, 0
     for row in range(len(words)):
         key = identity = words[row, KEY]

@@ -60,7 +60,7 @@ class IdealDecoder:
         while syndrome:
             row = syndrome % 2**self.split or 2**self.split + (syndrome >> self.split)
             factor = int(self.last_factor[row])
-            error, syndrome = error ^ pauli.single(factor, self.group.n), syndrome ^ self.group.syndromes[factor]
+            error, syndrome = (error ^ pauli.single(factor, self.group.n), syndrome ^ self.group.syndromes[factor])
         return error
 
     def error_with(self, signature: int) -> int:

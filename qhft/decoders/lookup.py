@@ -34,8 +34,8 @@ class Lookup:
                 if step.segment.flag:
                     tests = [pauli.mirror(group.operator(row), group.n) for row in blocks[step.on_flag].rows]
                     for error in hook_errors(group, step.row, step.order):
-                        outcomes = sum(gf2.dot(error, test) << i for i, test in enumerate(tests))
-                        self.hooks.setdefault((index, bit, outcomes), error)
+                        follow_up = sum(gf2.dot(error, test) << i for i, test in enumerate(tests))
+                        self.hooks.setdefault((index, bit, follow_up), error)
 
     def correction(self, record: Record) -> int:
         last = record[-1]

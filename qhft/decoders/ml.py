@@ -137,7 +137,9 @@ class Learner:
                 entries.append(group.words[new])
                 going_on.append(group.take(open_))
             learned = np.concatenate(entries)
-            self.decoder = self.decoder.extended(Entries(learned[:, KEY].copy(), learned[:, ERROR + self.size :].copy()))
+            self.decoder = self.decoder.extended(
+                Entries(learned[:, KEY].copy(), learned[:, ERROR + self.size :].copy())
+            )
             chunks = self._chunks(_joined(going_on), by_key=True)
             groups = (_merged([self._advance(chunk)]) for chunk in chunks)
         return self.decoder

@@ -17,7 +17,7 @@ from qhft.engines import singles
 from qhft.engines.fast import FastSampler
 from qhft.engines.reference import StimSampler
 from qhft.engines.shots import Shot
-from qhft.errors import InputError, check_choice, check_count
+from qhft.errors import InputError, NotApplicable, check_choice, check_count
 from qhft.faults.table import FaultTable
 from qhft.protocols import export
 from qhft.protocols import noise as noises
@@ -91,7 +91,13 @@ class Experiment:
         tries: int = 3,
     ) -> None:
         self.noise = check_options(gadget, noise, decoder, cycles, tries)
-        self.gadget, self.decoder, self.cycles, self.reuse, self.tries = gadget, decoder, int(cycles), bool(reuse), int(tries)
+        self.gadget, self.decoder, self.cycles, self.reuse, self.tries = (
+            gadget,
+            decoder,
+            int(cycles),
+            bool(reuse),
+            int(tries),
+        )
         if code is not None:
             check_size(code := as_code(code))
         self._scheme = as_scheme(scheme, code)
@@ -184,7 +190,9 @@ def check_options(gadget: str, noise: Noise | str, decoder: str, cycles: int, tr
     check_count("The number of tries", tries, 1, 20)
     noise = noises.as_noise(noise)
     if gadget == "ideal" and noise.model != "phenomenological":
-        raise InputError(f"The gadget `ideal` has no gates for {noise.model} noise to act on. Add --noise phenomenological.")
+        raise NotApplicable(
+            f"The gadget `ideal` has no gates for {noise.model} noise to act on. Add --noise phenomenological."
+        )
     if gadget != "ideal" and noise.model == "phenomenological":
-        raise InputError(f"Phenomenological noise does not fit the gadget `{gadget}`. Add --gadget ideal.")
+        raise NotApplicable(f"Phenomenological noise does not fit the gadget `{gadget}`. Add --gadget ideal.")
     return noise

@@ -56,6 +56,8 @@ class FastSampler:
             self.shares[1:] = poisson(window, np.arange(1, len(self.shares)))
             if lone_faults_are_safe:
                 self._narrow_lone_faults(rates[table.quiet_effects])
+        # One shot now, so that no batch is timed with the compiler in it.
+        failures_with(self.shot, np.random.default_rng(0), 1, 1, window, False)
         run = self.shares @ (1 + np.arange(len(self.shares))) if window < _SKIP_BELOW else 1 + window
         self.seconds_a_shot = 3e-8 * float(run) * (1 + table.machine.effects.shape[1] / 24)
 

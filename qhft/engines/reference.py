@@ -71,7 +71,11 @@ def run_cycle(protocol: Protocol, frames: Array, run: RunSegment) -> Array:
             leaving = flags | outcomes if block.on_outcome is not None else flags
             if leaving.any():
                 gone = shots[leaving]
-                frames[:, :, gone], seen[gone, index, 2], seen[gone, index, 3] = inside[:, :, leaving], bit, flags[leaving]
+                frames[:, :, gone], seen[gone, index, 2], seen[gone, index, 3] = (
+                    inside[:, :, leaving],
+                    bit,
+                    flags[leaving],
+                )
                 going_to[gone] = np.where(flags[leaving], step.on_flag, block.on_outcome or END)
                 shots, inside = shots[~leaving], inside.compress(~leaving, axis=2)
         frames[:, :, shots] = inside

@@ -51,9 +51,9 @@ def _run(shot: Shot, source: Source, shots: int, given: int, scratch: Array, log
         failed = fails(tables, syndrome, logical, scratch[0])
         failures += failed
         if len(log.failed):
-            log.failed[index], log.travelled[index], log.last_effect[index] = failed, cursor.travelled, cursor.effect
+            log.failed[index], log.travelled[index], log.last_effect[index] = (failed, cursor.travelled, cursor.effect)
             state = log.states[index]
-            state[0], state[1], state[2], state[3], state[4] = syndrome, memory[0], memory[1], memory[2], logical
+            state[0], state[1], state[2], state[3], state[4] = (syndrome, memory[0], memory[1], memory[2], logical)
             for word in range(scratch.shape[1]):
                 state[5 + word] = scratch[0, word]
     return failures
@@ -62,7 +62,9 @@ def _run(shot: Shot, source: Source, shots: int, given: int, scratch: Array, log
 def _room(shot: Shot, logged: int) -> tuple[Array, Log]:
     high = shot.machine.effects.shape[1] - LOGICAL - 1
     states = np.zeros((logged, 5 + high), np.int64)
-    return np.zeros((2, high), np.int64), Log(np.zeros(logged, bool), np.zeros(logged), np.zeros(logged, np.int64), states)
+    return np.zeros((2, high), np.int64), Log(
+        np.zeros(logged, bool), np.zeros(logged), np.zeros(logged, np.int64), states
+    )
 
 
 def count_failures(shot: Shot, source: Source, shots: int, given: int) -> int:

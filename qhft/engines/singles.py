@@ -24,13 +24,13 @@ def midpoints(lengths: Array) -> Array:
 
 def follow(shot: Shot, lengths: Array) -> Singles:
     """Follows every lone fault, cycle by cycle, until one more cycle changes nothing."""
-    gaps, rows, states = midpoints(lengths)[:, None], [], []
+    gaps, rows, before = midpoints(lengths)[:, None], [], np.zeros(0)
     for cycles in range(1, shot.cycles + 1):
         failed, travelled, _, state = replay(shot._replace(cycles=cycles), gaps)
         rows.append((failed, state[:, 0].copy(), travelled - cycles * shot.clock.quiet))
-        states = [*states[-1:], state]
-        if len(states) == 2 and np.array_equal(*states):
+        if np.array_equal(state, before):
             break
+        before = state
     failed, syndromes, detours = map(np.array, zip(*rows, strict=True))
     repeats = np.ones(len(rows))
     repeats[-1] += shot.cycles - len(rows)

@@ -67,7 +67,9 @@ def _probe(group: Stabilizers, segment: Segment, rotated: bool, wires: int) -> A
 
     A wire is a qubit from one gate on it to the next. They are numbered as they begin.
     """
-    simulator = stim.FlipSimulator(batch_size=2 * wires, disable_stabilizer_randomization=True, num_qubits=segment.width)
+    simulator = stim.FlipSimulator(
+        batch_size=2 * wires, disable_stabilizer_randomization=True, num_qubits=segment.width
+    )
     wire = 0
     for gate in (Gate("I", tuple(range(segment.width))), *segment.gates):
         simulator.do(stim.Circuit(gate.text()))
@@ -134,19 +136,30 @@ def _faults(segment: Segment, noise: Noise, wires: int, channels: list[tuple[str
         at, letters = np.flatnonzero(places), _PAULIS[channels[site.channel][0]]
         for letter in letters:
             yield _entries(
-                site, 1 / len(letters), layer=layers[at], qubit=qubit_of[at], pauli=letter,
-                places=places[at], probes=_probes((at, letter)),
-            )  # fmt: skip
+                site,
+                1 / len(letters),
+                layer=layers[at],
+                qubit=qubit_of[at],
+                pauli=letter,
+                places=places[at],
+                probes=_probes((at, letter)),
+            )
     for site, found in doubles.items():
         layers, a, b = np.array(found).T
         for first, second in (divmod(code, 4) for code in range(1, 16)):
             on_data = [qubit_of[w] < segment.n for w, letter in ((a, first), (b, second)) if letter]
             kinds = np.where(np.all(on_data, axis=0), "data", np.where(np.any(on_data, axis=0), "both", "ancilla"))
             yield _entries(
-                site._replace(kind="both"), 1 / 15, kind=np.array([KINDS.index(kind) for kind in kinds]), layer=layers,
-                qubit=qubit_of[a], pauli=first, qubit2=qubit_of[b], pauli2=second,
+                site._replace(kind="both"),
+                1 / 15,
+                kind=np.array([KINDS.index(kind) for kind in kinds]),
+                layer=layers,
+                qubit=qubit_of[a],
+                pauli=first,
+                qubit2=qubit_of[b],
+                pauli2=second,
                 probes=_probes((a, first), (b, second)),
-            )  # fmt: skip
+            )
 
 
 @lru_cache(maxsize=96)

@@ -137,7 +137,7 @@ class FaultTable:
             spans.append((edges[-1], scale))
             at = done = 0
             for step, table in zip(block.steps, self.steps[index], strict=True):
-                size, early = len(table.words) - 1, np.count_nonzero(table.words[1:, 0] & effects.LATE == 0)
+                size, early = len(table.words) - 1, int((table.words[1:, 0] & effects.LATE == 0).sum())
                 if step.row:
                     marks[index, done] = edges[[at, at + early, at + size]]
                 at, done = at + size, done + (step.row != 0)

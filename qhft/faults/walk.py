@@ -132,7 +132,7 @@ def _strike(effects: Array, effect: Any, frame: Frame, high: Array) -> Frame:
 @inlined
 def _next_fault(source: Source, cursor: Cursor, effect: Any) -> Cursor:
     ahead, gap, end_gap, _, travelled = cursor
-    return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, np.int64(effect), travelled)
+    return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, int(np.int64(effect)), travelled)
 
 
 @inlined
@@ -190,7 +190,8 @@ def run_cycle(
 ) -> tuple[Cursor, Any, Any, Seen]:
     """`scratch[0]` is `high`, and `scratch[1]` is room of the same size."""
     blocks = machine.blocks
-    block = record = previous = flag = noisy = np.int64(0)
+    zero: Any = np.int64(0)  # a literal 0 would have Numba compile every callee twice
+    block = record = previous = flag = noisy = zero
     while True:
         frame = Frame(linear(machine.images, block, syndrome), 0, syndrome, logical)
         cursor, (outcomes, flags, syndrome, logical) = _run_block(machine, clock, source, cursor, block, frame, scratch)

@@ -6,7 +6,7 @@ import stim
 
 from qhft.codes import pauli
 from qhft.codes.stabilizers import Stabilizers
-from qhft.errors import InputError
+from qhft.errors import NotApplicable
 from qhft.protocols import orders
 from qhft.protocols.gadgets import GADGETS
 from qhft.protocols.layers import Gate, Layer, Segment
@@ -33,14 +33,14 @@ def _reused(scheme: Scheme, steps: list[Step], hadamards: Segment) -> list[Step]
     sequence, half = scheme.sequence, len(steps) // 2
     group = sequence.code._group
     if scheme._control != "fixed" or not sequence.is_mirror_symmetric:
-        raise InputError(
+        raise NotApplicable(
             f"Hadamard reuse needs a fixed, mirror-symmetric sequence, and `{sequence.name}` is not one. "
             "Use `minimal` or `cyclic` on a Hamming code."
         )
     second = []
     for first, own in zip(steps[:half], steps[half:], strict=False):
         if group.element(first.row).after(stim.Circuit(hadamards.gates[0].text())) != group.element(own.row):
-            raise InputError("Hadamard reuse needs signs that H preserves. Write the generators with sign +.")
+            raise NotApplicable("Hadamard reuse needs signs that H preserves. Write the generators with sign +.")
         second.append(first._replace(row=own.row, rotated=True))
     return [*steps[:half], Step(hadamards, rotated=True), *second, Step(hadamards), *steps[: len(steps) % 2]]
 
@@ -58,7 +58,7 @@ def compile_protocol(scheme: Scheme, gadget: str, *, reuse: bool, tries: int) ->
     else:
         lines = [steps[i : i + MAX_BLOCK] for i in range(0, len(steps), MAX_BLOCK)]
     if len(steps) > MAX_BLOCK and control != "fixed":
-        raise InputError(f"`{scheme.sequence.name}` is past its limit of {MAX_BLOCK} measurements. Use `minimal`.")
+        raise NotApplicable(f"`{scheme.sequence.name}` is past its limit of {MAX_BLOCK} measurements. Use `minimal`.")
 
     # The follow-up round comes after the main blocks; its twin after it first takes the H layer off.
     follow_up = len(lines)

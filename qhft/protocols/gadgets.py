@@ -1,6 +1,7 @@
 """How one operator is measured."""
 
 from collections.abc import Callable
+from functools import cache
 
 from qhft.protocols.layers import Gate, Layer, Segment
 
@@ -61,9 +62,10 @@ def cat(n: int, factors: Factors, negative: bool) -> Segment:
     return Segment(n, preparation + use, numbers, check=(0,), preparation=len(preparation), ancillas=names)
 
 
-GADGETS: dict[str, Callable[[int, Factors, bool], Segment]] = {
-    "ideal": ideal,
-    "bare": bare,
-    "flag": flag,
-    "cat": cat,
-}
+GADGETS: dict[str, Callable[[int, Factors, bool], Segment]] = {"ideal": ideal, "bare": bare, "flag": flag, "cat": cat}
+
+
+@cache
+def two_qubit_gates(gadget: str, weight: int) -> int:
+    segment = GADGETS[gadget](weight, [("X", qubit) for qubit in range(weight)], False)
+    return sum(len(gate.pairs) for gate in segment.gates)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from qhft.codes import pauli
 from qhft.codes.stabilizers import Stabilizers
-from qhft.errors import InputError
+from qhft.errors import NotApplicable
 from qhft.sequences.schemes import Order
 
 _RESTARTS = 60
@@ -44,7 +44,7 @@ def find_order(group: Stabilizers, row: int, seed: int = 0) -> Order:
             why = "exists"
             break
     name = pauli.dense(group.element(row))
-    raise InputError(
+    raise NotApplicable(
         f"No valid one-flag gate order {why} for {name[:40]}{'...' * (len(name) > 40)}: two of its hook errors "
         "share a syndrome. Use --gadget cat."
     )

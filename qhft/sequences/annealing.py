@@ -105,7 +105,7 @@ def _algebraic_cost(problem: Problem, rows: Array) -> int:
     for j in range(r):
         columns[0, j], columns[1, j] = _column(rows, 1 << j), _column(rows, 1 << (r + j))
         columns[2, j] = columns[0, j] ^ columns[1, j]
-    span, leads, directions = np.zeros((64, 2), np.int64), np.zeros((64, 2), np.int64), np.zeros(128, np.int64)
+    span, leads, directions = (np.zeros((64, 2), np.int64), np.zeros((64, 2), np.int64), np.zeros(128, np.int64))
     for mimic in range(3):
         leads[:] = 0
         for j in range(r):

@@ -9,7 +9,7 @@ from typing import Literal
 from qhft.codes import reading
 from qhft.codes.code import Code, CodeLike, as_code
 from qhft.codes.rows import MAX_QUBITS
-from qhft.errors import InputError, suggestion
+from qhft.errors import InputError, NotApplicable, suggestion
 from qhft.files import PathLike
 from qhft.sequences import catalogue, constructions
 from qhft.sequences.sequence import Sequence
@@ -37,7 +37,7 @@ SchemeLike = Scheme | Sequence | PathLike
 def _cyclic(code: Code) -> Scheme:
     r = code._group.hamming_r
     if r is None or r % 3 != 1:
-        raise InputError(
+        raise NotApplicable(
             f"`cyclic` needs a Hamming code with r = 3k+1 (4, 7, 10, ...), and {code.name} is not one. "
             "Use `minimal`, which exists for every code."
         )
@@ -60,7 +60,7 @@ def _searched(code: Code) -> tuple[int, ...]:
 
 def _css(code: Code) -> Scheme:
     if code._group.z_count is None:
-        raise InputError(f"`css` needs X-type and Z-type generators, and {code.name} has none. Use `minimal`.")
+        raise NotApplicable(f"`css` needs X-type and Z-type generators, and {code.name} has none. Use `minimal`.")
     z_half, x_half = constructions.css_halves(code._group, code._group.z_count)
     return Scheme(Sequence(code, z_half + x_half, "css"), "halves")
 
@@ -74,7 +74,7 @@ def _tuned(name: str, control: Control) -> Callable[[Code], Scheme]:
         r = code._group.hamming_r
         entry = catalogue.entries("tuned").get(f"{name} hamming:{r}")
         if entry is None:
-            raise InputError(
+            raise NotApplicable(
                 f"`{name}` ships for hamming:3 and hamming:4 only. Use `{name.removesuffix('-tuned')}`, or "
                 "tune it for this code with qhft.tune."
             )

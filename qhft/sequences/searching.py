@@ -143,6 +143,11 @@ def wander(sequence: Sequence, rng: np.random.Generator) -> tuple[int, ...]:
         found = np.zeros_like(rows)
         anneal(problem, rows, found, 1000, heat, rng)
         other = Sequence(sequence.code, found.tolist(), sequence.name)
-        if found.any() and other._rows != sequence._rows and other.data_gates <= sequence.data_gates and verify(other, model=model).ok:
+        if (
+            found.any()
+            and other._rows != sequence._rows
+            and other.data_gates <= sequence.data_gates
+            and verify(other, model=model).ok
+        ):
             return other._rows
     return sequence._rows

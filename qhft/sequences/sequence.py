@@ -76,9 +76,7 @@ class Sequence:
         return as_sequence(name, code)
 
     @classmethod
-    def from_file(
-        cls, path: PathLike, *, code: CodeLike | None = None, first_qubit: int | None = None
-    ) -> "Sequence":
+    def from_file(cls, path: PathLike, *, code: CodeLike | None = None, first_qubit: int | None = None) -> "Sequence":
         """Reads any form in docs/formats.md. Without `code`, the measurements generate it."""
         known = None if code is None else as_code(code, first_qubit)
         data = files.read_bytes(path)

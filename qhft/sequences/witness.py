@@ -52,9 +52,7 @@ class Collisions(NamedTuple):
     witness: Witness
 
 
-def make_witness(
-    fault: int, mimic: int | None, measurement: int, flipped: bool, outcomes: int, length: int
-) -> Witness:
+def make_witness(fault: int, mimic: int | None, measurement: int, flipped: bool, outcomes: int, length: int) -> Witness:
     """From the numbers of two weight-1 errors."""
     name = residual = pauli.single_name(fault)
     heavy = None

@@ -1,0 +1,6 @@
+"""`python -m qhft`."""
+
+from qhft.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,175 @@
+"""Failure rates for a range of p from one computation, by the number of faults.
+
+Faults are Poisson points on a line as long as the longest shot; those past the end of the path actually
+taken do nothing. Given their number, they are uniform on that line whatever p is, branches or not. So the
+rate is a Poisson mixture of one failure fraction for each number of faults.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import pdtrc
+
+from qhft.analysis import coefficients
+from qhft.codes.gf2 import Array
+from qhft.engines import rates
+from qhft.engines.experiment import Experiment, as_ps
+from qhft.engines.fast import failures_with, poisson
+from qhft.errors import InputError, check_seed, note
+from qhft.protocols.noise import p_limit
+
+MAX_MEAN_FAULTS = 400
+# Faults placed in all, which is some ten seconds of work.
+_BUDGET = 2 * 10**8
+_PILOT = 200
+
+
+class EstimatedRate(NamedTuple):
+    """The failure `rate` of a shot at `p`, with its 95% interval."""
+
+    p: float
+    rate: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The `rates`, and the exact expansion `linear * p + quadratic * p^2` of the rate a shot.
+
+    `quadratic` is None where pairs are too many to enumerate. The `pseudo_threshold` is the p at which a cycle
+    fails as often as k unencoded qubits that each depolarize with p; None if no crossing is found
+    before the shot saturates.
+    """
+
+    rates: list[EstimatedRate]
+    linear: float
+    quadratic: float | None
+    pseudo_threshold: float | None
+
+
+def largest_p(experiment: Experiment) -> float:
+    """The largest p that `estimate` takes."""
+    length = experiment.cycles * experiment._table.longest(experiment._table.weights)
+    return min(MAX_MEAN_FAULTS / max(length, 1e-300), 0.999 * p_limit(experiment.noise))
+
+
+class _Strata:
+    def __init__(self, experiment: Experiment, exact: list[float], rng: np.random.Generator) -> None:
+        self.table, self.exact, self.rng = experiment._table, exact, rng
+        self.shot = experiment._unit_shot._replace(clock=self.table.clock(self.table.weights))
+        self.length = experiment.cycles * self.table.longest(self.table.weights)
+        self.shots, self.errors = np.ones(len(exact), int), np.zeros(len(exact), int)
+
+    def _mean(self, p: float) -> tuple[float, float]:
+        """The mean number of faults; and how far, relatively, an effect's rate is from being proportional."""
+        actual, weights = self.table.rates(p), self.table.weights
+        scale = actual.sum() / weights.sum()
+        return scale * self.length, np.abs(actual[weights > 0] / weights[weights > 0] / scale - 1).max()
+
+    def fractions(self) -> Array:
+        return np.concatenate([self.exact, (self.errors / self.shots)[len(self.exact) :]])
+
+    def _sample(self, wanted: Array) -> None:
+        for faults in range(len(self.exact), len(wanted)):
+            if (more := int(wanted[faults] - self.shots[faults])) > 0:
+                self.errors[faults] += failures_with(self.shot, self.rng, more, faults, self.length, False)
+                self.shots[faults] += more
+
+    def refine(self, ps: list[float], precision: float) -> bool:
+        """Samples each stratum as much as the most demanding p needs. False if the budget ran out first."""
+        means = [self._mean(p)[0] for p in ps]
+        extra = max(0, math.ceil(max(means) + 7 * math.sqrt(max(means)) + 8) - len(self.shots))
+        self.shots, self.errors = np.pad(self.shots, (0, extra)), np.pad(self.errors, (0, extra))
+        self._sample(np.full(len(self.shots), _PILOT))
+        faults = np.arange(len(self.shots))
+        shares, costs = np.array([poisson(mean, faults) for mean in means]), faults + 1.0
+        while self.shots @ costs < _BUDGET:
+            guess = (self.errors + 1) / (self.shots + 2)
+            guess[: len(self.exact)] = self.exact
+            spread = shares * np.sqrt(guess * (1 - guess)) * (faults >= len(self.exact))
+            # Neyman's allocation, reached in steps since it rests on the fractions being measured.
+            scale = spread @ np.sqrt(costs) / (precision * (shares @ guess) / 2.1) ** 2
+            wanted = (spread / np.sqrt(costs) * scale[:, None]).max(axis=0)
+            if (wanted <= self.shots).all():
+                return True
+            self._sample(np.minimum(np.where(wanted > self.shots, 1.1 * wanted + 1, 0), 3 * self.shots))
+        return False
+
+    def at(self, p: float) -> EstimatedRate:
+        if p == 0:
+            return EstimatedRate(0.0, 0.0, 0.0, 0.0)
+        (mean, skew), faults = self._mean(p), np.arange(len(self.shots))
+        shares, fractions = poisson(mean, faults), self.fractions()
+        rate = float(shares @ fractions)
+        below, above = (
+            float(np.linalg.norm((shares * (end - fractions))[len(self.exact) :]))
+            for end in rates.interval(self.errors, self.shots)
+        )
+        left_out = float(pdtrc(faults[-1], mean))
+        # Two bounds on what the skew can change: on each history's likelihood ratio, and Cauchy-Schwarz.
+        ratios = np.expm1(np.minimum(skew * (faults + mean), 50))
+        bias = min(float(shares * fractions @ ratios), math.sqrt(rate * math.expm1(min(mean * skew**2, 50))))
+        return EstimatedRate(p, rate, max(0.0, rate - below - bias), min(1.0, rate + above + bias + left_out))
+
+
+def estimate(
+    experiment: Experiment, p: float | Iterable[float], *, precision: float = 0.01, seed: int | None = None
+) -> Estimate:
+    """Enumerates single faults, and pairs where affordable, and samples the larger numbers of faults.
+
+    It samples until each interval is about `precision` of its rate on either side. The interval also holds
+    all the probability of the numbers of faults that were left out.
+
+    >>> result = estimate(Experiment("minimal", code="steane"), [1e-7, 1e-4], seed=1)
+    >>> result.linear, round(result.rates[0].rate / 1e-14 / result.quadratic, 3)
+    (0.0, 1.0)
+    """
+    ps, most = as_ps(experiment.noise, p), largest_p(experiment)
+    check_seed(seed)
+    if not 1e-4 <= precision <= 1:
+        raise InputError(f"The precision is {precision}. Give a relative error from 0.0001 to 1.")
+    if max(ps) > most:
+        raise InputError(f"p = {max(ps):g} is past the limit of {most:.3g} for estimating this shot. Use `run` there.")
+    table = experiment._table
+    length = experiment.cycles * table.longest(table.weights)
+    if not length:
+        return Estimate([EstimatedRate(value, 0.0, 0.0, 0.0) for value in ps], 0.0, 0.0, None)
+
+    lone, quadratic = coefficients.lone_faults(experiment), None
+    exact = [0.0, lone.weight / length]
+    if coefficients.pairs_are_affordable(experiment):
+        pairs = coefficients.failing_pairs(experiment)
+        quadratic = pairs + lone.curvature - lone.exposure
+        exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)
+    strata = _Strata(experiment, exact, np.random.Generator(np.random.SFC64(seed)))
+    if not strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision):
+        note("The sampling budget ran out before the precision was reached. The intervals hold, but are wider.")
+    found = [strata.at(value) for value in ps]
+    return Estimate(found, lone.weight, quadratic, _pseudo_threshold(experiment, strata, most, precision))
+
+
+def _pseudo_threshold(experiment: Experiment, strata: _Strata, most: float, precision: float) -> float | None:
+    k, cycles = experiment.code.k, experiment.cycles
+
+    def excess(p: float) -> float:
+        rate = rates.per_cycle(strata.at(p).rate, cycles, k)
+        return math.inf if rate is None else rate / rates.any_of(p, k) - 1
+
+    low = min(most, 1e-6 / strata.length)
+    if excess(low) >= 0:
+        return None
+    while (high := 2 * low) <= most:
+        strata.refine([high], 0.2)
+        if excess(high) >= 0:
+            strata.refine([low, high], max(precision, 0.01))
+            low, high = low / 2, min(most, 1.2 * high)
+            while math.isinf(excess(high)) and high > low:
+                high /= 1.05
+            return float(brentq(excess, low, high, xtol=1e-6 * low)) if excess(low) < 0 < excess(high) else None
+        low = high
+    return None

@@ -1,0 +1,117 @@
+"""Commands on compiled circuits: circuit, inject and audit."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import qhft
+from qhft import files
+from qhft.cli import display
+from qhft.cli import options as o
+from qhft.errors import InputError
+
+
+@o.with_shared_options
+def circuit(
+    shared: dict[str, Any],
+    p: o.Ps = None,
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="stim, segments, svg or qasm. Default: by the file's name, else stim."),
+    ] = None,
+    out: o.Output = None,
+    json: o.Json = False,
+) -> None:
+    """Print the path that takes no branch as a Stim memory experiment, at p = 0.001 unless --p is given.
+
+    Example: qhft circuit --code steane --scheme minimal --cycles 3 -o steane.stim
+    """
+    ps = o.read_ps(p) or [0.001]
+    if len(ps) > 1:
+        raise InputError("A circuit has one p. Give a single value.")
+    format = format or {".svg": "svg", ".qasm": "qasm"}.get(Path(out or "").suffix.lower(), "stim")
+    experiment = o.experiment(shared)
+    text = qhft.export(experiment, ps[0], format=format)
+    if out is not None:
+        files.write_output(out, text)
+    if json:
+        display.print_json({"circuit": text, "format": format} | experiment.resources)
+    elif out is None:
+        print(text, end="")
+    else:
+        print(f"Wrote {out}. A cycle: " + ", ".join(f"{key} {value}" for key, value in experiment.resources.items()))
+
+
+@o.with_shared_options
+def inject(
+    shared: dict[str, Any],
+    faults: Annotated[
+        list[str] | None, typer.Argument(help="Such as input:X3, m2.g1:Xd, m2.g1:Xd*Za or c2.m3:flip.")
+    ] = None,
+    list_places: Annotated[bool, typer.Option("--list", help="List the places instead.")] = False,
+    diagram: Annotated[
+        str | None, typer.Option(metavar="FILE.svg", help="Draw what ran, with the faults marked.")
+    ] = None,
+    json: o.Json = False,
+) -> None:
+    """Place chosen faults and trace them.
+
+    In m2.g1:Xd*Za, gate 1 of measurement 2 puts X on its data qubit and Z on its ancilla.
+
+    Example: qhft inject --code five-qubit --scheme plain m2.g1:Xd
+    """
+    if bool(faults) == list_places:
+        raise InputError("Give either faults, such as m2.g1:Xd, or --list to see the places.")
+    if diagram is not None and not diagram.lower().endswith(".svg"):
+        raise InputError(f"The diagram {diagram} would be SVG. End its name in .svg.")
+    experiment = o.experiment(shared)
+    if not faults:
+        places = qhft.fault_places(experiment)
+        if json:
+            display.print_json(places)
+        else:
+            print(*(f"{place:<10} after {what}" for place, what in places.items()), sep="\n")
+        return
+    trace = qhft.inject(experiment, faults)
+    if diagram is not None:
+        files.write_output(diagram, trace.to_svg())
+    if json:
+        display.print_json({key: value for key, value in vars(trace).items() if key != "circuit"})
+    else:
+        print(trace)
+
+
+def audit_json(report: "qhft.Audit") -> dict[str, Any]:
+    return asdict(report) | {"offenders": [offender._asdict() for offender in report.offenders]}
+
+
+@o.with_shared_options
+def audit(
+    shared: dict[str, Any],
+    max_offenders: Annotated[int, typer.Option(help="List at most so many.")] = 20,
+    json: o.Json = False,
+) -> None:
+    """Try every single fault of the compiled protocol. Exit status 1 if any is logical.
+
+    Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
+    """
+    report = qhft.audit(o.experiment(shared), max_offenders=max_offenders)
+    if json:
+        display.print_json(audit_json(report))
+    else:
+        rows = [[kind, *counts.values()] for kind, counts in report.by_kind.items()]
+        display.print_table(
+            ["kind", "faults", "heavy", "logical"], [*rows, ["all", report.faults, report.heavy, report.logical]]
+        )
+        if report.offenders:
+            print(f"\nOffenders, up to {max_offenders}. `qhft inject` with the same options replays each:")
+        for fault, kind, places, _, logical in report.offenders:
+            print(
+                f"  {fault:<22} {'logical' if logical else 'heavy':<8} {kind}" + f", at {places} places" * (places > 1)
+            )
+        print(
+            "\nFAILS: the failure rate has a term linear in p." if report.logical else "\nNo single fault fails a shot."
+        )
+    raise typer.Exit(1 if report.logical else 0)

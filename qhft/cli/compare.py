@@ -1,0 +1,128 @@
+"""The compare command and its tables."""
+
+from typing import Annotated, Any
+
+import typer
+
+import qhft
+from qhft.cli import display
+from qhft.cli import options as o
+from qhft.cli.circuits import audit_json
+from qhft.cli.design import verdict_json
+from qhft.cli.sampling import estimate_json
+
+
+@o.with_shared_options
+def compare(
+    shared: dict[str, Any],
+    scheme: o.SchemeNames = None,
+    p: o.Ps = None,
+    surface: Annotated[bool, typer.Option("--surface", help="Add k distance-3 surface codes as a yardstick.")] = False,
+    shots: o.Shots = None,
+    max_errors: o.MaxErrors = None,
+    engine: o.Engine = "fast",
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
+    seed: o.Seed = None,
+    out: Annotated[
+        str, typer.Option("--out", "-o", metavar="DIR", help="For the counts and the figure.")
+    ] = "qhft-results",
+    json: o.Json = False,
+) -> None:
+    """Verify, audit, simulate, tabulate and plot all schemes. By default p is 1e-5 to 1e-2, to 5,000 errors a point.
+
+    Example: qhft compare --code hamming:4 --noise depolarizing --out my-results
+    """
+    from qhft.sequences.schemes import SCHEMES, as_scheme
+
+    code = o.read_code(shared["code"], shared["first_qubit"])
+    schemes = [name if name in SCHEMES else as_scheme(name, code, shared["first_qubit"]) for name in scheme or ()]
+    with display.sampling_progress() as progress:
+        result = qhft.compare(
+            code,
+            schemes=schemes,
+            **o.settings(shared),
+            p=o.read_ps(p) or None,
+            shots=o.read_count("--shots", shots),
+            max_errors=o.read_count("--max-errors", max_errors),
+            surface=surface,
+            engine=engine,
+            seed=seed,
+            out=out,
+            workers=workers,
+            cluster=cluster,
+            progress=progress,
+        )
+    if json:
+        display.print_json(_as_json(result))
+    else:
+        _print(result)
+
+
+def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
+    schemes = [
+        {
+            "scheme": row.name,
+            "verdicts": {model: verdict_json(verdict) for model, verdict in row.verdicts.items()},
+            "audit": audit_json(row.audit),
+            **row.resources,
+            "slope": row.slope,
+            "points": [point.to_dict() for point in row.points],
+            "estimate": row.estimate and estimate_json(row.estimate),
+        }
+        for row in result.schemes
+    ]
+    paths = {"counts": str(result.counts), "figure": str(result.figure)}
+    return {"schemes": schemes, "skipped": result.skipped, "surface": [p.to_dict() for p in result.surface]} | paths
+
+
+def _verdict(verdict: "qhft.Verdict | None") -> str:
+    if verdict is None:
+        return "-"
+    return "pass" if verdict.ok else "fail*" if verdict.heavy_xz == 0 else "FAIL"
+
+
+def _row(row: "qhft.SchemeResult") -> list[object]:
+    resources = row.resources
+    return [
+        row.name,
+        *(_verdict(row.verdicts.get(model)) for model in ("paper", "gate")),
+        row.audit.heavy,
+        row.audit.logical,
+        f"{resources['measurements']} ({resources['max_measurements']})",
+        resources["two_qubit_gates"],
+        resources["ancillas"],
+        display.number(row.slope, ".2f"),
+    ]
+
+
+def _print(result: "qhft.Comparison") -> None:
+    setup = result.schemes[0].points[0].metadata
+    print("{code} [[{n},{k}]], gadget {gadget}, noise {noise}, decoder {decoder}, cycles {cycles}\n".format(**setup))
+    headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
+    rows = list(map(_row, result.schemes))
+    display.print_table(["scheme", *headings, "ancillas", "slope"], rows)
+    print("\nCosts are of a cycle that takes no branch; the longest cycle is in brackets.")
+    if any("fail*" in row[1:3] for row in rows):
+        print("* Leaves X on one qubit and Z on another, never X or Z weight 2.")
+    for row in result.schemes:
+        if row.audit.logical:
+            print(
+                f"{row.name}: single faults such as {row.audit.offenders[0].fault} fail a shot, "
+                "so its rate has a term linear in p."
+            )
+        if row.verdicts.get("paper") and not row.verdicts["gate"] and row.name == "cyclic":
+            print("cyclic: the paper's theorem holds in its own model, which `gate` extends.")
+
+    curves = [(row.name, row.points) for row in result.schemes]
+    if result.surface:
+        curves.append((f"surface ({result.surface[0].metadata['qubits']} qubits)", result.surface))
+    print("\nFailure rate a shot (< is a 95% upper limit; the intervals are in the figure and --json)")
+    display.print_table(
+        ["p", *(name for name, _ in curves)],
+        (
+            [f"{points[0].p:g}", *(f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}" for point in points)]
+            for points in zip(*(points for _, points in curves), strict=True)
+        ),
+    )
+    print(f"\nCounts: {result.counts}\nFigure: {result.figure}")

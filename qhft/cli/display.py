@@ -1,0 +1,101 @@
+"""Tables, JSON and progress. Results go to standard output, and all else to standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qhft import Point
+
+LOG_SECONDS = 5.0
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if index else "left")
+    for row in rows:
+        table.add_row(*map(str, row))
+    # Wide enough that no number is ever cut short.
+    Console(markup=False, highlight=False, emoji=False, width=1000).print(table)
+
+
+def number(value: float | None, form: str = ".3e") -> str:
+    return "-" if value is None else format(value, form)
+
+
+@contextmanager
+def progress(start: str) -> Iterator[Callable[[float, str], None]]:
+    """A bar on a terminal, and a plain line every few seconds in a log."""
+    if not sys.stderr.isatty():
+        first, last = list[float](), -math.inf
+
+        def log(share: float, text: str) -> None:
+            nonlocal last
+            now = time.monotonic()
+            # The pace is taken from the first report on, which leaves out set-up and resumed work.
+            first[:] = first or (now, share)
+            if now > last + LOG_SECONDS:
+                left = ""
+                if share > first[1]:
+                    seconds = min((now - first[0]) * (1 - share) / (share - first[1]), 1e9)
+                    left = f", about {timedelta(seconds=round(seconds))} left"
+                print(f"{share:.0%} done{left}: {text}", file=sys.stderr, flush=True)
+                last = now
+
+        yield log
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.BarColumn(20),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(start, total=1.0)
+        yield lambda share, text: bar.update(task, completed=share, description=text)
+
+
+@contextmanager
+def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
+    with progress("building tables (the first run also compiles)") as report:
+        yield lambda share, point: report(
+            share, f"{point.metadata['scheme']}, p = {point.p:g}: {point.errors:,} errors in {point.shots:,} shots"
+        )
+
+
+def print_points(points: list["Point"]) -> None:
+    keys = ("code", "scheme", "gadget", "noise", "input", "spam", "idle", "wait", "decoder", "cycles", "reuse")
+    varying = [key for key in keys if len({point.metadata.get(key) for point in points}) > 1]
+    print_table(
+        [*varying, "p", "shots", "errors", "rate", "95% low", "95% high", "per cycle", "seconds"],
+        (
+            [
+                *(point.metadata.get(key, "-") for key in varying),
+                f"{point.p:g}",
+                f"{point.shots:,}",
+                f"{point.errors:,}",
+                *map(number, (point.rate, point.low, point.high, point.rate_per_cycle)),
+                f"{point.seconds:.2f}",
+            ]
+            for point in points
+        ),
+    )

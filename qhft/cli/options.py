@@ -1,0 +1,153 @@
+"""The options that commands share, and how they become an experiment."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from qhft.errors import InputError
+
+if TYPE_CHECKING:
+    from qhft import Code, Experiment, Noise, Scheme
+
+
+CodeName = Annotated[
+    str | None,
+    Option(
+        "--code",
+        metavar="NAME|FILE",
+        help="hamming:R, gottesman:J, steane, five-qubit, a file, HX,HZ or -. "
+        "Default: hamming:4, or what a --scheme file generates.",
+    ),
+]
+_SCHEMES = "cyclic, minimal, css, shor, adaptive, plain, minimal-tuned, adaptive-tuned, a file or -."
+SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
+SchemeNames = Annotated[
+    list[str] | None,
+    Option(
+        "--scheme",
+        metavar="NAME|FILE",
+        help=f"{_SCHEMES} Repeat it for several. Files alone are set against all built-in rivals.",
+    ),
+]
+FirstQubit = Annotated[int | None, Option(metavar="0|1", help="Numbering of sparse strings such as X0*Z1.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
+Output = Annotated[str | None, Option("--out", "-o", metavar="FILE", help="Write to this file.")]
+
+Gadget = Annotated[str, Option(metavar="NAME", help="ideal, bare, flag or cat.")]
+NoiseName = Annotated[
+    str,
+    Option(
+        "--noise", metavar="NAME", help="phenomenological, internal, internal-data, internal-ancilla or depolarizing."
+    ),
+]
+DecoderName = Annotated[str, Option("--decoder", metavar="NAME", help="lookup or ml.")]
+Cycles = Annotated[int, Option(help="Noisy cycles in a shot.")]
+Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
+Tries = Annotated[int, Option(help="Preparations of a cat state, at most.")]
+Input = Annotated[float | None, Option(help="Depolarizing: input noise over p (1).")]
+Spam = Annotated[float | None, Option(help="Depolarizing: preparation and measurement flips over p (1).")]
+Idle = Annotated[float | None, Option(help="Depolarizing: resting in a gate step, over p (0.1).")]
+Wait = Annotated[
+    float | None, Option(help="Depolarizing: resting in a preparation or measurement, over p (as --idle).")
+]
+Ps = Annotated[list[str] | None, Option("--p", metavar="P...", help="Physical error rates, apart by spaces or commas.")]
+
+Shots = Annotated[str | None, Option(metavar="N", help="Total shots a point; 1e9 is fine.")]
+MaxErrors = Annotated[str | None, Option(metavar="E", help="Stop a point at this total of errors.")]
+Engine = Annotated[str, Option(metavar="NAME", help="fast, or stim, the slow reference.")]
+Workers = Annotated[int | None, Option(help="Local threads (one a core).")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+
+
+def read_ps(texts: list[str] | None) -> list[float]:
+    try:
+        return [float(part) for text in texts or () for part in text.replace(",", " ").split() or [""]]
+    except ValueError:
+        raise InputError(f"Cannot read --p {' '.join(texts or ())}. Give numbers, such as --p 1e-4 1e-3.") from None
+
+
+def read_count(option: str, text: str | None) -> int | None:
+    if text is None:
+        return None
+    try:
+        value = Decimal(text)
+        if value.adjusted() < 30 and value == value.to_integral_value():
+            return int(value)
+    except (InvalidOperation, OverflowError):
+        pass
+    raise InputError(f"Cannot read {option} {text}. Give a whole number up to 1e18, such as 1000000 or 1e6.")
+
+
+def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
+    from qhft.codes.code import as_code
+
+    return None if code is None else as_code(code, first_qubit)
+
+
+def read_scheme(scheme: str, code: str | None, first_qubit: int | None, *, for_circuits: bool = False) -> "Scheme":
+    from qhft.sequences.schemes import SCHEMES, as_scheme
+
+    if scheme == code == "-":
+        raise InputError("Standard input can hold the code or the scheme, not both. Put one in a file.")
+    known = read_code("hamming:4" if code is None and scheme in SCHEMES else code, first_qubit)
+    if for_circuits and known:
+        from qhft.engines.experiment import check_size
+
+        # Before `minimal` starts a search for a code that would be refused anyway.
+        check_size(known)
+    return as_scheme(scheme, known, first_qubit)
+
+
+def read_noise(given: dict[str, Any]) -> "Noise":
+    from qhft import Noise
+
+    return Noise(given["noise"], **{knob: given[knob] for knob in ("input", "spam", "idle", "wait")})
+
+
+def settings(given: dict[str, Any]) -> dict[str, Any]:
+    return {key: given[key] for key in ("gadget", "decoder", "cycles", "reuse", "tries")} | {"noise": read_noise(given)}
+
+
+def _shared(
+    code: CodeName = None,
+    scheme: SchemeName = "minimal",
+    first_qubit: FirstQubit = None,
+    gadget: Gadget = "flag",
+    noise: NoiseName = "internal",
+    decoder: DecoderName = "lookup",
+    cycles: Cycles = 1,
+    reuse: Reuse = False,
+    tries: Tries = 3,
+    input: Input = None,
+    spam: Spam = None,
+    idle: Idle = None,
+    wait: Wait = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the shared options that the command does not declare; it gets them as the dictionary `shared`."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "shared"]
+    added = [p for p in inspect.signature(_shared).parameters.values() if p.name not in {p.name for p in own}]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*added, *own)]
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command({p.name: given.pop(p.name) for p in added}, **given)
+
+    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
+
+
+def experiment(shared: dict[str, Any]) -> "Experiment":
+    from qhft import Experiment
+
+    chosen = settings(shared)
+    return Experiment(read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], for_circuits=True), **chosen)

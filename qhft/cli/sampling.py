@@ -1,0 +1,155 @@
+"""Commands that give failure rates: run, estimate, sweep and plot."""
+
+from typing import Annotated, Any
+
+import typer
+
+import qhft
+from qhft.cli import display
+from qhft.cli import options as o
+from qhft.errors import InputError
+
+Counts = Annotated[
+    str | None, typer.Option("--out", "-o", metavar="CSV", help="Append the counts here, and resume from it.")
+]
+
+
+def _show(points: "list[qhft.Point]", json: bool) -> None:
+    if json:
+        display.print_json([point.to_dict() for point in points])
+    else:
+        display.print_points(points)
+
+
+@o.with_shared_options
+def run(
+    shared: dict[str, Any],
+    p: o.Ps = None,
+    shots: o.Shots = "1000000",
+    max_errors: o.MaxErrors = None,
+    engine: o.Engine = "fast",
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
+    seed: o.Seed = None,
+    out: Counts = None,
+    json: o.Json = False,
+) -> None:
+    """Sample failure rates, with 95% intervals, at p = 0.001 unless --p is given.
+
+    Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
+    """
+    ps, total, errors = (
+        o.read_ps(p) or [0.001],
+        o.read_count("--shots", shots),
+        o.read_count("--max-errors", max_errors),
+    )
+    experiment = o.experiment(shared)
+    with display.sampling_progress() as progress:
+        points = qhft.run(
+            experiment,
+            ps,
+            shots=total or 0,
+            max_errors=errors,
+            engine=engine,
+            seed=seed,
+            out=out,
+            workers=workers,
+            cluster=cluster,
+            progress=progress,
+        )
+    _show(points, json)
+
+
+def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
+    shared = {key: value for key, value in vars(result).items() if key != "rates"}
+    return [rate._asdict() | shared for rate in result.rates]
+
+
+@o.with_shared_options
+def estimate(
+    shared: dict[str, Any],
+    p: o.Ps = None,
+    precision: Annotated[float, typer.Option(help="The relative half-width to aim for.")] = 0.01,
+    seed: o.Seed = None,
+    json: o.Json = False,
+) -> None:
+    """Compute rates too low to sample directly, from 1e-7 to 1e-3 unless --p is given.
+
+    Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
+    """
+    ps = o.read_ps(p) or [1e-7, 1e-6, 1e-5, 1e-4, 1e-3]
+    result = qhft.estimate(o.experiment(shared), ps, precision=precision, seed=seed)
+    if json:
+        display.print_json(estimate_json(result))
+        return
+    display.print_table(
+        ["p", "rate", "95% low", "95% high"], ([f"{r.p:g}", *map(display.number, r[1:])] for r in result.rates)
+    )
+    quadratic = (
+        "; too many pairs to enumerate for p^2" if result.quadratic is None else f" + {result.quadratic:.6g} p^2"
+    )
+    print(f"\nExact leading terms of the rate a shot: {result.linear:.6g} p{quadratic}")
+    print("Pseudo-threshold:", f"{result.pseudo_threshold:.2e}" if result.pseudo_threshold else "none found")
+    print("(the p at which a cycle fails as often as k unencoded qubits that each depolarize with p)")
+
+
+def sweep(
+    file: Annotated[str, typer.Argument(help="A TOML file.")],
+    out: Counts = None,
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
+    json: o.Json = False,
+) -> None:
+    """Run or resume every combination that a file such as this names:
+
+    \b
+      codes = ["hamming:3", "hamming:4"]
+      schemes = ["minimal", "shor"]
+      p = [1e-4, 1e-3]
+      shots = 1e9
+      max_errors = 1000
+
+    Example: qhft sweep sweep.toml
+    """
+    with display.sampling_progress() as progress:
+        points = qhft.sweep(file, out=out, workers=workers, cluster=cluster, progress=progress)
+    _show(points, json)
+
+
+def plot(
+    counts: Annotated[list[str], typer.Argument(metavar="CSV...", help="Counts files.")],
+    out: Annotated[str, typer.Option("--out", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
+    per: Annotated[str, typer.Option(metavar="shot|cycle", help="The rate of a whole shot, or of one cycle.")] = "shot",
+    unit: Annotated[str, typer.Option(metavar="block|qubit", help="Of the block, or of a logical qubit.")] = "block",
+    unencoded: Annotated[bool, typer.Option(help="Draw the line of unencoded qubits.")] = True,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Only these points. Repeat a key to allow several values."),
+    ] = None,
+    json: o.Json = False,
+) -> None:
+    """Draw failure curves from stored counts, without sampling.
+
+    Example: qhft plot counts.csv -o curves.pdf --per cycle --where gadget=flag
+    """
+    points, allowed = qhft.read_counts(*counts), dict[str, list[str]]()
+    for key, _, value in (condition.partition("=") for condition in where or ()):
+        allowed.setdefault(key, []).append(value)
+    for key, values in allowed.items():
+        present = sorted({str(point.metadata[key]) for point in points if key in point.metadata})
+        points = [point for point in points if any(_matches(point.metadata.get(key), value) for value in values)]
+        if not points:
+            mend = f"Choose from {', '.join(present)}." if present else "Use a key such as scheme, code or gadget."
+            raise InputError(f"No point has {key}={values[0]}. {mend}")
+    qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded)
+    if json:
+        display.print_json([point.to_dict() for point in points])
+    else:
+        print(f"Wrote {out} from {len(points)} points.")
+
+
+def _matches(stored: object, text: str) -> bool:
+    try:
+        return stored == float(text) or stored == text
+    except ValueError:
+        return str(stored).lower() == text.lower()

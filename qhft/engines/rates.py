@@ -1,0 +1,35 @@
+"""From counts to rates."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv
+
+from qhft.codes.gf2 import Array
+
+# Near saturation the rate a shot hardly depends on the rate a cycle, so it cannot be inverted.
+_SATURATED = 0.99
+
+
+def interval(errors: ArrayLike, shots: ArrayLike) -> tuple[Array, Array]:
+    """Clopper-Pearson at 95%: it covers at least that often at any count, zero included."""
+    bad = np.asarray(errors, float)
+    good = np.asarray(shots, float) - bad
+    low = np.where(bad > 0, betaincinv(np.maximum(bad, 1), good + 1, 0.025), 0.0)
+    return low, np.where(good > 0, betaincinv(bad + 1, np.maximum(good, 1), 0.975), 1.0)
+
+
+def per_cycle(rate: float, cycles: int, k: int) -> float | None:
+    """Takes each failure as a uniformly random logical Pauli, so a shot saturates at 1 - 4^-k, not at 1/2."""
+    if cycles == 1:
+        return rate
+    ceiling = 1 - 4.0**-k
+    if rate >= _SATURATED * ceiling:
+        return None
+    return -ceiling * math.expm1(math.log1p(-rate / ceiling) / cycles) + 0.0
+
+
+def any_of(rate: float, copies: float) -> float:
+    """That at least one of so many independent copies fails."""
+    return 1.0 if rate >= 1 else -math.expm1(copies * math.log1p(-rate))

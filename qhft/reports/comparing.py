@@ -1,0 +1,163 @@
+"""The main job: verify, audit, simulate and plot several schemes on one code."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qhft.analysis.auditing import Audit, audit
+from qhft.analysis.estimating import Estimate, estimate, largest_p
+from qhft.codes.code import CodeLike, as_code
+from qhft.counts.collecting import Progress, collector
+from qhft.counts.point import Point
+from qhft.engines.experiment import Experiment, as_ps, check_options, check_size
+from qhft.engines.surface import SurfaceYardstick
+from qhft.errors import InputError, NotApplicable, note
+from qhft.files import PathLike
+from qhft.protocols.noise import Noise, p_limit
+from qhft.reports import style
+from qhft.reports.plotting import plot
+from qhft.sequences.schemes import SCHEMES, Scheme, SchemeLike, as_scheme, branches
+from qhft.sequences.verifying import Verdict, verify
+from qhft.sequences.witness import MODELS
+
+RIVALS = ("cyclic", "minimal", "css", "shor", "adaptive", "plain")
+DEFAULT_P = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
+DEFAULT_MAX_ERRORS = 5000
+
+
+@dataclass(frozen=True)
+class SchemeResult:
+    """One row of a comparison. `verdicts` is by fault model, and empty for a scheme that branches.
+
+    `slope` is that of log rate against log p over the three lowest p with 10 or more errors and a rate
+    below 0.1; None if fewer than two qualify.
+    """
+
+    name: str
+    verdicts: dict[str, Verdict]
+    audit: Audit
+    resources: dict[str, int]
+    points: list[Point]
+    slope: float | None
+    estimate: Estimate | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The `schemes` that ran, those `skipped` with the reason, any `surface` points, and the files written."""
+
+    schemes: list[SchemeResult]
+    skipped: dict[str, str]
+    surface: list[Point]
+    counts: Path
+    figure: Path
+
+
+def fitted_slope(points: list[Point]) -> float | None:
+    usable = sorted((point for point in points if point.errors >= 10 and point.rate < 0.1), key=lambda point: point.p)[
+        :3
+    ]
+    if len(usable) < 2:
+        return None
+    p, rate, errors = np.array([(point.p, point.rate, point.errors) for point in usable]).T
+    return float(np.polyfit(np.log(p), np.log(rate), 1, w=np.sqrt(errors))[0])
+
+
+def compare(
+    code: CodeLike | None = None,
+    *,
+    schemes: Iterable[SchemeLike] | None = None,
+    gadget: str = "flag",
+    noise: Noise | str = "internal",
+    decoder: str = "lookup",
+    cycles: int = 1,
+    reuse: bool = False,
+    tries: int = 3,
+    p: float | Iterable[float] | None = None,
+    shots: int | None = None,
+    max_errors: int | None = None,
+    surface: bool = False,
+    engine: str = "fast",
+    seed: int | None = None,
+    out: PathLike = "qhft-results",
+    workers: int | None = None,
+    cluster: Any = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Compares the schemes, and writes counts.csv and failure-rates.png to the folder `out`. It resumes as `run` does.
+
+    Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
+    the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
+    at 5,000 errors or after some seconds. `surface` adds k distance-3 surface codes.
+    """
+    noise = check_options(gadget, noise, decoder, cycles, tries)
+    ps = as_ps(noise, [value for value in DEFAULT_P if value < p_limit(noise)] if p is None else p)
+    if not any(ps):
+        raise InputError("A comparison is drawn on a log scale. Give a p above 0.")
+    counts, figure = Path(out) / "counts.csv", Path(out) / "failure-rates.png"
+    options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
+    experiments, skipped = _experiments(code, [schemes] if isinstance(schemes, str) else list(schemes or ()), options)
+    yardstick = SurfaceYardstick(experiments[0].code.k, noise=noise, cycles=cycles) if surface else None
+    style.check_figure_path(figure)
+
+    results = []
+    with collector(
+        len(ps) * (len(experiments) + bool(surface)),
+        shots=shots,
+        engine=engine,
+        seed=seed,
+        out=counts,
+        workers=workers,
+        max_errors=DEFAULT_MAX_ERRORS if shots is None and max_errors is None else max_errors,
+        cluster=cluster,
+        progress=progress,
+    ) as collecting:
+        while experiments:  # popped, so that each experiment's tables are freed in turn
+            experiment = experiments.pop(0)
+            results.append(_result(experiment, collecting.collect(experiment, ps), collecting.seed))
+        patches = collecting.collect(yardstick, ps) if yardstick else []
+    estimates = {result.name: result.estimate for result in results if result.estimate}
+    plot([point for result in results for point in result.points] + patches, figure, estimates=estimates)
+    return Comparison(results, skipped, patches, counts, figure)
+
+
+def _experiments(
+    code: CodeLike | None, schemes: list[SchemeLike], options: dict[str, Any]
+) -> tuple[list[Experiment], dict[str, str]]:
+    known = None if code is None else as_code(code)
+    wanted: list[str | Scheme] = []
+    for scheme in schemes:
+        if isinstance(scheme, str) and scheme in SCHEMES:
+            wanted += [scheme] * (scheme not in wanted)
+        else:
+            wanted.append(own := as_scheme(scheme, known))
+            known = known or own.sequence.code
+    check_size(known := known or as_code("hamming:4"))
+    rivals = () if any(isinstance(scheme, str) for scheme in wanted) else RIVALS
+
+    experiments, skipped = [Experiment(scheme, code=known, **options) for scheme in wanted], {}
+    for rival in rivals:
+        try:
+            experiments.append(Experiment(rival, code=known, **options))
+        except NotApplicable as error:
+            skipped[rival] = str(error)
+    if not experiments:
+        raise InputError(f"No scheme applies. {skipped['minimal']}")
+    names = [experiment.sequence.name for experiment in experiments]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise InputError(f"Two schemes are called {twice!r}. Rename one.")
+    for name, why in skipped.items():
+        note(f"Leaving out {name}: {why}")
+    return experiments, skipped
+
+
+def _result(experiment: Experiment, points: list[Point], seed: int) -> SchemeResult:
+    sequence, ps = experiment.sequence, [point.p for point in points if point.p]
+    verdicts = {} if branches(experiment._scheme) else {model: verify(sequence, model=model) for model in MODELS}
+    grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= largest_p(experiment)]
+    curve = estimate(experiment, grid, precision=0.02, seed=seed) if grid else None
+    report = audit(experiment, max_offenders=10)
+    return SchemeResult(sequence.name, verdicts, report, experiment.resources, points, fitted_slope(points), curve)

@@ -1,0 +1,137 @@
+"""Failure curves from counts."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from qhft.analysis.estimating import Estimate, EstimatedRate
+from qhft.codes.gf2 import Array
+from qhft.counts.point import Point
+from qhft.engines import rates
+from qhft.errors import InputError, check_choice, note
+from qhft.files import PathLike
+from qhft.reports import style
+
+_LINE = 1.1
+
+
+class _Scale(NamedTuple):
+    per: str
+    unit: str
+    power: int
+
+    def table(self, rows: Iterable[Point | EstimatedRate], setup: dict[str, Any]) -> Array:
+        """Rows of p, rate, low and high, without those where the shot is saturated."""
+        found = []
+        for row in sorted(rows, key=lambda row: row.p):
+            cycles = setup["cycles"] if self.per == "cycle" else 1
+            values = [rates.per_cycle(value, cycles, setup["k"]) for value in (row.rate, row.low, row.high)]
+            share = 1 / setup["k"] if self.unit == "qubit" else 1
+            if None not in values:
+                found.append([row.p, *(rates.any_of(value or 0, share) / row.p**self.power for value in values)])
+        return np.array(found).reshape(-1, 4)
+
+
+def draw(
+    ax: Axes,
+    points: Iterable[Point],
+    *,
+    per: str = "shot",
+    unit: str = "block",
+    over_p2: bool = False,
+    unencoded: bool = True,
+    estimates: Mapping[str, Estimate] | None = None,
+) -> None:
+    """Draws a log-log curve for each setup among the points, `per` shot or cycle, for a block or a `unit` qubit.
+
+    Bands and bars are 95% intervals, and a point with no errors is an arrow down from its upper limit. `over_p2`
+    divides by p^2, which parts close curves. `estimates`, by scheme name, replace the lines between the points.
+    `unencoded` adds bare qubits that depolarize with p.
+    """
+    check_choice("value of per", per, ("shot", "cycle"))
+    check_choice("unit", unit, ("block", "qubit"))
+    scale = _Scale(per, unit, 2 * over_p2)
+    curves: dict[str, list[Point]] = {}
+    for point in points:
+        if point.p > 0 and point.shots:
+            curves.setdefault(json.dumps(point.metadata | {"p": 0}, sort_keys=True), []).append(point)
+    if not any(len(scale.table(curve, curve[0].metadata)) for curve in curves.values()):
+        raise InputError("There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot.")
+    setups = [curve[0].metadata for curve in curves.values()]
+    title, labels = style.names(setups)
+    handles: list[Any] = []
+    extras: dict[str, Any] = {"95% interval": Patch(color="0.5", alpha=0.3, linewidth=0)}
+    for curve, setup, look in zip(curves.values(), setups, style.looks(setups), strict=True):
+        sampled, estimate = scale.table(curve, setup), (estimates or {}).get(setup["scheme"])
+        if len(sampled) < len(curve):
+            note(f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle.")
+        extras |= _draw_curve(ax, sampled, scale.table(estimate.rates, setup) if estimate else None, look)
+        handles.append(Line2D([], [], **look, linewidth=_LINE))
+
+    ax.set(xscale="log", yscale="log", xlabel="physical error rate $p$")
+    ax.set_ylabel(f"logical failures per {per}" + " per logical qubit" * (unit == "qubit") + " / $p^2$" * over_p2)
+    if unencoded:
+        every_p = [point.p for curve in curves.values() for point in curve]
+        extras |= _draw_unencoded(ax, setups, np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2), scale)
+    if not over_p2:
+        ax.set_ylim(top=min(ax.get_ylim()[1], 1.5))
+    ax.set_title(title, fontsize="medium")
+    ax.grid(which="major", color="0.88", linewidth=0.6)
+    ax.set_axisbelow(True)
+    style.legend(ax, [*handles, *extras.values()], [*labels, *extras], loc="best" if over_p2 else "lower right")
+
+
+def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[str, Any]) -> dict[str, Line2D]:
+    """Gives what the legend then has to explain."""
+    extras, colour = {}, look["color"]
+    seen, limits = sampled[sampled[:, 1] > 0], sampled[sampled[:, 1] == 0]
+    if estimated is not None:
+        extras["lines: estimate by fault count"] = Line2D([], [], color="0.4", linewidth=_LINE)
+    p, rate, low, high = (seen if estimated is None else estimated[estimated[:, 2] > 0]).T
+    ax.fill_between(p, low, high, color=colour, alpha=0.25, linewidth=0)
+    ax.plot(p, rate, color=colour, linestyle=look["linestyle"], linewidth=_LINE, zorder=1.5)
+    ax.vlines(seen[:, 0], seen[:, 2], seen[:, 3], color=colour, linewidth=0.8)
+    markers: dict[str, Any] = look | {"linestyle": "none"}
+    ax.plot(seen[:, 0], seen[:, 1], **markers)
+    if len(limits):
+        ax.errorbar(limits[:, 0], limits[:, 3], 0.4 * limits[:, 3], uplims=True, fmt="none", color=colour)
+        ax.plot(limits[:, 0], limits[:, 3], **markers, alpha=0.6)
+        extras["no errors: upper limit"] = Line2D([], [], color="0.4", marker=r"$\downarrow$", linestyle="none")
+    return extras
+
+
+def _draw_unencoded(ax: Axes, setups: list[dict[str, Any]], ps: Array, scale: _Scale) -> dict[str, Line2D]:
+    lines = {}
+    cases = {(s["k"] if scale.unit == "block" else 1, s["cycles"] if scale.per == "shot" else 1) for s in setups}
+    for index, (k, cycles) in enumerate(sorted(cases)):
+        # Depolarizing errors can cancel, so one qubit saturates at 3/4.
+        failures = [rates.any_of(0.75 * rates.any_of(p / 0.75, cycles), k) / p**scale.power for p in ps]
+        [line] = ax.plot(ps, failures, color="black", linestyle=(0, (1, 1.5 + 2 * index)), linewidth=1)
+        lines[f"{k} unencoded qubit{'s' * (k > 1)}" + f", {cycles} cycles" * (cycles > 1)] = line
+    return lines
+
+
+def plot(
+    points: Iterable[Point],
+    path: PathLike,
+    *,
+    per: str = "shot",
+    unit: str = "block",
+    unencoded: bool = True,
+    estimates: Mapping[str, Estimate] | None = None,
+) -> None:
+    """Saves a PNG, SVG or PDF of two panels: what `draw` draws, and the same over p^2."""
+    style.check_figure_path(path)
+    points, figure = list(points), Figure(figsize=(9.6, 4.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    draw(left, points, per=per, unit=unit, unencoded=unencoded, estimates=estimates)
+    drawn = [point for point in points if per == "shot" or point.rate_per_cycle is not None]
+    draw(right, drawn, per=per, unit=unit, over_p2=True, unencoded=False, estimates=estimates)
+    style.share_legend(figure, left, right)
+    style.save(figure, path)

@@ -1,0 +1,135 @@
+"""How curves look and what they are called, and how figures are saved."""
+
+import io
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qhft import files
+from qhft.errors import InputError
+from qhft.files import MARK, PathLike
+
+# Okabe and Ito's colours, which survive colour blindness. The markers carry the same meaning in grey print.
+LOOKS = {
+    "cyclic": ("#D55E00", "o"),
+    "minimal": ("#0072B2", "s"),
+    "css": ("#009E73", "^"),
+    "shor": ("#CC79A7", "D"),
+    "adaptive": ("#E69F00", "P"),
+    "plain": ("#555555", "X"),
+    "surface": ("#56B4E9", "*"),
+}
+_SPARE_COLOURS = ("#000000", "#882255", "#332288", "#999933", "#44AA99")
+_SPARE_MARKERS = "ph<>dH8"
+_DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+_SETTINGS = (
+    "code",
+    "gadget",
+    "noise",
+    "input",
+    "spam",
+    "idle",
+    "wait",
+    "decoder",
+    "cycles",
+    "reuse",
+    "tries",
+    "engine",
+)
+_FORMATS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
+
+
+def plain_text(text: str) -> str:
+    """Matplotlib would read a pair of dollars as mathematics."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def _phrase(key: str, value: Any) -> str:
+    if key == "cycles":
+        return f"{value} cycle{'s' * (value != 1)}"
+    if key == "reuse":
+        return "Hadamard reuse" if value else ""
+    if key in ("code", "gadget", "decoder"):
+        return str(value)
+    return f"{value} {key}" if key in ("noise", "tries", "engine") else f"{key} {value:g}"
+
+
+def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
+    """A title from what the curves share, and for each a label from what sets it apart."""
+    ours = [setup for setup in setups if setup["decoder"] != "pymatching"] or setups
+    varying = [key for key in _SETTINGS if len({setup[key] for setup in ours if key in setup}) > 1]
+    shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
+    if "code" in shared:
+        shared["code"] = f"{shared['code']} [[{ours[0]['n']},{ours[0]['k']}]]"
+    labels = []
+    for setup in setups:
+        name, keys = setup["scheme"], varying
+        if setup["decoder"] == "pymatching":
+            name = f"{setup['k']} surface code{'s' * (setup['k'] > 1)}, d = 3 ({setup['qubits']} qubits)"
+            keys = [key for key in _SETTINGS[2:9] if key != "decoder" and setup.get(key) != shared.get(key)]
+        labels.append(", ".join(filter(None, [name, *(_phrase(key, setup[key]) for key in keys if key in setup)])))
+    # Two versions of one file have the same name and settings.
+    labels = [
+        f"{label} ({s['setup'][:6]})" if labels.count(label) > 1 else label
+        for label, s in zip(labels, setups, strict=True)
+    ]
+    title = ", ".join(filter(None, (_phrase(*item) for item in shared.items())))
+    return textwrap.fill(plain_text(title), 80), list(map(plain_text, labels))
+
+
+def looks(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A scheme keeps its colour and marker in every figure. Its further curves are dashed and filled."""
+    schemes = [setup["scheme"] for setup in setups]
+    others = list(dict.fromkeys(scheme for scheme in schemes if scheme not in LOOKS))
+    found = []
+    for index, scheme in enumerate(schemes):
+        spare = others.index(scheme) if scheme in others else 0
+        colour, marker = LOOKS.get(scheme, (_SPARE_COLOURS[spare % 5], _SPARE_MARKERS[spare % 7]))
+        repeat = schemes[:index].count(scheme)
+        fill = ("none", "full", "left", "top", "right", "bottom")[repeat % 6]
+        # `cyclic` often lies on top of `minimal`, so its ring goes around the square.
+        size = 8.0 if scheme in ("cyclic", "surface") and not repeat else 5.0
+        found.append(
+            {"color": colour, "marker": marker, "linestyle": _DASHES[repeat % 6], "fillstyle": fill, "markersize": size}
+        )
+    return found
+
+
+def check_figure_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise InputError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
+    files.check_output(path)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    check_figure_path(path)
+    suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
+    # Journals refuse Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format=suffix[1:], dpi=200, metadata={_FORMATS[suffix]: MARK})
+    files.write_output(path, buffer.getvalue())
+
+
+def legend(owner: Axes | Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
+    # Labels are set afterwards, since Matplotlib hides those that start with an underscore.
+    made = owner.legend(handles, ["-"] * len(handles), fontsize="small", **options)
+    for text, label in zip(made.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def share_legend(figure: Figure, first: Axes, *others: Axes) -> None:
+    """Moves the first panel's title above all of them, and its legend below, where it covers no curve."""
+    own = first.get_legend()
+    assert own is not None
+    labels = [text.get_text() for text in own.get_texts()]
+    columns = max(1, min(6, 135 // (max(map(len, labels)) + 8)))
+    figure.suptitle(first.get_title().replace("\n", " "), fontsize="medium", wrap=True)
+    figure.set_figheight(figure.get_figheight() + 0.2 * len(labels) / columns)
+    legend(figure, list(own.legend_handles), labels, loc="outside lower center", ncols=columns, frameon=False)
+    for ax in (first, *others):
+        ax.set_title("")
+        ax.legend([], [], frameon=False).remove()

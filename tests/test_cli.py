@@ -1,0 +1,105 @@
+import subprocess
+import sys
+
+import pytest
+from support import FIVE_QUBIT_SIX, SHOR
+
+import qhft
+
+
+def test_compare_with_no_arguments(cli, tmp_path):
+    rows = {row["scheme"]: row for row in cli("compare --json --seed 1").json["schemes"]}
+    assert list(rows) == ["cyclic", "minimal", "css", "shor", "adaptive", "plain"]
+    assert [(rows[s]["measurements"], rows[s]["max_measurements"]) for s in ("cyclic", "shor")] == [(9, 17), (16, 40)]
+    assert [round(row["slope"]) for row in rows.values()] == [2, 2, 2, 2, 2, 1]
+    assert len(qhft.read_counts(tmp_path / "qhft-results/counts.csv")) == 42
+    assert (tmp_path / "qhft-results/failure-rates.png").stat().st_size > 10_000
+    assert "linear in p" in cli("compare").out
+    assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
+
+
+def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
+    name = "[red]=$a$.txt"
+    (tmp_path / name).write_text("\n".join(FIVE_QUBIT_SIX))
+    result = cli("compare --p 1e-3 1e-2 --shots 1e4 --surface --scheme", name)
+    assert result.status == 0
+    assert all(word in result.out for word in (name, "minimal", "surface (17 qubits)"))
+    assert "Leaving out css" in result.err
+
+
+def test_compare_on_a_degenerate_code_from_a_file(cli, tmp_path):
+    (tmp_path / "shor.txt").write_text("\n".join(SHOR))
+    result = cli("compare --code shor.txt --p 1e-3 --shots 1e5 --decoder ml --json").json
+    assert list(result["skipped"]) == ["cyclic"]
+    assert [row["scheme"] for row in result["schemes"] if row["audit"]["logical"]] == ["plain"]
+
+
+@pytest.mark.parametrize("ps", ["--p 1e-3 2e-3", "--p 1e-3,2e-3", "--p 1e-3 --p 2e-3"])
+def test_json_of_run_and_estimate(cli, ps):
+    points = cli(f"run --code steane {ps} --shots 1e3 --json").json
+    assert [point["p"] for point in points] == [1e-3, 2e-3]
+    assert points[0].keys() >= {"shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle"}
+    assert cli(f"estimate --code steane {ps} --json").json[1].keys() >= {"p", "rate", "low", "high"}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("sequence --code hamming:2", "3 to 256"),
+        ("sequence --code hamming:40", "too many qubits"),
+        ("verify --code hamming:99999", "3 to 256"),
+        ("verify --code stean", "Did you mean 'steane'"),
+        ("verify --code missing.txt", "no such file"),
+        ("verify --scheme shor", "qhft audit"),
+        ("verify --model gates", "Did you mean 'gate'"),
+        ("run --code hamming:5 --scheme cyclic", "3k+1"),
+        ("run --code five-qubit --scheme css", "X-type"),
+        ("run --code hamming:11", "limit of 1,024"),
+        ("run --p -0.1", "outside its range"),
+        ("run --p 1e-3 0.5", "outside its range"),
+        ("run --p nan", "outside its range"),
+        ("run --p often", "Cannot read --p"),
+        ("run --p 0.1 --noise depolarizing --wait 10", "below 0.05"),
+        ("run --shots 0", "whole number"),
+        ("run --shots 1e999", "whole number"),
+        ("run --shots nan", "whole number"),
+        ("run --max-errors 0", "whole number"),
+        ("run --cycles 0", "whole number"),
+        ("run --workers 0", "whole number"),
+        ("run --seed -1", "whole number"),
+        ("run --gadget flags", "Did you mean 'flag'"),
+        ("run --gadget ideal", "--noise phenomenological"),
+        ("run --noise phenomenological", "--gadget ideal"),
+        ("run --idle 1", "--noise depolarizing"),
+        ("run --engine slow", "Unknown engine"),
+        ("run --scheme shor --reuse", "mirror-symmetric"),
+        ("run --out .", "not a plain file"),
+        ("compare --out mine/sub", "Cannot write to the folder"),
+        ("compare --code hamming:50", "limit"),
+        ("compare --code hamming:5 --scheme cyclic", "3k+1"),
+        ("compare --gadget ideal", "--noise phenomenological"),
+        ("compare --p 2", "outside its range"),
+        ("estimate --cycles 100000", "Use `run`"),
+        ("search -o mine", "did not make it"),
+        ("circuit -o mine", "did not make it"),
+        ("circuit --p 1e-3 1e-2", "one p"),
+        ("inject", "--list"),
+        ("plot mine -o a.png", "not a qhft counts file"),
+    ],
+)
+def test_bad_input_gets_one_message_and_changes_nothing(cli, tmp_path, line, cause):
+    (tmp_path / "mine").write_text("notes\n")
+    status, out, err = cli(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("mine", "notes\n")]
+
+
+@pytest.mark.parametrize("line", ["--help", "run --help", "sequence", "verify --code hamming:100 --scheme cyclic"])
+def test_quick_commands_import_nothing_heavy(line):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "qhft", *line.split()], capture_output=True, text=True, check=True
+    )
+    imported = {row.split("|")[-1].strip().split(".")[0] for row in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "matplotlib", "scipy", "sinter", "pymatching", "distributed"}
