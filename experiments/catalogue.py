@@ -1,7 +1,7 @@
 """Remakes the sequences that ship inside the package.
 
 python experiments/catalogue.py minimal    # qhft.search, a few minutes
-python experiments/catalogue.py tuned      # qhft.tune, about half an hour
+python experiments/catalogue.py tuned      # qhft.tune, about an hour
 """
 
 import json
@@ -9,10 +9,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from common import YARDSTICK
+
 import qhft
 
 PACKAGE = Path(__file__).parents[1] / "qhft" / "sequences"
-YARDSTICK = qhft.Noise("depolarizing", input=0, idle=0, spam=0.26667)
 
 
 def minimal() -> dict[str, Any]:

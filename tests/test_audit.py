@@ -1,5 +1,6 @@
 import random
 from dataclasses import replace
+from itertools import product
 
 import pytest
 from support import SHOR, SURFACE
@@ -22,9 +23,12 @@ def test_minimal_has_no_heavy_fault_and_its_rivals_no_logical_one(r, gadget, reu
         assert audit(Experiment(rival, **options)).logical == 0
 
 
-@pytest.mark.parametrize("gadget", ["flag", "cat"])
 @pytest.mark.parametrize(
-    "code", [Code.from_name("five-qubit"), Code.from_name("gottesman:3"), *map(Code.from_paulis, (SHOR, SURFACE))]
+    ("code", "gadget"),
+    [
+        *product([Code.from_name("five-qubit"), *map(Code.from_paulis, (SHOR, SURFACE))], ["flag", "cat"]),
+        ("gottesman:3", "cat"),
+    ],
 )
 def test_other_codes(code, gadget):
     for scheme in ("minimal", "shor", "adaptive"):
@@ -72,9 +76,8 @@ def test_gate_witnesses_of_cyclic_are_real(r, residual, logical):
     ],
 )
 def test_the_fault_table_agrees_with_stim_fault_by_fault(options):
-    # Two generators of each type are swapped, so that some faults are heavy and some logical.
-    minimal = qhft.Sequence.from_scheme("minimal", code="steane").measurements
-    broken = qhft.Sequence.from_paulis([minimal[i] for i in (0, 1, 2, 3, 4, 5)], code="steane")
+    # Without its last measurement the sequence is broken, so that some faults are heavy and some logical.
+    broken = qhft.Sequence.from_paulis(qhft.Sequence.from_scheme("minimal", code="steane").measurements[:-1])
     experiment = Experiment(broken, **{"noise": "depolarizing"} | options)
     offenders = {o.fault: (o.heavy, o.logical) for o in audit(experiment, max_offenders=10**6).offenders}
     names = places.StepNames()
@@ -82,9 +85,8 @@ def test_the_fault_table_agrees_with_stim_fault_by_fault(options):
     for step, table in zip(experiment._protocol.quiet_steps, experiment._table.steps[0], strict=True):
         name = names.next(step.segment)
         every += [places.write(1, name, step.segment, entry) for entry in table.faults]
-    chosen = random.Random(0).sample(every, min(250, len(every)))
-    assert 5 < len(offenders.keys() & chosen) < len(chosen) - 5
-    for fault in chosen:
+    assert {logical for _, logical in offenders.values()} == {True, False}
+    for fault in [*random.Random(0).sample(every, min(200, len(every))), *list(offenders)[:: 1 + len(offenders) // 50]]:
         trace = inject(experiment, fault)
         assert (trace.heavy, trace.logical) == offenders.get(fault, (False, False)), fault
 

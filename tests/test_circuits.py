@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import pytest
 import sinter
 import stim
@@ -113,10 +115,12 @@ def test_ascending_order_is_rejected():
 
 
 def test_an_operator_without_an_order_points_to_cat(cli):
-    result = cli("audit --code gottesman:6 --scheme shor")
+    group = Code.from_name("gottesman:3")._group
+    assert not any(orders.is_valid(group, 1, (0, *rest)) for rest in permutations(range(1, 8)))
+    result = cli("audit --code gottesman:3 --scheme shor")
     assert result.status == 2
     assert "--gadget cat" in result.err
-    assert cli("audit --code gottesman:6 --scheme shor --gadget cat").status == 0
+    assert cli("audit --code gottesman:3 --scheme shor --gadget cat").status == 0
 
 
 def test_reuse_halves_the_distinct_circuits_and_adds_noisy_layers():

@@ -27,6 +27,14 @@ def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
     assert "Leaving out css" in result.err
 
 
+def test_compare_turns_to_cat_unless_flag_was_asked_for(cli):
+    line = "compare --code gottesman:3 --p 1e-3 --shots 1e4 --json"
+    result = cli(line)
+    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 4
+    assert "No valid one-flag gate order exists" in result.err
+    assert cli(line, "--gadget", "flag").status == 2
+
+
 def test_compare_on_a_degenerate_code_from_a_file(cli, tmp_path):
     (tmp_path / "shor.txt").write_text("\n".join(SHOR))
     result = cli("compare --code shor.txt --p 1e-3 --shots 1e5 --decoder ml --json").json

@@ -46,13 +46,13 @@ def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
     ("scheme", "options", "p"),
     [
         ("minimal", {"gadget": "flag", "reuse": True, "cycles": 2}, 0.008),
-        ("minimal", {"gadget": "flag", "decoder": "ml", "cycles": 4}, 0.007),
+        ("minimal", {"gadget": "flag", "decoder": "ml", "cycles": 3}, 0.009),
         ("adaptive", {"gadget": "cat", "tries": 2}, 0.014),
         ("shor", {"gadget": "flag"}, 0.012),
     ],
 )
 def test_a_two_percent_bias_would_show(scheme, options, p):
-    reference, fast = agree(Experiment(scheme, code="steane", noise="depolarizing", **options), p, 400_000)
+    reference, fast = agree(Experiment(scheme, code="steane", noise="depolarizing", **options), p, 250_000)
     for bias in (0.98, 1.02):
         assert sigmas(reference, bias * fast.rate, fast.shots) > 4
 

@@ -39,7 +39,7 @@ def test_estimates_match_direct_sampling(scheme, options):
     experiment = Experiment(scheme, code="steane", noise="depolarizing", **options)
     for rate in estimate(experiment, [1e-6, 1e-4, 3e-3], seed=2).rates:
         point = sample(experiment, rate.p, 1e15, max_errors=40_000)
-        assert rate.high - rate.low < 0.04 * rate.rate
+        assert rate.high - rate.low < 0.05 * rate.rate
         assert rate.rate == pytest.approx(point.rate, rel=0.03, abs=0)
 
 

@@ -76,7 +76,7 @@ def clean(segment, frames):
     ("scheme", "code"),
     [
         ("minimal", "hamming:4"),
-        ("minimal", "hamming:6"),
+        ("minimal", "hamming:7"),
         ("css", "steane"),
         ("adaptive", "steane"),
         ("shor", "steane"),
@@ -102,10 +102,10 @@ def test_two_clean_cycles_return_any_error_to_the_code_space(scheme, code):
 
 
 def test_the_fallback_is_stated_and_safe(caplog):
-    lookup, ml = (Experiment("minimal", code="hamming:6", cycles=20, decoder=d) for d in ("lookup", "ml"))
+    lookup, ml = (Experiment("minimal", code="hamming:7", cycles=20, decoder=d) for d in ("lookup", "ml"))
     assert qhft.audit(ml).heavy == 0
     assert "single faults only" in caplog.text
-    assert sample(ml, 2e-5, 1e6).high < sample(lookup, 2e-5, 1e6).low
+    assert sample(ml, 5e-6, 1e6).high < sample(lookup, 5e-6, 1e6).low
 
 
 @pytest.mark.parametrize("code", ["hamming:3", "hamming:4"])

@@ -65,6 +65,7 @@ FILE_FORMS = [
     lambda rows: json.dumps([x + z for x, z in map(bits, rows)]),
     lambda rows: str(np.array([x + z for x, z in map(bits, rows)])),
     lambda rows: "<" + ", ".join(rows) + ">",
+    lambda rows: f"```json\n{json.dumps(rows)}\n```",
     lambda rows: "\\left(\\begin{array}{ccc}\n" + " \\\\\n".join(map(" & ".join, rows)) + "\n\\end{array}\\right)",
     lambda rows: matrix_market(rows, True),
     lambda rows: matrix_market(rows, False),
@@ -127,7 +128,9 @@ def test_arbitrary_content_gives_a_code_or_our_error(tmp_path, data):
             assert str(error).startswith(str(tmp_path))
 
 
-@pytest.mark.parametrize("typo", ["XZZQI", "XZ2X1", "XZZXI?", "X Z Z X l", "XZZXI first one", "xzzxo", "XAZBC"])
+@pytest.mark.parametrize(
+    "typo", ["XZZQI", "XZ2X1", "XZZXI?", "X Z Z X l", "XZZXI first one", "xzzxo", "XAZBC", "#N/A,Z,Z,X,I"]
+)
 @pytest.mark.parametrize("at", [0, 2, 4])
 def test_a_mistyped_row_is_not_skipped(tmp_path, typo, at):
     # The other rows are a whole code, so skipping this one would go unnoticed.

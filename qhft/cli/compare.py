@@ -16,6 +16,9 @@ from qhft.cli.sampling import estimate_json
 def compare(
     shared: dict[str, Any],
     scheme: o.SchemeNames = None,
+    gadget: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ideal, bare, flag or cat. Default: flag if it can be, else cat.")
+    ] = None,
     p: o.Ps = None,
     surface: Annotated[bool, typer.Option("--surface", help="Add k distance-3 surface codes as a yardstick.")] = False,
     shots: o.Shots = None,
@@ -41,7 +44,7 @@ def compare(
         result = qhft.compare(
             code,
             schemes=schemes,
-            **o.settings(shared),
+            **o.settings(shared | {"gadget": gadget}),
             p=o.read_ps(p) or None,
             shots=o.read_count("--shots", shots),
             max_errors=o.read_count("--max-errors", max_errors),

@@ -28,7 +28,8 @@ def split(text: str) -> list[tuple[str, str]]:
     """The lines that hold anything but comments and LaTeX framing, each with its place."""
     found = []
     for number, line in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
-        line = re.split(r"#|%|//", line, maxsplit=1)[0]
+        # A spreadsheet's error value is a lost entry, not the start of a comment.
+        line = re.split(r"#(?!N/A|[A-Z/0]+[!?])|%|//", line, maxsplit=1)[0]
         for piece in re.split(r"\\\\(?:\[[^\]]*\])?", line):
             piece = re.sub(r"\\otimes|\\cdot", " ", _LATEX_FRAME.sub(" ", piece))
             piece = re.sub("[\u2212\u2013]", "-", re.sub("[\u200b-\u200f\u2060]", "", piece)).strip()
@@ -43,7 +44,7 @@ def bare(text: str) -> str:
 
 def parse(text: str, place: str) -> Line | None:
     text = re.sub(r"(?:stim\.)?PauliString", "", text)
-    bits = bare(re.sub(r"(?<![\d.])([01])\.0*(?:e\+00)?(?![\d.])", r"\1", text))
+    bits = bare(re.sub(r"(?<![\d.])([01])(?:\.0*)?(?:[eE]\+00)?(?![\d.])", r"\1", text))
     if re.fullmatch(r"[01]+(\|[01]+)?", bits):
         return Line("bits", None, bits, place)
     body = bare(_LABEL.sub("", text.lstrip("\"' ")))

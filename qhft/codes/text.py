@@ -20,8 +20,7 @@ def read(text: str, first_qubit: int | None, n: int | None) -> Rows | Array:
     if text.count("\n") > 64 * MAX_ROWS or max(map(len, text.split("\n"))) > _MAX_LINE:
         raise InputError(f"It is far past the limit of {MAX_ROWS:,} rows on {MAX_QUBITS:,} qubits. Check it.")
     pieces = lines.split(text)
-    if len(pieces) == 1:
-        pieces = _split_list(*pieces[0])
+    pieces = [item for piece in pieces for item in _split_list(*piece, alone=len(pieces) == 1)]
     if len(pieces) > 2 * MAX_ROWS:
         check_size(len(pieces), n or 0)
     parsed = [lines.parse(*piece) for piece in pieces]
@@ -42,13 +41,18 @@ def read(text: str, first_qubit: int | None, n: int | None) -> Rows | Array:
     return rows
 
 
-def _split_list(text: str, place: str) -> list[tuple[str, str]]:
-    """A whole group on one line, as in <XZZXI, IXZZX, ...>."""
+def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
+    """Several operators on one line, as in <XZZXI, IXZZX, ...>.
+
+    Among other lines, only commas part them and only dense ones: "ZZI III III" and "X10, Z12" are one row each.
+    """
     items = [item for item in re.split(r"[,;]", text) if lines.bare(item)]
-    if len(items) == 1 and not re.search(r"\d", text):
+    if alone and len(items) == 1 and not re.search(r"\d", text):
         items = text.split()
-    if all(len(lines.bare(item)) > 2 for item in items):
-        return [(item, f"{place}, item {i}") for i, item in enumerate(items, 1)]
+    if len(items) > 1 and all(len(lines.bare(item)) > 2 for item in items):
+        parsed = [lines.parse(item, place) for item in items]
+        if alone or all(line and line.form == "dense" for line in parsed):
+            return [(item, f"{place}, item {i}") for i, item in enumerate(items, 1)]
     return [(text, place)]
 
 

@@ -52,7 +52,10 @@ def split(line: str, delimiter: str) -> list[str]:
     # `sinter combine` puts all of a point's batches in one cell.
     csv.field_size_limit(max(csv.field_size_limit(), len(line)))
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True), [])
+        ]
     except csv.Error:
         return [line]
 

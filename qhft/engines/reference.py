@@ -105,10 +105,15 @@ class StimSampler:
 
     def __call__(self, shots: int, rng: np.random.Generator) -> int:
         size = max(1024, 2**19 // self.protocol.group.n)
-        return sum(self._batch(min(size, shots - done), rng) for done in range(0, shots, size))
+        return sum(self.batch(min(size, shots - done), rng)[0] for done in range(0, shots, size))
 
-    def _batch(self, shots: int, rng: np.random.Generator) -> int:
+    def batch(self, shots: int, rng: np.random.Generator) -> tuple[int, int]:
+        """The failures, and the operators measured in all."""
+        measured = []
+
         def run(segment: Segment, frames: Array) -> tuple[Array, Array, Array]:
+            measured.append(frames.shape[2] * bool(segment.outcome))
+
             def run_part(attempt: int | None, frames: Array) -> tuple[Array, Array]:
                 circuit = self.circuits[id(segment)][attempt is None]
                 return propagate(circuit, frames, segment.width, int(rng.integers(2**63)))
@@ -127,7 +132,7 @@ class StimSampler:
         syndromes = self._flips(frames, slice(m)).T
         first, inverse = gf2.distinct_rows(syndromes)
         frames ^= self._frames(tuple(map(self.ideal.correction, gf2.from_matrix(syndromes[first]))))[:, :, inverse]
-        return int(self._flips(frames, slice(m, None)).any(axis=0).sum())
+        return int(self._flips(frames, slice(m, None)).any(axis=0).sum()), sum(measured)
 
     def _frames(self, errors: tuple[int, ...]) -> Array:
         n = self.protocol.group.n

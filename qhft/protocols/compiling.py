@@ -14,12 +14,15 @@ from qhft.protocols.protocol import END, MAX_BLOCK, Block, Protocol, Step
 from qhft.sequences.schemes import Order, Scheme
 
 SHOR_ROUNDS = 4
+_ORDER_FINDERS = {"flag": orders.find_order, "cat": orders.find_cat_order}
 
 
 @lru_cache(maxsize=256)
 def _measurement(group: Stabilizers, row: int, gadget: str, order: Order | None) -> Step:
     letter = {error // 3: pauli.LETTERS[error % 3] for error in pauli.factors(group.operator(row), group.n)}
-    order = order or (orders.find_order(group, row) if gadget == "flag" else tuple(letter))
+    if order is None and gadget in _ORDER_FINDERS:
+        order = _ORDER_FINDERS[gadget](group, row)
+    order = order or tuple(letter)
     factors = [(letter[qubit], qubit) for qubit in order]
     return Step(GADGETS[gadget](group.n, factors, group.element(row).sign == -1), row, order)
 

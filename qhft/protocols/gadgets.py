@@ -44,6 +44,8 @@ def cat(n: int, factors: Factors, negative: bool) -> Segment:
     """X on the root spreads to it and to every later target but never to the first, so the check sees it."""
     if len(factors) < 2:
         return bare(n, factors, negative)
+    # The root takes the last factor, so that such an error is a prefix of the order.
+    factors = [factors[-1], *factors[:-1]]
     qubits = tuple(range(n, n + len(factors)))
     root, check = n, n + len(factors)
     preparation = (

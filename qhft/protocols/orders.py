@@ -12,6 +12,10 @@ _RESTARTS = 60
 _TRIES_A_RESTART = 5000
 
 
+class NoFlagOrder(NotApplicable):
+    """An operator cannot be measured with one flag."""
+
+
 def hook_errors(group: Stabilizers, row: int, order: Order) -> Iterator[int]:
     """What one fault that raises the flag can leave on the data, up to the operator itself."""
     factor = {error // 3: error for error in pauli.factors(group.operator(row), group.n)}
@@ -30,27 +34,39 @@ def is_valid(group: Stabilizers, row: int, order: Order) -> bool:
 
 
 def find_order(group: Stabilizers, row: int, seed: int = 0) -> Order:
+    """An order for `flag`."""
+    order, exhausted = _restarting(group, row, seed, any_pauli=True)
+    if order is None:
+        name = pauli.dense(group.element(row))
+        raise NoFlagOrder(
+            f"No valid one-flag gate order {'exists' if exhausted else 'was found'} for {name[:40]}"
+            f"{'...' * (len(name) > 40)}: two of its hook errors share a syndrome. Use --gadget cat."
+        )
+    return order
+
+
+def find_cat_order(group: Stabilizers, row: int) -> Order | None:
+    """`cat` is fault tolerant in any order. In this one, two faults that hide each other from its check
+    still leave an error with a syndrome, since no two prefixes share one."""
+    return _restarting(group, row, 0, any_pauli=False)[0]
+
+
+def _restarting(group: Stabilizers, row: int, seed: int, any_pauli: bool) -> tuple[Order | None, bool]:
     """Depth-first search from ascending order, then from shuffles. The same on every run."""
-    factors = list(pauli.factors(group.operator(row), group.n))
-    rng, why = random.Random(seed), "was found"
+    factors, rng = list(pauli.factors(group.operator(row), group.n)), random.Random(seed)
+    # Up to weight 8, every order can be tried.
+    budget = 10**6 if len(factors) <= 8 else _TRIES_A_RESTART + 8 * len(factors)
     for restart in range(_RESTARTS):
         if restart or seed:
             # Unlike shuffle(), random() is the same in every Python version.
             factors.sort(key=lambda _: rng.random())
-        order, exhausted = _search(group, factors, _TRIES_A_RESTART + 8 * len(factors))
-        if order:
-            return order
-        if exhausted:
-            why = "exists"
-            break
-    name = pauli.dense(group.element(row))
-    raise NotApplicable(
-        f"No valid one-flag gate order {why} for {name[:40]}{'...' * (len(name) > 40)}: two of its hook errors "
-        "share a syndrome. Use --gadget cat."
-    )
+        order, exhausted = _search(group, factors, budget, any_pauli)
+        if order or exhausted:
+            return order, exhausted
+    return None, False
 
 
-def _search(group: Stabilizers, factors: list[int], budget: int) -> tuple[Order | None, bool]:
+def _search(group: Stabilizers, factors: list[int], budget: int, any_pauli: bool) -> tuple[Order | None, bool]:
     """An order, if one turned up; and whether every order was tried."""
     signatures, mask = group.signatures, 2**group.m - 1
     left, seen, prefix, candidate = list(factors), {0: 0}, 0, 0
@@ -61,7 +77,7 @@ def _search(group: Stabilizers, factors: list[int], budget: int) -> tuple[Order 
             return (*(error // 3 for _, error, _ in placed), left[0] // 3), False
         if candidate < len(left):
             error = left[candidate]
-            on_qubit = range(error - error % 3, error - error % 3 + 3) if placed else (error,)
+            on_qubit = range(error - error % 3, error - error % 3 + 3) if placed and any_pauli else (error,)
             hooks = [prefix ^ signatures[e] for e in on_qubit]
             if all(seen.get(hook & mask, hook) == hook for hook in hooks):
                 new = {hook & mask: hook for hook in hooks if hook & mask not in seen}

@@ -17,6 +17,7 @@ from qhft.engines.surface import SurfaceYardstick
 from qhft.errors import InputError, NotApplicable, note
 from qhft.files import PathLike
 from qhft.protocols.noise import Noise, p_limit
+from qhft.protocols.orders import NoFlagOrder
 from qhft.reports import style
 from qhft.reports.plotting import plot
 from qhft.sequences.schemes import SCHEMES, Scheme, SchemeLike, as_scheme, branches
@@ -70,7 +71,7 @@ def compare(
     code: CodeLike | None = None,
     *,
     schemes: Iterable[SchemeLike] | None = None,
-    gadget: str = "flag",
+    gadget: str | None = None,
     noise: Noise | str = "internal",
     decoder: str = "lookup",
     cycles: int = 1,
@@ -91,9 +92,10 @@ def compare(
 
     Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
     the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
-    at 5,000 errors or after some seconds. `surface` adds k distance-3 surface codes.
+    at 5,000 errors or after some seconds. Without `gadget` it is `flag`, or `cat` if any operator has no one-flag
+    order. `surface` adds k distance-3 surface codes.
     """
-    noise = check_options(gadget, noise, decoder, cycles, tries)
+    noise = check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries)
     ps = as_ps(noise, [value for value in DEFAULT_P if value < p_limit(noise)] if p is None else p)
     if not any(ps):
         raise InputError("A comparison is drawn on a log scale. Give a p above 0.")
@@ -138,12 +140,18 @@ def _experiments(
     check_size(known := known or as_code("hamming:4"))
     rivals = () if any(isinstance(scheme, str) for scheme in wanted) else RIVALS
 
-    experiments, skipped = [Experiment(scheme, code=known, **options) for scheme in wanted], {}
-    for rival in rivals:
+    experiments, skipped = [], {}
+    chosen: dict[str, Any] = options | {"gadget": options["gadget"] or "flag"}
+    for scheme in (*wanted, *rivals):
         try:
-            experiments.append(Experiment(rival, code=known, **options))
+            experiments.append(Experiment(scheme, code=known, **chosen))
         except NotApplicable as error:
-            skipped[rival] = str(error)
+            if isinstance(error, NoFlagOrder) and options["gadget"] is None:
+                note(f"{error} Doing so for every scheme.")
+                return _experiments(known, list(wanted), options | {"gadget": "cat"})
+            if scheme in wanted:
+                raise
+            skipped[str(scheme)] = str(error)
     if not experiments:
         raise InputError(f"No scheme applies. {skipped['minimal']}")
     names = [experiment.sequence.name for experiment in experiments]

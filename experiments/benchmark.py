@@ -1,0 +1,190 @@
+"""Speed beside Stim's own sampler, on one core. Each case has a new process, for its own set-up and memory."""
+
+import json
+import multiprocessing
+import platform
+import re
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import RESULTS, YARDSTICK, table, write_page
+
+import qhft
+
+
+def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _peak_megabytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if platform.system() == "Darwin" else 10)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def _speed(work: Callable[[int], object], seconds: float, shots: int = 1024) -> float:
+    """Shots a second, by the wall clock of a run that lasts about so long or longer."""
+    while (spent := _seconds(partial(work, shots))) < seconds:
+        shots = int(shots * min(30, 1.3 * seconds / spent))
+    return shots / spent
+
+
+def _run_speed(experiment: qhft.Experiment, p: float, seconds: float, workers: int = 1) -> float:
+    qhft.run(experiment, p, shots=1)
+    return _speed(lambda shots: qhft.run(experiment, p, shots=shots, workers=workers), seconds)
+
+
+def _stim_speed(experiment: qhft.Experiment, p: float, seconds: float) -> float:
+    """Sampling only, bit-packed, at the best batch size."""
+    sampler = experiment.circuit(p).compile_detector_sampler()
+
+    def speed(batch: int, seconds: float) -> float:
+        spent, shots = 0.0, 0
+        while spent < seconds:
+            spent += _seconds(lambda: sampler.sample(batch, bit_packed=True, separate_observables=True))
+            shots += batch
+        return shots / spent
+
+    speeds: dict[int, float] = {}
+    for batch in (256, 1024, 4096, 16384, 65536):
+        if not speeds or batch / max(speeds.values()) < 0.3:
+            speeds[batch] = speed(batch, 0.1)
+    return speed(max(speeds, key=speeds.__getitem__), seconds)
+
+
+def _set_up(r: int, scheme: str, cycles: int, p: float) -> tuple[qhft.Experiment, float]:
+    began = time.perf_counter()
+    experiment = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=cycles)
+    qhft.run(experiment, p, shots=1)
+    return experiment, time.perf_counter() - began
+
+
+def _case(r: int, scheme: str, cycles: int, p: float, seconds: float) -> list[object]:
+    experiment, set_up = _set_up(r, scheme, cycles, p)
+    fast, memory = _run_speed(experiment, p, seconds), _peak_megabytes()
+    stim, reference = _stim_speed(experiment, p, seconds), experiment._sampler(p, "stim")
+    slow = _speed(lambda shots: reference(shots, np.random.default_rng(0)), 0.3, 256)
+    speeds = [f"{speed:.2e}" for speed in (fast, stim, slow)]
+    return [r, scheme, cycles, f"{p:g}", *speeds, f"{fast / stim:,.0f}", f"{set_up:.1f}", memory]
+
+
+def _scaling(r: int, cycles: int, p: float, shots: int) -> list[object]:
+    experiment, set_up = _set_up(r, "cyclic", cycles, p)
+    spent = _seconds(lambda: qhft.run(experiment, p, shots=shots, workers=1))
+    return [r, cycles, f"{p:g}", f"{shots:.0e}", f"{set_up:.1f}", f"{spent:.2f}", _peak_megabytes()]
+
+
+def _others() -> list[list[object]]:
+    cyclic = qhft.Experiment("cyclic", code="hamming:4", noise="depolarizing")
+    speeds = np.median([[_run_speed(cyclic, 1e-3, 3, workers) for workers in (1, 2)] for _ in range(3)], axis=0)
+    rows: list[list[object]] = [["two workers over one: `cyclic`, r = 4, p = 1e-3", f"{speeds[1] / speeds[0]:.2f}"]]
+    for scheme, cycles in product(("minimal", "adaptive-tuned"), (1, 30)):
+        pair = [
+            qhft.Experiment(scheme, code="hamming:4", noise=YARDSTICK, decoder=decoder, cycles=cycles)
+            for decoder in ("lookup", "ml")
+        ]
+        speeds = np.median([[_run_speed(experiment, 1e-3, 0.7) for experiment in pair] for _ in range(3)], axis=0)
+        what = f"`ml` over `lookup`: `{scheme}`, r = 4, cycles {cycles}, p = 1e-3, the noise of decoders.md"
+        rows.append([what, f"{speeds[1] / speeds[0]:.2f}"])
+    return rows
+
+
+def _timed(what: str) -> list[object]:
+    def experiment(scheme: str, r: int, **options: Any) -> qhft.Experiment:
+        return qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", **options)
+
+    return [what, f"{_seconds(partial(JOBS[what], experiment)):.1f}", _peak_megabytes()]
+
+
+_PS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+JOBS: dict[str, Callable[[Callable[..., qhft.Experiment]], object]] = {
+    "`estimate`, `cyclic`, r = 4, p = 1e-7 to 1e-3": lambda make: qhft.estimate(make("cyclic", 4), _PS),
+    "`estimate`, `shor`, r = 4, p = 1e-7 to 1e-3": lambda make: qhft.estimate(make("shor", 4), _PS),
+    "`audit`, `minimal`, r = 7, `cat`": lambda make: qhft.audit(make("minimal", 7, gadget="cat")),
+    "`verify`, `cyclic`, r = 100": lambda _: qhft.verify("cyclic", code="hamming:100"),
+    "`search`, r = 7": lambda _: qhft.search("hamming:7"),
+    "learning `ml`, `minimal`, r = 4, 10 cycles": lambda make: make("minimal", 4, decoder="ml", cycles=10)._decoder,
+    "learning `ml`, `minimal`, r = 5, 10 cycles": lambda make: make("minimal", 5, decoder="ml", cycles=10)._decoder,
+}
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    packages = ", ".join(f"{name} {version(name)}" for name in ("stim", "numba"))
+    processor = model[1] if model else platform.processor()
+    return f"{processor}, {multiprocessing.cpu_count()} cores; Python {platform.python_version()}, {packages}"
+
+
+def collect() -> None:
+    # Fills the cache of compiled code.
+    qhft.estimate(qhft.Experiment("minimal", code="steane", decoder="ml"), 1e-3)
+    qhft.search("steane")
+    cases = product((4, 5, 7), ("minimal", "cyclic", "shor"), (1, 100), (1e-3, 1e-4))
+    sizes = [
+        (4, 1, 1e-3, 10**8),
+        (4, 1, 1e-3, 10**9),
+        (4, 100, 1e-3, 10**5),
+        (4, 1000, 1e-3, 10**5),
+        (10, 1, 1e-7, 10**7),
+    ]
+    data = {
+        "machine": _machine(),
+        "cases": [
+            _alone(_case, *case, 4.0 if case[:3] == (4, "cyclic", 1) else 0.7)
+            for case in cases
+            if case[:2] != (5, "cyclic")
+        ],
+        "scaling": [_alone(_scaling, *size) for size in sizes],
+        "others": _alone(_others),
+        "jobs": [_alone(_timed, what) for what in JOBS],
+    }
+    (RESULTS / "benchmark.json").write_text(json.dumps(data) + "\n")
+
+
+def draw() -> None:
+    data = json.loads((RESULTS / "benchmark.json").read_text())
+    write_page(
+        "benchmark",
+        "# Benchmark",
+        f"Made by `experiments/benchmark.py` on: {data['machine']}. Gadget `flag`, noise `depolarizing`, decoder "
+        "`lookup` and one worker, unless stated. Set-up includes imports, with the compiled code cached.",
+        "## Shots a second",
+        "`fast` samples, branches and decodes, by the wall clock of `qhft.run`. Stim's compiled detector sampler only "
+        "samples the exported circuit, bit-packed, at its best batch size. Rows of many faults a shot, such as "
+        "r = 7 at p = 1e-3, are far past saturation and show the cost of a fault, with nothing to skip.",
+        table(
+            [
+                "r",
+                "scheme",
+                "cycles",
+                "p",
+                "`fast`",
+                "Stim's sampler",
+                "`stim` engine",
+                "`fast` / sampler",
+                "set-up s",
+                "peak MB",
+            ],
+            data["cases"],
+        ),
+        "## Scaling of `cyclic`",
+        table(["r", "cycles", "p", "shots", "set-up s", "sampling s", "peak MB"], data["scaling"]),
+        "## Other ratios of speed",
+        table(["what", "ratio"], data["others"]),
+        "## Other jobs",
+        table(["job", "seconds", "peak MB"], data["jobs"]),
+    )

@@ -1,0 +1,50 @@
+"""Both decoders against the published two-ancilla protocol, and in long memories."""
+
+from itertools import product
+
+from common import RIVALS, YARDSTICK, fresh, load, over_p2, select, table, write_page
+
+import qhft
+
+SCHEMES = ("cyclic", *RIVALS, "minimal-tuned", "adaptive-tuned")
+DECODERS = ("lookup", "ml")
+CYCLES = (10, 100, 1000)
+MEMORIES = (("cyclic", "lookup"), ("minimal", "lookup"), ("minimal", "ml"))
+# Tuning enumerates and draws no shots, so every seed is fresh to it.
+SEED = 20
+
+
+def _experiment(scheme: str, decoder: str, cycles: int) -> qhft.Experiment:
+    return qhft.Experiment(scheme, code="hamming:4", noise=YARDSTICK, decoder=decoder, cycles=cycles)
+
+
+def collect() -> None:
+    out = fresh("decoders")
+    for scheme, decoder in product(SCHEMES, DECODERS):
+        qhft.run(_experiment(scheme, decoder, 30), 1e-3, shots=4_000_000, seed=SEED, out=out)
+    qhft.run(_experiment("adaptive-tuned", "ml", 30), 1e-3, shots=300_000, engine="stim", seed=SEED, out=out)
+    for (scheme, decoder), cycles in product(MEMORIES, CYCLES):
+        qhft.run(_experiment(scheme, decoder, cycles), 1e-4, shots=10**10, max_errors=200_000, seed=SEED, out=out)
+
+
+def draw() -> None:
+    points = load("decoders")
+
+    def cell(**wanted: object) -> str:
+        [point] = select(points, **{"engine": "fast"} | wanted)
+        return f"{over_p2(point):,.0f} ± {over_p2(point) * (point.high - point.low) / 2 / point.rate:.0f}"
+
+    write_page(
+        "decoders",
+        "# Decoders",
+        "Failures a cycle over p^2, with 95% intervals: `hamming:4`, `flag`, `--noise depolarizing --input 0 --idle 0 "
+        "--spam 0.26667`. Made by `experiments/decoders.py`.",
+        "## 30 cycles at p = 1e-3",
+        table(["scheme", *DECODERS], ([s, *(cell(scheme=s, decoder=d, cycles=30) for d in DECODERS)] for s in SCHEMES)),
+        f"On the `stim` engine, `adaptive-tuned` with `ml` gives {cell(engine='stim')}.",
+        "## Longer memories at p = 1e-4",
+        table(
+            ["scheme", "decoder", *(f"{cycles} cycles" for cycles in CYCLES)],
+            ([s, d, *(cell(scheme=s, decoder=d, cycles=cycles) for cycles in CYCLES)] for s, d in MEMORIES),
+        ),
+    )
