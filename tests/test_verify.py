@@ -8,6 +8,7 @@ from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Sequence, verify
+from qhft.codes import gf2
 from qhft.sequences import annealing, searching
 from qhft.sequences.verifying import by_algebra, by_enumeration
 from qhft.sequences.witness import MODELS
@@ -78,16 +79,16 @@ def test_theorem_two_conditions_follow_their_wording():
 
 
 @pytest.mark.parametrize("code", [*HAMMING[1:3], Code.from_name("five-qubit"), *map(Code.from_paulis, (SHOR, SURFACE))])
-def test_the_annealer_costs_nothing_exactly_on_valid_sequences(code):
+def test_the_annealer_keeps_exactly_the_valid_sequences_of_full_rank(code):
     rng, seen = random.Random(2), set()
     for model in MODELS:
         problem = searching._problem(code._group, model, False)
         for _ in range(150):
             sequence = random_sequence(rng, code, 0, 6)
-            verdict, cost = verify(sequence, model=model), annealing.collisions(problem, np.array(sequence._rows))
-            if cost < 1000:  # it also demands full rank
-                assert (cost == 0) == verdict.ok
-                seen.add(verdict.ok)
+            verdict, kept = verify(sequence, model=model), np.zeros(len(sequence), np.int64)
+            annealing.anneal(problem, np.array(sequence._rows), kept, 1, 0.0, np.random.default_rng(0))
+            assert kept.any() == (verdict.ok and len(gf2.Span(sequence._rows)) == problem.m)
+            seen.add(kept.any())
             if verdict.witness:
                 replay(sequence, verdict.witness)
     assert seen == {True, False}

@@ -24,6 +24,18 @@ class Problem(NamedTuple):
     mirror: Array  # the image of each basis element; empty without symmetry
 
 
+class Room(NamedTuple):
+    """Working arrays, made once so that a step allocates nothing."""
+
+    span: Array
+    leads: Array
+    directions: Array
+    by_kind: Array
+    columns: Array
+    slots: Array
+    trial: Array
+
+
 @inlined
 def _parity(word: Any) -> Any:
     for shift in (32, 16, 8, 4, 2, 1):
@@ -37,6 +49,12 @@ def _column(rows: Array, syndrome: Any) -> Any:
     for t in range(len(rows)):
         column |= _parity(rows[t] & syndrome) << t
     return column
+
+
+@inlined
+def _clear(basis: Array) -> None:
+    for top in range(64):
+        basis[top, 0] = 0
 
 
 @inlined
@@ -55,19 +73,39 @@ def _insert(basis: Array, vector: Any, tag: Any) -> Any:
     return vector, tag
 
 
-@compiled
-def _missing_rank(problem: Problem, rows: Array) -> int:
-    basis, missing = np.zeros((64, 2), np.int64), problem.m
+@inlined
+def _missing_rank(problem: Problem, rows: Array, basis: Array) -> int:
+    missing = problem.m
+    _clear(basis)
     for row in rows:
         missing -= _insert(basis, row, 0)[0] != 0
     return missing
 
 
-@compiled
-def _enumerated_cost(problem: Problem, rows: Array) -> int:
-    columns = np.array([_column(rows, syndrome) for syndrome in problem.classes])
-    order = np.argsort(columns)
-    ordered, cost = columns[order], 0
+@inlined
+def _slot(slots: Array, columns: Array, outcomes: Any) -> Any:
+    """In a hash table that holds one more than the index of each column."""
+    slot = (outcomes * 0x1E3779B97F4A7C15 >> 40) & len(slots) - 1
+    while slots[slot] and columns[slots[slot] - 1] != outcomes:
+        slot = (slot + 1) & len(slots) - 1
+    return slot
+
+
+@inlined
+def _copy(source: Array, target: Array) -> None:
+    """Numba takes seconds to compile the assignment of a slice."""
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inlined
+def _enumerated_cost(problem: Problem, rows: Array, columns: Array, slots: Array) -> int:
+    cost = 0
+    for slot in range(len(slots)):
+        slots[slot] = 0
+    for index, syndrome in enumerate(problem.classes):
+        columns[index] = _column(rows, syndrome)
+        slots[_slot(slots, columns, columns[index])] = index + 1
     for error in range(len(problem.owner)):
         own = problem.owner[error]
         if own < 0:
@@ -80,8 +118,8 @@ def _enumerated_cost(problem: Problem, rows: Array) -> int:
             t = trailing_zeros(times)
             times &= times - 1
             outcomes = (columns[own] >> t | 1) << t
-            at = np.searchsorted(ordered, outcomes)
-            cost += at < len(ordered) and ordered[at] == outcomes and not problem.harmless[own, order[at]]
+            mimic = slots[_slot(slots, columns, outcomes)] - 1
+            cost += mimic >= 0 and not problem.harmless[own, mimic]
     return cost
 
 
@@ -97,17 +135,16 @@ def _collides(point: Any, directions: Array, r: int, test: Any, other_test: Any,
     return False
 
 
-@compiled
-def _algebraic_cost(problem: Problem, rows: Array) -> int:
+@inlined
+def _algebraic_cost(problem: Problem, rows: Array, room: Room) -> int:
     """The number of `Algebra.candidates` that hold a collision."""
     r, cost = problem.hamming_r, 0
-    columns = np.empty((3, r), np.int64)
+    span, leads, directions, columns = room.span, room.leads, room.directions, room.by_kind
     for j in range(r):
         columns[0, j], columns[1, j] = _column(rows, 1 << j), _column(rows, 1 << (r + j))
         columns[2, j] = columns[0, j] ^ columns[1, j]
-    span, leads, directions = (np.zeros((64, 2), np.int64), np.zeros((64, 2), np.int64), np.zeros(128, np.int64))
     for mimic in range(3):
-        leads[:] = 0
+        _clear(leads)
         for j in range(r):
             column, v = columns[mimic, j], 1 << (r + j)
             while column and leads[trailing_zeros(column), 0]:
@@ -115,7 +152,7 @@ def _algebraic_cost(problem: Problem, rows: Array) -> int:
                 column, v = column ^ leads[t, 0], v ^ leads[t, 1]
             leads[trailing_zeros(column), 0], leads[trailing_zeros(column), 1] = column, v
         for fault in range(3):
-            span[:] = 0
+            _clear(span)
             for j in range(r):
                 _insert(span, columns[fault, j], 1 << j)
             for t in range(len(rows) - 1, -1, -1):
@@ -139,14 +176,6 @@ def _algebraic_cost(problem: Problem, rows: Array) -> int:
                     cost += _collides(pair, directions[:size], r, tests[0], tests[1], anywhere)
                 _insert(span, leads[t, 0], leads[t, 1])
     return cost
-
-
-@compiled
-def collisions(problem: Problem, rows: Array) -> int:
-    missing = _missing_rank(problem, rows)
-    if missing or not rows.all():
-        return 1000 * (1 + missing)
-    return _algebraic_cost(problem, rows) if problem.hamming_r else _enumerated_cost(problem, rows)
 
 
 @inlined
@@ -188,20 +217,37 @@ def _move(problem: Problem, rows: Array, rng: np.random.Generator) -> None:
 
 
 @compiled
-def anneal(problem: Problem, rows: Array, best: Array, steps: int, heat: float, rng: np.random.Generator) -> None:
-    """Walks `rows` on in place, and copies into `best` each valid sequence lighter than it (or than none)."""
-    record = sum([_weight(problem, row) for row in best]) if best.any() else np.inf
-    energy = np.inf
+def _anneal(
+    problem: Problem, room: Room, rows: Array, best: Array, steps: int, heat: float, rng: np.random.Generator
+) -> None:
+    trial, energy, record = room.trial, np.inf, 0.0
+    for row in best:
+        record += _weight(problem, row) if row else np.inf
     for step in range(steps):
-        trial = rows.copy()
-        if step or not rows.any():
+        _copy(rows, trial)
+        if step:
             _move(problem, trial, rng)
-        cost, weight = collisions(problem, trial), 0.0
+        missing, weight, blank = _missing_rank(problem, trial, room.span), 0.0, False
         for row in trial:
-            weight += _weight(problem, row)
+            weight, blank = weight + _weight(problem, row), blank or row == 0
+        if missing or blank:
+            cost = 1000 * (1 + missing)
+        elif problem.hamming_r:
+            cost = _algebraic_cost(problem, trial, room)
+        else:
+            cost = _enumerated_cost(problem, trial, room.columns, room.slots)
         if cost == 0 and weight < record - 1e-9:
-            record, best[:] = weight, trial
+            record = weight
+            _copy(trial, best)
         # One light Hamming row is worth about a third of a collision.
         trial_energy = cost + 1.3 * weight
         if trial_energy < energy + heat * rng.standard_exponential():
-            energy, rows[:] = trial_energy, trial
+            energy = trial_energy
+            _copy(trial, rows)
+
+
+def anneal(problem: Problem, rows: Array, best: Array, steps: int, heat: float, rng: np.random.Generator) -> None:
+    """Walks `rows` on in place, and copies into `best` each valid sequence lighter than it (or than all zeros)."""
+    classes = len(problem.classes)
+    shapes = ((64, 2), (64, 2), 128, (3, problem.hamming_r), classes, 2 << classes.bit_length(), len(rows))
+    _anneal(problem, Room(*(np.zeros(shape, np.int64) for shape in shapes)), rows, best, steps, heat, rng)
