@@ -19,7 +19,7 @@ SURFACE = "X1X2X4X5 X5X6X8X9 X2X3 X7X8 Z2Z3Z5Z6 Z4Z5Z7Z8 Z1Z4 Z6Z9"
 
 def _verdict(sequence: qhft.Sequence, model: str) -> str:
     verdict = qhft.verify(sequence, model=model)
-    return "pass" if verdict.ok else "fail*" if verdict.heavy_xz == 0 else "FAIL"
+    return "pass" if verdict.ok else "fail*" if verdict.is_mild else "FAIL"
 
 
 def _row(r: int, scheme: str) -> dict[str, Any]:

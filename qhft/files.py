@@ -12,6 +12,7 @@ PathLike = str | os.PathLike[str]
 
 # Every file that qhft may later replace carries these words.
 MARK = "Made by qhft"
+SEQUENCE_MARK = f"{MARK}: sequence format"
 MAX_INPUT_BYTES = 32 * 2**20
 
 _BOMS = (
@@ -83,10 +84,12 @@ def check_output(path: PathLike) -> None:
 def write_output(path: PathLike, content: str | bytes) -> None:
     """Replaces the file in one step, so that a failed write leaves the old one whole."""
     check_output(path)
-    target = Path(path).resolve()
+    target, data = Path(path).resolve(), content.encode() if isinstance(content, str) else content
+    if target.exists() and SEQUENCE_MARK.encode() in read_bytes(target, None) and SEQUENCE_MARK.encode() not in data:
+        raise InputError(f"{path} holds a sequence, which this would replace. Choose another name.")
     draft = target.with_name(f".qhft-{os.getpid()}.draft")
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.write_bytes(data)
         draft.replace(target)
     except OSError as error:
         draft.unlink(missing_ok=True)

@@ -91,6 +91,9 @@ def test_json_of_run_and_estimate(cli, ps):
         ("search -o mine", "did not make it"),
         ("circuit -o mine", "did not make it"),
         ("circuit --p 1e-3 1e-2", "one p"),
+        ("circuit -o a.png", ".svg"),
+        ("verify --scheme plain --scheme minimal", "given twice"),
+        ("run --tries 5", "--gadget cat"),
         ("inject", "--list"),
         ("plot mine -o a.png", "not a qhft counts file"),
     ],
@@ -111,3 +114,14 @@ def test_quick_commands_import_nothing_heavy(line):
     imported = {row.split("|")[-1].strip().split(".")[0] for row in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numba", "matplotlib", "scipy", "sinter", "pymatching", "distributed"}
+
+
+def test_a_circuit_does_not_replace_a_sequence(cli):
+    qhft.Sequence.from_scheme("minimal", code="steane").to_file("short.txt")
+    assert cli("circuit -o short.txt").status == 2
+    assert cli("verify --scheme short.txt").status == 0
+
+
+def test_a_name_in_place_of_an_experiment_is_bad_input():
+    with pytest.raises(qhft.InputError, match="not an experiment"):
+        qhft.audit("minimal")

@@ -21,6 +21,7 @@ def test_closed_form(r):
     sequence = Sequence(Code.from_name(f"hamming:{r}"), constructions.closed_form(r), "closed")
     assert (len(sequence), sequence.is_mirror_symmetric) == (2 * r + 1, True)
     assert verify(sequence, model="gate").ok
+    assert r > 40 or verify(sequence, model="strong").ok
     assert r > 10 or by_enumeration(sequence, "gate").ok
 
 

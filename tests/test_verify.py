@@ -94,11 +94,12 @@ def test_the_annealer_keeps_exactly_the_valid_sequences_of_full_rank(code):
     assert seen == {True, False}
 
 
-def test_equivalent_errors_may_share_a_column():
+def test_equivalent_errors_may_share_a_column(caplog):
     twice = Sequence.from_paulis(SHOR * 2)
     assert len({tuple(column) for column in twice.B.T}) < 27
     assert all(verify(twice, model=model) for model in MODELS)
     assert not verify(Sequence.from_paulis(SHOR[:-1] * 2, code=twice.code))
+    assert "unmeasured" in caplog.text
 
 
 def test_no_sequence_of_length_2r_survives_the_bound():
@@ -127,3 +128,11 @@ def test_exit_status_follows_the_paper_model(cli):
     assert gate.status == 1
     assert "paper's own model" in gate.out
     assert cli("verify --scheme plain").status == 1
+
+
+def test_x_and_z_on_two_qubits_is_mild_for_css_codes_only():
+    assert verify("css", code="steane", model="gate").is_mild
+    sequence = Sequence.from_paulis(["ZZXIX", "ZXIXZ", "XYIYX", "YYZIZ", "ZXIXZ", "IYXXY"], code="five-qubit")
+    verdict = verify(sequence, model="gate")
+    assert (verdict.heavy_xz, verdict.is_mild, "not CSS" in str(verdict)) == (0, False, True)
+    assert qhft.audit(qhft.Experiment(sequence, noise="depolarizing")).logical > 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.analysis import places
-from qhft.engines.experiment import Experiment
+from qhft.engines.experiment import Experiment, check_experiment
 from qhft.errors import check_count
 from qhft.faults.effects import KINDS
 
@@ -44,6 +44,7 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     >>> audit(Experiment("minimal", code="steane", gadget="bare")).logical > 0
     True
     """
+    check_experiment(experiment)
     check_count("The number of offenders", max_offenders, 0, 10**9)
     table, lone, cycles = experiment._table, experiment._singles, experiment.cycles
     heavy = lone.failed[0] | ~np.isin(lone.syndromes[0], [0, *experiment.code._group.syndromes])

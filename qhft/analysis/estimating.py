@@ -17,7 +17,7 @@ from scipy.special import pdtrc
 from qhft.analysis import coefficients
 from qhft.codes.gf2 import Array
 from qhft.engines import rates
-from qhft.engines.experiment import Experiment, as_ps
+from qhft.engines.experiment import Experiment, as_ps, check_experiment
 from qhft.engines.fast import failures_with, poisson
 from qhft.errors import InputError, check_seed, note
 from qhft.protocols.noise import p_limit
@@ -129,6 +129,7 @@ def estimate(
     >>> result.linear, round(result.rates[0].rate / 1e-14 / result.quadratic, 3)
     (0.0, 1.0)
     """
+    check_experiment(experiment)
     ps, most = as_ps(experiment.noise, p), largest_p(experiment)
     check_seed(seed)
     if not 1e-4 <= precision <= 1:

@@ -4,7 +4,7 @@ import json
 
 import stim
 
-from qhft.engines.experiment import Experiment
+from qhft.engines.experiment import Experiment, check_experiment
 from qhft.errors import InputError, check_choice
 from qhft.files import MARK
 from qhft.protocols import export as texts
@@ -21,6 +21,7 @@ def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim") ->
     `stim` is `Experiment.circuit` under a header, and `segments` every block with its branches. `svg` is a
     timeline of one cycle and `qasm` is OpenQASM 2 of all cycles, both without noise.
     """
+    check_experiment(experiment)
     check_choice("format", format, FORMATS)
     noises.check_p(experiment.noise, p)
     protocol, p = experiment._protocol, float(p)

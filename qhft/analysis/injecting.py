@@ -12,7 +12,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.decoder import BLANK
 from qhft.decoders.ideal import IdealDecoder
 from qhft.engines import reference
-from qhft.engines.experiment import Experiment
+from qhft.engines.experiment import Experiment, check_experiment
 from qhft.errors import InputError
 from qhft.protocols.layers import Segment
 from qhft.protocols.protocol import Protocol, Record
@@ -126,6 +126,7 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
     >>> trace.cycles[0]["outcomes"], trace.cycles[0]["correction"], trace.logical
     (['0010'], 'Z2', True)
     """
+    check_experiment(experiment)
     if experiment.cycles > MAX_CYCLES:
         raise InputError(f"A trace is limited to {MAX_CYCLES:,} cycles. Use fewer.")
     parsed = [places.parse(text) for text in ([faults] if isinstance(faults, str) else faults)]
@@ -158,6 +159,7 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
 
 def fault_places(experiment: Experiment) -> dict[str, str]:
     """The places of a cycle that takes no branch, each with what happens just before it."""
+    check_experiment(experiment)
     found, names, group = {}, places.StepNames(), experiment.code._group
     for step in experiment._protocol.quiet_steps:
         segment = step.segment

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qhft.analysis import coefficients
-from qhft.engines.experiment import Experiment
+from qhft.engines.experiment import Experiment, check_experiment
 from qhft.errors import InputError, check_count, check_seed
 from qhft.protocols import orders
 from qhft.sequences import searching
@@ -27,6 +27,7 @@ def tune(
     or another valid sequence of the same length. `progress` gets the lowest cost so far, which is the
     failures a cycle over p^2. Pass the result to `Experiment` as its scheme.
     """
+    check_experiment(experiment)
     check_count("The number of steps", steps, 0, 10**6)
     check_seed(seed)
     if len(experiment._table.quiet_effects) ** 2 > 2 * coefficients.MAX_PAIRS:

@@ -31,6 +31,8 @@ def circuit(
     ps = o.read_ps(p) or [0.001]
     if len(ps) > 1:
         raise InputError("A circuit has one p. Give a single value.")
+    if Path(out or "").suffix.lower() in (".png", ".pdf"):
+        raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
     format = format or {".svg": "svg", ".qasm": "qasm"}.get(Path(out or "").suffix.lower(), "stim")
     experiment = o.experiment(shared)
     text = qhft.export(experiment, ps[0], format=format)
@@ -114,4 +116,6 @@ def audit(
         print(
             "\nFAILS: the failure rate has a term linear in p." if report.logical else "\nNo single fault fails a shot."
         )
+        if shared["noise"] not in ("depolarizing", "phenomenological"):
+            print(f"This covers the faults of {shared['noise']} noise only. --noise depolarizing has them all.")
     raise typer.Exit(1 if report.logical else 0)

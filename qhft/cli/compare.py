@@ -82,7 +82,7 @@ def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
 def _verdict(verdict: "qhft.Verdict | None") -> str:
     if verdict is None:
         return "-"
-    return "pass" if verdict.ok else "fail*" if verdict.heavy_xz == 0 else "FAIL"
+    return "pass" if verdict.ok else "fail*" if verdict.is_mild else "FAIL"
 
 
 def _row(row: "qhft.SchemeResult") -> list[object]:
@@ -100,14 +100,13 @@ def _row(row: "qhft.SchemeResult") -> list[object]:
 
 
 def _print(result: "qhft.Comparison") -> None:
-    setup = result.schemes[0].points[0].metadata
-    print("{code} [[{n},{k}]], gadget {gadget}, noise {noise}, decoder {decoder}, cycles {cycles}\n".format(**setup))
+    print(display.heading(result.schemes[0].points[0], ""))
     headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
     rows = list(map(_row, result.schemes))
     display.print_table(["scheme", *headings, "ancillas", "slope"], rows)
     print("\nCosts are of a cycle that takes no branch; the longest cycle is in brackets.")
     if any("fail*" in row[1:3] for row in rows):
-        print("* Leaves X on one qubit and Z on another, never X or Z weight 2.")
+        print("* Leaves X on one qubit and Z on another, which a CSS code can still correct.")
     for row in result.schemes:
         if row.audit.logical:
             print(

@@ -82,7 +82,7 @@ def verify(
         models = {verdict.model: verdict_json(verdict) for verdict in verdicts}
         display.print_json(models[main.model] | {"mirror_symmetric": found.is_mirror_symmetric, "models": models})
     else:
-        print(f"{found.name} on {found.code.name}: {len(found)} measurements")
+        print(f"{found.name}: {len(found)} measurements on a [[{found.code.n},{found.code.k}]] code")
         print(*verdicts, sep="\n")
         if verdicts[-1].model == "gate" and not verdicts[-1].ok and qhft.verify(found).ok:
             print("It is fault tolerant in the paper's own model, which has no fault that also flips an outcome.")

@@ -82,6 +82,11 @@ def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
         )
 
 
+def heading(point: "Point", form: str = "{scheme} on ") -> str:
+    form += "{code} [[{n},{k}]], gadget {gadget}, noise {noise}, decoder {decoder}, cycles {cycles}\n"
+    return form.format(**point.metadata)
+
+
 def print_points(points: list["Point"]) -> None:
     keys = ("code", "scheme", "gadget", "noise", "input", "spam", "idle", "wait", "decoder", "cycles", "reuse")
     varying = [key for key in keys if len({point.metadata.get(key) for point in points}) > 1]

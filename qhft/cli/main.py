@@ -56,6 +56,17 @@ def _join_ps(arguments: list[str]) -> list[str]:
     return joined
 
 
+def _check_repeats(arguments: list[str]) -> None:
+    """The parser would keep the last value in silence, and a check would then pass for the wrong thing."""
+    names = [argument.partition("=")[0] for argument in arguments if argument.startswith("--")]
+    mends = {"--code": "A CSS pair is --code HX,HZ", "--model": "Leave it out for all three"}
+    if arguments[:1] != ["compare"]:
+        mends["--scheme"] = "`qhft compare` and `qhft sweep` take several"
+    for name, mend in mends.items():
+        if names.count(name) > 1:
+            raise InputError(f"{name} is given twice, and takes one value. {mend}.")
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar stands in for standard error while it runs.
@@ -67,7 +78,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Schedulers end a job with SIGTERM; it saves as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(_join_ps(sys.argv[1:] if arguments is None else arguments), prog_name="qhft")
+        arguments = sys.argv[1:] if arguments is None else arguments
+        _check_repeats(arguments)
+        app(_join_ps(arguments), prog_name="qhft")
     except InputError as error:
         print(f"qhft: {error}", file=sys.stderr)
         sys.exit(2)

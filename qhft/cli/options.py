@@ -46,7 +46,7 @@ NoiseName = Annotated[
     ),
 ]
 DecoderName = Annotated[str, Option("--decoder", metavar="NAME", help="lookup or ml.")]
-Cycles = Annotated[int, Option(help="Noisy cycles in a shot.")]
+Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
 Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
 Tries = Annotated[int, Option(help="Preparations of a cat state, at most.")]
 Input = Annotated[float | None, Option(help="Depolarizing: input noise over p (1).")]
@@ -80,7 +80,7 @@ def read_count(option: str, text: str | None) -> int | None:
             return int(value)
     except (InvalidOperation, OverflowError):
         pass
-    raise InputError(f"Cannot read {option} {text}. Give a whole number up to 1e18, such as 1000000 or 1e6.")
+    raise InputError(f"Cannot read {option} {text}. Give a whole number, such as 1000000 or 1e6.")
 
 
 def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
@@ -110,7 +110,10 @@ def read_noise(given: dict[str, Any]) -> "Noise":
 
 
 def settings(given: dict[str, Any]) -> dict[str, Any]:
-    return {key: given[key] for key in ("gadget", "decoder", "cycles", "reuse", "tries")} | {"noise": read_noise(given)}
+    if given["tries"] != 3 and given["gadget"] != "cat":
+        raise InputError("--tries counts the preparations of a cat state. Add --gadget cat.")
+    read = {"noise": read_noise(given), "cycles": read_count("--cycles", given["cycles"])}
+    return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries")} | read
 
 
 def _shared(
@@ -120,7 +123,7 @@ def _shared(
     gadget: Gadget = "flag",
     noise: NoiseName = "internal",
     decoder: DecoderName = "lookup",
-    cycles: Cycles = 1,
+    cycles: Cycles = "1",
     reuse: Reuse = False,
     tries: Tries = 3,
     input: Input = None,

@@ -57,6 +57,8 @@ def run(
             cluster=cluster,
             progress=progress,
         )
+    if not json:
+        print(display.heading(points[0]))
     _show(points, json)
 
 

@@ -19,7 +19,9 @@ _LATEX_FRAME = re.compile(
     r"|\\(?:left|right)(?:\\?[^a-zA-Z]|(?![a-zA-Z]))|\\(?:hline|toprule|midrule|bottomrule|nonumber|q?quad"
     r"|[lr]angle|math[a-z]+|text[a-z]*)|\\[\[\],;! ]|\$"
 )
-_LABEL = re.compile(r"^(?:[A-HJ-Wa-hj-w][\w{}^ ]{0,14}?[\s&]*[:=]|[gGsSmM]_?\{?\d+\}?(?=[\s&,;])|\d+[.):](?=\s))")
+_LABEL = re.compile(
+    r"^(?!(?i:log))(?:[A-HJ-Wa-hj-w][\w{}^ ]{0,14}?[\s&]*[:=]|[gGsSmM]_?\{?\d+\}?(?=[\s&,;])|\d+[.):](?=\s))"
+)
 _SEPARATORS = re.compile(r"""[\s,;&*"'`~(){}\[\]<>\u2297\u00b7\u22c5\u00d7\u27e8\u27e9\u2018\u2019\u201c\u201d]""")
 SPARSE_FACTOR = re.compile(r"([IXYZ])([0-9]{1,9})")
 
@@ -28,6 +30,8 @@ def split(text: str) -> list[tuple[str, str]]:
     """The lines that hold anything but comments and LaTeX framing, each with its place."""
     found = []
     for number, line in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
+        # This heading is kept even as a comment, so that the rows under it are not taken for stabilizers.
+        line = re.sub(r"(?i)^\W+(logicals?( [xz])?( op\w*)?)\W*$", r"\1", line)
         # A spreadsheet's error value is a lost entry, not the start of a comment.
         line = re.split(r"#(?!N/A|[A-Z/0]+[!?])|%|//", line, maxsplit=1)[0]
         for piece in re.split(r"\\\\(?:\[[^\]]*\])?", line):
@@ -64,6 +68,8 @@ def parse(text: str, place: str) -> Line | None:
 def resembles(text: str, model: Line) -> bool:
     """Whether a line that did not parse is more likely a mistyped row than a title."""
     body = bare(text)
+    if re.search(r"([XYZ]\d+\W*){2}|^g\d+(\W+g\d+)*$", text.strip()):
+        return True
     if model.form == "sparse":
         factors = [match[0] for match in SPARSE_FACTOR.finditer(body)]
         return len(factors) >= 2 or 3 * len("".join(factors)) >= len(body)

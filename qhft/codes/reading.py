@@ -83,6 +83,8 @@ def read_file(path: PathLike, first_qubit: int | None, n: int | None = None, dat
 
 def read_paulis(paulis: Iterable[str | stim.PauliString], first_qubit: int | None, n: int | None = None) -> Rows:
     _check_numbering(first_qubit)
+    if not isinstance(paulis, Iterable):
+        raise InputError(f"The operators are {paulis!r}. Give a list of strings or of stim.PauliString.")
     if isinstance(paulis, str):
         read = text.read(paulis, first_qubit, n)
     else:
@@ -130,6 +132,8 @@ def _read_bytes(data: bytes, first_qubit: int | None, n: int | None) -> Rows | A
 def _read_json(value: Any, first_qubit: int | None, n: int | None) -> Rows | Array:
     if isinstance(value, dict):
         keys = {key.lower().strip(): item for key, item in value.items()}
+        if keys.keys() & {"signs", "phases"}:
+            raise InputError("It lists signs apart from the operators. Write each before its string, as in -XZZXI.")
         if "hx" in keys and "hz" in keys:
             return matrices.css(keys["hx"], keys["hz"])
         lists = [keys[key] for key in ("stabilizers", "generators", "measurements") if key in keys]

@@ -33,12 +33,24 @@ def read(text: str, first_qubit: int | None, n: int | None) -> Rows | Array:
     check_size(len(found), 1)
     first, last = parsed.index(found[0]), len(parsed) - parsed[::-1].index(found[-1])
     for index, (piece, line) in enumerate(zip(pieces, parsed, strict=True)):
-        if line is None and (first < index < last or lines.resembles(piece[0], found[0])):
-            raise _unreadable(*piece)
+        if line is None:
+            _check_skipped(*piece, found[0], is_inside=first < index < last, is_below=index >= last)
+    if all(re.match(r"- \S{3}", text) for text, _ in pieces[first:last]):
+        raise InputError("Every row starts with '- ', which may be a bullet or a sign. Remove it, or its space.")
     rows = to_rows(found, first_qubit, n)
     if header and not isinstance(rows, Rows):
         return _by_header(rows, header)
     return rows
+
+
+def _check_skipped(text: str, place: str, model: Line, *, is_inside: bool, is_below: bool) -> None:
+    """Only what is clearly a title or a footer may be passed over."""
+    if is_inside or lines.resembles(text, model) or (is_below and re.search(r"(?i)\b[gsm]_?\d", text)):
+        raise _unreadable(text, place)
+    if model.form == "bits" and re.search(r"ZH?\|H?X", lines.bare(text).replace("_", "")):
+        raise InputError(f"The heading in {place} puts Z before X. Write each row as [X|Z].")
+    if is_below:
+        note(f"Passing over {place}, {text[:40]!r}, which is no operator.")
 
 
 def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
@@ -74,7 +86,7 @@ def _by_header(matrix: Array, header: list[tuple[str, str]]) -> Rows:
 def _unreadable(text: str, place: str) -> InputError:
     return InputError(
         f"Cannot read {place}, {text[:60]!r}, as an operator. Write it like XZZXI, X1*Z2*Z3*X4 or "
-        "[10010|01100], or start it with # if it is a comment."
+        "[10010|01100], or start it with # if it is a comment. Leave out logical operators."
     )
 
 

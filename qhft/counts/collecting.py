@@ -12,7 +12,8 @@ from qhft.counts.point import Batch, Point, total
 from qhft.counts.rows import FORMAT, Row
 from qhft.counts.store import CountsFile
 from qhft.counts.workers import Cluster, Pending, Subject, Threads, open_workers
-from qhft.engines.experiment import ENGINES, as_ps
+from qhft.engines.experiment import ENGINES, as_ps, check_experiment
+from qhft.engines.surface import SurfaceYardstick
 from qhft.errors import check_choice, check_count, check_seed
 from qhft.files import PathLike
 
@@ -151,6 +152,8 @@ def run(
     >>> point.shots, point.low < point.rate < point.high
     (10000000, True)
     """
+    if not isinstance(experiment, SurfaceYardstick):
+        check_experiment(experiment)
     ps = as_ps(experiment.noise, p)
     check_count("The number of shots", shots, 1, MAX_SHOTS)
     with collector(

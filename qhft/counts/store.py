@@ -61,7 +61,7 @@ class Counts:
                 if is_last and number == 1 and HEADER.startswith(line):
                     return True
                 raise InputError(
-                    f"{path} is not a qhft counts file: line {number} is not its header. Use another file."
+                    f"{path} is not a qhft counts file: it lacks the header {HEADER[:12]},... Use another file."
                 )
             try:
                 self.add(rows.loads(dict(zip(self.columns, rows.split(line, self.delimiter), strict=False))))

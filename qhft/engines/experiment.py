@@ -182,6 +182,11 @@ class Experiment:
         return FastSampler(self._table, self._decoder, self.cycles, p, not self._singles.failed.any())
 
 
+def check_experiment(given: object) -> None:
+    if not isinstance(given, Experiment):
+        raise InputError(f"{given!r} is not an experiment. Make one, as in Experiment('minimal', code='hamming:4').")
+
+
 def check_options(gadget: str, noise: Noise | str, decoder: str, cycles: int, tries: int) -> Noise:
     """The checks that depend on no scheme."""
     check_choice("gadget", gadget, GADGETS)

@@ -96,7 +96,9 @@ def p_limit(noise: Noise) -> float:
 
 
 def check_p(noise: Noise, p: float) -> None:
-    if not _is_number(p) or not (p == 0 or MIN_P <= p < p_limit(noise)):
+    if not _is_number(p):
+        raise InputError(f"p is {p!r}, which is not a number. Give one, such as 0.001.")
+    if not (p == 0 or MIN_P <= p < p_limit(noise)):
         raise InputError(
             f"p is {p!r}, outside its range: every channel needs a probability below 0.5. Give 0, or a "
             f"value from {MIN_P} to below {p_limit(noise):g}."

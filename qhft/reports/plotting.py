@@ -92,7 +92,7 @@ def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[st
     extras, colour = {}, look["color"]
     seen, limits = sampled[sampled[:, 1] > 0], sampled[sampled[:, 1] == 0]
     if estimated is not None:
-        extras["lines: estimate by fault count"] = Line2D([], [], color="0.4", linewidth=_LINE)
+        extras["smooth lines: estimates"] = Line2D([], [], color="0.4", linewidth=_LINE)
     p, rate, low, high = (seen if estimated is None else estimated[estimated[:, 2] > 0]).T
     ax.fill_between(p, low, high, color=colour, alpha=0.25, linewidth=0)
     ax.plot(p, rate, color=colour, linestyle=look["linestyle"], linewidth=_LINE, zorder=1.5)

@@ -61,7 +61,8 @@ def _phrase(key: str, value: Any) -> str:
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
     ours = [setup for setup in setups if setup["decoder"] != "pymatching"] or setups
-    varying = [key for key in _SETTINGS if len({setup[key] for setup in ours if key in setup}) > 1]
+    # `tries` comes with `cat`, so its absence alone sets no curve apart.
+    varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key != "tries"}) > 1]
     shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
     if "code" in shared:
         shared["code"] = f"{shared['code']} [[{ours[0]['n']},{ours[0]['k']}]]"

@@ -11,7 +11,7 @@ from qhft.codes.code import Code, CodeLike, as_code
 from qhft.codes.gf2 import Array
 from qhft.codes.rows import Rows
 from qhft.codes.stabilizers import Stabilizers
-from qhft.errors import InputError
+from qhft.errors import InputError, note
 from qhft.files import PathLike
 from qhft.sequences import storage
 
@@ -128,4 +128,8 @@ class Sequence:
                     "write the operator as text with no sign."
                 )
             rows.append(row)
+        if missing := code._group.m - len(gf2.Span(rows)):
+            note(
+                f"{name} leaves {missing} of the generators of {code.name} unmeasured. Errors can gather there unseen."
+            )
         return cls(code, rows, name)

@@ -6,13 +6,13 @@ from qhft.codes import gf2, pauli
 from qhft.codes.code import Code
 from qhft.codes.rows import MAX_QUBITS, MAX_ROWS
 from qhft.errors import InputError
-from qhft.files import MARK
+from qhft.files import SEQUENCE_MARK
 
 FORMAT = 1
 
 
 def dumps(code: Code, rows: tuple[int, ...]) -> str:
-    lines = [f"# {MARK}: sequence format {FORMAT}"]
+    lines = [f"# {SEQUENCE_MARK} {FORMAT}"]
     if code.n <= MAX_QUBITS:
         lines += [pauli.dense(code._group.element(row)) for row in rows]
     else:

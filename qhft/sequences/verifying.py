@@ -18,7 +18,8 @@ class Verdict:
 
     `collisions` counts the faults that the model forbids, and `heavy_xz` those of them that leave X or
     Z weight 2. If input errors already read alike, `collisions` counts those and `heavy_xz` is None.
-    `theorem2` holds the paper's three conditions, for Hamming sequences of length 2r+1.
+    `theorem2` holds the paper's three conditions, for Hamming sequences of length 2r+1. A failure `is_mild`
+    if the ideal decoder still corrects all that it leaves.
     """
 
     model: str
@@ -27,6 +28,7 @@ class Verdict:
     heavy_xz: int | None
     witness: Witness | None
     theorem2: dict[str, bool] | None
+    is_mild: bool
 
     def __bool__(self) -> bool:
         return self.ok
@@ -39,7 +41,7 @@ class Verdict:
         return (
             f"{self.model}: FAILS. Colliding faults: {self.collisions}, of which {self.heavy_xz} leave X or Z "
             f"weight 2. {self.witness}"
-        )
+        ) + " The code is not CSS, so that can still fail a shot." * (not self.heavy_xz and not self.is_mild)
 
 
 def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> Verdict:
@@ -65,23 +67,31 @@ def assert_fault_tolerant(sequence: SchemeLike, *, code: CodeLike | None = None,
 
 
 def by_enumeration(sequence: Sequence, model: str) -> Verdict:
-    return _verdict(model, enumeration.confused_inputs(sequence), enumeration.colliding_faults(sequence, model), None)
+    return _verdict(
+        sequence, model, enumeration.confused_inputs(sequence), enumeration.colliding_faults(sequence, model), None
+    )
 
 
 def by_algebra(sequence: Sequence, model: str) -> Verdict:
     algebra = Algebra(sequence)
     conditions = algebra.theorem_two() if len(sequence) == 2 * algebra.r + 1 else None
-    return _verdict(model, algebra.confused_inputs(), algebra.colliding_faults(model), conditions)
+    return _verdict(sequence, model, algebra.confused_inputs(), algebra.colliding_faults(model), conditions)
 
 
 def _verdict(
-    model: str, inputs: Iterable[Collisions], faults: Iterable[Collisions], theorem2: dict[str, bool] | None
+    sequence: Sequence,
+    model: str,
+    inputs: Iterable[Collisions],
+    faults: Iterable[Collisions],
+    theorem2: dict[str, bool] | None,
 ) -> Verdict:
     confused = list(inputs)
     found = confused or list(faults)
     heavy_xz = None if confused else sum(number for number, witness in found if witness.heavy == "xz")
     witness = min((witness for _, witness in found), key=_most_telling, default=None)
-    return Verdict(model, not found, sum(number for number, _ in found), heavy_xz, witness, theorem2)
+    is_css = sequence.code._group.z_count is not None
+    is_mild = witness is not None and heavy_xz == 0 and (is_css or witness.heavy is None)
+    return Verdict(model, not found, sum(number for number, _ in found), heavy_xz, witness, theorem2, is_mild)
 
 
 def _most_telling(witness: Witness) -> tuple[int, bool, int, int]:
