@@ -8,7 +8,7 @@ from support import SHOR, counts, sample, sigmas
 import qhft
 from qhft import Code, Experiment, Noise
 from qhft.engines import rates
-from qhft.engines.fast import FastSampler
+from qhft.engines.fast import FastSampler, split_shots
 from qhft.engines.shots import count_failures
 from qhft.faults.walk import Source
 from qhft.reports.comparing import fitted_slope
@@ -102,6 +102,14 @@ def test_skipping_shots_keeps_the_distribution(scheme, gadget, cycles):
     plain = count_failures(sampler.shot, Source(np.zeros(0), rng, True), 1000 * shots, 0)
     assert abs(skipped.sum() - plain) < 4 * (2 * plain) ** 0.5 < 0.03 * plain
     assert skipped.var() / (skipped.mean() * (1 - skipped.mean() / shots)) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(("shots", "share"), [(10**18, 1e-16), (10**18, 3e-16), (10**8, 1e-6), (200, 0.5)])
+def test_the_split_of_shots_is_binomial_at_any_size(shots, share):
+    rng = np.random.default_rng(0)
+    drawn = np.array([split_shots(shots, np.array([share, share / 9]), rng)[0] for _ in range(20_000)])
+    assert drawn.mean() == pytest.approx(shots * share, rel=0.003)
+    assert drawn.var() == pytest.approx(shots * share * (1 - share), rel=0.04)
 
 
 def test_skipping_without_the_audits_proof_would_be_wrong():

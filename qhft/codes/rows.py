@@ -24,8 +24,9 @@ class Rows:
 
 def check_size(rows: int, qubits: int) -> None:
     if rows > MAX_ROWS or qubits > MAX_QUBITS:
+        size = f"{rows:,} rows" if rows > MAX_ROWS else f"{qubits:,} qubits"
         raise InputError(
-            f"It has {rows:,} rows on {qubits:,} qubits, and the limit is {MAX_ROWS:,} rows on "
+            f"It has {size}, and the limit is {MAX_ROWS:,} rows on "
             f"{MAX_QUBITS:,} qubits. Use a smaller code, or a name such as hamming:13."
         )
     if not rows or not qubits:

@@ -22,6 +22,15 @@ def poisson(mean: float, counts: Array) -> Array:
     return np.asarray(np.exp(counts * math.log(mean) - mean - gammaln(counts + 1)))
 
 
+def split_shots(shots: int, shares: Array, rng: np.random.Generator) -> Array:
+    """A multinomial draw, without the count of the shots that fall under no share."""
+    # NumPy's binomial is off by about shots * 1e-16, and the Poisson limit by at most the total share.
+    if shares.sum() < min(1e-16 * shots, 1e-4):
+        return rng.poisson(shots * shares)
+    # The rare shares go first and the rest last, which keeps the conditional shares precise.
+    return rng.multinomial(shots, [*shares[::-1], 0.0])[-2::-1]
+
+
 def failures_with(shot: Shot, rng: np.random.Generator, shots: int, faults: int, window: float, endless: bool) -> int:
     """Of shots with exactly so many faults in the window; beyond it the noise goes on if `endless`."""
     rows, failures = max(1, _CHUNK // (faults + 1)), 0
@@ -76,10 +85,8 @@ class FastSampler:
     def __call__(self, shots: int, rng: np.random.Generator) -> int:
         if self.window >= _SKIP_BELOW:
             return count_failures(self.shot, Source(np.zeros(0), rng, True), shots, 0)
-        # The rare strata go first and the skipped shots last, which keeps the conditional shares precise.
-        counts = rng.multinomial(shots, [*self.shares[:0:-1], 0.0])[-2::-1]
         failures = 0
-        for faults, count in enumerate(counts.tolist(), 1):
+        for faults, count in enumerate(split_shots(shots, self.shares[1:], rng).tolist(), 1):
             if faults == 1 and self.detours is not None:
                 chunks = (min(_CHUNK, count - done) for done in range(0, count, _CHUNK))
                 failures += sum(self._on_detours(self.detours, size, rng) for size in chunks)

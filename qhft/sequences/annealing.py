@@ -17,6 +17,7 @@ class Problem(NamedTuple):
     m: int
     hamming_r: int  # 0 selects enumeration
     model: int
+    gate_cost: float  # in collisions, of a gate on every qubit
     syndromes: Array  # of the weight-1 errors
     classes: Array  # the distinct ones that are not zero
     harmless: Array  # [fault's class, mimic's class]
@@ -239,8 +240,7 @@ def _anneal(
         if cost == 0 and weight < record - 1e-9:
             record = weight
             _copy(trial, best)
-        # One light Hamming row is worth about a third of a collision.
-        trial_energy = cost + 1.3 * weight
+        trial_energy = cost + problem.gate_cost * weight
         if trial_energy < energy + heat * rng.standard_exponential():
             energy = trial_energy
             _copy(trial, rows)

@@ -127,7 +127,11 @@ def _problem(group: Stabilizers, model: str, mirror: bool) -> "Problem":
         for on_qubit in owner.reshape(-1, 3):
             harmless[np.ix_(on_qubit[on_qubit >= 0], on_qubit[on_qubit >= 0])] = True
     images = np.array([group.mirror(1 << j) for j in range(group.m if mirror else 0)], np.int64)
-    return Problem(group.m, group.hamming_r or 0, MODELS.index(model), syndromes, classes, harmless, owner, images)
+    # A light Hamming row is worth a third of a collision. Sparse codes need more, or their rows fill up.
+    gate_cost = 1.3 * max(1.0, (0.5 * group.n * group.m / sum(map(group.weight, group.generator_rows))) ** 2)
+    return Problem(
+        group.m, group.hamming_r or 0, MODELS.index(model), gate_cost, syndromes, classes, harmless, owner, images
+    )
 
 
 def wander(sequence: Sequence, rng: np.random.Generator) -> tuple[int, ...]:

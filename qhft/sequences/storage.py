@@ -12,6 +12,8 @@ FORMAT = 1
 
 
 def dumps(code: Code, rows: tuple[int, ...]) -> str:
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"A file of {len(rows):,} measurements could not be read back. Keep to {MAX_ROWS:,}.")
     lines = [f"# {SEQUENCE_MARK} {FORMAT}"]
     if code.n <= MAX_QUBITS:
         lines += [pauli.dense(code._group.element(row)) for row in rows]
