@@ -1,7 +1,7 @@
 """Remakes the sequences that ship inside the package.
 
 python experiments/catalogue.py minimal    # qhft.search, a few minutes
-python experiments/catalogue.py tuned      # qhft.tune, about an hour
+python experiments/catalogue.py tuned      # qhft.tune, about 45 minutes
 """
 
 import json

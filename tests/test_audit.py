@@ -135,6 +135,8 @@ def test_every_listed_place_takes_a_fault():
 
 
 def test_exit_status(cli):
-    good, bad = (cli(f"audit --code steane --scheme {scheme} --json") for scheme in ("minimal", "plain"))
+    good, bad = (
+        cli(f"audit --code steane --scheme {scheme} --p 1e-3 --seed 1 --json") for scheme in ("minimal", "plain")
+    )
     assert (good.status, good.json["logical"], bad.status) == (0, 0, 1)
     assert cli("inject --code steane --scheme plain --json", bad.json["offenders"][0]["fault"]).json["logical"]

@@ -23,6 +23,7 @@ CodeName = Annotated[
         "Default: hamming:4, or what a --scheme file generates.",
     ),
 ]
+_UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
 _SCHEMES = "cyclic, minimal, css, shor, adaptive, plain, minimal-tuned, adaptive-tuned, a file or -."
 SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
 SchemeNames = Annotated[
@@ -130,6 +131,8 @@ def _shared(
     spam: Spam = None,
     idle: Idle = None,
     wait: Wait = None,
+    p: Annotated[list[str] | None, Option("--p", metavar="P...", help=_UNUSED)] = None,
+    seed: Annotated[int | None, Option(help=_UNUSED)] = None,
 ) -> None:
     """Only its signature is used."""
 
@@ -151,6 +154,9 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def experiment(shared: dict[str, Any]) -> "Experiment":
     from qhft import Experiment
+    from qhft.protocols.noise import check_p
 
     chosen = settings(shared)
+    for p in read_ps(shared.get("p")):
+        check_p(chosen["noise"], p)
     return Experiment(read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], for_circuits=True), **chosen)

@@ -60,7 +60,7 @@ def search(
     code = as_code(code)
     group = code._group
     mirror = bool(group.hamming_r) if mirror is None else mirror
-    best = _starting_point(code, model, mirror)
+    best = _starting_point(code, mirror)
     if group.m >= MAX_BITS:
         return SearchResult(best, False)
     shortest = group.m + 1 if group.hamming_r else group.m
@@ -99,14 +99,12 @@ def _walk(
         yield tuple(found.tolist()) if found.any() else ()
 
 
-def _starting_point(code: Code, model: str, mirror: bool) -> Sequence:
-    """A valid sequence, so that there is always one to return."""
+def _starting_point(code: Code, mirror: bool) -> Sequence:
+    """A sequence that is valid in every model, so that there is always one to return."""
     group = code._group
     if group.hamming_r:
-        for rows in (constructions.closed_form(group.hamming_r), constructions.cyclic(group.hamming_r)):
-            if verify(sequence := Sequence(code, rows, "search"), model=model).ok:
-                return sequence
-    # Two passes over a generating set are valid in every model: one of the two is free of faults.
+        return Sequence(code, constructions.closed_form(group.hamming_r), "search")
+    # Of two passes over a generating set, one is free of faults.
     first = second = group.generator_rows
     if mirror:
         images = [group.mirror(row) for row in first]
