@@ -26,6 +26,10 @@ def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _peak_megabytes() -> int:
+    # On Linux, ru_maxrss keeps the peak of the parent process.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) >> 10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if platform.system() == "Darwin" else 10)
 
 
@@ -78,7 +82,7 @@ def _case(r: int, scheme: str, cycles: int, p: float, seconds: float) -> list[ob
     stim, reference = _stim_speed(experiment, p, seconds), experiment._sampler(p, "stim")
     slow = _speed(lambda shots: reference(shots, np.random.default_rng(0)), 0.3, 256)
     speeds = [f"{speed:.2e}" for speed in (fast, stim, slow)]
-    return [r, scheme, cycles, f"{p:g}", *speeds, f"{fast / stim:,.0f}", f"{set_up:.1f}", memory]
+    return [r, scheme, cycles, f"{p:g}", *speeds, f"{fast / stim:,.{int(fast < 10 * stim)}f}", f"{set_up:.1f}", memory]
 
 
 def _scaling(r: int, cycles: int, p: float, shots: int) -> list[object]:
@@ -89,7 +93,7 @@ def _scaling(r: int, cycles: int, p: float, shots: int) -> list[object]:
 
 def _others() -> list[list[object]]:
     cyclic = qhft.Experiment("cyclic", code="hamming:4", noise="depolarizing")
-    speeds = np.median([[_run_speed(cyclic, 1e-3, 3, workers) for workers in (1, 2)] for _ in range(3)], axis=0)
+    speeds = np.median([[_run_speed(cyclic, 1e-3, 3, workers) for workers in (1, 2)] for _ in range(5)], axis=0)
     rows: list[list[object]] = [["two workers over one: `cyclic`, r = 4, p = 1e-3", f"{speeds[1] / speeds[0]:.2f}"]]
     for scheme, cycles in product(("minimal", "adaptive-tuned"), (1, 30)):
         pair = [
@@ -184,6 +188,7 @@ def draw() -> None:
         "## Scaling of `cyclic`",
         table(["r", "cycles", "p", "shots", "set-up s", "sampling s", "peak MB"], data["scaling"]),
         "## Other ratios of speed",
+        "Medians of runs that take turns.",
         table(["what", "ratio"], data["others"]),
         "## Other jobs",
         table(["job", "seconds", "peak MB"], data["jobs"]),

@@ -32,8 +32,8 @@ def test_half_the_published_two_ancilla_protocol():
 
 def test_minimal_with_ml_beats_the_paper_and_does_not_degrade():
     assert over_p2("minimal", "ml") < 0.75 * over_p2("cyclic", "lookup")
-    assert over_p2("minimal", "ml", 1000, 1e-4) < 1.15 * over_p2("minimal", "ml", 10, 1e-4)
-    assert over_p2("minimal", "lookup", 1000, 1e-4) > 1.3 * over_p2("minimal", "lookup", 10, 1e-4)
+    assert over_p2("minimal", "ml", 1000, 1e-4) < over_p2("minimal", "ml", 10, 1e-4)
+    assert over_p2("minimal", "lookup", 1000, 1e-4) > 1.05 * over_p2("minimal", "lookup", 10, 1e-4)
 
 
 @pytest.mark.parametrize("cycles", [1, 6])

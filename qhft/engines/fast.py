@@ -14,7 +14,8 @@ from qhft.faults.walk import Source
 
 # Above this mean number of faults a shot, skipping saves less than placing the faults costs.
 _SKIP_BELOW = 2.0
-_CHUNK = 2**16
+# Gaps in one call of the compiled loop. Each call holds the GIL for a tenth of a millisecond.
+_CHUNK = 2**18
 _MOST_FOR_NETWORK = 32
 
 

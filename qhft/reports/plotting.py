@@ -79,12 +79,19 @@ def draw(
     if unencoded:
         every_p = [point.p for curve in curves.values() for point in curve]
         extras |= _draw_unencoded(ax, setups, np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2), scale)
-    if not over_p2:
-        ax.set_ylim(top=min(ax.get_ylim()[1], 1.5))
+    # Over p^2, a curve with a term linear in p leaves by the top, so that it does not flatten the others.
+    peaks = [scale.table(curve, curve[0].metadata)[:, 1].max(initial=0) for curve in curves.values()]
+    _limit_top(ax, 10 * float(np.median(peaks)) if over_p2 else 1.5)
     ax.set_title(title, fontsize="medium")
     ax.grid(which="major", color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
     style.legend(ax, [*handles, *extras.values()], [*labels, *extras], loc="best" if over_p2 else "lower right")
+
+
+def _limit_top(ax: Axes, top: float) -> None:
+    bottom, old_top = ax.get_ylim()
+    if ax.dataLim.minposy < top < old_top:
+        ax.set_ylim(max(bottom, ax.dataLim.minposy / 1.3), top)
 
 
 def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[str, Any]) -> dict[str, Line2D]:
