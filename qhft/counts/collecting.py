@@ -73,7 +73,7 @@ class Collector:
         try:
             while point.shots < shots and point.errors < max_errors:
                 while promised < shots and len(running) <= 2 * self.workers.slots():
-                    size = min(batch_size(number, sampler.seconds_a_shot), shots - promised)
+                    size = min(max(batch_size(number, sampler.seconds_a_shot), sampler.least_batch), shots - promised)
                     running.append(submit(self.seed, number, size))
                     number, promised = number + 1, promised + size
                 # Taken in order, so that the stop does not depend on which worker is quicker.

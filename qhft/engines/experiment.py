@@ -40,6 +40,7 @@ DECODERS = {
 
 class Sampler(Protocol):
     seconds_a_shot: float  # a rough guess that is the same on every machine; it sizes the batches
+    least_batch: int  # below this, a batch's fixed cost would dominate
 
     def __call__(self, shots: int, rng: np.random.Generator) -> int:
         """The number of shots that fail."""

@@ -55,6 +55,8 @@ class FastSampler:
     audit's proof that none does so alone; without it every such shot is run.
     """
 
+    least_batch = 1
+
     def __init__(self, table: FaultTable, decoder: Decoder, cycles: int, p: float, lone_faults_are_safe: bool) -> None:
         rates = table.rates(p)
         self.shot = Shot(table.machine, table.clock(rates), decoder.tables, cycles)

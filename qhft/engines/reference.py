@@ -93,6 +93,8 @@ def as_record(seen: list[list[int]]) -> Record:
 
 
 class StimSampler:
+    least_batch = 2048
+
     def __init__(self, protocol: Protocol, noise: Noise, decoder: Decoder, cycles: int, p: float) -> None:
         self.protocol, self.cycles, self.ideal = protocol, cycles, decoder.lookup.ideal
         self.correct = lru_cache(maxsize=2**16)(decoder.correct)

@@ -106,6 +106,8 @@ class SurfaceYardstick:
 
 
 class _MatchingSampler:
+    least_batch = 1
+
     def __init__(self, circuit: stim.Circuit, k: int, cycles: int) -> None:
         self.circuit, self.k = circuit, k
         # Stim raises here unless every error splits into edges, so PyMatching has none to drop.
