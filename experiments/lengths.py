@@ -7,6 +7,7 @@ from common import RESULTS, table, write_page
 from matplotlib.figure import Figure
 
 import qhft
+from qhft.protocols.compiling import SHOR_ROUNDS
 from qhft.reports import style
 from qhft.sequences import constructions
 
@@ -23,7 +24,7 @@ def _verdict(sequence: qhft.Sequence, model: str) -> str:
 
 
 def _row(r: int, scheme: str) -> dict[str, Any]:
-    code, rounds = f"hamming:{r}", {"shor": (2, 4), "adaptive": (1, 2)}.get(scheme)
+    code, rounds = f"hamming:{r}", {"shor": (2, SHOR_ROUNDS), "adaptive": (1, 2)}.get(scheme)
     sequence = qhft.Sequence.from_scheme("plain" if rounds else scheme, code=code)
     quiet, worst = rounds or (1, 1)
     verdicts = ["-" if rounds else _verdict(sequence, model) for model in MODELS]

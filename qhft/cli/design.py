@@ -26,6 +26,7 @@ def sequence(
     Example: qhft sequence --code hamming:4 --scheme cyclic
     """
     from qhft.codes import pauli
+    from qhft.protocols.compiling import SHOR_ROUNDS
     from qhft.protocols.gadgets import GADGETS, two_qubit_gates
 
     check_choice("gadget", gadget, GADGETS)
@@ -35,7 +36,7 @@ def sequence(
     matrices = {"C": found.C} | ({"A": found.code.A, "B": found.B} if json or n <= _MOST_QUBITS_SHOWN else {})
     facts: dict[str, Any] = {
         "length": len(found),
-        "max_length": len(found) * {"repeat": 4, "adaptive": 2}.get(resolved._control, 1),
+        "max_length": len(found) * {"repeat": SHOR_ROUNDS, "adaptive": 2}.get(resolved._control, 1),
         "data_gates": found.data_gates,
         "two_qubit_gates": sum(two_qubit_gates(gadget, string.weight) for string in strings),
         "mirror_symmetric": found.is_mirror_symmetric,

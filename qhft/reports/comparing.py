@@ -165,7 +165,8 @@ def _experiments(
 def _result(experiment: Experiment, points: list[Point], seed: int) -> SchemeResult:
     sequence, ps = experiment.sequence, [point.p for point in points if point.p]
     verdicts = {} if branches(experiment._scheme) else {model: verify(sequence, model=model) for model in MODELS}
-    grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= largest_p(experiment)]
+    most = largest_p(experiment)
+    grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= most]
     curve = estimate(experiment, grid, precision=0.02, seed=seed) if grid else None
     report = audit(experiment, max_offenders=10)
     return SchemeResult(sequence.name, verdicts, report, experiment.resources, points, fitted_slope(points), curve)

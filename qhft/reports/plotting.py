@@ -61,14 +61,15 @@ def draw(
     for point in points:
         if point.p > 0 and point.shots:
             curves.setdefault(json.dumps(point.metadata | {"p": 0}, sort_keys=True), []).append(point)
-    if not any(len(scale.table(curve, curve[0].metadata)) for curve in curves.values()):
+    tables = [scale.table(curve, curve[0].metadata) for curve in curves.values()]
+    if not any(map(len, tables)):
         raise InputError("There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot.")
     setups = [curve[0].metadata for curve in curves.values()]
     title, labels = style.names(setups)
     handles: list[Any] = []
     extras: dict[str, Any] = {"95% interval": Patch(color="0.5", alpha=0.3, linewidth=0)}
-    for curve, setup, look in zip(curves.values(), setups, style.looks(setups), strict=True):
-        sampled, estimate = scale.table(curve, setup), (estimates or {}).get(setup["scheme"])
+    for curve, sampled, setup, look in zip(curves.values(), tables, setups, style.looks(setups), strict=True):
+        estimate = (estimates or {}).get(setup["scheme"])
         if len(sampled) < len(curve):
             note(f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle.")
         extras |= _draw_curve(ax, sampled, scale.table(estimate.rates, setup) if estimate else None, look)
@@ -80,7 +81,7 @@ def draw(
         every_p = [point.p for curve in curves.values() for point in curve]
         extras |= _draw_unencoded(ax, setups, np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2), scale)
     # Over p^2, a curve with a term linear in p leaves by the top, so that it does not flatten the others.
-    peaks = [scale.table(curve, curve[0].metadata)[:, 1].max(initial=0) for curve in curves.values()]
+    peaks = [table[:, 1].max(initial=0) for table in tables]
     _limit_top(ax, 10 * float(np.median(peaks)) if over_p2 else 1.5)
     ax.set_title(title, fontsize="medium")
     ax.grid(which="major", color="0.88", linewidth=0.6)
