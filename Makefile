@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: compare test lint results figures
+.PHONY: compare test lint floors oldest results figures
 
 compare: .venv/ready
 	.venv/bin/qhft compare
@@ -13,6 +13,17 @@ lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check qhft tests experiments
 	.venv-dev/bin/mypy
+
+# The declared minimum versions, pinned. `floors` resolves them together, and `oldest` runs the tests on them.
+FLOORS = $(shell sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[a-z-]*>=[0-9.]*' | sed 's/>=/==/')
+
+floors: .venv-dev/ready
+	.venv-dev/bin/pip install --quiet --dry-run --ignore-installed $(FLOORS)
+
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet --editable ".[dev]" $(FLOORS)
+	.venv-oldest/bin/pytest -q -n 2
 
 results: .venv/ready
 	.venv/bin/python experiments/remake.py

@@ -13,11 +13,13 @@ from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from common import RESULTS, YARDSTICK, table, write_page
 
 import qhft
+from qhft.counts import batches
 
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -106,6 +108,24 @@ def _others() -> list[list[object]]:
     return rows
 
 
+def _busy_slots(slots: int = 256, stretch: float = 20.0) -> list[object]:
+    """The share of slots in use, with each batch replaced by a sleep of `stretch` times its guessed length."""
+    stretches: list[tuple[float, float]] = []
+
+    def sleep(sampler: Any, order: batches.Order, stop: object) -> batches.Outcome:
+        began = time.perf_counter()
+        time.sleep(stretch * order.shots * sampler.seconds_a_shot)
+        stretches.append((began, time.perf_counter()))
+        return batches.Outcome(0, 0.0)
+
+    with mock.patch.object(batches, "run_batch", sleep):
+        ps = np.linspace(8e-4, 1.2e-3, 10).tolist()
+        qhft.run(qhft.Experiment("minimal", code="hamming:4"), ps, shots=10**9, workers=slots)
+    begins, ends = np.array(stretches).T
+    what = f"share of {slots} slots busy: ten points of 1e9 shots near p = 1e-3, with batches replaced by sleeps"
+    return [what, f"{(ends - begins).sum() / (ends.max() - begins.min()) / slots:.2f}"]
+
+
 def _timed(what: str) -> list[object]:
     def experiment(scheme: str, r: int, **options: Any) -> qhft.Experiment:
         return qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", **options)
@@ -153,7 +173,7 @@ def collect() -> None:
             if case[:2] != (5, "cyclic")
         ],
         "scaling": [_alone(_scaling, *size) for size in sizes],
-        "others": _alone(_others),
+        "others": [*_alone(_others), _alone(_busy_slots)],
         "jobs": [_alone(_timed, what) for what in JOBS],
     }
     (RESULTS / "benchmark.json").write_text(json.dumps(data) + "\n")

@@ -7,9 +7,9 @@ from typing import Any
 import qhft
 
 RESULTS = Path(__file__).parents[1] / "results"
-# The noise at which Chao and Reichardt's protocol (arXiv:1705.02329) is compared.
+# Gate noise: faults at gates, preparations and measurements only.
 YARDSTICK = qhft.Noise("depolarizing", input=0, idle=0, spam=0.26667)
-RIVALS = ("minimal", "css", "shor", "adaptive")
+RIVALS = ("minimal", "css", "shor", "shor-early", "adaptive")
 
 
 def fresh(name: str) -> Path:

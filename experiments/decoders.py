@@ -1,4 +1,4 @@
-"""Both decoders against the published two-ancilla protocol, and in long memories."""
+"""Both decoders under gate noise, and in long memories."""
 
 from itertools import product
 

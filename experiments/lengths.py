@@ -13,6 +13,7 @@ from qhft.sequences import constructions
 
 SIZES = range(3, 17)
 MODELS = ("paper", "strong", "gate")
+ROUNDS = {"shor": (2, SHOR_ROUNDS), "shor-early": (1, SHOR_ROUNDS), "adaptive": (1, 2)}
 AUDITED = range(3, 8)
 SHOR = "Z1Z2 Z2Z3 Z4Z5 Z5Z6 Z7Z8 Z8Z9 X1X2X3X4X5X6 X4X5X6X7X8X9"
 SURFACE = "X1X2X4X5 X5X6X8X9 X2X3 X7X8 Z2Z3Z5Z6 Z4Z5Z7Z8 Z1Z4 Z6Z9"
@@ -24,7 +25,7 @@ def _verdict(sequence: qhft.Sequence, model: str) -> str:
 
 
 def _row(r: int, scheme: str) -> dict[str, Any]:
-    code, rounds = f"hamming:{r}", {"shor": (2, SHOR_ROUNDS), "adaptive": (1, 2)}.get(scheme)
+    code, rounds = f"hamming:{r}", ROUNDS.get(scheme)
     sequence = qhft.Sequence.from_scheme("plain" if rounds else scheme, code=code)
     quiet, worst = rounds or (1, 1)
     verdicts = ["-" if rounds else _verdict(sequence, model) for model in MODELS]
@@ -48,7 +49,7 @@ def _closed_form_passes(r: int) -> bool:
 
 
 def collect() -> None:
-    schemes = ("cyclic", "minimal", "css", "shor", "adaptive", "plain")
+    schemes = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain")
     others = {
         "[[5,1,3]]": qhft.Code.from_name("five-qubit"),
         "[[8,3,3]]": qhft.Code.from_name("gottesman:3"),
@@ -74,6 +75,7 @@ def _passing(checks: dict[str, bool]) -> str:
 def draw() -> None:
     data, figure = json.loads((RESULTS / "lengths.json").read_text()), Figure(figsize=(9.6, 4.0), layout="constrained")
     left, right = figure.subplots(1, 2)
+    # `shor-early` is not drawn: it has the quiet cycle of `adaptive` and the worst case of `shor`.
     names = ["cyclic", "minimal", "css", "shor", "adaptive"]
     for name, look in zip(names, style.looks([{"scheme": name} for name in names]), strict=True):
         rows = [row for row in data["schemes"] if row["scheme"] == name]

@@ -19,7 +19,7 @@ def test_minimal_has_no_heavy_fault_and_its_rivals_no_logical_one(r, gadget, reu
     report = audit(Experiment("minimal", reuse=reuse, **options))
     assert (report.heavy, report.logical, report.offenders) == (0, 0, [])
     assert all(kind["faults"] for kind in report.by_kind.values())
-    for rival in () if reuse else ("css", "shor", "adaptive"):
+    for rival in () if reuse else ("css", "shor", "shor-early", "adaptive"):
         assert audit(Experiment(rival, **options)).logical == 0
 
 
@@ -31,7 +31,7 @@ def test_minimal_has_no_heavy_fault_and_its_rivals_no_logical_one(r, gadget, reu
     ],
 )
 def test_other_codes(code, gadget):
-    for scheme in ("minimal", "shor", "adaptive"):
+    for scheme in ("minimal", "shor", "shor-early", "adaptive"):
         report = audit(Experiment(scheme, code=code, gadget=gadget, noise="depolarizing"))
         assert (report.heavy, report.logical) == (0, 0)
 

@@ -147,3 +147,12 @@ def test_committed_circuits_are_current(monkeypatch):
     import circuits
 
     assert {path.name: path.read_text() for path in (ROOT / "circuits").glob("*.stim")} == circuits.generate()
+
+
+@pytest.mark.parametrize(("gadget", "noise"), GADGETS)
+@pytest.mark.parametrize("suffix", ["qasm", "qasm3"])
+def test_qiskit_loads_the_qasm(cli, gadget, noise, suffix):
+    from qiskit import qasm2, qasm3
+
+    assert cli(f"circuit --code steane --gadget {gadget} --noise {noise} -o cycle.{suffix}").status == 0
+    assert {"qasm": qasm2, "qasm3": qasm3}[suffix].load(f"cycle.{suffix}").count_ops()["measure"] >= 7

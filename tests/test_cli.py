@@ -9,10 +9,10 @@ import qhft
 
 def test_compare_with_no_arguments(cli, tmp_path):
     rows = {row["scheme"]: row for row in cli("compare --json --seed 1").json["schemes"]}
-    assert list(rows) == ["cyclic", "minimal", "css", "shor", "adaptive", "plain"]
+    assert list(rows) == ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain"]
     assert [(rows[s]["measurements"], rows[s]["max_measurements"]) for s in ("cyclic", "shor")] == [(9, 17), (16, 40)]
-    assert [round(row["slope"]) for row in rows.values()] == [2, 2, 2, 2, 2, 1]
-    assert len(qhft.read_counts(tmp_path / "qhft-results/counts.csv")) == 42
+    assert [round(row["slope"]) for row in rows.values()] == [2, 2, 2, 2, 2, 2, 1]
+    assert len(qhft.read_counts(tmp_path / "qhft-results/counts.csv")) == 49
     assert (tmp_path / "qhft-results/failure-rates.png").stat().st_size > 10_000
     assert "linear in p" in cli("compare").out
     assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
@@ -30,7 +30,7 @@ def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
 def test_compare_turns_to_cat_unless_flag_was_asked_for(cli):
     line = "compare --code gottesman:3 --p 1e-3 --shots 1e4 --json"
     result = cli(line)
-    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 4
+    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 5
     assert "No valid one-flag gate order exists" in result.err
     assert cli(line, "--gadget", "flag").status == 2
 

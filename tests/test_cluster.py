@@ -1,8 +1,10 @@
 """A real scheduler and two worker processes, on loopback."""
 
+import pickle
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 from distributed import Client, LocalCluster
@@ -28,6 +30,31 @@ def cluster():
                 worker.wait()
 
 
+def test_a_worker_with_other_code_is_refused(cluster):
+    client, _ = cluster
+    client.run(exec, "import qhft.sources as s; s.DIGEST += 'x'", {})
+    try:
+        with pytest.raises(qhft.InputError, match="other qhft code"):
+            qhft.run(qhft.Experiment("shor", code="steane"), 1e-3, shots=10**6, cluster=client)
+    finally:
+        client.run(exec, "import qhft.sources as s; s.DIGEST = s.DIGEST[:-1]", {})
+
+
+def test_a_stuck_worker_stalls_nothing_and_an_experiment_is_sent_once(cluster, monkeypatch):
+    client, _ = cluster
+    stuck, sent, submit = [min(client.nthreads())], [], client.submit
+    monkeypatch.setattr(client, "submit", lambda *a, **k: sent.append(len(pickle.dumps(a))) or submit(*a, **k))
+    experiment, options = qhft.Experiment("shor", code="hamming:4"), {"shots": 3_000_000, "seed": 5}
+    # Its batches wait for this lock until the run is over.
+    client.run(exec, "import qhft.counts.cluster as c; c._BUILDING.acquire()", {}, workers=stuck)
+    try:
+        remote = qhft.run(experiment, [1e-3, 2e-3], cluster=client, **options)
+    finally:
+        client.run(exec, "import qhft.counts.cluster as c; c._BUILDING.release()", {}, workers=stuck)
+    assert counts(remote) == counts(qhft.run(experiment, [1e-3, 2e-3], **options))
+    assert max(sent) < 600 < len(pickle.dumps(experiment)) / 10
+
+
 def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, cli):
     client, workers = cluster
     line = "run --code steane --decoder ml --cycles 3 --p 0.003 --shots 1e9 --max-errors 20000 --seed 5 --json"
@@ -38,14 +65,14 @@ def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, cli):
         if share > 0.3:
             workers[0].kill()
 
-    experiment, options = qhft.Experiment("shor", code="hamming:4"), {"shots": 30_000_000, "seed": 5}
+    experiment, options = qhft.Experiment("shor", code="hamming:4"), {"shots": 100_000_000, "seed": 5}
     survived = qhft.run(experiment, 1e-3, cluster=client, progress=kill_midway, **options)
     assert len(client.nthreads()) == 1
     assert counts(survived) == counts(qhft.run(experiment, 1e-3, **options))
 
 
 def test_an_unreachable_scheduler(cli, monkeypatch):
-    monkeypatch.setattr("qhft.counts.workers.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("qhft.counts.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         result = cli("run --cluster", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
@@ -57,3 +84,29 @@ def test_without_dask_only_clusters_are_refused(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert cli("run --shots 100").status == 0
     assert "[cluster]" in cli("run --cluster tcp://127.0.0.1:1").err
+
+
+def test_a_lost_scheduler_gives_one_message(tmp_path):
+    address_file = tmp_path / "address"
+    serve = (
+        "import distributed, pathlib, sys, time\n"
+        "c = distributed.LocalCluster(n_workers=1, host='127.0.0.1', protocol='tcp', processes=False, "
+        "dashboard_address=None)\n"
+        "pathlib.Path(sys.argv[1]).write_text(c.scheduler_address); time.sleep(300)"
+    )
+    with subprocess.Popen([sys.executable, "-c", serve, address_file], stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            while not (address_file.exists() and address_file.read_text()):
+                assert scheduler.poll() is None
+                time.sleep(0.05)
+            line = ["run", "--code", "steane", "--shots", "1e13", "--cluster", address_file.read_text()]
+            run = subprocess.Popen([sys.executable, "-m", "qhft", *line], stderr=subprocess.PIPE, text=True)
+            assert "% done" in run.stderr.readline()
+        finally:
+            scheduler.kill()
+    try:
+        rest = [line for line in run.communicate(timeout=90)[1].splitlines() if "% done" not in line]
+    finally:
+        run.kill()
+    assert (run.returncode, len(rest)) == (2, 1), rest
+    assert "Check that the scheduler is up" in rest[0]

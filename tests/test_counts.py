@@ -38,9 +38,7 @@ def wait_for_growth(file, process):
 
 
 def streams(file):
-    return [
-        tuple(key.split("/")[1:3]) for s in sinter.read_stats_from_csv_files(file) for key in s.custom_counts.elements()
-    ]
+    return [key for s in sinter.read_stats_from_csv_files(file) for key in s.custom_counts.elements()]
 
 
 def test_totals_are_resumed_on_fresh_streams(file):
@@ -50,7 +48,7 @@ def test_totals_are_resumed_on_fresh_streams(file):
     assert second.shots == 20_000
     assert second.errors != 2 * first.errors
     assert sample(STEANE, 0.01, 10**9, max_errors=second.errors, out=file).shots == 20_000
-    assert len(streams(file)) == len(set(streams(file)))
+    assert streams(file) == [f"stream/1/0/{streams(file)[0].split('/')[3]}/20000/{second.errors}"]
     assert counts(read_counts(file)) == counts(sinter.read_stats_from_csv_files(file)) == counts([second])
 
 
@@ -184,7 +182,7 @@ def test_a_file_that_is_not_ours_is_left_alone(file, content):
     [
         ("\n100,", "\n900,", "line 2.*sums"),
         ('p"":0.01', 'p"":0.02', "line 2.*strong_id"),
-        ('format"":1', 'format"":2', "Upgrade"),
+        ('format"":2', 'format"":3', "Upgrade"),
     ],
 )
 def test_damage_is_never_read_as_counts(file, old, new, cause):

@@ -36,7 +36,7 @@ def test_rates_of_an_independent_implementation(scheme, rate):
 
 @pytest.mark.parametrize("cycles", [1, 3])
 @pytest.mark.parametrize(("gadget", "noise"), PAIRS)
-@pytest.mark.parametrize("scheme", ["cyclic", "minimal", "css", "shor", "adaptive", "plain"])
+@pytest.mark.parametrize("scheme", ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain"])
 def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
     code, p = ("hamming:4", 0.004) if scheme == "cyclic" else ("steane", 0.02)
     agree(Experiment(scheme, code=code, gadget=gadget, noise=noise, cycles=cycles), p / cycles**0.5, 5000)

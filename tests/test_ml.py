@@ -26,7 +26,7 @@ def test_lookup_reproduces_an_independent_prototype(scheme, known):
     assert over_p2(scheme, "lookup") == pytest.approx(known, rel=0.15)
 
 
-def test_half_the_published_two_ancilla_protocol():
+def test_ml_and_tuning_each_improve_on_adaptive():
     assert over_p2("adaptive-tuned", "ml") < over_p2("adaptive", "ml") < 3200
 
 

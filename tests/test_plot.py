@@ -45,7 +45,7 @@ def test_zero_errors_are_limits_and_saturated_points_give_no_rate_a_cycle(caplog
     points = [point(1e-5, 0), point(1e-3, 100), point(1e-1, 9999)]
     ax, legend = drawn(points, per="cycle")
     assert list(ax.lines[0].get_xdata()) == [1e-3]
-    assert legend == ["minimal", "95% interval", "no errors: upper limit", "7 unencoded qubits"]
+    assert legend == ["minimal", "95% interval", "no errors: upper limit", "7 unencoded qubits, $p$ a cycle"]
     assert "saturated" in caplog.text
     assert list(drawn(points)[0].lines[0].get_xdata()) == [1e-3, 1e-1]
 

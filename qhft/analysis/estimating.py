@@ -8,6 +8,7 @@ rate is a Poisson mixture of one failure fraction for each number of faults.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,17 @@ from qhft.engines import rates
 from qhft.engines.experiment import Experiment, as_ps, check_experiment
 from qhft.engines.fast import failures_with, poisson
 from qhft.errors import InputError, check_seed, note
-from qhft.protocols.noise import p_limit
+from qhft.protocols.layers import Segment
+from qhft.protocols.noise import p_limit, total_weight
 
-MAX_MEAN_FAULTS = 400
+MAX_MEAN_FAULTS = 600
+# Curves and the search for a pseudo-threshold stop here; every shot has long since saturated.
+_USEFUL_MEAN_FAULTS = 400
 # Faults placed in all, which is some ten seconds of work.
 _BUDGET = 2 * 10**8
 _PILOT = 200
+# For plain sampling at one p, by the sampler's own guess.
+_DIRECT_SECONDS = 3.0
 
 
 class EstimatedRate(NamedTuple):
@@ -53,9 +59,22 @@ class Estimate:
 
 
 def largest_p(experiment: Experiment) -> float:
-    """The largest p that `estimate` takes."""
+    """The largest p that is worth an estimate."""
     length = experiment.cycles * experiment._table.longest(experiment._table.weights)
-    return min(MAX_MEAN_FAULTS / max(length, 1e-300), 0.999 * p_limit(experiment.noise))
+    return min(_USEFUL_MEAN_FAULTS / max(length, 1e-300), 0.999 * p_limit(experiment.noise), _p_limit(experiment))
+
+
+def _p_limit(experiment: Experiment) -> float:
+    """From the channels alone, so that a refusal waits for no table."""
+    protocol, noise = experiment._protocol, experiment.noise
+
+    @cache
+    def weight(segment: Segment) -> float:
+        retries = (protocol.tries - 1) * total_weight(segment, noise, segment.preparation) if segment.check else 0
+        return total_weight(segment, noise) + retries
+
+    length = protocol.longest([[weight(step.segment) for step in block.steps] for block in protocol.blocks])
+    return MAX_MEAN_FAULTS / max(experiment.cycles * length, 1e-300)
 
 
 class _Strata:
@@ -80,8 +99,8 @@ class _Strata:
                 self.errors[faults] += failures_with(self.shot, self.rng, more, faults, self.length, False)
                 self.shots[faults] += more
 
-    def refine(self, ps: list[float], precision: float) -> bool:
-        """Samples each stratum as much as the most demanding p needs. False if the budget ran out first."""
+    def refine(self, ps: list[float], precision: float) -> None:
+        """Samples each stratum as much as the most demanding p needs, or until the budget is spent."""
         means = [self._mean(p)[0] for p in ps]
         extra = max(0, math.ceil(max(means) + 7 * math.sqrt(max(means)) + 8) - len(self.shots))
         self.shots, self.errors = np.pad(self.shots, (0, extra)), np.pad(self.errors, (0, extra))
@@ -96,9 +115,8 @@ class _Strata:
             scale = spread @ np.sqrt(costs) / (precision * (shares @ guess) / 2.1) ** 2
             wanted = (spread / np.sqrt(costs) * scale[:, None]).max(axis=0)
             if (wanted <= self.shots).all():
-                return True
+                return
             self._sample(np.minimum(np.where(wanted > self.shots, 1.1 * wanted + 1, 0), 3 * self.shots))
-        return False
 
     def at(self, p: float) -> EstimatedRate:
         if p == 0:
@@ -130,11 +148,11 @@ def estimate(
     (0.0, 1.0)
     """
     check_experiment(experiment)
-    ps, most = as_ps(experiment.noise, p), largest_p(experiment)
+    ps = as_ps(experiment.noise, p)
     check_seed(seed)
     if not 1e-4 <= precision <= 1:
         raise InputError(f"The precision is {precision}. Give a relative error from 0.0001 to 1.")
-    if max(ps) > most:
+    if max(ps) > (most := _p_limit(experiment)):
         raise InputError(f"p = {max(ps):g} is past the limit of {most:.3g} for estimating this shot. Use `run` there.")
     table = experiment._table
     length = experiment.cycles * table.longest(table.weights)
@@ -148,10 +166,31 @@ def estimate(
         quadratic = pairs + lone.curvature - lone.exposure
         exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)
     strata = _Strata(experiment, exact, np.random.Generator(np.random.SFC64(seed)))
-    if not strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision):
-        note("The sampling budget ran out before the precision was reached. The intervals hold, but are wider.")
-    found = [strata.at(value) for value in ps]
+    most = largest_p(experiment)
+    strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision)
+    found = [_narrowed(strata.at(value), experiment, precision, strata.rng) for value in ps]
+    if wide := [rate for rate in found if _is_wide(rate, precision)]:
+        note(
+            f"The sampling budget ran out before the precision of {precision:g} was reached at p = "
+            f"{', '.join(f'{rate.p:g}' for rate in wide)}. Those intervals hold, but are wider."
+        )
     return Estimate(found, lone.weight, quadratic, _pseudo_threshold(experiment, strata, most, precision))
+
+
+def _is_wide(rate: EstimatedRate, precision: float) -> bool:
+    return (rate.high - rate.low) / 2 > 1.25 * precision * rate.rate
+
+
+def _narrowed(rate: EstimatedRate, experiment: Experiment, precision: float, rng: np.random.Generator) -> EstimatedRate:
+    """At high p the channels' rates are far from proportional, and plain sampling is both cheap and tighter."""
+    if not rate.rate or not _is_wide(rate, precision):
+        return rate
+    sampler = experiment._sampler(rate.p, "fast")
+    shots = math.ceil((4.4 * (1 - rate.low) / precision**2 + 4 / precision) / (rate.low or rate.rate))
+    if shots * sampler.seconds_a_shot > _DIRECT_SECONDS or shots > 10**18:
+        return rate
+    errors = sampler(shots, rng)
+    return EstimatedRate(rate.p, errors / shots, *map(float, rates.interval(errors, shots)))
 
 
 def _pseudo_threshold(experiment: Experiment, strata: _Strata, most: float, precision: float) -> float | None:

@@ -1,6 +1,7 @@
 """An experiment's circuits as text."""
 
 import json
+from itertools import count
 
 import stim
 
@@ -9,8 +10,9 @@ from qhft.errors import InputError, check_choice
 from qhft.files import MARK
 from qhft.protocols import export as texts
 from qhft.protocols import noise as noises
+from qhft.protocols import qasm
 
-FORMATS = ("stim", "segments", "svg", "qasm")
+FORMATS = ("stim", "segments", "svg", "qasm", "qasm3")
 MAX_DRAWN = 200_000  # qubits times time steps
 MAX_QASM_GATES = 10**7
 
@@ -19,7 +21,7 @@ def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim") ->
     """The text of `qhft circuit`.
 
     `stim` is `Experiment.circuit` under a header, and `segments` every block with its branches. `svg` is a
-    timeline of one cycle and `qasm` is OpenQASM 2 of all cycles, both without noise.
+    timeline of one cycle and `qasm` and `qasm3` are OpenQASM 2 and 3 of all cycles, all without noise.
     """
     check_experiment(experiment)
     check_choice("format", format, FORMATS)
@@ -38,8 +40,15 @@ def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim") ->
     if experiment.cycles * experiment.sequence.data_gates > MAX_QASM_GATES:
         raise InputError(f"OpenQASM has no loops, and the limit is {MAX_QASM_GATES:,} gates. Use fewer cycles.")
     header.append("The path on which no branch is taken. The data must start in the code space.")
-    qasm = (cycle * experiment.cycles).to_qasm(open_qasm_version=2, skip_dets_and_obs=True)
-    return "".join(f"// {line}\n" for line in header) + str(qasm)
+    cycles, results = cycle * experiment.cycles, count()
+    if format == "qasm" and experiment.gadget != "ideal":  # for a product with Y, Stim uses an undefined gate
+        lines = [str(cycles.to_qasm(open_qasm_version=2, skip_dets_and_obs=True)).rstrip()]
+    else:
+        library = ("2.0", "qelib1.inc") if format == "qasm" else ("3.0", "stdgates.inc")
+        lines = ['OPENQASM {};\ninclude "{}";'.format(*library), f"qreg q[{cycles.num_qubits}];"]
+        lines.append(f"creg rec[{cycles.num_measurements}];")
+        lines += qasm.statements(cycles.flattened(), lambda qubit: f"measure {qubit} -> rec[{next(results)}];")
+    return "".join(f"// {line}\n" for line in header) + "\n".join([*lines, ""])
 
 
 def timeline(circuit: stim.Circuit) -> str:

@@ -12,6 +12,8 @@ from qhft.cli import display
 from qhft.cli import options as o
 from qhft.errors import InputError
 
+_SUFFIXES = {".svg": "svg", ".qasm": "qasm", ".qasm2": "qasm", ".qasm3": "qasm3", ".oq3": "qasm3"}
+
 
 @o.with_shared_options
 def circuit(
@@ -19,7 +21,9 @@ def circuit(
     p: o.Ps = None,
     format: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="stim, segments, svg or qasm. Default: by the file's name, else stim."),
+        typer.Option(
+            metavar="NAME", help="stim, segments, svg, qasm or qasm3. Default: by the file's name, else stim."
+        ),
     ] = None,
     out: o.Output = None,
     json: o.Json = False,
@@ -33,7 +37,7 @@ def circuit(
         raise InputError("A circuit has one p. Give a single value.")
     if Path(out or "").suffix.lower() in (".png", ".pdf"):
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
-    format = format or {".svg": "svg", ".qasm": "qasm"}.get(Path(out or "").suffix.lower(), "stim")
+    format = format or _SUFFIXES.get(Path(out or "").suffix.lower(), "stim")
     experiment = o.experiment(shared)
     text = qhft.export(experiment, ps[0], format=format)
     if out is not None:
@@ -99,7 +103,8 @@ def audit(
 
     Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
     """
-    report = qhft.audit(o.experiment(shared), max_offenders=max_offenders)
+    experiment = o.experiment(shared)
+    report = qhft.audit(experiment, max_offenders=max_offenders)
     if json:
         display.print_json(audit_json(report))
     else:
@@ -118,4 +123,24 @@ def audit(
         )
         if shared["noise"] not in ("depolarizing", "phenomenological"):
             print(f"This covers the faults of {shared['noise']} noise only. --noise depolarizing has them all.")
-    raise typer.Exit(1 if report.logical else 0)
+    if report.logical:
+        raise display.CheckFailed
+    display.last_line(_gate_fault_line(experiment), json)
+
+
+def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
+    """A pass under noise that lacks some faults of a gate must not be read as a pass on hardware."""
+    if experiment.noise.model == "depolarizing":
+        return None
+    # `ideal` has no gates, and `cat` can measure any operator.
+    gadget = "cat" if experiment.gadget == "ideal" else experiment.gadget
+    options: dict[str, Any] = {key: getattr(experiment, key) for key in ("decoder", "cycles", "reuse", "tries")}
+    real = qhft.audit(
+        qhft.Experiment(experiment._scheme, gadget=gadget, noise="depolarizing", **options), max_offenders=1
+    )
+    if not real.logical:
+        return None
+    return (
+        f"But one real gate fault, such as {real.offenders[0].fault}, defeats it: "
+        f"{'--gadget cat ' * (gadget != experiment.gadget)}--noise depolarizing fails on that."
+    )

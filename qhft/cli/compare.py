@@ -100,6 +100,8 @@ def _row(row: "qhft.SchemeResult") -> list[object]:
 
 
 def _print(result: "qhft.Comparison") -> None:
+    from qhft.sequences.verifying import gate_warning
+
     print(display.heading(result.schemes[0].points[0], ""))
     headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
     rows = list(map(_row, result.schemes))
@@ -113,8 +115,8 @@ def _print(result: "qhft.Comparison") -> None:
                 f"{row.name}: single faults such as {row.audit.offenders[0].fault} fail a shot, "
                 "so its rate has a term linear in p."
             )
-        if row.verdicts.get("paper") and not row.verdicts["gate"] and row.name == "cyclic":
-            print("cyclic: the paper's theorem holds in its own model, which `gate` extends.")
+        if row.verdicts.get("paper") and (warning := gate_warning(row.verdicts["gate"])):
+            print(f"{row.name} is fault tolerant in the paper's model, but {warning}.")
 
     curves = [(row.name, row.points) for row in result.schemes]
     if result.surface:

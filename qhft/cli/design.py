@@ -36,7 +36,8 @@ def sequence(
     matrices = {"C": found.C} | ({"A": found.code.A, "B": found.B} if json or n <= _MOST_QUBITS_SHOWN else {})
     facts: dict[str, Any] = {
         "length": len(found),
-        "max_length": len(found) * {"repeat": SHOR_ROUNDS, "adaptive": 2}.get(resolved._control, 1),
+        "max_length": len(found)
+        * {"repeat": SHOR_ROUNDS, "repeat-early": SHOR_ROUNDS, "adaptive": 2}.get(resolved._control, 1),
         "data_gates": found.data_gates,
         "two_qubit_gates": sum(two_qubit_gates(gadget, string.weight) for string in strings),
         "mirror_symmetric": found.is_mirror_symmetric,
@@ -74,6 +75,7 @@ def verify(
     Example: qhft verify --code hamming:7 --scheme cyclic --model paper
     """
     from qhft.sequences.schemes import as_sequence
+    from qhft.sequences.verifying import gate_warning
     from qhft.sequences.witness import MODELS
 
     found = as_sequence(o.read_scheme(scheme, code, first_qubit), None)
@@ -92,7 +94,10 @@ def verify(
             print(
                 f"Theorem 2: {', '.join(held)}.\nX-Z mirror symmetry: {'yes' if found.is_mirror_symmetric else 'no'}."
             )
-    raise typer.Exit(0 if main.ok else 1)
+    if not main.ok:
+        raise display.CheckFailed
+    if main.model != "gate" and (warning := gate_warning(qhft.verify(found, model="gate"))):
+        display.last_line(f"But {warning}: --model gate fails on that.", json)
 
 
 def verdict_json(verdict: "qhft.Verdict") -> dict[str, Any]:

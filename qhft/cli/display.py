@@ -9,10 +9,22 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
+from qhft.errors import note
+
 if TYPE_CHECKING:
     from qhft import Point
 
 LOG_SECONDS = 5.0
+
+
+class CheckFailed(Exception):
+    """The only way to exit with status 1."""
+
+
+def last_line(text: str | None, json: bool) -> None:
+    """A warning that ends the report. Beside JSON it is a note."""
+    if text:
+        (note if json else print)(text)
 
 
 def print_json(value: Any) -> None:

@@ -1,16 +1,22 @@
-"""The `qhft` command. Exit status: 0 done or passed, 1 a check failed, 2 bad input, 130 interrupted."""
+"""The `qhft` command. Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 unexpected, 130 interrupted."""
 
+import io
 import logging
+import os
 import re
 import signal
 import sys
+import traceback
 from typing import Annotated
 
 import typer
 
 import qhft
 from qhft.cli import circuits, compare, design, sampling
+from qhft.cli.display import CheckFailed
 from qhft.errors import InputError
+
+UNEXPECTED, INTERRUPTED = 3, 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -73,20 +79,48 @@ class _Notes(logging.Handler):
         print(f"note: {record.getMessage()}", file=sys.stderr)
 
 
+def _status(arguments: list[str]) -> int:
+    try:
+        _check_repeats(arguments)
+        app(_join_ps(arguments), prog_name="qhft")
+    except CheckFailed:
+        return 1
+    except InputError as error:
+        print(f"qhft: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except SystemExit as ending:
+        # Typer and Rich exit with 1 when the reader of a pipe has left.
+        return UNEXPECTED if ending.code == 1 else int(ending.code or 0)
+    except Exception as error:
+        if os.environ.get("QHFT_TRACEBACK"):
+            traceback.print_exc()
+        print(
+            f"qhft: stopped by an unexpected {type(error).__name__}: {error}. This is no verdict on your input. "
+            "Set QHFT_TRACEBACK=1 to see where it arose.",
+            file=sys.stderr,
+        )
+        return UNEXPECTED
+    return 0
+
+
 def main(arguments: list[str] | None = None) -> None:
     logging.getLogger("qhft").handlers = [_Notes()]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the console cannot show must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Schedulers end a job with SIGTERM; it saves as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        arguments = sys.argv[1:] if arguments is None else arguments
-        _check_repeats(arguments)
-        app(_join_ps(arguments), prog_name="qhft")
-    except InputError as error:
-        print(f"qhft: {error}", file=sys.stderr)
-        sys.exit(2)
-    except SystemExit as ending:
-        if ending.code == 130:
-            print("qhft: interrupted. What was written is kept; the same command with --out resumes.", file=sys.stderr)
-        raise
+        status = _status(sys.argv[1:] if arguments is None else arguments)
     finally:
         signal.signal(signal.SIGTERM, before)
+    if status == INTERRUPTED:
+        print("qhft: interrupted. What was written is kept; the same command with --out resumes.", file=sys.stderr)
+        if arguments is None:
+            # All is saved, and Python would wait for batches that are in compiled code.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status)
+    sys.exit(status)

@@ -24,7 +24,7 @@ CodeName = Annotated[
     ),
 ]
 _UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
-_SCHEMES = "cyclic, minimal, css, shor, adaptive, plain, minimal-tuned, adaptive-tuned, a file or -."
+_SCHEMES = "cyclic, minimal, css, shor, shor-early, adaptive, plain, minimal-tuned, adaptive-tuned, a file or -."
 SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
 SchemeNames = Annotated[
     list[str] | None,

@@ -92,7 +92,7 @@ def estimate(
     )
     print(f"\nExact leading terms of the rate a shot: {result.linear:.6g} p{quadratic}")
     print("Pseudo-threshold:", f"{result.pseudo_threshold:.2e}" if result.pseudo_threshold else "none found")
-    print("(the p at which a cycle fails as often as k unencoded qubits that each depolarize with p)")
+    print("(the p at which a cycle fails as often as k unencoded qubits that each depolarize with p once a cycle)")
 
 
 def sweep(

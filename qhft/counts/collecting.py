@@ -5,103 +5,152 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
-from qhft.counts.point import Batch, Point, total
-from qhft.counts.rows import FORMAT, Row
-from qhft.counts.store import CountsFile
-from qhft.counts.workers import Cluster, Pending, Subject, Threads, open_workers
+from qhft.counts.batches import MAX_SHOTS, Batch, Outcome, Subject
+from qhft.counts.jobs import Goal, Job
+from qhft.counts.point import Point
+from qhft.counts.rows import FORMAT
+from qhft.counts.store import Counts, CountsFile
+from qhft.counts.workers import Workers, open_workers
 from qhft.engines.experiment import ENGINES, as_ps, check_experiment
 from qhft.engines.surface import SurfaceYardstick
 from qhft.errors import check_choice, check_count, check_seed
 from qhft.files import PathLike
 
-MAX_SHOTS = 10**18
-SAVE_SECONDS = 2.0
-# What a point may take, by the sampler's own guess, where the caller sets no number of shots.
-DEFAULT_SECONDS = 3.0
+# Counts are saved this often at first, and later after each hundredth of the time so far, so files stay small.
+SAVE_SECONDS, MOST_SAVE_SECONDS = 2.0, 60.0
+# Batches planned ahead for each slot.
+_LOOKAHEAD = 8
 
 # Gets the share of all the work that is done, and the point in hand.
 Progress = Callable[[float, Point], None]
+Work = Iterable[tuple[Subject, list[float]]]
 
 
-def _shots_in(seconds: float, seconds_a_shot: float) -> int:
-    """To two digits, so that rounding on another machine gives the same number."""
-    return max(1, min(MAX_SHOTS, int(float(f"{seconds / max(seconds_a_shot, 1e-30):.1e}"))))
-
-
-def batch_size(number: int, seconds_a_shot: float) -> int:
-    """Small at first, so that `max_errors` stops early and workers finish together; at most two seconds."""
-    return _shots_in(min(1e-4 * 2 ** min(number, 20), 0.004 * (number + 1), 2.0), seconds_a_shot)
-
-
-@dataclass
 class Collector:
-    workers: Threads | Cluster
-    file: CountsFile | None
-    shots: int | None
-    max_errors: int | None
-    engine: str
-    seed: int
-    progress: Progress | None
-    points_in_all: int
-    points_done: int = 0
+    """Keeps the workers busy. Earlier points come first, and later ones fill the slots that they leave."""
 
-    def collect(self, subject: Subject, ps: list[float]) -> list[Point]:
-        return [self._point(subject, p) for p in ps]
+    def __init__(
+        self,
+        workers: Workers,
+        counts: Counts,
+        goal: Goal,
+        engine: str,
+        seed: int,
+        progress: Progress | None,
+        points: int,
+    ) -> None:
+        self.workers, self.counts, self.goal, self.engine, self.seed = workers, counts, goal, engine, seed
+        self.progress, self.points_in_all, self.points_done = progress, points, 0
+        self.groups: deque[tuple[int, list[Job]]] = deque()  # of each subject: its number of points, and their jobs
+        self.active: list[Job] = []
+        self.unsaved: dict[Job, None] = {}
+        self.planned: dict[Batch, Job] = {}
+        self.running: dict[Batch, Job] = {}
+        self.began = self.saved_at = time.monotonic()
 
-    def _point(self, subject: Subject, p: float) -> Point:
-        engine = self.engine if subject._metadata["decoder"] != "pymatching" else "stim"
-        metadata = subject._metadata | {
-            "p": p,
-            "engine": engine,
-            "setup": subject._fingerprint[:32],
-            "qhft_format": FORMAT,
-        }
-        stored = list(self.file.streams(metadata).values()) if self.file else []
-        sampler = subject._sampler(p, engine)
-        submit = self.workers.for_point(subject, sampler, metadata)
-        shots = self.shots or _shots_in(DEFAULT_SECONDS, sampler.seconds_a_shot)
-        max_errors = self.max_errors or MAX_SHOTS + 1
+    def collect(self, work: Work) -> Iterator[list[Point]]:
+        """The points of each subject, in order. A subject is taken from `work` only when its turn is near."""
+        jobs, has_more = self._jobs(work), True
+        while has_more or self.groups:
+            has_more = self._plan(jobs) and has_more
+            self._dispatch(is_last=not has_more and all(job.is_planned for job in self.active))
+            if self.running and (finished := self.workers.wait()):
+                self._receive(*finished)
+            interval = max(SAVE_SECONDS, min((self.saved_at - self.began) / 100, MOST_SAVE_SECONDS))
+            if time.monotonic() > self.saved_at + interval:
+                self._save()
+            while self.groups and sum(job.is_done for job in self.groups[0][1]) == self.groups[0][0]:
+                self._save()
+                yield [job.point for job in self.groups.popleft()[1]]
 
-        point, saved_at = total(metadata, stored), time.monotonic()
-        number = max((batch.number + 1 for batch in stored if batch.seed == self.seed), default=0)
-        promised = point.shots
-        running: deque[Pending] = deque()
-        unsaved: list[Batch] = []
+    def close(self) -> None:
         try:
-            while point.shots < shots and point.errors < max_errors:
-                while promised < shots and len(running) <= 2 * self.workers.slots():
-                    size = min(max(batch_size(number, sampler.seconds_a_shot), sampler.least_batch), shots - promised)
-                    running.append(submit(self.seed, number, size))
-                    number, promised = number + 1, promised + size
-                # Taken in order, so that the stop does not depend on which worker is quicker.
-                batch = running.popleft().result()
-                unsaved.append(batch)
-                point = Point(
-                    metadata, point.shots + batch.shots, point.errors + batch.errors, point.seconds + batch.seconds
-                )
-                if time.monotonic() > saved_at + SAVE_SECONDS:
-                    self._save(metadata, unsaved)
-                    saved_at = time.monotonic()
-                self._report(max(point.shots / shots, point.errors / max_errors), point)
+            self._save(in_order=False)
         finally:
-            self._save(metadata, unsaved)
-            for pending in running:
-                pending.cancel()
-        self._report(1.0, point)
+            for batch in self.running:
+                self.workers.cancel(batch)
+
+    def _jobs(self, work: Work) -> Iterator[Job]:
+        for subject, ps in work:
+            group: list[Job] = []
+            self.groups.append((len(ps), group))
+            engine = "stim" if isinstance(subject, SurfaceYardstick) else self.engine
+            shared = {"engine": engine, "setup": subject._fingerprint[:32], "qhft_format": FORMAT}
+            for p in ps:
+                metadata = subject._metadata | {"p": p} | shared
+                span = self.counts.tally(metadata).to_resume(self.seed)
+                group.append(Job(subject, self.counts.point(metadata), span, self.goal))
+                yield group[-1]
+
+    def _plan(self, jobs: Iterator[Job]) -> bool:
+        """Plans batches ahead, opening further points if the open ones need no more. False once all are open."""
+        room, began, index = _LOOKAHEAD * self.workers.slots(), time.monotonic(), 0
+        while len(self.planned) + len(self.running) < room:
+            if index < len(self.active):
+                if batch := self.active[index].plan():
+                    self.planned[batch] = self.active[index]
+                else:
+                    index += 1
+            elif time.monotonic() > began + 1:
+                break  # building tables is slow, so let the workers start on what there is
+            elif job := next(jobs, None):
+                self.active.append(job)
+                self.unsaved[job] = None
+                if job.is_done:
+                    self._finish(job)
+            else:
+                return False
+        return True
+
+    def _dispatch(self, *, is_last: bool) -> None:
+        """Once the longest batch could end well after the others, it goes first."""
+        slots, queue = self.workers.slots(), list(self.planned)
+        if is_last and queue:
+            seconds = [batch.guessed_seconds for batch in queue]
+            if 3 * max(seconds) > sum(seconds) / slots:
+                queue.sort(key=lambda batch: -batch.guessed_seconds)
+        for batch in queue[: max(2 * slots + 1 - len(self.running), 0)]:
+            self.workers.start(batch)
+            self.running[batch] = self.planned.pop(batch)
+
+    def _receive(self, batch: Batch, outcome: Outcome) -> None:
+        job = self.running.pop(batch)
+        for point in job.receive(batch.order, outcome):
+            if not job.is_done:
+                self._report(point)
+        if job.is_done:
+            self._finish(job)
+
+    def _finish(self, job: Job) -> None:
+        self.active.remove(job)
+        job.means.clear()
+        self.planned = {batch: owner for batch, owner in self.planned.items() if owner is not job}
+        for batch in [batch for batch, owner in self.running.items() if owner is job]:
+            self.workers.cancel(batch)
+            del self.running[batch]
         self.points_done += 1
-        return point
+        self._report(job.point)
 
-    def _save(self, metadata: dict[str, Any], batches: list[Batch]) -> None:
-        if self.file and batches:
-            self.file.append([Row(metadata, batches)])
-        batches.clear()
-
-    def _report(self, share: float, point: Point) -> None:
+    def _report(self, point: Point) -> None:
         if self.progress:
-            self.progress((self.points_done + min(share, 1.0)) / self.points_in_all, point)
+            self.progress((self.points_done + sum(job.share for job in self.active)) / self.points_in_all, point)
+
+    def _save(self, *, in_order: bool = True) -> None:
+        """With `in_order`, no point gets its first row before those ahead of it, so files list points as asked."""
+        new = []
+        for job in list(self.unsaved):
+            if in_order and not job.point.shots:
+                break
+            if job.point is not job.saved_point:
+                new.append((job.point.metadata, job.span, job.point.seconds - job.saved_point.seconds))
+                job.saved_point = job.point
+            if job.is_done:
+                del self.unsaved[job]
+        if new and isinstance(self.counts, CountsFile):
+            self.counts.append(new)
+        self.saved_at = time.monotonic()
 
 
 @contextmanager
@@ -123,9 +172,14 @@ def collector(
         if value is not None:
             check_count(what, value, 1, MAX_SHOTS)
     with open_workers(workers, cluster) as pool:
-        file = None if out is None else CountsFile(out)
+        counts = Counts() if out is None else CountsFile(out)
         chosen_seed = secrets.randbits(48) if seed is None else int(seed)
-        yield Collector(pool, file, shots and int(shots), max_errors, engine, chosen_seed, progress, points)
+        goal = Goal(shots and int(shots), max_errors)
+        collecting = Collector(pool, counts, goal, engine, chosen_seed, progress, points)
+        try:
+            yield collecting
+        finally:
+            collecting.close()
 
 
 def run(
@@ -167,4 +221,5 @@ def run(
         cluster=cluster,
         progress=progress,
     ) as collecting:
-        return collecting.collect(experiment, ps)
+        [points] = collecting.collect([(experiment, ps)])
+    return points

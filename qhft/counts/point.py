@@ -1,20 +1,9 @@
-"""The counts of one point, and the batches that they are made of."""
+"""The counts of one point."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from qhft.engines import rates
-
-
-class Batch(NamedTuple):
-    """Within a point, `seed` and `number` name a random stream, which is used once."""
-
-    seed: int
-    number: int
-    shots: int
-    errors: int
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -52,9 +41,3 @@ class Point:
     def to_dict(self) -> dict[str, Any]:
         keys = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
         return {key: getattr(self, key) for key in keys} | self.metadata
-
-
-def total(metadata: dict[str, Any], batches: Collection[Batch]) -> Point:
-    return Point(
-        metadata, sum(b.shots for b in batches), sum(b.errors for b in batches), sum(b.seconds for b in batches)
-    )

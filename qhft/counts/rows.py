@@ -1,4 +1,4 @@
-"""One line of a counts file: sinter's CSV, with the batches named in `custom_counts`. See docs/formats.md."""
+"""One line of a counts file: sinter's CSV, with the random streams named in `custom_counts`. See docs/formats.md."""
 
 import csv
 import hashlib
@@ -8,13 +8,19 @@ import math
 import re
 from typing import Any, NamedTuple
 
-from qhft.counts.point import Batch, total
+from qhft.counts.tally import STRIPPED, Span
 from qhft.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts")
 HEADER = ",".join(COLUMNS)
-_BATCH = re.compile(r"batch/([0-9]+)/([0-9]+)/([0-9]+)/([0-9]+)")
+# By format. In format 1, each batch is a stream of its own.
+_KEYS = {
+    1: re.compile(r"(?P<stream>batch/[0-9]+/[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"),
+    2: re.compile(
+        r"(?P<stream>stream/[0-9]+/(?P<after>[0-9]+))/(?P<batches>[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"
+    ),
+}
 _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "p": (int, float),
     "cycles": int,
@@ -28,7 +34,9 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
 
 class Row(NamedTuple):
     metadata: dict[str, Any]
-    batches: list[Batch]
+    spans: list[Span]
+    shots: int
+    seconds: float
 
 
 def _compact(value: Any) -> str:
@@ -39,17 +47,27 @@ def identity(metadata: dict[str, Any]) -> str:
     return hashlib.sha256(_compact(metadata).encode()).hexdigest()
 
 
-def dumps(row: Row) -> str:
-    point, line = total(*row), io.StringIO()
-    batches = {f"batch/{b.seed}/{b.number}/{b.shots}/{b.errors}": 1 for b in row.batches}
+def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: float) -> str:
+    """The row that takes a stream from `before` to `now`.
+
+    It names `now` once and `before` minus once. sinter adds up the rows' keys, so all but the last cancel, and
+    the cell that `sinter combine` writes stays short however long the run.
+    """
+    times = {now: 1} | ({before: -1} if before else {})
+    keys = {f"{span.stream}/{span.batches}/{span.shots}/{span.errors}": count for span, count in times.items()}
+    line = io.StringIO()
     # Users' text stands only inside JSON, so no cell can start a spreadsheet formula.
-    cells = [point.shots, point.errors, 0, f"{point.seconds:.4f}", row.metadata["decoder"], identity(row.metadata)]
-    csv.writer(line, lineterminator="\n").writerow([*cells, _compact(row.metadata), _compact(batches)])
+    cells = [*_sums(times), 0, f"{seconds:.4f}", metadata["decoder"], identity(metadata)]
+    csv.writer(line, lineterminator="\n").writerow([*cells, _compact(metadata), _compact(keys)])
     return line.getvalue()
 
 
+def _sums(times: dict[Span, int]) -> tuple[int, int]:
+    return sum(span.shots * n for span, n in times.items()), sum(span.errors * n for span, n in times.items())
+
+
 def split(line: str, delimiter: str) -> list[str]:
-    # `sinter combine` puts all of a point's batches in one cell.
+    # In format 1, `sinter combine` puts all of a point's batches in one cell.
     csv.field_size_limit(max(csv.field_size_limit(), len(line)))
     try:
         return [
@@ -66,7 +84,7 @@ def loads(cells: dict[str, str]) -> Row:
         raise ValueError("cells are missing")
     metadata = json.loads(cells["json_metadata"])
     version = metadata.get("qhft_format") if isinstance(metadata, dict) else None
-    if not isinstance(version, int):
+    if not isinstance(version, int) or version < 1:
         raise InputError("holds counts that qhft did not write. Use another file")
     if version > FORMAT:
         raise InputError(f"has format {version}, and this qhft reads up to {FORMAT}. Upgrade qhft")
@@ -74,15 +92,25 @@ def loads(cells: dict[str, str]) -> Row:
         raise ValueError("its metadata does not match its strong_id")
     if not all(isinstance(metadata.get(key), kind) for key, kind in _REQUIRED.items()):
         raise ValueError("its metadata is incomplete")
-    named, seconds = json.loads(cells["custom_counts"]), float(cells["seconds"].replace(",", "."))
+    named, seconds = json.loads(cells["custom_counts"] or "{}"), float(cells["seconds"].replace(",", "."))
     if not isinstance(named, dict) or not 0 <= seconds < math.inf:
         raise ValueError("its batches or seconds are unreadable")
-    found = [
-        (tuple(map(int, match.groups())), times) for key, times in named.items() if (match := _BATCH.fullmatch(key))
-    ]
-    if not found or not all(isinstance(times, int) and 0 <= b[3] <= b[2] > 0 < times for b, times in found):
+    times = {_span(match): count for key, count in named.items() if (match := _KEYS[version].fullmatch(key))}
+    if not all(isinstance(count, int) and span.errors <= span.shots > 0 for span, count in times.items()):
         raise ValueError("its batches are unreadable")
-    shots, errors = (sum(batch[i] * times for batch, times in found) for i in (2, 3))
-    if (shots, errors) != (int(cells["shots"]), int(cells["errors"])):
+
+    shots, errors = int(cells["shots"]), int(cells["errors"])
+    named_shots, named_errors = _sums(times)
+    rest = Span(STRIPPED, 0, 0, shots - named_shots, errors - named_errors)
+    spans = [span for span, count in times.items() if count > 0]
+    # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
+    if (not named or any(span.after == rest.shots for span in spans)) and 0 <= rest.errors <= rest.shots > 0:
+        spans.append(rest)
+    elif rest.shots or rest.errors or shots <= 0:
         raise ValueError("its shots and errors are not the sums of its batches")
-    return Row(metadata, [Batch(b[0], b[1], b[2], b[3], seconds * b[2] / shots) for b, _ in found])
+    return Row(metadata, spans, shots, seconds)
+
+
+def _span(match: re.Match[str]) -> Span:
+    fields = {"after": "0", "batches": "1"} | match.groupdict()
+    return Span(fields["stream"], *(int(fields[name]) for name in Span._fields[1:]))

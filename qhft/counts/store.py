@@ -1,39 +1,60 @@
-"""Counts files: read with each batch counted once, and appended to without losing or corrupting anything."""
+"""Counts files: read with each shot counted once, and appended to without losing or corrupting anything."""
 
 import os
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from filelock import FileLock
-
 from qhft import files
-from qhft.counts import rows
-from qhft.counts.point import Batch, Point, total
-from qhft.counts.rows import COLUMNS, HEADER, Row
+from qhft.counts import locking, rows
+from qhft.counts.point import Point
+from qhft.counts.rows import COLUMNS, FORMAT, HEADER, Row
+from qhft.counts.tally import Span, Tally
 from qhft.errors import InputError, note
 from qhft.files import PathLike
 
+# sinter pads its numbers. That tells a row that it stripped from one of ours that was cut before its last cell.
+_PADDED = re.compile(r" *[0-9]+, ")
+
 
 class Counts:
-    """Batches by point and stream."""
+    """The tallies of each point: one for each format, since the formats have streams of their own."""
 
     def __init__(self) -> None:
-        self.points: dict[str, tuple[dict[str, Any], dict[tuple[int, int], Batch]]] = {}
+        self.metadata: dict[str, dict[str, Any]] = {}
+        self.tallies: dict[str, dict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))
         self.columns: list[str] = []
         self.delimiter = ","
 
-    def streams(self, metadata: dict[str, Any]) -> dict[tuple[int, int], Batch]:
-        return self.points.setdefault(rows.identity(metadata), (metadata, {}))[1]
+    @staticmethod
+    def _key(metadata: dict[str, Any]) -> str:
+        return rows.identity(metadata | {"qhft_format": FORMAT})
 
-    def unseen(self, row: Row) -> list[Batch]:
-        """Two draws from one stream overlap, so only the longer counts."""
-        known = self.streams(row.metadata)
-        return [b for b in row.batches if (b.seed, b.number) not in known or known[b.seed, b.number].shots < b.shots]
+    def tally(self, metadata: dict[str, Any]) -> Tally:
+        return self.tallies[self._key(metadata)][metadata["qhft_format"]]
 
     def add(self, row: Row) -> None:
-        self.streams(row.metadata).update({(batch.seed, batch.number): batch for batch in self.unseen(row)})
+        self.metadata.setdefault(self._key(row.metadata), row.metadata)
+        tally = self.tally(row.metadata)
+        tally.seconds, tally.timed_shots = tally.seconds + row.seconds, tally.timed_shots + row.shots
+        for span in row.spans:
+            tally.add(span)
+
+    def point(self, metadata: dict[str, Any]) -> Point:
+        shots, errors, seconds = 0, 0, 0.0
+        for tally in self.tallies[self._key(metadata)].values():
+            if tally.is_ambiguous:
+                note(
+                    f"{metadata['scheme']}, p = {metadata['p']:g}: a row has lost its custom_counts, so its shots may "
+                    "be those of other rows. Only the larger part counts. Merge the files before stripping them."
+                )
+            for span in tally.counted():
+                shots, errors = shots + span.shots, errors + span.errors
+                seconds += tally.seconds * span.shots / tally.timed_shots
+        return Point(metadata, shots, errors, seconds)
 
     def _read_header(self, line: str) -> bool:
         for delimiter in ",;\t":
@@ -63,25 +84,29 @@ class Counts:
                 raise InputError(
                     f"{path} is not a qhft counts file: it lacks the header {HEADER[:12]},... Use another file."
                 )
+            cells = dict(zip(self.columns, rows.split(line, self.delimiter), strict=False))
+            if is_last and not cells.get("custom_counts") and not _PADDED.match(line):
+                return True
             try:
-                self.add(rows.loads(dict(zip(self.columns, rows.split(line, self.delimiter), strict=False))))
+                self.add(rows.loads(cells))
             except InputError as error:
                 raise InputError(f"{path}, line {number}, {error}.") from None
             except (ValueError, RecursionError) as error:
-                if not any(rest.strip() for rest in lines[number:]):
+                # A row with its newline was written whole.
+                if is_last:
                     return True
                 raise InputError(f"{path}, line {number}, is damaged ({error}). Mend or delete that line.") from None
         return False
 
 
 def read_counts(*paths: PathLike) -> list[Point]:
-    """The totals of each point in the files. A batch that appears twice counts once."""
+    """The totals of each point in the files. A shot that appears twice counts once."""
     counts = Counts()
     for path in paths:
         counts.columns = []
         if counts.read(files.decode(files.read_bytes(path, None)), path):
             note(f"{path}: leaving out a torn last row.")
-    return [total(metadata, streams.values()) for metadata, streams in counts.points.values()]
+    return [counts.point(metadata) for metadata in counts.metadata.values()]
 
 
 class CountsFile(Counts):
@@ -98,20 +123,25 @@ class CountsFile(Counts):
             Counts().read(files.decode(files.read_bytes(path, None)), path)
         self.append([])
 
-    def append(self, new: list[Row]) -> None:
+    def append(self, new: list[tuple[dict[str, Any], Span, float]]) -> None:
+        """Each entry is a point's metadata, how far its stream has come, and the seconds since its last row."""
         with self._locked() as file:
             self._catch_up(file)
-            fresh = [Row(row.metadata, batches) for row in new if (batches := self.unseen(row))]
-            file.write(
-                ((HEADER + "\n") * (not self.columns or not self.size) + "".join(map(rows.dumps, fresh))).encode()
-            )
+            lines = [HEADER + "\n"] * (not self.columns or not self.size)
+            for metadata, span, seconds in new:
+                known = self.tally(metadata).spans.get(span.stream)
+                shots, errors = (span.shots - known.shots, span.errors - known.errors) if known else (1, 0)
+                # Another run with the same seed may be further on.
+                if 0 <= errors <= shots > 0:
+                    lines.append(rows.dumps(metadata, known, span, seconds))
+            file.write("".join(lines).encode())
             file.flush()
             os.fsync(file.fileno())
 
     @contextmanager
     def _locked(self) -> Iterator[BinaryIO]:
         try:
-            with FileLock(f"{self.path.resolve()}.lock"), open(self.path, "a+b") as file:
+            with locking.held(f"{self.path.resolve()}.lock"), open(self.path, "a+b") as file:
                 yield file
         except OSError as error:
             raise InputError(

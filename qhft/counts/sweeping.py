@@ -56,10 +56,9 @@ def sweep(
         cluster=cluster,
         progress=progress,
     ) as collecting:
-        points = []
-        while work:  # popped, so that each experiment's tables are freed in turn
-            points += collecting.collect(*work.pop(0))
-    return points
+        # Popped, so that each experiment's tables are freed in turn.
+        groups = collecting.collect(work.pop(0) for _ in range(len(work)))
+        return [point for points in groups for point in points]
 
 
 def _whole(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cached_property
+from threading import Event
 from typing import Any, Protocol
 
 import numpy as np
@@ -42,8 +43,8 @@ class Sampler(Protocol):
     seconds_a_shot: float  # a rough guess that is the same on every machine; it sizes the batches
     least_batch: int  # below this, a batch's fixed cost would dominate
 
-    def __call__(self, shots: int, rng: np.random.Generator) -> int:
-        """The number of shots that fail."""
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
+        """The number of shots that fail. Once `stop` is set, the count is unwanted and the call may end early."""
 
 
 def check_size(code: Code) -> None:

@@ -1,6 +1,7 @@
 """The fast engine. Its cost follows the number of faults, and it skips shots with too few to fail."""
 
 import math
+from threading import Event
 
 import numpy as np
 from scipy.special import gammaln
@@ -85,7 +86,7 @@ class FastSampler:
         self.chances = chances[kept] / chances.sum()
         self.shares[1] *= chances.sum() / rates.sum()
 
-    def __call__(self, shots: int, rng: np.random.Generator) -> int:
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
         if self.window >= _SKIP_BELOW:
             return count_failures(self.shot, Source(np.zeros(0), rng, True), shots, 0)
         failures = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from threading import Event
 
 import numpy as np
 import stim
@@ -105,11 +106,11 @@ class StimSampler:
         self.tests = gf2.to_matrix(tests, 2 * group.n).astype(np.float32)
         self.seconds_a_shot = 2.5e-8 * cycles * group.n * len(protocol.quiet_steps)
 
-    def __call__(self, shots: int, rng: np.random.Generator) -> int:
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
         size = max(1024, 2**19 // self.protocol.group.n)
-        return sum(self.batch(min(size, shots - done), rng)[0] for done in range(0, shots, size))
+        return sum(self.batch(min(size, shots - done), rng, stop)[0] for done in range(0, shots, size))
 
-    def batch(self, shots: int, rng: np.random.Generator) -> tuple[int, int]:
+    def batch(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> tuple[int, int]:
         """The failures, and the operators measured in all."""
         measured = []
 
@@ -125,6 +126,8 @@ class StimSampler:
         n, m = self.protocol.group.n, self.protocol.group.m
         frames, memories = np.zeros((2, n, shots), bool), np.tile(BLANK, (shots, 1))
         for _ in range(self.cycles):
+            if stop and stop.is_set():
+                break
             seen = run_cycle(self.protocol, frames, run)
             first, inverse = gf2.distinct_rows(np.hstack([seen.reshape(shots, -1).view(np.int64), memories]))
             cases = zip(seen[first].tolist(), memories[first].tolist(), strict=True)

@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import cached_property
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ class _MatchingSampler:
         self.model = circuit.detector_error_model(decompose_errors=True)
         self.seconds_a_shot = 1e-7 * k * (cycles + 1)
 
-    def __call__(self, shots: int, rng: np.random.Generator) -> int:
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
         import pymatching
 
         if not self.model.num_errors:

@@ -56,7 +56,7 @@ def compile_protocol(scheme: Scheme, gadget: str, *, reuse: bool, tries: int) ->
     steps = _round(group, scheme.sequence._rows, gadget, scheme._orders)
     if reuse:
         steps = _reused(scheme, steps, hadamards)
-    if control == "repeat":
+    if control.startswith("repeat"):
         lines = [steps] * SHOR_ROUNDS
     else:
         lines = [steps[i : i + MAX_BLOCK] for i in range(0, len(steps), MAX_BLOCK)]
@@ -73,7 +73,7 @@ def compile_protocol(scheme: Scheme, gadget: str, *, reuse: bool, tries: int) ->
                 (start, *routed) if index == 0 else tuple(routed),
                 then=index + 1 if index + 1 < len(lines) else END,
                 on_outcome=follow_up if control == "adaptive" else None,
-                ends_on_repeat=control == "repeat" and index > 0,
+                ends_on_repeat=control == "repeat-early" or (control == "repeat" and index > 0),
                 reading="columns" if control == "fixed" else "halves" if control == "halves" else "syndrome",
             )
         )

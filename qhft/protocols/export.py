@@ -80,6 +80,8 @@ def segments_text(protocol: Protocol, noise: Noise, p: float) -> str:
             if step.row and block.on_outcome is not None:
                 lines.append(f"# if the outcome is 1: {target(block.on_outcome)}")
         if block.ends_on_repeat:
-            lines.append("# if the outcomes equal those of the block before: end the cycle")
+            lines.append(
+                f"# if the outcomes {'equal those of the block before' if index else 'are all 0'}: end the cycle"
+            )
         lines.append(f"# then: {target(block.then)}")
     return "\n".join(lines)

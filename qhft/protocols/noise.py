@@ -160,6 +160,14 @@ def noisy(segment: Segment, noise: Noise) -> Iterator[tuple[int, Gate | Channel]
         yield from ((index, op) for op in operations if isinstance(op, Gate) or (op.weight and len(op.qubits)))
 
 
+def total_weight(segment: Segment, noise: Noise, layers: int | None = None) -> float:
+    """The mean number of faults over p in the first so many layers, with those that have no effect."""
+    channels = (
+        op for layer, op in noisy(segment, noise) if isinstance(op, Channel) and (layers is None or layer < layers)
+    )
+    return sum(op.weight * len(op.qubits) / (1 + (op.name == "DEPOLARIZE2")) for op in channels)
+
+
 def layer_texts(segment: Segment, noise: Noise, p: float) -> list[str]:
     """Each layer as Stim text."""
     lines: list[list[str]] = [[] for _ in segment.layers]

@@ -28,7 +28,7 @@ class Block:
     steps: tuple[Step, ...]
     then: int = END
     on_outcome: int | None = None  # leave for this block at the first outcome that is not zero
-    ends_on_repeat: bool = False  # end the cycle if the outcomes equal those of the block before
+    ends_on_repeat: bool = False  # end the cycle if the outcomes equal those of the block before, or 0 at first
     # How the outcomes are read if the cycle ends here: as a column of B, a syndrome, or two CSS halves.
     reading: Literal["columns", "syndrome", "halves"] = "syndrome"
 

@@ -10,6 +10,7 @@ import numpy as np
 from qhft.analysis.auditing import Audit, audit
 from qhft.analysis.estimating import Estimate, estimate, largest_p
 from qhft.codes.code import CodeLike, as_code
+from qhft.counts.batches import Subject
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.engines.experiment import Experiment, as_ps, check_options, check_size
@@ -24,7 +25,7 @@ from qhft.sequences.schemes import SCHEMES, Scheme, SchemeLike, as_scheme, branc
 from qhft.sequences.verifying import Verdict, verify
 from qhft.sequences.witness import MODELS
 
-RIVALS = ("cyclic", "minimal", "css", "shor", "adaptive", "plain")
+RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain")
 DEFAULT_P = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 DEFAULT_MAX_ERRORS = 5000
 
@@ -105,7 +106,8 @@ def compare(
     yardstick = SurfaceYardstick(experiments[0].code.k, noise=noise, cycles=cycles) if surface else None
     style.check_figure_path(figure)
 
-    results = []
+    results: list[SchemeResult] = []
+    patches: list[Point] = []
     with collector(
         len(ps) * (len(experiments) + bool(surface)),
         shots=shots,
@@ -117,10 +119,13 @@ def compare(
         cluster=cluster,
         progress=progress,
     ) as collecting:
-        while experiments:  # popped, so that each experiment's tables are freed in turn
-            experiment = experiments.pop(0)
-            results.append(_result(experiment, collecting.collect(experiment, ps), collecting.seed))
-        patches = collecting.collect(yardstick, ps) if yardstick else []
+        # Popped, so that each experiment's tables are freed in turn.
+        waiting: list[Subject] = [*experiments, *([yardstick] if yardstick else [])]
+        for points in collecting.collect((waiting.pop(0), ps) for _ in range(len(waiting))):
+            if experiments:
+                results.append(_result(experiments.pop(0), points, collecting.seed))
+            else:
+                patches = points
     estimates = {result.name: result.estimate for result in results if result.estimate}
     plot([point for result in results for point in result.points] + patches, figure, estimates=estimates)
     return Comparison(results, skipped, patches, counts, figure)

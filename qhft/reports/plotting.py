@@ -52,7 +52,7 @@ def draw(
 
     Bands and bars are 95% intervals, and a point with no errors is an arrow down from its upper limit. `over_p2`
     divides by p^2, which parts close curves. `estimates`, by scheme name, replace the lines between the points.
-    `unencoded` adds bare qubits that depolarize with p.
+    `unencoded` adds bare qubits that depolarize with p once a cycle, however long a cycle takes.
     """
     check_choice("value of per", per, ("shot", "cycle"))
     check_choice("unit", unit, ("block", "qubit"))
@@ -121,7 +121,7 @@ def _draw_unencoded(ax: Axes, setups: list[dict[str, Any]], ps: Array, scale: _S
         # Depolarizing errors can cancel, so one qubit saturates at 3/4.
         failures = [rates.any_of(0.75 * rates.any_of(p / 0.75, cycles), k) / p**scale.power for p in ps]
         [line] = ax.plot(ps, failures, color="black", linestyle=(0, (1, 1.5 + 2 * index)), linewidth=1)
-        lines[f"{k} unencoded qubit{'s' * (k > 1)}" + f", {cycles} cycles" * (cycles > 1)] = line
+        lines[f"{k} unencoded qubit{'s' * (k > 1)}, $p$ a cycle" + f", {cycles} cycles" * (cycles > 1)] = line
     return lines
 
 

@@ -14,7 +14,7 @@ from qhft.files import PathLike
 from qhft.sequences import catalogue, constructions
 from qhft.sequences.sequence import Sequence
 
-Control = Literal["fixed", "halves", "repeat", "adaptive"]
+Control = Literal["fixed", "halves", "repeat", "repeat-early", "adaptive"]
 Order = tuple[int, ...]
 
 
@@ -94,6 +94,7 @@ SCHEMES: dict[str, Callable[[Code], Scheme]] = {
     "minimal": _minimal,
     "css": _css,
     "shor": _generators("shor", "repeat"),
+    "shor-early": _generators("shor-early", "repeat-early"),
     "adaptive": _generators("adaptive", "adaptive"),
     "plain": _generators("plain", "fixed"),
     "minimal-tuned": _tuned("minimal-tuned", "fixed"),
@@ -141,4 +142,4 @@ def as_sequence(scheme: SchemeLike, code: CodeLike | None, first_qubit: int | No
 
 
 def branches(scheme: Scheme) -> bool:
-    return scheme._control in ("repeat", "adaptive")
+    return scheme._control in ("repeat", "repeat-early", "adaptive")

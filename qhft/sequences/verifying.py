@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from qhft.codes.code import CodeLike
-from qhft.errors import check_choice
+from qhft.errors import check_choice, note
 from qhft.sequences import enumeration
 from qhft.sequences.algebra import Algebra
 from qhft.sequences.schemes import SchemeLike, as_sequence
@@ -61,9 +61,23 @@ def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "
 def assert_fault_tolerant(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> None:
     """For tests: raises `AssertionError` with the witness unless `verify` passes."""
     __tracebackhide__ = True  # pytest then points at the caller's line
-    verdict = verify(sequence, code=code, model=model)
+    resolved = as_sequence(sequence, code)
+    verdict = verify(resolved, model=model)
     if not verdict.ok:
         raise AssertionError(str(verdict))
+    if model != "gate" and (warning := gate_warning(verify(resolved, model="gate"))):
+        note(f'{resolved.name} passes `{model}`, but {warning}: model="gate" fails on that.')
+
+
+def gate_warning(gate: Verdict) -> str | None:
+    """What to tell the owner of a sequence that passed a milder model, given its verdict under `gate`."""
+    if gate.witness is None:
+        return None
+    where = f"{gate.witness.fault} in measurement {gate.witness.measurement}"
+    fault = f"one real gate fault ({where}, with its outcome flipped)"
+    if gate.is_mild:
+        return f"{fault} leaves errors on two qubits, which the code can still correct"
+    return f"{fault} defeats it"
 
 
 def by_enumeration(sequence: Sequence, model: str) -> Verdict:

@@ -1,0 +1,60 @@
+"""A batch of shots: the unit of work, with a random stream that does not depend on who runs it."""
+
+import hashlib
+import time
+from dataclasses import dataclass, field
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qhft.counts import rows
+from qhft.engines.experiment import Experiment, Sampler
+from qhft.engines.surface import SurfaceYardstick
+
+Subject = Experiment | SurfaceYardstick
+MAX_SHOTS = 10**18
+
+
+class Order(NamedTuple):
+    """All that fixes a batch's count."""
+
+    metadata: dict[str, Any]
+    stream: str
+    number: int
+    shots: int
+
+
+class Outcome(NamedTuple):
+    errors: int
+    seconds: float
+
+
+@dataclass(eq=False)
+class Batch:
+    order: Order
+    subject: Subject
+    sampler: Sampler
+    stop: Event = field(default_factory=Event)
+
+    @property
+    def guessed_seconds(self) -> float:
+        return self.order.shots * self.sampler.seconds_a_shot
+
+
+def shots_in(seconds: float, sampler: Sampler) -> int:
+    """To two digits, so that rounding on another machine gives the same number."""
+    return max(1, min(MAX_SHOTS, int(float(f"{seconds / max(sampler.seconds_a_shot, 1e-30):.1e}"))))
+
+
+def batch_size(number: int, sampler: Sampler) -> int:
+    """Small at first, so that `max_errors` stops early and workers finish together; at most two seconds."""
+    return max(shots_in(min(1e-4 * 2 ** min(number, 20), 0.001 * (number + 1), 2.0), sampler), sampler.least_batch)
+
+
+def run_batch(sampler: Sampler, order: Order, stop: Event | None = None) -> Outcome:
+    name = f"{rows.identity(order.metadata)}/{order.stream}/{order.number}"
+    rng = np.random.Generator(np.random.SFC64(int.from_bytes(hashlib.sha256(name.encode()).digest())))
+    started = time.perf_counter()
+    errors = sampler(order.shots, rng, stop)
+    return Outcome(errors, time.perf_counter() - started)
