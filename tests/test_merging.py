@@ -30,8 +30,9 @@ def combine(capsys, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("names", [("a.csv", "b.csv"), ("b.csv", "a.csv")])
 def test_of_two_runs_with_one_seed_the_longer_counts(combine, names):
-    sample(STEANE, 1e-3, 2.5e6, out="a.csv")
-    longer = sample(STEANE, 1e-3, 6e6, out="b.csv")
+    experiment = Experiment("minimal", code="hamming:4")
+    sample(experiment, 1e-3, 2.5e6, out="a.csv")
+    longer = sample(experiment, 1e-3, 6e6, out="b.csv")
     assert counts(read_counts(combine(*names))) == counts([longer])
 
 

@@ -1,4 +1,4 @@
-"""The `ml` decoder: the most likely correction for each history that one or two faults can cause.
+"""The `ml` decoder: a likely correction for each history that one or two faults can cause.
 
 It is learned a cycle at a time, for histories of up to three noisy cycles. An entry is kept only where
 it differs from what the shorter history, or `lookup`, would do. One fault always outweighs two, so the
