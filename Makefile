@@ -13,9 +13,10 @@ lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check qhft tests experiments
 	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports --no-cache
 
 # The declared minimum versions, pinned. `floors` resolves them together, and `oldest` runs the tests on them.
-FLOORS = $(shell sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[a-z-]*>=[0-9.]*' | sed 's/>=/==/')
+FLOORS = $(shell sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[][a-z0-9-]*>=[0-9.]*' | sed 's/>=/==/')
 
 floors: .venv-dev/ready
 	.venv-dev/bin/pip install --quiet --dry-run --ignore-installed $(FLOORS)

@@ -19,6 +19,7 @@ import numpy as np
 from common import RESULTS, YARDSTICK, table, write_page
 
 import qhft
+from qhft.api.experiment import simulation_of
 from qhft.counts import batches
 
 
@@ -81,7 +82,7 @@ def _set_up(r: int, scheme: str, cycles: int, p: float) -> tuple[qhft.Experiment
 def _case(r: int, scheme: str, cycles: int, p: float, seconds: float) -> list[object]:
     experiment, set_up = _set_up(r, scheme, cycles, p)
     fast, memory = _run_speed(experiment, p, seconds), _peak_megabytes()
-    stim, reference = _stim_speed(experiment, p, seconds), experiment._sampler(p, "stim")
+    stim, reference = _stim_speed(experiment, p, seconds), simulation_of(experiment).sampler(p, "stim")
     slow = _speed(lambda shots: reference(shots, np.random.default_rng(0)), 0.3, 256)
     speeds = [f"{speed:.2e}" for speed in (fast, stim, slow)]
     return [r, scheme, cycles, f"{p:g}", *speeds, f"{fast / stim:,.{int(fast < 10 * stim)}f}", f"{set_up:.1f}", memory]
@@ -133,6 +134,10 @@ def _timed(what: str) -> list[object]:
     return [what, f"{_seconds(partial(JOBS[what], experiment)):.1f}", _peak_megabytes()]
 
 
+def _learn(experiment: qhft.Experiment) -> object:
+    return simulation_of(experiment).decoder
+
+
 _PS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 JOBS: dict[str, Callable[[Callable[..., qhft.Experiment]], object]] = {
     "`estimate`, `cyclic`, r = 4, p = 1e-7 to 1e-3": lambda make: qhft.estimate(make("cyclic", 4), _PS),
@@ -140,8 +145,8 @@ JOBS: dict[str, Callable[[Callable[..., qhft.Experiment]], object]] = {
     "`audit`, `minimal`, r = 7, `cat`": lambda make: qhft.audit(make("minimal", 7, gadget="cat")),
     "`verify`, `cyclic`, r = 100": lambda _: qhft.verify("cyclic", code="hamming:100"),
     "`search`, r = 7": lambda _: qhft.search("hamming:7"),
-    "learning `ml`, `minimal`, r = 4, 10 cycles": lambda make: make("minimal", 4, decoder="ml", cycles=10)._decoder,
-    "learning `ml`, `minimal`, r = 5, 10 cycles": lambda make: make("minimal", 5, decoder="ml", cycles=10)._decoder,
+    "learning `ml`, `minimal`, r = 4, 10 cycles": lambda make: _learn(make("minimal", 4, decoder="ml", cycles=10)),
+    "learning `ml`, `minimal`, r = 5, 10 cycles": lambda make: _learn(make("minimal", 5, decoder="ml", cycles=10)),
 }
 
 

@@ -12,6 +12,9 @@ from typing import Any
 from common import YARDSTICK
 
 import qhft
+from qhft.api.scheme import resolve
+from qhft.api.sequence import measurements_of
+from qhft.sequences.schemes import SequenceScheme
 
 PACKAGE = Path(__file__).parents[1] / "qhft" / "sequences"
 
@@ -21,7 +24,7 @@ def minimal() -> dict[str, Any]:
     for r in range(3, 17):
         sequence = qhft.search(f"hamming:{r}", effort=12, time_limit=None).sequence
         print(f"r = {r}: {sequence.data_gates} data gates", flush=True)
-        entries[f"hamming:{r}"] = sequence._rows
+        entries[f"hamming:{r}"] = measurements_of(sequence).rows
     return entries
 
 
@@ -31,13 +34,14 @@ def tuned() -> dict[str, Any]:
         for name, steps in (("adaptive", 900), ("minimal", 500)):
             costs: list[float] = []
             experiment = qhft.Experiment(name, code=code, noise=YARDSTICK, decoder="ml", cycles=30)
-            scheme = qhft.tune(experiment, steps=steps, progress=costs.append)
+            scheme = resolve(qhft.tune(experiment, steps=steps, progress=costs.append), None)
+            assert isinstance(scheme, SequenceScheme)
             print(f"{name} on {code}: from {costs[0]:.0f} to {costs[-1]:.0f} p^2 a cycle", flush=True)
             entries[f"{name}-tuned {code}"] = {
-                "rows": scheme.sequence._rows,
-                "orders": [[q + 1 for q in order] for order in scheme._orders.values()],
-                "follow_up": scheme._follow_up,
-                "follow_up_orders": [[q + 1 for q in order] for order in scheme._follow_up_orders.values()],
+                "rows": scheme.sequence.rows,
+                "orders": [[q + 1 for q in order] for order in scheme.orders.values()],
+                "follow_up": scheme.follow_up,
+                "follow_up_orders": [[q + 1 for q in order] for order in scheme.follow_up_orders.values()],
             }
     return entries
 

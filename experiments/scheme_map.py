@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 import qhft
+from qhft.api.experiment import simulation_of
 from qhft.engines.reference import StimSampler
 from qhft.reports import style
 
@@ -35,9 +36,9 @@ def _cell(out: Path, r: int, idle: float, wait: float) -> None:
 
 def _lengths(r: int, scheme: str) -> list[object]:
     experiment, shots = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=CYCLES), 10_000
-    means = []
+    simulation, means = simulation_of(experiment), []
     for p in LENGTH_PS:
-        sampler = StimSampler(experiment._protocol, experiment.noise, experiment._decoder, CYCLES, p)
+        sampler = StimSampler(simulation.protocol, experiment.noise, simulation.decoder, CYCLES, p)
         means.append(f"{sampler.batch(shots, np.random.default_rng(1))[1] / shots / CYCLES:.1f}")
     unflagged = qhft.Experiment(scheme, code=f"hamming:{r}", gadget="cat").resources["max_measurements"]
     return [

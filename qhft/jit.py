@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from llvmlite import ir
 from numba.core.caching import FunctionCache
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.extending import intrinsic
 
 from qhft import sources
 from qhft.errors import note
 
-__all__ = ["compiled", "inlined", "leading_zeros", "trailing_zeros"]
+__all__ = ["call_address", "compiled", "inlined", "leading_zeros", "signed", "trailing_zeros", "unsigned"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -48,7 +51,7 @@ def compiled(function: F) -> F:
     function.__qualname__ += f"_qhft_{sources.DIGEST}"
     dispatcher: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
     try:
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(function)  # noqa: SLF001 (Numba has no public way to choose the cache)
     except RuntimeError:  # Numba found no folder to write to
         _say_uncached()
     return cast(F, dispatcher)
@@ -58,3 +61,28 @@ def inlined(function: F) -> F:
     """A helper for compiled callers only. It allocates nothing, so it can skip reference counting."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # these would double the compile time
     return cast(F, numba.njit(_nrt=False, forceinline=True, error_model="numpy", **options)(function))
+
+
+@inlined
+def unsigned(word: int) -> int:
+    """As an index it spares Numba's test for a negative one, and in a shift it brings in zeros."""
+    return np.uint64(word)  # type: ignore[return-value]
+
+
+@inlined
+def signed(word: int) -> int:
+    """Also turns a literal into a plain word, for which Numba would otherwise compile each callee again."""
+    return np.int64(word)  # type: ignore[return-value]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_address(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+    """Calls a C function of three words. Unlike a function argument, an address leaves the caller cacheable."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        pointer = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [word] * 3).as_pointer())
+        builder.call(pointer, arguments[1:])
+        return context.get_dummy_value()
+
+    return numba.void(*[numba.int64] * 4), generate

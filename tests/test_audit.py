@@ -8,7 +8,7 @@ from support import SHOR, SURFACE
 import qhft
 from qhft import Code, Experiment, InputError, audit, inject
 from qhft.analysis import places
-from qhft.sequences.schemes import as_scheme
+from qhft.api.scheme import resolve
 
 
 @pytest.mark.parametrize("reuse", [False, True])
@@ -37,8 +37,8 @@ def test_other_codes(code, gadget):
 
 
 def bad_order():
-    scheme = as_scheme("adaptive", "hamming:4")
-    return Experiment(replace(scheme, _orders={0: tuple(range(7, 15))}), noise="depolarizing")
+    scheme = resolve("adaptive", "hamming:4")
+    return Experiment(replace(scheme, orders={0: tuple(range(7, 15))}), noise="depolarizing")
 
 
 @pytest.mark.parametrize(
@@ -80,11 +80,13 @@ def test_the_fault_table_agrees_with_stim_fault_by_fault(options):
     broken = qhft.Sequence.from_paulis(qhft.Sequence.from_scheme("minimal", code="steane").measurements[:-1])
     experiment = Experiment(broken, **{"noise": "depolarizing"} | options)
     offenders = {o.fault: (o.heavy, o.logical) for o in audit(experiment, max_offenders=10**6).offenders}
-    names = places.StepNames()
+    protocol = experiment._simulation.protocol
+    names = places.StepNames(protocol)
     every = []
-    for step, table in zip(experiment._protocol.quiet_steps, experiment._table.steps[0], strict=True):
-        name = names.next(step.segment)
-        every += [places.write(1, name, step.segment, entry) for entry in table.faults]
+    for index in protocol.quiet_path:
+        block, table = protocol.blocks[index], experiment._simulation.table.effects[index]
+        name = names.next(block)
+        every += [places.write(1, name, protocol, block.circuit, entry) for entry in table.faults]
     assert {logical for _, logical in offenders.values()} == {True, False}
     for fault in [*random.Random(0).sample(every, min(200, len(every))), *list(offenders)[:: 1 + len(offenders) // 50]]:
         trace = inject(experiment, fault)

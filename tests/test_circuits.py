@@ -8,14 +8,10 @@ from support import ROOT, SHOR
 import qhft
 from qhft import Code, Experiment, Noise
 from qhft.codes import pauli
-from qhft.protocols import noise as noises
-from qhft.protocols import orders
+from qhft.protocols import orders, placing
+from qhft.protocols.circuit import to_stim
 
 GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "depolarizing")]
-
-
-def noiseless(segment):
-    return stim.Circuit("\n".join(gate.text() for gate in segment.gates))
 
 
 @pytest.mark.parametrize("reuse", [False, True])
@@ -23,16 +19,16 @@ def noiseless(segment):
 @pytest.mark.parametrize("code", ["steane", "hamming:4"])
 def test_every_gadget_measures_its_signed_operator(code, gadget, noise, reuse):
     experiment = Experiment("minimal", code=code, gadget=gadget, noise=noise, reuse=reuse)
-    steps = [step for step in experiment._protocol.quiet_steps if step.row]
+    blocks = [block for block in experiment._simulation.protocol.quiet_blocks if block.bits]
     hadamards = stim.Circuit(f"H {' '.join(map(str, range(experiment.code.n)))}")
     assert any(string.sign == -1 for string in experiment.sequence.measurements) == (code == "steane")
-    for step, string in zip(steps, experiment.sequence.measurements, strict=True):
-        segment, circuit = step.segment, noiseless(step.segment)
-        circuit = hadamards + circuit + hadamards if step.rotated else circuit
-        assert circuit.has_flow(stim.Flow(input=string, measurements=segment.outcome))
-        assert not circuit.has_flow(stim.Flow(input=-string, measurements=segment.outcome))
+    for block, string in zip(blocks, experiment.sequence.measurements, strict=True):
+        circuit, (outcome, *others) = to_stim(block.circuit.gates), (bit.results for bit in block.bits + block.checks)
+        circuit = hadamards + circuit + hadamards if block.frame else circuit
+        assert circuit.has_flow(stim.Flow(input=string, measurements=outcome))
+        assert not circuit.has_flow(stim.Flow(input=-string, measurements=outcome))
         assert circuit.has_flow(stim.Flow(input=string, output=string))
-        assert circuit.has_all_flows([stim.Flow(measurements=m) for m in (segment.flag, segment.check) if m])
+        assert circuit.has_all_flows([stim.Flow(measurements=results) for results in others])
 
 
 @pytest.mark.parametrize(("gadget", "noise"), GADGETS)
@@ -79,11 +75,11 @@ def test_sinter_takes_the_export():
 
 
 def test_noise_follows_its_definition():
-    segment = Experiment("plain", code="steane")._protocol.quiet_steps[1].segment
+    segment = Experiment("plain", code="steane")._simulation.protocol.blocks[1].circuit
 
     def totals(noise):
         found = {}
-        for op in noises.circuits(segment, noise, 0.01)[1]:
+        for op in placing.parts(segment, noise, 0.01)[1]:
             for p in op.gate_args_copy():
                 found[op.name, round(p * 100, 6)] = found.get((op.name, round(p * 100, 6)), 0) + len(op.targets_copy())
         return found
@@ -155,4 +151,4 @@ def test_qiskit_loads_the_qasm(cli, gadget, noise, suffix):
     from qiskit import qasm2, qasm3
 
     assert cli(f"circuit --code steane --gadget {gadget} --noise {noise} -o cycle.{suffix}").status == 0
-    assert {"qasm": qasm2, "qasm3": qasm3}[suffix].load(f"cycle.{suffix}").count_ops()["measure"] >= 7
+    assert {"qasm": qasm2, "qasm3": qasm3}[suffix].load(f"cycle.{suffix}").num_clbits >= 7

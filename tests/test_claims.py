@@ -60,4 +60,4 @@ def test_an_estimate_past_its_limit_is_refused_before_any_table():
     experiment = Experiment("minimal", code="hamming:8", decoder="ml")
     with pytest.raises(qhft.InputError, match="Use `run`"):
         qhft.estimate(experiment, 0.3)
-    assert "_table" not in vars(experiment)
+    assert "table" not in vars(experiment._simulation)

@@ -52,7 +52,7 @@ def test_a_stuck_worker_stalls_nothing_and_an_experiment_is_sent_once(cluster, m
     finally:
         client.run(exec, "import qhft.counts.cluster as c; c._BUILDING.release()", {}, workers=stuck)
     assert counts(remote) == counts(qhft.run(experiment, [1e-3, 2e-3], **options))
-    assert max(sent) < 600 < len(pickle.dumps(experiment)) / 10
+    assert max(sent) < 600 < len(pickle.dumps(experiment._simulation)) / 10
 
 
 def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, cli):

@@ -67,11 +67,12 @@ def test_engines_agree_with_226_observables(scheme, options):
 
 def test_a_flip_past_the_first_64_observables_fails_the_shot():
     experiment = Experiment("plain", code="hamming:7")
-    shot = experiment._unit_shot
+    shot = experiment._simulation.unit_shot
     for word in (-1, -2, -3):
         effects = np.zeros_like(shot.machine.effects)
-        effects[0, word] = 1 << 20
-        broken = shot._replace(machine=shot.machine._replace(effects=effects))
+        high = np.zeros_like(shot.machine.high)
+        high[0, word] = 1 << 20
+        broken = shot._replace(machine=shot.machine._replace(effects=effects, high=high))
         source = Source(np.array([0.5, 1.5]), np.random.default_rng(0), False)
         assert count_failures(broken, source, 2, 1) == 1
 
@@ -84,7 +85,7 @@ def test_engines_agree_on_a_degenerate_code(scheme):
 def test_a_sequence_longer_than_a_word():
     rows = qhft.Sequence.from_scheme("minimal", code="steane").measurements
     experiment = Experiment(qhft.Sequence.from_paulis(rows * 20), noise="internal")
-    assert len(experiment._decoder.lookup.columns) == 21
+    assert len(experiment._simulation.decoder.lookup.exact) == 21
     assert qhft.audit(experiment).logical == 0
     assert qhft.inject(experiment, "input:Y3").residual == "I"
     agree(experiment, 1e-3, 10_000)
@@ -96,7 +97,7 @@ def test_a_sequence_longer_than_a_word():
 )
 def test_skipping_shots_keeps_the_distribution(scheme, gadget, cycles):
     experiment = Experiment(scheme, code="steane", gadget=gadget, noise="depolarizing", cycles=cycles)
-    sampler, rng, shots = experiment._sampler(1.5e-3, "fast"), np.random.default_rng(4), 20_000
+    sampler, rng, shots = experiment._simulation.sampler(1.5e-3, "fast"), np.random.default_rng(4), 20_000
     assert (sampler.detours is None) == (scheme == "plain")
     skipped = np.array([sampler(shots, rng) for _ in range(1000)])
     plain = count_failures(sampler.shot, Source(np.zeros(0), rng, True), 1000 * shots, 0)
@@ -114,8 +115,10 @@ def test_the_split_of_shots_is_binomial_at_any_size(shots, share):
 
 def test_skipping_without_the_audits_proof_would_be_wrong():
     experiment, rng = Experiment("plain", code="steane"), np.random.default_rng(0)
-    unproved = FastSampler(experiment._table, experiment._decoder, 1, 1e-4, lone_faults_are_safe=True)
-    assert unproved(10**6, rng) < experiment._sampler(1e-4, "fast")(10**6, rng) / 10
+    unproved = FastSampler(
+        experiment._simulation.table, experiment._simulation.decoder, 1, 1e-4, lone_faults_are_safe=True
+    )
+    assert unproved(10**6, rng) < experiment._simulation.sampler(1e-4, "fast")(10**6, rng) / 10
 
 
 @pytest.mark.parametrize("gadget", ["flag", "bare"])

@@ -7,12 +7,11 @@ from support import SHOR, YARDSTICK, sample
 import qhft
 from qhft import Code, Experiment
 from qhft.analysis import coefficients
+from qhft.api.scheme import resolve
 from qhft.codes import gf2
 from qhft.decoders.decoder import BLANK
 from qhft.engines import reference
-from qhft.protocols import noise as noises
-from qhft.protocols import orders
-from qhft.sequences.schemes import as_scheme
+from qhft.protocols import orders, placing
 
 
 @cache
@@ -62,14 +61,12 @@ def test_ml_keeps_the_guarantees_and_is_no_worse(scheme, gadget, noise, cycles):
         assert better.rate < 1.04 * worse.rate
 
 
-def clean(segment, frames):
-    """Runs a segment with no noise, as `run_cycle` wants it."""
-    return reference.run_segment(
-        segment,
-        frames,
-        1,
-        lambda _, f: reference.propagate(noises.circuits(segment, YARDSTICK, 0)[1], f, segment.width, 0),
-    )
+def clean_records(protocol, frames):
+    def run(index, attempt, frames):
+        circuit = protocol.blocks[index].circuit
+        return reference.propagate(placing.parts(circuit, YARDSTICK, 0)[attempt is None], frames, circuit.width, 0)
+
+    return reference.as_records(*reference.run_cycle(protocol, frames, run))
 
 
 @pytest.mark.parametrize(
@@ -93,8 +90,8 @@ def test_two_clean_cycles_return_any_error_to_the_code_space(scheme, code):
             # The first cycle fills the memory; then the error is replaced by any other.
             errors = [rng.getrandbits(2 * code.n) for _ in errors] if cycle < 2 else errors
             frames = gf2.to_matrix(errors, 2 * code.n).T.reshape(2, code.n, -1).astype(bool)
-            records = map(reference.as_record, reference.run_cycle(experiment._protocol, frames, clean).tolist())
-            fixes, memories = zip(*map(experiment._decoder.correct, records, memories), strict=True)
+            records = clean_records(experiment._simulation.protocol, frames)
+            fixes, memories = zip(*map(experiment._simulation.decoder.correct, records, memories), strict=True)
             errors = [error ^ fix for error, fix in zip(errors, fixes, strict=True)]
         left[decoder] = sum(code._group.signature(error) % 2**code._group.m != 0 for error in errors)
     assert left["ml"] == 0
@@ -111,15 +108,17 @@ def test_the_fallback_is_stated_and_safe(caplog):
 @pytest.mark.parametrize("code", ["hamming:3", "hamming:4"])
 @pytest.mark.parametrize("name", ["minimal", "adaptive"])
 def test_shipped_tunings(name, code):
-    scheme = as_scheme(f"{name}-tuned", code)
-    group = scheme.sequence.code._group
-    assert all(orders.is_valid(group, row, scheme._orders[i]) for i, row in enumerate(scheme.sequence._rows))
+    scheme = resolve(f"{name}-tuned", code)
+    group = scheme.group
+    assert all(orders.is_valid(group, row, scheme.orders[i]) for i, row in enumerate(scheme.sequence.rows))
     assert qhft.audit(Experiment(scheme, noise="depolarizing")).heavy == 0
     if name == "minimal":
         assert (len(scheme.sequence), scheme.sequence.is_mirror_symmetric) == (group.m + 1, True)
         qhft.assert_fault_tolerant(scheme, model="gate")
     tuned, untuned = (Experiment(s, code=code, noise=YARDSTICK, decoder="ml", cycles=4) for s in (scheme, name))
-    assert coefficients.pairs_from_first_cycle(tuned, 4) < coefficients.pairs_from_first_cycle(untuned, 4)
+    assert coefficients.pairs_from_first_cycle(tuned._simulation, 4) < coefficients.pairs_from_first_cycle(
+        untuned._simulation, 4
+    )
 
 
 @pytest.mark.parametrize("name", ["minimal", "adaptive"])

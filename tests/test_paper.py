@@ -5,6 +5,7 @@ from support import FIVE_QUBIT_SIX
 
 import qhft
 from qhft import Code, Sequence, verify
+from qhft.api.sequence import measurements_of
 from qhft.sequences import constructions, enumeration
 
 C = "10000101 11000010 01100001 10110000 01011000 00101100 00010110 00001011 10000101"
@@ -78,7 +79,7 @@ def test_five_qubit_sequence_of_length_six():
     ("place", "fault", "outcomes", "mimic"), [("Xd", "X1", "0010", "Z2"), ("Xa", "Z1", "0001", "X4")]
 )
 def test_five_qubit_collisions_of_figure_one(place, fault, outcomes, mimic):
-    found = enumeration.colliding_faults(Sequence.from_scheme("plain", code="five-qubit"), "paper")
+    found = enumeration.colliding_faults(measurements_of(Sequence.from_scheme("plain", code="five-qubit")), "paper")
     assert (fault, 2, outcomes, mimic) in [(w.fault, w.measurement, w.outcomes, w.mimics) for _, w in found]
     [cycle] = qhft.inject(qhft.Experiment("plain", code="five-qubit"), f"m2.g1:{place}").cycles
     assert (cycle["outcomes"], cycle["flags"], cycle["residual"]) == ([outcomes], [], f"{fault}*{mimic}")

@@ -72,7 +72,7 @@ def test_sigterm_ends_a_long_batch_at_once():
 def test_in_python_too_an_unwanted_batch_stops():
     stop = threading.Event()
     stop.set()
-    sampler = qhft.Experiment("minimal", code="steane", cycles=10**6)._sampler(0.01, "stim")
+    sampler = qhft.Experiment("minimal", code="steane", cycles=10**6)._simulation.sampler(0.01, "stim")
     assert sampler(2048, np.random.default_rng(0), stop) == 0
 
 

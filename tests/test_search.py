@@ -3,6 +3,7 @@ from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Sequence, verify
+from qhft.api.sequence import measurements_of
 from qhft.sequences import catalogue, constructions
 from qhft.sequences.verifying import by_enumeration
 
@@ -13,7 +14,7 @@ def test_catalogue_entries(r):
     assert list(sequence._rows) == catalogue.entries("minimal")[f"hamming:{r}"]
     assert (len(sequence), sequence.is_mirror_symmetric) == (2 * r + 1, True)
     assert verify(sequence, model="gate").ok
-    assert r > 12 or by_enumeration(sequence, "gate").ok
+    assert r > 12 or by_enumeration(measurements_of(sequence), "gate").ok
 
 
 @pytest.mark.parametrize("r", [*range(3, 41), 63, 100, 255])
@@ -22,7 +23,7 @@ def test_closed_form(r):
     assert (len(sequence), sequence.is_mirror_symmetric) == (2 * r + 1, True)
     assert verify(sequence, model="gate").ok
     assert r > 40 or verify(sequence, model="strong").ok
-    assert r > 10 or by_enumeration(sequence, "gate").ok
+    assert r > 10 or by_enumeration(measurements_of(sequence), "gate").ok
 
 
 def test_search_is_repeatable_and_lightens_its_start():

@@ -8,6 +8,7 @@ from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Sequence, verify
+from qhft.api.sequence import measurements_of
 from qhft.codes import gf2
 from qhft.sequences import annealing, searching
 from qhft.sequences.verifying import by_algebra, by_enumeration
@@ -46,7 +47,7 @@ def test_algebra_agrees_with_enumeration_and_witnesses_replay():
     for _ in range(2000):
         sequence = random_sequence(rng, rng.choice(HAMMING), -1, 6)
         for model in MODELS:
-            a, b = by_algebra(sequence, model), by_enumeration(sequence, model)
+            a, b = by_algebra(measurements_of(sequence), model), by_enumeration(measurements_of(sequence), model)
             assert (a.ok, a.collisions, a.heavy_xz) == (b.ok, b.collisions, b.heavy_xz)
             seen[model, a.ok, a.heavy_xz is None] += 1
             if a.theorem2 and model == "paper":

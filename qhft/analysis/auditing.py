@@ -1,12 +1,13 @@
 """Every single fault of a compiled protocol, along the branch that it really takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from qhft.analysis import places
-from qhft.engines.experiment import Experiment, check_experiment
+from qhft.analysis.confusion import Confusion, find_confusion
+from qhft.api.experiment import Experiment, simulation_of
 from qhft.errors import check_count
 from qhft.faults.effects import KINDS
 
@@ -26,7 +27,8 @@ class Audit:
     """Counts of all `faults`, the `heavy` ones and the `logical` ones, in total and `by_kind`.
 
     A heavy fault leaves weight above 1, up to stabilizers, at the end of its cycle. A logical one fails the
-    shot. `offenders` lists the logical ones first.
+    shot. `offenders` lists the logical ones first. For your own circuits, `in_words` gives the line and gate of
+    each offender, and `confusion` says why the audit fails.
     """
 
     faults: int
@@ -34,6 +36,8 @@ class Audit:
     logical: int
     by_kind: dict[str, dict[str, int]]
     offenders: list[Offender]
+    in_words: dict[str, str] = field(default_factory=dict)
+    confusion: Confusion | None = None
 
 
 def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
@@ -44,28 +48,31 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     >>> audit(Experiment("minimal", code="steane", gadget="bare")).logical > 0
     True
     """
-    check_experiment(experiment)
+    simulation = simulation_of(experiment)
     check_count("The number of offenders", max_offenders, 0, 10**9)
-    table, lone, cycles = experiment._table, experiment._singles, experiment.cycles
-    heavy = lone.failed[0] | ~np.isin(lone.syndromes[0], [0, *experiment.code._group.syndromes])
+    protocol, table, lone, cycles = simulation.protocol, simulation.table, simulation.singles, simulation.cycles
+    heavy = lone.failed[0] | ~np.isin(lone.syndromes[0], [0, *protocol.group.syndromes])
     failures = (lone.repeats @ lone.failed).astype(int)
     # The earliest cycle in which the fault fails the shot; the last row stands for the first cycles.
     row = len(lone.failed) - 1 - lone.failed[::-1].argmax(axis=0)
     cycle = np.where(row == len(lone.failed) - 1, 1, cycles - row)
 
-    counts, start, names = np.zeros((3, len(KINDS)), np.int64), 0, places.StepNames()
+    counts, start, names = np.zeros((3, len(KINDS)), np.int64), 0, places.StepNames(protocol)
     listed: dict[bool, list[Offender]] = {True: [], False: []}
-    tables = (effects for block in experiment._protocol.quiet_path for effects in table.steps[block])
-    for step, effects in zip(experiment._protocol.quiet_steps, tables, strict=True):
-        name, faults, acts = names.next(step.segment), effects.faults, effects.effect_of > 0
-        at = (start + effects.effect_of - 1) * acts
-        start += len(effects.words) - 1
+    in_words = {}
+    for index in protocol.quiet_path:
+        block, effects = protocol.blocks[index], table.effects[index]
+        name, faults, acts = names.next(block), effects.faults, effects.effect_of >= 0
+        at = (start + effects.effect_of) * acts
+        start += len(effects)
         is_heavy, fails = heavy[at] & acts, failures[at] * acts
         for total, times in zip(counts, (cycles, cycles * is_heavy, fails), strict=True):
             np.add.at(total, faults["kind"], faults["places"].astype(np.int64) * times)
         for logical, found in listed.items():
             for i in np.flatnonzero(fails > 0 if logical else is_heavy & (fails == 0))[: max_offenders - len(found)]:
-                text = places.write(int(cycle[at[i]]), name, step.segment, faults[i])
+                text = places.write(int(cycle[at[i]]), name, protocol, block.circuit, faults[i])
+                if not protocol.rounds:
+                    in_words[text] = places.in_words(protocol, block, faults[i])
                 found.append(
                     Offender(text, KINDS[faults[i]["kind"]], int(faults[i]["places"]), bool(is_heavy[i]), logical)
                 )
@@ -75,4 +82,7 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
         for i, kind in enumerate(KINDS)
     }
     total, heavy_total, logical_total = counts.sum(axis=1).tolist()
-    return Audit(total, heavy_total, logical_total, by_kind, (listed[True] + listed[False])[:max_offenders])
+    offenders = (listed[True] + listed[False])[:max_offenders]
+    in_words = {offender.fault: in_words[offender.fault] for offender in offenders if in_words}
+    confusion = None if protocol.rounds else find_confusion(simulation)
+    return Audit(total, heavy_total, logical_total, by_kind, offenders, in_words, confusion)

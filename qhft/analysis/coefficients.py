@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.engines import singles
-from qhft.engines.experiment import Experiment
-from qhft.engines.shots import replay
-from qhft.protocols.noise import poisson_curvature
+from qhft.engines.shots import pairs_after
+from qhft.engines.simulation import Simulation
+from qhft.protocols.channels import poisson_curvatures
 
 MAX_PAIRS = 3 * 10**7
 
 
-class LoneFaults(NamedTuple):
+class LinearTerms(NamedTuple):
     """Sums over the faults that fail a shot alone."""
 
     weight: float  # the coefficient of p
@@ -20,41 +20,35 @@ class LoneFaults(NamedTuple):
     exposure: float  # each weight times that of its whole path, on which no other fault may strike
 
 
-def lone_faults(experiment: Experiment) -> LoneFaults:
-    table, lone = experiment._table, experiment._singles
+def linear_terms(simulation: Simulation) -> LinearTerms:
+    table, lone = simulation.table, simulation.singles
     if not lone.failed.any():
-        return LoneFaults(0.0, 0.0, 0.0)
-    weights = table.weights[table.quiet_effects]
-    curvatures = table.lengths(lambda name, weight: weight**2 * poisson_curvature(name))[table.quiet_effects]
+        return LinearTerms(0.0, 0.0, 0.0)
+    weights = table.weights[: table.quiet_count]
+    curvatures = table.lengths(poisson_curvatures)[: table.quiet_count]
     failing = lone.repeats @ lone.failed
-    shot = experiment._unit_shot._replace(clock=table.clock(table.weights))
+    shot = simulation.unit_shot._replace(clock=table.clock(table.weights))
     timed = singles.follow(shot, weights)
-    paths = experiment.cycles * shot.clock.quiet + timed.detours
+    paths = simulation.cycles * shot.clock.quiet + timed.detours
     exposure = timed.repeats @ (timed.failed * paths) @ weights
-    return LoneFaults(float(failing @ weights), float(failing @ curvatures), float(exposure))
+    return LinearTerms(float(failing @ weights), float(failing @ curvatures), float(exposure))
 
 
-def pairs_are_affordable(experiment: Experiment) -> bool:
-    return (len(experiment._table.quiet_effects) * experiment.cycles) ** 2 <= 2 * MAX_PAIRS
+def pairs_are_affordable(simulation: Simulation) -> bool:
+    return (simulation.table.quiet_count * simulation.cycles) ** 2 <= 2 * MAX_PAIRS
 
 
-def pairs_from_first_cycle(experiment: Experiment, cycles: int) -> float:
+def pairs_from_first_cycle(simulation: Simulation, cycles: int) -> float:
     """The weight of the failing pairs whose earlier fault is in the first of so many cycles.
 
     Once `cycles` is long enough for an error to settle, this is the failures a cycle over p^2.
     """
-    table, shot = experiment._table, experiment._unit_shot._replace(cycles=cycles)
-    weights = table.weights[table.quiet_effects]
-    ends = replay(shot, np.arange(len(weights))[:, None] + 0.5).travelled
-    total = 0.0
-    for first in np.flatnonzero(weights):
-        # The second fault lies on the path that the first one makes the shot take.
-        gaps = np.full((round(ends[first]) - first - 1, 2), first + 0.5)
-        gaps[:, 1] = np.arange(1, len(gaps) + 1)
-        log = replay(shot, gaps)
-        total += weights[first] * table.weights[log.last_effect[log.failed]].sum()
-    return float(total)
+    table, shot = simulation.table, simulation.unit_shot._replace(cycles=cycles)
+    pairs = pairs_after(shot, np.flatnonzero(table.weights[: table.quiet_count]))
+    return float(
+        sum(table.weights[first] * table.weights[ends["last_effect"][ends["failed"]]].sum() for first, ends in pairs)
+    )
 
 
-def failing_pairs(experiment: Experiment) -> float:
-    return sum(pairs_from_first_cycle(experiment, cycles) for cycles in range(1, experiment.cycles + 1))
+def failing_pairs(simulation: Simulation) -> float:
+    return sum(pairs_from_first_cycle(simulation, cycles) for cycles in range(1, simulation.cycles + 1))

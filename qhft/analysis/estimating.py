@@ -16,13 +16,14 @@ from scipy.optimize import brentq
 from scipy.special import pdtrc
 
 from qhft.analysis import coefficients
+from qhft.api.experiment import Experiment, simulation_of
 from qhft.codes.gf2 import Array
 from qhft.engines import rates
-from qhft.engines.experiment import Experiment, as_ps, check_experiment
 from qhft.engines.fast import failures_with, poisson
+from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, check_seed, note
-from qhft.protocols.layers import Segment
-from qhft.protocols.noise import p_limit, total_weight
+from qhft.protocols.noise import as_ps
+from qhft.protocols.placing import total_weight
 
 MAX_MEAN_FAULTS = 600
 # Curves and the search for a pseudo-threshold stop here; every shot has long since saturated.
@@ -58,30 +59,26 @@ class Estimate:
     pseudo_threshold: float | None
 
 
-def largest_p(experiment: Experiment) -> float:
+def largest_p(simulation: Simulation) -> float:
     """The largest p that is worth an estimate."""
-    length = experiment.cycles * experiment._table.longest(experiment._table.weights)
-    return min(_USEFUL_MEAN_FAULTS / max(length, 1e-300), 0.999 * p_limit(experiment.noise), _p_limit(experiment))
+    length = simulation.cycles * simulation.table.longest_weight
+    return min(_USEFUL_MEAN_FAULTS / max(length, 1e-300), 0.999 * simulation.p_limit, _p_limit(simulation))
 
 
-def _p_limit(experiment: Experiment) -> float:
+def _p_limit(simulation: Simulation) -> float:
     """From the channels alone, so that a refusal waits for no table."""
-    protocol, noise = experiment._protocol, experiment.noise
-
-    @cache
-    def weight(segment: Segment) -> float:
-        retries = (protocol.tries - 1) * total_weight(segment, noise, segment.preparation) if segment.check else 0
-        return total_weight(segment, noise) + retries
-
-    length = protocol.longest([[weight(step.segment) for step in block.steps] for block in protocol.blocks])
-    return MAX_MEAN_FAULTS / max(experiment.cycles * length, 1e-300)
+    weight = cache(total_weight)
+    length = simulation.protocol.longest(
+        [weight(b.circuit, simulation.noise, b.tries) for b in simulation.protocol.blocks]
+    )
+    return MAX_MEAN_FAULTS / max(simulation.cycles * length, 1e-300)
 
 
 class _Strata:
-    def __init__(self, experiment: Experiment, exact: list[float], rng: np.random.Generator) -> None:
-        self.table, self.exact, self.rng = experiment._table, exact, rng
-        self.shot = experiment._unit_shot._replace(clock=self.table.clock(self.table.weights))
-        self.length = experiment.cycles * self.table.longest(self.table.weights)
+    def __init__(self, simulation: Simulation, exact: list[float], rng: np.random.Generator) -> None:
+        self.table, self.exact, self.rng = simulation.table, exact, rng
+        self.shot = simulation.unit_shot._replace(clock=self.table.clock(self.table.weights))
+        self.length = simulation.cycles * self.table.longest_weight
         self.shots, self.errors = np.ones(len(exact), int), np.zeros(len(exact), int)
 
     def _mean(self, p: float) -> tuple[float, float]:
@@ -136,56 +133,56 @@ class _Strata:
 
 
 def estimate(
-    experiment: Experiment, p: float | Iterable[float], *, precision: float = 0.01, seed: int | None = None
+    experiment: Experiment, p: float | Iterable[float] | None, *, precision: float = 0.01, seed: int | None = None
 ) -> Estimate:
     """Enumerates single faults, and pairs where affordable, and samples the larger numbers of faults.
 
     It samples until each interval is about `precision` of its rate on either side. The interval also holds
-    all the probability of the numbers of faults that were left out.
+    all the probability of the numbers of faults that were left out. With `p` None, written noise runs as written.
 
     >>> result = estimate(Experiment("minimal", code="steane"), [1e-7, 1e-4], seed=1)
     >>> result.linear, round(result.rates[0].rate / 1e-14 / result.quadratic, 3)
     (0.0, 1.0)
     """
-    check_experiment(experiment)
-    ps = as_ps(experiment.noise, p)
+    simulation = simulation_of(experiment)
+    ps = as_ps(p, simulation.p_limit, simulation.written_p)
     check_seed(seed)
     if not 1e-4 <= precision <= 1:
         raise InputError(f"The precision is {precision}. Give a relative error from 0.0001 to 1.")
-    if max(ps) > (most := _p_limit(experiment)):
+    if max(ps) > (most := _p_limit(simulation)):
         raise InputError(f"p = {max(ps):g} is past the limit of {most:.3g} for estimating this shot. Use `run` there.")
-    table = experiment._table
-    length = experiment.cycles * table.longest(table.weights)
+    table = simulation.table
+    length = simulation.cycles * table.longest_weight
     if not length:
         return Estimate([EstimatedRate(value, 0.0, 0.0, 0.0) for value in ps], 0.0, 0.0, None)
 
-    lone, quadratic = coefficients.lone_faults(experiment), None
+    lone, quadratic = coefficients.linear_terms(simulation), None
     exact = [0.0, lone.weight / length]
-    if coefficients.pairs_are_affordable(experiment):
-        pairs = coefficients.failing_pairs(experiment)
+    if coefficients.pairs_are_affordable(simulation):
+        pairs = coefficients.failing_pairs(simulation)
         quadratic = pairs + lone.curvature - lone.exposure
         exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)
-    strata = _Strata(experiment, exact, np.random.Generator(np.random.SFC64(seed)))
-    most = largest_p(experiment)
+    strata = _Strata(simulation, exact, np.random.Generator(np.random.SFC64(seed)))
+    most = largest_p(simulation)
     strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision)
-    found = [_narrowed(strata.at(value), experiment, precision, strata.rng) for value in ps]
+    found = [_narrowed(strata.at(value), simulation, precision, strata.rng) for value in ps]
     if wide := [rate for rate in found if _is_wide(rate, precision)]:
         note(
             f"The sampling budget ran out before the precision of {precision:g} was reached at p = "
             f"{', '.join(f'{rate.p:g}' for rate in wide)}. Those intervals hold, but are wider."
         )
-    return Estimate(found, lone.weight, quadratic, _pseudo_threshold(experiment, strata, most, precision))
+    return Estimate(found, lone.weight, quadratic, _pseudo_threshold(simulation, strata, most, precision))
 
 
 def _is_wide(rate: EstimatedRate, precision: float) -> bool:
     return (rate.high - rate.low) / 2 > 1.25 * precision * rate.rate
 
 
-def _narrowed(rate: EstimatedRate, experiment: Experiment, precision: float, rng: np.random.Generator) -> EstimatedRate:
+def _narrowed(rate: EstimatedRate, simulation: Simulation, precision: float, rng: np.random.Generator) -> EstimatedRate:
     """At high p the channels' rates are far from proportional, and plain sampling is both cheap and tighter."""
     if not rate.rate or not _is_wide(rate, precision):
         return rate
-    sampler = experiment._sampler(rate.p, "fast")
+    sampler = simulation.sampler(rate.p, "fast")
     shots = math.ceil((4.4 * (1 - rate.low) / precision**2 + 4 / precision) / (rate.low or rate.rate))
     if shots * sampler.seconds_a_shot > _DIRECT_SECONDS or shots > 10**18:
         return rate
@@ -193,8 +190,8 @@ def _narrowed(rate: EstimatedRate, experiment: Experiment, precision: float, rng
     return EstimatedRate(rate.p, errors / shots, *map(float, rates.interval(errors, shots)))
 
 
-def _pseudo_threshold(experiment: Experiment, strata: _Strata, most: float, precision: float) -> float | None:
-    k, cycles = experiment.code.k, experiment.cycles
+def _pseudo_threshold(simulation: Simulation, strata: _Strata, most: float, precision: float) -> float | None:
+    k, cycles = simulation.metadata["k"], simulation.cycles
 
     def excess(p: float) -> float:
         rate = rates.per_cycle(strata.at(p).rate, cycles, k)

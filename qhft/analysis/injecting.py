@@ -1,21 +1,22 @@
-"""Chosen faults, placed in the Stim segments and traced through the branches."""
+"""Chosen faults, placed in the Stim circuits and traced through the branches."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import stim
 
-from qhft.analysis import exporting, places
+from qhft.analysis import places
+from qhft.api.experiment import Experiment, simulation_of
+from qhft.api.exporting import timeline
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.decoders.decoder import BLANK
 from qhft.decoders.ideal import IdealDecoder
 from qhft.engines import reference
-from qhft.engines.experiment import Experiment, check_experiment
 from qhft.errors import InputError
-from qhft.protocols.layers import Segment
-from qhft.protocols.protocol import Protocol, Record
+from qhft.protocols.circuit import Circuit
+from qhft.protocols.protocol import Protocol
 
 MAX_CYCLES = 1000
 
@@ -26,7 +27,8 @@ class Trace:
 
     Each of `cycles` has `outcomes` (a string for each round), `flags` and `rejections` (the measurements at
     which a flag was raised or a cat prepared again), `branch`, `correction` and `residual`. Residuals are
-    up to stabilizers. `circuit` is what ran, with each fault as an error of probability 1.
+    up to stabilizers. For your own circuits, flags and rejections are named by block, and there is the `record` too.
+    `circuit` is what ran, with each fault as an error of probability 1.
     """
 
     faults: list[str]
@@ -51,45 +53,51 @@ class Trace:
 
     def to_svg(self) -> str:
         """A timeline of `circuit`. Stim numbers the qubits from 0."""
-        return exporting.timeline(self.circuit)
+        return timeline(self.circuit)
 
 
 class _Cycle:
-    """Runs the segments of one cycle on a single shot, adding the faults that are due."""
+    """Runs the blocks of one cycle on a single shot, adding the faults that are due."""
 
-    def __init__(self, faults: list[places.Fault], tries: int) -> None:
-        self.waiting, self.tries, self.names = faults, tries, places.StepNames()
-        self.rejections: list[int] = []
+    def __init__(self, protocol: Protocol, faults: list[places.Fault]) -> None:
+        self.protocol, self.waiting, self.names = protocol, faults, places.StepNames(protocol)
+        self.steps: dict[int, str] = {}  # the name of each block that has begun
+        self.rejections: list[int | str] = []
         self.circuit = stim.Circuit()
 
-    def run(self, segment: Segment, frames: Array) -> tuple[Array, Array, Array]:
-        name = self.names.next(segment)
-        due = [(fault, *places.resolve(fault, segment)) for fault in self.waiting if fault.step == name]
-
-        def run_part(attempt: int | None, frames: Array) -> tuple[Array, Array]:
-            if attempt and attempt > 1:
-                self.rejections.append(int(name[1:]))
-            lines = []
-            for layer in range(segment.preparation) if attempt else range(segment.preparation, len(segment.layers)):
-                striking = [item for item in due if item[1] == layer and item[0].attempt == (attempt or 1)]
-                for fault, _, _ in striking:
-                    self.waiting.remove(fault)
-                lines += _layer_text(segment, layer, [factor for _, _, factors in striking for factor in factors])
-            part = stim.Circuit("\n".join(lines))
-            self.circuit += part
-            return reference.propagate(part, frames, segment.width, 0)
-
-        return reference.run_segment(segment, frames, self.tries, run_part)
+    def run(self, index: int, attempt: int | None, frames: Array) -> tuple[Array, Array]:
+        block = self.protocol.blocks[index]
+        if index not in self.steps:
+            self.steps[index] = self.names.next(block)
+        name, strikes = self.steps[index], []
+        if attempt and attempt > 1:
+            self.rejections.append(int(name[1:]) if self.protocol.rounds else name)
+        for fault in [fault for fault in self.waiting if fault.step == name]:
+            strike = places.resolve(fault, self.protocol, block)
+            if strike.is_early == (attempt is not None) and fault.attempt == (attempt or 1):
+                self.waiting.remove(fault)
+                strikes.append(strike)
+        part = stim.Circuit("\n".join(_struck(block.circuit, attempt is not None, strikes)))
+        self.circuit += part
+        return reference.propagate(part, frames, block.circuit.width, 0)
 
 
-def _layer_text(segment: Segment, layer: int, factors: list[tuple[str, int]]) -> list[str]:
-    lines = []
-    for gate in segment.layers[layer].gates:
-        flips = [qubit for letter, qubit in factors if letter == "F" and qubit in gate.qubits]
-        if gate.name != "MPP":
-            lines += [f"{'Z' if gate.name == 'MX' else 'X'}_ERROR(1) {qubit}" for qubit in flips]
-        lines.append(gate.text(len(flips) % 2 if gate.name == "MPP" else 0))
-    return [*lines, *(f"{letter}_ERROR(1) {qubit}" for letter, qubit in factors if letter != "F"), "TICK"]
+def _struck(circuit: Circuit, is_early: bool, strikes: list[places.Strike]) -> Iterator[str]:
+    """The preparation or the rest, with each fault as an error of probability 1."""
+
+    def errors() -> list[str]:
+        return [f"{letter}_ERROR(1) {qubit}" for s in strikes if s.gates == gates for letter, qubit in s.paulis]
+
+    gates, results = (0, 0) if is_early else (circuit.gates_before(circuit.preparation), circuit.early_results)
+    yield from errors()
+    for layer in circuit.layers[: circuit.preparation] if is_early else circuit.layers[circuit.preparation :]:
+        for gate in (gate for gate in layer.gates if not gate.is_channel):
+            for single in gate.singles() if gate.results else [gate]:
+                yield single.text(single.results and sum(strike.flip == results for strike in strikes) % 2)
+                results += single.results
+            gates += 1
+            yield from errors()
+        yield from ["TICK"] * (layer.kind != "instant")
 
 
 def _lightest(ideal: IdealDecoder, error: int) -> int:
@@ -104,19 +112,37 @@ def _lightest(ideal: IdealDecoder, error: int) -> int:
     return min(forms, key=lambda form: pauli.weight(form, group.n))
 
 
-def _story(protocol: Protocol, record: Record) -> dict[str, Any]:
-    outcomes, flags, branch, done = [], [], "", 0
-    for visit in record:
-        size = visit.stop + 1 or len(protocol.blocks[visit.block].rows)
-        outcomes.append(gf2.bit_string(visit.outcomes, size) if size else "")
-        done += size
-        if visit.stop >= 0:
-            flags += [done] * visit.flagged
-            cause = "flag raised" if visit.flagged else "outcome 1"
-            branch = f"{cause} at measurement {done}, then all generators once"
-    if not branch and len(record) > len(protocol.quiet_path):
-        branch = f"rounds differed, so {len(record)} were run"
-    return {"outcomes": outcomes, "flags": flags, "branch": branch or "none"}
+def _own_story(protocol: Protocol, record: int) -> dict[str, Any]:
+    outcomes, flags, branches = [], [], []
+    for index, branch in protocol.follow(record):
+        block, bits = protocol.blocks[index], protocol.bits_of(record, index)
+        outcomes += ["".join(str(gf2.dot(bits, mask)) for mask in block.outcomes)] * bool(block.outcomes)
+        flags += [block.name] * any(gf2.dot(bits, mask) for mask in block.flags)
+        branches += [f"{block.name} to {protocol.blocks[branch.goto].name}"] if branch else []
+    return {
+        "record": protocol.text(record),
+        "outcomes": outcomes,
+        "flags": flags,
+        "branch": ", ".join(branches) or "none",
+    }
+
+
+def _story(protocol: Protocol, record: int) -> dict[str, Any]:
+    """For a built-in scheme it goes round by round, and counts measurements."""
+    if not protocol.rounds:
+        return _own_story(protocol, record)
+    path = {index: branch for index, branch in protocol.follow(record) if protocol.blocks[index].bits}
+    rounds = (
+        "".join(str(protocol.bits_of(record, i) & 1) for i in indices if i in path) for indices in protocol.rounds
+    )
+    outcomes, flags, text = list(filter(None, rounds)), [], "none"
+    for done, branch in enumerate(path.values(), 1):
+        if branch and branch.cause == "change":
+            text = f"rounds differed, so {len(outcomes)} were run"
+        elif branch:
+            flags += [done] * (branch.cause == "flag")
+            text = f"{'flag raised' if flags else 'outcome 1'} at measurement {done}, then all generators once"
+    return {"outcomes": outcomes, "flags": flags, "branch": text}
 
 
 def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
@@ -126,30 +152,31 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
     >>> trace.cycles[0]["outcomes"], trace.cycles[0]["correction"], trace.logical
     (['0010'], 'Z2', True)
     """
-    check_experiment(experiment)
-    if experiment.cycles > MAX_CYCLES:
+    simulation = simulation_of(experiment)
+    if simulation.cycles > MAX_CYCLES:
         raise InputError(f"A trace is limited to {MAX_CYCLES:,} cycles. Use fewer.")
-    parsed = [places.parse(text) for text in ([faults] if isinstance(faults, str) else faults)]
-    if late := [fault for fault in parsed if fault.cycle > experiment.cycles]:
+    protocol = simulation.protocol
+    parsed = [places.parse(text, protocol) for text in ([faults] if isinstance(faults, str) else faults)]
+    if late := [fault for fault in parsed if fault.cycle > simulation.cycles]:
         raise InputError(f"{late[0].text} is after the last cycle. Add --cycles {late[0].cycle}.")
-    protocol, decoder, n = experiment._protocol, experiment._decoder, experiment.code.n
-    ideal, group = decoder.lookup.ideal, protocol.group
+    decoder, group, n = simulation.decoder, protocol.group, protocol.group.n
+    ideal = decoder.lookup.ideal
     error, memory, stories, circuit = 0, BLANK, [], stim.Circuit()
-    for number in range(1, experiment.cycles + 1):
-        cycle = _Cycle([fault for fault in parsed if fault.cycle == number], protocol.tries)
+    for number in range(1, simulation.cycles + 1):
+        cycle = _Cycle(protocol, [fault for fault in parsed if fault.cycle == number])
         frames = gf2.to_matrix([error], 2 * n).reshape(2, n, 1).astype(bool)
-        record = reference.as_record(reference.run_cycle(protocol, frames, cycle.run)[0].tolist())
+        [record] = reference.as_records(*reference.run_cycle(protocol, frames, cycle.run))
         if cycle.waiting:
             raise InputError(
-                f"{cycle.waiting[0].text} is never reached: this cycle ends after {cycle.names.counts['m']} "
-                f"measurements, with {len(cycle.rejections)} cats prepared again. Move the fault; see --list."
+                f"{cycle.waiting[0].text} is never reached: this cycle ends after {[*cycle.steps.values()][-1]}, "
+                f"with {len(cycle.rejections)} preparations run again. Move the fault; see --list."
             )
         correction, memory = decoder.correct(record, memory)
         error = gf2.from_matrix(frames.reshape(1, -1))[0] ^ correction
         names = {
             key: pauli.name(_lightest(ideal, e), n) for key, e in (("correction", correction), ("residual", error))
         }
-        stories.append(_story(protocol, record) | {"rejections": cycle.rejections} | names)
+        stories.append(_story(protocol, record.bits) | {"rejections": cycle.rejections} | names)
         circuit += cycle.circuit
     signature = group.signature(error)
     logical = signature != group.signature(ideal.correction(signature % 2**group.m))
@@ -159,19 +186,27 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
 
 def fault_places(experiment: Experiment) -> dict[str, str]:
     """The places of a cycle that takes no branch, each with what happens just before it."""
-    check_experiment(experiment)
-    found, names, group = {}, places.StepNames(), experiment.code._group
-    for step in experiment._protocol.quiet_steps:
-        segment = step.segment
-        name = names.next(segment)
-        if not step.row:
-            found[name] = "H on all data" if segment.gates else "the start of the cycle"
-            continue
-        found[name] = f"the measurement of {pauli.dense(group.element(step.row))}"
-        numbers = {(layer, *pair): g for g, (layer, *pair) in enumerate(segment.data_gates(), 1)}
-        for index, layer in enumerate(segment.layers):
-            texts = [" ".join([gate.name, *map(segment.qubit_name, gate.qubits)]) for gate in layer.gates]
-            for gate, text in zip(layer.gates, texts, strict=True):
-                number = numbers.get((index, *gate.qubits))
-                found[f"{name}.g{number}" if number else f"{name}.t{index + 1}"] = text if number else ", ".join(texts)
+    protocol = simulation_of(experiment).protocol
+    found, names = {}, places.StepNames(protocol)
+    for block in protocol.quiet_blocks:
+        circuit, name = block.circuit, names.next(block)
+        if block is protocol.blocks[0]:
+            found[name] = "the start of the cycle"
+        elif not protocol.rounds:
+            found |= {
+                f"{name}.g{g}": places.gate_in_words(protocol, circuit, gate) for g, gate in enumerate(circuit.gates, 1)
+            }
+            found[name] = f"the end of block {name}"
+        elif not block.bits:
+            found[name] = "H on all data"
+        else:
+            found[name] = f"the measurement of {pauli.dense(protocol.group.element(block.rows[0]))}"
+            numbers = {(layer, *pair): g for g, (layer, *pair) in enumerate(places.data_gates(circuit), 1)}
+            for index, layer in enumerate(circuit.layers):
+                texts = [" ".join([g.name, *(protocol.qubit_name(circuit, q) for q in g.qubits)]) for g in layer.gates]
+                for gate, text in zip(layer.gates, texts, strict=True):
+                    number = numbers.get((index, *gate.qubits))
+                    found[f"{name}.g{number}" if number else f"{name}.t{index + 1}"] = (
+                        text if number else ", ".join(texts)
+                    )
     return found

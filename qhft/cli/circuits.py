@@ -12,7 +12,15 @@ from qhft.cli import display
 from qhft.cli import options as o
 from qhft.errors import InputError
 
-_SUFFIXES = {".svg": "svg", ".qasm": "qasm", ".qasm2": "qasm", ".qasm3": "qasm3", ".oq3": "qasm3"}
+_SUFFIXES = {
+    ".svg": "svg",
+    ".qasm": "qasm",
+    ".qasm2": "qasm",
+    ".qasm3": "qasm3",
+    ".oq3": "qasm3",
+    ".toml": "protocol",
+    ".csv": "decoder",
+}
 
 
 @o.with_shared_options
@@ -22,24 +30,25 @@ def circuit(
     format: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="stim, segments, svg, qasm or qasm3. Default: by the file's name, else stim."
+            metavar="NAME",
+            help="stim, protocol, decoder, qasm3, qasm, segments or svg. Default: by the file's name, else stim.",
         ),
     ] = None,
     out: o.Output = None,
     json: o.Json = False,
 ) -> None:
-    """Print the path that takes no branch as a Stim memory experiment, at p = 0.001 unless --p is given.
+    """Export a scheme: by default the path that takes no branch, as a Stim memory experiment at p = 0.001.
 
     Example: qhft circuit --code steane --scheme minimal --cycles 3 -o steane.stim
     """
-    ps = o.read_ps(p) or [0.001]
+    ps = o.read_ps(p)
     if len(ps) > 1:
         raise InputError("A circuit has one p. Give a single value.")
     if Path(out or "").suffix.lower() in (".png", ".pdf"):
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
     format = format or _SUFFIXES.get(Path(out or "").suffix.lower(), "stim")
     experiment = o.experiment(shared)
-    text = qhft.export(experiment, ps[0], format=format)
+    text = qhft.export(experiment, ps[0] if ps else experiment.written_p or 0.001, format=format)
     if out is not None:
         files.write_output(out, text)
     if json:
@@ -90,7 +99,8 @@ def inject(
 
 
 def audit_json(report: "qhft.Audit") -> dict[str, Any]:
-    return asdict(report) | {"offenders": [offender._asdict() for offender in report.offenders]}
+    confusion = report.confusion and asdict(report.confusion) | {"text": str(report.confusion)}
+    return asdict(report) | {"offenders": [offender._asdict() for offender in report.offenders], "confusion": confusion}
 
 
 @o.with_shared_options
@@ -116,13 +126,17 @@ def audit(
             print(f"\nOffenders, up to {max_offenders}. `qhft inject` with the same options replays each:")
         for fault, kind, places, _, logical in report.offenders:
             print(
-                f"  {fault:<22} {'logical' if logical else 'heavy':<8} {kind}" + f", at {places} places" * (places > 1)
+                f"  {fault:<22} {'logical' if logical else 'heavy':<8} {kind}"
+                + f", at {places} places" * (places > 1)
+                + f": {report.in_words.get(fault)}" * (fault in report.in_words)
             )
+        if report.confusion:
+            print(f"\n{report.confusion}")
         print(
             "\nFAILS: the failure rate has a term linear in p." if report.logical else "\nNo single fault fails a shot."
         )
-        if shared["noise"] not in ("depolarizing", "phenomenological"):
-            print(f"This covers the faults of {shared['noise']} noise only. --noise depolarizing has them all.")
+        if experiment.noise.model not in ("depolarizing", "phenomenological"):
+            print(f"This covers the faults of {experiment.noise.model} noise only. --noise depolarizing has them all.")
     if report.logical:
         raise display.CheckFailed
     display.last_line(_gate_fault_line(experiment), json)
@@ -130,14 +144,16 @@ def audit(
 
 def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
     """A pass under noise that lacks some faults of a gate must not be read as a pass on hardware."""
+    from qhft.api.experiment import varied
+
     if experiment.noise.model == "depolarizing":
         return None
-    # `ideal` has no gates, and `cat` can measure any operator.
+    # `ideal` has no gates, and `cat` can measure any operator. A user's own decoder knows only its own gadget.
     gadget = "cat" if experiment.gadget == "ideal" else experiment.gadget
-    options: dict[str, Any] = {key: getattr(experiment, key) for key in ("decoder", "cycles", "reuse", "tries")}
-    real = qhft.audit(
-        qhft.Experiment(experiment._scheme, gadget=gadget, noise="depolarizing", **options), max_offenders=1
-    )
+    if gadget != experiment.gadget and experiment.decoder not in ("lookup", "ml"):
+        return None
+    with display.without_notes():
+        real = qhft.audit(varied(experiment, gadget=gadget, noise=qhft.Noise("depolarizing")), max_offenders=1)
     if not real.logical:
         return None
     return (

@@ -36,15 +36,16 @@ def compare(
 
     Example: qhft compare --code hamming:4 --noise depolarizing --out my-results
     """
-    from qhft.sequences.schemes import SCHEMES, as_scheme
+    from qhft.api.scheme import resolve
+    from qhft.sequences.schemes import SCHEMES
 
     code = o.read_code(shared["code"], shared["first_qubit"])
-    schemes = [name if name in SCHEMES else as_scheme(name, code, shared["first_qubit"]) for name in scheme or ()]
+    schemes = [name if name in SCHEMES else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]
     with display.sampling_progress() as progress:
         result = qhft.compare(
             code,
             schemes=schemes,
-            **o.settings(shared | {"gadget": gadget}),
+            **o.settings(shared | {"gadget": gadget}, schemes),
             p=o.read_ps(p) or None,
             shots=o.read_count("--shots", shots),
             max_errors=o.read_count("--max-errors", max_errors),
@@ -102,7 +103,7 @@ def _row(row: "qhft.SchemeResult") -> list[object]:
 def _print(result: "qhft.Comparison") -> None:
     from qhft.sequences.verifying import gate_warning
 
-    print(display.heading(result.schemes[0].points[0], ""))
+    print(display.heading(result.schemes[-1].points[0], ""))
     headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
     rows = list(map(_row, result.schemes))
     display.print_table(["scheme", *headings, "ancillas", "slope"], rows)

@@ -9,7 +9,7 @@ import typer
 import qhft
 from qhft.cli import display
 from qhft.cli import options as o
-from qhft.errors import check_choice
+from qhft.errors import InputError, check_choice
 
 _MOST_QUBITS_SHOWN = 63
 
@@ -25,19 +25,26 @@ def sequence(
 
     Example: qhft sequence --code hamming:4 --scheme cyclic
     """
+    from qhft.api.sequence import sequence_from
     from qhft.codes import pauli
     from qhft.protocols.compiling import SHOR_ROUNDS
     from qhft.protocols.gadgets import GADGETS, two_qubit_gates
+    from qhft.sequences.schemes import SequenceScheme
 
     check_choice("gadget", gadget, GADGETS)
     resolved = o.read_scheme(scheme, code, first_qubit)
-    found, strings = resolved.sequence, resolved.sequence.measurements
+    if not isinstance(resolved, SequenceScheme):
+        raise InputError(
+            f"{resolved.name} is a circuit, not a list of operators. `qhft circuit` shows what it measures."
+        )
+    found = sequence_from(resolved.sequence)
+    strings = found.measurements
     n, k = found.code.n, found.code.k
     matrices = {"C": found.C} | ({"A": found.code.A, "B": found.B} if json or n <= _MOST_QUBITS_SHOWN else {})
     facts: dict[str, Any] = {
         "length": len(found),
         "max_length": len(found)
-        * {"repeat": SHOR_ROUNDS, "repeat-early": SHOR_ROUNDS, "adaptive": 2}.get(resolved._control, 1),
+        * {"repeat": SHOR_ROUNDS, "repeat-early": SHOR_ROUNDS, "adaptive": 2}.get(resolved.rule, 1),
         "data_gates": found.data_gates,
         "two_qubit_gates": sum(two_qubit_gates(gadget, string.weight) for string in strings),
         "mirror_symmetric": found.is_mirror_symmetric,
@@ -74,11 +81,12 @@ def verify(
 
     Example: qhft verify --code hamming:7 --scheme cyclic --model paper
     """
-    from qhft.sequences.schemes import as_sequence
+    from qhft.api.sequence import sequence_from
+    from qhft.readers.scheme_file import as_one_sequence
     from qhft.sequences.verifying import gate_warning
     from qhft.sequences.witness import MODELS
 
-    found = as_sequence(o.read_scheme(scheme, code, first_qubit), None)
+    found = sequence_from(as_one_sequence(o.read_scheme(scheme, code, first_qubit)))
     verdicts = [qhft.verify(found, model=name) for name in (MODELS if model is None else (model,))]
     main = verdicts[0]
     if json:
@@ -122,7 +130,8 @@ def search(
     import time
 
     from qhft import files
-    from qhft.sequences import storage
+    from qhft.api.sequence import measurements_of
+    from qhft.writers import sequence_file
 
     known = o.read_code(code, first_qubit) or "hamming:4"
     if out is not None:
@@ -146,7 +155,7 @@ def search(
                 best[0].to_file(out)
             raise
     found = result.sequence
-    text = storage.dumps(found.code, found._rows)
+    text = sequence_file.dumps(measurements_of(found))
     if out is not None:
         found.to_file(out)
     summary = f"{len(found)} measurements, {found.data_gates} data gates; passes `{model}`."

@@ -1,6 +1,7 @@
 """Tables, JSON and progress. Results go to standard output, and all else to standard error."""
 
 import json
+import logging
 import math
 import sys
 import time
@@ -25,6 +26,17 @@ def last_line(text: str | None, json: bool) -> None:
     """A warning that ends the report. Beside JSON it is a note."""
     if text:
         (note if json else print)(text)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """For work that the user did not ask for, whose notes would seem to be about their own."""
+    logger = logging.getLogger("qhft")
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
 
 
 def print_json(value: Any) -> None:
@@ -95,12 +107,31 @@ def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
 
 
 def heading(point: "Point", form: str = "{scheme} on ") -> str:
-    form += "{code} [[{n},{k}]], gadget {gadget}, noise {noise}, decoder {decoder}, cycles {cycles}\n"
-    return form.format(**point.metadata)
+    setup = point.metadata | {"decoder": point.metadata.get("decoder_name", point.metadata["decoder"])}
+    settings = (
+        f"{key} {setup[key]}"
+        for key in ("gadget", "control", "noise", "decoder", "cycles")
+        if setup.get(key, "own") != "own"
+    )
+    return (form + "{code} [[{n},{k}]], ").format(**setup) + ", ".join(settings) + "\n"
 
 
 def print_points(points: list["Point"]) -> None:
-    keys = ("code", "scheme", "gadget", "noise", "input", "spam", "idle", "wait", "decoder", "cycles", "reuse")
+    keys = (
+        "code",
+        "scheme",
+        "gadget",
+        "control",
+        "noise",
+        "input",
+        "spam",
+        "idle",
+        "wait",
+        "decoder",
+        "decoder_name",
+        "cycles",
+        "reuse",
+    )
     varying = [key for key in keys if len({point.metadata.get(key) for point in points}) > 1]
     print_table(
         [*varying, "p", "shots", "errors", "rate", "95% low", "95% high", "per cycle", "seconds"],
@@ -116,3 +147,15 @@ def print_points(points: list["Point"]) -> None:
             for point in points
         ),
     )
+    for point in (point for point in points if point.observables):
+        print(f"\nShots in which a logical operator is flipped: {point.metadata['scheme']}, p = {point.p:g}")
+        rows = [("any X", "", point.errors_x), ("any Z", "", point.errors_z)]
+        rows += [(row["name"], _shortened(row["operator"] or ""), row["errors"]) for row in point.observables or ()]
+        print_table(
+            ["logical", "operator", "errors", "rate"],
+            ([a, b, f"{n:,}", number((n or 0) / point.shots)] for a, b, n in rows),
+        )
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 64 else f"{text[:61]}..."

@@ -66,6 +66,7 @@ def _check_repeats(arguments: list[str]) -> None:
     """The parser would keep the last value in silence, and a check would then pass for the wrong thing."""
     names = [argument.partition("=")[0] for argument in arguments if argument.startswith("--")]
     mends = {"--code": "A CSS pair is --code HX,HZ", "--model": "Leave it out for all three"}
+    mends |= {"--control": "`qhft sweep` takes several", "--follow-up": "A protocol file can have several"}
     if arguments[:1] != ["compare"]:
         mends["--scheme"] = "`qhft compare` and `qhft sweep` take several"
     for name, mend in mends.items():
@@ -74,7 +75,14 @@ def _check_repeats(arguments: list[str]) -> None:
 
 
 class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() in self.said:
+            return
+        self.said.add(record.getMessage())
         # Looked up each time, since a progress bar stands in for standard error while it runs.
         print(f"note: {record.getMessage()}", file=sys.stderr)
 

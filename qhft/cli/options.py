@@ -2,16 +2,17 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from qhft.errors import InputError
 
 if TYPE_CHECKING:
-    from qhft import Code, Experiment, Noise, Scheme
+    from qhft import Code, Experiment, Noise
+    from qhft.readers.scheme_file import AnyScheme
 
 
 CodeName = Annotated[
@@ -24,7 +25,10 @@ CodeName = Annotated[
     ),
 ]
 _UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
-_SCHEMES = "cyclic, minimal, css, shor, shor-early, adaptive, plain, minimal-tuned, adaptive-tuned, a file or -."
+_SCHEMES = (
+    "cyclic, minimal, css, shor, shor-early, adaptive, plain, minimal-tuned, adaptive-tuned; "
+    "or a file (- for standard input) with a sequence, one round as Stim or OpenQASM, or a protocol."
+)
 SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
 SchemeNames = Annotated[
     list[str] | None,
@@ -43,10 +47,17 @@ Gadget = Annotated[str, Option(metavar="NAME", help="ideal, bare, flag or cat.")
 NoiseName = Annotated[
     str,
     Option(
-        "--noise", metavar="NAME", help="phenomenological, internal, internal-data, internal-ancilla or depolarizing."
+        "--noise",
+        metavar="NAME",
+        help="phenomenological, internal, internal-data, internal-ancilla, depolarizing or written. "
+        "For your own circuits the default is depolarizing.",
     ),
 ]
-DecoderName = Annotated[str, Option("--decoder", metavar="NAME", help="lookup or ml.")]
+DecoderName = Annotated[str, Option("--decoder", metavar="NAME|CSV", help="lookup, ml, or your own table.")]
+Control = Annotated[
+    str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for your own), once or repeat.")
+]
+FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
 Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
 Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
 Tries = Annotated[int, Option(help="Preparations of a cat state, at most.")]
@@ -85,36 +96,44 @@ def read_count(option: str, text: str | None) -> int | None:
 
 
 def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
-    from qhft.codes.code import as_code
+    from qhft.api.code import code_from, group_of
 
-    return None if code is None else as_code(code, first_qubit)
+    return None if code is None else code_from(group_of(code, first_qubit))
 
 
-def read_scheme(scheme: str, code: str | None, first_qubit: int | None, *, for_circuits: bool = False) -> "Scheme":
-    from qhft.sequences.schemes import SCHEMES, as_scheme
+def read_scheme(scheme: str, code: str | None, first_qubit: int | None, *, for_circuits: bool = False) -> "AnyScheme":
+    from qhft.api.code import group_of
+    from qhft.api.scheme import resolve
+    from qhft.sequences.schemes import SCHEMES
 
     if scheme == code == "-":
         raise InputError("Standard input can hold the code or the scheme, not both. Put one in a file.")
     known = read_code("hamming:4" if code is None and scheme in SCHEMES else code, first_qubit)
     if for_circuits and known:
-        from qhft.engines.experiment import check_size
+        from qhft.api.experiment import check_size
 
         # Before `minimal` starts a search for a code that would be refused anyway.
-        check_size(known)
-    return as_scheme(scheme, known, first_qubit)
+        check_size(group_of(known))
+    return resolve(scheme, known, first_qubit)
 
 
-def read_noise(given: dict[str, Any]) -> "Noise":
-    from qhft import Noise
+def read_noise(given: dict[str, Any], has_own_circuit: bool) -> "Noise":
+    from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, Noise, as_noise
 
-    return Noise(given["noise"], **{knob: given[knob] for knob in ("input", "spam", "idle", "wait")})
+    model = (
+        given["noise"] if given["is_noise_given"] else as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
+    )
+    return Noise(model, **{knob: given[knob] for knob in KNOBS})
 
 
-def settings(given: dict[str, Any]) -> dict[str, Any]:
+def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
+    from qhft.sequences.schemes import SequenceScheme
+
     if given["tries"] != 3 and given["gadget"] != "cat":
         raise InputError("--tries counts the preparations of a cat state. Add --gadget cat.")
-    read = {"noise": read_noise(given), "cycles": read_count("--cycles", given["cycles"])}
-    return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries")} | read
+    has_own_circuit = not all(isinstance(scheme, str | SequenceScheme) for scheme in schemes)
+    read = {"noise": read_noise(given, has_own_circuit), "cycles": read_count("--cycles", given["cycles"])}
+    return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up")} | read
 
 
 def _shared(
@@ -127,6 +146,8 @@ def _shared(
     cycles: Cycles = "1",
     reuse: Reuse = False,
     tries: Tries = 3,
+    control: Control = None,
+    follow_up: FollowUp = None,
     input: Input = None,
     spam: Spam = None,
     idle: Idle = None,
@@ -141,11 +162,14 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the shared options that the command does not declare; it gets them as the dictionary `shared`."""
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "shared"]
     added = [p for p in inspect.signature(_shared).parameters.values() if p.name not in {p.name for p in own}]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*added, *own)]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context)
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (context, *added, *own)]
 
     @functools.wraps(command)
-    def wrapper(**given: Any) -> None:
-        command({p.name: given.pop(p.name) for p in added}, **given)
+    def wrapper(context: Context, **given: Any) -> None:
+        source = context.get_parameter_source("noise")
+        shared = {p.name: given.pop(p.name) for p in added}
+        command(shared | {"is_noise_given": source is not None and source.name != "DEFAULT"}, **given)
 
     vars(wrapper)["__signature__"] = inspect.Signature(parameters)
     wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
@@ -153,10 +177,12 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def experiment(shared: dict[str, Any]) -> "Experiment":
-    from qhft import Experiment
+    from qhft.api.experiment import Experiment, simulation_of
     from qhft.protocols.noise import check_p
 
-    chosen = settings(shared)
-    for p in read_ps(shared.get("p")):
-        check_p(chosen["noise"], p)
-    return Experiment(read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], for_circuits=True), **chosen)
+    ps = read_ps(shared.get("p"))
+    scheme = read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], for_circuits=True)
+    made = Experiment(scheme, **settings(shared, [scheme]))
+    for p in ps:
+        check_p(p, simulation_of(made).p_limit)
+    return made

@@ -31,23 +31,22 @@ def run(
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     seed: o.Seed = None,
+    observables: Annotated[
+        bool, typer.Option("--observables", help="Count the flips of each logical operator and basis.")
+    ] = False,
     out: Counts = None,
     json: o.Json = False,
 ) -> None:
-    """Sample failure rates, with 95% intervals, at p = 0.001 unless --p is given.
+    """Sample failure rates, with 95% intervals. Without --p, it is 0.001, or written noise runs as written.
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
-    ps, total, errors = (
-        o.read_ps(p) or [0.001],
-        o.read_count("--shots", shots),
-        o.read_count("--max-errors", max_errors),
-    )
+    ps, total, errors = o.read_ps(p), o.read_count("--shots", shots), o.read_count("--max-errors", max_errors)
     experiment = o.experiment(shared)
     with display.sampling_progress() as progress:
         points = qhft.run(
             experiment,
-            ps,
+            ps or [experiment.written_p or 0.001],
             shots=total or 0,
             max_errors=errors,
             engine=engine,
@@ -56,6 +55,7 @@ def run(
             workers=workers,
             cluster=cluster,
             progress=progress,
+            observables=observables,
         )
     if not json:
         print(display.heading(points[0]))
@@ -79,8 +79,9 @@ def estimate(
 
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
-    ps = o.read_ps(p) or [1e-7, 1e-6, 1e-5, 1e-4, 1e-3]
-    result = qhft.estimate(o.experiment(shared), ps, precision=precision, seed=seed)
+    ps, experiment = o.read_ps(p), o.experiment(shared)
+    ps = ps or ([experiment.written_p] if experiment.written_p else [1e-7, 1e-6, 1e-5, 1e-4, 1e-3])
+    result = qhft.estimate(experiment, ps, precision=precision, seed=seed)
     if json:
         display.print_json(estimate_json(result))
         return
@@ -124,6 +125,9 @@ def plot(
     per: Annotated[str, typer.Option(metavar="shot|cycle", help="The rate of a whole shot, or of one cycle.")] = "shot",
     unit: Annotated[str, typer.Option(metavar="block|qubit", help="Of the block, or of a logical qubit.")] = "block",
     unencoded: Annotated[bool, typer.Option(help="Draw the line of unencoded qubits.")] = True,
+    basis: Annotated[
+        str | None, typer.Option(metavar="x|z", help="Of one basis only, from a run with --observables.")
+    ] = None,
     where: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Only these points. Repeat a key to allow several values."),
@@ -143,7 +147,7 @@ def plot(
         if not points:
             mend = f"Choose from {', '.join(present)}." if present else "Use a key such as scheme, code or gadget."
             raise InputError(f"No point has {key}={values[0]}. {mend}")
-    qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded)
+    qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded, basis=basis and basis.lower())
     if json:
         display.print_json([point.to_dict() for point in points])
     else:

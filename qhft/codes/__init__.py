@@ -1,1 +1,1 @@
-"""Stabilizer codes, and the readers of the forms they are written in."""
+"""Stabilizer codes, and the algebra of Pauli operators."""

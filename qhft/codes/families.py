@@ -1,11 +1,15 @@
 """Generators of the codes that have names."""
 
 import numpy as np
+import stim
 
-from qhft.codes import gf2
+from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 
-FIVE_QUBIT = ("XZZXI", "ZZXIX", "ZXIXZ", "XIXZZ")
+
+def five_qubit() -> list[int]:
+    """The paper's generators."""
+    return [pauli.from_stim(stim.PauliString(text)) for text in ("XZZXI", "ZZXIX", "ZXIXZ", "XIXZZ")]
 
 
 def _binary_rows(values: Array, digits: int) -> list[int]:

@@ -59,6 +59,12 @@ def dense(string: stim.PauliString) -> str:
     return str(string).replace("_", "I")
 
 
+def product_text(string: stim.PauliString, extra: str = "") -> str:
+    """As a target of Stim's MPP."""
+    factors = "*".join(f"{'IXYZ'[string[q]]}{q}" for q in string.pauli_indices())
+    return f"{'!' * (string.sign == -1)}{factors}{extra}"
+
+
 def outcomes_of_singles(operators: list[int], n: int) -> list[int]:
     """For each weight-1 error, the mask of the operators that it anticommutes with."""
     columns = gf2.transpose(operators, 2 * n)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qhft.counts import rows
-from qhft.engines.experiment import Experiment, Sampler
-from qhft.engines.surface import SurfaceYardstick
+from qhft.counts import csv_row
+from qhft.engines.simulation import Sampler, Simulation
+from qhft.engines.surface import SurfaceCodes
 
-Subject = Experiment | SurfaceYardstick
+Subject = Simulation | SurfaceCodes
 MAX_SHOTS = 10**18
 
 
@@ -28,6 +28,7 @@ class Order(NamedTuple):
 class Outcome(NamedTuple):
     errors: int
     seconds: float
+    flips: tuple[int, ...] = ()
 
 
 @dataclass(eq=False)
@@ -53,8 +54,11 @@ def batch_size(number: int, sampler: Sampler) -> int:
 
 
 def run_batch(sampler: Sampler, order: Order, stop: Event | None = None) -> Outcome:
-    name = f"{rows.identity(order.metadata)}/{order.stream}/{order.number}"
+    # Counting observables changes no shot.
+    point = {key: value for key, value in order.metadata.items() if key != "by_observable"}
+    flips = np.zeros((2 + 2 * point["k"]) * (point != order.metadata), np.int64)
+    name = f"{csv_row.identity(point)}/{order.stream}/{order.number}"
     rng = np.random.Generator(np.random.SFC64(int.from_bytes(hashlib.sha256(name.encode()).digest())))
     started = time.perf_counter()
-    errors = sampler(order.shots, rng, stop)
-    return Outcome(errors, time.perf_counter() - started)
+    errors = sampler(order.shots, rng, stop, flips)
+    return Outcome(errors, time.perf_counter() - started, tuple(flips.tolist()))

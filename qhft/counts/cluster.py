@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 from qhft import sources
 from qhft.counts import batches
 from qhft.counts.batches import Batch, Order, Outcome, Subject
-from qhft.engines.experiment import Sampler
+from qhft.engines.simulation import Sampler
 from qhft.errors import InputError, note
 
 CONNECT_SECONDS = 5
@@ -31,25 +31,25 @@ def _fetched(name: str) -> Subject:
     from distributed import Variable
 
     subject: Subject = pickle.loads(Variable(name).get(timeout=60))
-    vars(subject).pop("_fingerprint", None)
+    vars(subject).pop("fingerprint", None)
     return subject
 
 
 @lru_cache(maxsize=32)
-def _remote_sampler(name: str, p: float, engine: str, setup: str) -> Sampler:
+def _remote_sampler(name: str, p: float, engine: str, fingerprint: str) -> Sampler:
     subject = _fetched(name)
-    if not subject._fingerprint.startswith(setup):
+    if subject.fingerprint != fingerprint:
         raise InputError(f"A worker built another circuit or decoder. {_MEND}")
-    return subject._sampler(p, engine)
+    return subject.sampler(p, engine)
 
 
 def remote_batch(code: str, *work: Any) -> Outcome:
     """Runs on a worker. The first argument keeps its meaning in every version, so that all can refuse each other."""
     if code != sources.DIGEST:
         raise InputError(f"A worker has other qhft code than this client, so its counts could differ. {_MEND}")
-    name, order = work[0], Order(*work[1:])
+    name, fingerprint, order = work[0], work[1], Order(*work[2:])
     with _BUILDING:
-        sampler = _remote_sampler(name, *(order.metadata[key] for key in ("p", "engine", "setup")))
+        sampler = _remote_sampler(name, order.metadata["p"], order.metadata["engine"], fingerprint)
     return batches.run_batch(sampler, order)
 
 
@@ -92,15 +92,16 @@ class Cluster:
         return max(sum(self.threads.values()), 2)
 
     def start(self, batch: Batch, **where: Any) -> None:
+        import cloudpickle  # unlike pickle, it can send a decoder that is a local function
         from distributed import Variable
 
         with _plain_errors():
             if batch.subject not in self.sent:
                 self.sent[batch.subject] = variable = Variable(f"qhft-{uuid.uuid4().hex}", self.client)
                 self.variables.append(variable)
-                variable.set(pickle.dumps(batch.subject))
-            name = self.sent[batch.subject].name
-            future = self.client.submit(remote_batch, sources.DIGEST, name, *batch.order, pure=False, **where)
+                variable.set(cloudpickle.dumps(batch.subject))
+            work = self.sent[batch.subject].name, batch.subject.fingerprint, *batch.order
+            future = self.client.submit(remote_batch, sources.DIGEST, *work, pure=False, **where)
         running = self.running.setdefault(batch, _Running())
         running.since = time.monotonic()
         running.copies.append(future)

@@ -7,16 +7,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qhft.api.experiment import Experiment, SurfaceYardstick, subject_of
+from qhft.codes import pauli
+from qhft.counts import released
 from qhft.counts.batches import MAX_SHOTS, Batch, Outcome, Subject
+from qhft.counts.csv_row import FORMAT
 from qhft.counts.jobs import Goal, Job
 from qhft.counts.point import Point
-from qhft.counts.rows import FORMAT
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
-from qhft.engines.experiment import ENGINES, as_ps, check_experiment
-from qhft.engines.surface import SurfaceYardstick
-from qhft.errors import check_choice, check_count, check_seed
+from qhft.engines.simulation import ENGINES, Simulation
+from qhft.engines.surface import SurfaceCodes
+from qhft.errors import InputError, check_choice, check_count, check_seed, note
 from qhft.files import PathLike
+from qhft.protocols.noise import as_ps
 
 # Counts are saved this often at first, and later after each hundredth of the time so far, so files stay small.
 SAVE_SECONDS, MOST_SAVE_SECONDS = 2.0, 60.0
@@ -76,13 +80,31 @@ class Collector:
         for subject, ps in work:
             group: list[Job] = []
             self.groups.append((len(ps), group))
-            engine = "stim" if isinstance(subject, SurfaceYardstick) else self.engine
-            shared = {"engine": engine, "setup": subject._fingerprint[:32], "qhft_format": FORMAT}
+            engine = "stim" if isinstance(subject, SurfaceCodes) else self.engine
+            shared = {"engine": engine, "setup": self._setup(subject), "qhft_format": FORMAT}
+            operators: tuple[str, ...] = ()
+            if self.goal.observables and isinstance(subject, Simulation):
+                shared["by_observable"], code = True, subject.protocol.group
+                operators = tuple(pauli.dense(pauli.to_stim(logical, code.n)) for logical in code.logicals)
             for p in ps:
-                metadata = subject._metadata | {"p": p} | shared
+                metadata = subject.metadata | {"p": p} | shared
                 span = self.counts.tally(metadata).to_resume(self.seed)
-                group.append(Job(subject, self.counts.point(metadata), span, self.goal))
+                group.append(Job(subject, self.counts.point(metadata, operators), span, self.goal))
                 yield group[-1]
+
+    def _setup(self, subject: Subject) -> str:
+        """The hash that tells this experiment from others of its name. One that an older qhft gave it is kept."""
+        own, stored = subject.fingerprint[:32], self.counts.setups[self.counts.names(subject.metadata)]
+        if not stored or own in {setup for _, setup in stored}:
+            return own
+        first = {setup for version, setup in stored if version == 1}
+        if isinstance(subject, Simulation) and first and (old := released.was_stored_as(subject, first)):
+            return old
+        note(
+            f"The stored counts of {subject.metadata['scheme']} are for another circuit or decoder of that name, or "
+            "cannot be shown to be for this one. They are kept, and this run starts its own."
+        )
+        return own
 
     def _plan(self, jobs: Iterator[Job]) -> bool:
         """Plans batches ahead, opening further points if the open ones need no more. False once all are open."""
@@ -165,6 +187,7 @@ def collector(
     workers: int | None,
     cluster: Any,
     progress: Progress | None,
+    observables: bool = False,
 ) -> Iterator[Collector]:
     check_choice("engine", engine, ENGINES)
     check_seed(seed)
@@ -174,7 +197,7 @@ def collector(
     with open_workers(workers, cluster) as pool:
         counts = Counts() if out is None else CountsFile(out)
         chosen_seed = secrets.randbits(48) if seed is None else int(seed)
-        goal = Goal(shots and int(shots), max_errors)
+        goal = Goal(shots and int(shots), max_errors, bool(observables))
         collecting = Collector(pool, counts, goal, engine, chosen_seed, progress, points)
         try:
             yield collecting
@@ -183,8 +206,8 @@ def collector(
 
 
 def run(
-    experiment: Subject,
-    p: float | Iterable[float],
+    experiment: Experiment | SurfaceYardstick,
+    p: float | Iterable[float] | None,
     *,
     shots: int,
     max_errors: int | None = None,
@@ -194,21 +217,24 @@ def run(
     workers: int | None = None,
     cluster: Any = None,
     progress: Progress | None = None,
+    observables: bool = False,
 ) -> list[Point]:
     """Samples each p until it has `shots` shots, or until the batch that brings it to `max_errors`.
 
     With `out`, counts are appended to that CSV as they come, and those already in it count towards both
     totals. `cluster` is a Dask scheduler's address or a client; else `workers` threads run, one a core.
-    `progress` gets the share done and the point in hand.
+    `progress` gets the share done and the point in hand. With `observables`, the points also count the flips of each
+    logical operator and of each basis. With `p` None, written noise runs as written.
 
     >>> from qhft import Experiment
     >>> [point] = run(Experiment("cyclic", code="hamming:4"), 1e-4, shots=10**7, seed=1)
     >>> point.shots, point.low < point.rate < point.high
     (10000000, True)
     """
-    if not isinstance(experiment, SurfaceYardstick):
-        check_experiment(experiment)
-    ps = as_ps(experiment.noise, p)
+    subject = subject_of(experiment)
+    if observables and isinstance(subject, SurfaceCodes):
+        raise InputError("The surface codes count failed shots only. Leave out observables.")
+    ps = as_ps(p, subject.p_limit, subject.written_p)
     check_count("The number of shots", shots, 1, MAX_SHOTS)
     with collector(
         len(ps),
@@ -220,6 +246,7 @@ def run(
         workers=workers,
         cluster=cluster,
         progress=progress,
+        observables=observables,
     ) as collecting:
-        [points] = collecting.collect([(experiment, ps)])
+        [points] = collecting.collect([(subject, ps)])
     return points

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qhft.counts import batches
 from qhft.counts.batches import Batch, Order, Outcome, Subject
-from qhft.counts.point import Point
+from qhft.counts.point import Point, extended
 from qhft.counts.tally import Span
 
 # What a point may take, by the sampler's own guess, where the caller sets no number of shots.
@@ -16,6 +16,7 @@ DEFAULT_SECONDS = 3.0
 class Goal(NamedTuple):
     shots: int | None
     max_errors: int | None
+    observables: bool
 
 
 class Job:
@@ -24,7 +25,7 @@ class Job:
     def __init__(self, subject: Subject, stored: Point, span: Span, goal: Goal) -> None:
         self.point, self.span = stored, span
         self.saved_point = stored
-        sampler = subject._sampler(stored.p, stored.metadata["engine"])
+        sampler = subject.sampler(stored.p, stored.metadata["engine"])
         # Dropped when the point is done, which frees the tables.
         self.means = [(subject, sampler)]
         self.shots = goal.shots or batches.shots_in(DEFAULT_SECONDS, sampler)
@@ -63,7 +64,9 @@ class Job:
         self.early[order.number] = order.shots, outcome
         self.seen_shots, self.seen_errors = self.seen_shots + order.shots, self.seen_errors + outcome.errors
         while self.span.batches in self.early and not self.is_done:
-            shots, (errors, seconds) = self.early.pop(self.span.batches)
-            old, self.span = self.point, self.span.plus(shots, errors)
-            self.point = Point(old.metadata, old.shots + shots, old.errors + errors, old.seconds + seconds)
+            shots, (errors, seconds, flips) = self.early.pop(self.span.batches)
+            self.span, self.point = (
+                self.span.plus(shots, errors, flips),
+                extended(self.point, shots, errors, seconds, flips),
+            )
             yield self.point

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from qhft import files
-from qhft.counts import locking, rows
-from qhft.counts.point import Point
-from qhft.counts.rows import COLUMNS, FORMAT, HEADER, Row
+from qhft.counts import csv_row, locking
+from qhft.counts.csv_row import COLUMNS, FORMAT, HEADER, Row
+from qhft.counts.point import Point, extended
 from qhft.counts.tally import Span, Tally
 from qhft.errors import InputError, note
 from qhft.files import PathLike
@@ -26,25 +26,33 @@ class Counts:
     def __init__(self) -> None:
         self.metadata: dict[str, dict[str, Any]] = {}
         self.tallies: dict[str, dict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))
+        self.setups: dict[str, set[tuple[int, str]]] = defaultdict(set)  # by `names`, each with its format
         self.columns: list[str] = []
         self.delimiter = ","
 
     @staticmethod
     def _key(metadata: dict[str, Any]) -> str:
-        return rows.identity(metadata | {"qhft_format": FORMAT})
+        return csv_row.identity(metadata | {"qhft_format": FORMAT})
+
+    @staticmethod
+    def names(metadata: dict[str, Any]) -> str:
+        """What a point's experiment is called, apart from what it is."""
+        others = ("p", "engine", "setup", "qhft_format", "by_observable")
+        return csv_row.identity({key: value for key, value in metadata.items() if key not in others})
 
     def tally(self, metadata: dict[str, Any]) -> Tally:
         return self.tallies[self._key(metadata)][metadata["qhft_format"]]
 
     def add(self, row: Row) -> None:
         self.metadata.setdefault(self._key(row.metadata), row.metadata)
+        self.setups[self.names(row.metadata)].add((row.metadata["qhft_format"], str(row.metadata.get("setup"))))
         tally = self.tally(row.metadata)
         tally.seconds, tally.timed_shots = tally.seconds + row.seconds, tally.timed_shots + row.shots
         for span in row.spans:
             tally.add(span)
 
-    def point(self, metadata: dict[str, Any]) -> Point:
-        shots, errors, seconds = 0, 0, 0.0
+    def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = ()) -> Point:
+        point = Point(metadata, 0, 0, 0.0, (), operators)
         for tally in self.tallies[self._key(metadata)].values():
             if tally.is_ambiguous:
                 note(
@@ -52,13 +60,13 @@ class Counts:
                     "be those of other rows. Only the larger part counts. Merge the files before stripping them."
                 )
             for span in tally.counted():
-                shots, errors = shots + span.shots, errors + span.errors
-                seconds += tally.seconds * span.shots / tally.timed_shots
-        return Point(metadata, shots, errors, seconds)
+                seconds = tally.seconds * span.shots / tally.timed_shots
+                point = extended(point, span.shots, span.errors, seconds, span.flips)
+        return point
 
     def _read_header(self, line: str) -> bool:
         for delimiter in ",;\t":
-            names = [cell.lower() for cell in rows.split(line, delimiter)] if "strong_id" in line.lower() else []
+            names = [cell.lower() for cell in csv_row.split(line, delimiter)] if "strong_id" in line.lower() else []
             if set(names) >= set(COLUMNS):
                 self.columns, self.delimiter = names, delimiter
                 return True
@@ -84,11 +92,11 @@ class Counts:
                 raise InputError(
                     f"{path} is not a qhft counts file: it lacks the header {HEADER[:12]},... Use another file."
                 )
-            cells = dict(zip(self.columns, rows.split(line, self.delimiter), strict=False))
+            cells = dict(zip(self.columns, csv_row.split(line, self.delimiter), strict=False))
             if is_last and not cells.get("custom_counts") and not _PADDED.match(line):
                 return True
             try:
-                self.add(rows.loads(cells))
+                self.add(csv_row.loads(cells))
             except InputError as error:
                 raise InputError(f"{path}, line {number}, {error}.") from None
             except (ValueError, RecursionError) as error:
@@ -133,7 +141,7 @@ class CountsFile(Counts):
                 shots, errors = (span.shots - known.shots, span.errors - known.errors) if known else (1, 0)
                 # Another run with the same seed may be further on.
                 if 0 <= errors <= shots > 0:
-                    lines.append(rows.dumps(metadata, known, span, seconds))
+                    lines.append(csv_row.dumps(metadata, known, span, seconds))
             file.write("".join(lines).encode())
             file.flush()
             os.fsync(file.fileno())

@@ -7,28 +7,32 @@ from pathlib import Path
 from typing import Any
 
 from qhft import files
-from qhft.codes import reading
-from qhft.codes.code import as_code
+from qhft.api.code import code_from
+from qhft.api.experiment import Experiment, is_table, simulation_of
+from qhft.api.scheme import resolve
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
-from qhft.engines.experiment import Experiment, as_ps
+from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, NotApplicable, check_choice, note
 from qhft.files import PathLike
-from qhft.protocols.noise import KNOBS, Noise
-from qhft.sequences.schemes import SCHEMES, as_scheme
+from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, WRITTEN, Noise, as_ps
+from qhft.readers import operator_file
+from qhft.readers.scheme_file import Round
+from qhft.sequences.schemes import SCHEMES
 
 MAX_POINTS = 100_000
 # Each may be one value or a list.
 _AXES: dict[str, tuple[type | tuple[type, ...], Any]] = {
     "codes": (str, None),
     "schemes": (str, None),
+    "controls": (str, "adaptive"),
     "gadgets": (str, "flag"),
-    "noise": ((str, dict), "internal"),
+    "noise": ((str, dict), DEFAULT_NOISE),
     "decoders": (str, "lookup"),
     "cycles": (int, 1),
     "reuse": (bool, False),
 }
-_SETTINGS = ("p", "shots", "max_errors", "engine", "seed", "tries", "first_qubit", "out")
+_SETTINGS = ("p", "shots", "max_errors", "engine", "seed", "tries", "first_qubit", "follow_up", "observables", "out")
 
 
 def sweep(
@@ -41,7 +45,7 @@ def sweep(
 ) -> list[Point]:
     """Runs or resumes the sweep in a TOML file. Counts go to `out`, the file's own `out`, or NAME.csv beside it."""
     text = files.decode(files.read_bytes(path))
-    with reading.naming(path):
+    with operator_file.naming(path):
         plan = _parse(text)
         folder = Path(path).parent
         work = _experiments(plan, folder)
@@ -55,6 +59,7 @@ def sweep(
         workers=workers,
         cluster=cluster,
         progress=progress,
+        observables=plan.get("observables", False),
     ) as collecting:
         # Popped, so that each experiment's tables are freed in turn.
         groups = collecting.collect(work.pop(0) for _ in range(len(work)))
@@ -74,53 +79,65 @@ def _parse(text: str) -> dict[str, Any]:
     for key in plan:
         check_choice("key", key, (*_AXES, *_SETTINGS))
     for key in ("schemes", "p", "shots"):
-        if key not in plan:
+        if key not in plan and (key, plan.get("noise")) not in (("p", WRITTEN), ("p", [WRITTEN])):
             raise InputError(f"The key `{key}` is missing. Add it; `qhft sweep --help` has an example.")
     for key, (kind, default) in _AXES.items():
         given = plan.get(key, default)
         plan[key] = given if isinstance(given, list) else [given]
         if given is not None and not (plan[key] and all(isinstance(value, kind) for value in plan[key])):
             raise InputError(f"`{key}` is {given!r}. Give a value such as {default or 'a name'!r}, or a list of them.")
-    if prod(len(plan[key]) for key in _AXES) * len(plan["p"] if isinstance(plan["p"], list) else "1") > MAX_POINTS:
+    if prod(len(plan[key]) for key in _AXES) * len(plan["p"] if isinstance(plan.get("p"), list) else "1") > MAX_POINTS:
         raise InputError(f"It is past the limit of {MAX_POINTS:,} points. Split it.")
+    if not isinstance(plan.get("observables", False), bool):
+        raise InputError(f"`observables` is {plan['observables']!r}. Give true or false.")
     return plan
 
 
-def _noise(entry: str | dict[str, Any]) -> Noise:
+def _noise(entry: str | dict[str, Any]) -> Noise | str:
     if isinstance(entry, str):
-        return Noise(entry)
+        return entry
     for key in entry:
         check_choice("noise key", key, ("model", *KNOBS))
     return Noise(entry.get("model", "depolarizing"), *map(entry.get, KNOBS))
 
 
-def _beside(name: str, folder: Path) -> str:
-    """Files are named from the sweep file's folder."""
-    parts = [folder / part for part in name.split(",")]
-    if name in (*SCHEMES, "steane", "five-qubit") or not all(part.is_file() for part in parts):
-        return name
-    return ",".join(str(part.absolute()) for part in parts)
+def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, list[float]]]:
+    def beside(name: str) -> str:
+        return name if name in SCHEMES else operator_file.beside(name, folder)
 
-
-def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Experiment, list[float]]]:
-    first_qubit = plan.get("first_qubit")
-    codes = [code and as_code(_beside(code, folder), first_qubit) for code in plan["codes"]]
+    first_qubit, follow_up = plan.get("first_qubit"), plan.get("follow_up")
+    codes = [code and code_from(operator_file.read_code(beside(code), first_qubit)) for code in plan["codes"]]
     work, skipped = [], {}
-    for code, name, gadget, entry, decoder, cycles, reuse in product(codes, *(plan[key] for key in list(_AXES)[1:])):
+    for code, name in product(codes, plan["schemes"]):
         try:
-            experiment = Experiment(
-                as_scheme(_beside(name, folder), code, first_qubit),
-                gadget=gadget,
-                noise=_noise(entry),
-                decoder=decoder,
-                cycles=cycles,
-                reuse=reuse,
-                tries=plan.get("tries", 3),
-            )
+            scheme = resolve(beside(name), code, first_qubit)
         except NotApplicable as error:
             skipped[str(error)] = True
-        else:
-            work.append((experiment, as_ps(experiment.noise, plan["p"])))
+            continue
+        # Other schemes have their own control.
+        controls = plan["controls"] if isinstance(scheme, Round) else [None]
+        for control, gadget, entry, decoder, cycles, reuse in product(
+            controls, *(plan[key] for key in list(_AXES)[3:])
+        ):
+            try:
+                experiment = Experiment(
+                    scheme,
+                    gadget=gadget,
+                    noise=_noise(entry),
+                    decoder=beside(decoder) if is_table(decoder) else decoder,
+                    cycles=cycles,
+                    reuse=reuse,
+                    tries=plan.get("tries", 3),
+                    control=control,
+                    follow_up=beside(str(follow_up)) if follow_up and control == "adaptive" else None,
+                )
+            except NotApplicable as error:
+                skipped[str(error)] = True
+                continue
+            simulation = simulation_of(experiment)
+            # A circuit is the same under every gadget.
+            if gadget == plan["gadgets"][0] or simulation.labels["gadget"] == gadget:
+                work.append((simulation, as_ps(plan.get("p"), simulation.p_limit, simulation.written_p)))
     if not work:
         raise InputError(f"None of its combinations applies. {next(iter(skipped))}")
     for why in skipped:

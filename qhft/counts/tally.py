@@ -1,5 +1,6 @@
 """What is known of one point, with every shot counted once."""
 
+import operator
 from typing import NamedTuple
 
 
@@ -15,9 +16,16 @@ class Span(NamedTuple):
     batches: int
     shots: int
     errors: int
+    flips: tuple[int, ...] = ()  # if they are counted: of any logical X, of any logical Z, and of each operator
 
-    def plus(self, shots: int, errors: int) -> "Span":
-        return Span(self.stream, self.after, self.batches + 1, self.shots + shots, self.errors + errors)
+    def plus(self, shots: int, errors: int, flips: tuple[int, ...]) -> "Span":
+        totals = self.shots + shots, self.errors + errors, added_flips(self.shots, self.flips, flips)
+        return Span(self.stream, self.after, self.batches + 1, *totals)
+
+
+def added_flips(shots: int, flips: tuple[int, ...], more: tuple[int, ...]) -> tuple[int, ...]:
+    """Those of so many shots, and of some more. If either part has lost its flips, the sum has none."""
+    return tuple(map(operator.add, flips, more)) if shots else more
 
 
 def stream_name(seed: int, after: int) -> str:

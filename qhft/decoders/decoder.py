@@ -1,6 +1,8 @@
-"""A decoder: the lookup rules, and any learned entries that override them."""
+"""A decoder: a lookup, and any learned entries that override it."""
 
 import hashlib
+import random
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,28 +10,46 @@ import numpy as np
 
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
-from qhft.decoders import tables
-from qhft.decoders.ideal import error_words
+from qhft.decoders import compiled
+from qhft.decoders.compiled import CORRECTION, ENDING, Memory, Tables
+from qhft.decoders.function import Callback
+from qhft.decoders.ideal import error_words, signature_of
 from qhft.decoders.lookup import Lookup
-from qhft.decoders.tables import HISTORY, Memory, Tables
-from qhft.faults.table import byte_tables, signed
+from qhft.faults.fault_table import Maps
+from qhft.faults.lines import Layout, RecordMaps, byte_tables
 from qhft.protocols.protocol import Record
 
 BLANK = Memory(0, 0, 0)
 
 
-def record_digest(record: Record) -> int:
-    key = 0
-    for block, outcomes, stop, flagged in record:
-        key = tables.digest_of(key, signed(outcomes), tables.exit_of(block, stop, int(flagged)))
-    return key
-
-
 class Entries(NamedTuple):
-    """Entry i says: after the history with digest `keys[i]`, apply `corrections[i]`."""
+    """Entry i says: after the history with key `keys[i]`, apply `corrections[i]`, a syndrome and logical words."""
 
     keys: Array
     corrections: Array
+
+
+class Keys:
+    """The keys of records. They depend on the protocol's bits alone, and are the same on every machine."""
+
+    def __init__(self, bits: int) -> None:
+        self.size = -(-bits // 8)
+        self.words = np.frombuffer(hashlib.shake_128(b"qhft").digest(8 * bits), "<u8").tolist()
+        self.tables = byte_tables(self.words, self.size)
+
+    def of(self, records: Iterable[int]) -> Array:
+        packed = np.frombuffer(b"".join(record.to_bytes(self.size, "little") for record in records), np.uint8)
+        return np.asarray(
+            np.bitwise_xor.reduce(self.tables[np.arange(self.size), packed.reshape(-1, self.size)], axis=1)
+        )
+
+    def images(self, parities: Iterable[int]) -> dict[int, int]:
+        """A map that is 0 only if all these parities are."""
+        found: dict[int, int] = {}
+        for word, parity in zip(self.words, parities, strict=False):
+            for position in gf2.ones(parity):
+                found[position] = found.get(position, 0) ^ word
+        return found
 
 
 class Decoder:
@@ -37,39 +57,83 @@ class Decoder:
 
     def __init__(self, lookup: Lookup, learned: tuple[Entries, ...] = (), remembers: bool = False) -> None:
         self.lookup, self.learned, self.remembers = lookup, learned, remembers
-        self.group = lookup.protocol.group
+        self.group, self.keys = lookup.protocol.group, Keys(lookup.protocol.offsets[-1])
 
     def extended(self, entries: Entries) -> "Decoder":
-        return Decoder(self.lookup, (*self.learned, entries), self.remembers)
+        more = Decoder(self.lookup, (*self.learned, entries), self.remembers)
+        more._listed = self._listed
+        return more
+
+    @cached_property
+    def _listed(self) -> list[Entries]:
+        """Of the whole records, then of each rule."""
+        return [
+            Entries(self.keys.of(table), error_words(self.group, self.group.signatures_of(table.values())))
+            for table in (self.lookup.exact, *(rule.table for rule in self.lookup.rules))
+        ]
 
     @cached_property
     def tables(self) -> Tables:
-        lookup, blocks = self.lookup, self.lookup.protocol.blocks
-        entries = [_lookup_entries(lookup), *self.learned]
-        keys, corrections = map(np.concatenate, zip(*entries, strict=True))
-        rows = np.arange(1, len(keys) + 1)
-        records = sum(len(part.keys) for part in entries[:2])
-        size = -(-max(len(block.rows) for block in blocks) // 8)
-        solutions = [byte_tables([_solve(span, 1 << bit) for bit in range(8 * size)], size) for span in lookup.spans]
+        lookup, layout = self.lookup, Layout(self.lookup.protocol)
+        maps, endings = RecordMaps(layout), np.zeros(len(lookup.protocol.blocks), ENDING)
+        maps.add(dict(enumerate(self.keys.words)))
+        entries = [self._listed[0]]
+        for ending, reading in lookup.readings.items():
+            implied, misfit = maps.add(reading.syndromes), maps.add(self.keys.images(reading.misfits))
+            for rule, (keys, corrections) in zip(lookup.rules, self._listed[1:], strict=True):
+                if rule.ending == ending:
+                    number = maps.add({position: self.keys.words[position] for position in gf2.ones(rule.mask)})
+                    entries.append(Entries(keys ^ compiled.salt_of(number), corrections))
+            endings[ending] = (
+                implied,
+                misfit * bool(reading.misfits),
+                misfit + 1,
+                len(maps.rows),
+                ending in lookup.trusted,
+            )
+        records = sum(len(part.keys) for part in (*entries, *self.learned[:1]))
+        keys, corrections = map(np.concatenate, zip(*entries, *self.learned, strict=True))
+        rows, words = np.arange(1, len(keys) + 1), np.pad(corrections, ((1, 0), (0, 0)))
+        # Kept here, since compiled code holds only its address.
+        self.callback = Callback(lookup.function, self.group, layout) if lookup.function else None
         return Tables(
-            tables.hash_table(keys[:records], rows[:records]),
-            tables.hash_table(keys[records:], rows[records:]),
-            tables.make_sieve(keys[records:]),
-            np.pad(corrections, ((1, 0), (0, 0))),
-            np.array([("columns", "syndrome", "halves").index(block.reading) for block in blocks]),
-            np.array(solutions),
-            np.array([signed(mask) for mask in lookup.halves], np.int64),
+            compiled.hash_table(keys[:records], rows[:records]),
+            compiled.hash_table(keys[records:], rows[records:]),
+            compiled.make_sieve(keys[records:]),
+            np.ascontiguousarray(words[:, :2]).view(CORRECTION)[:, 0],
+            np.ascontiguousarray(words[:, 2:]),
+            Maps(*maps.arrays()),
+            endings,
             lookup.ideal.logical,
             lookup.ideal.split,
             self.remembers,
+            self.callback.address if self.callback else 0,
         )
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes whenever any correction does."""
-        hashed = hashlib.sha256(bytes([self.remembers]))
-        for array in (self.tables.slots, self.tables.histories, self.tables.corrections, self.tables.ideal):
-            hashed.update(np.ascontiguousarray(array, "<i8").tobytes())
+        """Of which record gets which correction, in whatever order they were listed or laid out."""
+        lookup = self.lookup
+        hashed = hashlib.sha256(repr((self.remembers, sorted(lookup.trusted))).encode())
+        titles = [
+            "exact",
+            *(f"{rule.ending} {rule.mask:x}" for rule in lookup.rules),
+            *map(str, range(len(self.learned))),
+        ]
+        for title, (keys, corrections) in sorted(
+            zip(titles, (*self._listed, *self.learned), strict=True), key=lambda t: t[0]
+        ):
+            hashed.update(
+                title.encode() + np.column_stack([keys, corrections])[np.argsort(keys)].astype("<i8").tobytes()
+            )
+        hashed.update(lookup.ideal.logical.astype("<i8").tobytes())
+        if lookup.function:
+            # A function cannot be listed, so it is known by its answers to the sums of some pairs of listed records.
+            records, rng = sorted(lookup.exact), random.Random(0)
+            for _ in range(1000):
+                first, second = (records[int(rng.random() * len(records))] for _ in range(2))
+                record = lookup.protocol.possible(first ^ second)
+                hashed.update(hex(self.group.signature(lookup.function(record))).encode())
         return hashed.hexdigest()
 
     @cached_property
@@ -79,19 +143,18 @@ class Decoder:
     def _learned(self, key: int) -> int | None:
         if key not in self._by_key:
             return None
-        syndrome, *logical = self._by_key[key].view(np.uint64).tolist()
-        return self.lookup.ideal.error_with(syndrome | sum(w << 64 * i for i, w in enumerate(logical)) << self.group.m)
+        return self.lookup.ideal.error_with(signature_of(self.group, self._by_key[key]))
 
     def correct(self, record: Record, memory: Memory) -> tuple[int, Memory]:
         """The correction as a Pauli, in plain Python: the reference for the compiled `decode`."""
-        if not any(visit.outcomes or visit.flagged for visit in record):
+        if not record.bits:
             return 0, BLANK
         if not self.learned and not self.remembers:
             return self.lookup.correction(record), BLANK
-        key, last, last_two = record_digest(record), 0, 0
-        error = self._learned(tables.digest_of(memory.last_two, key, HISTORY)) if memory.last_two else None
+        key, last, last_two = int(self.keys.of([record.bits])[0]), 0, 0
+        error = self._learned(compiled.mixed(memory.last_two, key)) if memory.last_two else None
         if error is None and memory.last:
-            last_two = tables.digest_of(memory.last, key, HISTORY)
+            last_two = compiled.mixed(memory.last, key)
             error = self._learned(last_two)
         if error is None:
             last, error = key, self._learned(key)
@@ -99,26 +162,11 @@ class Decoder:
             error = self.lookup.correction(record)
         if not self.remembers:
             return error, BLANK
-        implied = self.lookup.spans[record[-1].block].express(record[-1].outcomes)
-        left = 0 if implied is None else implied ^ self.group.signature(error) % 2**self.group.m
+        reading = self.lookup.readings[record.ending]
+        if not reading.fits(record.bits):
+            return error, Memory(last, last_two, 0)
+        implied = reading.syndrome(record.bits)
+        left = implied ^ self.group.signature(error) % 2**self.group.m
         if implied and left and implied == memory.expected:
             return self.lookup.ideal.correction(implied), BLANK
         return error, Memory(last, last_two, left)
-
-
-def _solve(span: gf2.Span, outcomes: int) -> int:
-    """A linear map that gives the syndrome of all outcomes that have one."""
-    outcomes, syndrome = span.reduce(outcomes)
-    while outcomes:
-        outcomes, syndrome = span.reduce(outcomes ^ 1 << outcomes.bit_length() - 1, syndrome)
-    return syndrome
-
-
-def _lookup_entries(lookup: Lookup) -> Entries:
-    entries = {record_digest(record): error for record, error in lookup.columns.items()}
-    for context, half in zip((tables.FIRST_HALF, tables.SECOND_HALF), lookup.halves.values(), strict=False):
-        entries |= {tables.digest_of(0, signed(outcomes), context): error for outcomes, error in half.items()}
-    for (block, bit, outcomes), error in lookup.hooks.items():
-        entries[tables.digest_of(0, outcomes, tables.HOOK - tables.exit_of(block, bit, 1))] = error
-    group = lookup.protocol.group
-    return Entries(np.array(list(entries), np.int64), error_words(group, [*map(group.signature, entries.values())]))

@@ -1,21 +1,35 @@
-"""Events of up to two faults, carried through a cycle and grouped by what the decoder sees. Compiled."""
+"""The kernels that learn `ml`.
 
-from typing import Any
+An *event* is one way that a history of up to two faults can go: what the decoder has seen, the error that is left, and
+how likely that is. `advance` carries events through one more cycle, `merge` adds up equal ones and sorts them by what
+was seen, and `choose` picks the correction that does least harm to each such group.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.tables import HISTORY, Memory, Tables, decode, ideal_flips, slot_of
-from qhft.faults.table import Clock, Machine
-from qhft.faults.walk import Source, digest, run_cycle, start
+from qhft.decoders.compiled import SLOT, Memory, Tables, decode, find, ideal_flips, mix, record_key, slot_of
+from qhft.faults.fault_table import Clock, Machine
+from qhft.faults.walk import Scratch, Source, run_cycle, start
 from qhft.jit import compiled, inlined
 
-# An event is a row of words: the decoder's memory, the key of the history so far, whether the last cycle
-# was noisy, and the error left after the correction; then, as many words again, that correction.
-LAST, LAST_TWO, KEY, NOISY, ERROR = range(5)
-# And a row of weights over p or p^2: as one fault, and as two. No fault is 1 in `CLEAN`.
-CLEAN, SINGLE, PAIR = range(3)
+# The decoder's memory, the key of the history so far, and whether the last cycle read anything. Then the weights over
+# 1, p and p^2 of getting here by no fault, by one and by two.
+HEAD = np.dtype(
+    [(name, np.int64) for name in ("last", "last_two", "key", "is_noisy")]
+    + [(name, np.float64) for name in ("clean", "single", "pair")]
+)
 _CANDIDATES = 12
+
+
+class Events(NamedTuple):
+    """An error is a row of words: its syndrome, then its logical flips."""
+
+    heads: Array
+    errors: Array  # left after the last correction
+    corrections: Array
 
 
 @compiled
@@ -24,164 +38,161 @@ def advance(
     clock: Clock,
     tables: Tables,
     source: Source,
+    scratch: Scratch,
     rates: Array,
-    words: Array,
-    weights: Array,
+    old: Events,
     first_fault: int,
     pairs: bool,
-    out: Array,
-    out_weights: Array,
+    new: Events,
 ) -> int:
-    """Runs each event for a cycle, as it is and with every one further fault; gives the number of rows made.
+    """Runs each event for a cycle, as it is and with every one further fault; gives the number of events made.
 
     With `first_fault` not negative, every event has the fault at that position of the unit clock as well.
     """
-    size = (words.shape[1] - ERROR) // 2
-    scratch, made = np.zeros((2, size - 2), np.int64), 0
-    given = 1 + (first_fault >= 0)
-    for event in range(len(words)):
-        memory = Memory(words[event, LAST], words[event, LAST_TWO], 0)
+    high, made, given = scratch.high, 0, 1 + (first_fault >= 0)
+    for event in range(len(old.heads)):
+        head, error = old.heads[event], old.errors[event]
+        memory = Memory(head["last"], head["last_two"], 0)
         history = memory.last_two if memory.last_two else memory.last
         source.gaps[0] = first_fault + 0.5
         # The first pass has no further fault.
         position = -1.0
         while True:
             source.gaps[given - 1] = np.inf if position < 0 else position + (0.5 if given == 1 else 1.0)
-            for word in range(size - 2):
-                scratch[0, word] = words[event, ERROR + 2 + word]
+            for word in range(len(high)):
+                high[word] = error[2 + word]
             cursor, syndrome, logical, seen = run_cycle(
-                machine, clock, source, start(source, 0, given), words[event, ERROR], words[event, ERROR + 1], scratch
+                machine, clock, source, start(source, 0, given), error[0], error[1], scratch
             )
             if position >= 0 and cursor.next_gap <= given:
                 break
-            for word in range(size - 2):
-                out[made, ERROR + size + 2 + word] = scratch[0, word]
-            fixed_syndrome, fixed_logical, kept = decode(machine, tables, seen, memory, scratch[0])
-            for word in range(size - 2):
-                out[made, ERROR + 2 + word] = scratch[0, word]
-                out[made, ERROR + size + 2 + word] ^= scratch[0, word]
-            out[made, LAST], out[made, LAST_TWO], out[made, NOISY] = kept.last, kept.last_two, seen.noisy
-            out[made, KEY] = digest(history, seen.digest, HISTORY) if history else seen.digest
-            out[made, ERROR], out[made, ERROR + 1] = syndrome ^ fixed_syndrome, logical ^ fixed_logical
-            out[made, ERROR + size], out[made, ERROR + size + 1] = fixed_syndrome, fixed_logical
+            for word in range(len(high)):
+                new.corrections[made, 2 + word] = high[word]
+            fixed_syndrome, fixed_logical, kept = decode(tables, seen, memory, scratch)
+            for word in range(len(high)):
+                new.errors[made, 2 + word] = high[word]
+                new.corrections[made, 2 + word] ^= high[word]
+            new.errors[made, 0], new.errors[made, 1] = syndrome ^ fixed_syndrome, logical ^ fixed_logical
+            new.corrections[made, 0], new.corrections[made, 1] = fixed_syndrome, fixed_logical
+            out, key = new.heads[made], record_key(tables, seen, scratch)
+            out["last"], out["last_two"], out["is_noisy"] = kept.last, kept.last_two, seen.visits > 0
+            out["key"] = mix(history, key) if history else key
             if position < 0:
-                for order in range(3):
-                    out_weights[made, order] = weights[event, order]
+                out["clean"], out["single"], out["pair"] = head["clean"], head["single"], head["pair"]
             else:
-                out_weights[made, CLEAN] = 0.0
-                out_weights[made, SINGLE] = weights[event, CLEAN] * rates[cursor.effect]
-                out_weights[made, PAIR] = weights[event, SINGLE] * rates[cursor.effect] * pairs
+                rate = rates[cursor.effect]
+                out["clean"], out["single"], out["pair"] = 0.0, head["clean"] * rate, head["single"] * rate * pairs
             made, position = made + 1, position + 1
-            if not (weights[event, CLEAN] or (pairs and weights[event, SINGLE])):
+            if not (head["clean"] or (pairs and head["single"])):
                 break
     return made
 
 
 @compiled
-def merge(words: Array, weights: Array) -> tuple[Array, Array]:
-    """Adds up events of the same key and error, and puts those of one key together."""
+def merge(events: Events) -> Array:
+    """Adds each event's weights to the first of the same key and error. Gives those first ones, key by key."""
+    heads, errors, _ = events
     size = 16
-    while size < 2 * len(words):
+    while size < 2 * len(heads):
         size *= 2
-    events, keys = np.zeros((size, 2), np.int64), np.zeros((size, 2), np.int64)
-    first, group_of, starts = (
-        np.empty(len(words), np.int64),
-        np.empty(len(words), np.int64),
-        np.zeros(len(words) + 2, np.int64),
-    )
-    totals, count, groups = np.zeros(weights.shape), 0, 0
-    for row in range(len(words)):
-        key = identity = words[row, KEY]
-        for word in range((words.shape[1] - ERROR) // 2):
-            identity = digest(identity, words[row, ERROR + word], word)
-        slot = slot_of(events, identity)
-        if not events[slot, 1]:
-            home = slot_of(keys, key)
-            if not keys[home, 1]:
-                groups += 1
-                keys[home, 0], keys[home, 1] = key, groups
-            first[count], group_of[count] = row, keys[home, 1] - 1
-            starts[keys[home, 1]] += 1
-            count += 1
-            events[slot, 0], events[slot, 1] = identity, count
-        for order in range(3):
-            totals[events[slot, 1] - 1, order] += weights[row, order]
-    starts = np.cumsum(starts[: groups + 1])
-    merged, merged_weights = np.empty((count, words.shape[1]), np.int64), np.empty((count, 3))
+    known, keys = np.zeros(size, SLOT), np.zeros(size, SLOT)
+    first, group_of = np.empty(len(heads), np.int64), np.empty(len(heads), np.int64)
+    starts, count, groups = np.zeros(len(heads) + 2, np.int64), 0, 0
+    for row in range(len(heads)):
+        key = identity = heads[row]["key"]
+        for word in range(errors.shape[1]):
+            identity = mix(identity + 1, errors[row, word])
+        slot = known[slot_of(known, identity)]
+        if slot["row"]:
+            total, more = heads[slot["row"] - 1], heads[row]
+            total["clean"] += more["clean"]
+            total["single"] += more["single"]
+            total["pair"] += more["pair"]
+            continue
+        slot["key"], slot["row"] = identity, row + 1
+        home = keys[slot_of(keys, key)]
+        if not home["row"]:
+            groups += 1
+            home["key"], home["row"] = key, groups
+        first[count], group_of[count] = row, home["row"] - 1
+        starts[home["row"]] += 1
+        count += 1
+    starts, order = np.cumsum(starts[: groups + 1]), np.empty(count, np.int64)
     for event in range(count):
-        at = starts[group_of[event]]
+        order[starts[group_of[event]]] = first[event]
         starts[group_of[event]] += 1
-        for word in range(words.shape[1]):
-            merged[at, word] = words[first[event], word]
-        for order in range(3):
-            merged_weights[at, order] = totals[event, order]
-    return merged, merged_weights
+    return order
 
 
 @inlined
 def _score(
-    tables: Tables, light: Array, words: Array, weights: Array, begin: int, end: int, shift: Any
+    tables: Tables, light: Array, events: Events, begin: int, end: int, shift: int
 ) -> tuple[float, float, float]:
     """For the further correction that undoes event `shift` (none if negative): three losses, gravest first."""
-    size = (words.shape[1] - ERROR) // 2
+    heads, errors, _ = events
     broken = untidy = loss = 0.0
     for event in range(begin, end):
-        syndrome = words[event, ERROR] ^ (words[shift, ERROR] if shift >= 0 else 0)
+        syndrome = errors[event, 0] ^ (errors[shift, 0] if shift >= 0 else 0)
         flipped = 0
-        for word in range(1, size):
-            logical = words[event, ERROR + word] ^ (words[shift, ERROR + word] if shift >= 0 else 0)
+        for word in range(1, errors.shape[1]):
+            logical = errors[event, word] ^ (errors[shift, word] if shift >= 0 else 0)
             flipped |= logical ^ ideal_flips(tables, syndrome, word - 1)
-        heavy = flipped != 0 or not light[slot_of(light, digest(0, syndrome, 0)), 1]
+        heavy = flipped != 0 or not find(light, mix(0, syndrome))
         left = flipped != 0 or syndrome != 0
-        broken += weights[event, SINGLE] * (1000.0 * (flipped != 0) + heavy)
+        single, pair = heads[event]["single"], heads[event]["pair"]
+        broken += single * (1000.0 * (flipped != 0) + heavy)
         if tables.remembers:
             # What stays on the data waits for the next fault.
-            untidy += weights[event, SINGLE] * left
-            loss += weights[event, PAIR] * 0.02 * (heavy + left)
-        loss += weights[event, PAIR] * (flipped != 0)
+            untidy += single * left
+            loss += pair * 0.02 * (heavy + left)
+        loss += pair * (flipped != 0)
     return broken, untidy, loss
 
 
+@inlined
+def _best(tables: Tables, light: Array, events: Events, begin: int, end: int, ranks: Array, limit: float) -> int:
+    """The event to undo, among those ranked at or above the limit; or -1 if the correction is best as it is."""
+    best, tried = -1, 0
+    record = _score(tables, light, events, begin, end, best)
+    for event in range(begin, end):
+        if tried < 2 * _CANDIDATES and ranks[event] >= limit:
+            tried += 1
+            score = _score(tables, light, events, begin, end, event)
+            for tier in range(3):
+                # Rounding must not decide a tie.
+                if abs(score[tier] - record[tier]) > 1e-9 * record[tier]:
+                    if score[tier] < record[tier]:
+                        best, record = event, score
+                    break
+    return best
+
+
 @compiled
-def choose(tables: Tables, light: Array, locked: Array, words: Array, weights: Array) -> tuple[Array, Array]:
-    """Picks the best correction for each key and applies it to the events in place.
+def choose(tables: Tables, light: Array, locked: Array, events: Events, ranks: Array) -> tuple[Array, Array]:
+    """Picks the best correction for each key and applies it to the events in place. `ranks` says how likely each is.
 
     Gives the events whose correction became a new entry, and those that a longer history may still help.
     """
-    size = (words.shape[1] - ERROR) // 2
-    entries, open_ = np.zeros(len(words), np.bool_), np.zeros(len(words), np.bool_)
+    heads, errors, corrections = events
+    entries, open_ = np.zeros(len(heads), np.bool_), np.zeros(len(heads), np.bool_)
     begin = 0
-    while begin < len(words):
-        end = begin + 1
-        while end < len(words) and words[end, KEY] == words[begin, KEY]:
+    while begin < len(heads):
+        end, best = begin + 1, -1
+        while end < len(heads) and heads[end]["key"] == heads[begin]["key"]:
             end += 1
-        best = -1
-        if words[begin, NOISY] and not locked[slot_of(locked, words[begin, KEY]), 1]:
-            record = _score(tables, light, words, weights, begin, end, -1)
-            limit = 0.0
-            if end - begin > _CANDIDATES:
-                limit = np.sort(1e12 * weights[begin:end, SINGLE] + weights[begin:end, PAIR])[-_CANDIDATES]
-            tried = 0
-            for event in range(begin, end):
-                if tried < 2 * _CANDIDATES and 1e12 * weights[event, SINGLE] + weights[event, PAIR] >= limit:
-                    tried += 1
-                    score = _score(tables, light, words, weights, begin, end, event)
-                    for tier in range(3):
-                        # Rounding must not decide a tie.
-                        if abs(score[tier] - record[tier]) > 1e-9 * record[tier]:
-                            if score[tier] < record[tier]:
-                                best, record = event, score
-                            break
+        if heads[begin]["is_noisy"] and not find(locked, heads[begin]["key"]):
+            limit = np.sort(ranks[begin:end])[-_CANDIDATES] if end - begin > _CANDIDATES else 0.0
+            best = _best(tables, light, events, begin, end, ranks, limit)
         if best >= 0:
             entries[begin] = True
-            for word in range(size):
-                shift = words[best, ERROR + word]
+            for word in range(errors.shape[1]):
+                shift = errors[best, word]
                 for event in range(begin, end):
-                    words[event, ERROR + word] ^= shift
-                    words[event, ERROR + size + word] ^= shift
+                    errors[event, word] ^= shift
+                    corrections[event, word] ^= shift
         for event in range(begin, end):
-            if best >= 0 and words[event, LAST_TWO]:
-                words[event, LAST] = 0
-            open_[event] = end - begin > 1 or weights[event, SINGLE] > 0
+            if best >= 0 and heads[event]["last_two"]:
+                heads[event]["last"] = 0
+            open_[event] = end - begin > 1 or heads[event]["single"] > 0
         begin = end
     return entries, open_

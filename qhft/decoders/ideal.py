@@ -1,33 +1,39 @@
 """The ideal decoder: a least-weight error for each syndrome, X and Z apart for a CSS code."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
-from qhft.codes.stabilizers import Stabilizers
+from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.faults.effects import pack_words
 
 MAX_PART_BITS = 22
 
 
-def part_sizes(group: Stabilizers) -> tuple[int, int]:
+def part_sizes(group: StabilizerGroup) -> tuple[int, int]:
     """The syndrome bits of the two parts that are decoded apart. The second is empty unless the code is CSS."""
     first = group.m if group.z_count is None else group.z_count
     return first, group.m - first
 
 
-def error_words(group: Stabilizers, signatures: list[int]) -> Array:
+def error_words(group: StabilizerGroup, signatures: list[int]) -> Array:
     """A row for each signature: the syndrome, then the logical words."""
     bits = gf2.to_matrix(signatures, 2 * group.n - group.m)
     return np.hstack([pack_words(bits[:, : group.m]), pack_words(bits[:, group.m :])])
 
 
+def signature_of(group: StabilizerGroup, words: Array) -> int:
+    """The inverse of `error_words`, for one row."""
+    return int(words[0]) | int.from_bytes(words[1:].astype("<i8").tobytes(), "little") << group.m
+
+
 class IdealDecoder:
     """Row s of the tables is for the first part's syndrome s; the second part's rows follow."""
 
-    def __init__(self, group: Stabilizers) -> None:
+    def __init__(self, group: StabilizerGroup) -> None:
         self.group = group
         self.split, second = part_sizes(group)
         words = error_words(group, group.signatures)
@@ -55,6 +61,20 @@ class IdealDecoder:
             left -= len(frontier)
         return last, logical
 
+    def flips(self, syndromes: Array) -> Array:
+        """The logical words of the corrections of these syndromes."""
+        return np.asarray(
+            self.logical[syndromes % 2**self.split] ^ self.logical[2**self.split + (syndromes >> self.split)]
+        )
+
+    def parts(self) -> Iterator[tuple[Array, int, Array]]:
+        """For each part that is decoded apart: all its syndromes, their mask, and that of the logical flips it
+        causes."""
+        words = error_words(self.group, self.group.signatures)
+        for errors in (words,) if self.group.z_count is None else (words[0::3], words[1::3]):
+            mask, *flips = np.bitwise_or.reduce(errors)
+            yield np.arange(0, mask + 1, mask & -mask), int(mask), np.array(flips)
+
     def correction(self, syndrome: int) -> int:
         error = 0
         while syndrome:
@@ -73,5 +93,5 @@ class IdealDecoder:
 
 
 @lru_cache(maxsize=4)
-def ideal_decoder(group: Stabilizers) -> IdealDecoder:
+def ideal_decoder(group: StabilizerGroup) -> IdealDecoder:
     return IdealDecoder(group)

@@ -1,51 +1,103 @@
-"""The paper's decoder: the columns of B, with a table of hook errors for each flag."""
+"""A decoder that looks at one cycle: a table of whole records, and rules for the records that it does not list."""
 
-from qhft.codes import gf2, pauli
-from qhft.decoders.ideal import ideal_decoder
-from qhft.protocols.orders import hook_errors
-from qhft.protocols.protocol import Protocol, Record, Visit
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from qhft.codes import gf2
+from qhft.decoders.ideal import IdealDecoder, ideal_decoder
+from qhft.protocols.protocol import Protocol, Record
 
 
+class Rule(NamedTuple):
+    """In a cycle whose last block with results is `ending`, the masked record picks a correction from the table."""
+
+    ending: int
+    mask: int
+    table: dict[int, int]
+
+
+class LastReading:
+    """The outcomes of the blocks that always run in a line before a cycle ends in a given one."""
+
+    def __init__(self, protocol: Protocol, blocks: list[int]) -> None:
+        group, span = protocol.group, gf2.Span()
+        # From the last bit backwards, so that the latest reading of each operator is the one believed.
+        rows = {
+            position: row
+            for index in reversed(blocks)
+            for position, row in reversed(list(enumerate(protocol.blocks[index].rows, protocol.offsets[index])))
+            if row and span.add(row, 1 << position)
+        }
+        self.misfits = span.relations  # parities that are 0 if one syndrome explains all the outcomes
+        columns = gf2.Span(gf2.transpose(list(rows.values()), group.m))
+        # The syndrome that each believed bit stands for.
+        self.syndromes = {position: columns.reduce(1 << i)[1] for i, position in enumerate(rows)}
+        split = group.m if group.z_count is None else group.z_count
+        halves = [sum(1 << j in span for j in half) * (len(half) > 0) for half in (range(split), range(split, group.m))]
+        # Whether it reads all generators, or for a CSS code all of one type and no others.
+        self.is_whole = len(rows) == group.m or (len(rows), *halves) in (
+            (split, split, 0),
+            (group.m - split, 0, group.m - split),
+        )
+
+    def syndrome(self, record: int) -> int:
+        implied = 0
+        for position, syndrome in self.syndromes.items():
+            implied ^= syndrome * (record >> position & 1)
+        return implied
+
+    def fits(self, record: int) -> bool:
+        return not any(gf2.dot(record, parity) for parity in self.misfits)
+
+
+def last_readings(protocol: Protocol) -> dict[int, LastReading]:
+    """For each block that can be the last with results."""
+    blocks, before = protocol.blocks, dict[int, list[int]]()
+    for index, block in enumerate(blocks):
+        before.setdefault(block.next, []).append(index)
+    may_end_silently = {-1: True}  # whether a path from the start of this block can end with no further results
+    found = {}
+    for index, block in reversed(list(enumerate(blocks))):
+        can_be_last = any(may_end_silently[goto] for goto in (block.next, *(b.goto for b in block.branches)))
+        may_end_silently[index] = can_be_last and not block.bits
+        if can_be_last and block.bits:
+            line = [index]
+            while line[0] not in protocol.targets and len(before[line[0]]) == 1:
+                line.insert(0, before[line[0]][0])
+            found[index] = LastReading(protocol, line)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
 class Lookup:
-    """Dictionaries from outcomes to Paulis. Where errors share an entry, the first keeps it."""
+    """Corrections are Paulis. A record that `exact` does not list gets the product of all that the others give."""
 
-    def __init__(self, protocol: Protocol) -> None:
-        self.protocol, self.ideal = protocol, ideal_decoder(protocol.group)
-        group, blocks = protocol.group, protocol.blocks
-        self.spans = [gf2.Span(gf2.transpose(block.rows, group.m)) for block in blocks]
-        self.columns: dict[Record, int] = {}
-        self.halves: dict[int, dict[int, int]] = {}  # by the mask of the half's measurements
-        self.hooks: dict[tuple[int, int, int], int] = {}  # by block, flagged measurement and follow-up outcomes
+    protocol: Protocol
+    exact: dict[int, int]
+    rules: tuple[Rule, ...] = ()
+    # The endings after which the ideal decoder corrects the last reading.
+    trusted: frozenset[int] = field(default_factory=frozenset)
+    # If given, it decides every record that `exact` does not list.
+    function: Callable[[int], int] | None = None
 
-        if blocks[0].reading == "columns":
-            readings = zip(*(group.outcomes(blocks[b].rows) for b in protocol.quiet_path), strict=True)
-            for error, outcomes in enumerate(readings):
-                if any(outcomes):
-                    record = tuple(map(Visit, protocol.quiet_path, outcomes))
-                    self.columns.setdefault(record, pauli.single(error, group.n))
-        if blocks[0].reading == "halves":
-            columns = group.outcomes(blocks[0].rows)
-            z_half = sum(1 << i for i, row in enumerate(blocks[0].rows) if row < 2**self.ideal.split)
-            for kind, mask in enumerate((z_half, 2 ** len(blocks[0].rows) - 1 ^ z_half)):
-                errors = reversed(range(kind, 3 * group.n, 3))
-                self.halves[mask] = {columns[e]: pauli.single(e, group.n) for e in errors if columns[e]}
-        for index, block in enumerate(blocks):
-            for bit, step in enumerate(block.measurements):
-                if step.segment.flag:
-                    tests = [pauli.mirror(group.operator(row), group.n) for row in blocks[step.on_flag].rows]
-                    for error in hook_errors(group, step.row, step.order):
-                        follow_up = sum(gf2.dot(error, test) << i for i, test in enumerate(tests))
-                        self.hooks.setdefault((index, bit, follow_up), error)
+    @property
+    def ideal(self) -> IdealDecoder:
+        return ideal_decoder(self.protocol.group)
+
+    @cached_property
+    def readings(self) -> dict[int, LastReading]:
+        return last_readings(self.protocol)
 
     def correction(self, record: Record) -> int:
-        last = record[-1]
-        reading = self.protocol.blocks[last.block].reading
-        if reading == "columns":
-            return self.columns.get(record, 0)
-        if reading == "halves":
-            return sum(table.get(last.outcomes & mask, 0) for mask, table in self.halves.items())
-        if len(record) > 1 and record[-2].flagged:
-            hook = self.hooks.get((record[-2].block, record[-2].stop, last.outcomes))
-            if hook is not None:
-                return hook
-        return self.ideal.correction(self.spans[last.block].reduce(last.outcomes)[1])
+        bits, ending = record
+        if not bits or bits in self.exact:
+            return self.exact.get(bits, 0)
+        if self.function:
+            return self.function(bits)
+        error = self.ideal.correction(self.readings[ending].syndrome(bits)) if ending in self.trusted else 0
+        for rule in self.rules:
+            if rule.ending == ending:
+                error ^= rule.table.get(bits & rule.mask, 0)
+        return error

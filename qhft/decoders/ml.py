@@ -7,19 +7,18 @@ table is the same for every p.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.decoders import events
+from qhft.decoders.compiled import hash_table, mixed
 from qhft.decoders.decoder import Decoder, Entries
-from qhft.decoders.events import CLEAN, ERROR, KEY, NOISY, SINGLE
+from qhft.decoders.events import HEAD, Events
 from qhft.decoders.lookup import Lookup
-from qhft.decoders.tables import digest_of, hash_table
 from qhft.errors import note
-from qhft.faults.table import FaultTable
-from qhft.faults.walk import chosen
+from qhft.faults.fault_table import FaultTable
+from qhft.faults.walk import chosen, make_scratch
 
 # Distinct fault effects in a quiet cycle. The work grows with the square of this.
 MAX_EFFECTS_FOR_PAIRS = 6000
@@ -29,23 +28,23 @@ _ROWS_A_CHUNK = 2**15
 _TINY = 1e-9
 
 
-class Events(NamedTuple):
-    words: Array
-    weights: Array
-
-    def take(self, which: Array | slice) -> "Events":
-        if isinstance(which, slice):
-            return Events(self.words[which], self.weights[which])
-        rows = np.flatnonzero(which) if which.dtype == bool else which
-        return Events(self.words.take(rows, axis=0), self.weights.take(rows, axis=0))
+def _take(some: Events, which: Array | slice) -> Events:
+    if isinstance(which, slice):
+        return Events(*(part[which] for part in some))
+    rows = np.flatnonzero(which) if which.dtype == bool else which
+    return Events(*(part.take(rows, axis=0) for part in some))
 
 
 def _joined(parts: list[Events]) -> Events:
-    return Events(*map(np.concatenate, zip(*parts, strict=True)))
+    heads, errors, corrections = zip(*parts, strict=True)
+    # As plain words, since NumPy copies named fields one at a time.
+    joined = np.concatenate([part.view(np.int64) for part in heads]).view(HEAD)
+    return Events(joined, np.concatenate(errors), np.concatenate(corrections))
 
 
 def _merged(parts: list[Events]) -> Events:
-    return Events(*events.merge(*_joined(parts)))
+    joined = _joined(parts)
+    return _take(joined, events.merge(joined))
 
 
 def _key_set(keys: Array) -> Array:
@@ -55,53 +54,53 @@ def _key_set(keys: Array) -> Array:
 class Learner:
     def __init__(self, table: FaultTable, lookup: Lookup, remembers: bool) -> None:
         self.table, self.decoder = table, Decoder(lookup, remembers=remembers)
-        self.pairs = len(table.quiet_effects) <= MAX_EFFECTS_FOR_PAIRS
-        self.source = chosen(np.zeros(2))
+        self.pairs = table.quiet_count <= MAX_EFFECTS_FOR_PAIRS
+        self.source, self.scratch = chosen(np.zeros(2)), make_scratch(table.machine)
         self.rates = np.maximum(table.weights, _TINY)
-        self.size = self.decoder.tables.corrections.shape[1]
-        self.longest = int(table.longest(np.ones(len(self.rates)))) + 1
-        self.light = _key_set(np.array([digest_of(0, s, 0) for s in (0, *table.protocol.group.syndromes)]))
+        self.light = _key_set(np.array([mixed(0, syndrome) for syndrome in (0, *table.protocol.group.syndromes)]))
 
-    def _blank(self, order: int, weight: float = 1.0) -> Events:
-        return Events(np.zeros((1, ERROR + 2 * self.size), np.int64), weight * np.eye(3)[[order]])
+    def _room(self, count: int) -> Events:
+        words = len(self.scratch.answer)
+        return Events(np.empty(count, HEAD), np.empty((count, words), np.int64), np.empty((count, words), np.int64))
+
+    def _blank(self, order: str, weight: float = 1.0) -> Events:
+        blank = Events(*(np.zeros_like(part) for part in self._room(1)))
+        blank.heads[order] = weight
+        return blank
 
     def _rows(self, old: Events) -> Array:
         """A bound on the events that each becomes in a cycle."""
-        return np.where(old.weights[:, CLEAN] + self.pairs * old.weights[:, SINGLE] > 0, self.longest, 1)
+        return np.where(old.heads["clean"] + self.pairs * old.heads["single"] > 0, self.table.most_effects + 1, 1)
 
     def _advance(self, old: Events, first_fault: int = -1) -> Events:
-        rows = int(self._rows(old).sum())
-        new = Events(np.empty((rows, old.words.shape[1]), np.int64), np.empty((rows, 3)))
-        table, tables = self.table, self.decoder.tables
-        made = events.advance(
-            table.machine, table.unit_clock, tables, self.source, self.rates, *old, first_fault, self.pairs, *new
-        )
-        return new.take(slice(made))
+        new, table = self._room(int(self._rows(old).sum())), self.table
+        walking = (table.machine, table.unit_clock, self.decoder.tables, self.source, self.scratch, self.rates)
+        return _take(new, slice(events.advance(*walking, old, first_fault, self.pairs, new)))
 
     def _chunks(self, old: Events, by_key: bool) -> Iterator[Events]:
         """Pieces whose next cycle fits in the cache. With `by_key`, no history is split."""
-        cuts = np.flatnonzero(np.diff(old.words[:, KEY])) + 1 if by_key else np.arange(1, len(old.words))
+        cuts = np.flatnonzero(np.diff(old.heads["key"])) + 1 if by_key else np.arange(1, len(old.heads))
         piece = np.cumsum(self._rows(old))[cuts - 1] // _ROWS_A_CHUNK
-        edges = [0, *cuts[np.diff(piece, prepend=0) > 0], len(old.words)]
-        return (old.take(slice(a, b)) for a, b in pairwise(edges))
+        edges = [0, *cuts[np.diff(piece, prepend=0) > 0], len(old.heads)]
+        return (_take(old, slice(a, b)) for a, b in pairwise(edges))
 
     def _first_cycle(self) -> Iterator[Events]:
         """One and two faults in a cycle, and faults that the cycle before it did not see.
 
         Pairs are dealt into buckets by their key, since one table of them all would miss the cache.
         """
-        count = 1 + self.pairs * len(self.table.quiet_effects) ** 2 // (4 * _ROWS_A_CHUNK)
+        count = 1 + self.pairs * self.table.quiet_count**2 // (4 * _ROWS_A_CHUNK)
         buckets: list[list[Events]] = [[] for _ in range(count)]
 
         def deal(part: Events) -> None:
-            homes = (part.words[:, KEY] % count).astype(np.uint16)
-            part = part.take(np.argsort(homes, kind="stable"))
+            homes = ((part.heads["key"] >> 32) % count).astype(np.uint16)
+            part = _take(part, np.argsort(homes, kind="stable"))
             for bucket, (a, b) in zip(buckets, pairwise([0, *np.cumsum(np.bincount(homes, None, count))]), strict=True):
-                bucket.append(part.take(slice(a, b)))
+                bucket.append(_take(part, slice(a, b)))
 
         unseen = []
         for part in self._from_clean():
-            unseen.append(part.take((part.words[:, NOISY] == 0) & (part.words[:, ERROR] != 0)))
+            unseen.append(_take(part, (part.heads["is_noisy"] == 0) & (part.errors[:, 0] != 0)))
             deal(part)
         if self.decoder.remembers:
             for chunk in self._chunks(_merged(unseen), by_key=False):
@@ -110,20 +109,19 @@ class Learner:
             yield _merged(buckets.pop())
 
     def _from_clean(self) -> Iterator[Events]:
-        waiting, rows = [self._advance(self._blank(CLEAN))], 0
-        for position, effect in enumerate(self.table.quiet_effects if self.pairs else ()):
+        waiting, rows = [self._advance(self._blank("clean"))], 0
+        for effect in range(self.table.quiet_count * self.pairs):
             if rows > _ROWS_A_CHUNK:
                 yield _merged(waiting)
                 waiting, rows = [], 0
             # The first row is that fault alone, which is counted already.
-            waiting.append(self._advance(self._blank(SINGLE, self.rates[effect]), position).take(slice(1, None)))
-            rows += len(waiting[-1].words)
+            waiting.append(_take(self._advance(self._blank("single", self.rates[effect]), effect), slice(1, None)))
+            rows += len(waiting[-1].heads)
         yield _merged(waiting)
 
     def _locked(self) -> Array:
-        """The records of input errors, which keep `lookup`'s exact corrections."""
-        inputs = len(self.table.steps[0][0].words)
-        return _key_set(np.ascontiguousarray(self._advance(self._blank(CLEAN)).words[:inputs, KEY]))
+        """The records of no fault and of input errors, which keep `lookup`'s exact corrections."""
+        return _key_set(self._advance(self._blank("clean")).heads["key"][: 1 + len(self.table.effects[0])])
 
     def learn(self) -> Decoder:
         locked = self._locked()
@@ -132,14 +130,12 @@ class Learner:
         for cycle in range(1, depth + 1):
             entries, going_on = [], []
             for group in groups:
-                new, open_ = events.choose(self.decoder.tables, self.light, locked, *group)
-                open_ &= (group.words[:, NOISY] != 0) & (cycle < depth)
-                entries.append(group.words[new])
-                going_on.append(group.take(open_))
-            learned = np.concatenate(entries)
-            self.decoder = self.decoder.extended(
-                Entries(learned[:, KEY].copy(), learned[:, ERROR + self.size :].copy())
-            )
+                ranks = 1e12 * group.heads["single"] + group.heads["pair"]
+                new, open_ = events.choose(self.decoder.tables, self.light, locked, group, ranks)
+                entries.append(_take(group, new))
+                going_on.append(_take(group, open_ & (group.heads["is_noisy"] != 0) & (cycle < depth)))
+            learned = _joined(entries)
+            self.decoder = self.decoder.extended(Entries(learned.heads["key"].copy(), learned.corrections))
             chunks = self._chunks(_joined(going_on), by_key=True)
             groups = (_merged([self._advance(chunk)]) for chunk in chunks)
         return self.decoder
@@ -149,7 +145,7 @@ def learn(table: FaultTable, lookup: Lookup, remembers: bool) -> Decoder:
     learner = Learner(table, lookup, remembers)
     if not learner.pairs:
         note(
-            f"`ml` learns from single faults only here: a cycle has {len(table.quiet_effects):,} distinct fault "
+            f"`ml` learns from single faults only here: a cycle has {table.quiet_count:,} distinct fault "
             f"effects, and pairs are taken up to {MAX_EFFECTS_FOR_PAIRS:,}."
         )
     return learner.learn()

@@ -1,1 +1,1 @@
-"""Experiments, and the samplers that run their shots."""
+"""Simulations, and the samplers that run their shots."""

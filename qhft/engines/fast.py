@@ -9,8 +9,8 @@ from scipy.special import gammaln
 from qhft.codes.gf2 import Array
 from qhft.decoders.decoder import Decoder
 from qhft.engines import singles
-from qhft.engines.shots import Shot, count_failures, to_gaps
-from qhft.faults.table import FaultTable
+from qhft.engines.shots import NO_FLIPS, Shot, count_failures, to_gaps
+from qhft.faults.fault_table import FaultTable
 from qhft.faults.walk import Source
 
 # Above this mean number of faults a shot, skipping saves less than placing the faults costs.
@@ -33,7 +33,9 @@ def split_shots(shots: int, shares: Array, rng: np.random.Generator) -> Array:
     return rng.multinomial(shots, [*shares[::-1], 0.0])[-2::-1]
 
 
-def failures_with(shot: Shot, rng: np.random.Generator, shots: int, faults: int, window: float, endless: bool) -> int:
+def failures_with(
+    shot: Shot, rng: np.random.Generator, shots: int, faults: int, window: float, endless: bool, flips: Array = NO_FLIPS
+) -> int:
     """Of shots with exactly so many faults in the window; beyond it the noise goes on if `endless`."""
     rows, failures = max(1, _CHUNK // (faults + 1)), 0
     gaps = np.empty((min(rows, shots), faults + 1))
@@ -44,7 +46,7 @@ def failures_with(shot: Shot, rng: np.random.Generator, shots: int, faults: int,
         if faults > _MOST_FOR_NETWORK:
             points.sort(axis=0)
         to_gaps(points, beyond, window, faults > _MOST_FOR_NETWORK, gaps)
-        failures += count_failures(shot, Source(gaps.ravel(), rng, endless), size, faults + 1)
+        failures += count_failures(shot, Source(gaps.ravel(), rng, endless), size, faults + 1, flips)
     return failures
 
 
@@ -68,11 +70,11 @@ class FastSampler:
         if 0 < window < _SKIP_BELOW:
             self.shares[1:] = poisson(window, np.arange(1, len(self.shares)))
             if lone_faults_are_safe:
-                self._narrow_lone_faults(rates[table.quiet_effects])
+                self._narrow_lone_faults(rates[: table.quiet_count])
         # One shot now, so that no batch is timed with the compiler in it.
         failures_with(self.shot, np.random.default_rng(0), 1, 1, window, False)
         run = self.shares @ (1 + np.arange(len(self.shares))) if window < _SKIP_BELOW else 1 + window
-        self.seconds_a_shot = 3e-8 * float(run) * (1 + table.machine.effects.shape[1] / 24)
+        self.seconds_a_shot = 3e-8 * float(run) * (1.25 + table.machine.high.shape[1] / 24)
 
     def _narrow_lone_faults(self, rates: Array) -> None:
         lone = singles.follow(self.shot, rates)
@@ -86,20 +88,21 @@ class FastSampler:
         self.chances = chances[kept] / chances.sum()
         self.shares[1] *= chances.sum() / rates.sum()
 
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, flips: Array = NO_FLIPS) -> int:
         if self.window >= _SKIP_BELOW:
-            return count_failures(self.shot, Source(np.zeros(0), rng, True), shots, 0)
+            return count_failures(self.shot, Source(np.zeros(0), rng, True), shots, 0, flips)
         failures = 0
         for faults, count in enumerate(split_shots(shots, self.shares[1:], rng).tolist(), 1):
             if faults == 1 and self.detours is not None:
                 chunks = (min(_CHUNK, count - done) for done in range(0, count, _CHUNK))
-                failures += sum(self._on_detours(self.detours, size, rng) for size in chunks)
+                failures += sum(self._on_detours(self.detours, size, rng, flips) for size in chunks)
             elif count:
-                failures += failures_with(self.shot, rng, count, faults, self.window, True)
+                failures += failures_with(self.shot, rng, count, faults, self.window, True, flips)
         return failures
 
-    def _on_detours(self, detours: Array, shots: int, rng: np.random.Generator) -> int:
+    def _on_detours(self, detours: Array, shots: int, rng: np.random.Generator, flips: Array) -> int:
         effects = np.repeat(np.arange(len(detours)), rng.multinomial(shots, self.chances))
         first = self.positions[effects] + self.shot.clock.quiet * rng.integers(self.shot.cycles, size=shots)
         second = self.window - np.log1p(rng.random(shots) * np.expm1(-detours[effects]))
-        return count_failures(self.shot, Source(np.column_stack([first, second - first]).ravel(), rng, True), shots, 2)
+        gaps = np.column_stack([first, second - first]).ravel()
+        return count_failures(self.shot, Source(gaps, rng, True), shots, 2, flips)

@@ -20,11 +20,11 @@ def interval(errors: ArrayLike, shots: ArrayLike) -> tuple[Array, Array]:
     return low, np.where(good > 0, betaincinv(bad + 1, np.maximum(good, 1), 0.975), 1.0)
 
 
-def per_cycle(rate: float, cycles: int, k: int) -> float | None:
+def per_cycle(rate: float, cycles: int, k: float) -> float | None:
     """Takes each failure as a uniformly random logical Pauli, so a shot saturates at 1 - 4^-k, not at 1/2."""
     if cycles == 1:
         return rate
-    ceiling = 1 - 4.0**-k
+    ceiling = 1 - math.pow(4, -k)
     if rate >= _SATURATED * ceiling:
         return None
     return -ceiling * math.expm1(math.log1p(-rate / ceiling) / cycles) + 0.0

@@ -1,5 +1,6 @@
-"""The stim engine: the segments on `stim.FlipSimulator`, branching by mask. It reads no fault table."""
+"""The stim engine: the blocks on `stim.FlipSimulator`, branching by mask. It reads no fault table."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
 from threading import Event
@@ -9,15 +10,16 @@ import stim
 
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
+from qhft.decoders.compiled import Memory
 from qhft.decoders.decoder import BLANK, Decoder
-from qhft.decoders.tables import Memory
-from qhft.protocols import noise as noises
-from qhft.protocols.layers import Segment
+from qhft.engines.shots import NO_FLIPS
+from qhft.protocols import placing
 from qhft.protocols.noise import Noise
-from qhft.protocols.protocol import END, Protocol, Record, Visit
+from qhft.protocols.protocol import END, Bit, Block, Protocol, Record
 
-# Takes a segment and the frames [X or Z, qubit, shot] of the data. Gives new frames, outcomes and flags.
-RunSegment = Callable[[Segment, Array], tuple[Array, Array, Array]]
+# Runs a block's preparation, given the number of the try, or the rest of it, given None, on frames [X or Z, qubit,
+# shot]. Gives the new frames and the flipped results.
+RunPart = Callable[[int, int | None, Array], tuple[Array, Array]]
 
 
 def propagate(circuit: stim.Circuit, frames: Array, width: int, seed: int) -> tuple[Array, Array]:
@@ -33,64 +35,52 @@ def propagate(circuit: stim.Circuit, frames: Array, width: int, seed: int) -> tu
     return np.array([xs, zs]), flips
 
 
-def run_segment(
-    segment: Segment, frames: Array, tries: int, run_part: Callable[[int | None, Array], tuple[Array, Array]]
-) -> tuple[Array, Array, Array]:
-    """`run_part` runs the preparation, given the number of the try, or the rest, given None."""
-    n, size = segment.n, frames.shape[2]
-    results = np.zeros((0, size), bool)
-    if segment.check:
-        frames, results = run_part(1, frames)
-        for attempt in range(2, tries + 1):
-            rejected = np.flatnonzero(_parity(results, segment.check))
+def _read(results: Array, bits: tuple[Bit, ...], first: int = 0) -> list[Array]:
+    return [np.logical_xor.reduce(results[[result - first for result in bit.results]], axis=0) for bit in bits]
+
+
+def _run_block(index: int, block: Block, frames: Array, run: RunPart) -> tuple[Array, list[Array]]:
+    n = block.circuit.n
+    if block.checks:
+        frames, results = run(index, 1, frames)
+        for attempt in range(2, block.tries + 1):
+            rejected = np.flatnonzero(np.any(_read(results, block.checks), axis=0))
             if len(rejected):
-                frames[:, :, rejected], results[:, rejected] = run_part(attempt, frames[:, :n, rejected])
-    frames, rest = run_part(None, frames)
-    results = np.vstack([results, rest])
-    return frames[:, :n], _parity(results, segment.outcome), _parity(results, segment.flag)
+                frames[:, :, rejected], results[:, rejected] = run(index, attempt, frames[:, :n, rejected])
+    frames, results = run(index, None, frames)
+    return frames[:, :n], _read(results, block.bits, block.circuit.early_results)
 
 
-def _parity(results: Array, indices: tuple[int, ...]) -> Array:
-    return np.asarray(np.logical_xor.reduce(results[list(indices)], axis=0))
-
-
-def run_cycle(protocol: Protocol, frames: Array, run: RunSegment) -> Array:
-    """Changes the frames in place. Gives [shot, block] = (visited, outcomes, stop + 1, flagged)."""
+def run_cycle(protocol: Protocol, frames: Array, run: RunPart) -> tuple[Array, Array]:
+    """Changes the frames in place. Gives the records as [bit, shot], and each shot's last block with results."""
     size = frames.shape[2]
-    going_to, previous = np.zeros(size, int), np.zeros(size, np.uint64)
-    seen = np.zeros((size, len(protocol.blocks), 4), np.uint64)
+    records, endings = np.zeros((protocol.offsets[-1], size), bool), np.zeros(size, np.int64)
+    # The shots that wait at each block, with their frames.
+    waiting: dict[int, list[tuple[Array, Array]]] = defaultdict(list, {0: [(np.arange(size), frames)]})
     for index, block in enumerate(protocol.blocks):
-        shots, bit = np.flatnonzero(going_to == index), 0
-        seen[shots, index, 0] = 1
-        inside = frames.take(shots, axis=2)
-        for step in block.steps:
-            if not len(shots):
-                break
-            inside, outcomes, flags = run(step.segment, inside)
-            seen[shots[outcomes], index, 1] |= np.uint64(1 << bit if step.row else 0)
-            bit += step.row != 0
-            leaving = flags | outcomes if block.on_outcome is not None else flags
-            if leaving.any():
-                gone = shots[leaving]
-                frames[:, :, gone], seen[gone, index, 2], seen[gone, index, 3] = (
-                    inside[:, :, leaving],
-                    bit,
-                    flags[leaving],
-                )
-                going_to[gone] = np.where(flags[leaving], step.on_flag, block.on_outcome or END)
-                shots, inside = shots[~leaving], inside.compress(~leaving, axis=2)
+        if not (parts := waiting.pop(index, None)):
+            continue
+        shots, inside = parts[0]
+        if len(parts) > 1:
+            shots, inside = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+        inside, bits = _run_block(index, block, inside, run)
+        for position, values in enumerate(bits, protocol.offsets[index]):
+            records[position, shots[values]] = True
+        if bits:
+            endings[shots] = index
+        going = protocol.route(index, records, shots)
+        for goto in {block.next, *(branch.goto for branch in block.branches)}:
+            if (leaving := going == goto).all():
+                waiting[goto].append((shots, inside))
+            elif leaving.any():
+                waiting[goto].append((shots[leaving], inside.compress(leaving, axis=2)))
+    for shots, inside in waiting[END]:
         frames[:, :, shots] = inside
-        repeated = block.ends_on_repeat & (seen[shots, index, 1] == previous[shots])
-        going_to[shots], previous[shots] = np.where(repeated, END, block.then), seen[shots, index, 1]
-    return seen
+    return records, endings
 
 
-def as_record(seen: list[list[int]]) -> Record:
-    return tuple(
-        Visit(block, outcomes, stop - 1, bool(flagged))
-        for block, (visited, outcomes, stop, flagged) in enumerate(seen)
-        if visited
-    )
+def as_records(records: Array, endings: Array) -> list[Record]:
+    return list(map(Record, gf2.from_matrix(records.T), endings.tolist()))
 
 
 class StimSampler:
@@ -99,45 +89,47 @@ class StimSampler:
     def __init__(self, protocol: Protocol, noise: Noise, decoder: Decoder, cycles: int, p: float) -> None:
         self.protocol, self.cycles, self.ideal = protocol, cycles, decoder.lookup.ideal
         self.correct = lru_cache(maxsize=2**16)(decoder.correct)
-        segments = {id(step.segment): step.segment for block in protocol.blocks for step in block.steps}
-        self.circuits = {key: noises.circuits(segment, noise, p) for key, segment in segments.items()}
+        circuits = {id(block.circuit): block.circuit for block in protocol.blocks}
+        self.parts = {key: placing.parts(circuit, noise, p) for key, circuit in circuits.items()}
         group = protocol.group
         tests = [pauli.mirror(operator, group.n) for operator in group.basis + group.logicals]
         self.tests = gf2.to_matrix(tests, 2 * group.n).astype(np.float32)
-        self.seconds_a_shot = 2.5e-8 * cycles * group.n * len(protocol.quiet_steps)
+        self.seconds_a_shot = 2.5e-8 * cycles * group.n * (1 + protocol.resources()["measurements"])
 
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
-        size = max(1024, 2**19 // self.protocol.group.n)
-        return sum(self.batch(min(size, shots - done), rng, stop)[0] for done in range(0, shots, size))
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, flips: Array = NO_FLIPS) -> int:
+        size, failures = max(1024, 2**19 // self.protocol.group.n), 0
+        for done in range(0, shots, size):
+            flipped, _ = self.batch(min(size, shots - done), rng, stop)
+            failures += int(flipped.any(axis=0).sum())
+            if len(flips):
+                flips += [*(flipped[basis::2].any(axis=0).sum() for basis in (0, 1)), *flipped.sum(axis=1, dtype=int)]
+        return failures
 
-    def batch(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> tuple[int, int]:
-        """The failures, and the operators measured in all."""
+    def batch(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> tuple[Array, int]:
+        """The flips of the logical operators as [operator, shot], and the number of operators measured in all."""
         measured = []
 
-        def run(segment: Segment, frames: Array) -> tuple[Array, Array, Array]:
-            measured.append(frames.shape[2] * bool(segment.outcome))
-
-            def run_part(attempt: int | None, frames: Array) -> tuple[Array, Array]:
-                circuit = self.circuits[id(segment)][attempt is None]
-                return propagate(circuit, frames, segment.width, int(rng.integers(2**63)))
-
-            return run_segment(segment, frames, self.protocol.tries, run_part)
+        def run(index: int, attempt: int | None, frames: Array) -> tuple[Array, Array]:
+            block = self.protocol.blocks[index]
+            measured.append(frames.shape[2] * len(block.outcomes) * (attempt is None))
+            part = self.parts[id(block.circuit)][attempt is None]
+            return propagate(part, frames, block.circuit.width, int(rng.integers(2**63)))
 
         n, m = self.protocol.group.n, self.protocol.group.m
         frames, memories = np.zeros((2, n, shots), bool), np.tile(BLANK, (shots, 1))
         for _ in range(self.cycles):
             if stop and stop.is_set():
                 break
-            seen = run_cycle(self.protocol, frames, run)
-            first, inverse = gf2.distinct_rows(np.hstack([seen.reshape(shots, -1).view(np.int64), memories]))
-            cases = zip(seen[first].tolist(), memories[first].tolist(), strict=True)
-            errors, kept = zip(*(self.correct(as_record(s), Memory(*memory)) for s, memory in cases), strict=True)
+            records, endings = run_cycle(self.protocol, frames, run)
+            first, inverse = gf2.distinct_rows(np.hstack([np.packbits(records, axis=0).T, memories.view(np.uint8)]))
+            cases = zip(as_records(records[:, first], endings[first]), memories[first].tolist(), strict=True)
+            errors, kept = zip(*(self.correct(record, Memory(*memory)) for record, memory in cases), strict=True)
             frames ^= self._frames(errors)[:, :, inverse]
             memories = np.array(kept, np.int64)[inverse]
         syndromes = self._flips(frames, slice(m)).T
         first, inverse = gf2.distinct_rows(syndromes)
         frames ^= self._frames(tuple(map(self.ideal.correction, gf2.from_matrix(syndromes[first]))))[:, :, inverse]
-        return int(self._flips(frames, slice(m, None)).any(axis=0).sum()), sum(measured)
+        return self._flips(frames, slice(m, None)), sum(measured)
 
     def _frames(self, errors: tuple[int, ...]) -> Array:
         n = self.protocol.group.n

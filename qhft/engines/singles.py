@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
+from qhft.decoders.compiled import Memory
 from qhft.engines.shots import Shot, replay
 
 
@@ -26,8 +27,9 @@ def follow(shot: Shot, lengths: Array) -> Singles:
     """Follows every lone fault, cycle by cycle, until one more cycle changes nothing."""
     gaps, rows, before = midpoints(lengths)[:, None], [], np.zeros(0)
     for cycles in range(1, shot.cycles + 1):
-        failed, travelled, _, state = replay(shot._replace(cycles=cycles), gaps)
-        rows.append((failed, state[:, 0].copy(), travelled - cycles * shot.clock.quiet))
+        ends, high = replay(shot._replace(cycles=cycles), gaps)
+        rows.append((ends["failed"], ends["syndrome"], ends["travelled"] - cycles * shot.clock.quiet))
+        state = np.column_stack([*(ends[name] for name in ("syndrome", "logical", *Memory._fields)), high])
         if np.array_equal(state, before):
             break
         before = state

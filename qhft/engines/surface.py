@@ -1,6 +1,7 @@
 """The yardstick: k rotated surface codes of distance 3, decoded by PyMatching."""
 
 import hashlib
+from dataclasses import dataclass
 from functools import cached_property
 from threading import Event
 from typing import Any
@@ -8,19 +9,19 @@ from typing import Any
 import numpy as np
 import stim
 
-from qhft.codes import group, pauli
-from qhft.engines.experiment import MAX_CYCLES, Sampler
-from qhft.errors import check_count
-from qhft.protocols import gadgets
+from qhft.codes import pauli, structure
+from qhft.codes.gf2 import Array
+from qhft.engines.shots import NO_FLIPS
+from qhft.engines.simulation import Sampler
+from qhft.protocols import gadgets, placing
 from qhft.protocols import noise as noises
-from qhft.protocols.export import product_text
-from qhft.protocols.layers import Gate, Layer, Segment
+from qhft.protocols.circuit import Circuit, Gate, Layer
 from qhft.protocols.noise import Noise
 
 DATA, CHECKS = 9, 8
 
 
-def _patch() -> tuple[Segment, list[gadgets.Factors]]:
+def _patch() -> tuple[Circuit, list[gadgets.Factors]]:
     """One round of Stim's generated circuit, and its stabilizers.
 
     X checks are prepared and measured in the X basis, as in qhft's own gadgets, so that neither side pays for H.
@@ -40,39 +41,40 @@ def _patch() -> tuple[Segment, list[gadgets.Factors]]:
     )
     pairs = [pair for step in steps for pair in Gate("CX", step).pairs]
     checks = [[("X" if a in xs else "Z", min(pair)) for pair in pairs if a in pair] for a in xs + zs]
-    return Segment(DATA, layers, ancillas=tuple(map(str, range(CHECKS)))), checks
+    return Circuit(DATA, layers, ancillas=tuple(map(str, range(CHECKS)))), checks
 
 
-class SurfaceYardstick:
-    """`k` separate distance-3 surface codes, one round a cycle. `run` takes it in place of an `Experiment`.
+@dataclass(eq=False)
+class SurfaceCodes:
+    k: int
+    noise: Noise
+    cycles: int
+    written_p = None
 
-    A shot starts and ends as any other, and fails if X or Z of any patch is flipped.
-    """
-
-    def __init__(self, k: int, *, noise: Noise | str = "internal", cycles: int = 1) -> None:
-        check_count("The number of surface codes", k, 1, 10**4)
-        check_count("The number of surface-code cycles", cycles, 1, MAX_CYCLES // 100)
-        self.k, self.noise, self.cycles = int(k), noises.as_noise(noise), int(cycles)
+    @property
+    def p_limit(self) -> float:
+        return noises.p_limit(self.noise)
 
     def circuit(self, p: float) -> stim.Circuit:
         """One patch, with both observables."""
-        noises.check_p(self.noise, p)
+        noises.check_p(p, self.p_limit)
         one_round, checks = _patch()
-        segments = [one_round]
+        circuits = [one_round]
         if self.noise.model == "phenomenological":
-            segments = [gadgets.ideal(DATA, check, False) for check in checks]
+            circuits = [gadgets.ideal(DATA, check, False).circuit for check in checks]
         supports = [sum(1 << (qubit + DATA * (letter == "Z")) for letter, qubit in check) for check in checks]
-        logicals = (pauli.to_stim(logical, DATA) for logical in group.logical_pairs(supports, DATA))
+        logicals = (pauli.to_stim(logical, DATA) for logical in structure.logical_pairs(supports, DATA))
         pairs = [
-            product_text(logical, f"*{letter}{DATA + CHECKS}") for letter, logical in zip("XZ", logicals, strict=True)
+            pauli.product_text(logical, f"*{letter}{DATA + CHECKS}")
+            for letter, logical in zip("XZ", logicals, strict=True)
         ]
         observables = f"MPP {' '.join(pairs)}\nOBSERVABLE_INCLUDE(0) rec[-2]\nOBSERVABLE_INCLUDE(1) rec[-1]"
         perfect = "MPP " + " ".join("*".join(f"{letter}{qubit}" for letter, qubit in check) for check in checks)
         changes = [f"DETECTOR rec[{j - CHECKS}] rec[{j - 2 * CHECKS}]" for j in range(CHECKS)]
         cycle = [
             text
-            for segment in (Segment(DATA, (Layer("input"),)), *segments)
-            for text in noises.layer_texts(segment, self.noise, float(p))
+            for circuit in (Circuit(DATA, (Layer("input"),)), *circuits)
+            for text in placing.layer_texts(circuit, self.noise, float(p))
         ]
         lines = [
             observables,
@@ -88,7 +90,7 @@ class SurfaceYardstick:
         return stim.Circuit("\n".join(lines))
 
     @property
-    def _metadata(self) -> dict[str, Any]:
+    def metadata(self) -> dict[str, Any]:
         sizes = {"n": DATA * self.k, "k": self.k, "qubits": (DATA + CHECKS) * self.k, "cycles": self.cycles}
         return {
             "code": "surface:3",
@@ -99,10 +101,10 @@ class SurfaceYardstick:
         }
 
     @cached_property
-    def _fingerprint(self) -> str:
-        return hashlib.sha256(str(self.circuit(noises.p_limit(self.noise) / 2)).encode()).hexdigest()
+    def fingerprint(self) -> str:
+        return hashlib.sha256(str(self.circuit(self.p_limit / 2)).encode()).hexdigest()
 
-    def _sampler(self, p: float, engine: str) -> Sampler:
+    def sampler(self, p: float, engine: str) -> Sampler:
         return _MatchingSampler(self.circuit(p), self.k, self.cycles)
 
 
@@ -115,7 +117,7 @@ class _MatchingSampler:
         self.model = circuit.detector_error_model(decompose_errors=True)
         self.seconds_a_shot = 1e-7 * k * (cycles + 1)
 
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> int:
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, flips: Array = NO_FLIPS) -> int:
         import pymatching
 
         if not self.model.num_errors:
@@ -124,8 +126,8 @@ class _MatchingSampler:
         sampler = self.circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
         size, failures = max(1, 2**22 // (self.k * self.circuit.num_detectors)), 0
         for done in range(0, shots, size):
-            events, flips = sampler.sample(min(size, shots - done) * self.k, separate_observables=True, bit_packed=True)
+            events, wrong = sampler.sample(min(size, shots - done) * self.k, separate_observables=True, bit_packed=True)
             seen = events.any(axis=1)
-            flips[seen] ^= matching.decode_batch(events[seen], bit_packed_shots=True, bit_packed_predictions=True)
-            failures += int(flips.reshape(-1, self.k).any(axis=1).sum())
+            wrong[seen] ^= matching.decode_batch(events[seen], bit_packed_shots=True, bit_packed_predictions=True)
+            failures += int(wrong.reshape(-1, self.k).any(axis=1).sum())
         return failures

@@ -1,34 +1,22 @@
-"""One cycle of any protocol, compiled: jump from fault to fault and add up their effects.
+"""One cycle of any protocol, compiled.
 
-The data error is a syndrome, one word of logical flips, and an array `high` of any further words.
+The walk never looks at a gate. On entering a line it looks up what the line would read if no fault struck, from the
+syndrome of the data. Then it jumps from fault to fault and XORs in each one's effect, until the line ends or a fault
+lies beyond a test that already holds. The first test that holds gives the next line.
+
+The data error is a syndrome, one word of logical flips, and the array `high` of any further words.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.faults.effects import DISCARDABLE, REJECTS
-from qhft.faults.table import (
-    EARLIER,
-    ENDS_ON_REPEAT,
-    FLAGS,
-    GUIDE,
-    LOGICAL,
-    ON_OUTCOME,
-    OUTCOMES,
-    PREPARATION_END,
-    PREPARATION_START,
-    RETRY,
-    STEP_END,
-    SYNDROME,
-    THEN,
-    WATCH,
-    Clock,
-    Machine,
-)
-from qhft.jit import inlined, trailing_zeros
+from qhft.faults.fault_table import Clock, Machine, Maps
+from qhft.jit import inlined, signed, trailing_zeros, unsigned
 from qhft.protocols.protocol import END
+
+VISIT = np.dtype([("line", np.int64), ("bits", np.int64)])
 
 
 class Source(NamedTuple):
@@ -43,6 +31,20 @@ def chosen(gaps: Array) -> Source:
     return Source(np.ascontiguousarray(gaps, float), np.random.default_rng(0), False)
 
 
+class Scratch(NamedTuple):
+    """Working arrays, made once so that a shot allocates nothing."""
+
+    high: Array
+    held: Array  # as `high`, for faults in a preparation that may yet be discarded
+    trail: Array  # the record: the lines of this cycle that read anything but zeros
+    answer: Array  # of a decoder that is a Python function
+
+
+def make_scratch(machine: Machine) -> Scratch:
+    high, held, answer = (np.zeros(machine.high.shape[1] + more, np.int64) for more in (0, 0, 2))
+    return Scratch(high, held, np.zeros(len(machine.lines) + 1, VISIT), answer)
+
+
 class Cursor(NamedTuple):
     ahead: float  # the distance to the next fault
     next_gap: int
@@ -52,87 +54,74 @@ class Cursor(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The results of the whole block if no more faults strike, and the data error."""
+    """What the whole line reads if no more faults strike, and the data error."""
 
-    outcomes: int
-    flags: int
+    bits: int
+    tests: int
     syndrome: int
     logical: int
 
 
 class Seen(NamedTuple):
-    """What the controller saw in a cycle."""
-
-    digest: int  # of the whole record
-    noisy: bool  # whether any outcome or flag was 1
-    block: int  # the last one
-    outcomes: int  # of that block
-    flag: int  # `exit_code` of a raised flag, or 0
+    visits: int  # the length of the trail, which is 0 after a quiet cycle
+    ending: int  # the last block with results
 
 
 @inlined
-def exit_code(block: Any, stop: Any, flagged: Any) -> Any:
-    return 1 + flagged + 2 * (stop + 1) + 256 * block
-
-
-@inlined
-def digest(before: Any, word: Any, context: Any) -> Any:
-    """A 64-bit hash, one to one in `word`: records that differ only in their last outcomes never collide."""
-    mixed = (np.uint64(before) * np.uint64(0xBF58476D1CE4E5B9) ^ np.uint64(word)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = ((mixed ^ mixed >> np.uint64(32)) + np.uint64(context)) * np.uint64(0xD6E8FEB86659FD93)
-    return np.int64(mixed ^ mixed >> np.uint64(29))
-
-
-@inlined
-def linear(tables: Array, block: Any, word: Any) -> Any:
-    image = tables[block, 0, word & 255]
-    for byte in range(1, tables.shape[1]):
-        image ^= tables[block, byte, word >> 8 * byte & 255]
+def read(maps: Maps, number: int, trail: Array, visits: int) -> int:
+    """Applies a linear map to the record."""
+    image = signed(0)
+    for visit in range(visits):
+        table, bits = unsigned(maps.table_of[unsigned(number), unsigned(trail[visit]["line"])]), trail[visit]["bits"]
+        for byte in range(maps.tables.shape[1]):
+            image ^= maps.tables[table, byte, bits >> 8 * byte & 255]
     return image
 
 
 @inlined
-def add_high(high: Array, table: Array, row: Any, first: Any) -> None:
-    for word in range(len(high)):
-        high[word] ^= table[row, first + word]
+def add_words(target: Array, table: Array, row: int) -> None:
+    for word in range(len(target)):
+        target[word] ^= table[row, word]
 
 
 @inlined
-def _locate(machine: Machine, clock: Clock, block: Any, at: float) -> Any:
-    effect = np.uint64(clock.guide[np.uint64(machine.blocks[block, GUIDE] + int(at * clock.spans[block, 1]))])
+def _locate(machine: Machine, clock: Clock, line: int, at: float) -> int:
+    slice_number = machine.lines[line]["guide"] + int(at * clock.spans[line]["slices_a_length"])
+    effect = unsigned(clock.guide[unsigned(slice_number)])
     while clock.ends[effect] <= at:
-        effect += np.uint64(1)
+        effect += unsigned(1)
     return effect
 
 
 @inlined
-def _gap(source: Source, index: Any, end: Any) -> Any:
+def _gap(source: Source, index: int, end: int) -> float:
     if index < end:
-        return source.gaps[index]
+        return float(source.gaps[unsigned(index)])
     return source.rng.standard_exponential() if source.endless else np.inf
 
 
 @inlined
-def start(source: Source, first: Any, count: Any) -> Cursor:
+def start(source: Source, first: int, count: int) -> Cursor:
     """A shot whose faults are `count` gaps from `first` on."""
     return Cursor(_gap(source, first, first + count), first + 1, first + count, -1, 0.0)
 
 
 @inlined
-def _strike(effects: Array, effect: Any, frame: Frame, high: Array) -> Frame:
-    add_high(high, effects, effect, LOGICAL + 1)
+def _strike(machine: Machine, index: int, frame: Frame, high: Array) -> Frame:
+    add_words(high, machine.high, index)
+    effect = machine.effects[index]
     return Frame(
-        frame.outcomes ^ effects[effect, OUTCOMES],
-        frame.flags ^ effects[effect, FLAGS],
-        frame.syndrome ^ effects[effect, SYNDROME],
-        frame.logical ^ effects[effect, LOGICAL],
+        frame.bits ^ effect["bits"],
+        frame.tests ^ effect["tests"],
+        frame.syndrome ^ effect["syndrome"],
+        frame.logical ^ effect["logical"],
     )
 
 
 @inlined
-def _next_fault(source: Source, cursor: Cursor, effect: Any) -> Cursor:
+def _next_fault(source: Source, cursor: Cursor, effect: int) -> Cursor:
     ahead, gap, end_gap, _, travelled = cursor
-    return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, int(np.int64(effect)), travelled)
+    return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, signed(effect), travelled)
 
 
 @inlined
@@ -141,72 +130,82 @@ def moved(cursor: Cursor, ahead: float, distance: float) -> Cursor:
 
 
 @inlined
-def _prepare_cat(
-    machine: Machine, clock: Clock, source: Source, cursor: Cursor, block: Any, bit: Any, frame: Frame, scratch: Array
+def _prepare(
+    machine: Machine,
+    clock: Clock,
+    source: Source,
+    cursor: Cursor,
+    line: int,
+    retry: int,
+    frame: Frame,
+    scratch: Scratch,
 ) -> tuple[Cursor, Frame]:
-    """What strikes the data stays. What strikes the cat is held back until the cat is accepted."""
-    effects, attempt = machine.effects, 1
-    begin, finish = clock.marks[block, bit, PREPARATION_START], clock.marks[block, bit, PREPARATION_END]
+    """What strikes the data stays. What strikes the ancillas is held back until their preparation is accepted."""
+    begin, finish, attempt = clock.retries[retry]["begin"], clock.retries[retry]["finish"], 1
     while True:
-        held, rejected = Frame(0, 0, 0, 0), 0
-        for word in range(scratch.shape[1]):
-            scratch[1, word] = 0
+        held, checks = Frame(0, 0, 0, 0), 0
+        for word in range(len(scratch.held)):
+            scratch.held[word] = 0
         while cursor.ahead < finish:
-            effect = _locate(machine, clock, block, cursor.ahead)
-            rejected ^= effects[effect, RETRY] & REJECTS
-            if effects[effect, RETRY] & DISCARDABLE:
-                held = _strike(effects, effect, held, scratch[1])
+            effect = _locate(machine, clock, line, cursor.ahead)
+            checks ^= machine.effects[effect]["checks"]
+            if machine.effects[effect]["is_discardable"]:
+                held = _strike(machine, effect, held, scratch.held)
             else:
-                frame = _strike(effects, effect, frame, scratch[0])
+                frame = _strike(machine, effect, frame, scratch.high)
             cursor = _next_fault(source, cursor, effect)
-        if not rejected or attempt == machine.tries:
-            add_high(scratch[0], scratch, 1, 0)
-            outcomes, flags, syndrome, logical = frame
-            return cursor, Frame(outcomes ^ held.outcomes, flags, syndrome ^ held.syndrome, logical ^ held.logical)
+        if not checks or attempt == machine.tries[retry]:
+            for word in range(len(scratch.held)):
+                scratch.high[word] ^= scratch.held[word]
+            bits, tests, syndrome, logical = frame
+            return cursor, Frame(bits ^ held.bits, tests ^ held.tests, syndrome ^ held.syndrome, logical ^ held.logical)
         cursor, attempt = moved(cursor, begin + (cursor.ahead - finish), finish - begin), attempt + 1
 
 
 @inlined
-def _run_block(
-    machine: Machine, clock: Clock, source: Source, cursor: Cursor, block: Any, frame: Frame, scratch: Array
+def _run_line(
+    machine: Machine, clock: Clock, source: Source, cursor: Cursor, line: int, frame: Frame, scratch: Scratch
 ) -> tuple[Cursor, Frame]:
-    """Applies the faults up to the end of the block, or of the measurement at which it branches."""
-    effects, watch = machine.effects, machine.blocks[block, WATCH]
-    while cursor.ahead < clock.spans[block, 0]:
-        effect = _locate(machine, clock, block, cursor.ahead)
-        if (frame.flags | frame.outcomes & watch) & effects[effect, EARLIER]:
+    """Applies the faults up to the end of the line, or of the block after which it branches."""
+    while cursor.ahead < clock.spans[line]["length"]:
+        effect = _locate(machine, clock, line, cursor.ahead)
+        if frame.tests & machine.effects[effect]["earlier"]:
             break
-        retry = effects[effect, RETRY]
+        retry = machine.effects[effect]["retry"]
         if retry:
-            cursor, frame = _prepare_cat(machine, clock, source, cursor, block, retry >> 8, frame, scratch)
+            cursor, frame = _prepare(machine, clock, source, cursor, line, retry, frame, scratch)
         else:
-            cursor, frame = _next_fault(source, cursor, effect), _strike(effects, effect, frame, scratch[0])
+            cursor, frame = _next_fault(source, cursor, effect), _strike(machine, effect, frame, scratch.high)
     return cursor, frame
 
 
 @inlined
 def run_cycle(
-    machine: Machine, clock: Clock, source: Source, cursor: Cursor, syndrome: Any, logical: Any, scratch: Array
-) -> tuple[Cursor, Any, Any, Seen]:
-    """`scratch[0]` is `high`, and `scratch[1]` is room of the same size."""
-    blocks = machine.blocks
-    zero: Any = np.int64(0)  # a literal 0 would have Numba compile every callee twice
-    block = record = previous = flag = noisy = zero
-    while True:
-        frame = Frame(linear(machine.images, block, syndrome), 0, syndrome, logical)
-        cursor, (outcomes, flags, syndrome, logical) = _run_block(machine, clock, source, cursor, block, frame, scratch)
-        stop, flagged, following, length = -1, 0, blocks[block, THEN], clock.spans[block, 0]
-        trigger = flags | outcomes & blocks[block, WATCH]
-        if trigger:
-            stop = trailing_zeros(trigger)
-            flagged, length = flags >> stop & 1, clock.marks[block, stop, STEP_END]
-            outcomes &= (2 << stop) - 1
-            following = machine.on_flag[block, stop] if flagged else blocks[block, ON_OUTCOME]
-            flag = exit_code(block, stop, flagged) * flagged
-        elif blocks[block, ENDS_ON_REPEAT] and outcomes == previous:
-            following = END
+    machine: Machine, clock: Clock, source: Source, cursor: Cursor, syndrome: int, logical: int, scratch: Scratch
+) -> tuple[Cursor, int, int, Seen]:
+    following = visits = ending = signed(0)
+    while following != END:
+        line, bits, tests = unsigned(following), signed(0), signed(0)
+        for byte in range(machine.images.shape[1]):
+            image = machine.images[line, byte, syndrome >> 8 * byte & 255]
+            bits, tests = bits ^ image["bits"], tests ^ image["tests"]
+        if machine.lines[line]["is_linked"]:
+            tests ^= read(machine.links, following, scratch.trail, visits)
+        frame = Frame(bits, tests, syndrome, logical)
+        cursor, (bits, tests, syndrome, logical) = _run_line(machine, clock, source, cursor, line, frame, scratch)
+
+        visit = scratch.trail[unsigned(visits)]
+        visit["line"] = following
+        if tests:
+            test = unsigned(trailing_zeros(tests))
+            taken, length = machine.exits[line, test], clock.exits_at[line, test]
+            bits, following, last = bits & taken["heard"], taken["goto"], taken["ending"]
+        else:
+            length, following, last = (
+                clock.spans[line]["length"],
+                machine.lines[line]["next"],
+                machine.lines[line]["ending"],
+            )
         cursor = moved(cursor, cursor.ahead - length, length)
-        record, noisy = digest(record, outcomes, exit_code(block, stop, flagged)), noisy | outcomes | flagged
-        if following == END:
-            return cursor, syndrome, logical, Seen(record, noisy != 0, block, outcomes, flag)
-        block, previous = following, outcomes
+        visit["bits"], visits, ending = bits, visits + (bits != 0), max(ending, last)
+    return cursor, syndrome, logical, Seen(visits, ending)

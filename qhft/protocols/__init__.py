@@ -1,1 +1,1 @@
-"""Sequences compiled into Stim segments and the branches between them."""
+"""Protocols: blocks of Clifford circuits, the branches between them, and their noise."""

@@ -1,24 +1,38 @@
-"""From a scheme and a gadget to a protocol."""
+"""From a built-in scheme and a gadget to an ordinary protocol, with a block for each measurement."""
 
+from dataclasses import replace
 from functools import lru_cache
-
-import stim
+from itertools import accumulate
+from typing import NamedTuple
 
 from qhft.codes import pauli
-from qhft.codes.stabilizers import Stabilizers
+from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable
 from qhft.protocols import orders
-from qhft.protocols.gadgets import GADGETS
-from qhft.protocols.layers import Gate, Layer, Segment
-from qhft.protocols.protocol import END, MAX_BLOCK, Block, Protocol, Step
-from qhft.sequences.schemes import Order, Scheme
+from qhft.protocols.circuit import Circuit, Gate, Layer, to_stim
+from qhft.protocols.gadgets import GADGETS, Gadget
+from qhft.protocols.protocol import END, WORD, Bit, Block, Branch, Protocol
+from qhft.sequences.schemes import Order, SequenceScheme
 
 SHOR_ROUNDS = 4
 _ORDER_FINDERS = {"flag": orders.find_order, "cat": orders.find_cat_order}
 
 
+class Step(NamedTuple):
+    gadget: Gadget
+    row: int = 0  # the group element it measures; 0 for a layer of H
+    order: Order = ()  # of its data gates
+    rotated: bool = False  # the data is under a layer of H when it ends
+
+
+class Compiled(NamedTuple):
+    protocol: Protocol
+    steps: list[Step]  # of one pass through the sequence
+    follow_up: list[Step]
+
+
 @lru_cache(maxsize=256)
-def _measurement(group: Stabilizers, row: int, gadget: str, order: Order | None) -> Step:
+def _measurement(group: StabilizerGroup, row: int, gadget: str, order: Order | None) -> Step:
     letter = {error // 3: pauli.LETTERS[error % 3] for error in pauli.factors(group.operator(row), group.n)}
     if order is None and gadget in _ORDER_FINDERS:
         order = _ORDER_FINDERS[gadget](group, row)
@@ -27,61 +41,100 @@ def _measurement(group: Stabilizers, row: int, gadget: str, order: Order | None)
     return Step(GADGETS[gadget](group.n, factors, group.element(row).sign == -1), row, order)
 
 
-def _round(group: Stabilizers, rows: tuple[int, ...], gadget: str, chosen: dict[int, Order]) -> list[Step]:
+def _round(group: StabilizerGroup, rows: tuple[int, ...], gadget: str, chosen: dict[int, Order]) -> list[Step]:
     return [_measurement(group, row, gadget, chosen.get(i)) for i, row in enumerate(rows)]
 
 
-def _reused(scheme: Scheme, steps: list[Step], hadamards: Segment) -> list[Step]:
-    """The second half as the segments of the first, between two layers of H."""
-    sequence, half = scheme.sequence, len(steps) // 2
-    group = sequence.code._group
-    if scheme._control != "fixed" or not sequence.is_mirror_symmetric:
+def _hadamards(n: int) -> Gate:
+    return Gate("H", tuple(range(n)))
+
+
+def _turn(n: int, *, rotated: bool) -> Step:
+    return Step(Gadget(Circuit(n, (Layer("gate", (_hadamards(n),)),)), ()), rotated=rotated)
+
+
+def _reused(scheme: SequenceScheme, steps: list[Step]) -> list[Step]:
+    """The second half as the circuits of the first, between two layers of H."""
+    group, half = scheme.group, len(steps) // 2
+    if scheme.rule != "fixed" or not scheme.sequence.is_mirror_symmetric:
         raise NotApplicable(
-            f"Hadamard reuse needs a fixed, mirror-symmetric sequence, and `{sequence.name}` is not one. "
+            f"Hadamard reuse needs a fixed, mirror-symmetric sequence, and `{scheme.name}` is not one. "
             "Use `minimal` or `cyclic` on a Hamming code."
         )
     second = []
     for first, own in zip(steps[:half], steps[half:], strict=False):
-        if group.element(first.row).after(stim.Circuit(hadamards.gates[0].text())) != group.element(own.row):
+        if group.element(first.row).after(to_stim([_hadamards(group.n)])) != group.element(own.row):
             raise NotApplicable("Hadamard reuse needs signs that H preserves. Write the generators with sign +.")
         second.append(first._replace(row=own.row, rotated=True))
-    return [*steps[:half], Step(hadamards, rotated=True), *second, Step(hadamards), *steps[: len(steps) % 2]]
+    return [
+        *steps[:half],
+        _turn(group.n, rotated=True),
+        *second,
+        _turn(group.n, rotated=False),
+        *steps[: len(steps) % 2],
+    ]
 
 
-def compile_protocol(scheme: Scheme, gadget: str, *, reuse: bool, tries: int) -> Protocol:
-    group = scheme.sequence.code._group
-    n, control = group.n, scheme._control
-    start = Step(Segment(n, (Layer("input"),)))
-    hadamards = Segment(n, (Layer("gate", (Gate("H", tuple(range(n))),)),))
-    steps = _round(group, scheme.sequence._rows, gadget, scheme._orders)
-    if reuse:
-        steps = _reused(scheme, steps, hadamards)
-    if control.startswith("repeat"):
-        lines = [steps] * SHOR_ROUNDS
-    else:
-        lines = [steps[i : i + MAX_BLOCK] for i in range(0, len(steps), MAX_BLOCK)]
-    if len(steps) > MAX_BLOCK and control != "fixed":
-        raise NotApplicable(f"`{scheme.sequence.name}` is past its limit of {MAX_BLOCK} measurements. Use `minimal`.")
+def input_block(n: int, name: str = "input") -> Block:
+    return Block(name, Circuit(n, (Layer("input"),)), next=1)
 
-    # The follow-up round comes after the main blocks; its twin after it first takes the H layer off.
-    follow_up = len(lines)
-    blocks = []
-    for index, line in enumerate(lines):
-        routed = [s._replace(on_flag=follow_up + s.rotated) if s.segment.flag else s for s in line]
-        blocks.append(
-            Block(
-                (start, *routed) if index == 0 else tuple(routed),
-                then=index + 1 if index + 1 < len(lines) else END,
-                on_outcome=follow_up if control == "adaptive" else None,
-                ends_on_repeat=control == "repeat-early" or (control == "repeat" and index > 0),
-                reading="columns" if control == "fixed" else "halves" if control == "halves" else "syndrome",
-            )
+
+def _blocks(steps: list[Step], prefix: str, tries: int) -> list[Block]:
+    """Named m1, m2, ... after the prefix, and h1, h2 for layers of H."""
+    blocks, counts = [], {"m": 0, "h": 0}
+    for (circuit, outcome, flag, check), row, _, rotated in steps:
+        letter = "m" if row else "h"
+        counts[letter] += 1
+        bits = [Bit(results, reads) for results, reads in ((outcome, row), (flag, 0)) if results]
+        block = Block(
+            f"{prefix}{letter}{counts[letter]}", circuit, tuple(bits), frame=(_hadamards(circuit.n),) * rotated
         )
-    if control == "adaptive" or any(step.segment.flag for step in steps):
-        rows = scheme._follow_up or tuple(group.generator_rows)
+        blocks.append(replace(block, checks=(Bit(check),), tries=tries) if check else block)
+    return blocks
+
+
+def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: int) -> Compiled:
+    group, repeats = scheme.group, scheme.rule.startswith("repeat")
+    steps = _round(group, scheme.sequence.rows, gadget, scheme.orders)
+    if repeats and len(steps) >= WORD:
+        raise NotApplicable(f"`{scheme.name}` is past its limit of {WORD - 1} generators. Use `minimal`.")
+    if reuse:
+        steps = _reused(scheme, steps)
+    parts = [_blocks(steps, f"r{i + 1}" * repeats, tries) for i in range(SHOR_ROUNDS if repeats else 1)]
+    passes, follow_up = len(parts), []
+    if scheme.rule == "adaptive" or any(step.gadget.flag for step in steps):
         # A flag here would have nowhere to lead.
-        last = _round(group, rows, "bare" if gadget == "flag" else gadget, scheme._follow_up_orders)
-        blocks.append(Block(tuple(last)))
-        if reuse:
-            blocks.append(Block((Step(hadamards), *last)))
-    return Protocol(group, tuple(blocks), tries)
+        unflagged = "bare" if gadget == "flag" else gadget
+        follow_up = _round(group, scheme.follow_up or tuple(group.generator_rows), unflagged, scheme.follow_up_orders)
+        # A flag raised between the layers of H leads here first, to take the H off.
+        parts += [_blocks([_turn(group.n, rotated=False)], "f", tries)] * reuse + [_blocks(follow_up, "f", tries)]
+
+    blocks = [input_block(group.n), *(block for part in parts for block in part)]
+    starts = list(accumulate(map(len, parts), initial=1))
+    rounds = tuple(map(range, starts, starts[1:]))
+    unlinked = Protocol(scheme.name, group, tuple(blocks), rounds)
+    for number, indices in enumerate(rounds):
+        for index in indices:
+            branches = _branches(unlinked, scheme.rule, number, index) if number < passes else ()
+            # Shor's first round always leads to a second, and the layer of H to the follow-up round.
+            runs_on = (scheme.rule == "repeat" and number == 0) or passes <= number < len(rounds) - 1
+            following = index + 1 if index != indices[-1] or runs_on else END
+            blocks[index] = replace(blocks[index], branches=branches, next=following)
+    return Compiled(replace(unlinked, blocks=tuple(blocks)), steps, follow_up)
+
+
+def _branches(protocol: Protocol, rule: str, number: int, index: int) -> tuple[Branch, ...]:
+    """After a block of round `number`. A block's outcome is its first bit, and its flag the second."""
+    block, rounds, offsets = protocol.blocks[index], protocol.rounds, protocol.offsets
+    branches = []
+    if block.flags:
+        branches.append(Branch((2 << offsets[index],), rounds[-2 if block.frame else -1][0], "flag"))
+    if rule == "adaptive":
+        branches.append(Branch((1 << offsets[index],), rounds[-1][0], "outcome"))
+    decides = rule == "repeat-early" or (rule == "repeat" and number > 0)
+    if decides and index == rounds[number][-1] and number + 1 < SHOR_ROUNDS:
+        # The first round is compared with zeros.
+        before = [1 << offsets[i] for i in rounds[number - 1]] if number else [0] * len(rounds[0])
+        changes = tuple(1 << offsets[i] | old for i, old in zip(rounds[number], before, strict=True))
+        branches.append(Branch(changes, index + 1, "change"))
+    return tuple(branches)

@@ -2,32 +2,42 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
-from qhft.protocols.layers import Gate, Layer, Segment
+from qhft.protocols.circuit import Circuit, Gate, Layer
 
 # The operator's factors in the order of their gates, as (letter, qubit).
 Factors = list[tuple[str, int]]
+
+
+class Gadget(NamedTuple):
+    """A circuit, and the results whose parities are its outcome, its flag and the check of its preparation."""
+
+    circuit: Circuit
+    outcome: tuple[int, ...]
+    flag: tuple[int, ...] = ()
+    check: tuple[int, ...] = ()
 
 
 def _step(name: str, *qubits: int) -> Layer:
     return Layer("gate", (Gate(name, qubits),))
 
 
-def ideal(n: int, factors: Factors, negative: bool) -> Segment:
+def ideal(n: int, factors: Factors, negative: bool) -> Gadget:
     product = Gate("MPP", tuple(q for _, q in factors), "".join(p for p, _ in factors), negative)
-    return Segment(n, (Layer("measure", (product,)),), outcome=(0,))
+    return Gadget(Circuit(n, (Layer("measure", (product,)),)), outcome=(0,))
 
 
-def bare(n: int, factors: Factors, negative: bool) -> Segment:
+def bare(n: int, factors: Factors, negative: bool) -> Gadget:
     layers = (
         Layer("prepare", (Gate("RX", (n,)),)),
         *(_step(f"C{p}", n, q) for p, q in factors),
         Layer("measure", (Gate("MX", (n,), inverted=negative),)),
     )
-    return Segment(n, layers, outcome=(0,), ancillas=("a",))
+    return Gadget(Circuit(n, layers, ancillas=("a",)), outcome=(0,))
 
 
-def flag(n: int, factors: Factors, negative: bool) -> Segment:
+def flag(n: int, factors: Factors, negative: bool) -> Gadget:
     if len(factors) < 2:
         return bare(n, factors, negative)
     first, *middle, last = (_step(f"C{p}", n, q) for p, q in factors)
@@ -37,10 +47,10 @@ def flag(n: int, factors: Factors, negative: bool) -> Segment:
         *(first, couple, *middle, couple, last),
         Layer("measure", (Gate("MX", (n,), inverted=negative), Gate("M", (n + 1,)))),
     )
-    return Segment(n, layers, outcome=(0,), flag=(1,), ancillas=("a", "f"))
+    return Gadget(Circuit(n, layers, ancillas=("a", "f")), outcome=(0,), flag=(1,))
 
 
-def cat(n: int, factors: Factors, negative: bool) -> Segment:
+def cat(n: int, factors: Factors, negative: bool) -> Gadget:
     """X on the root spreads to it and to every later target but never to the first, so the check sees it."""
     if len(factors) < 2:
         return bare(n, factors, negative)
@@ -61,13 +71,13 @@ def cat(n: int, factors: Factors, negative: bool) -> Segment:
     )
     numbers = tuple(range(1, len(factors) + 1))
     names = (*(f"c{i}" for i in numbers), "v")
-    return Segment(n, preparation + use, numbers, check=(0,), preparation=len(preparation), ancillas=names)
+    return Gadget(Circuit(n, preparation + use, len(preparation), names), outcome=numbers, check=(0,))
 
 
-GADGETS: dict[str, Callable[[int, Factors, bool], Segment]] = {"ideal": ideal, "bare": bare, "flag": flag, "cat": cat}
+GADGETS: dict[str, Callable[[int, Factors, bool], Gadget]] = {"ideal": ideal, "bare": bare, "flag": flag, "cat": cat}
 
 
 @cache
 def two_qubit_gates(gadget: str, weight: int) -> int:
-    segment = GADGETS[gadget](weight, [("X", qubit) for qubit in range(weight)], False)
-    return sum(len(gate.pairs) for gate in segment.gates)
+    circuit = GADGETS[gadget](weight, [("X", qubit) for qubit in range(weight)], False).circuit
+    return sum(len(gate.pairs) for gate in circuit.gates)

@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 
 from qhft.codes import pauli
-from qhft.codes.stabilizers import Stabilizers
+from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable
 from qhft.sequences.schemes import Order
 
@@ -16,7 +16,7 @@ class NoFlagOrder(NotApplicable):
     """An operator cannot be measured with one flag."""
 
 
-def hook_errors(group: Stabilizers, row: int, order: Order) -> Iterator[int]:
+def hook_errors(group: StabilizerGroup, row: int, order: Order) -> Iterator[int]:
     """What one fault that raises the flag can leave on the data, up to the operator itself."""
     factor = {error // 3: error for error in pauli.factors(group.operator(row), group.n)}
     yield 0
@@ -27,13 +27,13 @@ def hook_errors(group: Stabilizers, row: int, order: Order) -> Iterator[int]:
         prefix ^= pauli.single(factor[qubit], group.n)
 
 
-def is_valid(group: Stabilizers, row: int, order: Order) -> bool:
+def is_valid(group: StabilizerGroup, row: int, order: Order) -> bool:
     """Whether inequivalent hook errors have different syndromes."""
     signatures = {group.signature(error) for error in hook_errors(group, row, order)}
     return len({signature % 2**group.m for signature in signatures}) == len(signatures)
 
 
-def find_order(group: Stabilizers, row: int, seed: int = 0) -> Order:
+def find_order(group: StabilizerGroup, row: int, seed: int = 0) -> Order:
     """An order for `flag`."""
     order, exhausted = _restarting(group, row, seed, any_pauli=True)
     if order is None:
@@ -45,13 +45,13 @@ def find_order(group: Stabilizers, row: int, seed: int = 0) -> Order:
     return order
 
 
-def find_cat_order(group: Stabilizers, row: int) -> Order | None:
+def find_cat_order(group: StabilizerGroup, row: int) -> Order | None:
     """`cat` is fault tolerant in any order. In this one, two faults that hide each other from its check
     still leave an error with a syndrome, since no two prefixes share one."""
     return _restarting(group, row, 0, any_pauli=False)[0]
 
 
-def _restarting(group: Stabilizers, row: int, seed: int, any_pauli: bool) -> tuple[Order | None, bool]:
+def _restarting(group: StabilizerGroup, row: int, seed: int, any_pauli: bool) -> tuple[Order | None, bool]:
     """Depth-first search from ascending order, then from shuffles. The same on every run."""
     factors, rng = list(pauli.factors(group.operator(row), group.n)), random.Random(seed)
     # Up to weight 8, every order can be tried.
@@ -66,7 +66,7 @@ def _restarting(group: Stabilizers, row: int, seed: int, any_pauli: bool) -> tup
     return None, False
 
 
-def _search(group: Stabilizers, factors: list[int], budget: int, any_pauli: bool) -> tuple[Order | None, bool]:
+def _search(group: StabilizerGroup, factors: list[int], budget: int, any_pauli: bool) -> tuple[Order | None, bool]:
     """An order, if one turned up; and whether every order was tried."""
     signatures, mask = group.signatures, 2**group.m - 1
     left, seen, prefix, candidate = list(factors), {0: 0}, 0, 0

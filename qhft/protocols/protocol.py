@@ -1,98 +1,193 @@
-"""A protocol is data: blocks of Stim segments, and the branches between them."""
+"""A protocol is data: blocks of Clifford circuits, and the branches between them.
 
-from dataclasses import dataclass
+What the controller hears in a cycle is one integer, the *record*. Each block owns some of its bits. A bit is 1 where
+a result differs from its noiseless value, and the bits of a block that did not run are 0. A parity of results is a
+mask over the record.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from itertools import accumulate
+from typing import NamedTuple
 
-from qhft.codes.stabilizers import Stabilizers
-from qhft.protocols.layers import Segment
-from qhft.sequences.schemes import Order
+import numpy as np
+
+from qhft.codes import gf2
+from qhft.codes.gf2 import Array
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.protocols.circuit import Circuit, Gate
 
 END = -1
-# The outcomes of a block fit in one machine word.
-MAX_BLOCK = 64
+# A block's bits fit in one machine word, and so do the parities that its branches test.
+WORD = 64
+MAX_CHECKS = 32
+MAX_TRIES = 20
 
 
-class Step(NamedTuple):
-    segment: Segment
-    row: int = 0  # the group element it measures; 0 for input noise and Hadamard layers
-    order: Order = ()  # of its data gates
-    rotated: bool = False  # the data is under a layer of H when it ends
-    on_flag: int = END  # the block that a raised flag leads to
+class Bit(NamedTuple):
+    """A parity of a block's results that is fixed when there is no noise: an outcome, or with `row` 0 a flag."""
+
+    results: tuple[int, ...]
+    row: int = 0  # the group element that it reads
+    value: int = 0  # without noise
+
+
+class Branch(NamedTuple):
+    """If any of these parities of the record is 1, go to that block."""
+
+    parities: tuple[int, ...]
+    goto: int
+    cause: str = ""  # for reports: flag, outcome, change, ...
 
 
 @dataclass(frozen=True)
 class Block:
-    """Steps that run in a line until a branch is taken, or else lead to the block `then`."""
+    """A circuit, and where the cycle goes after it: by the first branch that holds, or else to `next`."""
 
-    steps: tuple[Step, ...]
-    then: int = END
-    on_outcome: int | None = None  # leave for this block at the first outcome that is not zero
-    ends_on_repeat: bool = False  # end the cycle if the outcomes equal those of the block before, or 0 at first
-    # How the outcomes are read if the cycle ends here: as a column of B, a syndrome, or two CSS halves.
-    reading: Literal["columns", "syndrome", "halves"] = "syndrome"
-
-    @cached_property
-    def measurements(self) -> list[Step]:
-        return [step for step in self.steps if step.row]
+    name: str
+    circuit: Circuit
+    bits: tuple[Bit, ...] = ()
+    branches: tuple[Branch, ...] = ()
+    next: int = END
+    # If any of these is 1, the circuit's preparation runs again. The last of `tries` is used whatever it reads.
+    checks: tuple[Bit, ...] = ()
+    tries: int = 1
+    # Gates that the data is under when the block ends, such as a layer of H. A later block takes them off.
+    frame: tuple[Gate, ...] = ()
 
     @property
     def rows(self) -> list[int]:
-        return [step.row for step in self.measurements]
+        return [bit.row for bit in self.bits]
+
+    @property
+    def outcomes(self) -> list[int]:
+        """As masks over the block's bits."""
+        return [1 << index for index, row in enumerate(self.rows) if row]
+
+    @property
+    def flags(self) -> list[int]:
+        """The parities that are fixed whatever the data are, such as that of two readings of one operator."""
+        return gf2.Span(self.rows).relations
 
 
-class Visit(NamedTuple):
-    """What the controller saw in one block. A cycle's record is a tuple of these."""
-
-    block: int
-    outcomes: int
-    stop: int = -1  # the measurement after which it branched, from 0
-    flagged: bool = False
+class Record(NamedTuple):
+    bits: int
+    ending: int  # the last block with results that ran
 
 
-Record = tuple[Visit, ...]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Protocol:
-    """One cycle. It starts in block 0, and branches lead only to later blocks."""
+    """One cycle. It starts in block 0, which holds the input noise, and branches lead only to later blocks."""
 
-    group: Stabilizers
+    name: str
+    group: StabilizerGroup
     blocks: tuple[Block, ...]
-    tries: int  # preparations of a cat state; the last is used even if its check fails
+    # Of a built-in scheme, for reports: the blocks of each round of measurements.
+    rounds: tuple[range, ...] = ()
+    # Of a user's circuit: its own numbers for the data qubits, and the p that its channels stand for, if it has any.
+    data: tuple[int, ...] = ()
+    written_p: float | None = None
+    unreached: frozenset[str] = field(default_factory=frozenset)  # blocks of the file that nothing leads to
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """Where each block's bits start in the record; last, its length."""
+        return [0, *accumulate(len(block.bits) for block in self.blocks)]
+
+    def bits_of(self, record: int, block: int) -> int:
+        return record >> self.offsets[block] & (1 << len(self.blocks[block].bits)) - 1
+
+    def leg(self, start: int) -> list[int]:
+        """The blocks that run from this one on if no branch is taken."""
+        found = [start]
+        while self.blocks[found[-1]].next != END:
+            found.append(self.blocks[found[-1]].next)
+        return found
+
+    @cached_property
+    def targets(self) -> list[int]:
+        """The blocks at which a leg can start."""
+        return sorted({0, *(branch.goto for block in self.blocks for branch in block.branches)})
 
     @cached_property
     def quiet_path(self) -> list[int]:
-        """The blocks that run when every result is zero."""
-        path = [0]
-        while (block := self.blocks[path[-1]]).then != END and not block.ends_on_repeat:
-            path.append(block.then)
-        return path
+        return self.leg(0)
 
     @property
-    def quiet_steps(self) -> list[Step]:
-        return [step for index in self.quiet_path for step in self.blocks[index].steps]
+    def quiet_blocks(self) -> list[Block]:
+        return [self.blocks[index] for index in self.quiet_path]
 
-    def longest(self, costs: list[list[float]]) -> float:
-        """The largest total of any path, given a cost for each step of each block."""
+    def follow(self, record: int) -> Iterator[tuple[int, Branch | None]]:
+        """The blocks that run, each with the branch that it takes."""
+        index = 0
+        while index != END:
+            following, taken = self._after(index, record)
+            yield index, taken
+            index = following
+
+    def _after(self, index: int, record: int) -> tuple[int, Branch | None]:
+        for branch in self.blocks[index].branches:
+            if any(gf2.dot(record, parity) for parity in branch.parities):
+                return branch.goto, branch
+        return self.blocks[index].next, None
+
+    def heard(self, record: int) -> list[int]:
+        """The blocks with results that run."""
+        return [index for index, _ in self.follow(record) if self.blocks[index].bits]
+
+    def possible(self, record: int) -> int:
+        """Without the bits of blocks that the record's own branches pass by."""
+        kept, index = 0, 0
+        while index != END:
+            kept |= self.bits_of(record, index) << self.offsets[index]
+            index = self._after(index, kept)[0]
+        return kept
+
+    def words(self, record: int) -> dict[str, str]:
+        """The record as users see it."""
+        sizes = ((index, len(self.blocks[index].bits)) for index in self.heard(record))
+        return {self.blocks[index].name: gf2.bit_string(self.bits_of(record, index), size) for index, size in sizes}
+
+    def text(self, record: int) -> str:
+        return " ".join(f"{name}={bits}" for name, bits in self.words(record).items())
+
+    def route(self, index: int, records: Array, shots: Array) -> Array:
+        """Where these shots go after a block, given all records so far as [bit, shot]."""
+        going = np.full(len(shots), self.blocks[index].next)
+        for parities, goto, _ in reversed(self.blocks[index].branches):
+            for parity in parities:
+                going[np.logical_xor.reduce([records[bit].take(shots) for bit in gf2.ones(parity)])] = goto
+        return going
+
+    def readings(self, blocks: Sequence[int]) -> list[int]:
+        """For each bit of the syndrome, the bits of the record that it flips in these blocks."""
+        flips = [0] * self.group.m
+        for index in blocks:
+            for position, row in enumerate(self.blocks[index].rows, self.offsets[index]):
+                for bit in gf2.ones(row):
+                    flips[bit] |= 1 << position
+        return flips
+
+    def longest(self, costs: Sequence[float]) -> float:
+        """The largest total of any path, given a cost for each block."""
         rest = {END: 0.0}
         for index, block in reversed(list(enumerate(self.blocks))):
-            spent, totals = 0.0, []
-            for step, cost in zip(block.steps, costs[index], strict=True):
-                spent += cost
-                totals.append(spent + rest[step.on_flag])
-                if step.row and block.on_outcome is not None:
-                    totals.append(spent + rest[block.on_outcome])
-            rest[index] = max(spent + rest[block.then], *totals)
+            rest[index] = costs[index] + max(rest[goto] for goto in (block.next, *(b.goto for b in block.branches)))
         return rest[0]
 
     def resources(self) -> dict[str, int]:
-        """Of a cycle that takes no branch, but for `max_measurements`."""
-        steps = self.quiet_steps
+        """Of a cycle that takes no branch, but for `max_measurements` and `ancillas`."""
+        blocks = self.quiet_blocks
         return {
-            "measurements": sum(step.row != 0 for step in steps),
-            "max_measurements": int(self.longest([[step.row != 0 for step in b.steps] for b in self.blocks])),
-            "two_qubit_gates": sum(len(gate.pairs) for step in steps for gate in step.segment.gates),
-            "ancillas": max(len(step.segment.ancillas) for block in self.blocks for step in block.steps),
-            "distinct_circuits": len({step.segment for step in steps if step.row}),
+            "measurements": sum(len(block.outcomes) for block in blocks),
+            "max_measurements": int(self.longest([len(block.outcomes) for block in self.blocks])),
+            "two_qubit_gates": sum(len(gate.pairs) for block in blocks for gate in block.circuit.gates),
+            "ancillas": max(len(block.circuit.ancillas) for block in self.blocks),
+            "distinct_circuits": len({tuple(map(Gate.text, b.circuit.gates)) for b in blocks if b.outcomes}),
         }
+
+    def qubit_name(self, circuit: Circuit, qubit: int) -> str:
+        if qubit >= circuit.n:
+            return circuit.ancillas[qubit - circuit.n]
+        return f"q{self.data[qubit]}" if self.data else str(qubit + 1)

@@ -1,28 +1,40 @@
 """The main job: verify, audit, simulate and plot several schemes on one code."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import stim
 
 from qhft.analysis.auditing import Audit, audit
 from qhft.analysis.estimating import Estimate, estimate, largest_p
-from qhft.codes.code import CodeLike, as_code
+from qhft.api.code import CodeLike, code_from, group_of, optional_group
+from qhft.api.experiment import (
+    DecoderLike,
+    Experiment,
+    SurfaceYardstick,
+    check_options,
+    check_size,
+    is_table,
+    simulation_of,
+    subject_of,
+)
+from qhft.api.protocol import CircuitLike
+from qhft.api.scheme import SchemeLike, resolve
 from qhft.counts.batches import Subject
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
-from qhft.engines.experiment import Experiment, as_ps, check_options, check_size
-from qhft.engines.surface import SurfaceYardstick
 from qhft.errors import InputError, NotApplicable, note
 from qhft.files import PathLike
-from qhft.protocols.noise import Noise, p_limit
+from qhft.protocols.noise import DEFAULT_NOISE, Noise, as_noise, as_ps
 from qhft.protocols.orders import NoFlagOrder
+from qhft.readers.scheme_file import AnyScheme, Round
 from qhft.reports import style
 from qhft.reports.plotting import plot
-from qhft.sequences.schemes import SCHEMES, Scheme, SchemeLike, as_scheme, branches
-from qhft.sequences.verifying import Verdict, verify
+from qhft.sequences.schemes import SCHEMES, SequenceScheme
+from qhft.sequences.verifying import Verdict, judge
 from qhft.sequences.witness import MODELS
 
 RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain")
@@ -32,7 +44,7 @@ DEFAULT_MAX_ERRORS = 5000
 
 @dataclass(frozen=True)
 class SchemeResult:
-    """One row of a comparison. `verdicts` is by fault model, and empty for a scheme that branches.
+    """One row of a comparison. `verdicts` is by fault model, and empty for a scheme that branches or is a circuit.
 
     `slope` is that of log rate against log p over the three lowest p with 10 or more errors and a rate
     below 0.1; None if fewer than two qualify.
@@ -73,8 +85,8 @@ def compare(
     *,
     schemes: Iterable[SchemeLike] | None = None,
     gadget: str | None = None,
-    noise: Noise | str = "internal",
-    decoder: str = "lookup",
+    noise: Noise | str = DEFAULT_NOISE,
+    decoder: DecoderLike = "lookup",
     cycles: int = 1,
     reuse: bool = False,
     tries: int = 3,
@@ -88,22 +100,27 @@ def compare(
     workers: int | None = None,
     cluster: Any = None,
     progress: Progress | None = None,
+    control: str | None = None,
+    follow_up: CircuitLike | None = None,
 ) -> Comparison:
     """Compares the schemes, and writes counts.csv and failure-rates.png to the folder `out`. It resumes as `run` does.
 
     Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
     the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
     at 5,000 errors or after some seconds. Without `gadget` it is `flag`, or `cat` if any operator has no one-flag
-    order. `surface` adds k distance-3 surface codes.
+    order. `surface` adds k distance-3 surface codes. `control` and `follow_up` apply to your own rounds. With a circuit
+    of your own among the schemes, the default noise of all is `depolarizing`.
     """
-    noise = check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries)
-    ps = as_ps(noise, [value for value in DEFAULT_P if value < p_limit(noise)] if p is None else p)
+    check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries, control)
+    options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
+    listed = [schemes] if isinstance(schemes, str | stim.Circuit) else list(schemes or ())
+    experiments, skipped = _experiments(code, listed, options, {"control": control, "follow_up": follow_up})
+    limit = min(simulation_of(experiment).p_limit for experiment in experiments)
+    ps = as_ps([value for value in DEFAULT_P if value < limit] if p is None else p, limit)
     if not any(ps):
         raise InputError("A comparison is drawn on a log scale. Give a p above 0.")
     counts, figure = Path(out) / "counts.csv", Path(out) / "failure-rates.png"
-    options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
-    experiments, skipped = _experiments(code, [schemes] if isinstance(schemes, str) else list(schemes or ()), options)
-    yardstick = SurfaceYardstick(experiments[0].code.k, noise=noise, cycles=cycles) if surface else None
+    yardstick = SurfaceYardstick(experiments[0].code.k, noise=experiments[0].noise, cycles=cycles) if surface else None
     style.check_figure_path(figure)
 
     results: list[SchemeResult] = []
@@ -120,7 +137,7 @@ def compare(
         progress=progress,
     ) as collecting:
         # Popped, so that each experiment's tables are freed in turn.
-        waiting: list[Subject] = [*experiments, *([yardstick] if yardstick else [])]
+        waiting: list[Subject] = [*map(subject_of, experiments), *([subject_of(yardstick)] if yardstick else [])]
         for points in collecting.collect((waiting.pop(0), ps) for _ in range(len(waiting))):
             if experiments:
                 results.append(_result(experiments.pop(0), points, collecting.seed))
@@ -132,28 +149,40 @@ def compare(
 
 
 def _experiments(
-    code: CodeLike | None, schemes: list[SchemeLike], options: dict[str, Any]
+    code: CodeLike | None, schemes: list[SchemeLike], options: dict[str, Any], around: dict[str, Any]
 ) -> tuple[list[Experiment], dict[str, str]]:
-    known = None if code is None else as_code(code)
-    wanted: list[str | Scheme] = []
+    """`around` holds the options that are for single rounds only."""
+    known = optional_group(code)
+    wanted: list[str | AnyScheme] = []
     for scheme in schemes:
         if isinstance(scheme, str) and scheme in SCHEMES:
             wanted += [scheme] * (scheme not in wanted)
-        else:
-            wanted.append(own := as_scheme(scheme, known))
-            known = known or own.sequence.code
-    check_size(known := known or as_code("hamming:4"))
+            continue
+        own = resolve(scheme, None if known is None else code_from(known))
+        if isinstance(own, Round) and own.group is None:
+            own = replace(own, group=own.controlled("once", None).group)
+        wanted.append(own)
+        known = known or own.group
+    check_size(known := known or group_of("hamming:4"))
+    if any(around.values()) and not any(isinstance(scheme, Round) for scheme in wanted):
+        raise InputError("--control and --follow-up are for a round of your own. Add one with --scheme FILE.")
     rivals = () if any(isinstance(scheme, str) for scheme in wanted) else RIVALS
 
     experiments, skipped = [], {}
-    chosen: dict[str, Any] = options | {"gadget": options["gadget"] or "flag"}
+    # All meet the same noise, so one circuit of the user's changes the default for all.
+    noise = as_noise(options["noise"], has_own_circuit=not all(isinstance(s, str | SequenceScheme) for s in wanted))
+    chosen: dict[str, Any] = options | {"gadget": options["gadget"] or "flag", "noise": noise, "code": code_from(known)}
     for scheme in (*wanted, *rivals):
         try:
-            experiments.append(Experiment(scheme, code=known, **chosen))
+            if scheme in rivals and (callable(options["decoder"]) or is_table(options["decoder"])):
+                raise NotApplicable(
+                    "Your decoder is for your scheme's records. Use `lookup` or `ml` to meet the rivals."
+                )
+            experiments.append(Experiment(scheme, **chosen, **(around if isinstance(scheme, Round) else {})))
         except NotApplicable as error:
             if isinstance(error, NoFlagOrder) and options["gadget"] is None:
                 note(f"{error} Doing so for every scheme.")
-                return _experiments(known, list(wanted), options | {"gadget": "cat"})
+                return _experiments(chosen["code"], list(wanted), options | {"gadget": "cat"}, around)
             if scheme in wanted:
                 raise
             skipped[str(scheme)] = str(error)
@@ -162,16 +191,19 @@ def _experiments(
     names = [experiment.sequence.name for experiment in experiments]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"Two schemes are called {twice!r}. Rename one.")
-    for name, why in skipped.items():
-        note(f"Leaving out {name}: {why}")
+    for why in dict.fromkeys(skipped.values()):
+        note(f"Leaving out {', '.join(name for name in skipped if skipped[name] == why)}: {why}")
     return experiments, skipped
 
 
 def _result(experiment: Experiment, points: list[Point], seed: int) -> SchemeResult:
-    sequence, ps = experiment.sequence, [point.p for point in points if point.p]
-    verdicts = {} if branches(experiment._scheme) else {model: verify(sequence, model=model) for model in MODELS}
-    most = largest_p(experiment)
+    simulation, ps = simulation_of(experiment), [point.p for point in points if point.p]
+    scheme = simulation.built_in and simulation.built_in.scheme
+    verdicts = {model: judge(scheme.sequence, model) for model in MODELS} if scheme and not scheme.branches else {}
+    most = largest_p(simulation)
     grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= most]
     curve = estimate(experiment, grid, precision=0.02, seed=seed) if grid else None
     report = audit(experiment, max_offenders=10)
-    return SchemeResult(sequence.name, verdicts, report, experiment.resources, points, fitted_slope(points), curve)
+    return SchemeResult(
+        simulation.protocol.name, verdicts, report, experiment.resources, points, fitted_slope(points), curve
+    )

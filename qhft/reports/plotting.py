@@ -25,13 +25,16 @@ class _Scale(NamedTuple):
     per: str
     unit: str
     power: int
+    basis: str | None
 
     def table(self, rows: Iterable[Point | EstimatedRate], setup: dict[str, Any]) -> Array:
         """Rows of p, rate, low and high, without those where the shot is saturated."""
         found = []
         for row in sorted(rows, key=lambda row: row.p):
             cycles = setup["cycles"] if self.per == "cycle" else 1
-            values = [rates.per_cycle(value, cycles, setup["k"]) for value in (row.rate, row.low, row.high)]
+            # One basis has half of the logical operators.
+            k = setup["k"] / (2 if self.basis else 1)
+            values = [rates.per_cycle(value, cycles, k) for value in (row.rate, row.low, row.high)]
             share = 1 / setup["k"] if self.unit == "qubit" else 1
             if None not in values:
                 found.append([row.p, *(rates.any_of(value or 0, share) / row.p**self.power for value in values)])
@@ -47,20 +50,24 @@ def draw(
     over_p2: bool = False,
     unencoded: bool = True,
     estimates: Mapping[str, Estimate] | None = None,
+    basis: str | None = None,
 ) -> None:
     """Draws a log-log curve for each setup among the points, `per` shot or cycle, for a block or a `unit` qubit.
 
     Bands and bars are 95% intervals, and a point with no errors is an arrow down from its upper limit. `over_p2`
     divides by p^2, which parts close curves. `estimates`, by scheme name, replace the lines between the points.
-    `unencoded` adds bare qubits that depolarize with p once a cycle, however long a cycle takes.
+    `unencoded` adds bare qubits that depolarize with p once a cycle, however long a cycle takes. With `basis` "x" or
+    "z", only the shots count that flip a logical operator of that basis; the run must have counted observables.
     """
     check_choice("value of per", per, ("shot", "cycle"))
     check_choice("unit", unit, ("block", "qubit"))
-    scale = _Scale(per, unit, 2 * over_p2)
+    scale = _Scale(per, unit, 2 * over_p2, basis)
+    if basis is not None:
+        points, estimates = [_in_basis(point, basis) for point in points], None
     curves: dict[str, list[Point]] = {}
     for point in points:
         if point.p > 0 and point.shots:
-            curves.setdefault(json.dumps(point.metadata | {"p": 0}, sort_keys=True), []).append(point)
+            curves.setdefault(json.dumps(point.metadata | {"p": 0, "qhft_format": 0}, sort_keys=True), []).append(point)
     tables = [scale.table(curve, curve[0].metadata) for curve in curves.values()]
     if not any(map(len, tables)):
         raise InputError("There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot.")
@@ -76,7 +83,8 @@ def draw(
         handles.append(Line2D([], [], **look, linewidth=_LINE))
 
     ax.set(xscale="log", yscale="log", xlabel="physical error rate $p$")
-    ax.set_ylabel(f"logical failures per {per}" + " per logical qubit" * (unit == "qubit") + " / $p^2$" * over_p2)
+    what = f"flips of a logical {basis.upper()}" if basis else "logical failures"
+    ax.set_ylabel(f"{what} per {per}" + " per logical qubit" * (unit == "qubit") + " / $p^2$" * over_p2)
     if unencoded:
         every_p = [point.p for curve in curves.values() for point in curve]
         extras |= _draw_unencoded(ax, setups, np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2), scale)
@@ -87,6 +95,14 @@ def draw(
     ax.grid(which="major", color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
     style.legend(ax, [*handles, *extras.values()], [*labels, *extras], loc="best" if over_p2 else "lower right")
+
+
+def _in_basis(point: Point, basis: str) -> Point:
+    check_choice("basis", basis, ("x", "z"))
+    errors = point.errors_x if basis == "x" else point.errors_z
+    if errors is None:
+        raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
+    return Point(point.metadata, point.shots, errors, point.seconds)
 
 
 def _limit_top(ax: Axes, top: float) -> None:
@@ -118,8 +134,11 @@ def _draw_unencoded(ax: Axes, setups: list[dict[str, Any]], ps: Array, scale: _S
     lines = {}
     cases = {(s["k"] if scale.unit == "block" else 1, s["cycles"] if scale.per == "shot" else 1) for s in setups}
     for index, (k, cycles) in enumerate(sorted(cases)):
-        # Depolarizing errors can cancel, so one qubit saturates at 3/4.
-        failures = [rates.any_of(0.75 * rates.any_of(p / 0.75, cycles), k) / p**scale.power for p in ps]
+        # Depolarizing errors can cancel, so one qubit saturates at 3/4, or in one basis at 1/2.
+        failures = [
+            rates.any_of((0.5 if scale.basis else 0.75) * rates.any_of(p / 0.75, cycles), k) / p**scale.power
+            for p in ps
+        ]
         [line] = ax.plot(ps, failures, color="black", linestyle=(0, (1, 1.5 + 2 * index)), linewidth=1)
         lines[f"{k} unencoded qubit{'s' * (k > 1)}, $p$ a cycle" + f", {cycles} cycles" * (cycles > 1)] = line
     return lines
@@ -133,13 +152,22 @@ def plot(
     unit: str = "block",
     unencoded: bool = True,
     estimates: Mapping[str, Estimate] | None = None,
+    basis: str | None = None,
 ) -> None:
-    """Saves a PNG, SVG or PDF of two panels: what `draw` draws, and the same over p^2."""
+    """Saves a PNG, SVG or PDF of two panels: what `draw` draws, and the same over p^2.
+
+    If all points have counted observables and no `basis` is chosen, a second row has a panel for each basis.
+    """
     style.check_figure_path(path)
-    points, figure = list(points), Figure(figsize=(9.6, 4.6), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    draw(left, points, per=per, unit=unit, unencoded=unencoded, estimates=estimates)
+    points = list(points)
+    rows = 2 if basis is None and points and all(point.observables for point in points) else 1
+    figure = Figure(figsize=(9.6, 0.8 + 3.8 * rows), layout="constrained")
+    left, right, *below = np.ravel(figure.subplots(rows, 2))
+    options: dict[str, Any] = {"per": per, "unit": unit, "estimates": estimates}
+    draw(left, points, unencoded=unencoded, basis=basis, **options)
     drawn = [point for point in points if per == "shot" or point.rate_per_cycle is not None]
-    draw(right, drawn, per=per, unit=unit, over_p2=True, unencoded=False, estimates=estimates)
-    style.share_legend(figure, left, right)
+    draw(right, drawn, over_p2=True, unencoded=False, basis=basis, **options)
+    for ax, letter in zip(below, "xz", strict=False):
+        draw(ax, drawn, unencoded=unencoded, basis=letter, **options)
+    style.share_legend(figure, left, right, *below)
     style.save(figure, path)

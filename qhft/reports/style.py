@@ -27,20 +27,10 @@ LOOKS = {
 _SPARE_COLOURS = ("#000000", "#AA4499", "#332288", "#999933", "#44AA99")
 _SPARE_MARKERS = "ph<>dH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-_SETTINGS = (
-    "code",
-    "gadget",
-    "noise",
-    "input",
-    "spam",
-    "idle",
-    "wait",
-    "decoder",
-    "cycles",
-    "reuse",
-    "tries",
-    "engine",
-)
+_NOISE = ("noise", "input", "spam", "idle", "wait")
+_SETTINGS = ("code", "gadget", "control", *_NOISE, "decoder", "decoder_name", "cycles", "reuse", "tries", "engine")
+# These come with some schemes only, so their absence alone sets no curve apart.
+_OPTIONAL = ("control", "tries")
 _FORMATS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 
 
@@ -54,17 +44,18 @@ def _phrase(key: str, value: Any) -> str:
         return f"{value} cycle{'s' * (value != 1)}"
     if key == "reuse":
         return "Hadamard reuse" if value else ""
-    if key in ("code", "gadget", "decoder"):
-        return str(value)
-    return f"{value} {key}" if key in ("noise", "tries", "engine") else f"{key} {value:g}"
+    if key in ("code", "gadget", "decoder", "decoder_name"):
+        return "own circuit" if (key, value) == ("gadget", "own") else str(value)
+    return f"{value} {key}" if key in ("noise", "tries", "engine", "control") else f"{key} {value:g}"
 
 
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
     ours = [setup for setup in setups if setup["decoder"] != "pymatching"] or setups
-    # `tries` comes with `cat`, so its absence alone sets no curve apart.
-    varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key != "tries"}) > 1]
+    varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key not in _OPTIONAL}) > 1]
     shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
+    if not all("control" in setup for setup in ours):
+        varying += ["control"] * (shared.pop("control", None) is not None)
     if "code" in shared:
         shared["code"] = f"{shared['code']} [[{ours[0]['n']},{ours[0]['k']}]]"
     labels = []
@@ -72,7 +63,7 @@ def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
         name, keys = setup["scheme"], varying
         if setup["decoder"] == "pymatching":
             name = f"{setup['k']} surface code{'s' * (setup['k'] > 1)}, d = 3 ({setup['qubits']} qubits)"
-            keys = [key for key in _SETTINGS[2:9] if key != "decoder" and setup.get(key) != shared.get(key)]
+            keys = [key for key in (*_NOISE, "cycles") if setup.get(key) != shared.get(key)]
         labels.append(", ".join(filter(None, [name, *(_phrase(key, setup[key]) for key in keys if key in setup)])))
     # Two versions of one file have the same name and settings.
     labels = [

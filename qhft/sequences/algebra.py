@@ -10,7 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 from qhft.codes import gf2, pauli
-from qhft.sequences.sequence import Sequence
+from qhft.sequences.measurements import Measurements
 from qhft.sequences.witness import Collisions, Witness, make_witness
 
 
@@ -29,9 +29,9 @@ class Affine(NamedTuple):
 
 
 class Algebra:
-    def __init__(self, sequence: Sequence) -> None:
-        self.group, self.length, self.r = sequence.code._group, len(sequence), sequence.code._group.m // 2
-        halves = [pauli.split(row, self.r) for row in sequence._rows]
+    def __init__(self, sequence: Measurements) -> None:
+        self.group, self.length, self.r = sequence.group, len(sequence), sequence.group.m // 2
+        halves = [pauli.split(row, self.r) for row in sequence.rows]
         # tests[kind][t] is the mask of address bits whose parity measurement t reads for X, Z or Y.
         self.tests = [[z for z, _ in halves], [x for _, x in halves], [z ^ x for z, x in halves]]
         self.columns = [gf2.transpose(tests, self.r) for tests in self.tests]

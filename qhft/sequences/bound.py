@@ -3,18 +3,12 @@
 from qhft.codes import gf2, pauli
 from qhft.errors import InputError
 from qhft.sequences.algebra import Algebra
-from qhft.sequences.sequence import Sequence
+from qhft.sequences.measurements import Measurements
 from qhft.sequences.witness import Witness
 
 
-def refute_short_sequence(sequence: Sequence) -> Witness:
-    """Builds the collision, under `paper`, of a Hamming sequence of length 2r or less. It searches nothing.
-
-    >>> witness = refute_short_sequence(Sequence.from_scheme("plain", code="steane"))
-    >>> witness.fault, witness.measurement, witness.mimics
-    ('X6', 1, 'X2')
-    """
-    r = sequence.code._group.hamming_r
+def refute(sequence: Measurements) -> Witness:
+    r = sequence.group.hamming_r
     if r is None or len(sequence) > 2 * r:
         raise InputError("The bound covers Hamming sequences of length 2r or less. Use verify for others.")
     algebra = Algebra(sequence)

@@ -1,7 +1,7 @@
 """Sequences given by a formula, as rows over the code's basis."""
 
 from qhft.codes import pauli
-from qhft.codes.stabilizers import Stabilizers
+from qhft.codes.stabilizer_group import StabilizerGroup
 
 
 def cyclic(r: int) -> list[int]:
@@ -26,7 +26,7 @@ def closed_form(r: int) -> list[int]:
     return [*half, *(pauli.mirror(row, r) for row in half), half[0]]
 
 
-def css_halves(group: Stabilizers, z_count: int) -> tuple[list[int], list[int]]:
+def css_halves(group: StabilizerGroup, z_count: int) -> tuple[list[int], list[int]]:
     """Z rows, all and then all but the last again; and X rows likewise."""
     z_rows = [1 << j for j in range(z_count)]
     x_rows = [1 << j for j in range(z_count, group.m)]

@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from qhft.sequences.sequence import Sequence
+from qhft.sequences.measurements import Measurements
 from qhft.sequences.witness import Collisions, make_witness
 
 
-def confused_inputs(sequence: Sequence) -> Iterator[Collisions]:
+def confused_inputs(sequence: Measurements) -> Iterator[Collisions]:
     """Input errors that read as an inequivalent one, or as none."""
-    group = sequence.code._group
-    columns = group.outcomes(sequence._rows)
+    group = sequence.group
+    columns = group.outcomes(sequence.rows)
     classes: dict[int, dict[int, int | None]] = defaultdict(dict, {0: {0: None}})
     for error, column in enumerate(columns):
         classes[column].setdefault(group.syndromes[error], error)
@@ -21,10 +21,10 @@ def confused_inputs(sequence: Sequence) -> Iterator[Collisions]:
             yield Collisions(1, make_witness(error, mimic, 0, False, column, len(sequence)))
 
 
-def colliding_faults(sequence: Sequence, model: str) -> Iterator[Collisions]:
+def colliding_faults(sequence: Measurements, model: str) -> Iterator[Collisions]:
     """Faults that read as an input error which the model forbids. Needs distinct columns."""
-    group, length = sequence.code._group, len(sequence)
-    columns, syndromes = group.outcomes(sequence._rows), group.syndromes
+    group, length = sequence.group, len(sequence)
+    columns, syndromes = group.outcomes(sequence.rows), group.syndromes
     # In a degenerate code, several errors share a column.
     inputs = defaultdict(list)
     for error, column in enumerate(columns):

@@ -3,17 +3,15 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qhft.codes.code import Code, CodeLike, as_code
-from qhft.codes.stabilizers import Stabilizers
+from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, check_choice, check_count, check_seed
 from qhft.sequences import constructions
-from qhft.sequences.sequence import Sequence
-from qhft.sequences.verifying import verify
+from qhft.sequences.measurements import Measurements
+from qhft.sequences.verifying import judge
 from qhft.sequences.witness import MODELS
 
 if TYPE_CHECKING:
@@ -24,97 +22,77 @@ MAX_BITS = 62
 _HEATS = (1.2, 0.8, 0.6, 0.45, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1)
 
 
-@dataclass(frozen=True)
-class SearchResult:
-    """The best valid `sequence` found, and whether the time limit cut the search short."""
-
-    sequence: Sequence
-    timed_out: bool
-
-
 def search(
-    code: CodeLike,
-    *,
+    group: StabilizerGroup,
     model: str = "gate",
     mirror: bool | None = None,
     seed: int = 0,
-    time_limit: float | None = 60.0,
+    time_limit: float | None = None,
     effort: int = 1,
-    progress: Callable[[Sequence], None] | None = None,
-) -> SearchResult:
-    """Finds a short sequence that passes `model` and generates the whole group; then a lighter one.
-
-    `mirror` asks for X-Z symmetry, by default for Hamming codes only. The work is a fixed number of steps
-    times `effort`, so a seed gives the same result unless `time_limit`, in seconds, stops it first.
-    `progress` is called often with the best sequence so far.
-
-    >>> len(search("five-qubit").sequence)
-    6
-    """
+    progress: Callable[[Measurements], None] | None = None,
+) -> tuple[Measurements, bool]:
+    """The best sequence, and whether time ran out. `qhft.search` explains the arguments."""
     check_choice("model", model, MODELS)
     check_seed(seed)
     check_count("The effort", effort, 1, 10**6)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"The time limit is {time_limit}. Give a positive number of seconds.")
     deadline = time.monotonic() + (time_limit or math.inf)
-    code = as_code(code)
-    group = code._group
     mirror = bool(group.hamming_r) if mirror is None else mirror
-    best = _starting_point(code, mirror)
+    best = _starting_point(group, mirror)
     if group.m >= MAX_BITS:
-        return SearchResult(best, False)
+        return best, False
     shortest = group.m + 1 if group.hamming_r else group.m
     problem, rng = _problem(group, model, mirror), np.random.default_rng(seed)
     length = min(max(len(best) - 1, shortest), MAX_BITS)
     while True:
         polishing = length == len(best)
         for found in _walk(problem, best, length, effort, rng):
-            if found and found != best._rows:
-                candidate = Sequence(code, found, "search")
-                if verify(candidate, model=model).ok and (candidate.is_mirror_symmetric or not mirror):
+            if found and found != best.rows:
+                candidate = Measurements(group, found, "search")
+                if judge(candidate, model).ok and (candidate.is_mirror_symmetric or not mirror):
                     best = candidate
             if progress:
                 progress(best)
             if time.monotonic() > deadline:
-                return SearchResult(best, True)
+                return best, True
             if len(best) == length and not polishing:
                 break
         if polishing or len(best) > MAX_BITS:
-            return SearchResult(best, False)
+            return best, False
         # Go shorter after a success. After a failure, spend the rest on making the best one lighter.
         length = max(length - 1, shortest) if len(best) == length else len(best)
 
 
 def _walk(
-    problem: "Problem", start: Sequence, length: int, effort: int, rng: np.random.Generator
+    problem: "Problem", start: Measurements, length: int, effort: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, ...]]:
     """After each short stretch of annealing, the lightest valid rows of this length, if any."""
     from qhft.sequences.annealing import anneal
 
-    work = problem.m**2 if problem.hamming_r else 6 * start.code.n * problem.m
-    rows = np.array(start._rows[:length], np.int64)
+    work = problem.m**2 if problem.hamming_r else 6 * start.group.n * problem.m
+    rows = np.array(start.rows[:length], np.int64)
     found = rows.copy() if length == len(start) else np.zeros(length, np.int64)
     for heat in _HEATS * 12 * effort:
         anneal(problem, rows, found, max(20, 500_000 // (work + 40)), heat, rng)
         yield tuple(found.tolist()) if found.any() else ()
 
 
-def _starting_point(code: Code, mirror: bool) -> Sequence:
+def _starting_point(group: StabilizerGroup, mirror: bool) -> Measurements:
     """A sequence that is valid in every model, so that there is always one to return."""
-    group = code._group
     if group.hamming_r:
-        return Sequence(code, constructions.closed_form(group.hamming_r), "search")
+        return Measurements(group, tuple(constructions.closed_form(group.hamming_r)), "search")
     # Of two passes over a generating set, one is free of faults.
     first = second = group.generator_rows
     if mirror:
         images = [group.mirror(row) for row in first]
         second = [image for image in images if image is not None]
         if len(second) < len(first):
-            raise InputError(f"{code.name} changes when X and Z are exchanged. Search with --no-mirror.")
-    return Sequence(code, first + second, "search")
+            raise InputError(f"{group.name} changes when X and Z are exchanged. Search with --no-mirror.")
+    return Measurements(group, (*first, *second), "search")
 
 
-def _problem(group: Stabilizers, model: str, mirror: bool) -> "Problem":
+def _problem(group: StabilizerGroup, model: str, mirror: bool) -> "Problem":
     from qhft.sequences.annealing import Problem
 
     syndromes = np.array([] if group.hamming_r else group.syndromes, np.int64)
@@ -132,24 +110,24 @@ def _problem(group: Stabilizers, model: str, mirror: bool) -> "Problem":
     )
 
 
-def wander(sequence: Sequence, rng: np.random.Generator) -> tuple[int, ...]:
+def wander(sequence: Measurements, rng: np.random.Generator) -> tuple[int, ...]:
     """Other rows of the same length and no more gates, valid in the same model; or its own, if none turn up."""
     from qhft.sequences.annealing import anneal
 
-    group = sequence.code._group
-    model = next((model for model in ("gate", "paper") if verify(sequence, model=model).ok), None)
+    group = sequence.group
+    model = next((model for model in ("gate", "paper") if judge(sequence, model).ok), None)
     if model is None or max(len(sequence), group.m + 1) > MAX_BITS:
-        return sequence._rows
-    problem, rows = _problem(group, model, sequence.is_mirror_symmetric), np.array(sequence._rows, np.int64)
+        return sequence.rows
+    problem, rows = _problem(group, model, sequence.is_mirror_symmetric), np.array(sequence.rows, np.int64)
     for heat in _HEATS * 20:
         found = np.zeros_like(rows)
         anneal(problem, rows, found, 1000, heat, rng)
-        other = Sequence(sequence.code, found.tolist(), sequence.name)
+        other = Measurements(group, tuple(found.tolist()), sequence.name)
         if (
             found.any()
-            and other._rows != sequence._rows
+            and other.rows != sequence.rows
             and other.data_gates <= sequence.data_gates
-            and verify(other, model=model).ok
+            and judge(other, model).ok
         ):
-            return other._rows
-    return sequence._rows
+            return other.rows
+    return sequence.rows

@@ -3,12 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from qhft.codes.code import CodeLike
-from qhft.errors import check_choice, note
+from qhft.errors import check_choice
 from qhft.sequences import enumeration
 from qhft.sequences.algebra import Algebra
-from qhft.sequences.schemes import SchemeLike, as_sequence
-from qhft.sequences.sequence import Sequence
+from qhft.sequences.measurements import Measurements
 from qhft.sequences.witness import MODELS, Collisions, Witness
 
 
@@ -44,29 +42,9 @@ class Verdict:
         ) + " The code is not CSS, so that can still fail a shot." * (not self.heavy_xz and not self.is_mild)
 
 
-def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> Verdict:
-    """Checks a `Sequence`, a scheme's name or a file under `paper`, `strong` or `gate`.
-
-    >>> verify("cyclic", code="hamming:4").ok
-    True
-    >>> verdict = verify("cyclic", code="hamming:4", model="gate")
-    >>> verdict.collisions, verdict.witness.fault, verdict.witness.mimics
-    (1, 'Z10', 'X3')
-    """
+def judge(sequence: Measurements, model: str) -> Verdict:
     check_choice("model", model, MODELS)
-    resolved = as_sequence(sequence, code)
-    return (by_algebra if resolved.code._group.hamming_r else by_enumeration)(resolved, model)
-
-
-def assert_fault_tolerant(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> None:
-    """For tests: raises `AssertionError` with the witness unless `verify` passes."""
-    __tracebackhide__ = True  # pytest then points at the caller's line
-    resolved = as_sequence(sequence, code)
-    verdict = verify(resolved, model=model)
-    if not verdict.ok:
-        raise AssertionError(str(verdict))
-    if model != "gate" and (warning := gate_warning(verify(resolved, model="gate"))):
-        note(f'{resolved.name} passes `{model}`, but {warning}: model="gate" fails on that.')
+    return (by_algebra if sequence.group.hamming_r else by_enumeration)(sequence, model)
 
 
 def gate_warning(gate: Verdict) -> str | None:
@@ -80,20 +58,20 @@ def gate_warning(gate: Verdict) -> str | None:
     return f"{fault} defeats it"
 
 
-def by_enumeration(sequence: Sequence, model: str) -> Verdict:
+def by_enumeration(sequence: Measurements, model: str) -> Verdict:
     return _verdict(
         sequence, model, enumeration.confused_inputs(sequence), enumeration.colliding_faults(sequence, model), None
     )
 
 
-def by_algebra(sequence: Sequence, model: str) -> Verdict:
+def by_algebra(sequence: Measurements, model: str) -> Verdict:
     algebra = Algebra(sequence)
     conditions = algebra.theorem_two() if len(sequence) == 2 * algebra.r + 1 else None
     return _verdict(sequence, model, algebra.confused_inputs(), algebra.colliding_faults(model), conditions)
 
 
 def _verdict(
-    sequence: Sequence,
+    sequence: Measurements,
     model: str,
     inputs: Iterable[Collisions],
     faults: Iterable[Collisions],
@@ -103,7 +81,7 @@ def _verdict(
     found = confused or list(faults)
     heavy_xz = None if confused else sum(number for number, witness in found if witness.heavy == "xz")
     witness = min((witness for _, witness in found), key=_most_telling, default=None)
-    is_css = sequence.code._group.z_count is not None
+    is_css = sequence.group.z_count is not None
     is_mild = witness is not None and heavy_xz == 0 and (is_css or witness.heavy is None)
     return Verdict(model, not found, sum(number for number, _ in found), heavy_xz, witness, theorem2, is_mild)
 

@@ -1,0 +1,1 @@
+"""The public classes: thin fronts that check their arguments and hold one internal object each."""

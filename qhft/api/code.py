@@ -1,0 +1,108 @@
+"""A stabilizer code of distance 3 or more."""
+
+import os
+from collections.abc import Iterable
+
+import stim
+from numpy.typing import ArrayLike
+
+from qhft.codes import pauli
+from qhft.codes.gf2 import Array
+from qhft.codes.named import named_code
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import InputError
+from qhft.files import PathLike
+from qhft.readers import matrices, operator_file
+
+
+class Code:
+    """A stabilizer code on `n` qubits that encodes `k`. Make one with a `from_...` constructor.
+
+    >>> Code.from_name("hamming:4")
+    <Code hamming:4 [[15,7]]>
+    >>> Code.from_paulis(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]).k
+    1
+    """
+
+    def __init__(self, name: str, group: StabilizerGroup) -> None:
+        self._group = group
+        self.name, self.n, self.k = name, group.n, group.n - group.m
+
+    @property
+    def name(self) -> str:
+        """As tables and figures show it."""
+        return self._group.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._group.name = name
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and other._group is self._group
+
+    def __hash__(self) -> int:
+        return hash(self._group)
+
+    def __repr__(self) -> str:
+        return f"<Code {self.name} [[{self.n},{self.k}]]>"
+
+    @property
+    def generators(self) -> list[stim.PauliString]:
+        """Independent, signed generators, in the order they were given."""
+        return [self._group.element(row) for row in self._group.generator_rows]
+
+    @property
+    def logicals(self) -> list[stim.PauliString]:
+        """X and Z of the first logical qubit, then of the second, and so on. Pure X and pure Z if the code is CSS."""
+        return [pauli.to_stim(operator, self.n) for operator in self._group.logicals]
+
+    @property
+    def A(self) -> Array:
+        """The syndromes of X1, Z1, Y1, X2, ..., one column each."""
+        return self._group.outcome_matrix(self._group.generator_rows)
+
+    @classmethod
+    def from_name(cls, name: str) -> "Code":
+        """`hamming:R`, `gottesman:J`, `steane` or `five-qubit`."""
+        return code_from(named_code(name))
+
+    @classmethod
+    def from_file(cls, path: PathLike, *, first_qubit: int | None = None) -> "Code":
+        """Reads any form in docs/formats.md. `first_qubit`, 0 or 1, is the numbering of sparse strings."""
+        return code_from(operator_file.read_code_file(path, first_qubit))
+
+    @classmethod
+    def from_paulis(
+        cls, paulis: Iterable[str | stim.PauliString], *, name: str = "custom", first_qubit: int | None = None
+    ) -> "Code":
+        """From generators as text or `stim.PauliString`. Redundant ones are dropped."""
+        return cls(name, StabilizerGroup.from_operators(name, operator_file.read_paulis(paulis, first_qubit)))
+
+    @classmethod
+    def from_matrix(cls, matrix: ArrayLike, *, name: str = "custom") -> "Code":
+        """From a binary matrix [X|Z] with a row for each generator."""
+        return cls(name, StabilizerGroup.from_operators(name, matrices.symplectic(matrix)))
+
+    @classmethod
+    def from_css(cls, hx: ArrayLike, hz: ArrayLike, *, name: str = "custom") -> "Code":
+        """From the supports of the X-type and of the Z-type generators."""
+        return cls(name, StabilizerGroup.from_operators(name, matrices.css(hx, hz)))
+
+
+CodeLike = Code | PathLike
+
+
+def code_from(group: StabilizerGroup) -> Code:
+    return Code(group.name, group)
+
+
+def group_of(code: CodeLike, first_qubit: int | None = None) -> StabilizerGroup:
+    if isinstance(code, Code):
+        return code._group
+    if not isinstance(code, str | os.PathLike):
+        raise InputError("A code is a Code, a name or a path. Use Code.from_paulis or Code.from_matrix.")
+    return operator_file.read_code(code, first_qubit)
+
+
+def optional_group(code: CodeLike | None, first_qubit: int | None = None) -> StabilizerGroup | None:
+    return None if code is None else group_of(code, first_qubit)

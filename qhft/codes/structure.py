@@ -1,0 +1,95 @@
+"""Checks that Pauli rows generate a code that qhft can use, and finds its structure."""
+
+from collections.abc import Iterable
+
+import stim
+
+from qhft.codes import gf2, pauli
+from qhft.codes.operators import Operators
+from qhft.errors import InputError
+
+
+def product(strings: Iterable[stim.PauliString], mask: int, n: int) -> stim.PauliString:
+    total = stim.PauliString(n)
+    for index, string in enumerate(strings):
+        if mask >> index & 1:
+            total *= string
+    return total
+
+
+def independent_generators(source: Operators) -> list[stim.PauliString]:
+    """The rows that add to the group, signed. Refuses rows that are no stabilizer group."""
+    n, span = source.n, gf2.Span()
+    kept: list[stim.PauliString] = []
+    places: list[str] = []
+    for row in source.rows:
+        string = pauli.to_stim(row.pauli, n, row.sign or 1)
+        for other, place in zip(kept, places, strict=True):
+            if not string.commutes(other):
+                raise InputError(
+                    f"The operators of {place} and {row.place} anticommute. Correct them, or remove "
+                    f"what is not a stabilizer.{source.hint}"
+                )
+        if span.add(row.pauli, 1 << len(kept)):
+            kept.append(string)
+            places.append(row.place)
+        elif row.sign and product(kept, span.relations[-1], n) != string:
+            raise InputError(
+                f"The group contains -I: the rows before {row.place} give its operator the opposite "
+                "sign. Change that sign, or leave it out."
+            )
+    if len(kept) == n:
+        raise InputError(
+            f"{n} independent operators on {n} qubits encode nothing (k = 0). Remove the logical operators."
+        )
+    return kept
+
+
+def check_distance(generators: list[int], n: int, hint: str) -> None:
+    """Refuses a code with a logical operator of weight 1 or 2."""
+    span = gf2.Span(generators)
+    first = {0: 0}
+    for error, syndrome in enumerate(pauli.outcomes_of_singles(generators, n)):
+        single = pauli.single(error, n)
+        undetected = single ^ first.setdefault(syndrome, single)
+        if undetected not in span:
+            raise InputError(
+                f"The distance is below 3: {pauli.name(undetected, n)} (qubits from 1) is a logical "
+                f"operator. Check for a missing or mistyped row.{hint}"
+            )
+
+
+def has_weight_three_logical(generators: list[int], n: int) -> bool:
+    span = gf2.Span(generators)
+    errors = {s: pauli.single(e, n) for e, s in enumerate(pauli.outcomes_of_singles(generators, n)) if s}
+    while errors:
+        syndrome, error = errors.popitem()
+        for third in errors.keys() & map(syndrome.__xor__, errors):
+            if error ^ errors[third] ^ errors[third ^ syndrome] not in span:
+                return True
+    return False
+
+
+def css_parts(generators: list[int], n: int) -> tuple[list[int], list[int]] | None:
+    """Z-type and X-type generators of the same group, if it has such a set."""
+    parts = []
+    for other_half in (0, 1):
+        relations = gf2.Span(pauli.split(g, n)[other_half] for g in generators).relations
+        parts.append([gf2.combine(generators, relation) for relation in relations])
+    return (parts[0], parts[1]) if len(parts[0]) + len(parts[1]) == len(generators) else None
+
+
+def logical_pairs(generators: list[int], n: int) -> list[int]:
+    """X1, Z1, X2, Z2, ... of the logical qubits, by symplectic Gram-Schmidt."""
+    normalizer = gf2.Span(gf2.transpose([pauli.mirror(g, n) for g in generators], 2 * n)).relations
+    span = gf2.Span(generators)
+    left = [operator for operator in normalizer if span.add(operator)]
+    pairs = []
+    while left:
+        x = left.pop(0)
+        x_test = pauli.mirror(x, n)
+        z = left.pop(next(i for i, other in enumerate(left) if gf2.dot(other, x_test)))
+        z_test = pauli.mirror(z, n)
+        left = [other ^ x * gf2.dot(other, z_test) ^ z * gf2.dot(other, x_test) for other in left]
+        pairs += [x, z]
+    return pairs

@@ -1,0 +1,139 @@
+"""One line of a counts file: sinter's CSV, with the random streams named in `custom_counts`. See docs/formats.md."""
+
+import csv
+import hashlib
+import io
+import json
+import math
+import re
+from typing import Any, NamedTuple
+
+from qhft.counts.tally import STRIPPED, Span
+from qhft.errors import InputError
+
+FORMAT = 2
+COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts")
+HEADER = ",".join(COLUMNS)
+# By format. In format 1, each batch is a stream of its own.
+_KEYS = {
+    1: re.compile(r"(?P<stream>batch/[0-9]+/[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"),
+    2: re.compile(
+        r"(?P<stream>stream/[0-9]+/(?P<after>[0-9]+))/(?P<batches>[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"
+        r"(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
+    ),
+}
+_REQUIRED: dict[str, type | tuple[type, ...]] = {
+    "p": (int, float),
+    "cycles": int,
+    "k": int,
+    "scheme": str,
+    "code": str,
+    "noise": str,
+    "decoder": str,
+}
+
+
+class Row(NamedTuple):
+    metadata: dict[str, Any]
+    spans: list[Span]
+    shots: int
+    seconds: float
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), sort_keys=True)
+
+
+def identity(metadata: dict[str, Any]) -> str:
+    return hashlib.sha256(_compact(metadata).encode()).hexdigest()
+
+
+def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: float) -> str:
+    """The row that takes a stream from `before` to `now`.
+
+    It names `now` once and `before` minus once. sinter adds up the rows' keys, so all but the last cancel, and
+    the cell that `sinter combine` writes stays short however long the run.
+    """
+    times = {now: 1} | ({before: -1} if before else {})
+    keys = {_key(span): count for span, count in times.items()}
+    # Plain sums too, for sinter's --custom_error_count_keys.
+    for basis, name in enumerate(("errors_x", "errors_z") if now.flips else ()):
+        keys[name] = sum(span.flips[basis] * count for span, count in times.items())
+    line = io.StringIO()
+    # Users' text stands only inside JSON, so no cell can start a spreadsheet formula.
+    cells = [*_sums(times), 0, f"{seconds:.4f}", metadata["decoder"], identity(metadata)]
+    csv.writer(line, lineterminator="\n").writerow([*cells, _compact(metadata), _compact(keys)])
+    return line.getvalue()
+
+
+def _key(span: Span) -> str:
+    flips = f"/{'.'.join(map(str, span.flips))}" * bool(span.flips)
+    return f"{span.stream}/{span.batches}/{span.shots}/{span.errors}{flips}"
+
+
+def _sums(times: dict[Span, int]) -> tuple[int, int]:
+    return sum(span.shots * n for span, n in times.items()), sum(span.errors * n for span, n in times.items())
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    # In format 1, `sinter combine` puts all of a point's batches in one cell.
+    csv.field_size_limit(max(csv.field_size_limit(), len(line)))
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True), [])
+        ]
+    except csv.Error:
+        return [line]
+
+
+def loads(cells: dict[str, str]) -> Row:
+    """Raises `InputError` for a whole row that is not ours, and a plain `ValueError` for a damaged one."""
+    if not cells.keys() >= set(COLUMNS):
+        raise ValueError("cells are missing")
+    metadata = json.loads(cells["json_metadata"])
+    version = metadata.get("qhft_format") if isinstance(metadata, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError("holds counts that qhft did not write. Use another file")
+    if version > FORMAT:
+        raise InputError(f"has format {version}, and this qhft reads up to {FORMAT}. Upgrade qhft")
+    if identity(metadata) != cells["strong_id"].lower():
+        raise ValueError("its metadata does not match its strong_id")
+    if not all(isinstance(metadata.get(key), kind) for key, kind in _REQUIRED.items()):
+        raise ValueError("its metadata is incomplete")
+    named, seconds = json.loads(cells["custom_counts"] or "{}"), float(cells["seconds"].replace(",", "."))
+    if not isinstance(named, dict) or not 0 <= seconds < math.inf:
+        raise ValueError("its batches or seconds are unreadable")
+    times = {_span(match): count for key, count in named.items() if (match := _KEYS[version].fullmatch(key))}
+    flips = (2 + 2 * metadata["k"]) * bool(metadata.get("by_observable"))
+    for span, count in times.items():
+        if not (
+            isinstance(count, int)
+            and max((0, *span.flips)) <= span.errors <= span.shots > 0
+            and len(span.flips) == flips
+        ):
+            raise ValueError("its batches are unreadable")
+
+    shots, errors = int(cells["shots"]), int(cells["errors"])
+    named_shots, named_errors = _sums(times)
+    rest = Span(STRIPPED, 0, 0, shots - named_shots, errors - named_errors)
+    spans = [span for span, count in times.items() if count > 0]
+    # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
+    if (not named or any(span.after == rest.shots for span in spans)) and 0 <= rest.errors <= rest.shots > 0:
+        spans.append(rest)
+    elif rest.shots or rest.errors or shots <= 0:
+        raise ValueError("its shots and errors are not the sums of its batches")
+    return Row(metadata, spans, shots, seconds)
+
+
+def _span(match: re.Match[str]) -> Span:
+    fields = {"after": "0", "batches": "1"} | match.groupdict()
+    after, batches, shots, errors = (int(fields[name]) for name in ("after", "batches", "shots", "errors"))
+    return Span(
+        fields["stream"],
+        after,
+        batches,
+        shots,
+        errors,
+        tuple(map(int, re.findall("[0-9]+", fields.get("flips") or ""))),
+    )

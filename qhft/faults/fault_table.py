@@ -1,0 +1,201 @@
+"""The fault table of a protocol, in the arrays that compiled code reads.
+
+Noise is a Poisson process along the path that a shot takes. Each effect owns a stretch of that path as
+long as its rate, so the gaps between points say which faults strike. A `Clock` holds those lengths. With
+every length 1, positions number the effects, which is how the audit places chosen faults.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes import gf2
+from qhft.codes.gf2 import Array
+from qhft.faults.effects import DISCARDABLE, LATE, Effects, block_effects
+from qhft.faults.lines import Layout, Line, RecordMaps, apply_tables, byte_tables
+from qhft.protocols.channels import Strength, poisson_rates
+from qhft.protocols.noise import Noise
+from qhft.protocols.protocol import WORD, Protocol
+
+# What a fault flips, from where it strikes to the end of its line. `earlier` masks the tests that are over by then.
+# In a preparation, `retry` is its number from 1, `checks` are those that it flips, and a retry may discard it.
+EFFECT = np.dtype(
+    [(name, np.int64) for name in ("bits", "tests", "syndrome", "logical", "earlier")]
+    + [("checks", np.uint32), ("retry", np.uint16), ("is_discardable", np.uint16)]
+)
+# `ending` is the last block with results so far, or -1. A line that `is_linked` tests bits of the lines before it.
+LINE = np.dtype([(name, np.int32) for name in ("next", "ending", "is_linked", "guide")])
+# Where a test leads, and the mask of the bits that have been `heard` by then.
+EXIT = np.dtype([("heard", np.int64), ("goto", np.int32), ("ending", np.int32)])
+IMAGE = np.dtype([("bits", np.int64), ("tests", np.int64)])
+SPAN = np.dtype([("length", np.float64), ("slices_a_length", np.float64)])
+STRETCH = np.dtype([("begin", np.float64), ("finish", np.float64)])
+
+
+class Maps(NamedTuple):
+    """See `RecordMaps`."""
+
+    table_of: Array
+    tables: Array
+
+
+class Machine(NamedTuple):
+    effects: Array
+    high: Array  # [effect]: the logical flips beyond the first word
+    lines: Array
+    exits: Array  # [line, test]
+    images: Array  # [line, byte of the syndrome, its value]: what a pass with no fault reads
+    links: Maps  # map i gives what earlier lines add to the tests of line i
+    tries: Array  # [retry]
+
+
+class Clock(NamedTuple):
+    ends: Array  # where each effect's stretch ends, from the start of its line
+    guide: Array  # the first effect of each equal slice of a line
+    spans: Array  # [line]
+    exits_at: Array  # [line, test]
+    retries: Array  # [retry]: the stretch of its preparation
+    quiet: float  # the length of a cycle that takes no branch
+
+
+def low_bits(count: int) -> int:
+    """A mask as a signed word."""
+    return (1 << count) - 1 if count < WORD else -1
+
+
+class FaultTable:
+    def __init__(self, protocol: Protocol, noise: Noise) -> None:
+        self.protocol, self.layout = protocol, Layout(protocol)
+        self.effects: list[Effects] = [block_effects(protocol.group, block, noise) for block in protocol.blocks]
+        self.sizes = [sum(len(self.effects[index]) for index in line.blocks) for line in self.layout.lines]
+        self.starts = np.cumsum([0, *self.sizes])
+        self.slices = [4 * size + 1 for size in self.sizes]
+        # The effects on the path that takes no branch come first, in order.
+        self.quiet_count = int(self.starts[len(self.layout.quiet_lines)])
+
+    @cached_property
+    def machine(self) -> Machine:
+        layout, blocks = self.layout, self.protocol.blocks
+        lines, exits = np.zeros(len(layout.lines), LINE), np.zeros((len(layout.lines), WORD), EXIT)
+        images = np.zeros((len(lines), -(-self.protocol.group.m // 8), 256), IMAGE)
+        links, parts, tries = RecordMaps(layout), list[Array](), [0]
+        for number, line in enumerate(layout.lines):
+            tested: dict[int, int] = defaultdict(int)  # the tests that each bit of the record is in
+            for test, (parity, _, _) in enumerate(line.tests):
+                for position in gf2.ones(parity):
+                    tested[position] |= 1 << test
+            to_tests = byte_tables([tested.pop(position, 0) for position in line.positions], layout.word_bytes)
+            rows = [row for index in line.blocks for row in blocks[index].rows]
+            images[number]["bits"] = byte_tables(gf2.transpose(rows, self.protocol.group.m), images.shape[1])
+            images[number]["tests"] = apply_tables(to_tests, images[number]["bits"])
+            links.add(tested)
+
+            heard = np.cumsum([len(blocks[index].bits) for index in line.blocks]).tolist()
+            endings = np.maximum.accumulate([index if blocks[index].bits else -1 for index in line.blocks])
+            lines[number] = (line.next, endings[-1], bool(tested), sum(self.slices[:number]) + number)
+            for test, (_, place, goto) in enumerate(line.tests):
+                exits[number, test] = (low_bits(heard[place]), layout.line_of[goto], endings[place])
+            parts += self._line_effects(line, images[number]["bits"], to_tests, tries)
+        high = np.vstack([self.effects[index].logical[:, 1:] for line in layout.lines for index in line.blocks])
+        return Machine(
+            np.concatenate(parts),
+            np.ascontiguousarray(high),
+            lines,
+            exits,
+            images,
+            Maps(*links.arrays()),
+            np.array(tries),
+        )
+
+    def _line_effects(self, line: Line, image: Array, to_tests: Array, tries: list[int]) -> list[Array]:
+        parts, heard = [], 0
+        for place, index in enumerate(line.blocks):
+            block, own = self.protocol.blocks[index], self.effects[index]
+            part = np.zeros(len(own), EFFECT)
+            later = apply_tables(image, own.syndrome) & ~low_bits(heard + len(block.bits))
+            part["bits"] = own.bits << heard % WORD | later
+            part["tests"] = apply_tables(to_tests, part["bits"])
+            part["syndrome"], part["logical"] = own.syndrome, own.logical[:, 0]
+            part["earlier"] = low_bits(sum(before < place for _, before, _ in line.tests))
+            if block.checks:
+                part["checks"], part["is_discardable"] = own.checks, own.stage == DISCARDABLE
+                part["retry"] = len(tries) * (own.stage != LATE)
+                tries.append(block.tries)
+            parts.append(part)
+            heard += len(block.bits)
+        return parts
+
+    def _by_block(self, of_faults: Callable[[Effects], Array]) -> list[Array]:
+        return [np.bincount(own.effect_of + 1, of_faults(own), len(own) + 1)[1:].astype(float) for own in self.effects]
+
+    def _along_lines(self, by_block: list[Array]) -> Array:
+        return np.concatenate([by_block[index] for line in self.layout.lines for index in line.blocks])
+
+    def lengths(self, rates: Callable[[Strength], Array]) -> Array:
+        """The total for each effect, given each channel's rates by the code of the Pauli."""
+
+        def of_faults(own: Effects) -> Array:
+            by_channel = np.array([*map(rates, own.channels)]).reshape(-1, 16)
+            return np.asarray(own.faults["places"] * by_channel[own.faults["channel"], own.faults["code"]])
+
+        return self._along_lines(self._by_block(of_faults))
+
+    def rates(self, p: float) -> Array:
+        return self.lengths(lambda strength: poisson_rates(strength, p))
+
+    @cached_property
+    def _block_weights(self) -> list[Array]:
+        def of_faults(own: Effects) -> Array:
+            totals = np.array([strength.total for strength in own.channels])
+            return np.asarray(own.faults["places"] * own.faults["share"] * totals[own.faults["channel"]])
+
+        return self._by_block(of_faults)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each effect's probability over p, as p goes to 0."""
+        return self._along_lines(self._block_weights)
+
+    @cached_property
+    def unit_clock(self) -> Clock:
+        return self.clock(np.ones(self.starts[-1]))
+
+    def clock(self, lengths: Array) -> Clock:
+        lines = self.layout.lines
+        ends, guides, retries = [], [], [(0.0, 0.0)]
+        spans, exits_at = np.zeros(len(lines), SPAN), np.zeros((len(lines), WORD))
+        for number, line in enumerate(lines):
+            start, slices = self.starts[number], self.slices[number]
+            edges = np.concatenate([[0.0], np.cumsum(lengths[start : self.starts[number + 1]])])
+            scale = slices / edges[-1] if edges[-1] else 0.0
+            # Sliced with the very product that the walk computes, so that rounding never skips an effect.
+            guides.append(start + np.searchsorted((edges[1:] * scale).astype(int), np.arange(slices + 1)))
+            ends.append(edges[1:])
+            spans[number] = edges[-1], scale
+            cuts = np.cumsum([0, *(len(self.effects[index]) for index in line.blocks)])
+            exits_at[number, : len(line.tests)] = edges[cuts[[place + 1 for _, place, _ in line.tests]]]
+            for index, cut in zip(line.blocks, cuts, strict=False):
+                if self.protocol.blocks[index].checks:
+                    retries.append((edges[cut], edges[cut + (self.effects[index].stage != LATE).sum()]))
+        quiet = float(sum(spans["length"][self.layout.quiet_lines]))
+        guide = np.concatenate(guides).astype(np.int32)
+        return Clock(np.concatenate(ends), guide, spans, exits_at, np.array(retries, STRETCH), quiet)
+
+    def _longest(self, by_block: list[Array]) -> float:
+        parts = zip(self.protocol.blocks, self.effects, by_block, strict=True)
+        return self.protocol.longest(
+            [float(part @ np.where(own.stage == LATE, 1, block.tries)) for block, own, part in parts]
+        )
+
+    @cached_property
+    def longest_weight(self) -> float:
+        """Of the longest cycle, with every preparation run as often as it may be."""
+        return float(self._longest(self._block_weights))
+
+    @cached_property
+    def most_effects(self) -> int:
+        """On that cycle."""
+        return int(self._longest([np.ones(len(own)) for own in self.effects]))

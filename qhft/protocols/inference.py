@@ -1,0 +1,135 @@
+"""What nobody has to annotate: which qubits are data, and which code the circuits measure."""
+
+from collections.abc import Iterator, Sequence
+
+from qhft.codes import gf2, pauli
+from qhft.codes.operators import Operator, Operators
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import InputError
+from qhft.protocols import timing
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, Gate
+from qhft.protocols.flows import Flows, Reading
+from qhft.protocols.protocol import Protocol
+from qhft.protocols.written import WrittenBlock
+
+MAX_DATA = 1024
+MAX_ANCILLAS = 2048
+MAX_GENERATORS = 44
+
+
+def all_gates(blocks: Sequence[WrittenBlock]) -> Iterator[Gate]:
+    for part in {id(part): part for block in blocks for part in (block.preparation, block.circuit)}.values():
+        yield from (*part.fresh, *part.gates)
+
+
+def split_qubits(
+    blocks: Sequence[WrittenBlock], group: StabilizerGroup | None, data: Sequence[int] | None
+) -> tuple[list[int], list[int]]:
+    """The data and the ancillas, by the user's numbers."""
+    gates = [gate for gate in all_gates(blocks) if not gate.is_channel and gate.name != "I"]
+    used = {qubit for gate in gates for qubit in gate.qubits}
+    singly = {gate.qubits[0]: gate for gate in gates if gate.name in RESETS or gate.name in MEASUREMENTS}
+    if data is None:
+        data = sorted(used - singly.keys())
+        if group and len(data) < group.n:
+            # Data qubits 0 to n - 1 are the usual layout, and tell more about what is wrong.
+            data = list(range(group.n)) if data and data[-1] < group.n <= max(used) else data
+    if not data:
+        raise InputError(
+            "It has no data qubits, since every qubit is reset or measured singly. Give one round of syndrome "
+            "measurement, or a memory experiment that has its round in a REPEAT block."
+        )
+    if hit := next((singly[qubit] for qubit in data if qubit in singly), None):
+        raise InputError(
+            f"{hit.place}: {hit.text()} resets or measures a data qubit, which destroys a logical operator. Remove it."
+        )
+    ancillas = sorted(used - set(data))
+    if len(data) > MAX_DATA or len(ancillas) > MAX_ANCILLAS:
+        raise InputError(
+            f"It has {len(data):,} data qubits and {len(ancillas):,} ancillas, and the limits are {MAX_DATA:,} and "
+            f"{MAX_ANCILLAS:,}. Use a smaller code."
+        )
+    if group and len(data) != group.n:
+        raise InputError(
+            f"It has {len(data)} data qubits, and {group.name} has {group.n}. The data are the qubits that are never "
+            "reset or measured singly. Give the matching code, or leave the code out."
+        )
+    _check_ancillas(blocks, set(data), set(ancillas))
+    return list(data), ancillas
+
+
+def _check_ancillas(blocks: Sequence[WrittenBlock], data: set[int], ancillas: set[int]) -> None:
+    unprepared = {qubit: block for block in blocks for qubit in timing.unprepared(block, ancillas)}
+    for block in blocks:
+        for gate in block.preparation.gates:
+            if data & set(gate.qubits) and not (gate.is_channel and len(gate.qubits) == 1) and gate.name != "I":
+                raise InputError(
+                    f"{gate.place}: a preparation that may run again cannot touch the data. Move the gate."
+                )
+        gates = (gate for gate in all_gates([block]) if not gate.is_channel and gate.name != "I")
+        last = {qubit: gate for gate in gates for qubit in gate.qubits}
+        for qubit, gate in last.items():
+            if gate.name not in (*MEASUREMENTS, "R") and unprepared.get(qubit, block).circuit is not block.circuit:
+                raise InputError(
+                    f"{gate.place}: ancilla {qubit} is left unmeasured, and block {unprepared[qubit].name!r} uses it "
+                    "without a reset. Only the data passes between blocks, so prepare and measure it in one block."
+                )
+
+
+def generated_code(name: str, n: int, readings: list[tuple[Flows, Reading]]) -> StabilizerGroup:
+    """The code of the operators that the circuits read, signed so that each first reads 0."""
+    span = gf2.Span()
+    kept = [(flows, reading) for flows, reading in readings if reading.operator and span.add(reading.operator)]
+    names = [pauli.name(reading.operator, n)[:60] for _, reading in kept]
+    if len(kept) > MAX_GENERATORS:
+        raise InputError(f"It measures {len(kept)} generators, and the limit is {MAX_GENERATORS}. Use a smaller code.")
+    if len(kept) == n:
+        raise InputError(
+            f"It measures {n} independent operators on {n} data qubits, so one of them is a logical operator, such as "
+            f"the last, {names[-1]} (data qubits from 1). Remove that measurement, or give --code to find it."
+        )
+    rows = [Operator(r.operator, flows.sign(r), text) for (flows, r), text in zip(kept, names, strict=True)]
+    unseen = [e for e, s in enumerate(pauli.outcomes_of_singles([row.pauli for row in rows] or [0], n)) if not s]
+    found = f"{len(kept)} independent operator{'s' * (len(kept) != 1)} on {n} data qubits"
+    found += f" ({', '.join(names[:4])}{', ...' * (len(names) > 4)})" * bool(names)
+    try:
+        if unseen and pauli.single(unseen[0], n) not in span:
+            raise InputError(f"No result sees the error {pauli.single_name(unseen[0])} (data qubits from 1).")
+        return StabilizerGroup.from_operators(name, Operators(n, rows), prefer_css=True)
+    except InputError as error:
+        cause = str(error).removesuffix(" Check for a missing or mistyped row.")
+        raise InputError(
+            f"It is no whole round of a code of distance 3: it measures {found}. {cause} Add the missing generators; "
+            "with --code, qhft names them. A wrong order of gates can also make a result random."
+        ) from None
+
+
+def row_of(group: StabilizerGroup, operator: int) -> int:
+    row = group.span.express(operator)
+    if row is None:
+        what = "an operator outside the stabilizer group"
+        if not group.signature(operator) % 2**group.m:
+            what = "a logical operator"
+        raise InputError(
+            f"It measures {pauli.name(operator, group.n)[:80]} (data qubits from 1), {what} of {group.name}. Remove "
+            "that measurement, or check the code and the order of its qubits."
+        )
+    return row
+
+
+def check_whole(protocol: Protocol) -> None:
+    group = protocol.group
+    span = gf2.Span(row for block in protocol.blocks for row in block.rows)
+    measured = len(span)
+    if missing := [pauli.dense(group.element(row))[1:81] for row in group.generator_rows if span.add(row)]:
+        raise InputError(
+            f"It is no whole round: it measures {measured} of the {group.m} generators of {group.name}. Missing are "
+            f"{', '.join(missing[:8])}{', ...' * (len(missing) > 8)}. Add their measurements."
+        )
+    flips = protocol.readings(protocol.quiet_path)
+    for error, syndrome in enumerate(group.syndromes):
+        if syndrome and not gf2.combine(flips, syndrome):
+            raise InputError(
+                f"The path that takes no branch misses generators: it never sees the error {pauli.single_name(error)} "
+                "(data qubits from 1). Check each block's `next`."
+            )

@@ -1,0 +1,187 @@
+"""Protocol files. docs/protocols.md describes them."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import InputError, check_choice, check_count
+from qhft.files import PathLike
+from qhft.protocols.assembling import MAX_BLOCKS, assemble
+from qhft.protocols.protocol import MAX_TRIES, Protocol
+from qhft.protocols.written import KINDS, Kind, Result, Term, WrittenBlock, WrittenBranch, WrittenCircuit
+from qhft.readers import circuit_file, operator_file
+
+FORMAT = 1
+_KEYS = ("qhft_protocol", "code", "data", "block")
+_BLOCK_KEYS = ("name", "circuit", "stim", "results", "retry", "branch", "next")
+_RETRY_KEYS = ("circuit", "stim", "results", "when", "tries")
+
+
+def is_protocol(text: str) -> bool:
+    return bool(re.search(r"(?m)^[ \t]*(\"?qhft_protocol\"?[ \t]*=|\[\[[ \t]*block[ \t]*\]\])", text))
+
+
+def parse_when(when: object) -> tuple[Term, ...]:
+    """One term or a list of them. A term is a kind, a result, or a list of results whose parity counts."""
+    terms: list[Term] = []
+    for item in when if isinstance(when, list | tuple) else [when]:
+        block, _, kind = item.rpartition(":") if isinstance(item, str) else ("", "", "0")
+        if kind.strip().isdecimal():
+            terms.append(tuple(map(_result, item if isinstance(item, list | tuple) else [item])))
+        else:
+            check_choice("condition", kind.strip(), KINDS)
+            terms.append(Kind(block.strip() or None, kind.strip()))
+    if not all(terms) or not terms:
+        raise InputError('`when` holds an empty list. Give a condition, such as "flag" or [0, 1].')
+    return tuple(terms)
+
+
+def _result(item: object) -> Result:
+    found = re.fullmatch(r"\s*(?:([\w-]+)\s*:\s*)?([0-9]{1,9})\s*", str(item))
+    if found is None:
+        raise InputError(f'{item!r} is not a result. Give its number from 0, or "z:2" for result 2 of block z.')
+    return Result(found[1], int(found[2]))
+
+
+def parse_retry(when: object, tries: object) -> tuple[Term, ...]:
+    check_count("The number of tries", tries, 1, MAX_TRIES)
+    terms = parse_when(when)
+    for term in terms:
+        if any(part.block for part in ([term] if isinstance(term, Kind) else term)) or term in (
+            (None, "change"),
+            (None, "outcome"),
+        ):
+            raise InputError('A retry tests its own preparation only. Give "flag", or parities of its results.')
+    return terms
+
+
+def check_data(data: object) -> Sequence[int] | None:
+    if data is None:
+        return None
+    if (
+        not isinstance(data, list)
+        or not all(type(q) is int and 0 <= q < 2**24 for q in data)
+        or len(set(data)) < len(data)
+    ):
+        raise InputError("`data` is not a list of distinct qubit numbers. Give one, such as [0, 1, 2, 3, 4].")
+    return data
+
+
+def _table(value: object, what: str, keys: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{what} is {str(value)[:40]}. Give a table with the keys {', '.join(keys)}.")
+    for key in value:
+        check_choice("key", key, keys)
+    return value
+
+
+def _text(table: dict[str, Any], key: str) -> str:
+    if not isinstance(table.get(key), str):
+        raise InputError(f"`{key}` is {'not text' if key in table else 'missing'}. Give it, in quotes.")
+    return str(table[key])
+
+
+class _File:
+    def __init__(self, path: PathLike, text: str) -> None:
+        self.folder, self.label, self.lines = Path(path).parent, operator_file.label(path), text.split("\n")
+        self.heads = [i for i, line in enumerate(self.lines) if re.match(r"\s*\[\[\s*block\s*\]\]", line)]
+        self.circuits: dict[str, WrittenCircuit] = {}
+
+    def _line_of(self, text: str, head: int) -> int:
+        """The number of the file's lines before an inline circuit, so that messages give the file's own numbers."""
+        wanted = text.split("\n")
+        for start in range(head, len(self.lines) - len(wanted) + 1):
+            if wanted[0] in self.lines[start] and all(map(str.__contains__, self.lines[start:], wanted)):
+                return start
+        return head
+
+    def circuit(self, table: dict[str, Any], head: int) -> WrittenCircuit:
+        if "circuit" in table and "stim" in table:
+            raise InputError("It has both `circuit` and `stim`. Keep one.")
+        if "stim" in table:
+            text = _text(table, "stim")
+            read = circuit_file.parse("\n" * self._line_of(text, head) + text, self.label, is_round=False)
+        elif "circuit" not in table:
+            raise InputError("It has no circuit. Give `circuit`, a path from this file, or `stim`, the text itself.")
+        else:
+            name = _text(table, "circuit").replace("\\", "/")
+            if name not in self.circuits:
+                self.circuits[name] = circuit_file.read(self.folder.absolute() / name, is_round=False)
+            read = self.circuits[name]
+        if "results" not in table:
+            return read
+        numbers, count = table["results"], sum(gate.results for gate in read.gates)
+        if (
+            not isinstance(numbers, list)
+            or any(type(i) is not int for i in numbers)
+            or sorted(numbers) != [*range(count)]
+        ):
+            raise InputError(f"`results` has to number the circuit's {count} results from 0, in any order. Correct it.")
+        return read._replace(numbers=tuple(numbers))
+
+    def block(self, index: int, value: object) -> WrittenBlock:
+        head = self.heads[index] if index < len(self.heads) else 0
+        try:
+            table = _table(value, "It", _BLOCK_KEYS)
+            listed = table.get("branch", [])
+            branches = [
+                _table(b, "A branch", ("when", "goto")) for b in (listed if isinstance(listed, list) else [listed])
+            ]
+            if not all("when" in branch for branch in branches):
+                raise InputError(
+                    'A branch has no `when`. Give one, such as "flag"; `next` is the way on without a test.'
+                )
+            retry = {}
+            if "retry" in table:
+                given = _table(table["retry"], "`retry`", _RETRY_KEYS)
+                when, tries = given.get("when", "flag"), given.get("tries", 3)
+                retry = {
+                    "retry_when": parse_retry(when, tries),
+                    "preparation": self.circuit(given, head),
+                    "tries": tries,
+                }
+            return WrittenBlock(
+                _text(table, "name"),
+                self.circuit(table, head),
+                tuple(WrittenBranch(parse_when(branch["when"]), _text(branch, "goto")) for branch in branches),
+                _text(table, "next") if "next" in table else None,
+                place=f"Line {head + 1}",
+                **retry,
+            )
+        except InputError as error:
+            raise InputError(f"Line {head + 1}, block {index + 1}: {error}") from None
+
+
+def _own_code(code: object, file: _File, first_qubit: int | None) -> StabilizerGroup:
+    if isinstance(code, str) and not re.search(r"(?i)^[-+\s]*[IXYZ_]{4,}[\s,]", code):
+        return operator_file.read_code(operator_file.beside(code, file.folder), first_qubit)
+    if not isinstance(code, str | list):
+        raise InputError("`code` is neither a name, a file nor a list of Pauli strings. Give one of those.")
+    return StabilizerGroup.from_operators(file.label, operator_file.read_paulis(code, first_qubit))
+
+
+def read(path: PathLike, text: str, known: StabilizerGroup | None, first_qubit: int | None) -> Protocol:
+    file = _File(path, text)
+    with operator_file.naming(path):
+        try:
+            content = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"It is not valid TOML ({error}). Correct it.") from None
+        version = content.get("qhft_protocol")
+        if type(version) is not int or version < 1:
+            raise InputError(f"It lacks the line qhft_protocol = {FORMAT}. Put that first.")
+        if version > FORMAT:
+            raise InputError(f"It has format {version}, and this qhft reads up to {FORMAT}. Upgrade qhft.")
+        listed = _table(content, "It", _KEYS).get("block")
+        if not isinstance(listed, list) or not 0 < len(listed) <= MAX_BLOCKS:
+            raise InputError(f"It needs 1 to {MAX_BLOCKS:,} blocks. Start each with the line [[block]].")
+        if "code" in content:
+            own = _own_code(content["code"], file, first_qubit)
+            if known and not known.is_same(own):
+                raise InputError(f"It is for another code than {known.name}. Leave the code out.")
+            known = known or own
+        blocks = [file.block(index, value) for index, value in enumerate(listed)]
+        return assemble(file.label, blocks, known, check_data(content.get("data")))

@@ -1,0 +1,1 @@
+"""Writers of sequences, circuits, protocols and decoder tables."""
