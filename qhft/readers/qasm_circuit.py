@@ -27,6 +27,10 @@ _ARITHMETIC: dict[str, Callable[[float, float], float]] = {
     "*": operator.mul,
     "/": operator.truediv,
 }
+_NEW_KEYWORDS = (
+    "angle array bit bool box break cal case complex const continue ctrl def default delay duration else end extern "
+    "false float for im in input int inv let mutable output pow qubit readonly return stretch switch true uint while"
+)
 _IGNORED = (ast.Include, ast.Pragma, ast.QuantumPhase, ast.DelayInstruction)
 
 
@@ -35,8 +39,10 @@ def _parse(text: str, label: str) -> ast.Program:
         raise InputError(
             f"{label} is past the limit of {MAX_CHARACTERS >> 20} MiB for OpenQASM. Use a smaller circuit."
         )
-    # Version 3 holds all of version 2 that a round needs.
-    text = re.sub(r"OPENQASM[ \t]+2(\.0)?[ \t]*;", "", text, count=1)
+    # Version 3 holds all of version 2 that a round needs, but reserves more words.
+    text, is_version_two = re.subn(r"OPENQASM[ \t]+2(\.0)?[ \t]*;", "", text, count=1)
+    if is_version_two:
+        text = re.sub(rf"\b({'|'.join(_NEW_KEYWORDS.split())})\b", r"\1_", text)
     try:
         with contextlib.redirect_stderr(io.StringIO()):
             return openqasm3.parse(text)

@@ -39,10 +39,8 @@ ANGLED: dict[str, tuple[int, Callable[..., Array]]] = {
 
 @cache
 def _unitaries() -> dict[str, Array]:
-    gates = stim.gate_data().items()
-    return {
-        name: g.tableau.to_unitary_matrix(endian="big") for name, g in gates if g.is_unitary and g.tableau is not None
-    }
+    gates = [g for g in stim.gate_data().values() if g.is_unitary and (g.is_single_qubit_gate or g.is_two_qubit_gate)]
+    return {gate.name: gate.tableau.to_unitary_matrix(endian="big") for gate in gates}
 
 
 def clifford_name(matrix: Array) -> str | None:

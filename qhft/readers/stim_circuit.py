@@ -39,7 +39,8 @@ def is_stim(text: str) -> bool:
 
 def _instruction(line: str, place: str) -> stim.CircuitInstruction:
     try:
-        return stim.Circuit(line)[0]
+        # Without the newline, an open [ makes Stim's parser read on until memory runs out.
+        return stim.Circuit(f"{line}\n")[0]
     except (ValueError, IndexError) as error:
         name = re.split(r"\W", line)[0]
         if _NOT_CLIFFORD.match(line):
