@@ -2,10 +2,22 @@
 
 import difflib
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 note = logging.getLogger("qhft").warning
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work that the user did not ask for, whose notes would seem to be about their own."""
+    logger = logging.getLogger("qhft")
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
 
 
 class InputError(ValueError):

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.engines import singles
-from qhft.engines.shots import pairs_after
+from qhft.engines.shots import Shot, pairs_after
 from qhft.engines.simulation import Simulation
+from qhft.faults.fault_table import FaultTable
 from qhft.protocols.channels import poisson_curvatures
 
 MAX_PAIRS = 3 * 10**7
@@ -27,7 +28,7 @@ def linear_terms(simulation: Simulation) -> LinearTerms:
     weights = table.weights[: table.quiet_count]
     curvatures = table.lengths(poisson_curvatures)[: table.quiet_count]
     failing = lone.repeats @ lone.failed
-    shot = simulation.unit_shot._replace(clock=table.clock(table.weights))
+    shot = simulation.folded_shot._replace(clock=table.clock(table.weights))
     timed = singles.follow(shot, weights)
     paths = simulation.cycles * shot.clock.quiet + timed.detours
     exposure = timed.repeats @ (timed.failed * paths) @ weights
@@ -43,11 +44,20 @@ def pairs_from_first_cycle(simulation: Simulation, cycles: int) -> float:
 
     Once `cycles` is long enough for an error to settle, this is the failures a cycle over p^2.
     """
-    table, shot = simulation.table, simulation.unit_shot._replace(cycles=cycles)
-    pairs = pairs_after(shot, np.flatnonzero(table.weights[: table.quiet_count]))
-    return float(
-        sum(table.weights[first] * table.weights[ends["last_effect"][ends["failed"]]].sum() for first, ends in pairs)
-    )
+    table, shot = simulation.table, simulation.folded_shot._replace(cycles=cycles)
+    return failing_weight(table, shot)[0]
+
+
+def failing_weight(table: FaultTable, shot: Shot) -> tuple[float, bool]:
+    """That of the pairs which fail the shot; and whether all pairs leave it clean."""
+    total, are_clean = 0.0, True
+    for firsts, (ends, _) in pairs_after(shot, np.flatnonzero(table.weights[: table.quiet_count])):
+        weights = table.weights[firsts] * table.weights[ends["last_effect"]]
+        total, are_clean = (
+            total + float(weights[ends["failed"]].sum()),
+            are_clean and not weights[~ends["is_clean"]].any(),
+        )
+    return total, are_clean
 
 
 def failing_pairs(simulation: Simulation) -> float:

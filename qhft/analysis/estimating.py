@@ -7,7 +7,7 @@ rate is a Poisson mixture of one failure fraction for each number of faults.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -16,10 +16,12 @@ from scipy.optimize import brentq
 from scipy.special import pdtrc
 
 from qhft.analysis import coefficients
+from qhft.analysis import steady as steady_rates
+from qhft.analysis.limit import decoding_limit
+from qhft.analysis.strata import failures_with, poisson
 from qhft.api.experiment import Experiment, simulation_of
 from qhft.codes.gf2 import Array
 from qhft.engines import rates
-from qhft.engines.fast import failures_with, poisson
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, check_seed, note
 from qhft.protocols.noise import as_ps
@@ -51,12 +53,22 @@ class Estimate:
     `quadratic` is None where pairs are too many to enumerate. The `pseudo_threshold` is the p at which a cycle
     fails as often as k unencoded qubits that each depolarize with p; None if no crossing is found
     before the shot saturates.
+
+    For a circuit without branches, `limit` is the least coefficient of p^2 a cycle that any decoder can reach in an
+    endless memory.
+
+    In a steady estimate all rates and terms are those of a cycle, and `mean_depths` has the mean time steps of a cycle
+    at each p. Its `resting_pseudo_threshold` is against unencoded qubits that rest through those steps. Its `linear`
+    and `quadratic` are None where an error can wait for the next fault, which then adds to them.
     """
 
     rates: list[EstimatedRate]
-    linear: float
+    linear: float | None
     quadratic: float | None
     pseudo_threshold: float | None
+    limit: float | None = None
+    mean_depths: list[float] | None = None
+    resting_pseudo_threshold: float | None = None
 
 
 def largest_p(simulation: Simulation) -> float:
@@ -77,7 +89,7 @@ def _p_limit(simulation: Simulation) -> float:
 class _Strata:
     def __init__(self, simulation: Simulation, exact: list[float], rng: np.random.Generator) -> None:
         self.table, self.exact, self.rng = simulation.table, exact, rng
-        self.shot = simulation.unit_shot._replace(clock=self.table.clock(self.table.weights))
+        self.shot = simulation.folded_shot._replace(clock=self.table.clock(self.table.weights))
         self.length = simulation.cycles * self.table.longest_weight
         self.shots, self.errors = np.ones(len(exact), int), np.zeros(len(exact), int)
 
@@ -93,7 +105,7 @@ class _Strata:
     def _sample(self, wanted: Array) -> None:
         for faults in range(len(self.exact), len(wanted)):
             if (more := int(wanted[faults] - self.shots[faults])) > 0:
-                self.errors[faults] += failures_with(self.shot, self.rng, more, faults, self.length, False)
+                self.errors[faults] += failures_with(self.shot, self.rng, more, faults, self.length)
                 self.shots[faults] += more
 
     def refine(self, ps: list[float], precision: float) -> None:
@@ -133,12 +145,18 @@ class _Strata:
 
 
 def estimate(
-    experiment: Experiment, p: float | Iterable[float] | None, *, precision: float = 0.01, seed: int | None = None
+    experiment: Experiment,
+    p: float | Iterable[float] | None,
+    *,
+    precision: float = 0.01,
+    seed: int | None = None,
+    steady: bool = False,
 ) -> Estimate:
     """Enumerates single faults, and pairs where affordable, and samples the larger numbers of faults.
 
     It samples until each interval is about `precision` of its rate on either side. The interval also holds
-    all the probability of the numbers of faults that were left out. With `p` None, written noise runs as written.
+    all the probability of the numbers of faults that were left out. With `p` None, written noise runs as written. With
+    `steady`, the rates are those of one cycle of an endless memory.
 
     >>> result = estimate(Experiment("minimal", code="steane"), [1e-7, 1e-4], seed=1)
     >>> result.linear, round(result.rates[0].rate / 1e-14 / result.quadratic, 3)
@@ -149,6 +167,26 @@ def estimate(
     check_seed(seed)
     if not 1e-4 <= precision <= 1:
         raise InputError(f"The precision is {precision}. Give a relative error from 0.0001 to 1.")
+    rng = np.random.Generator(np.random.SFC64(seed))
+    found = (
+        steady_estimate(simulation.endless(), ps, precision, rng)
+        if steady
+        else shot_estimate(simulation, ps, precision, rng)
+    )
+    return replace(found, limit=decoding_limit(simulation.table))
+
+
+def steady_estimate(simulation: Simulation, ps: list[float], precision: float, rng: np.random.Generator) -> Estimate:
+    found = [steady_rates.steady_rate(simulation, p, precision, rng) for p in ps]
+    listed = [EstimatedRate(p, rate, low, high) for p, (rate, low, high, _) in zip(ps, found, strict=True)]
+    _note_wide(listed, precision)
+    rates.note_saturated([rate.p for rate in listed if rate.rate > rates.MOST_STEADY_RATE])
+    threshold, resting = steady_rates.pseudo_thresholds(simulation, precision, rng)
+    linear, quadratic = steady_rates.leading_terms(simulation)
+    return Estimate(listed, linear, quadratic, threshold, None, [rate.mean_depth for rate in found], resting)
+
+
+def shot_estimate(simulation: Simulation, ps: list[float], precision: float, rng: np.random.Generator) -> Estimate:
     if max(ps) > (most := _p_limit(simulation)):
         raise InputError(f"p = {max(ps):g} is past the limit of {most:.3g} for estimating this shot. Use `run` there.")
     table = simulation.table
@@ -162,16 +200,20 @@ def estimate(
         pairs = coefficients.failing_pairs(simulation)
         quadratic = pairs + lone.curvature - lone.exposure
         exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)
-    strata = _Strata(simulation, exact, np.random.Generator(np.random.SFC64(seed)))
+    strata = _Strata(simulation, exact, rng)
     most = largest_p(simulation)
     strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision)
     found = [_narrowed(strata.at(value), simulation, precision, strata.rng) for value in ps]
+    _note_wide(found, precision)
+    return Estimate(found, lone.weight, quadratic, _pseudo_threshold(simulation, strata, most, precision))
+
+
+def _note_wide(found: list[EstimatedRate], precision: float) -> None:
     if wide := [rate for rate in found if _is_wide(rate, precision)]:
         note(
             f"The sampling budget ran out before the precision of {precision:g} was reached at p = "
             f"{', '.join(f'{rate.p:g}' for rate in wide)}. Those intervals hold, but are wider."
         )
-    return Estimate(found, lone.weight, quadratic, _pseudo_threshold(simulation, strata, most, precision))
 
 
 def _is_wide(rate: EstimatedRate, precision: float) -> bool:
@@ -186,7 +228,7 @@ def _narrowed(rate: EstimatedRate, simulation: Simulation, precision: float, rng
     shots = math.ceil((4.4 * (1 - rate.low) / precision**2 + 4 / precision) / (rate.low or rate.rate))
     if shots * sampler.seconds_a_shot > _DIRECT_SECONDS or shots > 10**18:
         return rate
-    errors = sampler(shots, rng)
+    errors = sampler(shots, rng).errors
     return EstimatedRate(rate.p, errors / shots, *map(float, rates.interval(errors, shots)))
 
 

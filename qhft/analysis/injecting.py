@@ -37,6 +37,7 @@ class Trace:
     heavy: bool
     logical: bool
     circuit: stim.Circuit = field(repr=False)
+    closing_correction: str | None = None  # of a decoder that waits, after the closing perfect round
 
     def __str__(self) -> str:
         lines = [f"faults: {', '.join(self.faults) or 'none'}"]
@@ -46,6 +47,7 @@ class Trace:
                 if key != "rejections" or value:
                     text = " ".join(map(str, value)) if isinstance(value, list) else value
                     lines.append(f"  {key + ':':<12}{text or 'none'}")
+        lines += [f"after the closing round\n  correction: {self.closing_correction}"] * bool(self.closing_correction)
         verdict = "a LOGICAL error: the shot fails" if self.logical else "no logical error"
         return "\n".join(
             [*lines, f"left: {self.residual}, {'heavy' if self.heavy else 'of weight at most 1'}; {verdict}"]
@@ -65,7 +67,7 @@ class _Cycle:
         self.rejections: list[int | str] = []
         self.circuit = stim.Circuit()
 
-    def run(self, index: int, attempt: int | None, frames: Array) -> tuple[Array, Array]:
+    def run(self, index: int, attempt: int | None, frames: Array, _: Array) -> tuple[Array, Array]:
         block = self.protocol.blocks[index]
         if index not in self.steps:
             self.steps[index] = self.names.next(block)
@@ -178,10 +180,20 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
         }
         stories.append(_story(protocol, record.bits) | {"rejections": cycle.rejections} | names)
         circuit += cycle.circuit
+    closing = decoder.close(group.signature(error) % 2**group.m, memory)
+    error, waited = error ^ closing, pauli.name(_lightest(ideal, closing), n) if decoder.patience else None
     signature = group.signature(error)
     logical = signature != group.signature(ideal.correction(signature % 2**group.m))
     heavy = signature not in (0, *group.signatures)
-    return Trace([fault.text for fault in parsed], stories, names["residual"], heavy, logical, circuit)
+    return Trace(
+        [fault.text for fault in parsed],
+        stories,
+        pauli.name(_lightest(ideal, error), n),
+        heavy,
+        logical,
+        circuit,
+        waited,
+    )
 
 
 def fault_places(experiment: Experiment) -> dict[str, str]:

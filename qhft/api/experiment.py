@@ -43,7 +43,7 @@ class Experiment:
     and `tries` bounds the preparations of a cat state. A round gets a `control`, by default `adaptive`, and may have
     another round as its `follow_up`. For your own circuits the default noise is `depolarizing`.
 
-    `decoder` is `lookup`, `ml`, a CSV file, or a function. That gets the record of a cycle, such as
+    `decoder` is `lookup`, `ml`, `window`, a CSV file, or a function. That gets the record of a cycle, such as
     `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
@@ -87,8 +87,8 @@ class Experiment:
 
     @property
     def resources(self) -> dict[str, int]:
-        """Of a cycle that takes no branch: `measurements`, `two_qubit_gates`, `ancillas` and
-        `distinct_circuits`. `max_measurements` is that of the longest cycle."""
+        """Of a cycle that takes no branch: `measurements`, `two_qubit_gates`, `ancillas`, `qubits`,
+        `depth` and `distinct_circuits`. `max_measurements` is that of the longest cycle."""
         return self._simulation.protocol.resources()
 
     @property
@@ -200,7 +200,9 @@ def _compiled(
     check_gadget_fits(options.gadget, options.noise)
     if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
         raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
-    compiled = compile_scheme(scheme, options.gadget, reuse=options.reuse, tries=options.tries)
+    compiled = compile_scheme(
+        scheme, options.gadget, reuse=options.reuse, tries=options.tries, can_wait=options.decoder == "window"
+    )
     if options.control is None and follow_up is None:
         return compiled.protocol, BuiltIn(scheme, compiled)
     if scheme.branches:

@@ -63,7 +63,9 @@ def _whole_records(simulation: Simulation) -> dict[int, int]:
     decoder, protocol = simulation.decoder, simulation.protocol
     if decoder.remembers or decoder.lookup.function:
         what = (
-            "`ml` for several cycles looks at earlier cycles" if decoder.remembers else "A function can answer anything"
+            f"`{simulation.decoding}` looks at earlier cycles here"
+            if decoder.remembers
+            else "A function can answer anything"
         )
         raise InputError(f"{what}, so it is no table of one cycle's records. Use `lookup`, or `ml` with one cycle.")
     records = {0, *decoder.lookup.exact, *lone_faults(simulation.table).records}

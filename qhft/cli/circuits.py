@@ -10,7 +10,7 @@ import qhft
 from qhft import files
 from qhft.cli import display
 from qhft.cli import options as o
-from qhft.errors import InputError
+from qhft.errors import InputError, quietly
 
 _SUFFIXES = {
     ".svg": "svg",
@@ -93,7 +93,7 @@ def inject(
     if diagram is not None:
         files.write_output(diagram, trace.to_svg())
     if json:
-        display.print_json({key: value for key, value in vars(trace).items() if key != "circuit"})
+        display.print_json({key: value for key, value in vars(trace).items() if key != "circuit" and value is not None})
     else:
         print(trace)
 
@@ -150,9 +150,9 @@ def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
         return None
     # `ideal` has no gates, and `cat` can measure any operator. A user's own decoder knows only its own gadget.
     gadget = "cat" if experiment.gadget == "ideal" else experiment.gadget
-    if gadget != experiment.gadget and experiment.decoder not in ("lookup", "ml"):
+    if gadget != experiment.gadget and experiment.decoder not in ("lookup", "ml", "window"):
         return None
-    with display.without_notes():
+    with quietly():
         real = qhft.audit(varied(experiment, gadget=gadget, noise=qhft.Noise("depolarizing")), max_offenders=1)
     if not real.logical:
         return None

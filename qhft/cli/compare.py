@@ -72,11 +72,13 @@ def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
             **row.resources,
             "slope": row.slope,
             "points": [point.to_dict() for point in row.points],
+            "memory": [point.to_dict() for point in row.memory],
             "estimate": row.estimate and estimate_json(row.estimate),
         }
         for row in result.schemes
     ]
     paths = {"counts": str(result.counts), "figure": str(result.figure)}
+    paths |= {"memory_counts": str(result.memory_counts), "summary": result.summary}
     return {"schemes": schemes, "skipped": result.skipped, "surface": [p.to_dict() for p in result.surface]} | paths
 
 
@@ -96,6 +98,8 @@ def _row(row: "qhft.SchemeResult") -> list[object]:
         f"{resources['measurements']} ({resources['max_measurements']})",
         resources["two_qubit_gates"],
         resources["ancillas"],
+        resources["qubits"],
+        resources["depth"],
         display.number(row.slope, ".2f"),
     ]
 
@@ -106,8 +110,8 @@ def _print(result: "qhft.Comparison") -> None:
     print(display.heading(result.schemes[-1].points[0], ""))
     headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
     rows = list(map(_row, result.schemes))
-    display.print_table(["scheme", *headings, "ancillas", "slope"], rows)
-    print("\nCosts are of a cycle that takes no branch; the longest cycle is in brackets.")
+    display.print_table(["scheme", *headings, "ancillas", "qubits", "depth", "slope"], rows)
+    print("\nCosts are of a cycle that takes no branch; the longest cycle is in brackets. Depth counts its time steps.")
     if any("fail*" in row[1:3] for row in rows):
         print("* Leaves X on one qubit and Z on another, which a CSS code can still correct.")
     for row in result.schemes:
@@ -130,4 +134,26 @@ def _print(result: "qhft.Comparison") -> None:
             for points in zip(*(points for _, points in curves), strict=True)
         ),
     )
-    print(f"\nCounts: {result.counts}\nFigure: {result.figure}")
+    _print_memory(result)
+    print(f"\nCounts: {result.counts}, {result.memory_counts}\nFigure: {result.figure}\n\n{result.summary}")
+
+
+def _print_memory(result: "qhft.Comparison") -> None:
+    columns = {row.name: {point.p: point for point in row.memory} for row in result.schemes if row.memory}
+    if not columns:
+        return
+
+    def cell(point: "qhft.Point | None") -> str:
+        if point is None:
+            return "-"
+        return display.number(point.rate_per_cycle, ".2e") if point.errors else f"<{point.cycle_high:.1e}"
+
+    print("\nFailure rate a cycle of a running memory, each scheme with its best decoder (- is too high to measure)")
+    decoders = (next(iter(points.values())).metadata["decoder"] for points in columns.values())
+    display.print_table(
+        ["p", *(f"{name}\n{decoder}" for name, decoder in zip(columns, decoders, strict=True))],
+        (
+            [f"{p:g}", *(cell(points.get(p)) for points in columns.values())]
+            for p in sorted({p for points in columns.values() for p in points})
+        ),
+    )

@@ -1,7 +1,6 @@
 """Tables, JSON and progress. Results go to standard output, and all else to standard error."""
 
 import json
-import logging
 import math
 import sys
 import time
@@ -11,11 +10,13 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from qhft.errors import note
+from qhft.progress import listening
 
 if TYPE_CHECKING:
     from qhft import Point
 
 LOG_SECONDS = 5.0
+SET_UP_SECONDS = 1.5
 
 
 class CheckFailed(Exception):
@@ -26,17 +27,6 @@ def last_line(text: str | None, json: bool) -> None:
     """A warning that ends the report. Beside JSON it is a note."""
     if text:
         (note if json else print)(text)
-
-
-@contextmanager
-def without_notes() -> Iterator[None]:
-    """For work that the user did not ask for, whose notes would seem to be about their own."""
-    logger = logging.getLogger("qhft")
-    before, logger.disabled = logger.disabled, True
-    try:
-        yield
-    finally:
-        logger.disabled = before
 
 
 def print_json(value: Any) -> None:
@@ -99,8 +89,28 @@ def progress(start: str) -> Iterator[Callable[[float, str], None]]:
 
 
 @contextmanager
+def set_up_progress(bar: Callable[[float, str], None] | None = None) -> Iterator[None]:
+    """Shows set-up that has taken a while, as a line every few seconds or in the words of a bar that is there."""
+    due, share_before = 0.0, math.inf
+
+    def show(share: float, text: str) -> None:
+        nonlocal due, share_before
+        if share < share_before:  # another table has begun
+            due = time.monotonic() + SET_UP_SECONDS
+        share_before = share
+        if bar and sys.stderr.isatty():
+            bar(share, text)
+        elif time.monotonic() >= due:
+            print(f"{text}: {share:.0%}", file=sys.stderr, flush=True)
+            due = time.monotonic() + LOG_SECONDS
+
+    with listening(show):
+        yield
+
+
+@contextmanager
 def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
-    with progress("building tables (the first run also compiles)") as report:
+    with progress("building tables (the first run also compiles)") as report, set_up_progress(report):
         yield lambda share, point: report(
             share, f"{point.metadata['scheme']}, p = {point.p:g}: {point.errors:,} errors in {point.shots:,} shots"
         )
@@ -108,6 +118,7 @@ def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
 
 def heading(point: "Point", form: str = "{scheme} on ") -> str:
     setup = point.metadata | {"decoder": point.metadata.get("decoder_name", point.metadata["decoder"])}
+    setup |= {"cycles": "endless"} if setup.get("steady") else {}
     settings = (
         f"{key} {setup[key]}"
         for key in ("gadget", "control", "noise", "decoder", "cycles")
@@ -133,15 +144,25 @@ def print_points(points: list["Point"]) -> None:
         "reuse",
     )
     varying = [key for key in keys if len({point.metadata.get(key) for point in points}) > 1]
+    columns = {"rate": "rate", "95% low": "low", "95% high": "high", "per cycle": "rate_per_cycle"}
+    if all(point.metadata.get("steady") for point in points):
+        columns = {
+            "per cycle": "rate_per_cycle",
+            "95% low": "cycle_low",
+            "95% high": "cycle_high",
+            "per step": "rate_per_step",
+        }
+    is_timed = "per step" in columns
     print_table(
-        [*varying, "p", "shots", "errors", "rate", "95% low", "95% high", "per cycle", "seconds"],
+        [*varying, "p", "shots", "errors", *columns, *["depth", "mean depth"] * is_timed, "seconds"],
         (
             [
                 *(point.metadata.get(key, "-") for key in varying),
                 f"{point.p:g}",
                 f"{point.shots:,}",
                 f"{point.errors:,}",
-                *map(number, (point.rate, point.low, point.high, point.rate_per_cycle)),
+                *(number(getattr(point, name)) for name in columns.values()),
+                *[point.metadata.get("depth"), number(point.mean_depth, ".1f")] * is_timed,
                 f"{point.seconds:.2f}",
             ]
             for point in points

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
+from qhft.cli import display
 from qhft.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ NoiseName = Annotated[
         "For your own circuits the default is depolarizing.",
     ),
 ]
-DecoderName = Annotated[str, Option("--decoder", metavar="NAME|CSV", help="lookup, ml, or your own table.")]
+DecoderName = Annotated[str, Option("--decoder", metavar="NAME|CSV", help="lookup, ml, window, or your own table.")]
 Control = Annotated[
     str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for your own), once or repeat.")
 ]
@@ -70,6 +71,7 @@ Wait = Annotated[
 Ps = Annotated[list[str] | None, Option("--p", metavar="P...", help="Physical error rates, apart by spaces or commas.")]
 
 Shots = Annotated[str | None, Option(metavar="N", help="Total shots a point; 1e9 is fine.")]
+Steady = Annotated[bool, Option("--steady", help="The rate a cycle of a memory that runs on for ever.")]
 MaxErrors = Annotated[str | None, Option(metavar="E", help="Stop a point at this total of errors.")]
 Engine = Annotated[str, Option(metavar="NAME", help="fast, or stim, the slow reference.")]
 Workers = Annotated[int | None, Option(help="Local threads (one a core).")]
@@ -121,7 +123,7 @@ def read_noise(given: dict[str, Any], has_own_circuit: bool) -> "Noise":
     from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, Noise, as_noise
 
     model = (
-        given["noise"] if given["is_noise_given"] else as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
+        given["noise"] if "noise" in given["given"] else as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
     )
     return Noise(model, **{knob: given[knob] for knob in KNOBS})
 
@@ -167,9 +169,11 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(context: Context, **given: Any) -> None:
-        source = context.get_parameter_source("noise")
+        sources = {name: context.get_parameter_source(name) for name in given}
         shared = {p.name: given.pop(p.name) for p in added}
-        command(shared | {"is_noise_given": source is not None and source.name != "DEFAULT"}, **given)
+        shared["given"] = {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
+        with display.set_up_progress():
+            command(shared, **given)
 
     vars(wrapper)["__signature__"] = inspect.Signature(parameters)
     wrapper.__annotations__ = {p.name: p.annotation for p in parameters}

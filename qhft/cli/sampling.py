@@ -34,20 +34,26 @@ def run(
     observables: Annotated[
         bool, typer.Option("--observables", help="Count the flips of each logical operator and basis.")
     ] = False,
+    steady: o.Steady = False,
     out: Counts = None,
     json: o.Json = False,
 ) -> None:
     """Sample failure rates, with 95% intervals. Without --p, it is 0.001, or written noise runs as written.
 
+    With --steady a shot is about one cycle. Without --shots, a point then runs to 10,000 errors or for some seconds.
+
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
     ps, total, errors = o.read_ps(p), o.read_count("--shots", shots), o.read_count("--max-errors", max_errors)
+    if steady and "shots" not in shared["given"]:
+        # A shot is then only about one cycle, and a million of those say little at low p.
+        total, errors = None, 10_000 if errors is None else errors
     experiment = o.experiment(shared)
     with display.sampling_progress() as progress:
         points = qhft.run(
             experiment,
             ps or [experiment.written_p or 0.001],
-            shots=total or 0,
+            shots=total,
             max_errors=errors,
             engine=engine,
             seed=seed,
@@ -56,6 +62,7 @@ def run(
             cluster=cluster,
             progress=progress,
             observables=observables,
+            steady=steady,
         )
     if not json:
         print(display.heading(points[0]))
@@ -63,8 +70,17 @@ def run(
 
 
 def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
-    shared = {key: value for key, value in vars(result).items() if key != "rates"}
-    return [rate._asdict() | shared for rate in result.rates]
+    from qhft.engines.rates import any_of
+
+    shared = {key: getattr(result, key) for key in ("linear", "quadratic", "pseudo_threshold", "limit")}
+    rows = [rate._asdict() | shared for rate in result.rates]
+    for row, depth in zip(rows, result.mean_depths or (), strict=False):
+        row |= {"rate_per_cycle": row["rate"], "cycle_low": row["low"], "cycle_high": row["high"], "mean_depth": depth}
+        row |= {
+            "rate_per_step": any_of(row["rate"], 1 / depth),
+            "resting_pseudo_threshold": result.resting_pseudo_threshold,
+        }
+    return rows
 
 
 @o.with_shared_options
@@ -73,6 +89,7 @@ def estimate(
     p: o.Ps = None,
     precision: Annotated[float, typer.Option(help="The relative half-width to aim for.")] = 0.01,
     seed: o.Seed = None,
+    steady: o.Steady = False,
     json: o.Json = False,
 ) -> None:
     """Compute rates too low to sample directly, from 1e-7 to 1e-3 unless --p is given.
@@ -81,19 +98,41 @@ def estimate(
     """
     ps, experiment = o.read_ps(p), o.experiment(shared)
     ps = ps or ([experiment.written_p] if experiment.written_p else [1e-7, 1e-6, 1e-5, 1e-4, 1e-3])
-    result = qhft.estimate(experiment, ps, precision=precision, seed=seed)
+    result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
+    rows = [row | {"depth": experiment.resources["depth"]} for row in estimate_json(result)]
     if json:
-        display.print_json(estimate_json(result))
+        display.print_json(rows)
         return
+    columns = {"per cycle" if steady else "rate": "rate", "95% low": "low", "95% high": "high"}
+    columns |= {"per step": "rate_per_step"} if steady else {}
     display.print_table(
-        ["p", "rate", "95% low", "95% high"], ([f"{r.p:g}", *map(display.number, r[1:])] for r in result.rates)
+        ["p", *columns], ([f"{r['p']:g}", *(display.number(r[key]) for key in columns.values())] for r in rows)
     )
-    quadratic = (
-        "; too many pairs to enumerate for p^2" if result.quadratic is None else f" + {result.quadratic:.6g} p^2"
-    )
-    print(f"\nExact leading terms of the rate a shot: {result.linear:.6g} p{quadratic}")
-    print("Pseudo-threshold:", f"{result.pseudo_threshold:.2e}" if result.pseudo_threshold else "none found")
+    print(f"\n{_leading_terms(result, steady)}")
+    if result.limit is not None:
+        print(f"No decoder can keep an endless memory with this circuit below {result.limit:.6g} p^2 a cycle.")
+    print("Pseudo-threshold:", _threshold(result.pseudo_threshold))
     print("(the p at which a cycle fails as often as k unencoded qubits that each depolarize with p once a cycle)")
+    if steady:
+        print(
+            "Against unencoded qubits that rest for as long as a cycle takes:",
+            _threshold(result.resting_pseudo_threshold),
+        )
+
+
+def _threshold(p: float | None) -> str:
+    return f"{p:.2e}" if p else "none found"
+
+
+def _leading_terms(result: "qhft.Estimate", steady: bool) -> str:
+    if result.linear is None:
+        return "One fault can leave an error that waits for the next, so the rate a cycle has a term linear in p."
+    text = f"Exact leading terms of the rate a {'cycle' if steady else 'shot'}: {result.linear:.6g} p"
+    if result.quadratic is not None:
+        return f"{text} + {result.quadratic:.6g} p^2"
+    return f"{text}; " + (
+        "pairs alone do not give p^2 here, or are too many" if steady else "too many pairs to enumerate for p^2"
+    )
 
 
 def sweep(
@@ -122,7 +161,9 @@ def sweep(
 def plot(
     counts: Annotated[list[str], typer.Argument(metavar="CSV...", help="Counts files.")],
     out: Annotated[str, typer.Option("--out", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
-    per: Annotated[str, typer.Option(metavar="shot|cycle", help="The rate of a whole shot, or of one cycle.")] = "shot",
+    per: Annotated[
+        str, typer.Option(metavar="shot|cycle|step", help="The rate of a whole shot, of a cycle or of a time step.")
+    ] = "shot",
     unit: Annotated[str, typer.Option(metavar="block|qubit", help="Of the block, or of a logical qubit.")] = "block",
     unencoded: Annotated[bool, typer.Option(help="Draw the line of unencoded qubits.")] = True,
     basis: Annotated[

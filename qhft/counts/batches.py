@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qhft.counts import csv_row
-from qhft.engines.simulation import Sampler, Simulation
+from qhft.engines.sampler import Sample, Sampler
+from qhft.engines.simulation import Simulation
 from qhft.engines.surface import SurfaceCodes
 
 Subject = Simulation | SurfaceCodes
@@ -26,9 +27,8 @@ class Order(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    errors: int
+    sample: Sample
     seconds: float
-    flips: tuple[int, ...] = ()
 
 
 @dataclass(eq=False)
@@ -41,6 +41,10 @@ class Batch:
     @property
     def guessed_seconds(self) -> float:
         return self.order.shots * self.sampler.seconds_a_shot
+
+
+def sampler_for(subject: Subject, metadata: dict[str, Any]) -> Sampler:
+    return subject.sampler(metadata["p"], metadata["engine"], "by_observable" in metadata)
 
 
 def shots_in(seconds: float, sampler: Sampler) -> int:
@@ -56,9 +60,7 @@ def batch_size(number: int, sampler: Sampler) -> int:
 def run_batch(sampler: Sampler, order: Order, stop: Event | None = None) -> Outcome:
     # Counting observables changes no shot.
     point = {key: value for key, value in order.metadata.items() if key != "by_observable"}
-    flips = np.zeros((2 + 2 * point["k"]) * (point != order.metadata), np.int64)
     name = f"{csv_row.identity(point)}/{order.stream}/{order.number}"
     rng = np.random.Generator(np.random.SFC64(int.from_bytes(hashlib.sha256(name.encode()).digest())))
     started = time.perf_counter()
-    errors = sampler(order.shots, rng, stop, flips)
-    return Outcome(errors, time.perf_counter() - started, tuple(flips.tolist()))
+    return Outcome(sampler(order.shots, rng, stop), time.perf_counter() - started)

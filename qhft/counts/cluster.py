@@ -1,5 +1,6 @@
 """Batches on a Dask cluster. A batch gives the same count anywhere, so a lost or late one simply runs again."""
 
+import json
 import logging
 import pickle
 import threading
@@ -16,7 +17,7 @@ from weakref import WeakKeyDictionary
 from qhft import sources
 from qhft.counts import batches
 from qhft.counts.batches import Batch, Order, Outcome, Subject
-from qhft.engines.simulation import Sampler
+from qhft.engines.sampler import Sampler
 from qhft.errors import InputError, note
 
 CONNECT_SECONDS = 5
@@ -36,11 +37,11 @@ def _fetched(name: str) -> Subject:
 
 
 @lru_cache(maxsize=32)
-def _remote_sampler(name: str, p: float, engine: str, fingerprint: str) -> Sampler:
+def _remote_sampler(name: str, fingerprint: str, metadata: str) -> Sampler:
     subject = _fetched(name)
     if subject.fingerprint != fingerprint:
         raise InputError(f"A worker built another circuit or decoder. {_MEND}")
-    return subject.sampler(p, engine)
+    return batches.sampler_for(subject, json.loads(metadata))
 
 
 def remote_batch(code: str, *work: Any) -> Outcome:
@@ -49,7 +50,7 @@ def remote_batch(code: str, *work: Any) -> Outcome:
         raise InputError(f"A worker has other qhft code than this client, so its counts could differ. {_MEND}")
     name, fingerprint, order = work[0], work[1], Order(*work[2:])
     with _BUILDING:
-        sampler = _remote_sampler(name, order.metadata["p"], order.metadata["engine"], fingerprint)
+        sampler = _remote_sampler(name, fingerprint, json.dumps(order.metadata))
     return batches.run_batch(sampler, order)
 
 

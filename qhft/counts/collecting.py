@@ -16,6 +16,7 @@ from qhft.counts.jobs import Goal, Job
 from qhft.counts.point import Point
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
+from qhft.engines import rates
 from qhft.engines.simulation import ENGINES, Simulation
 from qhft.engines.surface import SurfaceCodes
 from qhft.errors import InputError, check_choice, check_count, check_seed, note
@@ -153,6 +154,8 @@ class Collector:
             self.workers.cancel(batch)
             del self.running[batch]
         self.points_done += 1
+        if job.point.metadata.get("steady") and job.point.low > rates.MOST_STEADY_RATE:
+            rates.note_saturated([job.point.p])
         self._report(job.point)
 
     def _report(self, point: Point) -> None:
@@ -209,7 +212,7 @@ def run(
     experiment: Experiment | SurfaceYardstick,
     p: float | Iterable[float] | None,
     *,
-    shots: int,
+    shots: int | None,
     max_errors: int | None = None,
     engine: str = "fast",
     seed: int | None = None,
@@ -218,13 +221,19 @@ def run(
     cluster: Any = None,
     progress: Progress | None = None,
     observables: bool = False,
+    steady: bool = False,
 ) -> list[Point]:
     """Samples each p until it has `shots` shots, or until the batch that brings it to `max_errors`.
+
+    With `shots` None, it is as many as take some seconds.
 
     With `out`, counts are appended to that CSV as they come, and those already in it count towards both
     totals. `cluster` is a Dask scheduler's address or a client; else `workers` threads run, one a core.
     `progress` gets the share done and the point in hand. With `observables`, the points also count the flips of each
     logical operator and of each basis. With `p` None, written noise runs as written.
+
+    With `steady`, `rate_per_cycle` is that of an endless memory. A shot is then one cycle from a clean state and all
+    that follows until the state is clean again, so `shots` is about the number of cycles.
 
     >>> from qhft import Experiment
     >>> [point] = run(Experiment("cyclic", code="hamming:4"), 1e-4, shots=10**7, seed=1)
@@ -232,10 +241,13 @@ def run(
     (10000000, True)
     """
     subject = subject_of(experiment)
-    if observables and isinstance(subject, SurfaceCodes):
-        raise InputError("The surface codes count failed shots only. Leave out observables.")
+    if isinstance(subject, Simulation):
+        subject = subject.endless() if steady else subject
+    elif observables or steady:
+        raise InputError("The surface codes are decoded a whole shot at a time. Leave out observables and steady.")
     ps = as_ps(p, subject.p_limit, subject.written_p)
-    check_count("The number of shots", shots, 1, MAX_SHOTS)
+    if shots is None and max_errors is None:
+        raise InputError("A run needs an end. Give a number of shots, or of errors.")
     with collector(
         len(ps),
         shots=shots,

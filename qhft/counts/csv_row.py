@@ -9,6 +9,7 @@ import re
 from typing import Any, NamedTuple
 
 from qhft.counts.tally import STRIPPED, Span
+from qhft.engines.sampler import Durations, Sample
 from qhft.errors import InputError
 
 FORMAT = 2
@@ -19,7 +20,7 @@ _KEYS = {
     1: re.compile(r"(?P<stream>batch/[0-9]+/[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"),
     2: re.compile(
         r"(?P<stream>stream/[0-9]+/(?P<after>[0-9]+))/(?P<batches>[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"
-        r"(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
+        r"/(?P<durations>[0-9]+/[0-9]+/[0-9]+)(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
     ),
 }
 _REQUIRED: dict[str, type | tuple[type, ...]] = {
@@ -57,8 +58,8 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
     times = {now: 1} | ({before: -1} if before else {})
     keys = {_key(span): count for span, count in times.items()}
     # Plain sums too, for sinter's --custom_error_count_keys.
-    for basis, name in enumerate(("errors_x", "errors_z") if now.flips else ()):
-        keys[name] = sum(span.flips[basis] * count for span, count in times.items())
+    for basis, name in enumerate(("errors_x", "errors_z") if now.sample.flips else ()):
+        keys[name] = sum(span.sample.flips[basis] * count for span, count in times.items())
     line = io.StringIO()
     # Users' text stands only inside JSON, so no cell can start a spreadsheet formula.
     cells = [*_sums(times), 0, f"{seconds:.4f}", metadata["decoder"], identity(metadata)]
@@ -67,12 +68,13 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
 
 
 def _key(span: Span) -> str:
-    flips = f"/{'.'.join(map(str, span.flips))}" * bool(span.flips)
-    return f"{span.stream}/{span.batches}/{span.shots}/{span.errors}{flips}"
+    errors, durations, flips = span.sample
+    counts = "/".join(map(str, (span.batches, span.shots, errors, *durations[1:])))
+    return f"{span.stream}/{counts}" + f"/{'.'.join(map(str, flips))}" * bool(flips)
 
 
 def _sums(times: dict[Span, int]) -> tuple[int, int]:
-    return sum(span.shots * n for span, n in times.items()), sum(span.errors * n for span, n in times.items())
+    return sum(span.shots * n for span, n in times.items()), sum(span.sample.errors * n for span, n in times.items())
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -107,21 +109,18 @@ def loads(cells: dict[str, str]) -> Row:
     times = {_span(match): count for key, count in named.items() if (match := _KEYS[version].fullmatch(key))}
     flips = (2 + 2 * metadata["k"]) * bool(metadata.get("by_observable"))
     for span, count in times.items():
-        if not (
-            isinstance(count, int)
-            and max((0, *span.flips)) <= span.errors <= span.shots > 0
-            and len(span.flips) == flips
-        ):
+        errors, _, own = span.sample
+        if not (isinstance(count, int) and max((0, *own)) <= errors <= span.shots > 0 and len(own) == flips):
             raise ValueError("its batches are unreadable")
 
     shots, errors = int(cells["shots"]), int(cells["errors"])
     named_shots, named_errors = _sums(times)
-    rest = Span(STRIPPED, 0, 0, shots - named_shots, errors - named_errors)
+    rest = Span(STRIPPED, 0, 0, shots - named_shots, Sample(errors - named_errors))
     spans = [span for span, count in times.items() if count > 0]
     # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
-    if (not named or any(span.after == rest.shots for span in spans)) and 0 <= rest.errors <= rest.shots > 0:
+    if (not named or any(span.after == rest.shots for span in spans)) and 0 <= rest.sample.errors <= rest.shots > 0:
         spans.append(rest)
-    elif rest.shots or rest.errors or shots <= 0:
+    elif rest.shots or rest.sample.errors or shots <= 0:
         raise ValueError("its shots and errors are not the sums of its batches")
     return Row(metadata, spans, shots, seconds)
 
@@ -129,11 +128,6 @@ def loads(cells: dict[str, str]) -> Row:
 def _span(match: re.Match[str]) -> Span:
     fields = {"after": "0", "batches": "1"} | match.groupdict()
     after, batches, shots, errors = (int(fields[name]) for name in ("after", "batches", "shots", "errors"))
-    return Span(
-        fields["stream"],
-        after,
-        batches,
-        shots,
-        errors,
-        tuple(map(int, re.findall("[0-9]+", fields.get("flips") or ""))),
-    )
+    durations, flips = ([*map(int, re.findall("[0-9]+", fields.get(name) or ""))] for name in ("durations", "flips"))
+    timed = Durations(shots, *durations) if durations else Durations()
+    return Span(fields["stream"], after, batches, shots, Sample(errors, timed, tuple(flips)))

@@ -25,7 +25,7 @@ class Job:
     def __init__(self, subject: Subject, stored: Point, span: Span, goal: Goal) -> None:
         self.point, self.span = stored, span
         self.saved_point = stored
-        sampler = subject.sampler(stored.p, stored.metadata["engine"])
+        sampler = batches.sampler_for(subject, stored.metadata)
         # Dropped when the point is done, which frees the tables.
         self.means = [(subject, sampler)]
         self.shots = goal.shots or batches.shots_in(DEFAULT_SECONDS, sampler)
@@ -62,11 +62,8 @@ class Job:
     def receive(self, order: Order, outcome: Outcome) -> Iterator[Point]:
         """Gives the point anew after each batch that now counts."""
         self.early[order.number] = order.shots, outcome
-        self.seen_shots, self.seen_errors = self.seen_shots + order.shots, self.seen_errors + outcome.errors
+        self.seen_shots, self.seen_errors = self.seen_shots + order.shots, self.seen_errors + outcome.sample.errors
         while self.span.batches in self.early and not self.is_done:
-            shots, (errors, seconds, flips) = self.early.pop(self.span.batches)
-            self.span, self.point = (
-                self.span.plus(shots, errors, flips),
-                extended(self.point, shots, errors, seconds, flips),
-            )
+            shots, (sample, seconds) = self.early.pop(self.span.batches)
+            self.span, self.point = (self.span.plus(shots, sample), extended(self.point, shots, sample, seconds))
             yield self.point

@@ -3,19 +3,24 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from qhft.counts.tally import added_flips
+from qhft.counts.tally import added
 from qhft.engines import rates
+from qhft.engines.sampler import Durations, Sample
 
 
 @dataclass(frozen=True)
 class Point:
-    """`errors` of `shots` failed. `metadata` says of what; `seconds` is sampling and decoding, summed over workers."""
+    """`errors` of `shots` failed. `metadata` says of what; `seconds` is sampling and decoding, summed over workers.
+
+    In a steady run, a shot is one cycle from a clean state and all that follows until the state is clean again.
+    """
 
     metadata: dict[str, Any]
     shots: int
     errors: int
     seconds: float
     _flips: tuple[int, ...] = field(default=(), repr=False)
+    _durations: Durations = field(default=Durations(), repr=False, compare=False)
     _operators: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
@@ -38,8 +43,43 @@ class Point:
     @property
     def rate_per_cycle(self) -> float | None:
         """None if the interval reaches saturation, where the rate a shot says nothing of it."""
-        cycles, k = self.metadata["cycles"], self.metadata["k"]
-        return None if rates.per_cycle(self.high, cycles, k) is None else rates.per_cycle(self.rate, cycles, k)
+        return self._per("cycle", self.rate)
+
+    @property
+    def cycle_low(self) -> float | None:
+        """Of the 95% interval of `rate_per_cycle`."""
+        return self._per("cycle", self.low)
+
+    @property
+    def cycle_high(self) -> float | None:
+        return self._per("cycle", self.high)
+
+    @property
+    def mean_depth(self) -> float | None:
+        """The mean number of time steps of a cycle, branches included. Counts of format 1 do not hold it."""
+        return self._durations.steps / self._durations.cycles if self._durations.cycles else None
+
+    @property
+    def rate_per_step(self) -> float | None:
+        return self._per("step", self.rate)
+
+    def _per(self, per: str, rate: float, share_of_logicals: float = 1.0) -> float | None:
+        """A rate a shot as one a cycle or a step. A steady run has no rate a shot, and gives that of a cycle for it."""
+        cycles, k = self.metadata["cycles"], self.metadata["k"] * share_of_logicals
+        if self.metadata.get("steady"):
+            timed = self._durations
+            found = rate * timed.shots / timed.cycles if timed.cycles else None
+        elif per == "shot":
+            return rate
+        else:
+            is_saturated = cycles > 1 and rates.per_cycle(self.high, cycles, self.metadata["k"]) is None
+            found = None if is_saturated else rates.per_cycle(rate, cycles, k)
+        if per != "step" or found is None:
+            return found
+        return rates.any_of(found, 1 / self.mean_depth) if self.mean_depth else None
+
+    def _mean_waits(self) -> float:
+        return self._durations.waits / max(self._durations.cycles, 1)
 
     @property
     def errors_x(self) -> int | None:
@@ -64,13 +104,17 @@ class Point:
         return found or None
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
+        keys: tuple[str, ...] = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
+        keys += ("cycle_low", "cycle_high", "mean_depth", "rate_per_step")
         more = ("errors_x", "errors_z", "observables") * bool(self._flips)
         return {key: getattr(self, key) for key in keys + more} | self.metadata
 
-    def _extended(self, shots: int, errors: int, seconds: float, flips: tuple[int, ...]) -> "Point":
-        totals = self.shots + shots, self.errors + errors, self.seconds + seconds
-        return Point(self.metadata, *totals, added_flips(self.shots, self._flips, flips), self._operators)
+    def _extended(self, shots: int, sample: Sample, seconds: float) -> "Point":
+        errors, durations, flips = added(self.shots, Sample(self.errors, self._durations, self._flips), sample)
+        return Point(
+            self.metadata, self.shots + shots, errors, self.seconds + seconds, flips, durations, self._operators
+        )
 
 
-extended = Point._extended  # noqa: SLF001 (for the other modules here, but not for users)
+# For qhft's other modules, but not for users.
+extended, rate_per, mean_waits = Point._extended, Point._per, Point._mean_waits  # noqa: SLF001

@@ -52,7 +52,7 @@ class Counts:
             tally.add(span)
 
     def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = ()) -> Point:
-        point = Point(metadata, 0, 0, 0.0, (), operators)
+        point = Point(metadata, 0, 0, 0.0, _operators=operators)
         for tally in self.tallies[self._key(metadata)].values():
             if tally.is_ambiguous:
                 note(
@@ -61,7 +61,7 @@ class Counts:
                 )
             for span in tally.counted():
                 seconds = tally.seconds * span.shots / tally.timed_shots
-                point = extended(point, span.shots, span.errors, seconds, span.flips)
+                point = extended(point, span.shots, span.sample, seconds)
         return point
 
     def _read_header(self, line: str) -> bool:
@@ -138,7 +138,9 @@ class CountsFile(Counts):
             lines = [HEADER + "\n"] * (not self.columns or not self.size)
             for metadata, span, seconds in new:
                 known = self.tally(metadata).spans.get(span.stream)
-                shots, errors = (span.shots - known.shots, span.errors - known.errors) if known else (1, 0)
+                shots, errors = (
+                    (span.shots - known.shots, span.sample.errors - known.sample.errors) if known else (1, 0)
+                )
                 # Another run with the same seed may be further on.
                 if 0 <= errors <= shots > 0:
                     lines.append(csv_row.dumps(metadata, known, span, seconds))

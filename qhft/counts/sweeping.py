@@ -32,7 +32,19 @@ _AXES: dict[str, tuple[type | tuple[type, ...], Any]] = {
     "cycles": (int, 1),
     "reuse": (bool, False),
 }
-_SETTINGS = ("p", "shots", "max_errors", "engine", "seed", "tries", "first_qubit", "follow_up", "observables", "out")
+_SETTINGS = (
+    "p",
+    "shots",
+    "max_errors",
+    "engine",
+    "seed",
+    "tries",
+    "first_qubit",
+    "follow_up",
+    "observables",
+    "steady",
+    "out",
+)
 
 
 def sweep(
@@ -88,8 +100,9 @@ def _parse(text: str) -> dict[str, Any]:
             raise InputError(f"`{key}` is {given!r}. Give a value such as {default or 'a name'!r}, or a list of them.")
     if prod(len(plan[key]) for key in _AXES) * len(plan["p"] if isinstance(plan.get("p"), list) else "1") > MAX_POINTS:
         raise InputError(f"It is past the limit of {MAX_POINTS:,} points. Split it.")
-    if not isinstance(plan.get("observables", False), bool):
-        raise InputError(f"`observables` is {plan['observables']!r}. Give true or false.")
+    for key in ("observables", "steady"):
+        if not isinstance(plan.get(key, False), bool):
+            raise InputError(f"`{key}` is {plan[key]!r}. Give true or false.")
     return plan
 
 
@@ -134,7 +147,7 @@ def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, l
             except NotApplicable as error:
                 skipped[str(error)] = True
                 continue
-            simulation = simulation_of(experiment)
+            simulation = simulation_of(experiment).endless() if plan.get("steady") else simulation_of(experiment)
             # A circuit is the same under every gadget.
             if gadget == plan["gadgets"][0] or simulation.labels["gadget"] == gadget:
                 work.append((simulation, as_ps(plan.get("p"), simulation.p_limit, simulation.written_p)))

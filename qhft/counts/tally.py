@@ -3,6 +3,8 @@
 import operator
 from typing import NamedTuple
 
+from qhft.engines.sampler import Sample
+
 
 class Span(NamedTuple):
     """The totals of the first `batches` batches of a random stream.
@@ -15,17 +17,18 @@ class Span(NamedTuple):
     after: int
     batches: int
     shots: int
-    errors: int
-    flips: tuple[int, ...] = ()  # if they are counted: of any logical X, of any logical Z, and of each operator
+    sample: Sample
 
-    def plus(self, shots: int, errors: int, flips: tuple[int, ...]) -> "Span":
-        totals = self.shots + shots, self.errors + errors, added_flips(self.shots, self.flips, flips)
-        return Span(self.stream, self.after, self.batches + 1, *totals)
+    def plus(self, shots: int, sample: Sample) -> "Span":
+        return Span(
+            self.stream, self.after, self.batches + 1, self.shots + shots, added(self.shots, self.sample, sample)
+        )
 
 
-def added_flips(shots: int, flips: tuple[int, ...], more: tuple[int, ...]) -> tuple[int, ...]:
-    """Those of so many shots, and of some more. If either part has lost its flips, the sum has none."""
-    return tuple(map(operator.add, flips, more)) if shots else more
+def added(shots: int, sample: Sample, more: Sample) -> Sample:
+    """The sample of so many shots, and that of some more. If either has lost its flips, the sum has none."""
+    flips = tuple(map(operator.add, sample.flips, more.flips)) if shots else more.flips
+    return Sample(sample.errors + more.errors, sample.durations.plus(more.durations), flips)
 
 
 def stream_name(seed: int, after: int) -> str:
@@ -71,4 +74,4 @@ class Tally:
     def to_resume(self, seed: int) -> Span:
         """The span that a run with this seed goes on from."""
         stream = stream_name(seed, self.stripped_shots)
-        return self.spans.get(stream, Span(stream, self.stripped_shots, 0, 0, 0))
+        return self.spans.get(stream, Span(stream, self.stripped_shots, 0, 0, Sample(0)))

@@ -11,16 +11,29 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.faults.fault_table import Maps
-from qhft.faults.walk import Scratch, Seen, add_words, read
+from qhft.faults.walk import Scratch, Seen, add_words, read, read_visit
 from qhft.jit import call_address, compiled, inlined, leading_zeros, signed, unsigned
 
 # Row 0 marks an empty slot.
 SLOT = np.dtype([("key", np.int64), ("row", np.int64)])
 CORRECTION = np.dtype([("syndrome", np.int64), ("logical", np.int64)])
-# What to do after a given last block. `implied`, `misfit` and the rules are numbers of maps.
-ENDING = np.dtype([(name, np.int32) for name in ("implied", "misfit", "first_rule", "end_rule", "is_trusted")])
+# What to do after a given last block. `implied`, `misfit` and the rules are numbers of maps. The last reading
+# may lie in one line, and a record that is not listed may get nothing `more`; both spare branches.
+ENDING = np.dtype(
+    [
+        (name, np.int32)
+        for name in ("implied", "misfit", "first_rule", "end_rule", "is_trusted", "is_in_one_line", "has_more")
+    ]
+)
 # The number of the map that gives the whole record's key.
 RECORD = 0
+# `window` looks up clusters of at most so many cycles, and marks a longer one with this key.
+WINDOW_CYCLES, TOO_LONG = 8, 1
+# It has always finished after so many noiseless cycles. They tell it no more than the closing perfect round does.
+CLOSING_CYCLES = 12
+# The parts of its `stage`: whether the tracker is lost, the quiet cycles at the cluster's end, and the cycles before
+# those.
+IS_LOST, GAP, AGE = 1, 2, 16
 
 
 class Tables(NamedTuple):
@@ -33,16 +46,31 @@ class Tables(NamedTuple):
     endings: Array  # [block]
     ideal: Array  # [row of the ideal decoder, logical word]
     split: int
+    lists_records: bool  # if not, whole records need no keys
     remembers: bool
     callback: int  # the address of a decoder that is a Python function, or 0
+    patience: int = 0  # of `window`: the quiet cycles that end a cluster. 0 for the other decoders.
+    guesses: int = 0  # of `window`: the rows up to this one are no firm decisions
 
 
 class Memory(NamedTuple):
-    """What a decoder carries from one cycle to the next. All zero after a quiet cycle."""
+    """All that a decoder carries from one cycle to the next."""
 
-    last: int  # the key of the last record
-    last_two: int
-    expected: int  # the syndrome that the last outcomes, if true, say is still on the data
+    last: int  # `ml`: the key of the last record. `window`: that of the cluster.
+    last_two: int  # `ml`: the key of the last two records. `window`: that of the tracker's history.
+    # `ml`: the syndrome that the last outcomes say is still there. `window`: the one corrected during that history.
+    expected: int
+    stage: int  # `window` only
+
+
+@inlined
+def blank() -> Memory:
+    return Memory(signed(0), signed(0), signed(0), signed(0))
+
+
+@inlined
+def is_blank(memory: Memory) -> bool:
+    return not memory.last | memory.last_two | memory.expected
 
 
 @inlined
@@ -142,9 +170,18 @@ def _ideal(tables: Tables, syndrome: int, high: Array) -> tuple[int, int]:
 
 @inlined
 def _listed(tables: Tables, row: int, high: Array) -> tuple[int, int]:
-    add_words(high, tables.high, unsigned(row))
+    add_words(high, tables.high, unsigned(row), 0)
     correction = tables.corrections[unsigned(row)]
     return correction["syndrome"], correction["logical"]
+
+
+@inlined
+def _implied(tables: Tables, seen: Seen, scratch: Scratch) -> int:
+    """The syndrome that the last reading of a noisy cycle stands for."""
+    ending = tables.endings[unsigned(seen.ending)]
+    if ending["is_in_one_line"]:
+        return read_visit(tables.maps, ending["implied"], scratch.trail[unsigned(seen.visits - 1)])
+    return read(tables.maps, ending["implied"], scratch.trail, seen.visits)
 
 
 @inlined
@@ -156,7 +193,7 @@ def _unlisted(tables: Tables, seen: Seen, scratch: Scratch, high: Array) -> tupl
         return scratch.answer[0], scratch.answer[1]
     ending, syndrome, logical = tables.endings[unsigned(seen.ending)], signed(0), signed(0)
     if ending["is_trusted"]:
-        syndrome, logical = _ideal(tables, read(tables.maps, ending["implied"], scratch.trail, seen.visits), high)
+        syndrome, logical = _ideal(tables, _implied(tables, seen, scratch), high)
     for rule in range(ending["first_rule"], ending["end_rule"]):
         row = find(tables.slots, read(tables.maps, rule, scratch.trail, seen.visits) ^ salt(rule))
         more_syndrome, more_logical = _listed(tables, row, high)
@@ -170,11 +207,46 @@ def record_key(tables: Tables, seen: Seen, scratch: Scratch) -> int:
 
 
 @inlined
+def _wait(tables: Tables, seen: Seen, key: int, memory: Memory, scratch: Scratch) -> tuple[int, int, Memory]:
+    """One cycle of `window`. window.py explains it, and has the same steps in plain Python."""
+    cluster, history, total, stage = memory
+    is_lost, gap, age = stage & IS_LOST, (stage & AGE - 1) >> 1, stage >> 4
+    syndrome = logical = signed(0)
+    if seen.visits or history:
+        history = mix(history, key)
+        row = 0 if is_lost else find(tables.slots, history)
+        syndrome, logical = _listed(tables, row, scratch.high)
+        syndrome ^= _implied(tables, seen, scratch) if seen.visits else 0
+        logical ^= _ideal(tables, total, scratch.high)[1] ^ _ideal(tables, total ^ syndrome, scratch.high)[1]
+        total ^= syndrome
+        if row > tables.guesses or (not row and (is_lost or not seen.visits)):
+            history = total = is_lost = 0
+        elif not row:
+            is_lost = IS_LOST
+    if seen.visits:
+        age = min(age + gap + 1, WINDOW_CYCLES + 1)
+        cluster, gap = mix(~cluster, key ^ gap) if age <= WINDOW_CYCLES else TOO_LONG, 0
+    elif cluster:
+        gap += 1
+        if gap == tables.patience:
+            logical ^= _listed(tables, _find_history(tables, cluster), scratch.high)[1]
+            cluster = age = gap = 0
+    return syndrome, logical, Memory(cluster, history, total, is_lost + GAP * gap + AGE * age)
+
+
+@inlined
 def decode(tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tuple[int, int, Memory]:
-    """The correction's syndrome and first logical word. Its further words are added to `scratch.high`."""
+    """The correction's syndrome and first logical word.
+
+    Its further words are added to `scratch.high`, and `scratch.held` keeps those as they were.
+    """
+    for word in range(len(scratch.held)):
+        scratch.held[word] = scratch.high[word]
+    key = record_key(tables, seen, scratch) if tables.lists_records else signed(0)
+    if tables.patience:
+        return _wait(tables, seen, key, memory, scratch)
     if not seen.visits:
-        return 0, 0, Memory(0, 0, 0)
-    key = record_key(tables, seen, scratch)
+        return 0, 0, blank()
     row = last = last_two = 0
     if memory.last_two:
         row = _find_history(tables, mix(memory.last_two, key))
@@ -185,20 +257,21 @@ def decode(tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tupl
         # A longer history that overrode this record's usual correction must not lend it its meaning.
         last, row = key, find(tables.slots, key)
 
-    for word in range(len(scratch.held)):
-        scratch.held[word] = scratch.high[word]
-    syndrome, logical = _listed(tables, row, scratch.high) if row else _unlisted(tables, seen, scratch, scratch.high)
+    if tables.endings[unsigned(seen.ending)]["has_more"] > row:
+        syndrome, logical = _unlisted(tables, seen, scratch, scratch.high)
+    else:
+        syndrome, logical = _listed(tables, row, scratch.high)
     if not tables.remembers:
-        return syndrome, logical, Memory(0, 0, 0)
+        return syndrome, logical, blank()
 
     ending = tables.endings[unsigned(seen.ending)]
     if ending["misfit"] and read(tables.maps, ending["misfit"], scratch.trail, seen.visits):
-        return syndrome, logical, Memory(last, last_two, 0)
-    implied = read(tables.maps, ending["implied"], scratch.trail, seen.visits)
+        return syndrome, logical, Memory(last, last_two, 0, 0)
+    implied = _implied(tables, seen, scratch)
     if implied and implied == memory.expected and syndrome != implied:
         # Two cycles agree on a syndrome that the tables would leave in place.
         for word in range(len(scratch.held)):
             scratch.high[word] = scratch.held[word]
         syndrome, logical = _ideal(tables, implied, scratch.high)
         last = last_two = 0
-    return syndrome, logical, Memory(last, last_two, implied ^ syndrome)
+    return syndrome, logical, Memory(last, last_two, implied ^ syndrome, 0)

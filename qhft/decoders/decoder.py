@@ -19,7 +19,7 @@ from qhft.faults.fault_table import Maps
 from qhft.faults.lines import Layout, RecordMaps, byte_tables
 from qhft.protocols.protocol import Record
 
-BLANK = Memory(0, 0, 0)
+BLANK = Memory(0, 0, 0, 0)
 
 
 class Entries(NamedTuple):
@@ -39,9 +39,17 @@ class Keys:
 
     def of(self, records: Iterable[int]) -> Array:
         packed = np.frombuffer(b"".join(record.to_bytes(self.size, "little") for record in records), np.uint8)
-        return np.asarray(
-            np.bitwise_xor.reduce(self.tables[np.arange(self.size), packed.reshape(-1, self.size)], axis=1)
-        )
+        return self.of_bytes(packed.reshape(-1, self.size))
+
+    def of_bytes(self, rows: Array) -> Array:
+        keys = np.zeros(len(rows), np.int64)
+        for table, column in zip(self.tables, rows.T, strict=True):
+            keys ^= table[column]
+        return keys
+
+    def of_one(self, record: int) -> int:
+        key = gf2.combine(self.words, record)
+        return key - (key >> 63 << 64)
 
     def images(self, parities: Iterable[int]) -> dict[int, int]:
         """A map that is 0 only if all these parities are."""
@@ -54,6 +62,8 @@ class Keys:
 
 class Decoder:
     """`learned[j]` holds the entries for histories of j + 1 cycles."""
+
+    patience = 0  # see `Window`
 
     def __init__(self, lookup: Lookup, learned: tuple[Entries, ...] = (), remembers: bool = False) -> None:
         self.lookup, self.learned, self.remembers = lookup, learned, remembers
@@ -84,12 +94,17 @@ class Decoder:
                 if rule.ending == ending:
                     number = maps.add({position: self.keys.words[position] for position in gf2.ones(rule.mask)})
                     entries.append(Entries(keys ^ compiled.salt_of(number), corrections))
+            lines = (set(line.positions) for line in layout.lines if ending in line.blocks)
+            is_in_one_line = all(positions >= reading.syndromes.keys() for positions in lines)
+            has_more = bool(lookup.function) or ending in lookup.trusted or len(maps.rows) > misfit + 1
             endings[ending] = (
                 implied,
                 misfit * bool(reading.misfits),
                 misfit + 1,
                 len(maps.rows),
                 ending in lookup.trusted,
+                is_in_one_line,
+                has_more,
             )
         records = sum(len(part.keys) for part in (*entries, *self.learned[:1]))
         keys, corrections = map(np.concatenate, zip(*entries, *self.learned, strict=True))
@@ -106,6 +121,7 @@ class Decoder:
             endings,
             lookup.ideal.logical,
             lookup.ideal.split,
+            bool(lookup.exact or self.learned or self.remembers),
             self.remembers,
             self.callback.address if self.callback else 0,
         )
@@ -140,10 +156,13 @@ class Decoder:
     def _by_key(self) -> dict[int, Array]:
         return {key: row for keys, rows in self.learned for key, row in zip(keys.tolist(), rows, strict=True)}
 
+    def entry(self, key: int) -> int | None:
+        """The signature of the correction that is learned for this history, if there is one."""
+        row = self._by_key.get(key)
+        return None if row is None else signature_of(self.group, row)
+
     def _learned(self, key: int) -> int | None:
-        if key not in self._by_key:
-            return None
-        return self.lookup.ideal.error_with(signature_of(self.group, self._by_key[key]))
+        return None if (entry := self.entry(key)) is None else self.lookup.ideal.error_with(entry)
 
     def correct(self, record: Record, memory: Memory) -> tuple[int, Memory]:
         """The correction as a Pauli, in plain Python: the reference for the compiled `decode`."""
@@ -151,7 +170,7 @@ class Decoder:
             return 0, BLANK
         if not self.learned and not self.remembers:
             return self.lookup.correction(record), BLANK
-        key, last, last_two = int(self.keys.of([record.bits])[0]), 0, 0
+        key, last, last_two = self.keys.of_one(record.bits), 0, 0
         error = self._learned(compiled.mixed(memory.last_two, key)) if memory.last_two else None
         if error is None and memory.last:
             last_two = compiled.mixed(memory.last, key)
@@ -164,9 +183,20 @@ class Decoder:
             return error, BLANK
         reading = self.lookup.readings[record.ending]
         if not reading.fits(record.bits):
-            return error, Memory(last, last_two, 0)
+            return error, Memory(last, last_two, 0, 0)
         implied = reading.syndrome(record.bits)
         left = implied ^ self.group.signature(error) % 2**self.group.m
         if implied and left and implied == memory.expected:
             return self.lookup.ideal.correction(implied), BLANK
-        return error, Memory(last, last_two, left)
+        return error, Memory(last, last_two, left, 0)
+
+    def close(self, syndrome: int, memory: Memory) -> int:
+        """What a decoder that waits still corrects, once the closing perfect round has given it the syndrome."""
+        error = 0
+        for _ in range(compiled.CLOSING_CYCLES if self.patience else 0):
+            record = self.lookup.protocol.clean_record(syndrome)
+            more, memory = self.correct(record, memory)
+            error, syndrome = error ^ more, syndrome ^ self.group.signature(more) % 2**self.group.m
+            if not record.bits and memory == BLANK:
+                break
+        return error

@@ -52,7 +52,7 @@ def advance(
     high, made, given = scratch.high, 0, 1 + (first_fault >= 0)
     for event in range(len(old.heads)):
         head, error = old.heads[event], old.errors[event]
-        memory = Memory(head["last"], head["last_two"], 0)
+        memory = Memory(head["last"], head["last_two"], 0, 0)
         history = memory.last_two if memory.last_two else memory.last
         source.gaps[0] = first_fault + 0.5
         # The first pass has no further fault.

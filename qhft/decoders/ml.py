@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from qhft import progress
 from qhft.codes.gf2 import Array
 from qhft.decoders import events
 from qhft.decoders.compiled import hash_table, mixed
@@ -117,19 +118,21 @@ class Learner:
             # The first row is that fault alone, which is counted already.
             waiting.append(_take(self._advance(self._blank("single", self.rates[effect]), effect), slice(1, None)))
             rows += len(waiting[-1].heads)
+            progress.report(0.4 * effect / self.table.quiet_count, "learning `ml`")
         yield _merged(waiting)
 
     def _locked(self) -> Array:
         """The records of no fault and of input errors, which keep `lookup`'s exact corrections."""
         return _key_set(self._advance(self._blank("clean")).heads["key"][: 1 + len(self.table.effects[0])])
 
-    def learn(self) -> Decoder:
+    def learn(self) -> list[Entries]:
         locked = self._locked()
         groups = self._first_cycle()
         depth = HISTORY_CYCLES if self.decoder.remembers else 1
         for cycle in range(1, depth + 1):
             entries, going_on = [], []
             for group in groups:
+                progress.report(0.4 + 0.6 * (cycle - 1) / depth, "learning `ml`")
                 ranks = 1e12 * group.heads["single"] + group.heads["pair"]
                 new, open_ = events.choose(self.decoder.tables, self.light, locked, group, ranks)
                 entries.append(_take(group, new))
@@ -138,14 +141,12 @@ class Learner:
             self.decoder = self.decoder.extended(Entries(learned.heads["key"].copy(), learned.corrections))
             chunks = self._chunks(_joined(going_on), by_key=True)
             groups = (_merged([self._advance(chunk)]) for chunk in chunks)
-        return self.decoder
+        return list(self.decoder.learned)
 
 
-def learn(table: FaultTable, lookup: Lookup, remembers: bool) -> Decoder:
-    learner = Learner(table, lookup, remembers)
-    if not learner.pairs:
+def note_limits(table: FaultTable) -> None:
+    if table.quiet_count > MAX_EFFECTS_FOR_PAIRS:
         note(
             f"`ml` learns from single faults only here: a cycle has {table.quiet_count:,} distinct fault "
             f"effects, and pairs are taken up to {MAX_EFFECTS_FOR_PAIRS:,}."
         )
-    return learner.learn()

@@ -1,108 +1,82 @@
-"""The fast engine. Its cost follows the number of faults, and it skips shots with too few to fail."""
+"""The fast engine. Its cost follows the clusters of faults, since it passes over lone harmless ones exactly."""
 
-import math
 from threading import Event
 
 import numpy as np
-from scipy.special import gammaln
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.decoder import Decoder
 from qhft.engines import singles
-from qhft.engines.shots import NO_FLIPS, Shot, count_failures, to_gaps
+from qhft.engines.sampler import Sample, Task
+from qhft.engines.shots import NO_FLIPS, Shot, Totals, replay, run_eventful
+from qhft.engines.skips import FIRST, NO_SKIPS, Skips, clean_chances, make_table
 from qhft.faults.fault_table import FaultTable
-from qhft.faults.walk import Source
 
-# Above this mean number of faults a shot, skipping saves less than placing the faults costs.
-_SKIP_BELOW = 2.0
-# Gaps in one call of the compiled loop. Each call holds the GIL for a tenth of a millisecond.
-_CHUNK = 2**18
-_MOST_FOR_NETWORK = 32
+# A lone fault whose excursion is longer than this is always run.
+_LONGEST_SKIPPED = 16
+# With more faults a cycle than this, few are alone, and drawing the others costs more than skipping saves.
+_MOST_FAULTS_TO_SKIP = 0.6
 
 
-def poisson(mean: float, counts: Array) -> Array:
-    return np.asarray(np.exp(counts * math.log(mean) - mean - gammaln(counts + 1)))
-
-
-def split_shots(shots: int, shares: Array, rng: np.random.Generator) -> Array:
-    """A multinomial draw, without the count of the shots that fall under no share."""
-    # NumPy's binomial is off by about shots * 1e-16, and the Poisson limit by at most the total share.
-    if shares.sum() < min(1e-16 * shots, 1e-4):
-        return rng.poisson(shots * shares)
-    # The rare shares go first and the rest last, which keeps the conditional shares precise.
-    return rng.multinomial(shots, [*shares[::-1], 0.0])[-2::-1]
-
-
-def failures_with(
-    shot: Shot, rng: np.random.Generator, shots: int, faults: int, window: float, endless: bool, flips: Array = NO_FLIPS
-) -> int:
-    """Of shots with exactly so many faults in the window; beyond it the noise goes on if `endless`."""
-    rows, failures = max(1, _CHUNK // (faults + 1)), 0
-    gaps = np.empty((min(rows, shots), faults + 1))
-    for done in range(0, shots, rows):
-        size = min(rows, shots - done)
-        beyond = rng.standard_exponential(size) if endless else np.full(size, np.inf)
-        points = rng.random((faults, size))
-        if faults > _MOST_FOR_NETWORK:
-            points.sort(axis=0)
-        to_gaps(points, beyond, window, faults > _MOST_FOR_NETWORK, gaps)
-        failures += count_failures(shot, Source(gaps.ravel(), rng, endless), size, faults + 1, flips)
-    return failures
+def draw_binomial(shots: int, chance: float, rng: np.random.Generator) -> int:
+    # NumPy's binomial is off by about shots * 1e-16, and the Poisson limit by at most the chance.
+    if chance < min(1e-16 * shots, 1e-4):
+        return int(rng.poisson(shots * chance))
+    return int(rng.binomial(shots, min(chance, 1.0)))
 
 
 class FastSampler:
-    """Splits the shots by the number of faults in the *window*, the length of a quiet shot.
-
-    With none, a shot is clean. With one, it can fail only if that fault does so alone, or if a second
-    strikes on the detour beyond the window that the first one caused. `lone_faults_are_safe` is the
-    audit's proof that none does so alone; without it every such shot is run.
-    """
+    """`is_harmful` marks the effects that can fail a shot of several excursions alone. All of those are run."""
 
     least_batch = 1
 
-    def __init__(self, table: FaultTable, decoder: Decoder, cycles: int, p: float, lone_faults_are_safe: bool) -> None:
-        rates = table.rates(p)
-        self.shot = Shot(table.machine, table.clock(rates), decoder.tables, cycles)
-        self.window = window = cycles * self.shot.clock.quiet
-        self.detours: Array | None = None
-        # shares[k] is the probability of a shot that is run with k faults in the window.
-        self.shares = np.zeros(40)
-        if 0 < window < _SKIP_BELOW:
-            self.shares[1:] = poisson(window, np.arange(1, len(self.shares)))
-            if lone_faults_are_safe:
-                self._narrow_lone_faults(rates[: table.quiet_count])
-        # One shot now, so that no batch is timed with the compiler in it.
-        failures_with(self.shot, np.random.default_rng(0), 1, 1, window, False)
-        run = self.shares @ (1 + np.arange(len(self.shares))) if window < _SKIP_BELOW else 1 + window
-        self.seconds_a_shot = 3e-8 * float(run) * (1.25 + table.machine.high.shape[1] / 24)
+    def __init__(self, table: FaultTable, shot: Shot, task: Task, is_harmful: Array) -> None:
+        self.task, rates = task, table.rates(task.p)
+        self.shot = shot._replace(clock=table.clock(rates), cycles=task.cycles, is_one_excursion=task.is_steady)
+        quiet, cycles = self.shot.clock.quiet, 1.0 if task.is_steady else task.cycles
+        # Of a cycle that starts clean: the chance that it is eventful, and the mean cycles and steps that are not.
+        self.eventful, self.harmless_cycles, self.harmless_steps = 1.0, 1.0, shot.machine.depth
+        self.skips, self.share = NO_SKIPS, 1.0  # of the shots that are run
+        if task.is_steady or quiet < _MOST_FAULTS_TO_SKIP * (1 + 3 * (cycles == 1)):
+            self._plan_skips(rates[: table.quiet_count], is_harmful)
+        else:
+            self.run(1, np.random.default_rng(0), NO_FLIPS)  # so that no batch is timed with the compiler in it
+        faults = min(quiet * cycles + self.share, 3 * self.eventful * cycles * (1 + quiet))
+        # A steady shot lasts until the state is clean, which takes long once cycles are full of faults.
+        faults *= 1 + 30 * task.is_steady * min(quiet, 1) ** 2
+        self.seconds_a_shot = 3e-8 * (self.share + faults) * (1.25 + table.machine.high / 100)
 
-    def _narrow_lone_faults(self, rates: Array) -> None:
-        lone = singles.follow(self.shot, rates)
-        if not lone.settled:
-            return
-        # Any bound on the detour is exact: a second fault beyond the true path is never reached.
-        detours = lone.detours.max(axis=0)
-        chances = rates * -np.expm1(-np.maximum(detours, 0))
-        kept = chances > 0
-        self.detours, self.positions = detours[kept], singles.midpoints(rates)[kept]
-        self.chances = chances[kept] / chances.sum()
-        self.shares[1] *= chances.sum() / rates.sum()
+    def _plan_skips(self, lengths: Array, is_harmful: Array) -> None:
+        task, quiet, begins = self.task, self.shot.clock.quiet, np.cumsum(lengths) - lengths
+        lone = self.shot._replace(cycles=min(task.cycles, _LONGEST_SKIPPED), is_one_excursion=True)
+        ends = replay(lone, singles.midpoints(lengths)[:, None]).ends
+        is_over = ends["is_clean"] | (task.cycles <= _LONGEST_SKIPPED)
+        is_skipped = is_over & ~(ends["failed"] if task.is_steady else is_harmful)
 
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, flips: Array = NO_FLIPS) -> int:
-        if self.window >= _SKIP_BELOW:
-            return count_failures(self.shot, Source(np.zeros(0), rng, True), shots, 0, flips)
-        failures = 0
-        for faults, count in enumerate(split_shots(shots, self.shares[1:], rng).tolist(), 1):
-            if faults == 1 and self.detours is not None:
-                chunks = (min(_CHUNK, count - done) for done in range(0, count, _CHUNK))
-                failures += sum(self._on_detours(self.detours, size, rng, flips) for size in chunks)
-            elif count:
-                failures += failures_with(self.shot, rng, count, faults, self.window, True, flips)
-        return failures
+        # Any bound on the rest of the path is exact: a second fault beyond the true path is never reached.
+        reaches = np.where(is_skipped, np.maximum(ends["travelled"] - begins, 0), np.inf)
+        firsts = np.column_stack([begins, -np.expm1(-lengths), -np.expm1(-reaches)]).view(FIRST)[:, 0]
+        is_first = np.exp(-begins) * firsts["chance"]
+        eventful, harmless = is_first * firsts["second_chance"], is_first * np.exp(-reaches)
+        # By its length in cycles, the chance of a harmless stretch.
+        stretches = np.bincount(ends["cycles"].astype(int), harmless, 2).astype(float)
+        stretches[1] += np.exp(-quiet)
+        self.eventful, self.harmless_cycles = float(eventful.sum()), float(stretches @ np.arange(len(stretches)))
+        self.harmless_steps = float((harmless * ends["steps"]).sum() + np.exp(-quiet) * self.shot.machine.depth)
 
-    def _on_detours(self, detours: Array, shots: int, rng: np.random.Generator, flips: Array) -> int:
-        effects = np.repeat(np.arange(len(detours)), rng.multinomial(shots, self.chances))
-        first = self.positions[effects] + self.shot.clock.quiet * rng.integers(self.shot.cycles, size=shots)
-        second = self.window - np.log1p(rng.random(shots) * np.expm1(-detours[effects]))
-        gaps = np.column_stack([first, second - first]).ravel()
-        return count_failures(self.shot, Source(gaps, rng, True), shots, 2, flips)
+        clean = clean_chances(stretches, 1 if task.is_steady else int(task.cycles))
+        self.skips = Skips(firsts[eventful > 0], make_table(eventful[eventful > 0]), make_table(self.eventful * clean))
+        self.share = float(self.skips.wait_chances.totals[-1])
+
+    def run(self, shots: int, rng: np.random.Generator, flips: Array) -> Totals:
+        return run_eventful(self.shot, self.skips, shots, rng, flips) if shots else Totals(0, 0.0, 0.0)
+
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> Sample:
+        flips, eventful = self.task.new_flips(), draw_binomial(shots, self.share, rng)
+        failures, cycles, steps = self.run(eventful, rng, flips)
+        # What was passed over enters the counts of cycles and steps by its mean.
+        if self.task.is_steady:
+            skipped = (shots - eventful) * self.harmless_cycles / max(1 - self.eventful, 1e-300)
+        else:
+            skipped = shots * self.task.cycles - cycles
+        steps += skipped * self.harmless_steps / max(self.harmless_cycles, 1e-300)
+        return self.task.sample(shots, failures, cycles + skipped, steps, flips)

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from qhft.codes.gf2 import Array
+from qhft.errors import note
 
 # Near saturation the rate a shot hardly depends on the rate a cycle, so it cannot be inverted.
 _SATURATED = 0.99
+# Above this, failures of an endless memory run into each other, and counting them is only approximate.
+MOST_STEADY_RATE = 0.02
 
 
 def interval(errors: ArrayLike, shots: ArrayLike) -> tuple[Array, Array]:
@@ -33,3 +36,11 @@ def per_cycle(rate: float, cycles: int, k: float) -> float | None:
 def any_of(rate: float, copies: float) -> float:
     """That at least one of so many independent copies fails."""
     return 1.0 if rate >= 1 else -math.expm1(copies * math.log1p(-rate))
+
+
+def note_saturated(ps: list[float]) -> None:
+    if ps:
+        note(
+            f"At p = {', '.join(f'{p:g}' for p in ps)} the memory fails every few cycles. Its steady rate is then only "
+            "approximate, and the interval does not cover that."
+        )

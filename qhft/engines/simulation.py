@@ -1,26 +1,29 @@
 """Everything that decides a failure rate, except p; and the tables that follow from it, made when first needed."""
 
+import functools
 import hashlib
-import typing
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qhft.codes.gf2 import Array
-from qhft.decoders import ml
+from qhft.decoders import cache, ml
 from qhft.decoders.decoder import Decoder
 from qhft.decoders.derived import derived_lookup
 from qhft.decoders.function import DecoderFunction, function_lookup
 from qhft.decoders.lookup import Lookup
 from qhft.decoders.sequence_lookup import sequence_lookup
-from qhft.engines import singles
+from qhft.decoders.window import Window
+from qhft.engines import singles, window_learning
 from qhft.engines.fast import FastSampler
+from qhft.engines.folding import folded
 from qhft.engines.reference import StimSampler
-from qhft.engines.shots import NO_FLIPS, Shot
+from qhft.engines.sampler import Sampler, Task
+from qhft.engines.shots import Shot
+from qhft.errors import InputError
 from qhft.faults.fault_table import FaultTable
 from qhft.protocols import noise as noises
 from qhft.protocols import placing
@@ -32,17 +35,6 @@ from qhft.sequences.schemes import SequenceScheme
 
 ENGINES = ("fast", "stim")
 MAX_CYCLES = 10**6
-
-
-class Sampler(typing.Protocol):
-    seconds_a_shot: float  # a rough guess that is the same on every machine; it sizes the batches
-    least_batch: int  # below this, a batch's fixed cost would dominate
-
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, flips: Array = NO_FLIPS) -> int:
-        """The number of shots that fail. Once `stop` is set, the count is unwanted and the call may end early.
-
-        Unless it is empty, `flips` gains the shots that flip any logical X, any logical Z, and then each operator.
-        """
 
 
 class BuiltIn(NamedTuple):
@@ -58,9 +50,27 @@ def _lookup(simulation: "Simulation") -> Lookup:
     return derived_lookup(simulation.table)
 
 
+def _ml(simulation: "Simulation") -> Decoder:
+    table, lookup, remembers = simulation.table, _lookup(simulation), simulation.cycles > 1 or simulation.is_steady
+    ml.note_limits(table)
+    inputs = hashlib.sha256(f"ml {remembers} {simulation.circuit_hash} {Decoder(lookup).fingerprint}".encode())
+    entries = cache.learned(inputs.hexdigest(), lambda: ml.Learner(table, lookup, remembers).learn())
+    return Decoder(lookup, tuple(entries), remembers)
+
+
+def _window(simulation: "Simulation") -> Decoder:
+    guesses, decisions, clusters = cache.learned(
+        f"window-{simulation.circuit_hash}", lambda: window_learning.learn(simulation.table)
+    )
+    window = Window(simulation.protocol, guesses, decisions, clusters)
+    window_learning.note_limits(simulation.table, window)
+    return window
+
+
 DECODERS: dict[str, Callable[["Simulation"], Decoder]] = {
     "lookup": lambda simulation: Decoder(_lookup(simulation)),
-    "ml": lambda simulation: ml.learn(simulation.table, _lookup(simulation), simulation.cycles > 1),
+    "ml": _ml,
+    "window": _window,
 }
 
 
@@ -72,6 +82,7 @@ class Simulation:
     cycles: int
     labels: dict[str, Any]  # the choices that made it, as counts files and figures name them
     built_in: BuiltIn | None = None
+    is_steady: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the tables, which a worker builds faster than it could receive them."""
@@ -103,8 +114,13 @@ class Simulation:
         return Shot(self.table.machine, self.table.unit_clock, self.decoder.tables, self.cycles)
 
     @cached_property
+    def folded_shot(self) -> Shot:
+        """As `unit_shot`, but quicker, for those that ask only whether it fails."""
+        return folded(self.unit_shot)
+
+    @cached_property
     def singles(self) -> singles.Singles:
-        return singles.follow(self.unit_shot, np.ones(self.table.quiet_count))
+        return singles.follow(self.folded_shot, np.ones(self.table.quiet_count))
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
@@ -119,14 +135,19 @@ class Simulation:
             "decoder": labels["decoder"],
             "cycles": self.cycles,
             **labels,
-            "qubits": group.n + self.protocol.resources()["ancillas"],
+            "qubits": self.protocol.resources()["qubits"],
+            **({"steady": True, "depth": self.protocol.depth} if self.is_steady else {}),
         }
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of what is simulated: the code, the noisy gates, the branches, and which record gets which correction."""
-        hashed = hashlib.sha256(self.decoder.fingerprint.encode())
-        hashed.update(" ".join(map(str, self.protocol.group.signed_basis)).encode())
+        """Of what is simulated: the circuits, and which record gets which correction."""
+        return hashlib.sha256(f"{self.circuit_hash} {self.decoder.fingerprint}".encode()).hexdigest()
+
+    @cached_property
+    def circuit_hash(self) -> str:
+        """Of the code, the noisy gates and the branches."""
+        hashed = hashlib.sha256(" ".join(map(str, self.protocol.group.signed_basis)).encode())
         texts: dict[int, bytes] = {}
         for block in self.protocol.blocks:
             if id(block.circuit) not in texts:
@@ -141,7 +162,45 @@ class Simulation:
             hashed.update(texts[id(block.circuit)] + repr((reads, branches, block.next, retry)).encode())
         return hashed.hexdigest()
 
-    def sampler(self, p: float, engine: str) -> Sampler:
-        if engine == "stim":
-            return StimSampler(self.protocol, self.noise, self.decoder, self.cycles, p)
-        return FastSampler(self.table, self.decoder, self.cycles, p, not self.singles.failed.any())
+    def endless(self) -> "Simulation":
+        """The same in a memory that runs on."""
+        if self.cycles != 1:
+            raise InputError("A steady rate is that of an endless memory. Leave out the number of cycles.")
+        return self._endless
+
+    @cached_property
+    def _endless(self) -> "Simulation":
+        made = replace(self, is_steady=True)
+        # Only `ml` learns another table for a memory.
+        shared = ("table", "circuit_hash", *("decoder",) * (self.decoding != "ml"))
+        vars(made).update({name: value for name, value in vars(self).items() if name in shared})
+        return made
+
+    @cached_property
+    def quiet_weight(self) -> float:
+        """The mean number of faults in a cycle that takes no branch, over p."""
+        weight = functools.cache(placing.total_weight)
+        return sum(weight(block.circuit, self.noise, 1) for block in self.protocol.quiet_blocks)
+
+    def task(self, p: float, observables: bool = False) -> Task:
+        cycles = float(self.cycles)
+        if self.is_steady:
+            # An excursion that has met a hundred faults is closed, since only a saturated memory has many such.
+            cycles = float(math.ceil(1000 + 100 / max(p * self.quiet_weight, 1e-100)))
+        protocol = self.protocol
+        counted = 2 * (protocol.group.n - protocol.group.m) * observables
+        return Task(p, cycles, self.is_steady, counted, protocol.waits / protocol.depth)
+
+    def fast_sampler(self, task: Task) -> FastSampler:
+        return FastSampler(
+            self.table,
+            self.unit_shot if task.observables else self.folded_shot,
+            task,
+            np.asarray(self.singles.failed.any(axis=0)),
+        )
+
+    def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
+        task = self.task(p, observables)
+        return (
+            StimSampler(self.protocol, self.noise, self.decoder, task) if engine == "stim" else self.fast_sampler(task)
+        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.compiled import Memory
+from qhft.decoders.compiled import CLOSING_CYCLES, Memory
 from qhft.engines.shots import Shot, replay
 
 
@@ -16,7 +16,6 @@ class Singles(NamedTuple):
     syndromes: Array
     detours: Array  # how much longer the path is than a quiet one
     repeats: Array  # how many of the shot's cycles each row stands for
-    settled: bool  # if not, an error stays for good, and the last row's detours do not cover later cycles
 
 
 def midpoints(lengths: Array) -> Array:
@@ -26,15 +25,18 @@ def midpoints(lengths: Array) -> Array:
 def follow(shot: Shot, lengths: Array) -> Singles:
     """Follows every lone fault, cycle by cycle, until one more cycle changes nothing."""
     gaps, rows, before = midpoints(lengths)[:, None], [], np.zeros(0)
-    for cycles in range(1, shot.cycles + 1):
+    for cycles in range(1, int(shot.cycles) + 1):
         ends, high = replay(shot._replace(cycles=cycles), gaps)
         rows.append((ends["failed"], ends["syndrome"], ends["travelled"] - cycles * shot.clock.quiet))
         state = np.column_stack([*(ends[name] for name in ("syndrome", "logical", *Memory._fields)), high])
-        if np.array_equal(state, before):
+        # A decoder that waits ends every shot clean, and the path shows whether it has finished by then.
+        is_done = not shot.tables.patience or (
+            len(rows) > 1 and np.allclose(rows[-1][2], rows[-2][2], 0, 1e-9 * shot.clock.quiet)
+        )
+        if np.array_equal(state, before) and (is_done or cycles > CLOSING_CYCLES):
             break
         before = state
     failed, syndromes, detours = map(np.array, zip(*rows, strict=True))
     repeats = np.ones(len(rows))
     repeats[-1] += shot.cycles - len(rows)
-    settled = len(rows) == shot.cycles or np.allclose(detours[-1], detours[-2], 0, 1e-9 * shot.clock.quiet)
-    return Singles(failed, syndromes, detours, repeats, settled)
+    return Singles(failed, syndromes, detours, repeats)

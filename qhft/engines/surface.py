@@ -10,9 +10,7 @@ import numpy as np
 import stim
 
 from qhft.codes import pauli, structure
-from qhft.codes.gf2 import Array
-from qhft.engines.shots import NO_FLIPS
-from qhft.engines.simulation import Sampler
+from qhft.engines.sampler import Durations, Sample, Sampler
 from qhft.protocols import gadgets, placing
 from qhft.protocols import noise as noises
 from qhft.protocols.circuit import Circuit, Gate, Layer
@@ -104,24 +102,28 @@ class SurfaceCodes:
     def fingerprint(self) -> str:
         return hashlib.sha256(str(self.circuit(self.p_limit / 2)).encode()).hexdigest()
 
-    def sampler(self, p: float, engine: str) -> Sampler:
-        return _MatchingSampler(self.circuit(p), self.k, self.cycles)
+    def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
+        steps, waits = (CHECKS, CHECKS) if self.noise.model == "phenomenological" else (_patch()[0].depth, 2)
+        return _MatchingSampler(
+            self.circuit(p), self.k, Durations(1, *(self.cycles * count for count in (1, steps, waits)))
+        )
 
 
 class _MatchingSampler:
     least_batch = 1
 
-    def __init__(self, circuit: stim.Circuit, k: int, cycles: int) -> None:
-        self.circuit, self.k = circuit, k
+    def __init__(self, circuit: stim.Circuit, k: int, durations: Durations) -> None:
+        self.circuit, self.k, self.durations = circuit, k, durations
         # Stim raises here unless every error splits into edges, so PyMatching has none to drop.
         self.model = circuit.detector_error_model(decompose_errors=True)
-        self.seconds_a_shot = 1e-7 * k * (cycles + 1)
+        self.seconds_a_shot = 1e-7 * k * (durations.cycles + 1)
 
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, flips: Array = NO_FLIPS) -> int:
+    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> Sample:
         import pymatching
 
+        durations = Durations(*(shots * count for count in self.durations))
         if not self.model.num_errors:
-            return 0
+            return Sample(0, durations)
         matching = pymatching.Matching.from_detector_error_model(self.model)
         sampler = self.circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
         size, failures = max(1, 2**22 // (self.k * self.circuit.num_detectors)), 0
@@ -130,4 +132,4 @@ class _MatchingSampler:
             seen = events.any(axis=1)
             wrong[seen] ^= matching.decode_batch(events[seen], bit_packed_shots=True, bit_packed_predictions=True)
             failures += int(wrong.reshape(-1, self.k).any(axis=1).sum())
-        return failures
+        return Sample(failures, durations)

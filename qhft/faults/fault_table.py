@@ -20,16 +20,18 @@ from qhft.protocols.channels import Strength, poisson_rates
 from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import WORD, Protocol
 
-# What a fault flips, from where it strikes to the end of its line. `earlier` masks the tests that are over by then.
+# What a fault flips, from where it strikes to the end of its line. `earlier` counts the tests that are over by then.
 # In a preparation, `retry` is its number from 1, `checks` are those that it flips, and a retry may discard it.
 EFFECT = np.dtype(
-    [(name, np.int64) for name in ("bits", "tests", "syndrome", "logical", "earlier")]
-    + [("checks", np.uint32), ("retry", np.uint16), ("is_discardable", np.uint16)]
+    [(name, np.int64) for name in ("bits", "tests", "syndrome", "logical")]
+    + [("checks", np.uint32), ("retry", np.uint16), ("is_discardable", np.uint8), ("earlier", np.uint8)]
 )
+HIGH = EFFECT.itemsize // 8
 # `ending` is the last block with results so far, or -1. A line that `is_linked` tests bits of the lines before it.
-LINE = np.dtype([(name, np.int32) for name in ("next", "ending", "is_linked", "guide")])
+LINE = np.dtype([*((name, np.int32) for name in ("next", "ending", "is_linked", "guide")), ("steps", np.float64)])
 # Where a test leads, and the mask of the bits that have been `heard` by then.
-EXIT = np.dtype([("heard", np.int64), ("goto", np.int32), ("ending", np.int32)])
+EXIT = np.dtype([("heard", np.int64), ("goto", np.int32), ("ending", np.int32), ("steps", np.float64)])
+RETRY = np.dtype([("tries", np.int64), ("steps", np.float64)])
 IMAGE = np.dtype([("bits", np.int64), ("tests", np.int64)])
 SPAN = np.dtype([("length", np.float64), ("slices_a_length", np.float64)])
 STRETCH = np.dtype([("begin", np.float64), ("finish", np.float64)])
@@ -44,12 +46,14 @@ class Maps(NamedTuple):
 
 class Machine(NamedTuple):
     effects: Array
-    high: Array  # [effect]: the logical flips beyond the first word
+    words: Array  # the same memory as plain words; from `HIGH` on, the logical flips beyond the first word
+    high: int  # how many of those there are
     lines: Array
     exits: Array  # [line, test]
     images: Array  # [line, byte of the syndrome, its value]: what a pass with no fault reads
     links: Maps  # map i gives what earlier lines add to the tests of line i
-    tries: Array  # [retry]
+    retries: Array
+    depth: float  # the time steps of a cycle that takes no branch
 
 
 class Clock(NamedTuple):
@@ -64,6 +68,16 @@ class Clock(NamedTuple):
 def low_bits(count: int) -> int:
     """A mask as a signed word."""
     return (1 << count) - 1 if count < WORD else -1
+
+
+def side_by_side(effects: Array, high: Array) -> tuple[Array, Array, int]:
+    """All that a fault does in one row, aligned, so that a large table costs one cache miss for each fault."""
+    # Never without a spare word, or Numba would see another type of array and compile everything again.
+    width = HIGH + max(high.shape[1], 1)
+    room = np.zeros(len(effects) * width + 8, np.int64)
+    words = room[-room.ctypes.data // 8 % 8 :][: len(effects) * width].reshape(-1, width)
+    words[:, :HIGH], words[:, HIGH : HIGH + high.shape[1]] = effects.view(np.int64).reshape(-1, HIGH), high
+    return words[:, :HIGH].view(EFFECT)[:, 0], words, high.shape[1]
 
 
 class FaultTable:
@@ -81,7 +95,7 @@ class FaultTable:
         layout, blocks = self.layout, self.protocol.blocks
         lines, exits = np.zeros(len(layout.lines), LINE), np.zeros((len(layout.lines), WORD), EXIT)
         images = np.zeros((len(lines), -(-self.protocol.group.m // 8), 256), IMAGE)
-        links, parts, tries = RecordMaps(layout), list[Array](), [0]
+        links, parts, tries = RecordMaps(layout), list[Array](), [(0, 0.0)]
         for number, line in enumerate(layout.lines):
             tested: dict[int, int] = defaultdict(int)  # the tests that each bit of the record is in
             for test, (parity, _, _) in enumerate(line.tests):
@@ -95,22 +109,23 @@ class FaultTable:
 
             heard = np.cumsum([len(blocks[index].bits) for index in line.blocks]).tolist()
             endings = np.maximum.accumulate([index if blocks[index].bits else -1 for index in line.blocks])
-            lines[number] = (line.next, endings[-1], bool(tested), sum(self.slices[:number]) + number)
+            steps = np.cumsum([blocks[index].circuit.depth for index in line.blocks])
+            lines[number] = (line.next, endings[-1], bool(tested), sum(self.slices[:number]) + number, steps[-1])
             for test, (_, place, goto) in enumerate(line.tests):
-                exits[number, test] = (low_bits(heard[place]), layout.line_of[goto], endings[place])
+                exits[number, test] = (low_bits(heard[place]), layout.line_of[goto], endings[place], steps[place])
             parts += self._line_effects(line, images[number]["bits"], to_tests, tries)
         high = np.vstack([self.effects[index].logical[:, 1:] for line in layout.lines for index in line.blocks])
         return Machine(
-            np.concatenate(parts),
-            np.ascontiguousarray(high),
+            *side_by_side(np.concatenate(parts), high),
             lines,
             exits,
             images,
             Maps(*links.arrays()),
-            np.array(tries),
+            np.array(tries, RETRY),
+            float(self.protocol.depth),
         )
 
-    def _line_effects(self, line: Line, image: Array, to_tests: Array, tries: list[int]) -> list[Array]:
+    def _line_effects(self, line: Line, image: Array, to_tests: Array, tries: list[tuple[int, float]]) -> list[Array]:
         parts, heard = [], 0
         for place, index in enumerate(line.blocks):
             block, own = self.protocol.blocks[index], self.effects[index]
@@ -119,11 +134,11 @@ class FaultTable:
             part["bits"] = own.bits << heard % WORD | later
             part["tests"] = apply_tables(to_tests, part["bits"])
             part["syndrome"], part["logical"] = own.syndrome, own.logical[:, 0]
-            part["earlier"] = low_bits(sum(before < place for _, before, _ in line.tests))
+            part["earlier"] = sum(before < place for _, before, _ in line.tests)
             if block.checks:
                 part["checks"], part["is_discardable"] = own.checks, own.stage == DISCARDABLE
                 part["retry"] = len(tries) * (own.stage != LATE)
-                tries.append(block.tries)
+                tries.append((block.tries, block.circuit.preparation_depth))
             parts.append(part)
             heard += len(block.bits)
         return parts

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.faults.fault_table import Clock, Machine, Maps
+from qhft.faults.fault_table import HIGH, Clock, Machine, Maps
 from qhft.jit import inlined, signed, trailing_zeros, unsigned
 from qhft.protocols.protocol import END
 
@@ -27,8 +27,11 @@ class Source(NamedTuple):
     endless: bool
 
 
+_UNUSED_RNG = np.random.default_rng(0)
+
+
 def chosen(gaps: Array) -> Source:
-    return Source(np.ascontiguousarray(gaps, float), np.random.default_rng(0), False)
+    return Source(np.ascontiguousarray(gaps, float), _UNUSED_RNG, False)
 
 
 class Scratch(NamedTuple):
@@ -41,7 +44,7 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(machine: Machine) -> Scratch:
-    high, held, answer = (np.zeros(machine.high.shape[1] + more, np.int64) for more in (0, 0, 2))
+    high, held, answer = (np.zeros(machine.high + more, np.int64) for more in (0, 0, 2))
     return Scratch(high, held, np.zeros(len(machine.lines) + 1, VISIT), answer)
 
 
@@ -51,6 +54,7 @@ class Cursor(NamedTuple):
     end_gap: int
     effect: int  # of the last fault
     travelled: float
+    steps: float  # of time
 
 
 class Frame(NamedTuple):
@@ -68,20 +72,26 @@ class Seen(NamedTuple):
 
 
 @inlined
-def read(maps: Maps, number: int, trail: Array, visits: int) -> int:
-    """Applies a linear map to the record."""
-    image = signed(0)
-    for visit in range(visits):
-        table, bits = unsigned(maps.table_of[unsigned(number), unsigned(trail[visit]["line"])]), trail[visit]["bits"]
-        for byte in range(maps.tables.shape[1]):
-            image ^= maps.tables[table, byte, bits >> 8 * byte & 255]
+def read_visit(maps: Maps, number: int, visit: np.void) -> int:
+    table, image = unsigned(maps.table_of[unsigned(number), unsigned(visit["line"])]), signed(0)
+    for byte in range(maps.tables.shape[1]):
+        image ^= maps.tables[table, byte, visit["bits"] >> 8 * byte & 255]
     return image
 
 
 @inlined
-def add_words(target: Array, table: Array, row: int) -> None:
+def read(maps: Maps, number: int, trail: Array, visits: int) -> int:
+    """Applies a linear map to the record."""
+    image = signed(0)
+    for visit in range(visits):
+        image ^= read_visit(maps, number, trail[visit])
+    return image
+
+
+@inlined
+def add_words(target: Array, table: Array, row: int, first: int) -> None:
     for word in range(len(target)):
-        target[word] ^= table[row, word]
+        target[word] ^= table[row, unsigned(first + word)]
 
 
 @inlined
@@ -103,12 +113,12 @@ def _gap(source: Source, index: int, end: int) -> float:
 @inlined
 def start(source: Source, first: int, count: int) -> Cursor:
     """A shot whose faults are `count` gaps from `first` on."""
-    return Cursor(_gap(source, first, first + count), first + 1, first + count, -1, 0.0)
+    return Cursor(_gap(source, first, first + count), first + 1, first + count, -1, 0.0, 0.0)
 
 
 @inlined
 def _strike(machine: Machine, index: int, frame: Frame, high: Array) -> Frame:
-    add_words(high, machine.high, index)
+    add_words(high, machine.words, index, HIGH)
     effect = machine.effects[index]
     return Frame(
         frame.bits ^ effect["bits"],
@@ -120,13 +130,15 @@ def _strike(machine: Machine, index: int, frame: Frame, high: Array) -> Frame:
 
 @inlined
 def _next_fault(source: Source, cursor: Cursor, effect: int) -> Cursor:
-    ahead, gap, end_gap, _, travelled = cursor
-    return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, signed(effect), travelled)
+    ahead, gap, end_gap, _, travelled, steps = cursor
+    return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, signed(effect), travelled, steps)
 
 
 @inlined
-def moved(cursor: Cursor, ahead: float, distance: float) -> Cursor:
-    return Cursor(ahead, cursor.next_gap, cursor.end_gap, cursor.effect, cursor.travelled + distance)
+def moved(cursor: Cursor, ahead: float, distance: float, steps: float) -> Cursor:
+    return Cursor(
+        ahead, cursor.next_gap, cursor.end_gap, cursor.effect, cursor.travelled + distance, cursor.steps + steps
+    )
 
 
 @inlined
@@ -154,12 +166,15 @@ def _prepare(
             else:
                 frame = _strike(machine, effect, frame, scratch.high)
             cursor = _next_fault(source, cursor, effect)
-        if not checks or attempt == machine.tries[retry]:
+        if not checks or attempt == machine.retries[retry]["tries"]:
             for word in range(len(scratch.held)):
                 scratch.high[word] ^= scratch.held[word]
             bits, tests, syndrome, logical = frame
             return cursor, Frame(bits ^ held.bits, tests ^ held.tests, syndrome ^ held.syndrome, logical ^ held.logical)
-        cursor, attempt = moved(cursor, begin + (cursor.ahead - finish), finish - begin), attempt + 1
+        cursor, attempt = (
+            moved(cursor, begin + (cursor.ahead - finish), finish - begin, machine.retries[retry]["steps"]),
+            attempt + 1,
+        )
 
 
 @inlined
@@ -169,7 +184,7 @@ def _run_line(
     """Applies the faults up to the end of the line, or of the block after which it branches."""
     while cursor.ahead < clock.spans[line]["length"]:
         effect = _locate(machine, clock, line, cursor.ahead)
-        if frame.tests & machine.effects[effect]["earlier"]:
+        if trailing_zeros(frame.tests) < machine.effects[effect]["earlier"]:
             break
         retry = machine.effects[effect]["retry"]
         if retry:
@@ -199,13 +214,10 @@ def run_cycle(
         if tests:
             test = unsigned(trailing_zeros(tests))
             taken, length = machine.exits[line, test], clock.exits_at[line, test]
-            bits, following, last = bits & taken["heard"], taken["goto"], taken["ending"]
+            bits, following, last, steps = bits & taken["heard"], taken["goto"], taken["ending"], taken["steps"]
         else:
-            length, following, last = (
-                clock.spans[line]["length"],
-                machine.lines[line]["next"],
-                machine.lines[line]["ending"],
-            )
-        cursor = moved(cursor, cursor.ahead - length, length)
+            whole, length = machine.lines[line], clock.spans[line]["length"]
+            following, last, steps = whole["next"], whole["ending"], whole["steps"]
+        cursor = moved(cursor, cursor.ahead - length, length, steps)
         visit["bits"], visits, ending = bits, visits + (bits != 0), max(ending, last)
     return cursor, syndrome, logical, Seen(visits, ending)

@@ -215,7 +215,7 @@ def summary(protocol: Protocol) -> str:
     text = (
         f"{protocol.name}: data qubits {_ranges(protocol.data)}, ancillas {_ranges(ancillas)}. A cycle that takes no "
         f"branch reads {outcomes} outcomes and {flags} flag{'s' * (flags != 1)} of a [[{group.n},{group.n - group.m}]] "
-        f"{'CSS ' * (group.z_count is not None)}code, in {sum(block.circuit.depth for block in blocks)} time steps."
+        f"{'CSS ' * (group.z_count is not None)}code, in {protocol.depth} time steps."
     )
     if any(timing.has_crowded_step(block.circuit) for block in protocol.blocks):
         text += " Some steps hold several gates on one qubit; without any TICK or barrier, each gate gets its own."

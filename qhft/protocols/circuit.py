@@ -58,6 +58,10 @@ class Layer(NamedTuple):
     kind: Literal["input", "instant", "prepare", "gate", "measure"]
     gates: tuple[Gate, ...] = ()
 
+    @property
+    def takes_time(self) -> bool:
+        return self.kind not in ("input", "instant")
+
 
 @dataclass(frozen=True)
 class Circuit:
@@ -100,7 +104,11 @@ class Circuit:
 
     @property
     def depth(self) -> int:
-        return sum(layer.kind not in ("input", "instant") for layer in self.layers)
+        return sum(layer.takes_time for layer in self.layers)
+
+    @property
+    def preparation_depth(self) -> int:
+        return sum(layer.takes_time for layer in self.layers[: self.preparation])
 
 
 def to_stim(gates: Iterable[Gate]) -> stim.Circuit:

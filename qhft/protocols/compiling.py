@@ -93,7 +93,8 @@ def _blocks(steps: list[Step], prefix: str, tries: int) -> list[Block]:
     return blocks
 
 
-def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: int) -> Compiled:
+def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: int, can_wait: bool = False) -> Compiled:
+    """If the decoder `can_wait` for the next cycle, a fixed sequence needs no extra round after a flag."""
     group, repeats = scheme.group, scheme.rule.startswith("repeat")
     steps = _round(group, scheme.sequence.rows, gadget, scheme.orders)
     if repeats and len(steps) >= WORD:
@@ -102,7 +103,8 @@ def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: i
         steps = _reused(scheme, steps)
     parts = [_blocks(steps, f"r{i + 1}" * repeats, tries) for i in range(SHOR_ROUNDS if repeats else 1)]
     passes, follow_up = len(parts), []
-    if scheme.rule == "adaptive" or any(step.gadget.flag for step in steps):
+    runs_through = can_wait and not scheme.branches
+    if scheme.rule == "adaptive" or (any(step.gadget.flag for step in steps) and not runs_through):
         # A flag here would have nowhere to lead.
         unflagged = "bare" if gadget == "flag" else gadget
         follow_up = _round(group, scheme.follow_up or tuple(group.generator_rows), unflagged, scheme.follow_up_orders)
@@ -115,7 +117,7 @@ def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: i
     unlinked = Protocol(scheme.name, group, tuple(blocks), rounds)
     for number, indices in enumerate(rounds):
         for index in indices:
-            branches = _branches(unlinked, scheme.rule, number, index) if number < passes else ()
+            branches = _branches(unlinked, scheme.rule, number, index) if number < passes and not runs_through else ()
             # Shor's first round always leads to a second, and the layer of H to the follow-up round.
             runs_on = (scheme.rule == "repeat" and number == 0) or passes <= number < len(rounds) - 1
             following = index + 1 if index != indices[-1] or runs_on else END

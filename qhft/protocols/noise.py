@@ -98,6 +98,12 @@ def describe(noise: Noise) -> dict[str, str | float]:
     return {"noise": noise.model, **knobs}
 
 
+def resting_weight(noise: Noise, steps: float, waits: float) -> float:
+    """How much a lone qubit depolarizes, over p, in a cycle of so many steps, of which `waits` prepare or measure."""
+    s = strengths(noise)
+    return s.input + s.idle * (steps - waits) + s.wait * waits
+
+
 def p_limit(noise: Noise, protocol: Protocol | None = None) -> float:
     """Every channel needs a probability below 0.5."""
     if noise.model != WRITTEN:

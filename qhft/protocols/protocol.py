@@ -118,6 +118,27 @@ class Protocol:
     def quiet_blocks(self) -> list[Block]:
         return [self.blocks[index] for index in self.quiet_path]
 
+    @cached_property
+    def depth(self) -> int:
+        """The time steps of a cycle that takes no branch."""
+        return sum(block.circuit.depth for block in self.quiet_blocks)
+
+    @property
+    def waits(self) -> int:
+        """Those of them that prepare or measure."""
+        return sum(
+            layer.kind in ("prepare", "measure") for block in self.quiet_blocks for layer in block.circuit.layers
+        )
+
+    def clean_record(self, syndrome: int) -> Record:
+        """What a cycle with no fault reads."""
+        bits = self.possible(gf2.combine(self._flips, syndrome))
+        return Record(bits, self.heard(bits)[-1])
+
+    @cached_property
+    def _flips(self) -> list[int]:
+        return self.readings(range(len(self.blocks)))
+
     def follow(self, record: int) -> Iterator[tuple[int, Branch | None]]:
         """The blocks that run, each with the branch that it takes."""
         index = 0
@@ -177,14 +198,16 @@ class Protocol:
         return rest[0]
 
     def resources(self) -> dict[str, int]:
-        """Of a cycle that takes no branch, but for `max_measurements` and `ancillas`."""
-        blocks = self.quiet_blocks
+        """Of a cycle that takes no branch, but for `max_measurements`, `ancillas` and `qubits`."""
+        blocks, ancillas = self.quiet_blocks, max(len(block.circuit.ancillas) for block in self.blocks)
         return {
             "measurements": sum(len(block.outcomes) for block in blocks),
             "max_measurements": int(self.longest([len(block.outcomes) for block in self.blocks])),
             "two_qubit_gates": sum(len(gate.pairs) for block in blocks for gate in block.circuit.gates),
-            "ancillas": max(len(block.circuit.ancillas) for block in self.blocks),
+            "ancillas": ancillas,
             "distinct_circuits": len({tuple(map(Gate.text, b.circuit.gates)) for b in blocks if b.outcomes}),
+            "depth": self.depth,
+            "qubits": self.group.n + ancillas,
         }
 
     def qubit_name(self, circuit: Circuit, qubit: int) -> str:

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from qhft.analysis.estimating import Estimate, EstimatedRate
+from qhft.analysis.estimating import Estimate
 from qhft.codes.gf2 import Array
-from qhft.counts.point import Point
+from qhft.counts.point import Point, mean_waits, rate_per
 from qhft.engines import rates
 from qhft.errors import InputError, check_choice, note
 from qhft.files import PathLike
@@ -27,18 +27,40 @@ class _Scale(NamedTuple):
     power: int
     basis: str | None
 
-    def table(self, rows: Iterable[Point | EstimatedRate], setup: dict[str, Any]) -> Array:
+    def _scaled(self, p: float, values: list[float | None], k: int) -> list[list[float]]:
+        share = 1 / k if self.unit == "qubit" else 1
+        return [] if None in values else [[p, *(rates.any_of(value or 0, share) / p**self.power for value in values)]]
+
+    def sampled(self, points: list[Point]) -> Array:
         """Rows of p, rate, low and high, without those where the shot is saturated."""
         found = []
-        for row in sorted(rows, key=lambda row: row.p):
-            cycles = setup["cycles"] if self.per == "cycle" else 1
+        for point in sorted(points, key=lambda point: point.p):
+            errors = _errors(point, self.basis)
+            of_a_shot = (errors / point.shots, *map(float, rates.interval(errors, point.shots)))
             # One basis has half of the logical operators.
-            k = setup["k"] / (2 if self.basis else 1)
-            values = [rates.per_cycle(value, cycles, k) for value in (row.rate, row.low, row.high)]
-            share = 1 / setup["k"] if self.unit == "qubit" else 1
-            if None not in values:
-                found.append([row.p, *(rates.any_of(value or 0, share) / row.p**self.power for value in values)])
+            values = [rate_per(point, self.per, value, 0.5 if self.basis else 1.0) for value in of_a_shot]
+            found += self._scaled(point.p, values, point.metadata["k"])
         return np.array(found).reshape(-1, 4)
+
+    def estimated(self, estimate: Estimate, points: list[Point]) -> Array:
+        setup, found = points[0].metadata, []
+        timed = sorted((point.p, point.mean_depth) for point in points if point.mean_depth)
+        for p, *of_a_shot in sorted(estimate.rates):
+            values = [
+                rates.per_cycle(value, 1 if self.per == "shot" else setup["cycles"], setup["k"]) for value in of_a_shot
+            ]
+            if self.per == "step":
+                depth = float(np.interp(p, *np.array(timed).T))
+                values = [value and rates.any_of(value, 1 / depth) for value in values]
+            found += self._scaled(p, values, setup["k"])
+        return np.array(found).reshape(-1, 4)
+
+
+def _errors(point: Point, basis: str | None) -> int:
+    errors = {None: point.errors, "x": point.errors_x, "z": point.errors_z}[basis]
+    if errors is None:
+        raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
+    return errors
 
 
 def draw(
@@ -52,23 +74,31 @@ def draw(
     estimates: Mapping[str, Estimate] | None = None,
     basis: str | None = None,
 ) -> None:
-    """Draws a log-log curve for each setup among the points, `per` shot or cycle, for a block or a `unit` qubit.
+    """Draws a log-log curve for each setup among the points, `per` shot, cycle or step, for a block or a `unit` qubit.
 
     Bands and bars are 95% intervals, and a point with no errors is an arrow down from its upper limit. `over_p2`
     divides by p^2, which parts close curves. `estimates`, by scheme name, replace the lines between the points.
-    `unencoded` adds bare qubits that depolarize with p once a cycle, however long a cycle takes. With `basis` "x" or
-    "z", only the shots count that flip a logical operator of that basis; the run must have counted observables.
+    `unencoded` adds bare qubits that rest through the shortest of the cycles, under the same noise. With `basis` "x"
+    or "z", only the shots count that flip a logical operator of that basis; the run must have counted observables.
+    Steady points have no rate a shot, so with them that is the rate a cycle.
     """
-    check_choice("value of per", per, ("shot", "cycle"))
+    check_choice("value of per", per, ("shot", "cycle", "step"))
     check_choice("unit", unit, ("block", "qubit"))
-    scale = _Scale(per, unit, 2 * over_p2, basis)
     if basis is not None:
-        points, estimates = [_in_basis(point, basis) for point in points], None
+        check_choice("basis", basis, ("x", "z"))
+    points, estimates = list(points), None if basis else estimates
+    per = "cycle" if per == "shot" and any(point.metadata.get("steady") for point in points) else per
+    if per == "step" and (untimed := next((point for point in points if not point.mean_depth), None)):
+        raise InputError(
+            f"The counts of {untimed.metadata['scheme']} at p = {untimed.p:g} do not say how long a cycle takes, since "
+            "they are of format 1 or stripped. Add some shots to them, or plot per cycle."
+        )
+    scale = _Scale(per, unit, 2 * over_p2, basis)
     curves: dict[str, list[Point]] = {}
     for point in points:
         if point.p > 0 and point.shots:
             curves.setdefault(json.dumps(point.metadata | {"p": 0, "qhft_format": 0}, sort_keys=True), []).append(point)
-    tables = [scale.table(curve, curve[0].metadata) for curve in curves.values()]
+    tables = [scale.sampled(curve) for curve in curves.values()]
     if not any(map(len, tables)):
         raise InputError("There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot.")
     setups = [curve[0].metadata for curve in curves.values()]
@@ -79,15 +109,24 @@ def draw(
         estimate = (estimates or {}).get(setup["scheme"])
         if len(sampled) < len(curve):
             note(f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle.")
-        extras |= _draw_curve(ax, sampled, scale.table(estimate.rates, setup) if estimate else None, look)
+        extras |= _draw_curve(ax, sampled, scale.estimated(estimate, curve) if estimate else None, look)
         handles.append(Line2D([], [], **look, linewidth=_LINE))
 
     ax.set(xscale="log", yscale="log", xlabel="physical error rate $p$")
     what = f"flips of a logical {basis.upper()}" if basis else "logical failures"
-    ax.set_ylabel(f"{what} per {per}" + " per logical qubit" * (unit == "qubit") + " / $p^2$" * over_p2)
+    ax.set_ylabel(
+        f"{what} per {'time step' if per == 'step' else per}"
+        + " per logical qubit" * (unit == "qubit")
+        + " / $p^2$" * over_p2
+    )
     if unencoded:
         every_p = [point.p for curve in curves.values() for point in curve]
-        extras |= _draw_unencoded(ax, setups, np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2), scale)
+        extras |= _draw_unencoded(
+            ax,
+            [min(curve, key=lambda point: point.p) for curve in curves.values()],
+            np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2),
+            scale,
+        )
     # Over p^2, a curve with a term linear in p leaves by the top, so that it does not flatten the others.
     peaks = [table[:, 1].max(initial=0) for table in tables]
     _limit_top(ax, 10 * float(np.median(peaks)) if over_p2 else 1.5)
@@ -95,14 +134,6 @@ def draw(
     ax.grid(which="major", color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
     style.legend(ax, [*handles, *extras.values()], [*labels, *extras], loc="best" if over_p2 else "lower right")
-
-
-def _in_basis(point: Point, basis: str) -> Point:
-    check_choice("basis", basis, ("x", "z"))
-    errors = point.errors_x if basis == "x" else point.errors_z
-    if errors is None:
-        raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
-    return Point(point.metadata, point.shots, errors, point.seconds)
 
 
 def _limit_top(ax: Axes, top: float) -> None:
@@ -130,17 +161,36 @@ def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[st
     return extras
 
 
-def _draw_unencoded(ax: Axes, setups: list[dict[str, Any]], ps: Array, scale: _Scale) -> dict[str, Line2D]:
+def _resting(point: Point) -> tuple[float, float]:
+    """How much an unencoded qubit depolarizes, over p, in the time of one of this point's cycles; and those steps.
+
+    Where the noise leaves a resting qubit alone, or the time is not known, it gets p once a cycle.
+    """
+    setup, steps, waits = point.metadata, point.mean_depth or 0.0, mean_waits(point)
+    resting = setup.get("idle", 0.0) * (steps - waits) + setup.get("wait", 0.0) * waits
+    return (setup["input"] + resting, steps) if resting else (1.0, 0.0)
+
+
+def _draw_unencoded(ax: Axes, points: list[Point], ps: Array, scale: _Scale) -> dict[str, Line2D]:
+    """Of each curve, `points` has the one of least p. The line is that of the unencoded qubits hardest to beat."""
+    cases: dict[tuple[int, int], list[tuple[float, float, float]]] = {}
+    for point in points:
+        k, cycles = point.metadata["k"] if scale.unit == "block" else 1, point.metadata["cycles"]
+        (weight, steps), share = _resting(point), 1 / (point.mean_depth or 1) if scale.per == "step" else 1
+        cases.setdefault((k, cycles if scale.per == "shot" else 1), []).append(
+            (weight * share, steps, point.mean_depth or 0)
+        )
     lines = {}
-    cases = {(s["k"] if scale.unit == "block" else 1, s["cycles"] if scale.per == "shot" else 1) for s in setups}
-    for index, (k, cycles) in enumerate(sorted(cases)):
+    for index, ((k, cycles), found) in enumerate(sorted(cases.items())):
+        weight, steps, depth = min(found)
         # Depolarizing errors can cancel, so one qubit saturates at 3/4, or in one basis at 1/2.
-        failures = [
-            rates.any_of((0.5 if scale.basis else 0.75) * rates.any_of(p / 0.75, cycles), k) / p**scale.power
-            for p in ps
-        ]
+        each = [(0.5 if scale.basis else 0.75) * rates.any_of(min(p, 0.75) / 0.75, weight * cycles) for p in ps]
+        failures = [rates.any_of(rate, k) / p**scale.power for p, rate in zip(ps, each, strict=True)]
         [line] = ax.plot(ps, failures, color="black", linestyle=(0, (1, 1.5 + 2 * index)), linewidth=1)
-        lines[f"{k} unencoded qubit{'s' * (k > 1)}, $p$ a cycle" + f", {cycles} cycles" * (cycles > 1)] = line
+        how = f"$p$ in {depth:.0f} steps" if scale.per == "step" else "$p$ a cycle"
+        if steps:
+            how = "resting" if scale.per == "step" else f"resting {steps:.0f} steps a cycle"
+        lines[f"{k} unencoded qubit{'s' * (k > 1)}, {how}" + f", {cycles} cycles" * (cycles > 1)] = line
     return lines
 
 
@@ -170,4 +220,17 @@ def plot(
     for ax, letter in zip(below, "xz", strict=False):
         draw(ax, drawn, unencoded=unencoded, basis=letter, **options)
     style.share_legend(figure, left, right, *below)
+    style.save(figure, path)
+
+
+def plot_views(shots: list[Point], estimates: Mapping[str, Estimate], memory: list[Point], path: PathLike) -> None:
+    """The figure of a comparison: the two panels of `plot` for the shots, and below them for the running memory."""
+    figure = Figure(figsize=(9.6, 9.6), layout="constrained")
+    grid = figure.add_gridspec(2)
+    parts = [figure.add_subfigure(grid[row]) for row in (0, 1)]
+    for part, points, lines in zip(parts, (shots, memory), (estimates, None), strict=True):
+        left, right = part.subplots(1, 2)
+        draw(left, points, estimates=lines)
+        draw(right, points, over_p2=True, unencoded=False, estimates=lines)
+        style.share_legend(part, left, right)
     style.save(figure, path)

@@ -7,7 +7,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from qhft import files
 from qhft.errors import InputError
@@ -41,6 +41,8 @@ def plain_text(text: str) -> str:
 
 def _phrase(key: str, value: Any) -> str:
     if key == "cycles":
+        if value == "steady":
+            return "running memory"
         return f"{value} cycle{'s' * (value != 1)}"
     if key == "reuse":
         return "Hadamard reuse" if value else ""
@@ -51,6 +53,7 @@ def _phrase(key: str, value: Any) -> str:
 
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
+    setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in setups]
     ours = [setup for setup in setups if setup["decoder"] != "pymatching"] or setups
     varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key not in _OPTIONAL}) > 1]
     shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
@@ -107,21 +110,22 @@ def save(figure: Figure, path: PathLike) -> None:
     files.write_output(path, buffer.getvalue())
 
 
-def legend(owner: Axes | Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
+def legend(owner: Axes | Figure | SubFigure, handles: list[Any], labels: list[str], **options: Any) -> None:
     # Labels are set afterwards, since Matplotlib hides those that start with an underscore.
     made = owner.legend(handles, ["-"] * len(handles), fontsize="small", **options)
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(label)
 
 
-def share_legend(figure: Figure, first: Axes, *others: Axes) -> None:
+def share_legend(figure: Figure | SubFigure, first: Axes, *others: Axes) -> None:
     """Moves the first panel's title above all of them, and its legend below, where it covers no curve."""
     own = first.get_legend()
     assert own is not None
     labels = [text.get_text() for text in own.get_texts()]
     columns = max(1, min(6, 135 // (max(map(len, labels)) + 8)))
     figure.suptitle(first.get_title().replace("\n", " "), fontsize="medium", wrap=True)
-    figure.set_figheight(figure.get_figheight() + 0.2 * len(labels) / columns)
+    whole = figure.figure
+    whole.set_figheight(whole.get_figheight() + 0.2 * len(labels) / columns)
     legend(figure, list(own.legend_handles), labels, loc="outside lower center", ncols=columns, frameon=False)
     for ax in (first, *others):
         ax.set_title("")

@@ -41,7 +41,7 @@ def version_two(protocol: Protocol, cycles: int) -> list[str]:
     for layer in [layer for block in protocol.quiet_blocks for layer in block.circuit.layers] * cycles:
         for gate in (gate for gate in layer.gates if not gate.is_channel):
             lines += qasm_gates.statements(gate, lambda qubit: (f"measure {qubit} -> rec[{next(results)}];", False))
-        lines += ["barrier q;"] * (layer.kind not in ("input", "instant"))
+        lines += ["barrier q;"] * layer.takes_time
     return lines
 
 
@@ -105,7 +105,7 @@ class _Cycle:
                     else:
                         is_last = all(last_use[qubit] == id(gate) for qubit in gate.qubits)
                         yield from qasm_gates.statements(gate, measure, is_last_use=is_last)
-                yield from ["barrier q;"] * (layer.kind not in ("input", "instant"))
+                yield from ["barrier q;"] * layer.takes_time
             for name, bit in parities:
                 if name != homes[bit.results[0]][0]:
                     sources, inverted = zip(*(homes[result] for result in bit.results), strict=True)

@@ -1,0 +1,104 @@
+"""The rate of an endless memory at any p, however low.
+
+The chance that a clean cycle starts an eventful excursion is known exactly, so only those are sampled. A good share of
+them fail whatever p is, and so a few hundred thousand give the rate to a percent.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.analysis import coefficients
+from qhft.engines import rates
+from qhft.engines.shots import NO_FLIPS, replay
+from qhft.engines.simulation import Simulation
+from qhft.protocols.noise import resting_weight
+
+# Excursions at one p, which is some seconds of work. Each counts once more for every fault of a cycle.
+_BUDGET = 3 * 10**7
+# An excursion of two faults that is still open after so many cycles is waiting for a third.
+_HORIZON = 12
+# With more faults a cycle than this, a memory has saturated.
+_MOST_FAULTS = 3.0
+
+
+class SteadyRate(NamedTuple):
+    """Of a cycle, with the 95% interval."""
+
+    rate: float
+    low: float
+    high: float
+    mean_depth: float
+
+
+def steady_rate(simulation: Simulation, p: float, precision: float, rng: np.random.Generator) -> SteadyRate:
+    sampler = simulation.fast_sampler(simulation.task(p))
+    if not sampler.eventful:
+        return SteadyRate(0.0, 0.0, 0.0, sampler.harmless_steps / sampler.harmless_cycles)
+    runs, totals, wanted = 0, np.zeros(3), 4 / precision**2
+    budget = _BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2
+    while totals[0] < wanted * (1 - totals[0] / (runs + 1)) + 4 / precision and runs < budget:
+        more = int(min(max(1000, runs * (wanted / (totals[0] + 1) - 1)), 4 * runs + 1000, 2**20))
+        runs, totals = runs + more, totals + sampler.run(more, rng, NO_FLIPS)
+    failures, cycles, steps = totals.tolist()
+    # All these are for one cycle that starts clean.
+    cycles, steps = (
+        sampler.harmless_cycles + sampler.eventful * cycles / runs,
+        sampler.harmless_steps + sampler.eventful * steps / runs,
+    )
+    shares = (failures / runs, *map(float, rates.interval(failures, runs)))
+    rate, low, high = (sampler.eventful * share / cycles for share in shares)
+    return SteadyRate(rate, low, high, steps / cycles)
+
+
+def leading_terms(simulation: Simulation) -> tuple[float | None, float | None]:
+    """The exact coefficients of p and p^2, where one fault and pairs of faults alone make them up.
+
+    They do not if those can leave an error that waits for the next fault, since that one comes sooner or later.
+    """
+    table, shot = simulation.table, simulation.folded_shot._replace(cycles=_HORIZON, is_one_excursion=True)
+    ends, weights = replay(shot, np.arange(table.quiet_count)[:, None] + 0.5).ends, table.weights[: table.quiet_count]
+    linear = float(weights @ ends["failed"])
+    if weights[~ends["is_clean"]].any():
+        return None, None
+    if linear or table.quiet_count**2 > coefficients.MAX_PAIRS:
+        return linear, None
+    quadratic, are_clean = coefficients.failing_weight(table, shot)
+    return 0.0, quadratic if are_clean else None
+
+
+def pseudo_thresholds(
+    simulation: Simulation, precision: float, rng: np.random.Generator
+) -> tuple[float | None, float | None]:
+    """Against k unencoded qubits that depolarize with p once a cycle, and against k that rest through the cycle."""
+    protocol, k = simulation.protocol, simulation.metadata["k"]
+
+    def resting(p: float, depth: float) -> float:
+        return p * resting_weight(simulation.noise, depth, depth * protocol.waits / protocol.depth)
+
+    return (
+        _crossing(simulation, lambda p, _: rates.any_of(p, k), precision, rng),
+        _crossing(simulation, lambda p, depth: rates.any_of(min(resting(p, depth), 0.75), k), precision, rng),
+    )
+
+
+def _crossing(
+    simulation: Simulation, unencoded: Callable[[float, float], float], precision: float, rng: np.random.Generator
+) -> float | None:
+    """The rate grows about as p^2 and the unencoded one as p, so scaling p by their ratio closes in on the crossing."""
+    weight = simulation.quiet_weight
+    if not weight or not unencoded(1e-9, 1.0):
+        return None
+    p, most, aim = 1e-4 / weight, min(_MOST_FAULTS / weight, 0.999 * simulation.p_limit), 0.1
+    for _ in range(30):
+        if not 1e-9 / weight < p <= most:
+            return None
+        found = steady_rate(simulation, p, aim, rng)
+        ratio = unencoded(p, found.mean_depth) / max(found.rate, 1e-300)
+        if abs(ratio - 1) < 1.5 * aim:
+            if aim <= max(precision, 0.01):
+                return p * ratio
+            aim = max(precision, 0.01)
+        p *= min(ratio, 10.0)
+    return None

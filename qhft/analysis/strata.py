@@ -1,0 +1,29 @@
+"""Shots with a given number of faults."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from qhft.codes.gf2 import Array
+from qhft.engines.shots import Shot, count_failures
+from qhft.faults.walk import chosen
+
+# Gaps in one call of the compiled loop.
+_CHUNK = 2**18
+
+
+def poisson(mean: float, counts: Array) -> Array:
+    return np.asarray(np.exp(counts * math.log(mean) - mean - gammaln(counts + 1)))
+
+
+def failures_with(shot: Shot, rng: np.random.Generator, shots: int, faults: int, length: float) -> int:
+    """Of shots with exactly so many faults on a line of this length, and none beyond it."""
+    rows, failures = max(1, _CHUNK // (faults + 1)), 0
+    for done in range(0, shots, rows):
+        # The gaps between uniform points are exponential ones, scaled to their total.
+        gaps = rng.standard_exponential((min(rows, shots - done), faults + 1))
+        gaps *= length / np.einsum("ij->i", gaps)[:, None]
+        gaps[:, -1] = np.inf
+        failures += count_failures(shot, chosen(gaps.ravel()), len(gaps), faults + 1)
+    return failures

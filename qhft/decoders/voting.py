@@ -1,0 +1,74 @@
+"""The likeliest class of error for each thing that a decoder can see."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.jit import compiled
+
+
+def classes_of(words: Array) -> Array:
+    """One word for each row, which is 0 for a row of zeros and differs, but for a 64-bit accident, where rows do."""
+    classes = words[:, 0]
+    for column in words.T[1:]:
+        classes = (classes ^ classes >> 29) * 0x1E3779B97F4A7C15 + column
+    return np.ascontiguousarray(classes)
+
+
+@compiled
+def _scan(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array]:
+    """Each run of one key is an election. Its votes are added up in a small list, since few classes stand in it."""
+    winners, losses, count, begin = np.empty(len(keys), np.int64), np.empty(len(keys)), 0, 0
+    standing, votes = np.empty(len(keys), np.int64), np.empty(len(keys))
+    while begin < len(keys):
+        end, size = begin, 0
+        while end < len(keys) and keys[end] == keys[begin]:
+            at = 0
+            while at < size and classes[standing[at]] != classes[end]:
+                at += 1
+            if at == size:
+                standing[at], votes[at], size = end, 0.0, size + 1
+            votes[at] += weights[end]
+            end += 1
+        best, lost = 0, 0.0
+        for at in range(1, size):
+            # A tie goes to the smaller class, and so to 0, whatever the rounding and the order.
+            is_tie = abs(votes[at] - votes[best]) <= 1e-9 * votes[best]
+            wins = (
+                np.uint64(classes[standing[at]]) < np.uint64(classes[standing[best]])
+                if is_tie
+                else votes[at] > votes[best]
+            )
+            lost += votes[best] if wins else votes[at]
+            best = at if wins else best
+        winners[count], losses[count], count, begin = standing[best], lost, count + 1, end
+    return winners[:count], losses[:count]
+
+
+def likeliest(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array]:
+    """For each distinct key, ascending: an event of its heaviest class, and the weight of its other classes."""
+    order = np.argsort(keys)
+    winners, losses = _scan(keys[order], classes[order], weights[order].astype(float))
+    return order[winners], losses.copy()
+
+
+class Ballots:
+    """Many events, dealt by their keys into parts that are each sorted within the cache."""
+
+    def __init__(self, expected: int) -> None:
+        self.parts: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(min(1 + (expected >> 19), 256))]
+
+    def add(self, keys: Array, words: Array, weights: Array) -> None:
+        homes = ((keys >> 32) % len(self.parts)).astype(np.uint8)
+        order, ends = np.argsort(homes, kind="stable"), np.cumsum(np.bincount(homes, None, len(self.parts))).tolist()
+        keys, words, weights = keys[order], words[order], weights[order]
+        for part, begin, end in zip(self.parts, [0, *ends], ends, strict=False):
+            part.append((keys[begin:end], words[begin:end], weights[begin:end]))
+
+    def results(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Part by part: each key, the words of its likeliest class, and the weight of its other classes."""
+        for part in filter(None, self.parts):
+            keys, words, weights = map(np.concatenate, zip(*part, strict=True))
+            winners, losses = likeliest(keys, classes_of(words), weights)
+            yield keys[winners], words[winners], losses

@@ -1,0 +1,107 @@
+"""Learns the tables of `window`, by replaying every fault and every pair of faults through the decoder so far."""
+
+import numpy as np
+
+from qhft import progress
+from qhft.codes.gf2 import Array
+from qhft.decoders.compiled import mixed
+from qhft.decoders.decoder import Entries
+from qhft.decoders.ideal import ideal_decoder
+from qhft.decoders.voting import Ballots, classes_of, likeliest
+from qhft.decoders.window import Window
+from qhft.engines.shots import Log, Shot, pairs_after, path_lengths, replay
+from qhft.errors import note
+from qhft.faults.fault_table import FaultTable
+
+MAX_PAIRS = 6 * 10**7
+# The tracker decides by then. One fault is usually over in three cycles, counting the quiet one.
+_TRACKED_CYCLES = 5
+_LONGEST_EXCURSION = 16
+# Input errors must be corrected even where the noise gives them no weight.
+_TINY = 1e-9
+
+
+def _joined(parts: list[Entries]) -> Entries:
+    return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class _Learner:
+    def __init__(self, table: FaultTable, patience: int) -> None:
+        self.table, self.patience, self.ideal = table, patience, ideal_decoder(table.protocol.group)
+        self.none = Entries(np.zeros(0, np.int64), np.zeros((0, 2 + table.machine.high), np.int64))
+        self.guesses, self.decisions = [self.none], [self.none]
+
+    def shot(self) -> Shot:
+        decoder = Window(self.table.protocol, _joined(self.guesses), _joined(self.decisions), self.none, self.patience)
+        return Shot(self.table.machine, self.table.unit_clock, decoder.tables, _LONGEST_EXCURSION, True)
+
+    def logical(self, log: Log) -> Array:
+        return np.column_stack([log.ends["logical"], log.high])
+
+    def learn_tracker(self) -> None:
+        """A cycle at a time: the histories that the tracker does not know yet are those at which it gets lost."""
+        effects = np.arange(self.table.quiet_count)
+
+        def after(cycles: Array) -> Log:
+            shot = self.shot()._replace(is_one_excursion=False, closes=False)
+            parts = [
+                replay(shot._replace(cycles=count), effects[cycles == count, None] + 0.5) for count in np.unique(cycles)
+            ]
+            order = np.argsort(np.argsort(cycles, kind="stable"))
+            return Log(*(np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)))
+
+        # A fault late in its cycle shows first in the next.
+        delays = (after(np.ones(len(effects), int)).ends["last"] == 0).astype(int)
+        histories = np.zeros(len(effects), np.int64)
+        for depth in range(1, _TRACKED_CYCLES + 1):
+            log = after(delays + depth)
+            is_quiet, syndromes, totals = log.ends["last_two"] == 0, log.ends["syndrome"], log.ends["expected"]
+            keys = np.where(is_quiet, [mixed(history, 0) for history in histories.tolist()], log.ends["last_two"])
+            # An entry is a syndrome, and the logical flips by which the error differs from the ideal decoder's guess.
+            logical = self.logical(log) ^ self.ideal.flips(totals) ^ self.ideal.flips(totals ^ syndromes)
+            words = np.column_stack([syndromes * ~is_quiet, logical])
+            weights = self.table.weights[effects] + _TINY
+            winners, losses = likeliest(keys, classes_of(words), weights)
+            is_firm = (losses == 0) | is_quiet[winners] | (depth == _TRACKED_CYCLES)
+            self.decisions.append(Entries(keys[winners[is_firm]], words[winners[is_firm]]))
+            guesses = likeliest(keys, syndromes, weights)[0][~is_firm]
+            self.guesses.append(Entries(keys[guesses], words[guesses] * (np.arange(words.shape[1]) == 0)))
+            is_open = np.isin(keys, keys[guesses])
+            effects, delays, histories = effects[is_open], delays[is_open], keys[is_open]
+            if not len(effects):
+                break
+
+    def learn_clusters(self) -> Entries:
+        shot, weights = self.shot(), self.table.weights
+        everything = np.arange(self.table.quiet_count)
+        firsts = everything[weights[everything] > 0]
+        total, done = int(path_lengths(shot, firsts).sum()), 0
+        if total > MAX_PAIRS:
+            return self.none
+        # One fault always outweighs two, so the table is the same for every p.
+        lone = np.unique([0, *replay(shot, everything[:, None] + 0.5).ends["cluster"]])
+        ballots = Ballots(total)
+        for first, log in pairs_after(shot, firsts):
+            keys, chances = log.ends["cluster"], weights[first] * weights[log.ends["last_effect"]]
+            kept = np.flatnonzero((lone[np.searchsorted(lone, keys) % len(lone)] != keys) & (chances > 0))
+            left = self.logical(log)[kept] ^ self.ideal.flips(log.ends["syndrome"][kept])
+            ballots.add(keys[kept], left, chances[kept])
+            progress.report(0.8 * (done := done + len(first)) / max(total, 1), "learning `window`")
+        found = [self.none]
+        for keys, left, _ in ballots.results():
+            is_wrong = left.any(axis=1)
+            found.append(Entries(keys[is_wrong], np.pad(left[is_wrong], ((0, 0), (1, 0)))))
+            progress.report(0.8 + 0.2 * (len(found) - 1) / len(ballots.parts), "learning `window`")
+        return _joined(found)
+
+
+def learn(table: FaultTable, patience: int = 1) -> list[Entries]:
+    """The guesses, the decisions and the clusters."""
+    learner = _Learner(table, patience)
+    learner.learn_tracker()
+    return [_joined(learner.guesses), _joined(learner.decisions), learner.learn_clusters()]
+
+
+def note_limits(table: FaultTable, window: Window) -> None:
+    if not len(window.clusters.keys) and table.quiet_count**2 > MAX_PAIRS // _LONGEST_EXCURSION:
+        note(f"`window` learns from single faults only here: the pairs of faults are past its limit of {MAX_PAIRS:,}.")
