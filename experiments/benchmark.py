@@ -2,9 +2,11 @@
 
 import json
 import multiprocessing
+import os
 import platform
 import re
 import resource
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -21,6 +23,7 @@ from common import RESULTS, YARDSTICK, table, write_page
 import qhft
 from qhft.api.experiment import simulation_of
 from qhft.counts import batches
+from qhft.engines.sampler import Sample
 
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -81,11 +84,25 @@ def _set_up(r: int, scheme: str, cycles: int, p: float) -> tuple[qhft.Experiment
 
 def _case(r: int, scheme: str, cycles: int, p: float, seconds: float) -> list[object]:
     experiment, set_up = _set_up(r, scheme, cycles, p)
-    fast, memory = _run_speed(experiment, p, seconds), _peak_megabytes()
+    fast, memory, window = _run_speed(experiment, p, seconds), _peak_megabytes(), "-"
+    if cycles > 1:
+        waiting = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=cycles, decoder="window")
+        ratios = [_run_speed(waiting, p, seconds) / _run_speed(experiment, p, seconds) for _ in range(3)]
+        window = f"{np.median(ratios):.2f}"
     stim, reference = _stim_speed(experiment, p, seconds), simulation_of(experiment).sampler(p, "stim")
-    slow = _speed(lambda shots: reference(shots, np.random.default_rng(0)), 0.3, 256)
+    slow = _speed(lambda shots: reference(shots, np.random.default_rng(0)), 0.3, 64)
     speeds = [f"{speed:.2e}" for speed in (fast, stim, slow)]
-    return [r, scheme, cycles, f"{p:g}", *speeds, f"{fast / stim:,.{int(fast < 10 * stim)}f}", f"{set_up:.1f}", memory]
+    return [
+        r,
+        scheme,
+        cycles,
+        f"{p:g}",
+        *speeds,
+        f"{fast / stim:,.{int(fast < 10 * stim)}f}",
+        window,
+        f"{set_up:.1f}",
+        memory,
+    ]
 
 
 def _scaling(r: int, cycles: int, p: float, shots: int) -> list[object]:
@@ -117,7 +134,7 @@ def _busy_slots(slots: int = 256, stretch: float = 20.0) -> list[object]:
         began = time.perf_counter()
         time.sleep(stretch * order.shots * sampler.seconds_a_shot)
         stretches.append((began, time.perf_counter()))
-        return batches.Outcome(0, 0.0)
+        return batches.Outcome(Sample(0), 0.0)
 
     with mock.patch.object(batches, "run_batch", sleep):
         ps = np.linspace(8e-4, 1.2e-3, 10).tolist()
@@ -135,7 +152,8 @@ def _timed(what: str) -> list[object]:
 
 
 def _learn(experiment: qhft.Experiment) -> object:
-    return simulation_of(experiment).decoder
+    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, QHFT_CACHE_DIR=empty):
+        return simulation_of(experiment).decoder
 
 
 _PS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
@@ -145,6 +163,8 @@ JOBS: dict[str, Callable[[Callable[..., qhft.Experiment]], object]] = {
     "`audit`, `minimal`, r = 7, `cat`": lambda make: qhft.audit(make("minimal", 7, gadget="cat")),
     "`verify`, `cyclic`, r = 100": lambda _: qhft.verify("cyclic", code="hamming:100"),
     "`search`, r = 7": lambda _: qhft.search("hamming:7"),
+    "learning `window`, `plain`, r = 4": lambda make: _learn(make("plain", 4, decoder="window")),
+    "learning `window`, `plain`, r = 5": lambda make: _learn(make("plain", 5, decoder="window")),
     "learning `ml`, `minimal`, r = 4, 10 cycles": lambda make: _learn(make("minimal", 4, decoder="ml", cycles=10)),
     "learning `ml`, `minimal`, r = 5, 10 cycles": lambda make: _learn(make("minimal", 5, decoder="ml", cycles=10)),
 }
@@ -161,22 +181,23 @@ def _machine() -> str:
 def collect() -> None:
     # Fills the cache of compiled code.
     qhft.estimate(qhft.Experiment("minimal", code="steane", decoder="ml"), 1e-3)
+    qhft.estimate(qhft.Experiment("minimal", code="steane", decoder="ml"), 1e-3, steady=True)
     qhft.search("steane")
-    cases = product((4, 5, 7), ("minimal", "cyclic", "shor"), (1, 100), (1e-3, 1e-4))
+    # A user runs these: few shots fail in any of them.
+    single = [(4, 1e-3), (4, 1e-4), (5, 1e-4), (7, 1e-5)]
+    cases = [(r, scheme, 1, p) for (r, p), scheme in product(single, ("minimal", "shor"))]
+    long = [(4, 1e-4), (4, 1e-5), (5, 1e-5), (7, 1e-6)]
+    cases += [(r, scheme, 1000, p) for (r, p), scheme in product(long, ("minimal", "adaptive"))]
     sizes = [
         (4, 1, 1e-3, 10**8),
         (4, 1, 1e-3, 10**9),
-        (4, 100, 1e-3, 10**5),
-        (4, 1000, 1e-3, 10**5),
+        (4, 1000, 1e-5, 10**8),
+        (4, 10_000, 1e-5, 10**8),
         (10, 1, 1e-7, 10**7),
     ]
     data = {
         "machine": _machine(),
-        "cases": [
-            _alone(_case, *case, 4.0 if case[:3] == (4, "cyclic", 1) else 0.7)
-            for case in cases
-            if case[:2] != (5, "cyclic")
-        ],
+        "cases": [_alone(_case, *case, 0.7) for case in cases],
         "scaling": [_alone(_scaling, *size) for size in sizes],
         "others": [*_alone(_others), _alone(_busy_slots)],
         "jobs": [_alone(_timed, what) for what in JOBS],
@@ -193,8 +214,7 @@ def draw() -> None:
         "`lookup` and one worker, unless stated. Set-up includes imports, with the compiled code cached.",
         "## Shots a second",
         "`fast` samples, branches and decodes, by the wall clock of `qhft.run`. Stim's compiled detector sampler only "
-        "samples the exported circuit, bit-packed, at its best batch size. Rows of many faults a shot, such as "
-        "r = 7 at p = 1e-3, are far past saturation and show the cost of a fault, with nothing to skip.",
+        "samples the exported circuit, bit-packed, at its best batch size.",
         table(
             [
                 "r",
@@ -205,6 +225,7 @@ def draw() -> None:
                 "Stim's sampler",
                 "`stim` engine",
                 "`fast` / sampler",
+                "`window` / `lookup`",
                 "set-up s",
                 "peak MB",
             ],

@@ -9,6 +9,7 @@ import qhft
 RESULTS = Path(__file__).parents[1] / "results"
 # Gate noise: faults at gates, preparations and measurements only.
 YARDSTICK = qhft.Noise("depolarizing", input=0, idle=0, spam=0.26667)
+IDLE_NOISE = qhft.Noise("depolarizing", input=0)
 RIVALS = ("minimal", "css", "shor", "shor-early", "adaptive")
 
 

@@ -38,8 +38,9 @@ def _lengths(r: int, scheme: str) -> list[object]:
     experiment, shots = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=CYCLES), 10_000
     simulation, means = simulation_of(experiment), []
     for p in LENGTH_PS:
-        sampler = StimSampler(simulation.protocol, experiment.noise, simulation.decoder, CYCLES, p)
-        means.append(f"{sampler.batch(shots, np.random.default_rng(1))[1] / shots / CYCLES:.1f}")
+        sampler = StimSampler(simulation.protocol, experiment.noise, simulation.decoder, simulation.task(p))
+        sampler(shots, np.random.default_rng(1))
+        means.append(f"{sampler.measured / shots / CYCLES:.1f}")
     unflagged = qhft.Experiment(scheme, code=f"hamming:{r}", gadget="cat").resources["max_measurements"]
     return [
         r,

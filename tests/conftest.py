@@ -1,9 +1,17 @@
 import json
+import os
 from typing import NamedTuple
 
 import pytest
 
 from qhft.cli.main import main
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache of decoders. Their workers share one."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["QHFT_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "decoders")
 
 
 class Result(NamedTuple):

@@ -14,7 +14,15 @@ def test_compare_with_no_arguments(cli, tmp_path):
     assert [round(row["slope"]) for row in rows.values()] == [2, 2, 2, 2, 2, 2, 1]
     assert len(qhft.read_counts(tmp_path / "qhft-results/counts.csv")) == 49
     assert (tmp_path / "qhft-results/failure-rates.png").stat().st_size > 10_000
-    assert "linear in p" in cli("compare").out
+    again = cli("compare").out
+    assert "linear in p" in again
+    assert again.splitlines()[-1].startswith("For 1 cycle with lookup, adaptive fails least at p = 1e-05; in a running")
+    assert (rows["plain"]["depth"], rows["plain"]["qubits"], rows["plain"]["memory"][0]["decoder"]) == (
+        96,
+        17,
+        "window",
+    )
+    assert min(rows, key=lambda name: rows[name]["memory"][0]["rate_per_cycle"]) in again.rpartition(";")[2]
     assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
 
 

@@ -46,7 +46,10 @@ def test_a_stuck_worker_stalls_nothing_and_an_experiment_is_sent_once(cluster, m
     monkeypatch.setattr(client, "submit", lambda *a, **k: sent.append(len(pickle.dumps(a))) or submit(*a, **k))
     experiment, options = qhft.Experiment("shor", code="hamming:4"), {"shots": 3_000_000, "seed": 5}
     # Its batches wait for this lock until the run is over.
-    client.run(exec, "import qhft.counts.cluster as c; c._BUILDING.acquire()", {}, workers=stuck)
+    # A blocking acquire would stop the worker's event loop, which a batch of an earlier run may still need.
+    take = "__import__('qhft.counts.cluster').counts.cluster._BUILDING.acquire(blocking=False)"
+    while not all(client.run(eval, take, {}, workers=stuck).values()):
+        time.sleep(0.1)
     try:
         remote = qhft.run(experiment, [1e-3, 2e-3], cluster=client, **options)
     finally:

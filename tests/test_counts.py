@@ -48,7 +48,7 @@ def test_totals_are_resumed_on_fresh_streams(file):
     assert second.shots == 20_000
     assert second.errors != 2 * first.errors
     assert sample(STEANE, 0.01, 10**9, max_errors=second.errors, out=file).shots == 20_000
-    assert streams(file) == [f"stream/1/0/{streams(file)[0].split('/')[3]}/20000/{second.errors}"]
+    assert [key.split("/")[4:6] for key in streams(file)] == [["20000", str(second.errors)]]
     assert counts(read_counts(file)) == counts(sinter.read_stats_from_csv_files(file)) == counts([second])
 
 

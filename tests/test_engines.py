@@ -8,9 +8,11 @@ from support import SHOR, counts, sample, sigmas
 import qhft
 from qhft import Code, Experiment, Noise
 from qhft.engines import rates
-from qhft.engines.fast import FastSampler, split_shots
+from qhft.engines.fast import FastSampler, draw_binomial
+from qhft.engines.folding import folded
 from qhft.engines.shots import count_failures
-from qhft.faults.walk import Source
+from qhft.faults.fault_table import side_by_side
+from qhft.faults.walk import Source, chosen
 from qhft.reports.comparing import fitted_slope
 
 NOISES = ["internal", "internal-data", "internal-ancilla", "depolarizing"]
@@ -66,15 +68,13 @@ def test_engines_agree_with_226_observables(scheme, options):
 
 
 def test_a_flip_past_the_first_64_observables_fails_the_shot():
-    experiment = Experiment("plain", code="hamming:7")
-    shot = experiment._simulation.unit_shot
+    shot = Experiment("plain", code="hamming:7")._simulation.unit_shot
     for word in (-1, -2, -3):
-        effects = np.zeros_like(shot.machine.effects)
-        high = np.zeros_like(shot.machine.high)
+        high = np.zeros((len(shot.machine.effects), shot.machine.high), np.int64)
         high[0, word] = 1 << 20
-        broken = shot._replace(machine=shot.machine._replace(effects=effects, high=high))
-        source = Source(np.array([0.5, 1.5]), np.random.default_rng(0), False)
-        assert count_failures(broken, source, 2, 1) == 1
+        effects, words, _ = side_by_side(np.zeros(len(high), shot.machine.effects.dtype), high)
+        broken = shot._replace(machine=shot.machine._replace(effects=effects, words=words))
+        assert [count_failures(s, chosen(np.array([0.5, 1.5])), 2, 1) for s in (broken, folded(broken))] == [1, 1]
 
 
 @pytest.mark.parametrize("scheme", ["minimal", "css", "shor"])
@@ -92,14 +92,22 @@ def test_a_sequence_longer_than_a_word():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "gadget", "cycles"),
-    [("minimal", "flag", 1), ("adaptive", "flag", 2), ("shor", "cat", 1), ("plain", "flag", 2)],
+    ("scheme", "gadget", "decoder", "cycles", "p"),
+    [
+        ("minimal", "flag", "lookup", 1, 1.5e-3),
+        ("adaptive", "flag", "lookup", 2, 1.5e-3),
+        ("shor", "cat", "lookup", 1, 1.5e-3),
+        ("plain", "flag", "lookup", 2, 1.5e-3),
+        ("minimal", "flag", "ml", 4, 1.5e-3),
+        ("plain", "flag", "window", 3, 2e-3),
+        ("minimal", "flag", "lookup", 20, 5e-4),
+    ],
 )
-def test_skipping_shots_keeps_the_distribution(scheme, gadget, cycles):
-    experiment = Experiment(scheme, code="steane", gadget=gadget, noise="depolarizing", cycles=cycles)
-    sampler, rng, shots = experiment._simulation.sampler(1.5e-3, "fast"), np.random.default_rng(4), 20_000
-    assert (sampler.detours is None) == (scheme == "plain")
-    skipped = np.array([sampler(shots, rng) for _ in range(1000)])
+def test_skipping_keeps_the_distribution(scheme, gadget, decoder, cycles, p):
+    experiment = Experiment(scheme, code="steane", gadget=gadget, noise="depolarizing", decoder=decoder, cycles=cycles)
+    sampler, rng, shots = experiment._simulation.sampler(p, "fast"), np.random.default_rng(4), 20_000
+    assert sampler.share < 0.2
+    skipped = np.array([sampler(shots, rng).errors for _ in range(1000)])
     plain = count_failures(sampler.shot, Source(np.zeros(0), rng, True), 1000 * shots, 0)
     assert abs(skipped.sum() - plain) < 4 * (2 * plain) ** 0.5 < 0.03 * plain
     assert skipped.var() / (skipped.mean() * (1 - skipped.mean() / shots)) == pytest.approx(1, abs=0.15)
@@ -108,17 +116,15 @@ def test_skipping_shots_keeps_the_distribution(scheme, gadget, cycles):
 @pytest.mark.parametrize(("shots", "share"), [(10**18, 1e-16), (10**18, 3e-16), (10**8, 1e-6), (200, 0.5)])
 def test_the_split_of_shots_is_binomial_at_any_size(shots, share):
     rng = np.random.default_rng(0)
-    drawn = np.array([split_shots(shots, np.array([share, share / 9]), rng)[0] for _ in range(20_000)])
+    drawn = np.array([draw_binomial(shots, share, rng) for _ in range(20_000)])
     assert drawn.mean() == pytest.approx(shots * share, rel=0.003)
     assert drawn.var() == pytest.approx(shots * share * (1 - share), rel=0.04)
 
 
 def test_skipping_without_the_audits_proof_would_be_wrong():
-    experiment, rng = Experiment("plain", code="steane"), np.random.default_rng(0)
-    unproved = FastSampler(
-        experiment._simulation.table, experiment._simulation.decoder, 1, 1e-4, lone_faults_are_safe=True
-    )
-    assert unproved(10**6, rng) < experiment._simulation.sampler(1e-4, "fast")(10**6, rng) / 10
+    simulation, rng = Experiment("plain", code="steane")._simulation, np.random.default_rng(0)
+    unproved = FastSampler(simulation.table, simulation.unit_shot, simulation.task(1e-4), np.False_)
+    assert unproved(10**6, rng).errors < simulation.sampler(1e-4, "fast")(10**6, rng).errors / 10
 
 
 @pytest.mark.parametrize("gadget", ["flag", "bare"])

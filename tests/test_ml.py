@@ -66,7 +66,7 @@ def test_ml_keeps_the_guarantees_and_is_no_worse(scheme, gadget, noise, cycles):
 
 
 def clean_records(protocol, frames):
-    def run(index, attempt, frames):
+    def run(index, attempt, frames, _):
         circuit = protocol.blocks[index].circuit
         return reference.propagate(placing.parts(circuit, YARDSTICK, 0)[attempt is None], frames, circuit.width, 0)
 
@@ -106,7 +106,7 @@ def test_the_fallback_is_stated_and_safe(caplog):
     lookup, ml = (Experiment("minimal", code="hamming:7", cycles=20, decoder=d) for d in ("lookup", "ml"))
     assert qhft.audit(ml).heavy == 0
     assert "single faults only" in caplog.text
-    assert sample(ml, 5e-6, 1e6).high < sample(lookup, 5e-6, 1e6).low
+    assert sample(ml, 5e-6, 1e7).high < sample(lookup, 5e-6, 1e7).low
 
 
 @pytest.mark.parametrize("code", ["hamming:3", "hamming:4"])

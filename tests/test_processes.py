@@ -73,7 +73,7 @@ def test_in_python_too_an_unwanted_batch_stops():
     stop = threading.Event()
     stop.set()
     sampler = qhft.Experiment("minimal", code="steane", cycles=10**6)._simulation.sampler(0.01, "stim")
-    assert sampler(2048, np.random.default_rng(0), stop) == 0
+    assert sampler(2048, np.random.default_rng(0), stop).durations.cycles == 0
 
 
 def test_a_name_that_the_console_cannot_show(tmp_path):

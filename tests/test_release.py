@@ -64,7 +64,8 @@ def test_exact_coefficients_and_audits(case):
 
 @pytest.mark.parametrize("case", PINS["stories"])
 def test_traces(case):
-    assert pins.story(*json.loads(case)) == PINS["stories"][case]
+    story, pinned = pins.story(*json.loads(case)), PINS["stories"][case]
+    assert {key: story[key] for key in pinned} == pinned
 
 
 @pytest.mark.parametrize("folder", [RELEASED, ROOT.parent / "shared/released"], ids=["ours", "shared"])

@@ -13,12 +13,13 @@ from support import counts
 import qhft
 from qhft.counts import batches
 from qhft.counts.cores import usable_cores
+from qhft.engines.sampler import Sample
 
 
 class Sleepers:
     """Each batch sleeps for as long as its sampler guesses, times `slowness`."""
 
-    def __init__(self, size, run=lambda batch: 0, slowness=lambda: 1.0):
+    def __init__(self, size, run=lambda batch: Sample(0), slowness=lambda: 1.0):
         self.size, self.run, self.slowness = size, run, slowness
         self.now, self.busy, self.queue, self.asleep, self.ticket = 0.0, 0.0, deque(), [], count()
 
@@ -59,7 +60,7 @@ def test_ten_points_keep_256_slots_busy(monkeypatch, ps):
 def test_a_seed_fixes_the_counts_and_their_order_however_batches_overtake(monkeypatch, tmp_path, max_errors):
     experiment, ps, rng = qhft.Experiment("shor", code="steane"), [1e-2, 1e-4, 3e-3], random.Random(0)
     options = {"shots": 10**6, "max_errors": max_errors, "seed": 2}
-    workers = Sleepers(16, lambda b: batches.run_batch(b.sampler, b.order).errors, lambda: 100 ** rng.random())
+    workers = Sleepers(16, lambda b: batches.run_batch(b.sampler, b.order).sample, lambda: 100 ** rng.random())
     spread = run_on(workers, monkeypatch, experiment, ps, out=tmp_path / "a.csv", **options)
     assert counts(spread) == counts(qhft.run(experiment, ps, workers=1, **options))
     assert counts(qhft.read_counts(tmp_path / "a.csv")) == counts(spread)

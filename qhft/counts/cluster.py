@@ -31,7 +31,8 @@ _BUILDING = threading.Lock()
 def _fetched(name: str) -> Subject:
     from distributed import Variable
 
-    subject: Subject = pickle.loads(Variable(name).get(timeout=60))
+    # It is set before any batch is sent. If it is gone the run is over, and waiting would hold up the next run.
+    subject: Subject = pickle.loads(Variable(name).get(timeout=1))
     vars(subject).pop("fingerprint", None)
     return subject
 

@@ -17,13 +17,9 @@ from qhft.jit import call_address, compiled, inlined, leading_zeros, signed, uns
 # Row 0 marks an empty slot.
 SLOT = np.dtype([("key", np.int64), ("row", np.int64)])
 CORRECTION = np.dtype([("syndrome", np.int64), ("logical", np.int64)])
-# What to do after a given last block. `implied`, `misfit` and the rules are numbers of maps. The last reading
-# may lie in one line, and a record that is not listed may get nothing `more`; both spare branches.
+# What to do after a given last block. `implied`, `misfit` and the rules are numbers of maps.
 ENDING = np.dtype(
-    [
-        (name, np.int32)
-        for name in ("implied", "misfit", "first_rule", "end_rule", "is_trusted", "is_in_one_line", "has_more")
-    ]
+    [(name, np.int32) for name in ("implied", "misfit", "first_rule", "end_rule", "is_trusted", "is_in_one_line")]
 )
 # The number of the map that gives the whole record's key.
 RECORD = 0
@@ -47,6 +43,8 @@ class Tables(NamedTuple):
     ideal: Array  # [row of the ideal decoder, logical word]
     split: int
     lists_records: bool  # if not, whole records need no keys
+    # None for a plain lookup. Numba then compiles the shots again without all the rest, which is a fifth faster.
+    is_elaborate: bool | None
     remembers: bool
     callback: int  # the address of a decoder that is a Python function, or 0
     patience: int = 0  # of `window`: the quiet cycles that end a cluster. 0 for the other decoders.
@@ -185,12 +183,19 @@ def _implied(tables: Tables, seen: Seen, scratch: Scratch) -> int:
 
 
 @inlined
-def _unlisted(tables: Tables, seen: Seen, scratch: Scratch, high: Array) -> tuple[int, int]:
-    if tables.callback:
-        call_address(tables.callback, scratch.trail.ctypes.data, seen.visits, scratch.answer.ctypes.data)
-        for word in range(len(high)):
-            high[word] ^= scratch.answer[2 + word]
-        return scratch.answer[0], scratch.answer[1]
+def _asked(tables: Tables, seen: Seen, scratch: Scratch) -> tuple[int, int]:
+    call_address(tables.callback, scratch.trail.ctypes.data, seen.visits, scratch.answer.ctypes.data)
+    for word in range(len(scratch.high)):
+        scratch.high[word] ^= scratch.answer[2 + word]
+    return scratch.answer[0], scratch.answer[1]
+
+
+@inlined
+def _looked_up(tables: Tables, row: int, seen: Seen, scratch: Scratch) -> tuple[int, int]:
+    """The row's correction, or for row 0 that of a record which is not listed."""
+    high = scratch.high
+    if row:
+        return _listed(tables, row, high)
     ending, syndrome, logical = tables.endings[unsigned(seen.ending)], signed(0), signed(0)
     if ending["is_trusted"]:
         syndrome, logical = _ideal(tables, _implied(tables, seen, scratch), high)
@@ -242,7 +247,20 @@ def decode(tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tupl
     """
     for word in range(len(scratch.held)):
         scratch.held[word] = scratch.high[word]
-    key = record_key(tables, seen, scratch) if tables.lists_records else signed(0)
+    return _decode(tables, tables.is_elaborate, seen, memory, scratch)
+
+
+@inlined
+def _decode(
+    tables: Tables, is_elaborate: bool | None, seen: Seen, memory: Memory, scratch: Scratch
+) -> tuple[int, int, Memory]:
+    if is_elaborate is None:
+        if not seen.visits:
+            return 0, 0, blank()
+        row = find(tables.slots, record_key(tables, seen, scratch)) if tables.lists_records else 0
+        syndrome, logical = _looked_up(tables, row, seen, scratch)
+        return syndrome, logical, blank()
+    key = record_key(tables, seen, scratch)
     if tables.patience:
         return _wait(tables, seen, key, memory, scratch)
     if not seen.visits:
@@ -257,10 +275,9 @@ def decode(tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tupl
         # A longer history that overrode this record's usual correction must not lend it its meaning.
         last, row = key, find(tables.slots, key)
 
-    if tables.endings[unsigned(seen.ending)]["has_more"] > row:
-        syndrome, logical = _unlisted(tables, seen, scratch, scratch.high)
-    else:
-        syndrome, logical = _listed(tables, row, scratch.high)
+    syndrome, logical = (
+        _asked(tables, seen, scratch) if tables.callback and not row else _looked_up(tables, row, seen, scratch)
+    )
     if not tables.remembers:
         return syndrome, logical, blank()
 

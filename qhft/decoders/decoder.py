@@ -96,7 +96,6 @@ class Decoder:
                     entries.append(Entries(keys ^ compiled.salt_of(number), corrections))
             lines = (set(line.positions) for line in layout.lines if ending in line.blocks)
             is_in_one_line = all(positions >= reading.syndromes.keys() for positions in lines)
-            has_more = bool(lookup.function) or ending in lookup.trusted or len(maps.rows) > misfit + 1
             endings[ending] = (
                 implied,
                 misfit * bool(reading.misfits),
@@ -104,7 +103,6 @@ class Decoder:
                 len(maps.rows),
                 ending in lookup.trusted,
                 is_in_one_line,
-                has_more,
             )
         records = sum(len(part.keys) for part in (*entries, *self.learned[:1]))
         keys, corrections = map(np.concatenate, zip(*entries, *self.learned, strict=True))
@@ -122,6 +120,7 @@ class Decoder:
             lookup.ideal.logical,
             lookup.ideal.split,
             bool(lookup.exact or self.learned or self.remembers),
+            True if self.remembers or lookup.function else None,
             self.remembers,
             self.callback.address if self.callback else 0,
         )
