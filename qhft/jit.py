@@ -1,7 +1,9 @@
 """Numba decorators that keep their functions' types, and a disk cache that is never stale or fatal."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -55,6 +57,27 @@ def compiled(function: F) -> F:
     except RuntimeError:  # Numba found no folder to write to
         _say_uncached()
     return cast(F, dispatcher)
+
+
+@contextmanager
+def compiling_aside(function: Any, program: str) -> Iterator[None]:
+    """If the disk cache lacks this entry point, a program that calls it runs meanwhile.
+
+    Threads cannot share compiling.
+    """
+    cache, helper = function._cache, None  # noqa: SLF001
+    if isinstance(cache, _Cache) and not any(Path(cache.cache_path).glob(f"*{function.__qualname__}*")):
+        with suppress(OSError):
+            helper = subprocess.Popen([sys.executable, "-P", "-c", program], stderr=subprocess.DEVNULL)
+    try:
+        yield
+    except BaseException:
+        if helper:
+            helper.kill()
+        raise
+    finally:
+        if helper:
+            helper.wait()
 
 
 def inlined(function: F) -> F:

@@ -17,11 +17,9 @@ def test_compare_with_no_arguments(cli, tmp_path):
     again = cli("compare").out
     assert "linear in p" in again
     assert again.splitlines()[-1].startswith("For 1 cycle with lookup, adaptive fails least at p = 1e-05; in a running")
-    assert (rows["plain"]["depth"], rows["plain"]["qubits"], rows["plain"]["memory"][0]["decoder"]) == (
-        96,
-        17,
-        "window",
-    )
+    assert (rows["plain"]["depth"], rows["plain"]["qubits"]) == (96, 17)
+    decoders = {point["p"]: point["decoder"] for point in rows["plain"]["memory"]}
+    assert (decoders[1e-5], decoders[1e-3]) == ("window", "ml")
     assert min(rows, key=lambda name: rows[name]["memory"][0]["rate_per_cycle"]) in again.rpartition(";")[2]
     assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
 

@@ -138,6 +138,9 @@ def _print(result: "qhft.Comparison") -> None:
     print(f"\nCounts: {result.counts}, {result.memory_counts}\nFigure: {result.figure}\n\n{result.summary}")
 
 
+_DECODER_MARKS = {"window": "w", "ml": "m", "lookup": "l"}
+
+
 def _print_memory(result: "qhft.Comparison") -> None:
     columns = {row.name: {point.p: point for point in row.memory} for row in result.schemes if row.memory}
     if not columns:
@@ -146,12 +149,13 @@ def _print_memory(result: "qhft.Comparison") -> None:
     def cell(point: "qhft.Point | None") -> str:
         if point is None:
             return "-"
-        return display.number(point.rate_per_cycle, ".2e") if point.errors else f"<{point.cycle_high:.1e}"
+        rate = display.number(point.rate_per_cycle, ".2e") if point.errors else f"<{point.cycle_high:.1e}"
+        return f"{rate} {_DECODER_MARKS.get(point.metadata['decoder'], 'y')}"
 
-    print("\nFailure rate a cycle of a running memory, each scheme with its best decoder (- is too high to measure)")
-    decoders = (next(iter(points.values())).metadata["decoder"] for points in columns.values())
+    print("\nFailure rate a cycle of a running memory (- is too high to measure)")
+    print("Each is with the best decoder there: w for window, m for ml, l for lookup or y for yours.")
     display.print_table(
-        ["p", *(f"{name}\n{decoder}" for name, decoder in zip(columns, decoders, strict=True))],
+        ["p", *columns],
         (
             [f"{p:g}", *(cell(points.get(p)) for points in columns.values())]
             for p in sorted({p for points in columns.values() for p in points})

@@ -154,7 +154,7 @@ class Collector:
             self.workers.cancel(batch)
             del self.running[batch]
         self.points_done += 1
-        if job.point.metadata.get("steady") and job.point.low > rates.MOST_STEADY_RATE:
+        if job.point.metadata.get("steady") and (job.point.cycle_low or 0) > rates.MOST_STEADY_RATE:
             rates.note_saturated([job.point.p])
         self._report(job.point)
 

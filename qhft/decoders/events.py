@@ -167,6 +167,19 @@ def _best(tables: Tables, light: Array, events: Events, begin: int, end: int, ra
     return best
 
 
+@inlined
+def _least_candidate(ranks: Array, begin: int, end: int, top: Array) -> float:
+    """The rank in the last place of `top`, or 0. np.sort would take seconds to compile."""
+    for place in range(len(top)):
+        top[place] = 0.0
+    for event in range(begin, end):
+        rank = ranks[event]
+        if rank > top[-1]:
+            for place in range(len(top)):
+                top[place], rank = max(top[place], rank), min(top[place], rank)
+    return top[-1]  # type: ignore[no-any-return]
+
+
 @compiled
 def choose(tables: Tables, light: Array, locked: Array, events: Events, ranks: Array) -> tuple[Array, Array]:
     """Picks the best correction for each key and applies it to the events in place. `ranks` says how likely each is.
@@ -175,13 +188,13 @@ def choose(tables: Tables, light: Array, locked: Array, events: Events, ranks: A
     """
     heads, errors, corrections = events
     entries, open_ = np.zeros(len(heads), np.bool_), np.zeros(len(heads), np.bool_)
-    begin = 0
+    begin, top = 0, np.zeros(_CANDIDATES)
     while begin < len(heads):
         end, best = begin + 1, -1
         while end < len(heads) and heads[end]["key"] == heads[begin]["key"]:
             end += 1
         if heads[begin]["is_noisy"] and not find(locked, heads[begin]["key"]):
-            limit = np.sort(ranks[begin:end])[-_CANDIDATES] if end - begin > _CANDIDATES else 0.0
+            limit = _least_candidate(ranks, begin, end, top) if end - begin > _CANDIDATES else 0.0
             best = _best(tables, light, events, begin, end, ranks, limit)
         if best >= 0:
             entries[begin] = True

@@ -1,7 +1,9 @@
 """The main job: verify, audit, simulate and plot several schemes on one code."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,6 @@ import stim
 
 from qhft.analysis.auditing import Audit, audit
 from qhft.analysis.estimating import Estimate, estimate, largest_p
-from qhft.analysis.steady import steady_rate
 from qhft.api.code import CodeLike, code_from, group_of, optional_group
 from qhft.api.experiment import (
     DecoderLike,
@@ -21,7 +22,6 @@ from qhft.api.experiment import (
     is_table,
     simulation_of,
     subject_of,
-    varied,
 )
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike, resolve
@@ -29,14 +29,12 @@ from qhft.counts.batches import Subject
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.counts.store import CountsFile
-from qhft.engines.rates import MOST_STEADY_RATE
-from qhft.engines.simulation import Simulation
-from qhft.errors import InputError, NotApplicable, note, quietly
+from qhft.errors import InputError, NotApplicable, note
 from qhft.files import PathLike
 from qhft.protocols.noise import DEFAULT_NOISE, Noise, as_noise, as_ps
 from qhft.protocols.orders import NoFlagOrder
 from qhft.readers.scheme_file import AnyScheme, Round
-from qhft.reports import style
+from qhft.reports import memories, style
 from qhft.reports.plotting import plot, plot_views
 from qhft.reports.winners import summary
 from qhft.sequences.schemes import SCHEMES, SequenceScheme
@@ -53,8 +51,8 @@ class SchemeResult:
     """One row of a comparison. `verdicts` is by fault model, and empty for a scheme that branches or is a circuit.
 
     `slope` is that of log rate against log p over the three lowest p with 10 or more errors and a rate
-    below 0.1; None if fewer than two qualify. `memory` has the steady points of a running memory, under whichever of
-    `window` and the chosen decoder fails less there.
+    below 0.1; None if fewer than two qualify. `memory` has the steady points of a running memory, each under whichever
+    of `window`, `ml` and the chosen decoder fails least at its p.
     """
 
     name: str
@@ -140,7 +138,7 @@ def compare(
 
     results: list[SchemeResult] = []
     patches: list[Point] = []
-    memories: list[Simulation] = []
+    rivals: list[list[Experiment]] = []
     with collector(
         len(ps) * (2 * len(experiments) + bool(surface)),
         shots=shots,
@@ -156,46 +154,27 @@ def compare(
         memory_counts = CountsFile(Path(out) / "memory.csv")
         # Popped, so that each experiment's tables are freed in turn.
         waiting: list[Subject] = [*map(subject_of, experiments), *([subject_of(yardstick)] if yardstick else [])]
-        for points in collecting.collect((waiting.pop(0), ps) for _ in range(len(waiting))):
-            if experiments:
-                memories.append(_best_memory(experiments[0], min(filter(None, ps))))
-                results.append(_result(experiments.pop(0), points, collecting.seed))
-            else:
-                patches = points
+        with nullcontext() if workers == 1 else memories.preparing():
+            for points in collecting.collect((waiting.pop(0), ps) for _ in range(len(waiting))):
+                if experiments:
+                    rivals.append(memories.candidates(experiments[0]))
+                    results.append(_result(experiments.pop(0), points, collecting.seed))
+                else:
+                    patches = points
         collecting.counts = memory_counts
-        work = (_unsaturated(memories.pop(0), ps) for _ in range(len(memories)))
-        results = [
-            replace(result, memory=points)
-            for result, points in zip(results, list(collecting.collect(work)), strict=True)
-        ]
+        work = (job for _ in results for job in memories.best(rivals.pop(0), ps))
+        steady = sorted(chain.from_iterable(collecting.collect(work)), key=lambda point: ps.index(point.p))
+    results = [
+        replace(result, memory=[point for point in steady if point.metadata["scheme"] == result.name])
+        for result in results
+    ]
     estimates = {result.name: result.estimate for result in results if result.estimate}
-    of_shots, steady = (
-        [point for result in results for point in getattr(result, view)] for view in ("points", "memory")
-    )
-    if steady:
-        plot_views(of_shots + patches, estimates, steady, figure)
+    of_shots = [point for result in results for point in result.points]
+    if curves := [point for result in results for point in memories.as_one_curve(result.memory)]:
+        plot_views(of_shots + patches, estimates, curves, figure)
     else:
         plot(of_shots + patches, figure, estimates=estimates)
     return Comparison(results, skipped, patches, counts, figure, memory_counts.path, summary(of_shots, steady))
-
-
-def _best_memory(experiment: Experiment, p: float) -> Simulation:
-    """`window` sees all that `ml` does and may wait, so `ml` is tried only if it was chosen."""
-    decoders = dict.fromkeys(("window", experiment.decoder))
-    with quietly():
-        rivals = [simulation_of(varied(experiment, decoder=decoder, cycles=1)).endless() for decoder in decoders]
-    # The seed is fixed, so that a resumed comparison makes the same choice.
-    return min(rivals, key=lambda rival: steady_rate(rival, p, 0.03, np.random.default_rng(0)).rate)
-
-
-def _unsaturated(memory: Simulation, ps: list[float]) -> tuple[Simulation, list[float]]:
-    """With those p at which its steady rate is well defined."""
-    rng, kept = np.random.default_rng(0), set()
-    for p in sorted(ps):
-        if steady_rate(memory, p, 0.1, rng).high > MOST_STEADY_RATE:
-            break
-        kept.add(p)
-    return memory, [p for p in ps if p in kept]
 
 
 def _experiments(

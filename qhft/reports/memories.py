@@ -1,0 +1,49 @@
+"""The running memory of a comparison: at each p, a scheme gets the decoder with which it fails least."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+import numpy as np
+
+from qhft.analysis.steady import steady_rate
+from qhft.api.experiment import Experiment, simulation_of, varied
+from qhft.counts.point import Point
+from qhft.decoders import events
+from qhft.engines.rates import MOST_STEADY_RATE
+from qhft.engines.simulation import Simulation
+from qhft.errors import quietly
+from qhft.jit import compiling_aside
+
+
+def preparing() -> AbstractContextManager[None]:
+    """On a first run, another core compiles what learns `ml`."""
+    return compiling_aside(
+        events.choose, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane', decoder='ml', cycles=2))"
+    )
+
+
+def candidates(experiment: Experiment) -> list[Experiment]:
+    """`window` is best at low p, and `ml` where three faults often come close together."""
+    return [varied(experiment, decoder=name, cycles=1) for name in dict.fromkeys(("window", "ml", experiment.decoder))]
+
+
+def best(rivals: list[Experiment], ps: list[float]) -> Iterator[tuple[Simulation, list[float]]]:
+    """Each memory that wins somewhere, with those p. None wins where the steady rate is too high to be well defined."""
+    with quietly():
+        memories = [simulation_of(rival).endless() for rival in rivals]
+        won: list[list[float]] = [[] for _ in memories]
+        for p in sorted(ps):
+            # The seed is fixed, so that a resumed comparison makes the same choice.
+            found = [steady_rate(memory, p, 0.03, np.random.default_rng(0)) for memory in memories]
+            winner = int(np.argmin([rate.rate for rate in found]))
+            if found[winner].high > MOST_STEADY_RATE:
+                break
+            won[winner].append(p)
+    return ((memory, own) for memory, own in zip(memories, won, strict=True) if own)
+
+
+def as_one_curve(points: list[Point]) -> list[Point]:
+    """For drawing: one scheme's points, under a setup that they all share."""
+    shared = {key: value for point in points[:1] for key, value in point.metadata.items() if key != "decoder_name"}
+    return [replace(point, metadata=shared | {"p": point.p, "decoder": "best decoder at each p"}) for point in points]
