@@ -39,5 +39,5 @@ figures: .venv/ready
 
 .venv-dev/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/pip install --quiet --no-compile --editable ".[dev]"
+	.venv-dev/bin/pip install --quiet --editable ".[dev]"
 	touch $@

@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from support import YARDSTICK, counts, sample, sigmas
@@ -23,7 +24,8 @@ def test_the_skipping_engine_agrees_with_stim_in_long_shots(scheme, gadget, deco
     experiment = Experiment(scheme, **options, decoder=decoder, cycles=12)
     p = 0.3 / experiment._simulation.quiet_weight
     assert len(experiment._simulation.sampler(p, "fast").skips.firsts)
-    fast, reference = sample(experiment, p, 40_000), sample(experiment, p, 2048, engine="stim")
+    shots = 4096 if decoder != "lookup" and gadget[0] == "cat" else 2048
+    fast, reference = sample(experiment, p, 40_000), sample(experiment, p, shots, engine="stim")
     assert reference.errors > 100
     assert sigmas(reference, fast.rate, fast.shots) < 4
     assert fast.mean_depth == pytest.approx(reference.mean_depth, rel=0.01)
@@ -59,12 +61,16 @@ def test_the_known_steady_rate_of_the_papers_sequence():
 )
 def test_the_steady_rate_is_how_fast_long_shots_decay(scheme, code, decoder, p, cycles):
     def survival(cycles):
-        point = sample(Experiment(scheme, code=code, decoder=decoder, cycles=cycles), p, 600_000)
-        return 1 - point.rate / ceiling
+        point = sample(Experiment(scheme, code=code, decoder=decoder, cycles=cycles), p, 600_000, observables=True)
+        if experiment.code.k > 1:
+            return np.array([1 - point.rate / ceiling])
+        # One qubit is flipped again and again, and X, Y and Z each decay at their own rate.
+        x, z = point.errors_x, point.errors_z
+        return 1 - 2 * np.array([x, z, 2 * point.errors - x - z]) / point.shots
 
     experiment = Experiment(scheme, code=code, decoder=decoder)
     ceiling = 1 - 4.0**-experiment.code.k
-    decay = ceiling * (1 - (survival(2 * cycles) / survival(cycles)) ** (1 / cycles))
+    decay = ceiling * (1 - np.mean((survival(2 * cycles) / survival(cycles)) ** (1 / cycles)))
     assert sample(experiment, p, 1e12, max_errors=100_000, steady=True).rate_per_cycle == pytest.approx(
         decay, rel=0.025
     )

@@ -112,9 +112,9 @@ def test_it_waits_and_is_causal():
 @pytest.mark.parametrize("scheme", ["plain", "adaptive"])
 def test_it_cannot_see_the_true_error(scheme):
     # A logical operator on top of each fault changes the true error but no result, so it must change no correction.
-    simulation = Experiment(scheme, code="steane", noise="depolarizing", decoder="window", cycles=6)._simulation
+    simulation = Experiment(scheme, code="steane", noise="depolarizing", decoder="window", cycles=12)._simulation
     shot, rng = simulation.unit_shot, np.random.default_rng(0)
-    gaps = rng.integers(1, 2 * simulation.table.quiet_count, (20_000, 3)) + np.array([0.5, 0, 0])
+    gaps = rng.integers(1, 4 * simulation.table.quiet_count, (20_000, 3)) + np.array([0.5, 0, 0])
     honest = replay(shot, gaps).ends
     shot.machine.effects["logical"] ^= 1
     twisted = replay(shot, gaps).ends
