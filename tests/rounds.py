@@ -59,6 +59,11 @@ def has_distance_three(text, generators, logicals):
     for result in range(len(operators), total - len(logicals)):
         repeated = [i for i in range(len(generators)) if (samples[i] == samples[result]).all()]
         circuit.append("DETECTOR", [stim.target_rec(index - total) for index in (result, *repeated)])
+    return parts_single_errors(circuit)
+
+
+def parts_single_errors(circuit):
+    """Exhaustive up to two errors: none goes unseen, and no two differ in their observables alone."""
     effects = {(): {()}}
     for error in circuit.detector_error_model().flattened():
         if error.type == "error":

@@ -3,6 +3,7 @@ from itertools import permutations
 import pytest
 import sinter
 import stim
+from rounds import parts_single_errors
 from support import ROOT, SHOR
 
 import qhft
@@ -50,14 +51,7 @@ def test_distance_by_stims_error_model_alone(r, gadget, distance, reuse):
         "minimal", code=f"hamming:{r}", gadget=gadget, noise="depolarizing", cycles=2, reuse=reuse
     ).circuit(1e-3)
     assert circuit.num_observables == 2 * (2**r - 1 - 2 * r)
-    # Exhaustive up to two errors: one that no detector sees, or two that differ in their observables alone.
-    effects = {(): {()}}
-    for error in circuit.detector_error_model().flattened():
-        if error.type == "error":
-            targets = error.targets_copy()
-            detectors = tuple(t.val for t in targets if t.is_relative_detector_id())
-            effects.setdefault(detectors, set()).add(tuple(t.val for t in targets if t.is_logical_observable_id()))
-    assert any(len(observables) > 1 for observables in effects.values()) == (distance < 3)
+    assert parts_single_errors(circuit) == (distance >= 3)
     if distance == 3:
         found = circuit.search_for_undetectable_logical_errors(
             dont_explore_detection_event_sets_with_size_above=6,
