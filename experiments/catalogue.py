@@ -1,11 +1,14 @@
-"""Remakes the sequences that ship inside the package.
+"""Remakes the sequences and rounds that ship inside the package.
 
 python experiments/catalogue.py minimal    # qhft.search, a few minutes
+python experiments/catalogue.py rounds     # the search of qhft.design, about 10 minutes
 python experiments/catalogue.py tuned      # qhft.tune, about 45 minutes
 """
 
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +17,14 @@ from common import YARDSTICK
 import qhft
 from qhft.api.scheme import resolve
 from qhft.api.sequence import measurements_of
+from qhft.codes.named import named_code
+from qhft.rounds.schemes import TUNING_NOISE, entry_of
+from qhft.rounds.searching import Search
 from qhft.sequences.schemes import SequenceScheme
 
-PACKAGE = Path(__file__).parents[1] / "qhft" / "sequences"
+PACKAGE = Path(__file__).parents[1] / "qhft"
+# By r. Small circuits are quick to judge, and gain most from tuning.
+EFFORTS = {3: 16, 4: 25, 5: 4, 6: 4, 7: 4}
 
 
 def minimal() -> dict[str, Any]:
@@ -46,8 +54,22 @@ def tuned() -> dict[str, Any]:
     return entries
 
 
+def _round(name: str, r: int) -> dict[str, Any]:
+    search = Search(named_code(f"hamming:{r}"), None, TUNING_NOISE, seed=0, most_exact_gates=200)
+    for _ in search.steps(EFFORTS[r], name == "joint"):
+        pass
+    print(f"{name} at r = {r}: {search.best}, cost {search.best.cost:.0f}", flush=True)
+    return entry_of(search.best.plan)
+
+
+def rounds() -> dict[str, Any]:
+    with ProcessPoolExecutor(2) as pool:
+        jobs = {(name, r): pool.submit(_round, name, r) for name, r in product(("joint", "side-by-side"), EFFORTS)}
+        return {f"{name} hamming:{r}": job.result() for (name, r), job in jobs.items()}
+
+
 if __name__ == "__main__":
-    for make in (minimal, tuned):
+    for make, folder in ((minimal, "sequences"), (tuned, "sequences"), (rounds, "rounds")):
         if make.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in make().items()]
-            (PACKAGE / f"{make.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+            (PACKAGE / folder / f"{make.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -5,7 +5,18 @@ from pathlib import Path
 import qhft
 
 FOLDER = Path(__file__).parents[1] / "circuits"
-SCHEMES = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "minimal-tuned", "adaptive-tuned")
+SCHEMES = (
+    "cyclic",
+    "minimal",
+    "css",
+    "shor",
+    "shor-early",
+    "adaptive",
+    "plain",
+    "minimal-tuned",
+    "adaptive-tuned",
+    "joint",
+)
 
 
 def generate() -> dict[str, str]:

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+
 import qhft
 
 RESULTS = Path(__file__).parents[1] / "results"
@@ -33,6 +36,14 @@ def over_p2(point: qhft.Point) -> float:
     """Failures a cycle, over p^2."""
     assert point.rate_per_cycle is not None
     return point.rate_per_cycle / point.p**2
+
+
+def plain_ticks(ax: Axes, leading_digits: Sequence[float]) -> None:
+    """For log axes that span few decades, where powers of ten say too little."""
+    ax.yaxis.set_major_locator(LogLocator(subs=leading_digits))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

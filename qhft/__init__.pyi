@@ -3,6 +3,7 @@ from .analysis.auditing import Audit as Audit
 from .analysis.auditing import Offender as Offender
 from .analysis.auditing import audit as audit
 from .analysis.confusion import Confusion as Confusion
+from .analysis.designing import design as design
 from .analysis.estimating import Estimate as Estimate
 from .analysis.estimating import EstimatedRate as EstimatedRate
 from .analysis.estimating import estimate as estimate
@@ -11,6 +12,7 @@ from .analysis.injecting import fault_places as fault_places
 from .analysis.injecting import inject as inject
 from .analysis.tuning import tune as tune
 from .api.code import Code as Code
+from .api.design import Design as Design
 from .api.experiment import Experiment as Experiment
 from .api.experiment import SurfaceYardstick as SurfaceYardstick
 from .api.exporting import export as export

@@ -4,7 +4,7 @@ import difflib
 import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from numbers import Integral
+from numbers import Integral, Real
 
 note = logging.getLogger("qhft").warning
 
@@ -28,6 +28,15 @@ class NotApplicable(InputError):
     """Choices that are each valid but do not go together. `compare` and `sweep` leave these out and go on."""
 
 
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Puts a file's path, or another place, before the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{'Standard input' if str(place) == '-' else place}: {error}") from None
+
+
 def check_choice(what: str, name: object, choices: Collection[str]) -> None:
     if not isinstance(name, str) or name not in choices:
         raise InputError(f"Unknown {what} {name!r}.{suggestion(name, choices)} Choose from {', '.join(choices)}.")
@@ -41,6 +50,11 @@ def suggestion(name: object, choices: Collection[str]) -> str:
 def check_count(what: str, value: object, least: int, most: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{what} is {value!r}. Give a whole number from {least} to {most:,}.")
+
+
+def check_time_limit(seconds: float | None) -> None:
+    if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+        raise InputError(f"The time limit is {seconds}. Give a positive number of seconds.")
 
 
 def check_seed(seed: int | None) -> None:

@@ -12,10 +12,10 @@ from test_own_circuits import ROUND, SHARED, everything, needs_shared
 
 import qhft
 from qhft import Code, Experiment, Noise, audit, inject, progress
-from qhft.analysis.limit import decoding_limit
 from qhft.analysis.steady import leading_terms
 from qhft.decoders import cache, compiled
 from qhft.decoders.decoder import BLANK
+from qhft.decoders.limit import decoding_limit
 from qhft.engines.shots import replay
 from qhft.protocols.protocol import Record
 

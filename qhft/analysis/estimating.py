@@ -17,10 +17,10 @@ from scipy.special import pdtrc
 
 from qhft.analysis import coefficients
 from qhft.analysis import steady as steady_rates
-from qhft.analysis.limit import decoding_limit
 from qhft.analysis.strata import failures_with, poisson
 from qhft.api.experiment import Experiment, simulation_of
 from qhft.codes.gf2 import Array
+from qhft.decoders.limit import decoding_limit
 from qhft.engines import rates
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, check_seed, note

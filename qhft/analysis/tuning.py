@@ -60,7 +60,9 @@ def _pinned(experiment: Experiment) -> SequenceScheme:
     """The scheme with every choice written out."""
     built_in = simulation_of(experiment).built_in
     if built_in is None:
-        raise InputError("`tune` changes the gate orders of a sequence under its own control. Give it such a scheme.")
+        raise InputError(
+            "`tune` is for a sequence under its own control. Give it one, or use `qhft design` for a round."
+        )
     scheme, (_, steps, follow_up) = built_in
     return replace(
         scheme,

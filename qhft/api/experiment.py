@@ -9,9 +9,8 @@ from qhft.api.code import CodeLike, code_from, optional_group
 from qhft.api.protocol import CircuitLike, written_round
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.sequence import Sequence
-from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.function import DecoderFunction
-from qhft.decoders.ideal import MAX_PART_BITS, part_sizes
+from qhft.decoders.ideal import check_size
 from qhft.engines.simulation import DECODERS, MAX_CYCLES, BuiltIn, Simulation
 from qhft.engines.surface import SurfaceCodes
 from qhft.errors import InputError, NotApplicable, check_choice, check_count, note
@@ -21,12 +20,12 @@ from qhft.protocols import written
 from qhft.protocols.assembling import assemble, summary
 from qhft.protocols.compiling import compile_scheme
 from qhft.protocols.gadgets import GADGETS
-from qhft.protocols.inference import MAX_DATA
 from qhft.protocols.noise import DEFAULT_NOISE, WRITTEN, Noise
 from qhft.protocols.protocol import MAX_TRIES, Protocol
 from qhft.protocols.written import WrittenBlock, WrittenCircuit
 from qhft.readers import decoder_file, operator_file
-from qhft.readers.scheme_file import AnyScheme, Round
+from qhft.readers.scheme_file import AnyScheme, is_own_circuit
+from qhft.rounds.schemes import Round
 from qhft.sequences.schemes import SequenceScheme
 from qhft.writers import stim_text
 
@@ -38,10 +37,11 @@ MAX_VOLUME = 2**26
 class Experiment:
     """A scheme under a noise model, with a decoder, for some cycles.
 
-    `scheme` is a name, a file, a `Sequence`, the result of `tune`, a `stim.Circuit` of one round, or a `Protocol`.
-    A sequence is compiled with a `gadget`: `reuse` runs the second half of a mirror-symmetric one between layers of H,
-    and `tries` bounds the preparations of a cat state. A round gets a `control`, by default `adaptive`, and may have
-    another round as its `follow_up`. For your own circuits the default noise is `depolarizing`.
+    `scheme` is a name, a file, a `Sequence`, the result of `tune` or `design`, a `stim.Circuit` of one round, or a
+    `Protocol`. A sequence is compiled with a `gadget`: `reuse` runs the second half of a mirror-symmetric one between
+    layers of H, and `tries` bounds the preparations of a cat state or of `steane-ec`'s block. A round gets a `control`,
+    by default `adaptive`, and may have another round as its `follow_up`. For your own circuits the default noise is
+    `depolarizing`.
 
     `decoder` is `lookup`, `ml`, `window`, a CSV file, or a function. That gets the record of a cycle, such as
     `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record.
@@ -69,7 +69,7 @@ class Experiment:
         if known := optional_group(code):
             check_size(known)
         resolved = resolve(scheme, None if known is None else code_from(known))
-        self.noise = noises.as_noise(noise, has_own_circuit=not isinstance(resolved, SequenceScheme))
+        self.noise = noises.as_noise(noise, has_own_circuit=is_own_circuit(resolved))
         self.gadget, self.decoder, self.control = gadget, decoder, control
         self.cycles, self.reuse, self.tries = int(cycles), bool(reuse), int(tries)
         self._given = resolved, None if follow_up is None else written_round(follow_up, "follow-up")[1]
@@ -147,19 +147,6 @@ def varied(model: Experiment, scheme: AnyScheme | None = None, **changes: Any) -
     return made
 
 
-def check_size(group: StabilizerGroup) -> None:
-    if group.n > MAX_DATA:
-        raise InputError(
-            f"{group.name} is past the limit of {MAX_DATA:,} qubits (hamming:10) for circuits. Use a smaller "
-            "code; `verify` and `search` take larger ones."
-        )
-    if max(part_sizes(group)) > MAX_PART_BITS:
-        raise InputError(
-            f"{group.name} is past the ideal decoder's limit of {MAX_PART_BITS} generators ({MAX_PART_BITS} of each "
-            "type for a CSS code). Use a smaller code; `verify` and `search` take larger ones."
-        )
-
-
 def is_table(decoder: DecoderLike) -> bool:
     """A name wins over a file of that name."""
     if isinstance(decoder, str):
@@ -218,7 +205,10 @@ def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircui
         raise NotApplicable(f"Hadamard reuse is for sequences, and {scheme.name} is a circuit. Leave out --reuse.")
     if isinstance(scheme, Protocol) and (options.control or follow_up):
         raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
-    protocol = scheme if isinstance(scheme, Protocol) else scheme.controlled(options.control or "adaptive", follow_up)
+    if isinstance(scheme, Protocol):
+        protocol = scheme
+    else:
+        protocol = scheme.with_tries(options.tries).controlled(options.control or "adaptive", follow_up)
     check_size(protocol.group)
     model = options.noise.model
     if model == "phenomenological" and any(gate.pairs for block in protocol.blocks for gate in block.circuit.gates):
@@ -227,6 +217,8 @@ def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircui
         )
     if model == WRITTEN and protocol.written_p is None:
         raise NotApplicable(f"{scheme.name} has no noise written in it. Use a noise model, such as depolarizing.")
+    if not is_own_circuit(scheme):
+        return protocol
     note(summary(protocol))
     if model != WRITTEN and protocol.written_p is not None:
         note(f"{scheme.name}: its own noise channels give way to {model} noise. --noise written uses them instead.")
@@ -242,6 +234,7 @@ def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircui
         labels |= {"gadget": options.gadget} | ({"tries": options.tries} if options.gadget == "cat" else {})
     else:
         protocol, built_in = _own(options, scheme, follow_up), None
+        labels |= {"tries": options.tries} if isinstance(scheme, Round) and scheme.retries else {}
     if not built_in and not isinstance(scheme, Protocol):
         labels["control"] = options.control or "adaptive"
     decoder: Any = options.decoder

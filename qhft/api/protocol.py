@@ -15,7 +15,7 @@ from qhft.protocols import protocol as internal
 from qhft.protocols.assembling import assemble, summary
 from qhft.protocols.written import WrittenBlock, WrittenBranch, WrittenCircuit
 from qhft.readers import circuit_file, operator_file, protocol_file
-from qhft.readers.scheme_file import Round
+from qhft.rounds.schemes import Round
 
 CircuitLike: TypeAlias = stim.Circuit | PathLike
 # "flag", "outcome", "any" or "change"; or a list of parities, each a result (3, or "z:2" of block z) or a list of them.
@@ -130,7 +130,7 @@ class Protocol:
         """From one round, or a memory experiment that repeats it. `control` is `adaptive`, `once` or `repeat`."""
         label, read = written_round(circuit)
         second = None if follow_up is None else written_round(follow_up, "follow-up")[1]
-        return cls(Round(name or label, read, optional_group(code)).controlled(control, second))
+        return cls(Round.of(name or label, read, optional_group(code)).controlled(control, second))
 
     @classmethod
     def from_blocks(

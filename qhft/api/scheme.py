@@ -6,14 +6,18 @@ from typing import TypeAlias
 
 import stim
 
-from qhft.api.code import CodeLike, optional_group
+from qhft import files
+from qhft.api.code import CodeLike, group_of, optional_group
+from qhft.api.design import Design
 from qhft.api.protocol import Protocol, protocol_of, written_round
 from qhft.api.sequence import Sequence, measurements_of, sequence_from
 from qhft.errors import InputError
 from qhft.files import PathLike
 from qhft.readers import scheme_file
-from qhft.readers.scheme_file import AnyScheme, Round
+from qhft.readers.scheme_file import AnyScheme
+from qhft.rounds.schemes import Round
 from qhft.sequences.schemes import SequenceScheme
+from qhft.writers import tuned_file
 
 
 @dataclass(frozen=True)
@@ -23,8 +27,28 @@ class Scheme:
     sequence: Sequence
     _choices: SequenceScheme | None = None
 
+    def _internal(self) -> SequenceScheme:
+        sequence = measurements_of(self.sequence)
+        return replace(self._choices or SequenceScheme(sequence), sequence=sequence)
 
-SchemeLike: TypeAlias = Scheme | Sequence | Protocol | stim.Circuit | PathLike | AnyScheme
+    def to_text(self) -> str:
+        """What `to_file` writes."""
+        return tuned_file.dumps(self._internal())
+
+    def to_file(self, path: PathLike) -> None:
+        """Writes a TOML file that `from_file` and `--scheme` read."""
+        files.write_output(path, self.to_text())
+
+    @classmethod
+    def from_file(cls, path: PathLike, *, code: CodeLike | None = None) -> "Scheme":
+        """Reads what `to_file` wrote, or a sequence file."""
+        read = scheme_file.read(path, optional_group(code), None)
+        if not isinstance(read, SequenceScheme):
+            raise InputError(f"{read.name} is a circuit, not a sequence. Give its path to Experiment as the scheme.")
+        return scheme_from(read)
+
+
+SchemeLike: TypeAlias = Scheme | Design | Sequence | Protocol | stim.Circuit | PathLike | AnyScheme
 
 
 def scheme_from(scheme: SequenceScheme) -> Scheme:
@@ -37,12 +61,13 @@ def resolve(scheme: SchemeLike, code: CodeLike | None, first_qubit: int | None =
     if isinstance(scheme, str | os.PathLike):
         return scheme_file.find(scheme, known, first_qubit)
     if isinstance(scheme, stim.Circuit):
-        return Round(*written_round(scheme), known)
+        return Round.of(*written_round(scheme), known)
+    if isinstance(scheme, Design):
+        scheme = Round.of(*written_round(scheme.circuit, "design"), group_of(scheme.code))
     if isinstance(scheme, Sequence):
         scheme = Scheme(scheme)
     if isinstance(scheme, Scheme):
-        sequence = measurements_of(scheme.sequence)
-        scheme = replace(scheme._choices or SequenceScheme(sequence), sequence=sequence)
+        scheme = scheme._internal()
     elif isinstance(scheme, Protocol):
         scheme = protocol_of(scheme)
     if not isinstance(scheme, AnyScheme):

@@ -8,8 +8,8 @@ import qhft
 from qhft.cli import display
 from qhft.cli import options as o
 from qhft.cli.circuits import audit_json
-from qhft.cli.design import verdict_json
 from qhft.cli.sampling import estimate_json
+from qhft.cli.sequences import verdict_json
 
 
 @o.with_shared_options
@@ -37,10 +37,10 @@ def compare(
     Example: qhft compare --code hamming:4 --noise depolarizing --out my-results
     """
     from qhft.api.scheme import resolve
-    from qhft.sequences.schemes import SCHEMES
+    from qhft.readers.scheme_file import is_built_in
 
     code = o.read_code(shared["code"], shared["first_qubit"])
-    schemes = [name if name in SCHEMES else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]
+    schemes = [name if is_built_in(name) else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]
     with display.sampling_progress() as progress:
         result = qhft.compare(
             code,

@@ -1,167 +1,94 @@
-"""Commands on sequences: sequence, verify and search."""
+"""Commands that find better circuits: design and tune."""
 
 import sys
-from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
 
 import qhft
+from qhft import files
 from qhft.cli import display
 from qhft.cli import options as o
-from qhft.errors import InputError, check_choice
-
-_MOST_QUBITS_SHOWN = 63
+from qhft.errors import InputError
 
 
-def sequence(
+def design(
     code: o.CodeName = None,
-    scheme: o.SchemeName = "minimal",
     first_qubit: o.FirstQubit = None,
-    gadget: o.Gadget = "flag",
-    json: o.Json = False,
-) -> None:
-    """Show a scheme's Pauli strings, its matrices A, C and B = CA, its length and its gate counts.
-
-    Example: qhft sequence --code hamming:4 --scheme cyclic
-    """
-    from qhft.api.sequence import sequence_from
-    from qhft.codes import pauli
-    from qhft.protocols.compiling import SHOR_ROUNDS
-    from qhft.protocols.gadgets import GADGETS, two_qubit_gates
-    from qhft.sequences.schemes import SequenceScheme
-
-    check_choice("gadget", gadget, GADGETS)
-    resolved = o.read_scheme(scheme, code, first_qubit)
-    if not isinstance(resolved, SequenceScheme):
-        raise InputError(
-            f"{resolved.name} is a circuit, not a list of operators. `qhft circuit` shows what it measures."
-        )
-    found = sequence_from(resolved.sequence)
-    strings = found.measurements
-    n, k = found.code.n, found.code.k
-    matrices = {"C": found.C} | ({"A": found.code.A, "B": found.B} if json or n <= _MOST_QUBITS_SHOWN else {})
-    facts: dict[str, Any] = {
-        "length": len(found),
-        "max_length": len(found)
-        * {"repeat": SHOR_ROUNDS, "repeat-early": SHOR_ROUNDS, "adaptive": 2}.get(resolved.rule, 1),
-        "data_gates": found.data_gates,
-        "two_qubit_gates": sum(two_qubit_gates(gadget, string.weight) for string in strings),
-        "mirror_symmetric": found.is_mirror_symmetric,
-    }
-    if json:
-        names = {"code": found.code.name, "scheme": found.name, "gadget": gadget, "n": n, "k": k}
-        lists = {name: matrix.tolist() for name, matrix in matrices.items()}
-        display.print_json(names | {"measurements": list(map(pauli.dense, strings))} | facts | lists)
-        return
-    print(f"{found.name} on {found.code.name} [[{n},{k}]]: {len(found)} measurements", end="")
-    print(f" a round, and up to {facts['max_length']} as it branches" if facts["max_length"] > len(found) else "")
-    print(f"{found.data_gates} gates on the data, {facts['two_qubit_gates']} two-qubit gates with `{gadget}`")
-    print(f"X-Z mirror symmetry: {'yes' if found.is_mirror_symmetric else 'no'}\n")
-    for index, string in enumerate(strings, 1):
-        print(f"{index:3} {pauli.dense(string)}")
-    for name, matrix in matrices.items():
-        print(f"\n{name}" + " (columns X, Z, Y of each qubit)" * (name != "C"))
-        for row in ("".join(map(str, bits)) for bits in matrix):
-            print(" ".join(row if name == "C" else (row[i : i + 3] for i in range(0, len(row), 3))))
-    if len(matrices) == 1:
-        print("\nA and B are too wide to print. --json has them.")
-
-
-def verify(
-    code: o.CodeName = None,
-    scheme: o.SchemeName = "minimal",
-    first_qubit: o.FirstQubit = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="paper, strong or gate. Default: all, exit status by paper.")
+    ancillas: Annotated[
+        int | None,
+        typer.Option(help="Use at most so many. Default: 1.5 for each generator of one type, or 2 from 7 on."),
     ] = None,
-    json: o.Json = False,
-) -> None:
-    """Check that a sequence tells faults from input errors. Exit status 1, with a witness, if not.
-
-    Example: qhft verify --code hamming:7 --scheme cyclic --model paper
-    """
-    from qhft.api.sequence import sequence_from
-    from qhft.readers.scheme_file import as_one_sequence
-    from qhft.sequences.verifying import gate_warning
-    from qhft.sequences.witness import MODELS
-
-    found = sequence_from(as_one_sequence(o.read_scheme(scheme, code, first_qubit)))
-    verdicts = [qhft.verify(found, model=name) for name in (MODELS if model is None else (model,))]
-    main = verdicts[0]
-    if json:
-        models = {verdict.model: verdict_json(verdict) for verdict in verdicts}
-        display.print_json(models[main.model] | {"mirror_symmetric": found.is_mirror_symmetric, "models": models})
-    else:
-        print(f"{found.name}: {len(found)} measurements on a [[{found.code.n},{found.code.k}]] code")
-        print(*verdicts, sep="\n")
-        if verdicts[-1].model == "gate" and not verdicts[-1].ok and qhft.verify(found).ok:
-            print("It is fault tolerant in the paper's own model, which has no fault that also flips an outcome.")
-        if main.theorem2:
-            held = (f"{name.replace('_', ' ')} {'holds' if ok else 'FAILS'}" for name, ok in main.theorem2.items())
-            print(
-                f"Theorem 2: {', '.join(held)}.\nX-Z mirror symmetry: {'yes' if found.is_mirror_symmetric else 'no'}."
-            )
-    if not main.ok:
-        raise display.CheckFailed
-    if main.model != "gate" and (warning := gate_warning(qhft.verify(found, model="gate"))):
-        display.last_line(f"But {warning}: --model gate fails on that.", json)
-
-
-def verdict_json(verdict: "qhft.Verdict") -> dict[str, Any]:
-    return asdict(verdict) | {"witness": verdict.witness and asdict(verdict.witness) | {"text": str(verdict.witness)}}
-
-
-def search(
-    code: o.CodeName = None,
-    first_qubit: o.FirstQubit = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help="paper, strong or gate.")] = "gate",
-    mirror: Annotated[bool | None, typer.Option(help="X-Z mirror symmetry. Default: for Hamming codes only.")] = None,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Stop then, with the best so far.")] = 60.0,
-    effort: Annotated[int, typer.Option(help="Multiplies the number of steps.")] = 1,
+    noise: o.NoiseName = "depolarizing",
+    input: o.Input = None,
+    spam: o.Spam = None,
+    idle: o.Idle = None,
+    wait: o.Wait = None,
+    joint: Annotated[bool, typer.Option(help="Measure several generators with shared gates, where that helps.")] = True,
+    seed: o.SearchSeed = 0,
+    time_limit: o.TimeLimit = 60.0,
+    effort: o.Effort = 1,
     out: o.Output = None,
     json: o.Json = False,
 ) -> None:
-    """Find a short fault-tolerant sequence, and among those of its length a light one.
+    """Find a fault-tolerant round for a code that fails little under your noise, as a Stim file.
 
-    Example: qhft search --code hamming:5 --model gate -o short.txt
+    Example: qhft design --code steane --ancillas 8 -o round.stim
     """
-    import time
-
-    from qhft import files
-    from qhft.api.sequence import measurements_of
-    from qhft.writers import sequence_file
-
+    if out is not None and not out.lower().endswith(".stim"):
+        raise InputError(f"{out} would be a Stim file. End its name in .stim; `qhft circuit` turns that into others.")
     known = o.read_code(code, first_qubit) or "hamming:4"
+    with display.progress("designing (the first run also compiles)") as report:
+        found = qhft.design(
+            known,
+            ancillas=ancillas,
+            noise=qhft.Noise(noise, input, spam, idle, wait),
+            seed=seed,
+            time_limit=time_limit,
+            effort=effort,
+            joint=joint,
+            out=out,
+            progress=report,
+        )
+    summary = f"{found.two_qubit_gates} two-qubit gates on {found.ancillas} ancillas in {found.depth} time steps."
+    summary += " No single fault fails a shot."
+    if found.limit is not None:
+        summary += f" With the best decoder, a running memory fails at {found.limit:,.0f} p^2 a cycle."
+    print("Out of time; keeping the best valid round found: " * found.timed_out + summary, file=sys.stderr)
+    if json:
+        facts = {key: getattr(found, key) for key in ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out")}
+        display.print_json(facts | {"n": found.code.n, "k": found.code.k, "circuit": str(found), "file": out})
+    elif out is None:
+        print(found, end="")
+
+
+@o.with_shared_options
+def tune(
+    shared: dict[str, Any],
+    steps: Annotated[int, typer.Option(help="Try so many changes.")] = 200,
+    seed: o.SearchSeed = 0,
+    out: o.Output = None,
+    json: o.Json = False,
+) -> None:
+    """Choose the gate orders and operators of a sequence so that it fails less, and write a file for --scheme.
+
+    Example: qhft tune --code steane --scheme adaptive --steps 20 -o tuned.toml
+    """
     if out is not None:
         files.check_output(out)
-    began, best = time.monotonic(), list[qhft.Sequence]()
-    with display.progress("searching (the first run also compiles)") as report:
+    experiment, costs = o.experiment(shared), list[float]()
+    with display.progress("tuning (the first run also compiles)") as report:
 
-        def show(found: "qhft.Sequence") -> None:
-            best[:] = [found]
-            report(
-                (time.monotonic() - began) / time_limit,
-                f"best so far {len(found)} measurements, {found.data_gates} data gates",
-            )
+        def show(cost: float) -> None:
+            costs.append(cost)
+            report(len(costs) / steps, f"best so far {cost:,.0f} p^2 a cycle")
 
-        try:
-            result = qhft.search(
-                known, model=model, mirror=mirror, seed=seed, time_limit=time_limit, effort=effort, progress=show
-            )
-        except KeyboardInterrupt:
-            if best and out is not None:
-                best[0].to_file(out)
-            raise
-    found = result.sequence
-    text = sequence_file.dumps(measurements_of(found))
+        found = qhft.tune(experiment, steps=steps, seed=seed, progress=show)
     if out is not None:
         found.to_file(out)
-    summary = f"{len(found)} measurements, {found.data_gates} data gates; passes `{model}`."
-    print("Out of time; keeping the best valid sequence found: " * result.timed_out + summary, file=sys.stderr)
+    if costs:
+        print(f"Pairs of faults now fail at {costs[-1]:,.0f} p^2 a cycle.", file=sys.stderr)
     if json:
-        facts = {"length": len(found), "data_gates": found.data_gates, "timed_out": result.timed_out, "file": out}
-        display.print_json(facts | {"measurements": [line for line in text.splitlines() if line[0] in "+-g"]})
+        display.print_json({"cost": costs[-1] if costs else None, "scheme": found.to_text(), "file": out})
     elif out is None:
-        print(text, end="")
+        print(found.to_text(), end="")

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import qhft
-from qhft.cli import circuits, compare, design, sampling
+from qhft.cli import circuits, compare, design, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.errors import InputError
 
@@ -21,9 +21,11 @@ UNEXPECTED, INTERRUPTED = 3, 130
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     compare.compare,
-    design.sequence,
-    design.verify,
-    design.search,
+    sequences.sequence,
+    sequences.verify,
+    sequences.search,
+    design.design,
+    design.tune,
     circuits.circuit,
     circuits.inject,
     circuits.audit,

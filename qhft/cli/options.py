@@ -27,8 +27,9 @@ CodeName = Annotated[
 ]
 _UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
 _SCHEMES = (
-    "cyclic, minimal, css, shor, shor-early, adaptive, plain, minimal-tuned, adaptive-tuned; "
-    "or a file (- for standard input) with a sequence, one round as Stim or OpenQASM, or a protocol."
+    "cyclic, minimal, css, shor, shor-early, adaptive, plain, minimal-tuned, adaptive-tuned, joint, side-by-side, "
+    "steane-ec; or a file (- for standard input) with a sequence, a tuned scheme, one round as Stim or "
+    "OpenQASM, or a protocol."
 )
 SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
 SchemeNames = Annotated[
@@ -42,6 +43,9 @@ SchemeNames = Annotated[
 FirstQubit = Annotated[int | None, Option(metavar="0|1", help="Numbering of sparse strings such as X0*Z1.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
+SearchSeed = Annotated[int, Option(help="The same seed gives the same result.")]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Stop then, with the best so far.")]
+Effort = Annotated[int, Option(help="Multiplies the number of steps.")]
 Output = Annotated[str | None, Option("--out", "-o", metavar="FILE", help="Write to this file.")]
 
 Gadget = Annotated[str, Option(metavar="NAME", help="ideal, bare, flag or cat.")]
@@ -56,12 +60,12 @@ NoiseName = Annotated[
 ]
 DecoderName = Annotated[str, Option("--decoder", metavar="NAME|CSV", help="lookup, ml, window, or your own table.")]
 Control = Annotated[
-    str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for your own), once or repeat.")
+    str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for a circuit), once or repeat.")
 ]
 FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
 Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
 Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
-Tries = Annotated[int, Option(help="Preparations of a cat state, at most.")]
+Tries = Annotated[int, Option(help="Preparations of a cat state or an encoded ancilla, at most.")]
 Input = Annotated[float | None, Option(help="Depolarizing: input noise over p (1).")]
 Spam = Annotated[float | None, Option(help="Depolarizing: preparation and measurement flips over p (1).")]
 Idle = Annotated[float | None, Option(help="Depolarizing: resting in a gate step, over p (0.1).")]
@@ -106,13 +110,13 @@ def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
 def read_scheme(scheme: str, code: str | None, first_qubit: int | None, *, for_circuits: bool = False) -> "AnyScheme":
     from qhft.api.code import group_of
     from qhft.api.scheme import resolve
-    from qhft.sequences.schemes import SCHEMES
+    from qhft.readers.scheme_file import is_built_in
 
     if scheme == code == "-":
         raise InputError("Standard input can hold the code or the scheme, not both. Put one in a file.")
-    known = read_code("hamming:4" if code is None and scheme in SCHEMES else code, first_qubit)
+    known = read_code("hamming:4" if code is None and is_built_in(scheme) else code, first_qubit)
     if for_circuits and known:
-        from qhft.api.experiment import check_size
+        from qhft.decoders.ideal import check_size
 
         # Before `minimal` starts a search for a code that would be refused anyway.
         check_size(group_of(known))
@@ -129,11 +133,11 @@ def read_noise(given: dict[str, Any], has_own_circuit: bool) -> "Noise":
 
 
 def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
-    from qhft.sequences.schemes import SequenceScheme
+    from qhft.readers.scheme_file import is_own_circuit
 
-    if given["tries"] != 3 and given["gadget"] != "cat":
-        raise InputError("--tries counts the preparations of a cat state. Add --gadget cat.")
-    has_own_circuit = not all(isinstance(scheme, str | SequenceScheme) for scheme in schemes)
+    if given["tries"] != 3 and given["gadget"] != "cat" and "steane-ec" not in (getattr(s, "name", s) for s in schemes):
+        raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
+    has_own_circuit = any(map(is_own_circuit, schemes))
     read = {"noise": read_noise(given, has_own_circuit), "cycles": read_count("--cycles", given["cycles"])}
     return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up")} | read
 

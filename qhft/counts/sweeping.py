@@ -1,6 +1,5 @@
 """A sweep: every combination that a small TOML file names. docs/campaigns.md describes the file."""
 
-import tomllib
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -13,12 +12,12 @@ from qhft.api.scheme import resolve
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.engines.simulation import Simulation
-from qhft.errors import InputError, NotApplicable, check_choice, note
+from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
 from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, WRITTEN, Noise, as_ps
-from qhft.readers import operator_file
-from qhft.readers.scheme_file import Round
-from qhft.sequences.schemes import SCHEMES
+from qhft.readers import operator_file, toml_file
+from qhft.readers.scheme_file import is_built_in
+from qhft.rounds.schemes import Round
 
 MAX_POINTS = 100_000
 # Each may be one value or a list.
@@ -57,7 +56,7 @@ def sweep(
 ) -> list[Point]:
     """Runs or resumes the sweep in a TOML file. Counts go to `out`, the file's own `out`, or NAME.csv beside it."""
     text = files.decode(files.read_bytes(path))
-    with operator_file.naming(path):
+    with naming(path):
         plan = _parse(text)
         folder = Path(path).parent
         work = _experiments(plan, folder)
@@ -84,10 +83,7 @@ def _whole(value: Any) -> Any:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    try:
-        plan = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"It is not valid TOML ({error}). Correct it.") from None
+    plan = toml_file.loads(text)
     for key in plan:
         check_choice("key", key, (*_AXES, *_SETTINGS))
     for key in ("schemes", "p", "shots"):
@@ -116,7 +112,7 @@ def _noise(entry: str | dict[str, Any]) -> Noise | str:
 
 def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, list[float]]]:
     def beside(name: str) -> str:
-        return name if name in SCHEMES else operator_file.beside(name, folder)
+        return name if is_built_in(name) else operator_file.beside(name, folder)
 
     first_qubit, follow_up = plan.get("first_qubit"), plan.get("follow_up")
     codes = [code and code_from(operator_file.read_code(beside(code), first_qubit)) for code in plan["codes"]]

@@ -8,7 +8,9 @@ import numpy as np
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import InputError
 from qhft.faults.effects import pack_words
+from qhft.protocols.inference import MAX_DATA
 
 MAX_PART_BITS = 22
 
@@ -17,6 +19,19 @@ def part_sizes(group: StabilizerGroup) -> tuple[int, int]:
     """The syndrome bits of the two parts that are decoded apart. The second is empty unless the code is CSS."""
     first = group.m if group.z_count is None else group.z_count
     return first, group.m - first
+
+
+def check_size(group: StabilizerGroup) -> None:
+    if group.n > MAX_DATA:
+        raise InputError(
+            f"{group.name} is past the limit of {MAX_DATA:,} qubits (hamming:10) for circuits. Use a smaller "
+            "code; `verify` and `search` take larger ones."
+        )
+    if max(part_sizes(group)) > MAX_PART_BITS:
+        raise InputError(
+            f"{group.name} is past the ideal decoder's limit of {MAX_PART_BITS} generators ({MAX_PART_BITS} of each "
+            "type for a CSS code). Use a smaller code; `verify` and `search` take larger ones."
+        )
 
 
 def error_words(group: StabilizerGroup, signatures: list[int]) -> Array:

@@ -209,6 +209,9 @@ def _run(
     return Totals(failures, all_cycles, all_steps)
 
 
+ENTRY_POINT = _run
+
+
 @inlined
 def _write(log: Log, index: int, cursor: Cursor, state: State, outing: Outing, high: Array, failed: bool) -> None:
     end = log.ends[index]

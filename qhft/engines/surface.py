@@ -19,7 +19,7 @@ from qhft.protocols.noise import Noise
 DATA, CHECKS = 9, 8
 
 
-def _patch() -> tuple[Circuit, list[gadgets.Factors]]:
+def patch() -> tuple[Circuit, list[gadgets.Factors]]:
     """One round of Stim's generated circuit, and its stabilizers.
 
     X checks are prepared and measured in the X basis, as in qhft's own gadgets, so that neither side pays for H.
@@ -56,7 +56,7 @@ class SurfaceCodes:
     def circuit(self, p: float) -> stim.Circuit:
         """One patch, with both observables."""
         noises.check_p(p, self.p_limit)
-        one_round, checks = _patch()
+        one_round, checks = patch()
         circuits = [one_round]
         if self.noise.model == "phenomenological":
             circuits = [gadgets.ideal(DATA, check, False).circuit for check in checks]
@@ -103,7 +103,7 @@ class SurfaceCodes:
         return hashlib.sha256(str(self.circuit(self.p_limit / 2)).encode()).hexdigest()
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
-        steps, waits = (CHECKS, CHECKS) if self.noise.model == "phenomenological" else (_patch()[0].depth, 2)
+        steps, waits = (CHECKS, CHECKS) if self.noise.model == "phenomenological" else (patch()[0].depth, 2)
         return _MatchingSampler(
             self.circuit(p), self.k, Durations(1, *(self.cycles * count for count in (1, steps, waits)))
         )

@@ -2,14 +2,13 @@
 
 import graphlib
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 import stim
 
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError, note, suggestion
+from qhft.errors import InputError, naming, note, suggestion
 from qhft.protocols import conditions, inference, timing
 from qhft.protocols.circuit import RESETS, Circuit, Gate, to_stim
 from qhft.protocols.compiling import input_block
@@ -20,14 +19,6 @@ from qhft.protocols.written import Kind, WrittenBlock
 MAX_BLOCKS = 2048
 MAX_VOLUME = 2**28  # gates times qubits
 NAME = re.compile(r"\w[\w-]{0,63}")
-
-
-@contextmanager
-def _within(block: WrittenBlock) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{block.title}: {error}") from None
 
 
 def _gotos(block: WrittenBlock) -> list[str]:
@@ -41,7 +32,7 @@ def _ordered(blocks: Sequence[WrittenBlock]) -> list[WrittenBlock]:
     by_name = {block.name: block for block in blocks}
     sorter = graphlib.TopologicalSorter[str]()
     for block in blocks:
-        with _within(block):
+        with naming(block.title):
             if not NAME.fullmatch(block.name):
                 raise InputError("A name has up to 64 letters, digits, _ and -. Rename it.")
             if by_name[block.name] is not block:
@@ -57,7 +48,7 @@ def _ordered(blocks: Sequence[WrittenBlock]) -> list[WrittenBlock]:
         names = list(sorter.static_order())
     except graphlib.CycleError as error:
         loop = error.args[1]
-        with _within(by_name[loop[0]]):
+        with naming(by_name[loop[0]].title):
             raise InputError(
                 f"The blocks loop: {' -> '.join(loop)}. A protocol has no loops, so write out each repeat as a block."
             ) from None
@@ -89,7 +80,7 @@ def _frames(
     for block, circuit, before in zip(blocks, circuits, sources[1:], strict=True):
         first, *others = {found[index - 1][1] if index else () for index in before}
         if any(tableau(other) != tableau(first) for other in others):
-            with _within(block):
+            with naming(block.title):
                 raise InputError("It is reached with different gates left on the data. Undo them on every path to it.")
         after = first
         # The last block has to hand the data back as it was, so it is judged like any other.
@@ -165,7 +156,7 @@ def assemble(
     readings = {key: flow.readings(_late(flow.circuit)) for key, flow in flows.items()}
     for block, key in zip(blocks, keys, strict=True):
         if len(readings[key]) > WORD:
-            with _within(block):
+            with naming(block.title):
                 raise InputError(f"It has {len(readings[key])} outcomes and flags, and the limit is {WORD}. Split it.")
     group = group or inference.generated_code(name, n, [(flows[key], one) for key in flows for one in readings[key]])
 
@@ -174,7 +165,7 @@ def assemble(
         start += "_"
     made, bits = [input_block(n, start)], {}
     for block, circuit, key in zip(blocks, circuits, keys, strict=True):
-        with _within(block):
+        with naming(block.title):
             if key not in bits:
                 bits[key] = _bits(group, flows[key], readings[key])
             own, fixed = bits[key]
@@ -183,7 +174,7 @@ def assemble(
     unlinked = Protocol(name, group, tuple(made), (), tuple(data), written_p, unreached)
     tests = conditions.Conditions(unlinked, sources)
     for index, block in enumerate(blocks, 1):
-        with _within(block):
+        with naming(block.title):
             made[index] = replace(made[index], branches=_branches(block, index, tests))
     protocol = replace(unlinked, blocks=tuple(made))
     inference.check_whole(protocol)

@@ -5,15 +5,11 @@ from collections.abc import Iterator
 
 from qhft.codes import pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import NotApplicable
+from qhft.protocols.flags import NoFlagOrder
 from qhft.sequences.schemes import Order
 
 _RESTARTS = 60
 _TRIES_A_RESTART = 5000
-
-
-class NoFlagOrder(NotApplicable):
-    """An operator cannot be measured with one flag."""
 
 
 def hook_errors(group: StabilizerGroup, row: int, order: Order) -> Iterator[int]:

@@ -7,11 +7,10 @@ from qhft import files
 from qhft.codes import gf2
 from qhft.decoders.function import parse_correction
 from qhft.decoders.lookup import Lookup, Rule, last_readings
-from qhft.errors import InputError, note, suggestion
+from qhft.errors import InputError, naming, note, suggestion
 from qhft.files import PathLike
 from qhft.protocols import conditions
 from qhft.protocols.protocol import Protocol
-from qhft.readers import operator_file
 
 FORMAT = 1
 COLUMNS = ("record", "correction")
@@ -110,7 +109,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def read(path: PathLike, protocol: Protocol) -> Lookup:
     lines, table = files.decode(files.read_bytes(path)).split("\n"), _Table(protocol)
     columns, delimiter, rows = list[int](), ",", 0
-    with operator_file.naming(path):
+    with naming(path):
         for number, line in enumerate(lines, 1):
             try:
                 if (comment := line.strip().lstrip('"')).startswith("#"):

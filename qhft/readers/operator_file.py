@@ -3,8 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from qhft.codes import named
 from qhft.codes.gf2 import Array
 from qhft.codes.operators import MAX_ROWS, Operators
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError, note
+from qhft.errors import InputError, naming, note
 from qhft.files import PathLike
 from qhft.readers import matrices, operator_text
 
@@ -52,14 +51,6 @@ def label(path: PathLike) -> str:
     """The name of a file without its folder, which differs from machine to machine."""
     name = ",".join(Path(part).name for part in _parts(path))
     return "stdin" if name == "-" else name.encode(errors="replace").decode()
-
-
-@contextmanager
-def naming(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{'Standard input' if str(path) == '-' else path}: {error}") from None
 
 
 def _parts(path: PathLike) -> list[str]:

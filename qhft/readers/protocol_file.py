@@ -1,18 +1,17 @@
 """Protocol files. docs/protocols.md describes them."""
 
 import re
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError, check_choice, check_count
+from qhft.errors import InputError, check_choice, check_count, naming
 from qhft.files import PathLike
 from qhft.protocols.assembling import MAX_BLOCKS, assemble
 from qhft.protocols.protocol import MAX_TRIES, Protocol
 from qhft.protocols.written import KINDS, Kind, Result, Term, WrittenBlock, WrittenBranch, WrittenCircuit
-from qhft.readers import circuit_file, operator_file
+from qhft.readers import circuit_file, operator_file, toml_file
 
 FORMAT = 1
 _KEYS = ("qhft_protocol", "code", "data", "block")
@@ -70,20 +69,6 @@ def check_data(data: object) -> Sequence[int] | None:
     return data
 
 
-def _table(value: object, what: str, keys: Sequence[str]) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"{what} is {str(value)[:40]}. Give a table with the keys {', '.join(keys)}.")
-    for key in value:
-        check_choice("key", key, keys)
-    return value
-
-
-def _text(table: dict[str, Any], key: str) -> str:
-    if not isinstance(table.get(key), str):
-        raise InputError(f"`{key}` is {'not text' if key in table else 'missing'}. Give it, in quotes.")
-    return str(table[key])
-
-
 class _File:
     def __init__(self, path: PathLike, text: str) -> None:
         self.folder, self.label, self.lines = Path(path).parent, operator_file.label(path), text.split("\n")
@@ -102,12 +87,12 @@ class _File:
         if "circuit" in table and "stim" in table:
             raise InputError("It has both `circuit` and `stim`. Keep one.")
         if "stim" in table:
-            text = _text(table, "stim")
+            text = toml_file.text(table, "stim")
             read = circuit_file.parse("\n" * self._line_of(text, head) + text, self.label, is_round=False)
         elif "circuit" not in table:
             raise InputError("It has no circuit. Give `circuit`, a path from this file, or `stim`, the text itself.")
         else:
-            name = _text(table, "circuit").replace("\\", "/")
+            name = toml_file.text(table, "circuit").replace("\\", "/")
             if name not in self.circuits:
                 self.circuits[name] = circuit_file.read(self.folder.absolute() / name, is_round=False)
             read = self.circuits[name]
@@ -125,10 +110,11 @@ class _File:
     def block(self, index: int, value: object) -> WrittenBlock:
         head = self.heads[index] if index < len(self.heads) else 0
         try:
-            table = _table(value, "It", _BLOCK_KEYS)
+            table = toml_file.table(value, "It", _BLOCK_KEYS)
             listed = table.get("branch", [])
             branches = [
-                _table(b, "A branch", ("when", "goto")) for b in (listed if isinstance(listed, list) else [listed])
+                toml_file.table(b, "A branch", ("when", "goto"))
+                for b in (listed if isinstance(listed, list) else [listed])
             ]
             if not all("when" in branch for branch in branches):
                 raise InputError(
@@ -136,7 +122,7 @@ class _File:
                 )
             retry = {}
             if "retry" in table:
-                given = _table(table["retry"], "`retry`", _RETRY_KEYS)
+                given = toml_file.table(table["retry"], "`retry`", _RETRY_KEYS)
                 when, tries = given.get("when", "flag"), given.get("tries", 3)
                 retry = {
                     "retry_when": parse_retry(when, tries),
@@ -144,10 +130,10 @@ class _File:
                     "tries": tries,
                 }
             return WrittenBlock(
-                _text(table, "name"),
+                toml_file.text(table, "name"),
                 self.circuit(table, head),
-                tuple(WrittenBranch(parse_when(branch["when"]), _text(branch, "goto")) for branch in branches),
-                _text(table, "next") if "next" in table else None,
+                tuple(WrittenBranch(parse_when(branch["when"]), toml_file.text(branch, "goto")) for branch in branches),
+                toml_file.text(table, "next") if "next" in table else None,
                 place=f"Line {head + 1}",
                 **retry,
             )
@@ -165,17 +151,9 @@ def _own_code(code: object, file: _File, first_qubit: int | None) -> StabilizerG
 
 def read(path: PathLike, text: str, known: StabilizerGroup | None, first_qubit: int | None) -> Protocol:
     file = _File(path, text)
-    with operator_file.naming(path):
-        try:
-            content = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"It is not valid TOML ({error}). Correct it.") from None
-        version = content.get("qhft_protocol")
-        if type(version) is not int or version < 1:
-            raise InputError(f"It lacks the line qhft_protocol = {FORMAT}. Put that first.")
-        if version > FORMAT:
-            raise InputError(f"It has format {version}, and this qhft reads up to {FORMAT}. Upgrade qhft.")
-        listed = _table(content, "It", _KEYS).get("block")
+    with naming(path):
+        content = toml_file.parse(text, "qhft_protocol", FORMAT)
+        listed = toml_file.table(content, "It", _KEYS).get("block")
         if not isinstance(listed, list) or not 0 < len(listed) <= MAX_BLOCKS:
             raise InputError(f"It needs 1 to {MAX_BLOCKS:,} blocks. Start each with the line [[block]].")
         if "code" in content:

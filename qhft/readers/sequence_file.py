@@ -7,7 +7,7 @@ from qhft.codes import gf2
 from qhft.codes.named import named_code
 from qhft.codes.operators import MAX_ROWS
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError
+from qhft.errors import InputError, naming
 from qhft.files import PathLike
 from qhft.readers import operator_file
 from qhft.sequences.measurements import Measurements, from_operators
@@ -17,14 +17,14 @@ FORMAT = 1
 
 def read(path: PathLike, data: bytes, known: StabilizerGroup | None, first_qubit: int | None) -> Measurements:
     name = operator_file.label(path)
-    with operator_file.naming(path):
+    with naming(path):
         products = _products(files.decode(data))
         if products and known and known.name != products[0].name:
             raise InputError(f"It is for {products[0].name}, not {known.name}. Leave the code out.")
     if products:
         return Measurements(*products, name)
     operators = operator_file.read_file(path, first_qubit, known.n if known else None, data)
-    with operator_file.naming(path):
+    with naming(path):
         return from_operators(operators, known, name)
 
 

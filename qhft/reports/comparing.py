@@ -18,7 +18,6 @@ from qhft.api.experiment import (
     Experiment,
     SurfaceYardstick,
     check_options,
-    check_size,
     is_table,
     simulation_of,
     subject_of,
@@ -29,19 +28,20 @@ from qhft.counts.batches import Subject
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.counts.store import CountsFile
+from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, note
 from qhft.files import PathLike
+from qhft.protocols.flags import NoFlagOrder
 from qhft.protocols.noise import DEFAULT_NOISE, Noise, as_noise, as_ps
-from qhft.protocols.orders import NoFlagOrder
-from qhft.readers.scheme_file import AnyScheme, Round
+from qhft.readers.scheme_file import AnyScheme, is_built_in, is_own_circuit
 from qhft.reports import memories, style
 from qhft.reports.plotting import plot, plot_views
 from qhft.reports.winners import summary
-from qhft.sequences.schemes import SCHEMES, SequenceScheme
+from qhft.rounds.schemes import ROUNDS, Round
 from qhft.sequences.verifying import Verdict, judge
 from qhft.sequences.witness import MODELS
 
-RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain")
+RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint")
 DEFAULT_P = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 DEFAULT_MAX_ERRORS = 5000
 
@@ -121,8 +121,8 @@ def compare(
     Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
     the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
     at 5,000 errors or after some seconds. Without `gadget` it is `flag`, or `cat` if any operator has no one-flag
-    order. `surface` adds k distance-3 surface codes. `control` and `follow_up` apply to your own rounds. With a circuit
-    of your own among the schemes, the default noise of all is `depolarizing`.
+    order. `surface` adds k distance-3 surface codes. `control` and `follow_up` apply to the rounds that you name, or
+    else to `joint`. With a circuit of your own among the schemes, the default noise of all is `depolarizing`.
     """
     check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries, control)
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
@@ -184,7 +184,7 @@ def _experiments(
     known = optional_group(code)
     wanted: list[str | AnyScheme] = []
     for scheme in schemes:
-        if isinstance(scheme, str) and scheme in SCHEMES:
+        if isinstance(scheme, str) and is_built_in(scheme):
             wanted += [scheme] * (scheme not in wanted)
             continue
         own = resolve(scheme, None if known is None else code_from(known))
@@ -193,13 +193,16 @@ def _experiments(
         wanted.append(own)
         known = known or own.group
     check_size(known := known or group_of("hamming:4"))
-    if any(around.values()) and not any(isinstance(scheme, Round) for scheme in wanted):
-        raise InputError("--control and --follow-up are for a round of your own. Add one with --scheme FILE.")
     rivals = () if any(isinstance(scheme, str) for scheme in wanted) else RIVALS
+    # Beside a round that the user names, a rival keeps its own control, which is fault tolerant with any decoder.
+    rounds = [s for s in wanted if isinstance(s, Round) or (isinstance(s, str) and s in ROUNDS)]
+    rounds = rounds or [name for name in rivals if name in ROUNDS]
+    if any(around.values()) and not rounds:
+        raise InputError("--control and --follow-up are for a round. Add one, with --scheme joint or --scheme FILE.")
 
     experiments, skipped = [], {}
     # All meet the same noise, so one circuit of the user's changes the default for all.
-    noise = as_noise(options["noise"], has_own_circuit=not all(isinstance(s, str | SequenceScheme) for s in wanted))
+    noise = as_noise(options["noise"], has_own_circuit=any(map(is_own_circuit, wanted)))
     chosen: dict[str, Any] = options | {"gadget": options["gadget"] or "flag", "noise": noise, "code": code_from(known)}
     for scheme in (*wanted, *rivals):
         try:
@@ -207,7 +210,7 @@ def _experiments(
                 raise NotApplicable(
                     "Your decoder is for your scheme's records. Use `lookup` or `ml` to meet the rivals."
                 )
-            experiments.append(Experiment(scheme, **chosen, **(around if isinstance(scheme, Round) else {})))
+            experiments.append(Experiment(scheme, **chosen, **(around if scheme in rounds else {})))
         except NotApplicable as error:
             if isinstance(error, NoFlagOrder) and options["gadget"] is None:
                 note(f"{error} Doing so for every scheme.")

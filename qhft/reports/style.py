@@ -22,10 +22,13 @@ LOOKS = {
     "adaptive": ("#E69F00", "P"),
     "plain": ("#555555", "X"),
     "shor-early": ("#882255", "v"),
+    "joint": ("#000000", "h"),
+    "side-by-side": ("#999933", "<"),
+    "steane-ec": ("#332288", ">"),
     "surface": ("#56B4E9", "*"),
 }
-_SPARE_COLOURS = ("#000000", "#AA4499", "#332288", "#999933", "#44AA99")
-_SPARE_MARKERS = "ph<>dH8"
+_SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
+_SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _NOISE = ("noise", "input", "spam", "idle", "wait")
 _SETTINGS = ("code", "gadget", "control", *_NOISE, "decoder", "decoder_name", "cycles", "reuse", "tries", "engine")
@@ -84,7 +87,7 @@ def looks(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
     found = []
     for index, scheme in enumerate(schemes):
         spare = others.index(scheme) if scheme in others else 0
-        colour, marker = LOOKS.get(scheme, (_SPARE_COLOURS[spare % 5], _SPARE_MARKERS[spare % 7]))
+        colour, marker = LOOKS.get(scheme, (_SPARE_COLOURS[spare % 5], _SPARE_MARKERS[spare % 4]))
         repeat = schemes[:index].count(scheme)
         fill = ("none", "full", "left", "top", "right", "bottom")[repeat % 6]
         # `cyclic` often lies on top of `minimal`, so its ring goes around the square.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError, check_choice, check_count, check_seed
+from qhft.errors import InputError, check_choice, check_count, check_seed, check_time_limit
 from qhft.sequences import constructions
 from qhft.sequences.measurements import Measurements
 from qhft.sequences.verifying import judge
@@ -35,8 +35,7 @@ def search(
     check_choice("model", model, MODELS)
     check_seed(seed)
     check_count("The effort", effort, 1, 10**6)
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"The time limit is {time_limit}. Give a positive number of seconds.")
+    check_time_limit(time_limit)
     deadline = time.monotonic() + (time_limit or math.inf)
     mirror = bool(group.hamming_r) if mirror is None else mirror
     best = _starting_point(group, mirror)

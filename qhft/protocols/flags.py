@@ -1,0 +1,151 @@
+"""Flag circuits with as many flags as an operator needs.
+
+A *layout* lists the qubits of an operator in the order of their gates, with ~j wherever flag j is coupled to the
+ancilla, which is twice. Layouts serve T faults if any two sets of up to T faults that raise the same flags and leave
+the same syndrome leave the same error. That involves all operators, so each is fitted to those before it.
+"""
+
+import random
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from qhft.codes import gf2, pauli
+from qhft.codes.gf2 import Array
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import NotApplicable
+
+Layout = tuple[int, ...]
+MAX_FLAGS = 12
+# For each number of flags.
+_RESTARTS, _STEPS_A_GATE = 3, 30
+
+
+def flag_count(layout: Layout) -> int:
+    return max(0, -min(layout))
+
+
+def one_flag(order: tuple[int, ...]) -> Layout:
+    return (order[0], ~0, *order[1:-1], ~0, order[-1]) if len(order) > 1 else order
+
+
+def hooks(letters: dict[int, int], layout: Layout, any_pauli: bool) -> Iterator[tuple[int, list[int]]]:
+    """For each fault: the flags that it raises, and the weight-1 errors that it leaves, up to the operator itself.
+
+    `letters` has the operator's factor on each qubit. Without `any_pauli`, only errors of that type count.
+    """
+    flags, prefix = 0, list[int]()
+    for item in layout:
+        if item < 0:
+            flags ^= 1 << ~item
+            yield 1 << ~item, []
+        else:
+            if any_pauli:
+                yield from ((flags, [*prefix, 3 * item + kind]) for kind in range(3))
+            prefix = [*prefix, letters[item]]
+        yield flags, prefix
+
+
+def _sums(faults: Array, count: int) -> Array:
+    """Of up to so many of these rows, of which the first is zero."""
+    if count <= 2:
+        chosen = np.triu_indices(len(faults)) if count == 2 else (np.arange(len(faults) if count else 1),)
+    else:
+        chosen = tuple(np.array([*combinations_with_replacement(range(len(faults)), count)]).T)
+    return np.asarray(np.bitwise_xor.reduce([faults[indices] for indices in chosen]))
+
+
+def _confused(known: Array, sums: Array) -> int:
+    """How many sums look like another, or like a known one, and need another correction. `known` is sorted."""
+    sums = sums[np.argsort(sums[:, 0])]
+    twins = known[np.searchsorted(known[:, 0], sums[:, 0]) % len(known)]
+    pairs = ((sums, twins), (sums[1:], sums[:-1]))
+    return sum(int(((a[:, 0] == b[:, 0]) & (a[:, 1] != b[:, 1])).sum()) for a, b in pairs)
+
+
+class FlagFitter:
+    """Finds layouts for one operator after another. A fault is two words: what is seen of it, and its logical flips.
+
+    With `kind` 0 or 1, all operators are pure X or pure Z, and only errors of that type count.
+    """
+
+    def __init__(self, group: StabilizerGroup, faults: int, kind: int | None, seed: int = 0) -> None:
+        self.group, self.faults, self.any_pauli, self.rng = group, faults, kind is None, random.Random(seed)
+        folds = [self.rng.getrandbits(63) for _ in group.logicals]
+        self.singles = [(s % 2**group.m, gf2.combine(folds, s >> group.m)) for s in group.signatures]
+        self.light = {(0, 0), *self.singles}
+        self._settle(np.array([(0, 0), *(self.singles if kind is None else self.singles[kind::3])], np.int64))
+
+    def _settle(self, known: Array) -> None:
+        self.known = np.unique(known, axis=0)
+        self.sums = [np.unique(_sums(self.known, count), axis=0) for count in range(self.faults + 1)]
+
+    def _own(self, letters: dict[int, int], layout: Layout, words: list[int]) -> tuple[Array, int]:
+        """The layout's faults, and how many of them raise no flag though they leave weight above 1."""
+        found, heavy = {(0, 0): None}, 0
+        for flags, errors in hooks(letters, layout, self.any_pauli):
+            syndrome = logical = 0
+            for error in errors:
+                syndrome, logical = syndrome ^ self.singles[error][0], logical ^ self.singles[error][1]
+            if flags:
+                found[syndrome ^ gf2.combine(words, flags), logical] = None
+            else:
+                heavy += (syndrome, logical) not in self.light
+        return np.array([*found], np.int64), heavy
+
+    def _cost(self, letters: dict[int, int], layout: Layout, words: list[int]) -> int:
+        own, heavy = self._own(letters, layout, words)
+        parts = [_sums(own, count)[:, None] ^ self.sums[self.faults - count] for count in range(1, self.faults + 1)]
+        return 1000 * heavy + _confused(self.sums[-1], np.concatenate([part.reshape(-1, 2) for part in parts]))
+
+    def _draw(self, qubits: list[int], flags: int) -> Layout:
+        """Flags that each cover a stretch, and overlap."""
+        order, last = sorted(qubits, key=lambda _: self.rng.random()), len(qubits) - 1
+        places = [(index + 0.0, qubit) for index, qubit in enumerate(order)]
+        for flag in range(flags):
+            begin = 0.5 + (last - 1) * flag / (flags + 0.5)
+            end = 0.5 + (last - 1) * (flag + 1.5) / (flags + 0.5)
+            places += [(begin, ~flag), (end, ~flag)]
+        return tuple(item for _, item in sorted(places))
+
+    def _moved(self, layout: Layout) -> Layout:
+        # Unlike randrange(), random() is the same in every Python version.
+        items, (i, j) = list(layout), (int(self.rng.random() * len(layout)) for _ in range(2))
+        if min(items[i], items[j]) >= 0:
+            items[i], items[j] = items[j], items[i]
+        else:
+            items.insert(j, items.pop(i))
+        return tuple(items)
+
+    def _search(self, letters: dict[int, int], flags: int, words: list[int]) -> Layout | None:
+        for _ in range(_RESTARTS):
+            layout = self._draw(list(letters), flags)
+            cost = self._cost(letters, layout, words)
+            for _ in range(_STEPS_A_GATE * min(len(layout), 40) * bool(flags)):
+                if not cost:
+                    break
+                if (trial_cost := self._cost(letters, trial := self._moved(layout), words)) <= cost:
+                    layout, cost = trial, trial_cost
+            if not cost:
+                return layout
+        return None
+
+    def fit(self, row: int, least_flags: int = 0, most_flags: int = MAX_FLAGS) -> Layout:
+        """With the fewest flags that the search can do with. The same on every run."""
+        letters = {error // 3: error for error in pauli.factors(self.group.operator(row), self.group.n)}
+        words = [self.rng.getrandbits(63) for _ in range(MAX_FLAGS)]
+        for flags in range(least_flags, min(most_flags, MAX_FLAGS) + 1):
+            if layout := self._search(letters, flags, words):
+                if self.faults > 1:
+                    self._settle(np.vstack([self.known, self._own(letters, layout, words)[0]]))
+                return layout
+        name = pauli.dense(self.group.element(row))
+        raise NoFlagOrder(
+            f"No circuit with up to {min(most_flags, MAX_FLAGS)} flags was found for {name[:40]}"
+            f"{'...' * (len(name) > 40)}. Use --gadget cat."
+        )
+
+
+class NoFlagOrder(NotApplicable):
+    """An operator cannot be measured with the flags that are allowed."""

@@ -1,0 +1,101 @@
+"""Rounds as schemes: a user's, or one that has a name."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from importlib import resources
+from typing import Any
+
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import naming
+from qhft.protocols.assembling import assemble
+from qhft.protocols.noise import Noise
+from qhft.protocols.protocol import Protocol
+from qhft.protocols.written import WrittenBlock, WrittenCircuit, controlled
+from qhft.rounds.register import shift_register
+from qhft.rounds.scheduling import Plan, circuit_of
+from qhft.rounds.steane import steane_blocks
+from qhft.rounds.units import Unit
+
+# The built-in rounds are tuned for gate noise, with enough on resting qubits to keep them shallow.
+TUNING_NOISE = Noise("depolarizing", input=0, spam=0.26667, idle=0.01)
+
+
+@dataclass(frozen=True)
+class Round:
+    """Blocks that run in a line, and still need a control around them. Without a group, they generate the code."""
+
+    name: str
+    blocks: tuple[WrittenBlock, ...]
+    group: StabilizerGroup | None
+    is_built_in: bool = False
+
+    @classmethod
+    def of(cls, name: str, circuit: WrittenCircuit, group: StabilizerGroup | None) -> "Round":
+        return cls(name, (WrittenBlock("", circuit),), group)
+
+    @property
+    def retries(self) -> bool:
+        return any(block.retry_when for block in self.blocks)
+
+    def with_tries(self, tries: int) -> "Round":
+        return replace(self, blocks=tuple(replace(b, tries=tries) if b.retry_when else b for b in self.blocks))
+
+    def controlled(self, control: str, follow_up: WrittenCircuit | None) -> Protocol:
+        blocks = controlled(self.blocks, control, follow_up and [WrittenBlock("", follow_up)])
+        with naming(self.name):
+            return assemble(self.name, blocks, self.group)
+
+
+def entry_of(plan: Plan) -> dict[str, Any]:
+    """For the catalogue, whose gates are all CNOTs."""
+    units = [[unit.prepared, unit.measured, [q for _, *pair in unit.links for q in pair]] for unit in plan.units]
+    return {"ancillas": plan.ancillas, "is_aligned": plan.is_aligned, "units": units}
+
+
+@cache
+def _catalogue() -> dict[str, Any]:
+    """`python experiments/catalogue.py rounds` remakes it."""
+    content: dict[str, Any] = json.loads(resources.files(__package__).joinpath("rounds.json").read_text())
+    return content
+
+
+def shipped(name: str, group: StabilizerGroup) -> Plan | None:
+    r = group.hamming_r
+    if r is None or (entry := _catalogue().get(f"{name} hamming:{r}")) is None:
+        return None
+    # A Hamming code from a file may number its qubits in another order.
+    qubits = [group.hamming_qubit(address) for address in StabilizerGroup.hamming(r).syndromes[::3]]
+    units = (
+        Unit(tuple(("X", a, b) for a, b in zip(gates[::2], gates[1::2], strict=True)), prepared, measured).on(qubits)
+        for prepared, measured, gates in entry["units"]
+    )
+    return Plan(group.n, tuple(units), entry["ancillas"], entry["is_aligned"])
+
+
+@lru_cache(maxsize=16)
+def _plan(name: str, group: StabilizerGroup) -> Plan:
+    if plan := shipped(name, group):
+        return plan
+    if group.hamming_r and name == "joint":
+        unit = shift_register(group)
+        return Plan(group.n, (unit, unit.mirrored()), group.m)
+    from qhft.rounds import searching  # it brings in Numba
+
+    # No time limit, so that the round is the same on every machine.
+    search = searching.Search(group, None, TUNING_NOISE, seed=0, most_exact_gates=0)
+    for _ in search.steps(1, name == "joint"):
+        pass
+    return search.best.plan
+
+
+def _planned(name: str) -> Callable[[StabilizerGroup], tuple[WrittenBlock, ...]]:
+    return lambda group: (WrittenBlock("", circuit_of(_plan(name, group))),)
+
+
+ROUNDS: dict[str, Callable[[StabilizerGroup], tuple[WrittenBlock, ...]]] = {
+    "joint": _planned("joint"),
+    "side-by-side": _planned("side-by-side"),
+    "steane-ec": steane_blocks,
+}
