@@ -9,14 +9,15 @@ import qhft
 
 def test_compare_with_no_arguments(cli, tmp_path):
     rows = {row["scheme"]: row for row in cli("compare --json --seed 1").json["schemes"]}
-    assert list(rows) == ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain"]
+    assert list(rows) == ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint"]
     assert [(rows[s]["measurements"], rows[s]["max_measurements"]) for s in ("cyclic", "shor")] == [(9, 17), (16, 40)]
-    assert [round(row["slope"]) for row in rows.values()] == [2, 2, 2, 2, 2, 2, 1]
-    assert len(qhft.read_counts(tmp_path / "qhft-results/counts.csv")) == 49
+    assert [round(row["slope"]) for row in rows.values()] == [2, 2, 2, 2, 2, 2, 1, 2]
+    assert len(qhft.read_counts(tmp_path / "qhft-results/counts.csv")) == 56
     assert (tmp_path / "qhft-results/failure-rates.png").stat().st_size > 10_000
     again = cli("compare").out
     assert "linear in p" in again
-    assert again.splitlines()[-1].startswith("For 1 cycle with lookup, adaptive fails least at p = 1e-05; in a running")
+    assert again.splitlines()[-1].startswith("For 1 cycle with lookup, adaptive ")
+    assert "; in a running memory, joint with" in again.splitlines()[-1]
     assert (rows["plain"]["depth"], rows["plain"]["qubits"]) == (96, 17)
     decoders = {point["p"]: point["decoder"] for point in rows["plain"]["memory"]}
     assert (decoders[1e-5], decoders[1e-3]) == ("window", "ml")
@@ -36,7 +37,7 @@ def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
 def test_compare_turns_to_cat_unless_flag_was_asked_for(cli):
     line = "compare --code gottesman:3 --p 1e-3 --shots 1e4 --json"
     result = cli(line)
-    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 5
+    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 5 + ["own"]
     assert "No valid one-flag gate order exists" in result.err
     assert cli(line, "--gadget", "flag").status == 2
 

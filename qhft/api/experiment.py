@@ -203,6 +203,10 @@ def _compiled(
 def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:
     if options.reuse:
         raise NotApplicable(f"Hadamard reuse is for sequences, and {scheme.name} is a circuit. Leave out --reuse.")
+    if options.gadget == "ideal" and not is_own_circuit(scheme):
+        raise NotApplicable(
+            f"`{scheme.name}` is made of two-qubit gates, so it has no `ideal` form. Leave that gadget out."
+        )
     if isinstance(scheme, Protocol) and (options.control or follow_up):
         raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
     if isinstance(scheme, Protocol):

@@ -107,7 +107,8 @@ def _row(row: "qhft.SchemeResult") -> list[object]:
 def _print(result: "qhft.Comparison") -> None:
     from qhft.sequences.verifying import gate_warning
 
-    print(display.heading(result.schemes[-1].points[0], ""))
+    points = [row.points[0] for row in reversed(result.schemes)]
+    print(display.heading(next((point for point in points if point.metadata["gadget"] != "own"), points[0]), ""))
     headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
     rows = list(map(_row, result.schemes))
     display.print_table(["scheme", *headings, "ancillas", "qubits", "depth", "slope"], rows)

@@ -49,7 +49,7 @@ def read(path: PathLike, text: str, known: StabilizerGroup | None) -> SequenceSc
         group = StabilizerGroup.from_operators(name, operator_file.read_paulis(content["code"], None))
         if known and not known.is_same(group):
             raise InputError(f"It is for another code than {known.name}. Leave the code out.")
-        group, rule = known or group, content.get("rule", "fixed")
+        group, rule = known or group, toml_file.text(content, "rule")
         check_choice("rule", rule, get_args(Rule))
         if rule == "halves" and group.z_count is None:
             raise InputError('The rule `halves` is for CSS codes. Use "fixed".')

@@ -33,7 +33,7 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _NOISE = ("noise", "input", "spam", "idle", "wait")
 _SETTINGS = ("code", "gadget", "control", *_NOISE, "decoder", "decoder_name", "cycles", "reuse", "tries", "engine")
 # These come with some schemes only, so their absence alone sets no curve apart.
-_OPTIONAL = ("control", "tries")
+_OPTIONAL = ("gadget", "control", "tries")
 _FORMATS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 
 
@@ -57,6 +57,11 @@ def _phrase(key: str, value: Any) -> str:
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
     setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in setups]
+    # A built-in round has no gadget to name.
+    setups = [
+        {key: value for key, value in s.items() if (key, value) != ("gadget", "own") or s["scheme"] not in LOOKS}
+        for s in setups
+    ]
     ours = [setup for setup in setups if setup["decoder"] != "pymatching"] or setups
     varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key not in _OPTIONAL}) > 1]
     shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
