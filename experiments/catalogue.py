@@ -1,7 +1,8 @@
 """Remakes the sequences and rounds that ship inside the package.
 
 python experiments/catalogue.py minimal    # qhft.search, a few minutes
-python experiments/catalogue.py rounds     # the search of qhft.design, about 10 minutes
+python experiments/catalogue.py several    # the same for two faults, about five minutes
+python experiments/catalogue.py rounds     # the search of qhft.design, about five minutes
 python experiments/catalogue.py tuned      # qhft.tune, about 45 minutes
 """
 
@@ -33,6 +34,16 @@ def minimal() -> dict[str, Any]:
         sequence = qhft.search(f"hamming:{r}", effort=12, time_limit=None).sequence
         print(f"r = {r}: {sequence.data_gates} data gates", flush=True)
         entries[f"hamming:{r}"] = measurements_of(sequence).rows
+    return entries
+
+
+def several() -> dict[str, Any]:
+    entries = {}
+    for code in ("colour:17", "colour:19", "bch:31", "thirteen-qubit", "surface:5"):
+        model = "gate" if code == "thirteen-qubit" else "split"
+        sequence = qhft.search(code, model=model, faults=2, seed=1, time_limit=None).sequence
+        print(f"{code}: {len(sequence)} measurements, {sequence.data_gates} data gates", flush=True)
+        entries[code] = measurements_of(sequence).rows
     return entries
 
 
@@ -69,7 +80,7 @@ def rounds() -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    for make, folder in ((minimal, "sequences"), (tuned, "sequences"), (rounds, "rounds")):
+    for make, folder in ((minimal, "sequences"), (several, "sequences"), (tuned, "sequences"), (rounds, "rounds")):
         if make.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in make().items()]
             (PACKAGE / folder / f"{make.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

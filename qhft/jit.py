@@ -98,6 +98,13 @@ def signed(word: int) -> int:
     return np.int64(word)  # type: ignore[return-value]
 
 
+@inlined
+def parity(word: int) -> int:
+    for shift in (32, 16, 8, 4, 2, 1):
+        word ^= word >> shift
+    return word & 1
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def call_address(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
     """Calls a C function of three words. Unlike a function argument, an address leaves the caller cacheable."""

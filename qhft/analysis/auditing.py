@@ -7,9 +7,14 @@ import numpy as np
 
 from qhft.analysis import places
 from qhft.analysis.confusion import Confusion, find_confusion
+from qhft.analysis.injecting import parts_run
 from qhft.api.experiment import Experiment, simulation_of
+from qhft.decoders.ideal import ideal_decoder
+from qhft.engines.simulation import Simulation
+from qhft.engines.tolerance import MOST_KEPT, Culprit
 from qhft.errors import check_count
-from qhft.faults.effects import KINDS
+from qhft.faults.effects import KINDS, LATE
+from qhft.protocols.circuit import Circuit
 
 
 class Offender(NamedTuple):
@@ -29,6 +34,11 @@ class Audit:
     A heavy fault leaves weight above 1, up to stabilizers, at the end of its cycle. A logical one fails the
     shot. `offenders` lists the logical ones first. For your own circuits, `in_words` gives the line and gate of
     each offender, and `confusion` says why the audit fails.
+
+    For several faults, the kind `sets` counts the sets of two or more, where faults of the same effect count as one.
+    A
+    fault or set is then heavy if it leaves more weight than it has faults besides input errors; X and Z count apart for
+    a CSS code.
     """
 
     faults: int
@@ -40,8 +50,33 @@ class Audit:
     confusion: Confusion | None = None
 
 
+def _told(simulation: Simulation, culprit: Culprit) -> tuple[str, str]:
+    """As `inject` reads it, and in words. Each fault is found by walking the path that those before it cause."""
+    protocol, found, words = simulation.protocol, list[tuple[int, str, Circuit, np.void]](), list[str]()
+
+    def texts(first_cycle: int) -> list[str]:
+        return [
+            places.write(first_cycle + cycle - 1, step, protocol, circuit, entry)
+            for cycle, step, circuit, entry in found
+        ]
+
+    for position in np.cumsum(culprit.gaps).astype(int).tolist():
+        for cycle, step, index, attempt in parts_run(simulation, texts(1), culprit.cycles):
+            effects, block = simulation.table.effects[index], protocol.blocks[index]
+            own = np.flatnonzero((effects.stage == LATE) == (attempt is None))
+            if position < len(own):
+                entry = places.plainest(effects, own[position])
+                found.append((cycle, step + f".try{attempt}" * ((attempt or 1) > 1), block.circuit, entry))
+                words += [] if protocol.rounds else [places.in_words(protocol, block, entry)]
+                break
+            position -= len(own)
+    return " ".join(texts(simulation.cycles - culprit.cycles + 1)), "; then ".join(words)
+
+
 def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     """Tries each Pauli of each noise channel, in each cycle, and every input error whatever the noise.
+
+    In an experiment for several faults it also tries every set of up to so many, and lists up to 20 that offend.
 
     >>> audit(Experiment("minimal", code="steane", noise="depolarizing")).heavy
     0
@@ -52,6 +87,8 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     check_count("The number of offenders", max_offenders, 0, 10**9)
     protocol, table, lone, cycles = simulation.protocol, simulation.table, simulation.singles, simulation.cycles
     heavy = lone.failed[0] | ~np.isin(lone.syndromes[0], [0, *protocol.group.syndromes])
+    if simulation.faults > 1:
+        heavy = lone.failed[0] | (ideal_decoder(protocol.group).larger_weights(lone.syndromes[0]) > 1)
     failures = (lone.repeats @ lone.failed).astype(int)
     # The earliest cycle in which the fault fails the shot; the last row stands for the first cycles.
     row = len(lone.failed) - 1 - lone.failed[::-1].argmax(axis=0)
@@ -82,6 +119,14 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
         for i, kind in enumerate(KINDS)
     }
     total, heavy_total, logical_total = counts.sum(axis=1).tolist()
+    if simulation.faults > 1:
+        sets = simulation.tolerance
+        by_kind["sets"] = {"faults": sets.sets, "heavy": sets.heavy, "logical": sets.logical}
+        total, heavy_total, logical_total = total + sets.sets, heavy_total + sets.heavy, logical_total + sets.logical
+        for culprit in sorted(sets.culprits, key=lambda culprit: not culprit.fails)[: min(max_offenders, MOST_KEPT)]:
+            text, words = _told(simulation, culprit)
+            listed[culprit.fails].append(Offender(text, "sets", 1, True, culprit.fails))
+            in_words |= {} if protocol.rounds else {text: words}
     offenders = (listed[True] + listed[False])[:max_offenders]
     in_words = {offender.fault: in_words[offender.fault] for offender in offenders if in_words}
     confusion = None if protocol.rounds else find_confusion(simulation)

@@ -1,11 +1,13 @@
 """The exact terms in p and p^2 of a failure rate, by enumerating single faults and pairs."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from qhft.engines import singles
-from qhft.engines.shots import Shot, pairs_after
+from qhft.engines.sets import all_sets
+from qhft.engines.shots import Shot
 from qhft.engines.simulation import Simulation
 from qhft.faults.fault_table import FaultTable
 from qhft.protocols.channels import poisson_curvatures
@@ -51,8 +53,10 @@ def pairs_from_first_cycle(simulation: Simulation, cycles: int) -> float:
 def failing_weight(table: FaultTable, shot: Shot) -> tuple[float, bool]:
     """That of the pairs which fail the shot; and whether all pairs leave it clean."""
     total, are_clean = 0.0, True
-    for firsts, (ends, _) in pairs_after(shot, np.flatnonzero(table.weights[: table.quiet_count])):
-        weights = table.weights[firsts] * table.weights[ends["last_effect"]]
+    for _, effects, (ends, _, _) in islice(
+        all_sets(shot, np.flatnonzero(table.weights[: table.quiet_count]), 2), 1, None
+    ):
+        weights = table.weights[effects[:, 0]] * table.weights[effects[:, 1]]
         total, are_clean = (
             total + float(weights[ends["failed"]].sum()),
             are_clean and not weights[~ends["is_clean"]].any(),

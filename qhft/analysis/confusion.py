@@ -44,9 +44,7 @@ def _named(table: FaultTable, effect: int) -> tuple[str, str]:
     for index in table.protocol.quiet_path:
         own, block = table.effects[index], table.protocol.blocks[index]
         if effect < len(own):
-            entries = own.faults[own.effect_of == effect]
-            # A gate's own fault says more than a resting qubit's, and one on a single qubit more than one on two.
-            entry = entries[np.lexsort((entries["pauli"] * entries["pauli2"] > 0, entries["kind"]))[0]]
+            entry = places.plainest(own, effect)
             return places.write(1, block.name, table.protocol, block.circuit, entry), places.in_words(
                 table.protocol, block, entry
             )

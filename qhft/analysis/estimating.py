@@ -60,6 +60,9 @@ class Estimate:
     In a steady estimate all rates and terms are those of a cycle, and `mean_depths` has the mean time steps of a cycle
     at each p. Its `resting_pseudo_threshold` is against unencoded qubits that rest through those steps. Its `linear`
     and `quadratic` are None where an error can wait for the next fault, which then adds to them.
+
+    Where an experiment is for several faults and no two fail a shot, `cubic` is the coefficient of p^3. Triples are too
+    many to enumerate, so it is sampled, and `cubic_low` and `cubic_high` are its 95% interval.
     """
 
     rates: list[EstimatedRate]
@@ -69,6 +72,9 @@ class Estimate:
     limit: float | None = None
     mean_depths: list[float] | None = None
     resting_pseudo_threshold: float | None = None
+    cubic: float | None = None
+    cubic_low: float | None = None
+    cubic_high: float | None = None
 
 
 def largest_p(simulation: Simulation) -> float:
@@ -168,12 +174,26 @@ def estimate(
     if not 1e-4 <= precision <= 1:
         raise InputError(f"The precision is {precision}. Give a relative error from 0.0001 to 1.")
     rng = np.random.Generator(np.random.SFC64(seed))
-    found = (
-        steady_estimate(simulation.endless(), ps, precision, rng)
-        if steady
-        else shot_estimate(simulation, ps, precision, rng)
-    )
+    simulation = simulation.endless() if steady else simulation
+    found = (steady_estimate if steady else shot_estimate)(simulation, ps, precision, rng)
+    if simulation.tolerates_two and simulation.quiet_weight:
+        cubic, low, high = _cubic(simulation, precision, rng)
+        found = replace(found, cubic=cubic, cubic_low=low, cubic_high=high)
     return replace(found, limit=decoding_limit(simulation.table))
+
+
+def _cubic(simulation: Simulation, precision: float, rng: np.random.Generator) -> tuple[float, float, float]:
+    """From the rate at a p so low that a fourth fault is out of the question."""
+    p = 1e-7 / (simulation.cycles * simulation.table.longest_weight)
+    if simulation.is_steady:
+        rate, low, high, _ = steady_rates.steady_rate(simulation, p, precision, rng)
+        return rate / p**3, low / p**3, high / p**3
+    sampler = simulation.fast_sampler(simulation.task(p))
+    runs, totals = steady_rates.run_until_precise(sampler, precision, steady_rates.BUDGET, rng)
+    cubic, low, high = (
+        sampler.share * float(share) / p**3 for share in (totals[0] / runs, *rates.interval(totals[0], runs))
+    )
+    return cubic, low, high
 
 
 def steady_estimate(simulation: Simulation, ps: list[float], precision: float, rng: np.random.Generator) -> Estimate:
@@ -196,7 +216,9 @@ def shot_estimate(simulation: Simulation, ps: list[float], precision: float, rng
 
     lone, quadratic = coefficients.linear_terms(simulation), None
     exact = [0.0, lone.weight / length]
-    if coefficients.pairs_are_affordable(simulation):
+    if simulation.tolerates_two:
+        quadratic, exact = 0.0, [0.0, 0.0, 0.0]
+    elif coefficients.pairs_are_affordable(simulation):
         pairs = coefficients.failing_pairs(simulation)
         quadratic = pairs + lone.curvature - lone.exposure
         exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import stim
 
 from qhft.analysis import places
@@ -11,9 +12,11 @@ from qhft.api.experiment import Experiment, simulation_of
 from qhft.api.exporting import timeline
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
+from qhft.decoders.compiled import Memory
 from qhft.decoders.decoder import BLANK
 from qhft.decoders.ideal import IdealDecoder
 from qhft.engines import reference
+from qhft.engines.simulation import Simulation
 from qhft.errors import InputError
 from qhft.protocols.circuit import Circuit
 from qhft.protocols.protocol import Protocol
@@ -28,6 +31,8 @@ class Trace:
     Each of `cycles` has `outcomes` (a string for each round), `flags` and `rejections` (the measurements at
     which a flag was raised or a cat prepared again), `branch`, `correction` and `residual`. Residuals are
     up to stabilizers. For your own circuits, flags and rejections are named by block, and there is the `record` too.
+    The residual is `heavy` if its weight is above 1. In an experiment for several faults, it is if its weight is above
+    the number of faults other than input errors, where X and Z count apart for a CSS code.
     `circuit` is what ran, with each fault as an error of probability 1.
     """
 
@@ -38,6 +43,7 @@ class Trace:
     logical: bool
     circuit: stim.Circuit = field(repr=False)
     closing_correction: str | None = None  # of a decoder that waits, after the closing perfect round
+    _allowed: int = field(default=1, repr=False)
 
     def __str__(self) -> str:
         lines = [f"faults: {', '.join(self.faults) or 'none'}"]
@@ -50,7 +56,10 @@ class Trace:
         lines += [f"after the closing round\n  correction: {self.closing_correction}"] * bool(self.closing_correction)
         verdict = "a LOGICAL error: the shot fails" if self.logical else "no logical error"
         return "\n".join(
-            [*lines, f"left: {self.residual}, {'heavy' if self.heavy else 'of weight at most 1'}; {verdict}"]
+            [
+                *lines,
+                f"left: {self.residual}, {'heavy' if self.heavy else f'of weight at most {self._allowed}'}; {verdict}",
+            ]
         )
 
     def to_svg(self) -> str:
@@ -66,12 +75,14 @@ class _Cycle:
         self.steps: dict[int, str] = {}  # the name of each block that has begun
         self.rejections: list[int | str] = []
         self.circuit = stim.Circuit()
+        self.parts: list[tuple[int, int | None]] = []  # each block that has run, with the try of its preparation
 
     def run(self, index: int, attempt: int | None, frames: Array, _: Array) -> tuple[Array, Array]:
         block = self.protocol.blocks[index]
         if index not in self.steps:
             self.steps[index] = self.names.next(block)
         name, strikes = self.steps[index], []
+        self.parts.append((index, attempt))
         if attempt and attempt > 1:
             self.rejections.append(int(name[1:]) if self.protocol.rounds else name)
         for fault in [fault for fault in self.waiting if fault.step == name]:
@@ -82,6 +93,14 @@ class _Cycle:
         part = stim.Circuit("\n".join(_struck(block.circuit, attempt is not None, strikes)))
         self.circuit += part
         return reference.propagate(part, frames, block.circuit.width, 0)
+
+
+class _Ran(NamedTuple):
+    cycle: _Cycle
+    record: int
+    correction: int
+    error: int  # after it
+    memory: Memory
 
 
 def _struck(circuit: Circuit, is_early: bool, strikes: list[places.Strike]) -> Iterator[str]:
@@ -129,7 +148,7 @@ def _own_story(protocol: Protocol, record: int) -> dict[str, Any]:
     }
 
 
-def _story(protocol: Protocol, record: int) -> dict[str, Any]:
+def _story(protocol: Protocol, record: int, faults: int) -> dict[str, Any]:
     """For a built-in scheme it goes round by round, and counts measurements."""
     if not protocol.rounds:
         return _own_story(protocol, record)
@@ -144,7 +163,32 @@ def _story(protocol: Protocol, record: int) -> dict[str, Any]:
         elif branch:
             flags += [done] * (branch.cause == "flag")
             text = f"{'flag raised' if flags else 'outcome 1'} at measurement {done}, then all generators once"
+    if faults > 1 and text != "none":
+        text = f"{'a flag was raised' if flags else 'rounds differed'}, and {len(outcomes)} rounds were run"
     return {"outcomes": outcomes, "flags": flags, "branch": text}
+
+
+def _run_cycles(simulation: Simulation, faults: list[places.Fault], cycles: int) -> Iterator[_Ran]:
+    protocol, n, error, memory = simulation.protocol, simulation.protocol.group.n, 0, BLANK
+    for number in range(1, cycles + 1):
+        cycle = _Cycle(protocol, [fault for fault in faults if fault.cycle == number])
+        frames = gf2.to_matrix([error], 2 * n).reshape(2, n, 1).astype(bool)
+        [record] = reference.as_records(*reference.run_cycle(protocol, frames, cycle.run))
+        if cycle.waiting:
+            raise InputError(
+                f"{cycle.waiting[0].text} is never reached: this cycle ends after {[*cycle.steps.values()][-1]}, "
+                f"with {len(cycle.rejections)} preparations run again. Move the fault; see --list."
+            )
+        correction, memory = simulation.decoder.correct(record, memory)
+        error = gf2.from_matrix(frames.reshape(1, -1))[0] ^ correction
+        yield _Ran(cycle, record.bits, correction, error, memory)
+
+
+def parts_run(simulation: Simulation, faults: list[str], cycles: int) -> Iterator[tuple[int, str, int, int | None]]:
+    """With these faults, all that runs: the cycle, the name of the step, the block, and the try of a preparation."""
+    parsed = [places.parse(text, simulation.protocol) for text in faults]
+    for number, (cycle, *_) in enumerate(_run_cycles(simulation, parsed, cycles), 1):
+        yield from ((number, cycle.steps[index], index, attempt) for index, attempt in cycle.parts)
 
 
 def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
@@ -158,33 +202,30 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
     if simulation.cycles > MAX_CYCLES:
         raise InputError(f"A trace is limited to {MAX_CYCLES:,} cycles. Use fewer.")
     protocol = simulation.protocol
-    parsed = [places.parse(text, protocol) for text in ([faults] if isinstance(faults, str) else faults)]
+    # An audit lists a set of faults as one text.
+    texts = (
+        text.split() if text.count(":") > 1 else [text] for text in ([faults] if isinstance(faults, str) else faults)
+    )
+    parsed = [places.parse(text, protocol) for several in texts for text in several]
     if late := [fault for fault in parsed if fault.cycle > simulation.cycles]:
         raise InputError(f"{late[0].text} is after the last cycle. Add --cycles {late[0].cycle}.")
     decoder, group, n = simulation.decoder, protocol.group, protocol.group.n
     ideal = decoder.lookup.ideal
     error, memory, stories, circuit = 0, BLANK, [], stim.Circuit()
-    for number in range(1, simulation.cycles + 1):
-        cycle = _Cycle(protocol, [fault for fault in parsed if fault.cycle == number])
-        frames = gf2.to_matrix([error], 2 * n).reshape(2, n, 1).astype(bool)
-        [record] = reference.as_records(*reference.run_cycle(protocol, frames, cycle.run))
-        if cycle.waiting:
-            raise InputError(
-                f"{cycle.waiting[0].text} is never reached: this cycle ends after {[*cycle.steps.values()][-1]}, "
-                f"with {len(cycle.rejections)} preparations run again. Move the fault; see --list."
-            )
-        correction, memory = decoder.correct(record, memory)
-        error = gf2.from_matrix(frames.reshape(1, -1))[0] ^ correction
+    for cycle, record, correction, error, memory in _run_cycles(simulation, parsed, simulation.cycles):  # noqa: B007
         names = {
             key: pauli.name(_lightest(ideal, e), n) for key, e in (("correction", correction), ("residual", error))
         }
-        stories.append(_story(protocol, record.bits) | {"rejections": cycle.rejections} | names)
+        stories.append(_story(protocol, record, simulation.faults) | {"rejections": cycle.rejections} | names)
         circuit += cycle.circuit
     closing = decoder.close(group.signature(error) % 2**group.m, memory)
     error, waited = error ^ closing, pauli.name(_lightest(ideal, closing), n) if decoder.patience else None
     signature = group.signature(error)
     logical = signature != group.signature(ideal.correction(signature % 2**group.m))
-    heavy = signature not in (0, *group.signatures)
+    heavy, allowed = signature not in (0, *group.signatures), 1
+    if simulation.faults > 1:
+        allowed = sum(fault.step != protocol.blocks[0].name for fault in parsed)
+        heavy = logical or bool(ideal.larger_weights(np.array(signature % 2**group.m)) > allowed)
     return Trace(
         [fault.text for fault in parsed],
         stories,
@@ -193,6 +234,7 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
         logical,
         circuit,
         waited,
+        allowed,
     )
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from qhft.codes import pauli
 from qhft.errors import InputError, suggestion
-from qhft.faults.effects import FLIPPED, KINDS
+from qhft.faults.effects import FLIPPED, KINDS, Effects
 from qhft.protocols.circuit import Circuit, Gate
 from qhft.protocols.protocol import Block, Protocol
 
 _NUMBER = r"[1-9][0-9]{0,8}"
-_WHAT = re.compile(r"flip(-(a|f|v|c[0-9]+))?|[xyz](a|d|f|v|[cq]?[0-9]+)(\*[xyz](a|d|f|v|[cq]?[0-9]+))*")
+_WHAT = re.compile(r"flip(-(a|f|v|[cfv][0-9]+))?|[xyz](a|d|f|v|[cfqv]?[0-9]+)(\*[xyz](a|d|f|v|[cfqv]?[0-9]+))*")
 
 
 class Fault(NamedTuple):
@@ -122,6 +122,14 @@ def resolve(fault: Fault, protocol: Protocol, block: Block) -> Strike:
         )
     is_early = bool(circuit.preparation) and gates <= circuit.gates_before(circuit.preparation)
     return Strike(is_early, gates, [(letter, qubits[name]) for letter, name in factors])
+
+
+def plainest(effects: Effects, effect: int) -> np.void:
+    """Of the faults with this effect: a gate's own says more than a resting qubit's, and one on one qubit more
+    than on two."""
+    entries = effects.faults[effects.effect_of == effect]
+    entry: np.void = entries[np.lexsort((entries["pauli"] * entries["pauli2"] > 0, entries["kind"]))[0]]
+    return entry
 
 
 def _factors(entry: np.void) -> list[tuple[str, int]]:

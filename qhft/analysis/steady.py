@@ -4,19 +4,22 @@ The chance that a clean cycle starts an eventful excursion is known exactly, so 
 them fail whatever p is, and so a few hundred thousand give the rate to a percent.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from qhft.analysis import coefficients
+from qhft.codes.gf2 import Array
 from qhft.engines import rates
+from qhft.engines.fast import FastSampler
 from qhft.engines.shots import NO_FLIPS, replay
 from qhft.engines.simulation import Simulation
 from qhft.protocols.noise import resting_weight
 
 # Excursions at one p, which is some seconds of work. Each counts once more for every fault of a cycle.
-_BUDGET = 3 * 10**7
+BUDGET = 3 * 10**7
 # An excursion of two faults that is still open after so many cycles is waiting for a third.
 _HORIZON = 12
 # With more faults a cycle than this, a memory has saturated.
@@ -32,15 +35,22 @@ class SteadyRate(NamedTuple):
     mean_depth: float
 
 
+def run_until_precise(
+    sampler: FastSampler, precision: float, budget: float, rng: np.random.Generator
+) -> tuple[int, Array]:
+    """The number of eventful shots that were run, and their `Totals`."""
+    runs, totals, wanted = 0, np.zeros(3), 4 / precision**2
+    while totals[0] < wanted * (1 - totals[0] / (runs + 1)) + 4 / precision and runs < budget:
+        more = int(min(max(1000, runs * (wanted / (totals[0] + 1) - 1)), 4 * runs + 1000, 2**20))
+        runs, totals = runs + more, totals + sampler.run(more, rng, NO_FLIPS)
+    return runs, totals
+
+
 def steady_rate(simulation: Simulation, p: float, precision: float, rng: np.random.Generator) -> SteadyRate:
     sampler = simulation.fast_sampler(simulation.task(p))
     if not sampler.eventful:
         return SteadyRate(0.0, 0.0, 0.0, sampler.harmless_steps / sampler.harmless_cycles)
-    runs, totals, wanted = 0, np.zeros(3), 4 / precision**2
-    budget = _BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2
-    while totals[0] < wanted * (1 - totals[0] / (runs + 1)) + 4 / precision and runs < budget:
-        more = int(min(max(1000, runs * (wanted / (totals[0] + 1) - 1)), 4 * runs + 1000, 2**20))
-        runs, totals = runs + more, totals + sampler.run(more, rng, NO_FLIPS)
+    runs, totals = run_until_precise(sampler, precision, BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2, rng)
     failures, cycles, steps = totals.tolist()
     # All these are for one cycle that starts clean.
     cycles, steps = (
@@ -57,6 +67,8 @@ def leading_terms(simulation: Simulation) -> tuple[float | None, float | None]:
 
     They do not if those can leave an error that waits for the next fault, since that one comes sooner or later.
     """
+    if simulation.tolerates_two:
+        return 0.0, 0.0
     table, shot = simulation.table, simulation.folded_shot._replace(cycles=_HORIZON, is_one_excursion=True)
     ends, weights = replay(shot, np.arange(table.quiet_count)[:, None] + 0.5).ends, table.weights[: table.quiet_count]
     linear = float(weights @ ends["failed"])
@@ -86,7 +98,8 @@ def pseudo_thresholds(
 def _crossing(
     simulation: Simulation, unencoded: Callable[[float, float], float], precision: float, rng: np.random.Generator
 ) -> float | None:
-    """The rate grows about as p^2 and the unencoded one as p, so scaling p by their ratio closes in on the crossing."""
+    """The rate grows about as p^2 or p^3 and the unencoded one as p, so their ratio says how far off the
+    crossing is."""
     weight = simulation.quiet_weight
     if not weight or not unencoded(1e-9, 1.0):
         return None
@@ -96,9 +109,10 @@ def _crossing(
             return None
         found = steady_rate(simulation, p, aim, rng)
         ratio = unencoded(p, found.mean_depth) / max(found.rate, 1e-300)
+        step = math.sqrt(ratio) if simulation.tolerates_two else ratio
         if abs(ratio - 1) < 1.5 * aim:
             if aim <= max(precision, 0.01):
-                return p * ratio
+                return p * step
             aim = max(precision, 0.01)
-        p *= min(ratio, 10.0)
+        p *= min(step, 10.0)
     return None

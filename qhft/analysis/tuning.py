@@ -11,6 +11,7 @@ from qhft.api.experiment import Experiment, simulation_of, varied
 from qhft.api.scheme import Scheme, scheme_from
 from qhft.errors import InputError, check_count, check_seed
 from qhft.protocols import orders
+from qhft.protocols.flags import flag_count
 from qhft.sequences import searching
 from qhft.sequences.schemes import Order, SequenceScheme
 
@@ -59,6 +60,8 @@ def _cost(experiment: Experiment) -> tuple[float, float]:
 def _pinned(experiment: Experiment) -> SequenceScheme:
     """The scheme with every choice written out."""
     built_in = simulation_of(experiment).built_in
+    if experiment.faults > 1:
+        raise InputError("`tune` lowers the term in p^2, so it is for one fault. Leave out --faults.")
     if built_in is None:
         raise InputError(
             "`tune` is for a sequence under its own control. Give it one, or use `qhft design` for a round."
@@ -66,7 +69,7 @@ def _pinned(experiment: Experiment) -> SequenceScheme:
     scheme, (_, steps, follow_up) = built_in
     return replace(
         scheme,
-        orders=dict(enumerate(step.order for step in steps if step.row)),
+        orders={i: step.order for i, step in enumerate(s for s in steps if s.row) if not flag_count(step.order)},
         follow_up=tuple(step.row for step in follow_up),
         follow_up_orders=dict(enumerate(step.order for step in follow_up)),
     )
@@ -92,7 +95,7 @@ def _other_operators(experiment: Experiment, rng: random.Random) -> SequenceSche
         rows = searching.wander(sequence, np.random.default_rng(rng.getrandbits(64)))
     else:
         return _other_order(experiment, rng)
-    known = {row: scheme.orders[i] for i, row in enumerate(sequence.rows)}
+    known = {row: scheme.orders[i] for i, row in enumerate(sequence.rows) if i in scheme.orders}
     kept = {i: known[row] for i, row in enumerate(rows) if row in known}
     return replace(scheme, sequence=replace(sequence, rows=rows), orders=kept)
 
@@ -111,6 +114,8 @@ def _other_order(experiment: Experiment, rng: random.Random) -> SequenceScheme:
         i = rng.randrange(len(scheme.follow_up))
         return replace(scheme, follow_up_orders=scheme.follow_up_orders | {i: _nearby(scheme.follow_up_orders[i], rng)})
     i = rng.randrange(len(scheme.sequence))
+    if i not in scheme.orders:  # it needs several flags
+        return scheme
     group, row, order = scheme.group, scheme.sequence.rows[i], _nearby(scheme.orders[i], rng)
     if experiment.gadget == "flag" and not orders.is_valid(group, row, order):
         order = orders.find_order(group, row, 1 + rng.getrandbits(32))

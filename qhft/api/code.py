@@ -7,6 +7,7 @@ import stim
 from numpy.typing import ArrayLike
 
 from qhft.codes import pauli
+from qhft.codes.distance import distance
 from qhft.codes.gf2 import Array
 from qhft.codes.named import named_code
 from qhft.codes.stabilizer_group import StabilizerGroup
@@ -57,13 +58,23 @@ class Code:
         return [pauli.to_stim(operator, self.n) for operator in self._group.logicals]
 
     @property
+    def distance(self) -> int | None:
+        """None if the operators that would have to be tried are too many."""
+        return distance(self._group).exact
+
+    @property
+    def least_logical(self) -> str | None:
+        """A logical operator of that weight, such as "X1*X2*X3", with qubits from 1."""
+        return distance(self._group).operator
+
+    @property
     def A(self) -> Array:
         """The syndromes of X1, Z1, Y1, X2, ..., one column each."""
         return self._group.outcome_matrix(self._group.generator_rows)
 
     @classmethod
     def from_name(cls, name: str) -> "Code":
-        """`hamming:R`, `gottesman:J`, `steane` or `five-qubit`."""
+        """One of those in docs/concepts.md, such as `hamming:4`, `steane` or `colour:17`."""
         return code_from(named_code(name))
 
     @classmethod

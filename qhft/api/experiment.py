@@ -1,5 +1,6 @@
 """An experiment: everything that decides a failure rate, except p."""
 
+import math
 import os
 from typing import Any
 
@@ -9,20 +10,24 @@ from qhft.api.code import CodeLike, code_from, optional_group
 from qhft.api.protocol import CircuitLike, written_round
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.sequence import Sequence
+from qhft.codes.distance import check_fault_count, check_faults
+from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.function import DecoderFunction
 from qhft.decoders.ideal import check_size
+from qhft.engines.sets import check_count_of_sets
 from qhft.engines.simulation import DECODERS, MAX_CYCLES, BuiltIn, Simulation
 from qhft.engines.surface import SurfaceCodes
 from qhft.errors import InputError, NotApplicable, check_choice, check_count, note
 from qhft.files import PathLike
 from qhft.protocols import noise as noises
 from qhft.protocols import written
-from qhft.protocols.assembling import assemble, summary
-from qhft.protocols.compiling import compile_scheme
+from qhft.protocols.assembling import summary
+from qhft.protocols.compiling import compile_for_several, compile_scheme
 from qhft.protocols.gadgets import GADGETS
 from qhft.protocols.noise import DEFAULT_NOISE, WRITTEN, Noise
 from qhft.protocols.protocol import MAX_TRIES, Protocol
-from qhft.protocols.written import WrittenBlock, WrittenCircuit
+from qhft.protocols.repeating import quiet_rounds
+from qhft.protocols.written import WrittenCircuit
 from qhft.readers import decoder_file, operator_file
 from qhft.readers.scheme_file import AnyScheme, is_own_circuit
 from qhft.rounds.schemes import Round
@@ -32,6 +37,8 @@ from qhft.writers import stim_text
 DecoderLike = str | PathLike | DecoderFunction
 # Gates on the data in one pass, times qubits: `minimal` at r = 10 has a quarter of this.
 MAX_VOLUME = 2**26
+# With several faults, the flips of all logical operators have to fit in one word.
+_MOST_LOGICALS = 32
 
 
 class Experiment:
@@ -45,6 +52,8 @@ class Experiment:
 
     `decoder` is `lookup`, `ml`, `window`, a CSV file, or a function. That gets the record of a cycle, such as
     `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record.
+
+    `faults` is how many to tolerate. It sets the rounds, the gadgets, the decoder and what `audit` tries.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
     118
@@ -63,14 +72,16 @@ class Experiment:
         tries: int = 3,
         control: str | None = None,
         follow_up: CircuitLike | None = None,
+        faults: int = 1,
     ) -> None:
         check_options(gadget, noise, decoder, cycles, tries, control)
+        check_fault_count(faults)
         # Before `minimal` starts a search for a code that would be refused anyway.
         if known := optional_group(code):
             check_size(known)
-        resolved = resolve(scheme, None if known is None else code_from(known))
+        resolved = resolve(scheme, None if known is None else code_from(known), faults=faults)
         self.noise = noises.as_noise(noise, has_own_circuit=is_own_circuit(resolved))
-        self.gadget, self.decoder, self.control = gadget, decoder, control
+        self.gadget, self.decoder, self.control, self.faults = gadget, decoder, control, int(faults)
         self.cycles, self.reuse, self.tries = int(cycles), bool(reuse), int(tries)
         self._given = resolved, None if follow_up is None else written_round(follow_up, "follow-up")[1]
         self._simulation = _simulation(self, *self._given)
@@ -180,6 +191,18 @@ def check_gadget_fits(gadget: str, noise: Noise) -> None:
         raise NotApplicable(f"Phenomenological noise does not fit the gadget `{gadget}`. Add --gadget ideal.")
 
 
+def _check_several(options: Experiment, group: StabilizerGroup, data_gates: int) -> None:
+    """Before any search for gadgets, and so by a low guess at the number of faults."""
+    check_faults(group, options.faults)
+    if options.reuse or options.decoder == "ml":
+        what = ("Hadamard reuse", "Leave out --reuse") if options.reuse else ("`ml`", "Use `lookup` or `window`")
+        raise NotApplicable("{} is for one fault. {}.".format(*what))
+    if group.n - group.m > _MOST_LOGICALS:
+        raise NotApplicable(f"Several faults are limited to {_MOST_LOGICALS} logical qubits. Use a smaller code.")
+    effects = data_gates * (3 if options.gadget == "ideal" else 10)
+    check_count_of_sets(effects**options.faults / math.factorial(options.faults), options.faults)
+
+
 def _compiled(
     options: Experiment, scheme: SequenceScheme, follow_up: WrittenCircuit | None
 ) -> tuple[Protocol, BuiltIn | None]:
@@ -187,17 +210,23 @@ def _compiled(
     check_gadget_fits(options.gadget, options.noise)
     if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
         raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
-    compiled = compile_scheme(
-        scheme, options.gadget, reuse=options.reuse, tries=options.tries, can_wait=options.decoder == "window"
-    )
-    if options.control is None and follow_up is None:
+    is_controlled, can_wait = bool(options.control or follow_up), options.decoder == "window"
+    if options.faults == 1:
+        check_faults(scheme.group, 1)
+        compiled = compile_scheme(scheme, options.gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
+    else:
+        _check_several(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, options.faults))
+        compiled = compile_for_several(
+            scheme, options.gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=options.faults
+        )
+    if not is_controlled:
         return compiled.protocol, BuiltIn(scheme, compiled)
     if scheme.branches:
         raise NotApplicable(f"`{scheme.name}` has its own control. For its round under another, use --scheme plain.")
     blocks = list(map(written.rewritten, compiled.protocol.quiet_blocks[1:]))
-    second = follow_up and [WrittenBlock("", follow_up)]
-    cycle = written.controlled(blocks, options.control or "adaptive", second)
-    return assemble(scheme.name, cycle, scheme.group, range(scheme.group.n)), None
+    return Round(scheme.name, tuple(blocks), scheme.group, True).controlled(
+        options.control or "adaptive", follow_up, options.faults
+    ), None
 
 
 def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:
@@ -212,8 +241,12 @@ def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircui
     if isinstance(scheme, Protocol):
         protocol = scheme
     else:
-        protocol = scheme.with_tries(options.tries).controlled(options.control or "adaptive", follow_up)
+        protocol = scheme.with_tries(options.tries).controlled(options.control or "adaptive", follow_up, options.faults)
     check_size(protocol.group)
+    if options.faults == 1:
+        check_faults(protocol.group, 1)
+    else:
+        _check_several(options, protocol.group, protocol.resources()["two_qubit_gates"] // 2)
     model = options.noise.model
     if model == "phenomenological" and any(gate.pairs for block in protocol.blocks for gate in block.circuit.gates):
         raise NotApplicable(
@@ -241,6 +274,7 @@ def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircui
         labels |= {"tries": options.tries} if isinstance(scheme, Round) and scheme.retries else {}
     if not built_in and not isinstance(scheme, Protocol):
         labels["control"] = options.control or "adaptive"
+    labels |= {"faults": options.faults} if options.faults > 1 else {}
     decoder: Any = options.decoder
     # A user's text stays out of `decoder`, which is a plain cell of the counts file.
     if callable(decoder):
@@ -248,4 +282,4 @@ def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircui
     elif is_table(decoder):
         labels |= {"decoder": "table", "decoder_name": operator_file.label(decoder)}
         decoder = decoder_file.read(decoder, protocol)
-    return Simulation(protocol, options.noise, decoder, options.cycles, labels, built_in)
+    return Simulation(protocol, options.noise, decoder, options.cycles, labels, built_in, faults=options.faults)

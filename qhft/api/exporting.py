@@ -8,7 +8,7 @@ import stim
 from qhft.api.experiment import Experiment, simulation_of
 from qhft.decoders.decoder import BLANK, Decoder
 from qhft.decoders.lookup import Lookup
-from qhft.engines.shots import pairs_after
+from qhft.engines.sets import all_sets
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, check_choice
 from qhft.faults.lone import lone_faults
@@ -73,8 +73,8 @@ def _whole_records(simulation: Simulation) -> dict[int, int]:
         # Learned entries hold only their keys. A decoder that lists nothing is asked about every record of two faults.
         asked: set[int] = set()
         listener = Decoder(Lookup(protocol, {}, function=lambda record: asked.add(record) or 0))  # type: ignore[func-returns-value]
-        for _ in pairs_after(
-            simulation.unit_shot._replace(tables=listener.tables), np.arange(simulation.table.quiet_count)
+        for _ in all_sets(
+            simulation.unit_shot._replace(tables=listener.tables), np.arange(simulation.table.quiet_count), 2
         ):
             pass
         is_learned = np.isin(decoder.keys.of(asked), decoder.learned[0].keys)

@@ -55,11 +55,11 @@ def scheme_from(scheme: SequenceScheme) -> Scheme:
     return Scheme(sequence_from(scheme.sequence), scheme)
 
 
-def resolve(scheme: SchemeLike, code: CodeLike | None, first_qubit: int | None = None) -> AnyScheme:
+def resolve(scheme: SchemeLike, code: CodeLike | None, first_qubit: int | None = None, faults: int = 1) -> AnyScheme:
     """A scheme that brings its own code has to agree with any that is given."""
     known = optional_group(code, first_qubit)
     if isinstance(scheme, str | os.PathLike):
-        return scheme_file.find(scheme, known, first_qubit)
+        return scheme_file.find(scheme, known, first_qubit, faults)
     if isinstance(scheme, stim.Circuit):
         return Round.of(*written_round(scheme), known)
     if isinstance(scheme, Design):

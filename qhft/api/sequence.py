@@ -65,9 +65,9 @@ class Sequence:
         files.write_output(path, sequence_file.dumps(measurements_of(self)))
 
     @classmethod
-    def from_scheme(cls, name: str, *, code: CodeLike) -> "Sequence":
+    def from_scheme(cls, name: str, *, code: CodeLike, faults: int = 1) -> "Sequence":
         """The sequence of `cyclic`, `minimal`, `css`, `plain` or `minimal-tuned`."""
-        return sequence_from(scheme_file.as_one_sequence(scheme_file.find(name, optional_group(code), None)))
+        return sequence_from(scheme_file.as_one_sequence(scheme_file.find(name, optional_group(code), None, faults)))
 
     @classmethod
     def from_file(cls, path: PathLike, *, code: CodeLike | None = None, first_qubit: int | None = None) -> "Sequence":

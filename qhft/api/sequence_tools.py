@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from qhft.api.code import CodeLike, group_of
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.sequence import Sequence, measurements_of, sequence_from
+from qhft.codes.distance import check_faults
 from qhft.readers.scheme_file import as_one_sequence
 from qhft.sequences import bound, searching
-from qhft.sequences.verifying import Verdict, judge
+from qhft.sequences.verifying import Verdict, check_model, judge
 from qhft.sequences.witness import Witness
 
 
-def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper") -> Verdict:
-    """Checks a `Sequence`, a scheme's name or a file under `paper`, `strong` or `gate`.
+def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "paper", faults: int = 1) -> Verdict:
+    """Checks a `Sequence`, a scheme's name or a file under `paper`, `strong`, `gate` or `split`, for so many `faults`.
 
     >>> verify("cyclic", code="hamming:4").ok
     True
@@ -21,7 +22,10 @@ def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "
     >>> verdict.collisions, verdict.witness.fault, verdict.witness.mimics
     (1, 'Z10', 'X3')
     """
-    return judge(as_one_sequence(resolve(sequence, code)), model)
+    check_model(model, faults)
+    found = as_one_sequence(resolve(sequence, code, faults=faults))
+    check_faults(found.group, faults)
+    return judge(found, model, faults)
 
 
 def refute_short_sequence(sequence: Sequence) -> Witness:
@@ -51,8 +55,10 @@ def search(
     time_limit: float | None = 60.0,
     effort: int = 1,
     progress: Callable[[Sequence], None] | None = None,
+    faults: int = 1,
 ) -> SearchResult:
-    """Finds a short sequence that passes `model` and generates the whole group; then a lighter one.
+    """Finds a short sequence that passes `model` for so many `faults` and generates the whole group; then a lighter
+    one.
 
     `mirror` asks for X-Z symmetry, by default for Hamming codes only. The work is a fixed number of steps
     times `effort`, so a seed gives the same result unless `time_limit`, in seconds, stops it first.
@@ -62,5 +68,6 @@ def search(
     6
     """
     report = None if progress is None else lambda found: progress(sequence_from(found))
-    best, timed_out = searching.search(group_of(code), model, mirror, seed, time_limit, effort, report)
+    check_faults(group := group_of(code), faults)
+    best, timed_out = searching.search(group, model, mirror, seed, time_limit, effort, report, faults)
     return SearchResult(sequence_from(best), timed_out)

@@ -62,8 +62,9 @@ def circuit(
 @o.with_shared_options
 def inject(
     shared: dict[str, Any],
-    faults: Annotated[
-        list[str] | None, typer.Argument(help="Such as input:X3, m2.g1:Xd, m2.g1:Xd*Za or c2.m3:flip.")
+    placed: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[FAULTS]...", help="Such as input:X3, m2.g1:Xd, m2.g1:Xd*Za or c2.m3:flip."),
     ] = None,
     list_places: Annotated[bool, typer.Option("--list", help="List the places instead.")] = False,
     diagram: Annotated[
@@ -77,23 +78,29 @@ def inject(
 
     Example: qhft inject --code five-qubit --scheme plain m2.g1:Xd
     """
-    if bool(faults) == list_places:
+    if bool(placed) == list_places:
         raise InputError("Give either faults, such as m2.g1:Xd, or --list to see the places.")
     if diagram is not None and not diagram.lower().endswith(".svg"):
         raise InputError(f"The diagram {diagram} would be SVG. End its name in .svg.")
     experiment = o.experiment(shared)
-    if not faults:
+    if not placed:
         places = qhft.fault_places(experiment)
         if json:
             display.print_json(places)
         else:
             print(*(f"{place:<10} after {what}" for place, what in places.items()), sep="\n")
         return
-    trace = qhft.inject(experiment, faults)
+    trace = qhft.inject(experiment, placed)
     if diagram is not None:
         files.write_output(diagram, trace.to_svg())
     if json:
-        display.print_json({key: value for key, value in vars(trace).items() if key != "circuit" and value is not None})
+        display.print_json(
+            {
+                key: value
+                for key, value in vars(trace).items()
+                if key not in ("circuit", "_allowed") and value is not None
+            }
+        )
     else:
         print(trace)
 
@@ -109,7 +116,8 @@ def audit(
     max_offenders: Annotated[int, typer.Option(help="List at most so many.")] = 20,
     json: o.Json = False,
 ) -> None:
-    """Try every single fault of the compiled protocol. Exit status 1 if any is logical.
+    """Try every single fault of the compiled protocol, or with --faults every set of so many. Exit status 1 if any is
+    logical.
 
     Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
     """
@@ -132,14 +140,20 @@ def audit(
             )
         if report.confusion:
             print(f"\n{report.confusion}")
-        print(
-            "\nFAILS: the failure rate has a term linear in p." if report.logical else "\nNo single fault fails a shot."
-        )
+        print(f"\n{_conclusion(report, experiment.faults)}")
         if experiment.noise.model not in ("depolarizing", "phenomenological"):
             print(f"This covers the faults of {experiment.noise.model} noise only. --noise depolarizing has them all.")
     if report.logical:
         raise display.CheckFailed
     display.last_line(_gate_fault_line(experiment), json)
+
+
+def _conclusion(report: "qhft.Audit", faults: int) -> str:
+    if not report.logical:
+        return "No single fault fails a shot." if faults == 1 else f"No set of up to {faults} faults fails a shot."
+    if report.logical > report.by_kind.get("sets", {}).get("logical", 0):
+        return "FAILS: the failure rate has a term linear in p."
+    return f"FAILS: no single fault fails a shot, but some sets of up to {faults} do."
 
 
 def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
@@ -157,6 +171,7 @@ def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
     if not real.logical:
         return None
     return (
-        f"But one real gate fault, such as {real.offenders[0].fault}, defeats it: "
+        f"But {'one real gate fault' if experiment.faults == 1 else 'a set of real gate faults'}, such as "
+        f"{real.offenders[0].fault}, defeats it: "
         f"{'--gadget cat ' * (gadget != experiment.gadget)}--noise depolarizing fails on that."
     )

@@ -9,7 +9,7 @@ from qhft.cli import display
 from qhft.cli import options as o
 from qhft.cli.circuits import audit_json
 from qhft.cli.sampling import estimate_json
-from qhft.cli.sequences import verdict_json
+from qhft.cli.sequences import distance_json, distance_line, verdict_json
 
 
 @o.with_shared_options
@@ -17,7 +17,8 @@ def compare(
     shared: dict[str, Any],
     scheme: o.SchemeNames = None,
     gadget: Annotated[
-        str | None, typer.Option(metavar="NAME", help="ideal, bare, flag or cat. Default: flag if it can be, else cat.")
+        str | None,
+        typer.Option(metavar="NAME", help="ideal, bare, flag or cat. Default: flag, or cat if flags cannot do it."),
     ] = None,
     p: o.Ps = None,
     surface: Annotated[bool, typer.Option("--surface", help="Add k distance-3 surface codes as a yardstick.")] = False,
@@ -77,7 +78,8 @@ def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
         }
         for row in result.schemes
     ]
-    paths = {"counts": str(result.counts), "figure": str(result.figure)}
+    paths: dict[str, Any] = {"counts": str(result.counts), "figure": str(result.figure)}
+    paths |= distance_json(result.code) if result.code else {}
     paths |= {"memory_counts": str(result.memory_counts), "summary": result.summary}
     return {"schemes": schemes, "skipped": result.skipped, "surface": [p.to_dict() for p in result.surface]} | paths
 
@@ -88,11 +90,11 @@ def _verdict(verdict: "qhft.Verdict | None") -> str:
     return "pass" if verdict.ok else "fail*" if verdict.is_mild else "FAIL"
 
 
-def _row(row: "qhft.SchemeResult") -> list[object]:
+def _row(row: "qhft.SchemeResult", models: list[str]) -> list[object]:
     resources = row.resources
     return [
         row.name,
-        *(_verdict(row.verdicts.get(model)) for model in ("paper", "gate")),
+        *(_verdict(row.verdicts.get(model)) for model in models),
         row.audit.heavy,
         row.audit.logical,
         f"{resources['measurements']} ({resources['max_measurements']})",
@@ -108,15 +110,27 @@ def _print(result: "qhft.Comparison") -> None:
     from qhft.sequences.verifying import gate_warning
 
     points = [row.points[0] for row in reversed(result.schemes)]
-    print(display.heading(next((point for point in points if point.metadata["gadget"] != "own"), points[0]), ""))
-    headings = ["paper\nmodel", "gate\nmodel", "heavy\nfaults", "logical\nfaults", "measure-\nments", "2-qubit\ngates"]
-    rows = list(map(_row, result.schemes))
+    print(
+        display.heading(next((point for point in points if point.metadata["gadget"] != "own"), points[0]), ""), end=""
+    )
+    print(distance_line(result.code) if result.code else "", end="\n\n")
+    models = ["paper", "gate", *["split"] * any("split" in row.verdicts for row in result.schemes)]
+    headings = [
+        *(f"{model}\nmodel" for model in models),
+        "heavy\nfaults",
+        "logical\nfaults",
+        "measure-\nments",
+        "2-qubit\ngates",
+    ]
+    rows = [_row(row, models) for row in result.schemes]
     display.print_table(["scheme", *headings, "ancillas", "qubits", "depth", "slope"], rows)
     print("\nCosts are of a cycle that takes no branch; the longest cycle is in brackets. Depth counts its time steps.")
     if any("fail*" in row[1:3] for row in rows):
         print("* Leaves X on one qubit and Z on another, which a CSS code can still correct.")
     for row in result.schemes:
-        if row.audit.logical:
+        if row.audit.logical and row.audit.offenders[0].kind == "sets":
+            print(f"{row.name}: sets of faults such as {row.audit.offenders[0].fault} fail a shot.")
+        elif row.audit.logical:
             print(
                 f"{row.name}: single faults such as {row.audit.offenders[0].fault} fail a shot, "
                 "so its rate has a term linear in p."

@@ -121,7 +121,7 @@ def heading(point: "Point", form: str = "{scheme} on ") -> str:
     setup |= {"cycles": "endless"} if setup.get("steady") else {}
     settings = (
         f"{key} {setup[key]}"
-        for key in ("gadget", "control", "noise", "decoder", "cycles")
+        for key in ("gadget", "control", "noise", "decoder", "cycles", "faults")
         if setup.get(key, "own") != "own"
     )
     return (form + "{code} [[{n},{k}]], ").format(**setup) + ", ".join(settings) + "\n"
@@ -142,6 +142,7 @@ def print_points(points: list["Point"]) -> None:
         "decoder_name",
         "cycles",
         "reuse",
+        "faults",
     )
     varying = [key for key in keys if len({point.metadata.get(key) for point in points}) > 1]
     columns = {"rate": "rate", "95% low": "low", "95% high": "high", "per cycle": "rate_per_cycle"}

@@ -21,7 +21,8 @@ CodeName = Annotated[
     Option(
         "--code",
         metavar="NAME|FILE",
-        help="hamming:R, gottesman:J, steane, five-qubit, a file, HX,HZ or -. "
+        help="hamming:R, gottesman:J, surface:D, steane, five-qubit, thirteen-qubit, colour:17, colour:19, bch:31, "
+        "a file, HX,HZ or -. "
         "Default: hamming:4, or what a --scheme file generates.",
     ),
 ]
@@ -63,6 +64,7 @@ Control = Annotated[
     str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for a circuit), once or repeat.")
 ]
 FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
+Faults = Annotated[int, Option(metavar="T", help="How many faults to tolerate. Two need distance 5.")]
 Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
 Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
 Tries = Annotated[int, Option(help="Preparations of a cat state or an encoded ancilla, at most.")]
@@ -107,7 +109,9 @@ def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
     return None if code is None else code_from(group_of(code, first_qubit))
 
 
-def read_scheme(scheme: str, code: str | None, first_qubit: int | None, *, for_circuits: bool = False) -> "AnyScheme":
+def read_scheme(
+    scheme: str, code: str | None, first_qubit: int | None, faults: int, *, for_circuits: bool = False
+) -> "AnyScheme":
     from qhft.api.code import group_of
     from qhft.api.scheme import resolve
     from qhft.readers.scheme_file import is_built_in
@@ -120,7 +124,7 @@ def read_scheme(scheme: str, code: str | None, first_qubit: int | None, *, for_c
 
         # Before `minimal` starts a search for a code that would be refused anyway.
         check_size(group_of(known))
-    return resolve(scheme, known, first_qubit)
+    return resolve(scheme, known, first_qubit, faults)
 
 
 def read_noise(given: dict[str, Any], has_own_circuit: bool) -> "Noise":
@@ -139,7 +143,7 @@ def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dic
         raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
     has_own_circuit = any(map(is_own_circuit, schemes))
     read = {"noise": read_noise(given, has_own_circuit), "cycles": read_count("--cycles", given["cycles"])}
-    return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up")} | read
+    return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up", "faults")} | read
 
 
 def _shared(
@@ -154,6 +158,7 @@ def _shared(
     tries: Tries = 3,
     control: Control = None,
     follow_up: FollowUp = None,
+    faults: Faults = 1,
     input: Input = None,
     spam: Spam = None,
     idle: Idle = None,
@@ -189,7 +194,7 @@ def experiment(shared: dict[str, Any]) -> "Experiment":
     from qhft.protocols.noise import check_p
 
     ps = read_ps(shared.get("p"))
-    scheme = read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], for_circuits=True)
+    scheme = read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True)
     made = Experiment(scheme, **settings(shared, [scheme]))
     for p in ps:
         check_p(p, simulation_of(made).p_limit)

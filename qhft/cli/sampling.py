@@ -72,7 +72,10 @@ def run(
 def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
     from qhft.engines.rates import any_of
 
-    shared = {key: getattr(result, key) for key in ("linear", "quadratic", "pseudo_threshold", "limit")}
+    shared = {
+        key: getattr(result, key)
+        for key in ("linear", "quadratic", "pseudo_threshold", "limit", "cubic", "cubic_low", "cubic_high")
+    }
     rows = [rate._asdict() | shared for rate in result.rates]
     for row, depth in zip(rows, result.mean_depths or (), strict=False):
         row |= {"rate_per_cycle": row["rate"], "cycle_low": row["low"], "cycle_high": row["high"], "mean_depth": depth}
@@ -109,7 +112,7 @@ def estimate(
         ["p", *columns], ([f"{r['p']:g}", *(display.number(r[key]) for key in columns.values())] for r in rows)
     )
     print(f"\n{_leading_terms(result, steady)}")
-    if result.limit is not None:
+    if result.limit:
         print(f"No decoder can keep an endless memory with this circuit below {result.limit:.6g} p^2 a cycle.")
     print("Pseudo-threshold:", _threshold(result.pseudo_threshold))
     print("(the p at which a cycle fails as often as k unencoded qubits that each depolarize with p once a cycle)")
@@ -128,6 +131,11 @@ def _leading_terms(result: "qhft.Estimate", steady: bool) -> str:
     if result.linear is None:
         return "One fault can leave an error that waits for the next, so the rate a cycle has a term linear in p."
     text = f"Exact leading terms of the rate a {'cycle' if steady else 'shot'}: {result.linear:.6g} p"
+    if result.cubic is not None:
+        return (
+            f"{text} + 0 p^2. The next is sampled: "
+            f"{result.cubic:.4g} p^3, from {result.cubic_low:.4g} to {result.cubic_high:.4g}."
+        )
     if result.quadratic is not None:
         return f"{text} + {result.quadratic:.6g} p^2"
     return f"{text}; " + (

@@ -19,6 +19,7 @@ def sequence(
     scheme: o.SchemeName = "minimal",
     first_qubit: o.FirstQubit = None,
     gadget: o.Gadget = "flag",
+    faults: o.Faults = 1,
     json: o.Json = False,
 ) -> None:
     """Show a scheme's Pauli strings, its matrices A, C and B = CA, its length and its gate counts.
@@ -27,27 +28,30 @@ def sequence(
     """
     from qhft.api.sequence import sequence_from
     from qhft.codes import pauli
-    from qhft.protocols.compiling import SHOR_ROUNDS
-    from qhft.protocols.gadgets import GADGETS, two_qubit_gates
+    from qhft.codes.distance import check_faults
+    from qhft.protocols.compiling import pass_gates
+    from qhft.protocols.gadgets import GADGETS
+    from qhft.protocols.repeating import most_rounds
     from qhft.sequences.schemes import SequenceScheme
 
     check_choice("gadget", gadget, GADGETS)
-    resolved = o.read_scheme(scheme, code, first_qubit)
+    resolved = o.read_scheme(scheme, code, first_qubit, faults)
     if not isinstance(resolved, SequenceScheme):
         raise InputError(
             f"{resolved.name} is a circuit, not a list of operators. `qhft circuit` shows what it measures."
         )
     found = sequence_from(resolved.sequence)
     strings = found.measurements
+    check_faults(resolved.group, faults)
     n, k = found.code.n, found.code.k
     matrices = {"C": found.C} | ({"A": found.code.A, "B": found.B} if json or n <= _MOST_QUBITS_SHOWN else {})
     facts: dict[str, Any] = {
         "length": len(found),
-        "max_length": len(found)
-        * {"repeat": SHOR_ROUNDS, "repeat-early": SHOR_ROUNDS, "adaptive": 2}.get(resolved.rule, 1),
+        "max_length": len(found) * most_rounds(resolved.rule, faults),
         "data_gates": found.data_gates,
-        "two_qubit_gates": sum(two_qubit_gates(gadget, string.weight) for string in strings),
+        "two_qubit_gates": pass_gates(resolved, gadget, faults),
         "mirror_symmetric": found.is_mirror_symmetric,
+        **distance_json(found.code),
     }
     if json:
         names = {"code": found.code.name, "scheme": found.name, "gadget": gadget, "n": n, "k": k}
@@ -57,7 +61,7 @@ def sequence(
     print(f"{found.name} on {found.code.name} [[{n},{k}]]: {len(found)} measurements", end="")
     print(f" a round, and up to {facts['max_length']} as it branches" if facts["max_length"] > len(found) else "")
     print(f"{found.data_gates} gates on the data, {facts['two_qubit_gates']} two-qubit gates with `{gadget}`")
-    print(f"X-Z mirror symmetry: {'yes' if found.is_mirror_symmetric else 'no'}\n")
+    print(f"X-Z mirror symmetry: {'yes' if found.is_mirror_symmetric else 'no'}\n{distance_line(found.code)}\n")
     for index, string in enumerate(strings, 1):
         print(f"{index:3} {pauli.dense(string)}")
     for name, matrix in matrices.items():
@@ -73,29 +77,37 @@ def verify(
     scheme: o.SchemeName = "minimal",
     first_qubit: o.FirstQubit = None,
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="paper, strong or gate. Default: all, exit status by paper.")
+        str | None,
+        typer.Option(metavar="NAME", help="paper, strong, gate or split. Default: all, exit status by paper."),
     ] = None,
+    faults: o.Faults = 1,
     json: o.Json = False,
 ) -> None:
     """Check that a sequence tells faults from input errors. Exit status 1, with a witness, if not.
 
     Example: qhft verify --code hamming:7 --scheme cyclic --model paper
     """
-    from qhft.api.sequence import sequence_from
+    from qhft.api.sequence import measurements_of, sequence_from
     from qhft.readers.scheme_file import as_one_sequence
-    from qhft.sequences.verifying import gate_warning
-    from qhft.sequences.witness import MODELS
+    from qhft.sequences.verifying import gate_warning, models_for
 
-    found = sequence_from(as_one_sequence(o.read_scheme(scheme, code, first_qubit)))
-    verdicts = [qhft.verify(found, model=name) for name in (MODELS if model is None else (model,))]
+    found = sequence_from(as_one_sequence(o.read_scheme(scheme, code, first_qubit, faults)))
+    verdicts = [
+        qhft.verify(found, model=name, faults=faults)
+        for name in (models_for(measurements_of(found), faults) if model is None else (model,))
+    ]
     main = verdicts[0]
     if json:
         models = {verdict.model: verdict_json(verdict) for verdict in verdicts}
-        display.print_json(models[main.model] | {"mirror_symmetric": found.is_mirror_symmetric, "models": models})
+        display.print_json(
+            models[main.model]
+            | {"mirror_symmetric": found.is_mirror_symmetric, "models": models}
+            | distance_json(found.code)
+        )
     else:
         print(f"{found.name}: {len(found)} measurements on a [[{found.code.n},{found.code.k}]] code")
-        print(*verdicts, sep="\n")
-        if verdicts[-1].model == "gate" and not verdicts[-1].ok and qhft.verify(found).ok:
+        print(distance_line(found.code), *verdicts, sep="\n")
+        if verdicts[-1].model == "gate" and not verdicts[-1].ok and qhft.verify(found, faults=faults).ok:
             print("It is fault tolerant in the paper's own model, which has no fault that also flips an outcome.")
         if main.theorem2:
             held = (f"{name.replace('_', ' ')} {'holds' if ok else 'FAILS'}" for name, ok in main.theorem2.items())
@@ -104,8 +116,25 @@ def verify(
             )
     if not main.ok:
         raise display.CheckFailed
-    if main.model != "gate" and (warning := gate_warning(qhft.verify(found, model="gate"))):
+    if main.model not in ("gate", "split") and (
+        warning := gate_warning(qhft.verify(found, model="gate", faults=faults))
+    ):
         display.last_line(f"But {warning}: --model gate fails on that.", json)
+
+
+def distance_json(code: "qhft.Code") -> dict[str, Any]:
+    from qhft.api.code import group_of
+    from qhft.codes.distance import distance
+
+    least = distance(group_of(code))
+    return {"distance": least.exact, "least_distance": least.weight, "least_logical": least.operator}
+
+
+def distance_line(code: "qhft.Code") -> str:
+    from qhft.api.code import group_of
+    from qhft.codes.distance import distance
+
+    return str(distance(group_of(code)))
 
 
 def verdict_json(verdict: "qhft.Verdict") -> dict[str, Any]:
@@ -115,7 +144,8 @@ def verdict_json(verdict: "qhft.Verdict") -> dict[str, Any]:
 def search(
     code: o.CodeName = None,
     first_qubit: o.FirstQubit = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help="paper, strong or gate.")] = "gate",
+    model: Annotated[str, typer.Option(metavar="NAME", help="paper, strong, gate or split.")] = "gate",
+    faults: o.Faults = 1,
     mirror: Annotated[bool | None, typer.Option(help="X-Z mirror symmetry. Default: for Hamming codes only.")] = None,
     seed: o.SearchSeed = 0,
     time_limit: o.TimeLimit = 60.0,
@@ -148,7 +178,14 @@ def search(
 
         try:
             result = qhft.search(
-                known, model=model, mirror=mirror, seed=seed, time_limit=time_limit, effort=effort, progress=show
+                known,
+                model=model,
+                mirror=mirror,
+                seed=seed,
+                time_limit=time_limit,
+                effort=effort,
+                progress=show,
+                faults=faults,
             )
         except KeyboardInterrupt:
             if best and out is not None:

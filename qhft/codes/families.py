@@ -1,5 +1,8 @@
 """Generators of the codes that have names."""
 
+from collections.abc import Iterable
+from itertools import product
+
 import numpy as np
 import stim
 
@@ -34,3 +37,63 @@ def gottesman(j: int) -> list[int]:
     times_x = (qubits << 1) ^ (qubits >> (j - 1)) * (n | 0b11)
     mixed = [x | z << n for x, z in zip(_binary_rows(times_x, j), _binary_rows(qubits, j), strict=True)]
     return [2**n - 1, (2**n - 1) << n, *mixed]
+
+
+def _css(x_supports: Iterable[Iterable[int]], z_supports: Iterable[Iterable[int]], n: int) -> list[int]:
+    """Z rows, then X rows."""
+    z_rows, x_rows = ([sum(1 << qubit for qubit in support) for support in part] for part in (z_supports, x_supports))
+    return [row << n for row in z_rows] + x_rows
+
+
+def square_octagon() -> list[int]:
+    """The [[17,1,5]] colour code, on the 4.8.8 lattice."""
+    squares = [
+        (0, 1, 2, 3),
+        (0, 2, 4, 5),
+        (4, 5, 8, 9),
+        (8, 9, 12, 13),
+        (6, 7, 10, 11),
+        (10, 11, 14, 15),
+        (7, 11, 15, 16),
+    ]
+    faces = [*squares, (2, 3, 5, 6, 9, 10, 13, 14)]
+    return _css(faces, faces, 17)
+
+
+def honeycomb() -> list[int]:
+    """The [[19,1,5]] colour code. Of a triangular grid, every third point is the centre of a face."""
+    points = [(x, y) for x in range(7) for y in range(x + 1)]
+    qubits = [point for point in points if sum(point) % 3 != 1]
+    steps = ((1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, -1))
+    around = ([(x + dx, y + dy) for dx, dy in steps] for x, y in points if (x, y) not in qubits)
+    faces = [[qubits.index(point) for point in face if point in qubits] for face in around]
+    return _css(faces, faces, 19)
+
+
+def thirteen_qubit() -> list[int]:
+    """[[13,1,5]]: twelve cyclic shifts of one operator."""
+    first = "ZIXXIZIIIIIII"
+    return [pauli.from_stim(stim.PauliString(first[-shift:] + first[:-shift])) for shift in range(12)]
+
+
+def bch() -> list[int]:
+    """[[31,11,5]]: ten shifts of a lightest check of the BCH code, whose columns are a^q and a^3q in GF(32)."""
+    powers = [1]
+    while len(powers) < 31:
+        powers.append(powers[-1] << 1 ^ 0b100101 * (powers[-1] >> 4))
+    rows = _binary_rows(np.array([powers[q] << 5 | powers[3 * q % 31] for q in range(31)]), 10)
+    lightest = min((gf2.combine(rows, mask) for mask in range(1, 1024)), key=lambda row: (row.bit_count(), row))
+    checks = [[(qubit + shift) % 31 for qubit in gf2.ones(lightest)] for shift in range(10)]
+    return _css(checks, checks, 31)
+
+
+def surface(d: int) -> list[int]:
+    """The rotated surface code on a d by d grid, numbered row by row."""
+    checks: tuple[list[list[int]], list[list[int]]] = ([], [])
+    for row, column in product(range(-1, d), repeat=2):
+        corners = [(r, c) for r in (row, row + 1) for c in (column, column + 1) if 0 <= r < d and 0 <= c < d]
+        is_z_type = (row + column) % 2
+        # X checks close the top and the bottom, and Z checks the sides.
+        if len(corners) == 4 or (len(corners) == 2 and is_z_type == (0 <= row < d - 1)):
+            checks[is_z_type].append([r * d + c for r, c in corners])
+    return _css(*checks, d * d)

@@ -8,7 +8,7 @@ import stim
 from qhft.codes import families, gf2, pauli, structure
 from qhft.codes.gf2 import Array
 from qhft.codes.operators import MAX_QUBITS, Operators
-from qhft.errors import InputError, note
+from qhft.errors import InputError
 
 MAX_WRITTEN_R = 16
 
@@ -37,8 +37,6 @@ class StabilizerGroup:
         n, signed = source.n, structure.independent_generators(source)
         basis = generators = [pauli.from_stim(string) for string in signed]
         structure.check_distance(generators, n, source.hint)
-        if not structure.has_weight_three_logical(generators, n):
-            note("This code has distance above 3. qhft guarantees tolerance of one fault only.")
         span, z_count, r = gf2.Span(generators), None, None
         if parts := structure.css_parts(generators, n):
             z_rows, x_rows = parts
@@ -121,6 +119,23 @@ class StabilizerGroup:
         if r := self.hamming_r:
             return pauli.mirror(row, r)
         return self.span.express(pauli.mirror(self.operator(row), self.n))
+
+    @property
+    def is_self_dual(self) -> bool:
+        """Whether it is a CSS group with the same supports in both halves."""
+        return self.z_count is not None and all(self.mirror(row) is not None for row in self.generator_rows)
+
+    def is_pure(self, row: int) -> bool:
+        """Whether it is all X or all Z, in a CSS group."""
+        return self.z_count is not None and not (row >> self.z_count and row % 2**self.z_count)
+
+    @property
+    def halves(self) -> list[list[int]]:
+        """The generators; or for a CSS group, Z-type ones and X-type ones."""
+        if self.z_count is None:
+            return [self.generator_rows]
+        rows = self.generator_rows if all(map(self.is_pure, self.generator_rows)) else [1 << j for j in range(self.m)]
+        return [[row for row in rows if bool(row >> self.z_count) == is_x_type] for is_x_type in (False, True)]
 
     def outcomes(self, rows: Sequence[int]) -> list[int]:
         """What each weight-1 input error makes these rows read."""

@@ -59,17 +59,6 @@ def check_distance(generators: list[int], n: int, hint: str) -> None:
             )
 
 
-def has_weight_three_logical(generators: list[int], n: int) -> bool:
-    span = gf2.Span(generators)
-    errors = {s: pauli.single(e, n) for e, s in enumerate(pauli.outcomes_of_singles(generators, n)) if s}
-    while errors:
-        syndrome, error = errors.popitem()
-        for third in errors.keys() & map(syndrome.__xor__, errors):
-            if error ^ errors[third] ^ errors[third ^ syndrome] not in span:
-                return True
-    return False
-
-
 def css_parts(generators: list[int], n: int) -> tuple[list[int], list[int]] | None:
     """Z-type and X-type generators of the same group, if it has such a set."""
     parts = []

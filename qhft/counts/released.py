@@ -72,7 +72,7 @@ def _entries(built_in: BuiltIn) -> dict[int, int]:
     flips = gf2.transpose([step.row for step in compiled.follow_up] or [0], group.m)
     for block, steps in enumerate(passes):
         for bit, step in enumerate(steps):
-            hooks = list(hook_errors(group, step.row, step.order)) if step.gadget.flag else []
+            hooks = [error for _, error in hook_errors(group, step.row, step.order)] if step.gadget.flags else []
             for hook, signature in zip(hooks, group.signatures_of(hooks), strict=True):
                 entries.setdefault(
                     _digest(0, gf2.combine(flips, signature % 2**group.m), -8 - 2 * bit - 256 * block), hook

@@ -38,6 +38,7 @@ _SETTINGS = (
     "engine",
     "seed",
     "tries",
+    "faults",
     "first_qubit",
     "follow_up",
     "observables",
@@ -114,12 +115,12 @@ def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, l
     def beside(name: str) -> str:
         return name if is_built_in(name) else operator_file.beside(name, folder)
 
-    first_qubit, follow_up = plan.get("first_qubit"), plan.get("follow_up")
+    first_qubit, follow_up, faults = plan.get("first_qubit"), plan.get("follow_up"), plan.get("faults", 1)
     codes = [code and code_from(operator_file.read_code(beside(code), first_qubit)) for code in plan["codes"]]
     work, skipped = [], {}
     for code, name in product(codes, plan["schemes"]):
         try:
-            scheme = resolve(beside(name), code, first_qubit)
+            scheme = resolve(beside(name), code, first_qubit, faults)
         except NotApplicable as error:
             skipped[str(error)] = True
             continue
@@ -138,6 +139,7 @@ def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, l
                     reuse=reuse,
                     tries=plan.get("tries", 3),
                     control=control,
+                    faults=faults,
                     follow_up=beside(str(follow_up)) if follow_up and control == "adaptive" else None,
                 )
             except NotApplicable as error:

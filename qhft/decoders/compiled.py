@@ -137,9 +137,10 @@ def _fill(slots: Array, keys: Array, rows: Array) -> None:
         slot["key"], slot["row"] = keys[i], rows[i]
 
 
-def hash_table(keys: Array, rows: Array) -> Array:
+def hash_table(keys: Array, rows: Array, room: int = 0) -> Array:
     """A later entry replaces an earlier one of the same key. It is kept sparse, so that probes are short."""
-    slots = np.zeros(max(1024, 1 << ((8 if len(keys) < 8192 else 2) * len(keys) - 1).bit_length()), SLOT)
+    room = max(room, len(keys))
+    slots = np.zeros(max(1024, 1 << ((8 if room < 8192 else 2) * room - 1).bit_length()), SLOT)
     _fill(slots, np.ascontiguousarray(keys), np.ascontiguousarray(rows))
     return slots
 

@@ -58,29 +58,34 @@ class IdealDecoder:
             self._breadth_first(words, allowed, shift, bits)
             for allowed, shift, bits in zip(kinds, (0, self.split), (self.split, second), strict=True)
         ]
-        self.last_factor = np.concatenate([last for last, _ in tables])
-        self.logical = np.concatenate([logical for _, logical in tables])
+        self.last_factor, self.logical, self.weights = map(np.concatenate, zip(*tables, strict=True))
 
     @staticmethod
-    def _breadth_first(words: Array, allowed: Array, shift: int, bits: int) -> tuple[Array, Array]:
+    def _breadth_first(words: Array, allowed: Array, shift: int, bits: int) -> tuple[Array, Array, Array]:
         last, logical = np.full(2**bits, -1, np.int32), np.zeros((2**bits, words.shape[1] - 1), np.int64)
         last[0], frontier, left = 0, np.array([0]), 2**bits - 1
+        weights = np.zeros(2**bits, np.int8)
         while left:
-            reached = []
+            reached, weight = [], weights[frontier[0]] + 1
             for error in allowed:
                 step = words[error, 0] >> shift
                 new = frontier[last[frontier ^ step] < 0] ^ step
                 last[new], logical[new] = error, logical[new ^ step] ^ words[error, 1:]
                 reached.append(new)
             frontier = np.concatenate(reached)
-            left -= len(frontier)
-        return last, logical
+            weights[frontier], left = weight, left - len(frontier)
+        return last, logical, weights
 
     def flips(self, syndromes: Array) -> Array:
         """The logical words of the corrections of these syndromes."""
         return np.asarray(
             self.logical[syndromes % 2**self.split] ^ self.logical[2**self.split + (syndromes >> self.split)]
         )
+
+    def larger_weights(self, syndromes: Array) -> Array:
+        """Of the corrections of these syndromes: the weight of the heavier part."""
+        first, second = syndromes % 2**self.split, 2**self.split + (syndromes >> self.split)
+        return np.asarray(np.maximum(self.weights[first], self.weights[second]))
 
     def parts(self) -> Iterator[tuple[Array, int, Array]]:
         """For each part that is decoded apart: all its syndromes, their mask, and that of the logical flips it

@@ -49,18 +49,20 @@ def _hooks(compiled: Compiled) -> Rule:
     flips = protocol.readings(follow_up)
 
     @cache
-    def differences(row: int, order: Order) -> dict[int, int]:
-        errors, found = list(hook_errors(group, row, order)), dict[int, int]()
-        for error, signature in zip(errors, group.signatures_of(errors), strict=True):
+    def differences(row: int, order: Order) -> dict[tuple[int, int], int]:
+        raised, errors = zip(*hook_errors(group, row, order), strict=True)
+        found = dict[tuple[int, int], int]()
+        for flags, error, signature in zip(raised, errors, group.signatures_of(errors), strict=True):
             syndrome = signature % 2**group.m
-            found.setdefault(gf2.combine(flips, syndrome), error ^ ideal.correction(syndrome))
+            found.setdefault((flags, gf2.combine(flips, syndrome)), error ^ ideal.correction(syndrome))
         return found
 
     table, mask = dict[int, int](), (1 << protocol.offsets[-1]) - (1 << protocol.offsets[follow_up[0]])
     for indices in protocol.rounds:
         for index, step in zip(indices, compiled.steps, strict=False):
-            for flag in protocol.blocks[index].flags:
-                raised = flag << protocol.offsets[index]
-                table |= {raised | outcomes: error for outcomes, error in differences(step.row, step.order).items()}
-                mask |= raised
+            if flags := protocol.blocks[index].flags:
+                # A block's outcome is its first bit, and its flags follow.
+                first, found = protocol.offsets[index] + 1, differences(step.row, step.order)
+                table |= {raised << first | outcomes: error for (raised, outcomes), error in found.items()}
+                mask |= sum(flags) << protocol.offsets[index]
     return Rule(follow_up[-1], mask, table)

@@ -2,8 +2,8 @@
 
 The *tracker* keeps the data near the code space. After each cycle it corrects the syndrome that the cycle read, or a
 likelier one if the records since its last firm decision are those of one fault. It decides firmly once all such faults
-need the same correction. If no single fault explains the records, it follows the readings for one more cycle and
-leaves the ideal decoder's correction for their sum.
+need the same correction, and the last reading agrees with it. If no single fault explains the records, it follows the
+readings for one more cycle and leaves the ideal decoder's correction for their sum.
 
 A *cluster* is a run of cycles that read anything, up to a quiet one. When it ends, its records are looked up among
 those that two faults can cause, and the tracker's net correction is changed to the likeliest. A cluster that is not

@@ -1,5 +1,7 @@
 """The fast engine. Its cost follows the clusters of faults, since it passes over lone harmless ones exactly."""
 
+import math
+from collections.abc import Callable
 from threading import Event
 
 import numpy as np
@@ -15,6 +17,9 @@ from qhft.faults.fault_table import FaultTable
 _LONGEST_SKIPPED = 16
 # With more faults a cycle than this, few are alone, and drawing the others costs more than skipping saves.
 _MOST_FAULTS_TO_SKIP = 0.6
+# Pairs are passed over if the mean number of faults within their reach is below this.
+_LONGEST_REACH = 0.7
+_PILOT_PAIRS = 2**14
 
 
 def draw_binomial(shots: int, chance: float, rng: np.random.Generator) -> int:
@@ -25,11 +30,17 @@ def draw_binomial(shots: int, chance: float, rng: np.random.Generator) -> int:
 
 
 class FastSampler:
-    """`is_harmful` marks the effects that can fail a shot of several excursions alone. All of those are run."""
+    """`is_harmful` marks the effects that can fail a shot of several excursions alone. All of those are run.
+
+    `cycles_of_two` is asked only if the answer can save work. If no two faults can fail a shot, it gives the cycles
+    within which a third has to strike.
+    """
 
     least_batch = 1
 
-    def __init__(self, table: FaultTable, shot: Shot, task: Task, is_harmful: Array) -> None:
+    def __init__(
+        self, table: FaultTable, shot: Shot, task: Task, is_harmful: Array, cycles_of_two: Callable[[], float]
+    ) -> None:
         self.task, rates = task, table.rates(task.p)
         self.shot = shot._replace(clock=table.clock(rates), cycles=task.cycles, is_one_excursion=task.is_steady)
         quiet, cycles = self.shot.clock.quiet, 1.0 if task.is_steady else task.cycles
@@ -38,6 +49,13 @@ class FastSampler:
         self.skips, self.share = NO_SKIPS, 1.0  # of the shots that are run
         if task.is_steady or quiet < _MOST_FAULTS_TO_SKIP * (1 + 3 * (cycles == 1)):
             self._plan_skips(rates[: table.quiet_count], is_harmful)
+            longest = table.longest_weight * float((rates / np.maximum(table.weights, 1e-300)).max(initial=0))
+            if (
+                self.eventful
+                and longest * cycles < _LONGEST_REACH
+                and (reach := longest * cycles_of_two()) < _LONGEST_REACH
+            ):
+                self._skip_pairs(reach)
         else:
             self.run(1, np.random.default_rng(0), NO_FLIPS)  # so that no batch is timed with the compiler in it
         faults = min(quiet * cycles + self.share, 3 * self.eventful * cycles * (1 + quiet))
@@ -66,6 +84,21 @@ class FastSampler:
         clean = clean_chances(stretches, 1 if task.is_steady else int(task.cycles))
         self.skips = Skips(firsts[eventful > 0], make_table(eventful[eventful > 0]), make_table(self.eventful * clean))
         self.share = float(self.skips.wait_chances.totals[-1])
+
+    def _skip_pairs(self, reach: float) -> None:
+        """An eventful excursion is then run only if a third fault follows its second within this length."""
+        # How long the others take comes from a sample of them. That is of order p^2 in a mean cycle.
+        others = self.skips._replace(wait_chances=make_table(np.ones(1)), third_begin=reach)
+        shot = self.shot._replace(is_one_excursion=True)
+        _, cycles, steps = run_eventful(shot, others, _PILOT_PAIRS, np.random.default_rng(0))
+        chance = -math.expm1(-reach)
+        self.harmless_cycles += self.eventful * (1 - chance) * cycles / _PILOT_PAIRS
+        self.harmless_steps += self.eventful * (1 - chance) * steps / _PILOT_PAIRS
+        self.skips, self.eventful, self.share = (
+            self.skips._replace(third_chance=chance),
+            self.eventful * chance,
+            self.share * chance,
+        )
 
     def run(self, shots: int, rng: np.random.Generator, flips: Array) -> Totals:
         return run_eventful(self.shot, self.skips, shots, rng, flips) if shots else Totals(0, 0.0, 0.0)

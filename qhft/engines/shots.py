@@ -7,7 +7,6 @@ it is compiled once.
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +16,17 @@ from qhft.decoders.compiled import CLOSING_CYCLES, Memory, Tables, blank, decode
 from qhft.decoders.function import raise_waiting
 from qhft.engines.skips import GAPS, NO_SKIPS, POOL, Skips, draw_counted, draw_pool, gap_within, pick
 from qhft.faults.fault_table import Clock, Machine
-from qhft.faults.walk import Cursor, Scratch, Seen, Source, chosen, make_scratch, moved, run_cycle, start
+from qhft.faults.walk import VISIT, Cursor, Scratch, Seen, Source, chosen, make_scratch, moved, run_cycle, start
 from qhft.jit import compiled, inlined, signed, trailing_zeros
 
 # A longer excursion that the ideal decoder would fail has failed, whatever later faults make of it.
 SETTLING_CYCLES = 8
-# How a shot ended. `cluster` is the key of the last one that `window` saw, and the rest is the decoder's memory.
+# How a shot ended. `cluster` is the key of the last one that `window` saw. The rest is of the last cycle and the
+# decoder.
 END_OF_SHOT = np.dtype(
     [("failed", np.bool_), ("is_clean", np.bool_)]
     + [(name, np.float64) for name in ("travelled", "cycles", "steps")]
-    + [(name, np.int64) for name in ("last_effect", "syndrome", "logical", "cluster", *Memory._fields)],
+    + [(name, np.int64) for name in ("last_effect", "syndrome", "logical", "cluster", *Seen._fields, *Memory._fields)],
     align=True,
 )
 NO_FLIPS = np.zeros(0, np.int64)
@@ -44,6 +44,7 @@ class Shot(NamedTuple):
 class Log(NamedTuple):
     ends: Array
     high: Array  # [shot]: the logical words beyond the first
+    trails: Array  # [shot, visit]: the record of its last cycle, if that is asked for
 
 
 class Totals(NamedTuple):
@@ -66,6 +67,7 @@ class Outing(NamedTuple):
     cycles: float
     has_failed: bool  # at some time after `SETTLING_CYCLES`
     cluster: int
+    seen: Seen
 
 
 @inlined
@@ -138,7 +140,11 @@ def _excursion(
             break
         elif cycles >= SETTLING_CYCLES and shot.is_one_excursion:
             has_failed |= leftover(tables, syndrome, logical, scratch.high) != 0
-    return Cursor(*cursor[:4], travelled, steps), State(syndrome, logical, memory), Outing(cycles, has_failed, cluster)
+    return (
+        Cursor(*cursor[:4], travelled, steps),
+        State(syndrome, logical, memory),
+        Outing(cycles, has_failed, cluster, seen),
+    )
 
 
 @compiled
@@ -166,11 +172,12 @@ def _run(
         else:
             cursor = start(source, index * given, given)
         left = shot.cycles
-        state, outing, is_first = State(0, 0, blank()), Outing(0.0, False, 0), True
+        state, outing, is_first = State(0, 0, blank()), Outing(0.0, False, 0, Seen(0, 0)), True
         for word in range(len(high)):
             high[word] = 0
         while left > 0:
-            if len(skips.firsts):
+            # A third fault that was drawn on a condition must not be drawn anew, so nothing is skipped after it.
+            if len(skips.firsts) and (is_first or skips.third_chance == 1):
                 if len(waits.totals) > 1:
                     # Only shots with an eventful excursion come here, so the first draw always finds one.
                     chance = waits.totals[int(left) - 1]
@@ -205,7 +212,7 @@ def _run(
         if len(flips):
             _count_flips(tables, state, high, flips)
         if len(log.ends):
-            _write(log, index, cursor, state, outing, high, failed)
+            _write(log, index, cursor, state, outing, scratch, failed)
     return Totals(failures, all_cycles, all_steps)
 
 
@@ -213,22 +220,35 @@ ENTRY_POINT = _run
 
 
 @inlined
-def _write(log: Log, index: int, cursor: Cursor, state: State, outing: Outing, high: Array, failed: bool) -> None:
+def _write(log: Log, index: int, cursor: Cursor, state: State, outing: Outing, scratch: Scratch, failed: bool) -> None:
     end = log.ends[index]
     end["failed"], end["is_clean"] = failed, not state.syndrome and is_blank(state.memory)
     end["travelled"], end["steps"], end["last_effect"] = cursor.travelled, cursor.steps, cursor.effect
     end["cycles"], end["cluster"] = outing.cycles, outing.cluster
     end["syndrome"], end["logical"] = state.syndrome, state.logical
     end["last"], end["last_two"], end["expected"], end["stage"] = state.memory
-    for word in range(len(high)):
-        log.high[index, word] = high[word]
+    end["visits"], end["ending"] = outing.seen
+    for word in range(len(scratch.high)):
+        log.high[index, word] = scratch.high[word]
+    for visit in range(min(outing.seen.visits, log.trails.shape[1])):
+        log.trails[index, visit] = scratch.trail[visit]
 
 
 def _logged_run(
-    shot: Shot, source: Source, skips: Skips, counts: Array, shots: int, given: int, logged: int, flips: Array
+    shot: Shot,
+    source: Source,
+    skips: Skips,
+    counts: Array,
+    shots: int,
+    given: int,
+    logged: int,
+    flips: Array,
+    trail: int = 0,
 ) -> tuple[Totals, Log]:
     scratch = make_scratch(shot.machine)
-    log = Log(np.empty(logged, END_OF_SHOT), np.empty((logged, len(scratch.high)), np.int64))
+    log = Log(
+        np.empty(logged, END_OF_SHOT), np.empty((logged, len(scratch.high)), np.int64), np.empty((logged, trail), VISIT)
+    )
     totals = _run(shot._replace(cycles=float(shot.cycles)), source, skips, counts, shots, given, scratch, log, flips)
     raise_waiting()
     return totals, log
@@ -246,21 +266,8 @@ def count_failures(shot: Shot, source: Source, shots: int, given: int) -> int:
     return _logged_run(shot, source, NO_SKIPS, NO_FLIPS, shots, given, 0, NO_FLIPS)[0].failures
 
 
-def replay(shot: Shot, gaps: Array) -> Log:
+def replay(shot: Shot, gaps: Array, trail: int = 0) -> Log:
     """A shot for each row of gaps, with those faults and no others."""
-    return _logged_run(shot, chosen(gaps.ravel()), NO_SKIPS, NO_FLIPS, len(gaps), gaps.shape[1], len(gaps), NO_FLIPS)[1]
-
-
-def path_lengths(shot: Shot, firsts: Array) -> Array:
-    """On the unit clock, for each of these effects: how many places for a fault lie after it, on the path it causes."""
-    return np.asarray(replay(shot, firsts[:, None] + 0.5).ends["travelled"].round().astype(int) - firsts - 1)
-
-
-def pairs_after(shot: Shot, firsts: Array) -> Iterator[tuple[Array, Log]]:
-    """On the unit clock: shots with one of these effects and any one later fault. Gives their first effects too."""
-    counts = path_lengths(shot, firsts)
-    cuts = np.flatnonzero(np.diff(np.cumsum(counts) >> 15)) + 1
-    for some, sizes in zip(np.split(firsts, cuts), np.split(counts, cuts), strict=True):
-        first = np.repeat(some, sizes)
-        later = np.arange(1, len(first) + 1) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        yield first, replay(shot, np.column_stack([first + 0.5, later]))
+    return _logged_run(
+        shot, chosen(gaps.ravel()), NO_SKIPS, NO_FLIPS, len(gaps), gaps.shape[1], len(gaps), NO_FLIPS, trail
+    )[1]

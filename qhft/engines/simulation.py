@@ -17,13 +17,14 @@ from qhft.decoders.function import DecoderFunction, function_lookup
 from qhft.decoders.lookup import Lookup
 from qhft.decoders.sequence_lookup import sequence_lookup
 from qhft.decoders.window import Window
-from qhft.engines import singles, window_learning
+from qhft.engines import lookup_learning, singles, window_learning
 from qhft.engines.fast import FastSampler
 from qhft.engines.folding import folded
 from qhft.engines.reference import StimSampler
 from qhft.engines.sampler import Sampler, Task
 from qhft.engines.shots import Shot
-from qhft.errors import InputError
+from qhft.engines.tolerance import HORIZON, Tolerance, of_memory, of_shot
+from qhft.errors import InputError, NotApplicable
 from qhft.faults.fault_table import FaultTable
 from qhft.protocols import noise as noises
 from qhft.protocols import placing
@@ -45,6 +46,8 @@ class BuiltIn(NamedTuple):
 
 
 def _lookup(simulation: "Simulation") -> Lookup:
+    if simulation.faults > 1:
+        return lookup_learning.learn(simulation.table, simulation.faults)
     if simulation.built_in:
         return sequence_lookup(simulation.built_in.compiled, simulation.built_in.scheme.rule)
     return derived_lookup(simulation.table)
@@ -59,10 +62,11 @@ def _ml(simulation: "Simulation") -> Decoder:
 
 
 def _window(simulation: "Simulation") -> Decoder:
+    faults = simulation.faults
     guesses, decisions, clusters = cache.learned(
-        f"window-{simulation.circuit_hash}", lambda: window_learning.learn(simulation.table)
+        f"window-{faults}-{simulation.circuit_hash}", lambda: window_learning.learn(simulation.table, faults)
     )
-    window = Window(simulation.protocol, guesses, decisions, clusters)
+    window = Window(simulation.protocol, guesses, decisions, clusters, patience=faults)
     window_learning.note_limits(simulation.table, window)
     return window
 
@@ -83,6 +87,7 @@ class Simulation:
     labels: dict[str, Any]  # the choices that made it, as counts files and figures name them
     built_in: BuiltIn | None = None
     is_steady: bool = False
+    faults: int = 1  # to tolerate
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the tables, which a worker builds faster than it could receive them."""
@@ -121,6 +126,26 @@ class Simulation:
     @cached_property
     def singles(self) -> singles.Singles:
         return singles.follow(self.folded_shot, np.ones(self.table.quiet_count))
+
+    @cached_property
+    def tolerance(self) -> Tolerance:
+        """Of all sets of up to `faults`."""
+        judge = of_memory if self.is_steady else of_shot
+        return judge(self.table, self.folded_shot, self.faults)
+
+    @cached_property
+    def tolerates_two(self) -> bool:
+        """Whether it is made for several faults, and no two can fail a shot."""
+        try:
+            is_known = self.faults > 1 and self.tolerance.holds
+        except NotApplicable:  # too many to try
+            return False
+        return is_known and (self.tolerance.are_clean or (not self.is_steady and self.cycles < HORIZON))
+
+    def _cycles_of_two(self) -> float:
+        if not self.tolerates_two:
+            return math.inf
+        return self.tolerance.longest if self.is_steady else self.cycles
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
@@ -197,6 +222,7 @@ class Simulation:
             self.unit_shot if task.observables else self.folded_shot,
             task,
             np.asarray(self.singles.failed.any(axis=0)),
+            self._cycles_of_two,
         )
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:

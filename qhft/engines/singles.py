@@ -26,7 +26,7 @@ def follow(shot: Shot, lengths: Array) -> Singles:
     """Follows every lone fault, cycle by cycle, until one more cycle changes nothing."""
     gaps, rows, before = midpoints(lengths)[:, None], [], np.zeros(0)
     for cycles in range(1, int(shot.cycles) + 1):
-        ends, high = replay(shot._replace(cycles=cycles), gaps)
+        ends, high, _ = replay(shot._replace(cycles=cycles), gaps)
         rows.append((ends["failed"], ends["syndrome"], ends["travelled"] - cycles * shot.clock.quiet))
         state = np.column_stack([*(ends[name] for name in ("syndrome", "logical", *Memory._fields)), high])
         # A decoder that waits ends every shot clean, and the path shows whether it has finished by then.

@@ -42,6 +42,9 @@ class Skips(NamedTuple):
     firsts: Array
     first_chances: Table  # that a clean cycle starts an eventful excursion with each
     wait_chances: Table  # that the next eventful excursion starts so many cycles after a clean state
+    # Where no two faults can fail, the third is drawn from this gap on, and among the shortest of this total chance.
+    third_begin: float = 0.0
+    third_chance: float = 1.0
 
 
 NO_SKIPS = Skips(np.zeros(0, FIRST), make_table(np.zeros(0)), make_table(np.zeros(0)))
@@ -78,17 +81,20 @@ def gap_within(rng: np.random.Generator, chance: float) -> float:
 
 
 @inlined
-def _place(first: np.void, rng: np.random.Generator, gaps: Array, at: int) -> None:
+def _place(skips: Skips, first: np.void, rng: np.random.Generator, gaps: Array, at: int) -> None:
     gaps[unsigned(at)] = first["begin"] + gap_within(rng, first["chance"])
     gaps[unsigned(at + 1)] = gap_within(rng, first["second_chance"])
-    gaps[unsigned(at + 2)] = rng.standard_exponential()
+    third = rng.standard_exponential() if skips.third_chance == 1 else gap_within(rng, skips.third_chance)
+    gaps[unsigned(at + 2)] = skips.third_begin + third
 
 
 @inlined
 def draw_pool(skips: Skips, rng: np.random.Generator, gaps: Array) -> None:
     """The first gaps of some eventful excursions, into the second half of `gaps`."""
     for at in range(GAPS * POOL, 2 * GAPS * POOL, GAPS):
-        _place(skips.firsts[pick(skips.first_chances, rng.random() * skips.first_chances.totals[-1])], rng, gaps, at)
+        _place(
+            skips, skips.firsts[pick(skips.first_chances, rng.random() * skips.first_chances.totals[-1])], rng, gaps, at
+        )
 
 
 @inlined
@@ -101,5 +107,5 @@ def draw_counted(skips: Skips, counts: Array, effect: int, shots: int, rng: np.r
         while not counts[unsigned(effect)]:
             effect += 1
         counts[unsigned(effect)] -= 1
-        _place(skips.firsts[unsigned(effect)], rng, gaps, at)
+        _place(skips, skips.firsts[unsigned(effect)], rng, gaps, at)
     return effect

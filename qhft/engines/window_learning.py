@@ -1,15 +1,20 @@
 """Learns the tables of `window`, by replaying every fault and every pair of faults through the decoder so far."""
 
+import math
+from itertools import islice
+
 import numpy as np
 
 from qhft import progress
+from qhft.codes.fingerprints import is_among
 from qhft.codes.gf2 import Array
 from qhft.decoders.compiled import mixed
 from qhft.decoders.decoder import Entries
 from qhft.decoders.ideal import ideal_decoder
 from qhft.decoders.voting import Ballots, classes_of, likeliest
 from qhft.decoders.window import Window
-from qhft.engines.shots import Log, Shot, pairs_after, path_lengths, replay
+from qhft.engines.sets import all_sets, check_count_of_sets, count_sets
+from qhft.engines.shots import Log, Shot, replay
 from qhft.errors import note
 from qhft.faults.fault_table import FaultTable
 
@@ -62,31 +67,38 @@ class _Learner:
             words = np.column_stack([syndromes * ~is_quiet, logical])
             weights = self.table.weights[effects] + _TINY
             winners, losses = likeliest(keys, classes_of(words), weights)
-            is_firm = (losses == 0) | is_quiet[winners] | (depth == _TRACKED_CYCLES)
+            # A reading that is not believed has to be refuted by the next, or a lasting syndrome could stay for ever.
+            is_firm = ((losses == 0) & (words[winners, 0] == 0)) | is_quiet[winners] | (depth == _TRACKED_CYCLES)
             self.decisions.append(Entries(keys[winners[is_firm]], words[winners[is_firm]]))
             guesses = likeliest(keys, syndromes, weights)[0][~is_firm]
-            self.guesses.append(Entries(keys[guesses], words[guesses] * (np.arange(words.shape[1]) == 0)))
+            is_sure = losses[~is_firm] == 0
+            self.guesses.append(
+                Entries(keys[guesses], words[guesses] * (is_sure[:, None] | (np.arange(words.shape[1]) == 0)))
+            )
             is_open = np.isin(keys, keys[guesses])
             effects, delays, histories = effects[is_open], delays[is_open], keys[is_open]
             if not len(effects):
                 break
 
     def learn_clusters(self) -> Entries:
-        shot, weights = self.shot(), self.table.weights
+        shot, weights, faults = self.shot(), self.table.weights, max(2, self.patience)
+        # Faults that it has to correct count even where the noise gives them no weight.
+        weights = np.maximum(weights, _TINY) if self.patience > 1 else weights
         everything = np.arange(self.table.quiet_count)
         firsts = everything[weights[everything] > 0]
-        total, done = int(path_lengths(shot, firsts).sum()), 0
-        if total > MAX_PAIRS:
+        total, done = int(count_sets(shot, firsts, faults)), 0
+        if total > MAX_PAIRS and self.patience == 1:
             return self.none
+        check_count_of_sets(total, faults, MAX_PAIRS, "the decoder `lookup`, ")
         # One fault always outweighs two, so the table is the same for every p.
         lone = np.unique([0, *replay(shot, everything[:, None] + 0.5).ends["cluster"]])
         ballots = Ballots(total)
-        for first, log in pairs_after(shot, firsts):
-            keys, chances = log.ends["cluster"], weights[first] * weights[log.ends["last_effect"]]
-            kept = np.flatnonzero((lone[np.searchsorted(lone, keys) % len(lone)] != keys) & (chances > 0))
+        for _, effects, log in islice(all_sets(shot, firsts, faults), 1, None):
+            keys, chances = log.ends["cluster"], _TINY ** (effects.shape[1] - 2) * math.prod(weights[effects.T])
+            kept = np.flatnonzero(~is_among(keys, lone) & (chances > 0))
             left = self.logical(log)[kept] ^ self.ideal.flips(log.ends["syndrome"][kept])
             ballots.add(keys[kept], left, chances[kept])
-            progress.report(0.8 * (done := done + len(first)) / max(total, 1), "learning `window`")
+            progress.report(0.8 * min((done := done + len(keys)) / max(total, 1), 1), "learning `window`")
         found = [self.none]
         for keys, left, _ in ballots.results():
             is_wrong = left.any(axis=1)
@@ -95,13 +107,17 @@ class _Learner:
         return _joined(found)
 
 
-def learn(table: FaultTable, patience: int = 1) -> list[Entries]:
-    """The guesses, the decisions and the clusters."""
-    learner = _Learner(table, patience)
+def learn(table: FaultTable, faults: int = 1) -> list[Entries]:
+    """The guesses, the decisions and the clusters. So many faults can hide each other for one cycle fewer."""
+    learner = _Learner(table, patience=faults)
     learner.learn_tracker()
     return [_joined(learner.guesses), _joined(learner.decisions), learner.learn_clusters()]
 
 
 def note_limits(table: FaultTable, window: Window) -> None:
-    if not len(window.clusters.keys) and table.quiet_count**2 > MAX_PAIRS // _LONGEST_EXCURSION:
+    if (
+        window.patience == 1
+        and not len(window.clusters.keys)
+        and table.quiet_count**2 > MAX_PAIRS // _LONGEST_EXCURSION
+    ):
         note(f"`window` learns from single faults only here: the pairs of faults are past its limit of {MAX_PAIRS:,}.")

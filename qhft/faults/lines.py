@@ -6,6 +6,7 @@ another gets its own copy of the shared blocks.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -41,6 +42,18 @@ class Layout:
                 )
         self.quiet_lines = range(next(index for index, line in enumerate(self.lines) if line.next == END) + 1)
         self.word_bytes = max(1, *(-(-len(line.positions) // 8) for line in self.lines))
+
+    @property
+    def most_lines(self) -> int:
+        """That a cycle can run through."""
+
+        @cache
+        def from_line(number: int) -> int:
+            line = self.lines[number]
+            following = {self.line_of[goto] for _, _, goto in line.tests} | {line.next} - {END}
+            return 1 + max(map(from_line, following), default=0)
+
+        return max(map(from_line, reversed(range(len(self.lines)))))
 
     def _add(self, protocol: Protocol, index: int) -> None:
         block, line = protocol.blocks[index], self.lines[-1]

@@ -8,20 +8,29 @@ from typing import NamedTuple
 from qhft.codes import pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable
-from qhft.protocols import orders
+from qhft.protocols import flags, orders, repeating
 from qhft.protocols.circuit import Circuit, Gate, Layer, to_stim
-from qhft.protocols.gadgets import GADGETS, Gadget
+from qhft.protocols.gadgets import FLAG, GADGETS, Gadget, two_qubit_gates
 from qhft.protocols.protocol import END, WORD, Bit, Block, Branch, Protocol
 from qhft.sequences.schemes import Order, SequenceScheme
 
 SHOR_ROUNDS = 4
-_ORDER_FINDERS = {"flag": orders.find_order, "cat": orders.find_cat_order}
+
+
+def _flag_order(group: StabilizerGroup, row: int) -> Order:
+    try:
+        return orders.find_order(group, row)
+    except flags.NoFlagOrder:
+        return flags.FlagFitter(group, 1, None).fit(row, least_flags=2)
+
+
+_ORDER_FINDERS = {"flag": _flag_order, "cat": orders.find_cat_order}
 
 
 class Step(NamedTuple):
     gadget: Gadget
     row: int = 0  # the group element it measures; 0 for a layer of H
-    order: Order = ()  # of its data gates
+    order: Order = ()  # of its data gates, and where there are several flags, a whole layout
     rotated: bool = False  # the data is under a layer of H when it ends
 
 
@@ -32,13 +41,13 @@ class Compiled(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _measurement(group: StabilizerGroup, row: int, gadget: str, order: Order | None) -> Step:
+def _measurement(group: StabilizerGroup, row: int, gadget: str, order: Order | None, faults: int = 1) -> Step:
     letter = {error // 3: pauli.LETTERS[error % 3] for error in pauli.factors(group.operator(row), group.n)}
     if order is None and gadget in _ORDER_FINDERS:
         order = _ORDER_FINDERS[gadget](group, row)
     order = order or tuple(letter)
-    factors = [(letter[qubit], qubit) for qubit in order]
-    return Step(GADGETS[gadget](group.n, factors, group.element(row).sign == -1), row, order)
+    factors = [(letter[item], item) if item >= 0 else (FLAG, ~item) for item in order]
+    return Step(GADGETS[gadget](group.n, factors, group.element(row).sign == -1, faults), row, order)
 
 
 def _round(group: StabilizerGroup, rows: tuple[int, ...], gadget: str, chosen: dict[int, Order]) -> list[Step]:
@@ -82,14 +91,14 @@ def input_block(n: int, name: str = "input") -> Block:
 def _blocks(steps: list[Step], prefix: str, tries: int) -> list[Block]:
     """Named m1, m2, ... after the prefix, and h1, h2 for layers of H."""
     blocks, counts = [], {"m": 0, "h": 0}
-    for (circuit, outcome, flag, check), row, _, rotated in steps:
+    for (circuit, outcome, raised, checks), row, _, rotated in steps:
         letter = "m" if row else "h"
         counts[letter] += 1
-        bits = [Bit(results, reads) for results, reads in ((outcome, row), (flag, 0)) if results]
+        bits = [Bit(outcome, row)] * bool(outcome) + [Bit((result,)) for result in raised]
         block = Block(
             f"{prefix}{letter}{counts[letter]}", circuit, tuple(bits), frame=(_hadamards(circuit.n),) * rotated
         )
-        blocks.append(replace(block, checks=(Bit(check),), tries=tries) if check else block)
+        blocks.append(replace(block, checks=tuple(Bit((check,)) for check in checks), tries=tries) if checks else block)
     return blocks
 
 
@@ -104,7 +113,7 @@ def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: i
     parts = [_blocks(steps, f"r{i + 1}" * repeats, tries) for i in range(SHOR_ROUNDS if repeats else 1)]
     passes, follow_up = len(parts), []
     runs_through = can_wait and not scheme.branches
-    if scheme.rule == "adaptive" or (any(step.gadget.flag for step in steps) and not runs_through):
+    if scheme.rule == "adaptive" or (any(step.gadget.flags for step in steps) and not runs_through):
         # A flag here would have nowhere to lead.
         unflagged = "bare" if gadget == "flag" else gadget
         follow_up = _round(group, scheme.follow_up or tuple(group.generator_rows), unflagged, scheme.follow_up_orders)
@@ -125,12 +134,43 @@ def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: i
     return Compiled(replace(unlinked, blocks=tuple(blocks)), steps, follow_up)
 
 
+def compile_for_several(scheme: SequenceScheme, gadget: str, *, tries: int, can_wait: bool, faults: int) -> Compiled:
+    """Every round has the same gadget. After a flag, a fixed sequence goes on as `adaptive` does."""
+    group, rows = scheme.group, scheme.sequence.rows
+    has_follow_up = gadget == "flag" and not scheme.branches and not can_wait
+    later = (scheme.follow_up or tuple(group.generator_rows)) * has_follow_up
+    # A sequence is verified against light errors only, so its flags have to catch all others.
+    chosen = flags.layouts(group, rows + later, faults, has_follow_up) if gadget == "flag" else {}
+    steps, follow_up = (
+        [_measurement(group, row, gadget, chosen.get(row), faults) for row in part] for part in (rows, later)
+    )
+    start, first = input_block(group.n), _blocks(steps, "", tries)
+    if scheme.branches:
+        blocks, rounds = repeating.repeated(start, first, scheme.rule, faults)
+    elif has_follow_up:
+        blocks, rounds = repeating.repeated(start, _blocks(follow_up, "", tries), "adaptive", faults, first)
+    else:
+        linked = (replace(block, next=index + 2) for index, block in enumerate(first[:-1]))
+        blocks, rounds = (start, *linked, first[-1]), (range(1, len(first) + 1),)
+    return Compiled(Protocol(scheme.name, group, blocks, rounds), steps, follow_up)
+
+
+def pass_gates(scheme: SequenceScheme, gadget: str, faults: int) -> int:
+    """The two-qubit gates of one pass. For one fault it searches nothing, and so counts one flag for each operator."""
+    if faults > 1:
+        steps = compile_for_several(scheme, gadget, tries=1, can_wait=False, faults=faults).steps
+        return sum(len(gate.pairs) for step in steps for gate in step.gadget.circuit.gates)
+    return sum(two_qubit_gates(gadget, scheme.group.weight(row)) for row in scheme.sequence.rows)
+
+
 def _branches(protocol: Protocol, rule: str, number: int, index: int) -> tuple[Branch, ...]:
-    """After a block of round `number`. A block's outcome is its first bit, and its flag the second."""
+    """After a block of round `number`. A block's outcome is its first bit."""
     block, rounds, offsets = protocol.blocks[index], protocol.rounds, protocol.offsets
     branches = []
     if block.flags:
-        branches.append(Branch((2 << offsets[index],), rounds[-2 if block.frame else -1][0], "flag"))
+        branches.append(
+            Branch(tuple(flag << offsets[index] for flag in block.flags), rounds[-2 if block.frame else -1][0], "flag")
+        )
     if rule == "adaptive":
         branches.append(Branch((1 << offsets[index],), rounds[-1][0], "outcome"))
     decides = rule == "repeat-early" or (rule == "repeat" and number > 0)

@@ -7,11 +7,12 @@ the same syndrome leave the same error. That involves all operators, so each is 
 
 import random
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from functools import lru_cache
 
 import numpy as np
 
 from qhft.codes import gf2, pauli
+from qhft.codes.fingerprints import is_among, subsets, sums
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable
@@ -20,6 +21,9 @@ Layout = tuple[int, ...]
 MAX_FLAGS = 12
 # For each number of flags.
 _RESTARTS, _STEPS_A_GATE = 3, 30
+
+
+_subsets = lru_cache(maxsize=64)(subsets)
 
 
 def flag_count(layout: Layout) -> int:
@@ -48,34 +52,34 @@ def hooks(letters: dict[int, int], layout: Layout, any_pauli: bool) -> Iterator[
 
 
 def _sums(faults: Array, count: int) -> Array:
-    """Of up to so many of these rows, of which the first is zero."""
-    if count <= 2:
-        chosen = np.triu_indices(len(faults)) if count == 2 else (np.arange(len(faults) if count else 1),)
-    else:
-        chosen = tuple(np.array([*combinations_with_replacement(range(len(faults)), count)]).T)
-    return np.asarray(np.bitwise_xor.reduce([faults[indices] for indices in chosen]))
+    """Of up to so many of these rows."""
+    return np.concatenate([sums(faults, _subsets(len(faults), size)) for size in range(count + 1)])
 
 
-def _confused(known: Array, sums: Array) -> int:
-    """How many sums look like another, or like a known one, and need another correction. `known` is sorted."""
-    sums = sums[np.argsort(sums[:, 0])]
-    twins = known[np.searchsorted(known[:, 0], sums[:, 0]) % len(known)]
-    pairs = ((sums, twins), (sums[1:], sums[:-1]))
+def _confused(known: Array, new: Array) -> int:
+    """How many new sums look like another, or like a known one, and need another correction. `known` is sorted."""
+    new = new[np.argsort(new[:, 0])]
+    twins = known[np.searchsorted(known[:, 0], new[:, 0]) % len(known)]
+    pairs = ((new, twins), (new[1:], new[:-1]))
     return sum(int(((a[:, 0] == b[:, 0]) & (a[:, 1] != b[:, 1])).sum()) for a, b in pairs)
 
 
 class FlagFitter:
     """Finds layouts for one operator after another. A fault is two words: what is seen of it, and its logical flips.
 
-    With `kind` 0 or 1, all operators are pure X or pure Z, and only errors of that type count.
+    With `kind` 0 or 1, all operators are pure X or pure Z, and only errors of that type count. If it
+    `is_strict`, s faults of one circuit that raise no flag leave weight at most s, and not only one such fault.
     """
 
-    def __init__(self, group: StabilizerGroup, faults: int, kind: int | None, seed: int = 0) -> None:
+    def __init__(
+        self, group: StabilizerGroup, faults: int, kind: int | None, seed: int = 0, is_strict: bool = False
+    ) -> None:
         self.group, self.faults, self.any_pauli, self.rng = group, faults, kind is None, random.Random(seed)
         folds = [self.rng.getrandbits(63) for _ in group.logicals]
         self.singles = [(s % 2**group.m, gf2.combine(folds, s >> group.m)) for s in group.signatures]
-        self.light = {(0, 0), *self.singles}
-        self._settle(np.array([(0, 0), *(self.singles if kind is None else self.singles[kind::3])], np.int64))
+        self.light, self.is_strict = {(0, 0), *self.singles}, is_strict
+        self._settle(np.array(self.singles if kind is None else self.singles[kind::3], np.int64))
+        self.balls = [np.unique(part[:, 0] ^ part[:, 1]) for part in self.sums]
 
     def _settle(self, known: Array) -> None:
         self.known = np.unique(known, axis=0)
@@ -83,7 +87,7 @@ class FlagFitter:
 
     def _own(self, letters: dict[int, int], layout: Layout, words: list[int]) -> tuple[Array, int]:
         """The layout's faults, and how many of them raise no flag though they leave weight above 1."""
-        found, heavy = {(0, 0): None}, 0
+        found, heavy = dict[tuple[int, int], None](), 0
         for flags, errors in hooks(letters, layout, self.any_pauli):
             syndrome = logical = 0
             for error in errors:
@@ -92,12 +96,18 @@ class FlagFitter:
                 found[syndrome ^ gf2.combine(words, flags), logical] = None
             else:
                 heavy += (syndrome, logical) not in self.light
-        return np.array([*found], np.int64), heavy
+        return np.array([*found], np.int64).reshape(-1, 2), heavy
 
     def _cost(self, letters: dict[int, int], layout: Layout, words: list[int]) -> int:
         own, heavy = self._own(letters, layout, words)
-        parts = [_sums(own, count)[:, None] ^ self.sums[self.faults - count] for count in range(1, self.faults + 1)]
-        return 1000 * heavy + _confused(self.sums[-1], np.concatenate([part.reshape(-1, 2) for part in parts]))
+        for count in range(2, self.faults + 1) if self.is_strict else ():
+            seen, logical = _sums(own, count).T
+            heavy += int((~is_among(seen ^ logical, self.balls[count]) & (seen >> self.group.m == 0)).sum())
+        parts = [
+            sums(own, _subsets(len(own), count))[:, None] ^ self.sums[self.faults - count]
+            for count in range(1, self.faults + 1)
+        ]
+        return 10 * heavy + _confused(self.sums[-1], np.concatenate([part.reshape(-1, 2) for part in parts]))
 
     def _draw(self, qubits: list[int], flags: int) -> Layout:
         """Flags that each cover a stretch, and overlap."""
@@ -149,3 +159,17 @@ class FlagFitter:
 
 class NoFlagOrder(NotApplicable):
     """An operator cannot be measured with the flags that are allowed."""
+
+
+@lru_cache(maxsize=16)
+def layouts(group: StabilizerGroup, rows: tuple[int, ...], faults: int, is_strict: bool) -> dict[int, Layout]:
+    """For these operators together, the heaviest first, since those have least to choose from."""
+    fitters, found = dict[int | None, FlagFitter](), dict[int, Layout]()
+    are_pure = all(map(group.is_pure, rows))
+    for row in sorted(dict.fromkeys(rows), key=lambda row: -group.weight(row)):
+        kind = int(not row >> (group.z_count or 0)) if are_pure else None
+        if kind not in fitters:
+            # Both halves get the same seed, so that those of a self-dual code come out alike.
+            fitters[kind] = FlagFitter(group, faults, kind, is_strict=is_strict)
+        found[row] = fitters[kind].fit(row, least_flags=int(group.weight(row) > 1))
+    return found

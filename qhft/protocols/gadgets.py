@@ -4,31 +4,37 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+from qhft.protocols.cats import checked_pairs
 from qhft.protocols.circuit import Circuit, Gate, Layer
 
-# The operator's factors in the order of their gates, as (letter, qubit).
+# The operator's factors in the order of their gates, as (letter, qubit). For `flag` they may say where each flag is
+# coupled too, as (FLAG, its number).
 Factors = list[tuple[str, int]]
 
 
+FLAG = "flag"
+
+
 class Gadget(NamedTuple):
-    """A circuit, and the results whose parities are its outcome, its flag and the check of its preparation."""
+    """A circuit, and the results whose parity is its outcome, and those that are its flags and the checks of
+    its preparation."""
 
     circuit: Circuit
     outcome: tuple[int, ...]
-    flag: tuple[int, ...] = ()
-    check: tuple[int, ...] = ()
+    flags: tuple[int, ...] = ()
+    checks: tuple[int, ...] = ()
 
 
 def _step(name: str, *qubits: int) -> Layer:
     return Layer("gate", (Gate(name, qubits),))
 
 
-def ideal(n: int, factors: Factors, negative: bool) -> Gadget:
+def ideal(n: int, factors: Factors, negative: bool, faults: int = 1) -> Gadget:
     product = Gate("MPP", tuple(q for _, q in factors), "".join(p for p, _ in factors), negative)
     return Gadget(Circuit(n, (Layer("measure", (product,)),)), outcome=(0,))
 
 
-def bare(n: int, factors: Factors, negative: bool) -> Gadget:
+def bare(n: int, factors: Factors, negative: bool, faults: int = 1) -> Gadget:
     layers = (
         Layer("prepare", (Gate("RX", (n,)),)),
         *(_step(f"C{p}", n, q) for p, q in factors),
@@ -37,47 +43,59 @@ def bare(n: int, factors: Factors, negative: bool) -> Gadget:
     return Gadget(Circuit(n, layers, ancillas=("a",)), outcome=(0,))
 
 
-def flag(n: int, factors: Factors, negative: bool) -> Gadget:
+def flag(n: int, factors: Factors, negative: bool, faults: int = 1) -> Gadget:
     if len(factors) < 2:
         return bare(n, factors, negative)
-    first, *middle, last = (_step(f"C{p}", n, q) for p, q in factors)
-    couple = _step("CX", n, n + 1)
+    if all(letter != FLAG for letter, _ in factors):
+        factors = [factors[0], (FLAG, 0), *factors[1:-1], (FLAG, 0), factors[-1]]
+    flags = tuple(sorted({n + 1 + number for letter, number in factors if letter == FLAG}))
     layers = (
-        Layer("prepare", (Gate("RX", (n,)), Gate("R", (n + 1,)))),
-        *(first, couple, *middle, couple, last),
-        Layer("measure", (Gate("MX", (n,), inverted=negative), Gate("M", (n + 1,)))),
+        Layer("prepare", (Gate("RX", (n,)), Gate("R", flags))),
+        *(_step("CX", n, n + 1 + q) if p == FLAG else _step(f"C{p}", n, q) for p, q in factors),
+        Layer("measure", (Gate("MX", (n,), inverted=negative), Gate("M", flags))),
     )
-    return Gadget(Circuit(n, layers, ancillas=("a", "f")), outcome=(0,), flag=(1,))
+    names = ("a", *_numbered("f", len(flags)))
+    return Gadget(Circuit(n, layers, ancillas=names), outcome=(0,), flags=tuple(range(1, 1 + len(flags))))
 
 
-def cat(n: int, factors: Factors, negative: bool) -> Gadget:
+def _numbered(letter: str, count: int) -> list[str]:
+    return [letter, *(f"{letter}{number}" for number in range(2, count + 1))]
+
+
+def cat(n: int, factors: Factors, negative: bool, faults: int = 1) -> Gadget:
     """X on the root spreads to it and to every later target but never to the first, so the check sees it."""
     if len(factors) < 2:
         return bare(n, factors, negative)
     # The root takes the last factor, so that such an error is a prefix of the order.
     factors = [factors[-1], *factors[:-1]]
     qubits = tuple(range(n, n + len(factors)))
-    root, check = n, n + len(factors)
+    root, pairs = n, checked_pairs(len(factors), faults)
+    checks = tuple(range(n + len(factors), n + len(factors) + len(pairs)))
     preparation = (
-        Layer("prepare", (Gate("RX", (root,)), Gate("R", (*qubits[1:], check)))),
+        Layer("prepare", (Gate("RX", (root,)), Gate("R", (*qubits[1:], *checks)))),
         *(_step("CX", root, target) for target in qubits[1:]),
-        _step("CX", root, check),
-        _step("CX", root + 1, check),
-        Layer("measure", (Gate("M", (check,)),)),
+        *(_step("CX", root + qubit, check) for pair, check in zip(pairs, checks, strict=True) for qubit in pair),
+        Layer("measure", (Gate("M", checks),)),
     )
     use = (
         Layer("gate", tuple(Gate(f"C{p}", (c, q)) for c, (p, q) in zip(qubits, factors, strict=True))),
         Layer("measure", (Gate("MX", qubits, inverted=negative),)),
     )
-    numbers = tuple(range(1, len(factors) + 1))
-    names = (*(f"c{i}" for i in numbers), "v")
-    return Gadget(Circuit(n, preparation + use, len(preparation), names), outcome=numbers, check=(0,))
+    names = (*(f"c{i + 1}" for i in range(len(factors))), *_numbered("v", len(pairs)))
+    results = tuple(range(len(pairs) + len(factors)))
+    circuit = Circuit(n, preparation + use, len(preparation), names)
+    return Gadget(circuit, outcome=results[len(pairs) :], checks=results[: len(pairs)])
 
 
-GADGETS: dict[str, Callable[[int, Factors, bool], Gadget]] = {"ideal": ideal, "bare": bare, "flag": flag, "cat": cat}
+GADGETS: dict[str, Callable[[int, Factors, bool, int], Gadget]] = {
+    "ideal": ideal,
+    "bare": bare,
+    "flag": flag,
+    "cat": cat,
+}
 
 
 @cache
 def two_qubit_gates(gadget: str, weight: int) -> int:
-    circuit = GADGETS[gadget](weight, [("X", qubit) for qubit in range(weight)], False).circuit
+    circuit = GADGETS[gadget](weight, [("X", qubit) for qubit in range(weight)], False, 1).circuit
     return sum(len(gate.pairs) for gate in circuit.gates)

@@ -5,27 +5,30 @@ from collections.abc import Iterator
 
 from qhft.codes import pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.protocols.flags import NoFlagOrder
+from qhft.protocols.flags import NoFlagOrder, flag_count, one_flag
 from qhft.sequences.schemes import Order
 
 _RESTARTS = 60
 _TRIES_A_RESTART = 5000
 
 
-def hook_errors(group: StabilizerGroup, row: int, order: Order) -> Iterator[int]:
-    """What one fault that raises the flag can leave on the data, up to the operator itself."""
+def hook_errors(group: StabilizerGroup, row: int, order: Order) -> Iterator[tuple[int, int]]:
+    """For each fault that raises flags: those, and what it leaves on the data, up to the operator itself."""
     factor = {error // 3: error for error in pauli.factors(group.operator(row), group.n)}
-    yield 0
-    prefix = pauli.single(factor[order[0]], group.n)
-    yield prefix
-    for qubit in order[1:-1]:
-        yield from (prefix ^ pauli.single(3 * qubit + kind, group.n) for kind in range(3))
-        prefix ^= pauli.single(factor[qubit], group.n)
+    flags = prefix = 0
+    for item in order if flag_count(order) else one_flag(order):
+        if item < 0:
+            flags ^= 1 << ~item
+            yield from [(1 << ~item, 0), (flags, prefix)][: 1 + bool(flags)]
+            continue
+        if flags:
+            yield from ((flags, prefix ^ pauli.single(3 * item + kind, group.n)) for kind in range(3))
+        prefix ^= pauli.single(factor[item], group.n)
 
 
 def is_valid(group: StabilizerGroup, row: int, order: Order) -> bool:
     """Whether inequivalent hook errors have different syndromes."""
-    signatures = {group.signature(error) for error in hook_errors(group, row, order)}
+    signatures = {group.signature(error) for _, error in hook_errors(group, row, order)}
     return len({signature % 2**group.m for signature in signatures}) == len(signatures)
 
 
@@ -36,7 +39,7 @@ def find_order(group: StabilizerGroup, row: int, seed: int = 0) -> Order:
         name = pauli.dense(group.element(row))
         raise NoFlagOrder(
             f"No valid one-flag gate order {'exists' if exhausted else 'was found'} for {name[:40]}"
-            f"{'...' * (len(name) > 40)}: two of its hook errors share a syndrome. Use --gadget cat."
+            f"{'...' * (len(name) > 40)}: two of its hook errors share a syndrome."
         )
     return order
 

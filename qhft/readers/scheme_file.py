@@ -1,15 +1,16 @@
 """What `--scheme` names: a built-in scheme, a sequence or scheme file, one round, or a protocol file."""
 
 from qhft import files
+from qhft.codes.distance import check_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
-from qhft.errors import InputError, suggestion
+from qhft.errors import InputError, NotApplicable, suggestion
 from qhft.files import PathLike
 from qhft.protocols.protocol import Protocol
 from qhft.readers import circuit_file, operator_file, protocol_file, sequence_file, tuned_file
 from qhft.rounds.schemes import ROUNDS, Round
 from qhft.sequences.measurements import Measurements
-from qhft.sequences.schemes import SCHEMES, SequenceScheme
+from qhft.sequences.schemes import SCHEMES, SequenceScheme, named_scheme
 
 AnyScheme = SequenceScheme | Round | Protocol
 
@@ -22,13 +23,17 @@ def is_own_circuit(scheme: str | AnyScheme) -> bool:
     return isinstance(scheme, Protocol) or (isinstance(scheme, Round) and not scheme.is_built_in)
 
 
-def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | None) -> AnyScheme:
+def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | None, faults: int = 1) -> AnyScheme:
     """A name wins over a file of that name."""
     if isinstance(scheme, str) and is_built_in(scheme):
         if known is None:
             raise InputError(f"The scheme `{scheme}` needs a code. Give one, such as hamming:4.")
+        if faults != 1:
+            check_faults(known, faults)  # before a search that could never end
         if scheme in SCHEMES:
-            return SCHEMES[scheme](known)
+            return named_scheme(scheme, known, faults)
+        if faults > 1:
+            raise NotApplicable(f"`{scheme}` is made for one fault. Use `adaptive`, or `plain` with --decoder window.")
         check_size(known)
         return Round(scheme, ROUNDS[scheme](known), known, is_built_in=True)
     if isinstance(scheme, str) and not operator_file.looks_like_path(scheme):

@@ -1,7 +1,7 @@
 """Scheme files, which hold a sequence with its rule and its gate orders. docs/formats.md describes them."""
 
 import re
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from qhft.codes import gf2, pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
@@ -49,7 +49,7 @@ def read(path: PathLike, text: str, known: StabilizerGroup | None) -> SequenceSc
         group = StabilizerGroup.from_operators(name, operator_file.read_paulis(content["code"], None))
         if known and not known.is_same(group):
             raise InputError(f"It is for another code than {known.name}. Leave the code out.")
-        group, rule = known or group, toml_file.text(content, "rule")
+        group, rule = known or group, cast(Rule, toml_file.text(content, "rule"))
         check_choice("rule", rule, get_args(Rule))
         if rule == "halves" and group.z_count is None:
             raise InputError('The rule `halves` is for CSS codes. Use "fixed".')

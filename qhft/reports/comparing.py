@@ -12,7 +12,7 @@ import stim
 
 from qhft.analysis.auditing import Audit, audit
 from qhft.analysis.estimating import Estimate, estimate, largest_p
-from qhft.api.code import CodeLike, code_from, group_of, optional_group
+from qhft.api.code import Code, CodeLike, code_from, group_of, optional_group
 from qhft.api.experiment import (
     DecoderLike,
     Experiment,
@@ -24,6 +24,7 @@ from qhft.api.experiment import (
 )
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike, resolve
+from qhft.codes.distance import check_faults
 from qhft.counts.batches import Subject
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
@@ -38,8 +39,7 @@ from qhft.reports import memories, style
 from qhft.reports.plotting import plot, plot_views
 from qhft.reports.winners import summary
 from qhft.rounds.schemes import ROUNDS, Round
-from qhft.sequences.verifying import Verdict, judge
-from qhft.sequences.witness import MODELS
+from qhft.sequences.verifying import Verdict, judge, models_for
 
 RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint")
 DEFAULT_P = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
@@ -79,6 +79,7 @@ class Comparison:
     figure: Path
     memory_counts: Path | None = None
     summary: str = ""
+    code: Code | None = None
 
 
 def fitted_slope(points: list[Point]) -> float | None:
@@ -113,6 +114,7 @@ def compare(
     progress: Progress | None = None,
     control: str | None = None,
     follow_up: CircuitLike | None = None,
+    faults: int = 1,
 ) -> Comparison:
     """Compares the schemes for a shot and in a running memory.
 
@@ -120,18 +122,20 @@ def compare(
 
     Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
     the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
-    at 5,000 errors or after some seconds. Without `gadget` it is `flag`, or `cat` if any operator has no one-flag
-    order. `surface` adds k distance-3 surface codes. `control` and `follow_up` apply to the rounds that you name, or
+    at 5,000 errors or after some seconds. Without `gadget` it is `flag`, or `cat` if no flag circuit is found for some
+    operator. `surface` adds k distance-3 surface codes. `control` and `follow_up` apply to the rounds that you name, or
     else to `joint`. With a circuit of your own among the schemes, the default noise of all is `depolarizing`.
     """
     check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries, control)
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
+    options["faults"] = faults
     listed = [schemes] if isinstance(schemes, str | stim.Circuit) else list(schemes or ())
     experiments, skipped = _experiments(code, listed, options, {"control": control, "follow_up": follow_up})
     limit = min(simulation_of(experiment).p_limit for experiment in experiments)
     ps = as_ps([value for value in DEFAULT_P if value < limit] if p is None else p, limit)
     if not any(ps):
         raise InputError("A comparison is drawn on a log scale. Give a p above 0.")
+    compared = experiments[0].code
     counts, figure = Path(out) / "counts.csv", Path(out) / "failure-rates.png"
     yardstick = SurfaceYardstick(experiments[0].code.k, noise=experiments[0].noise, cycles=cycles) if surface else None
     style.check_figure_path(figure)
@@ -174,7 +178,9 @@ def compare(
         plot_views(of_shots + patches, estimates, curves, figure)
     else:
         plot(of_shots + patches, figure, estimates=estimates)
-    return Comparison(results, skipped, patches, counts, figure, memory_counts.path, summary(of_shots, steady))
+    return Comparison(
+        results, skipped, patches, counts, figure, memory_counts.path, summary(of_shots, steady), compared
+    )
 
 
 def _experiments(
@@ -193,6 +199,7 @@ def _experiments(
         wanted.append(own)
         known = known or own.group
     check_size(known := known or group_of("hamming:4"))
+    check_faults(known, options["faults"])
     rivals = () if any(isinstance(scheme, str) for scheme in wanted) else RIVALS
     # Beside a round that the user names, a rival keeps its own control, which is fault tolerant with any decoder.
     rounds = [s for s in wanted if isinstance(s, Round) or (isinstance(s, str) and s in ROUNDS)]
@@ -231,7 +238,11 @@ def _experiments(
 def _result(experiment: Experiment, points: list[Point], seed: int) -> SchemeResult:
     simulation, ps = simulation_of(experiment), [point.p for point in points if point.p]
     scheme = simulation.built_in and simulation.built_in.scheme
-    verdicts = {model: judge(scheme.sequence, model) for model in MODELS} if scheme and not scheme.branches else {}
+    verdicts = {}
+    if scheme and not scheme.branches:
+        verdicts = {
+            m: judge(scheme.sequence, m, simulation.faults) for m in models_for(scheme.sequence, simulation.faults)
+        }
     most = largest_p(simulation)
     grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= most]
     curve = estimate(experiment, grid, precision=0.02, seed=seed) if grid else None

@@ -12,7 +12,7 @@ from qhft.counts.point import Point
 from qhft.decoders import events
 from qhft.engines.rates import MOST_STEADY_RATE
 from qhft.engines.simulation import Simulation
-from qhft.errors import quietly
+from qhft.errors import NotApplicable, quietly
 from qhft.jit import compiling_aside
 
 
@@ -25,13 +25,22 @@ def preparing() -> AbstractContextManager[None]:
 
 def candidates(experiment: Experiment) -> list[Experiment]:
     """`window` is best at low p, and `ml` where three faults often come close together."""
-    return [varied(experiment, decoder=name, cycles=1) for name in dict.fromkeys(("window", "ml", experiment.decoder))]
+    names = ("window", "ml" if experiment.faults == 1 else "lookup", experiment.decoder)
+    return [varied(experiment, decoder=name, cycles=1) for name in dict.fromkeys(names)]
+
+
+def _can_decode(memory: Simulation) -> bool:
+    """For several faults, `window` refuses a protocol with too many sets of them."""
+    try:
+        return bool(memory.decoder)
+    except NotApplicable:
+        return False
 
 
 def best(rivals: list[Experiment], ps: list[float]) -> Iterator[tuple[Simulation, list[float]]]:
     """Each memory that wins somewhere, with those p. None wins where the steady rate is too high to be well defined."""
     with quietly():
-        memories = [simulation_of(rival).endless() for rival in rivals]
+        memories = list(filter(_can_decode, (simulation_of(rival).endless() for rival in rivals)))
         won: list[list[float]] = [[] for _ in memories]
         for p in sorted(ps):
             # The seed is fixed, so that a resumed comparison makes the same choice.

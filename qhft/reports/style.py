@@ -31,7 +31,19 @@ _SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
 _SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _NOISE = ("noise", "input", "spam", "idle", "wait")
-_SETTINGS = ("code", "gadget", "control", *_NOISE, "decoder", "decoder_name", "cycles", "reuse", "tries", "engine")
+_SETTINGS = (
+    "code",
+    "faults",
+    "gadget",
+    "control",
+    *_NOISE,
+    "decoder",
+    "decoder_name",
+    "cycles",
+    "reuse",
+    "tries",
+    "engine",
+)
 # These come with some schemes only, so their absence alone sets no curve apart.
 _OPTIONAL = ("gadget", "control", "tries")
 _FORMATS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
@@ -47,6 +59,8 @@ def _phrase(key: str, value: Any) -> str:
         if value == "steady":
             return "running memory"
         return f"{value} cycle{'s' * (value != 1)}"
+    if key == "faults":
+        return f"for {value} faults"
     if key == "reuse":
         return "Hadamard reuse" if value else ""
     if key in ("code", "gadget", "decoder", "decoder_name"):

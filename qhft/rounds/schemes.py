@@ -8,10 +8,11 @@ from importlib import resources
 from typing import Any
 
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import naming
+from qhft.errors import NotApplicable, naming
 from qhft.protocols.assembling import assemble
 from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import Protocol
+from qhft.protocols.repeating import repeated
 from qhft.protocols.written import WrittenBlock, WrittenCircuit, controlled
 from qhft.rounds.register import shift_register
 from qhft.rounds.scheduling import Plan, circuit_of
@@ -42,10 +43,17 @@ class Round:
     def with_tries(self, tries: int) -> "Round":
         return replace(self, blocks=tuple(replace(b, tries=tries) if b.retry_when else b for b in self.blocks))
 
-    def controlled(self, control: str, follow_up: WrittenCircuit | None) -> Protocol:
+    def controlled(self, control: str, follow_up: WrittenCircuit | None, faults: int = 1) -> Protocol:
+        if faults > 1 and control != "once":
+            if follow_up:
+                raise NotApplicable("With several faults, one round is repeated by a rule. Leave out --follow-up.")
+            once = self.controlled("once", None)
+            one_round = [replace(block, name=block.name.removeprefix("round")) for block in once.blocks[1:]]
+            return replace(once, blocks=repeated(once.blocks[0], one_round, control, faults)[0])
         blocks = controlled(self.blocks, control, follow_up and [WrittenBlock("", follow_up)])
+        data = range(self.group.n) if self.is_built_in and self.group else None
         with naming(self.name):
-            return assemble(self.name, blocks, self.group)
+            return assemble(self.name, blocks, self.group, data)
 
 
 def entry_of(plan: Plan) -> dict[str, Any]:

@@ -49,16 +49,6 @@ def _default_ancillas(group: StabilizerGroup) -> int:
     return max(4, rows + rows // 2) if rows < 7 else 2 * rows
 
 
-def _halves(group: StabilizerGroup) -> list[list[int]]:
-    """The generators, or for a CSS code pure ones of each type."""
-    if group.z_count is None:
-        return [list(group.generator_rows)]
-    low = 2**group.z_count - 1
-    is_pure = all(not (row & low and row & ~low) for row in group.generator_rows)
-    rows = group.generator_rows if is_pure else [1 << j for j in range(group.m)]
-    return [half for half in ([row for row in rows if row & low], [row for row in rows if row & ~low]) if half]
-
-
 def _flagged(group: StabilizerGroup, row: int, ancillas: int, seed: int) -> Piece:
     """With no flag if none is needed."""
     z = pauli.split(group.operator(row), group.n)[1]
@@ -78,7 +68,7 @@ def _flagged(group: StabilizerGroup, row: int, ancillas: int, seed: int) -> Piec
 def _flagged_generators(group: StabilizerGroup, ancillas: int) -> list[Piece]:
     """A generator that needs too many flags is multiplied by another."""
     pieces = []
-    for rows in _halves(group):
+    for rows in map(list, group.halves):
         for index, row in enumerate(rows):
             for other in (0, *(other for other in rows if other != row)):
                 try:
@@ -93,10 +83,6 @@ def _flagged_generators(group: StabilizerGroup, ancillas: int) -> list[Piece]:
     return pieces
 
 
-def _is_self_dual(group: StabilizerGroup) -> bool:
-    return group.z_count is not None and all(group.mirror(row) is not None for row in group.generator_rows)
-
-
 class Search:
     """`steps` does the work. `best` is always a valid round."""
 
@@ -105,7 +91,7 @@ class Search:
     ) -> None:
         ancillas = ancillas or _default_ancillas(group)
         self.group, self.ancillas, self.rng = group, ancillas, np.random.default_rng(seed)
-        self.is_self_dual, pieces = _is_self_dual(group), _flagged_generators(group, ancillas)
+        pieces = _flagged_generators(group, ancillas)
         start = Plan(group.n, tuple(piece.unit for piece in pieces), ancillas)
         self.judge = Judge(group, noise, start.gates <= most_exact_gates)
         # The best of each sort of round, flagged generators first. Those are judged once the work begins.
@@ -163,7 +149,7 @@ class Search:
         return pieces
 
     def _with_other_half(self, half: list[Piece]) -> list[Piece]:
-        if not self.is_self_dual:
+        if not self.group.is_self_dual:
             return [piece for piece in self.best.pieces if piece.is_x_type != half[0].is_x_type] + half
         mirrored = [
             Piece(p.unit.mirrored(), not p.is_x_type, p.found, p.row and (self.group.mirror(p.row) or 0)) for p in half
@@ -191,13 +177,13 @@ class Search:
     def _change(self, old: Candidate) -> Candidate:
         pieces, index = list(old.pieces), int(self.rng.integers(len(old.pieces)))
         pieces[index] = changed = self._varied(pieces[index])
-        if self.is_self_dual and changed.found and self.rng.random() < 0.5:
+        if self.group.is_self_dual and changed.found and self.rng.random() < 0.5:
             pieces = self._with_other_half([piece for piece in pieces if piece.is_x_type == changed.is_x_type])
         return self._candidate(pieces, old.plan.is_aligned)
 
     def steps(self, effort: int, is_joint: bool, known: Iterable[Plan] = ()) -> Iterator[float]:
         """Gives the share done, a few times a second."""
-        group, halves = self.group, _halves(self.group)
+        group, halves = self.group, self.group.halves
         self._add(list(self.sorts[0].pieces))
         yield 0.0
         for plan in known:
@@ -205,7 +191,7 @@ class Search:
         if is_joint and group.hamming_r and self.ancillas >= group.m:
             self._add(self._with_other_half([Piece(shift_register(group), False)]))
         if is_joint and group.z_count is not None and group.n <= _MOST_QUBITS_TO_ANNEAL:
-            for rows in halves[: 1 if self.is_self_dual else 2]:
+            for rows in halves[: 1 if self.group.is_self_dual else 2]:
                 yield from (0.1 for _ in self._add_joint(rows, math.isqrt(effort)))
         changes = _CHANGES * effort
         for number in range(changes):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.jit import compiled, inlined, leading_zeros, trailing_zeros
+from qhft.jit import compiled, inlined, leading_zeros, parity, trailing_zeros
 
 PAPER, STRONG, GATE = range(3)
 
@@ -38,17 +38,10 @@ class Room(NamedTuple):
 
 
 @inlined
-def _parity(word: Any) -> Any:
-    for shift in (32, 16, 8, 4, 2, 1):
-        word ^= word >> shift
-    return word & 1
-
-
-@inlined
 def _column(rows: Array, syndrome: Any) -> Any:
     column = 0
     for t in range(len(rows)):
-        column |= _parity(rows[t] & syndrome) << t
+        column |= parity(rows[t] & syndrome) << t
     return column
 
 
@@ -131,7 +124,7 @@ def _collides(point: Any, directions: Array, r: int, test: Any, other_test: Any,
         for j in range(i + 1):
             pair = point ^ directions[i] ^ (directions[j] if j < i else 0)
             elsewhere = same_qubit_too or (pair ^ pair >> r) & ((1 << r) - 1)
-            if elsewhere and (_parity(pair & test) or _parity(pair & other_test)):
+            if elsewhere and (parity(pair & test) or parity(pair & other_test)):
                 return True
     return False
 
@@ -187,7 +180,7 @@ def _weight(problem: Problem, row: Any) -> float:
         return 0.75 if z and x and z != x else 0.5
     syndromes, total = problem.syndromes, 0
     for error in range(0, len(syndromes), 3):
-        total += _parity(row & syndromes[error]) | _parity(row & syndromes[error + 1])
+        total += parity(row & syndromes[error]) | parity(row & syndromes[error + 1])
     return 3 * total / len(syndromes)
 
 

@@ -1,4 +1,4 @@
-"""The shipped results of `search` and `tune`. experiments/catalogue.py remakes both files."""
+"""The shipped results of `search` and `tune`. experiments/catalogue.py remakes them."""
 
 import json
 from functools import cache
@@ -8,6 +8,7 @@ from typing import Any
 
 @cache
 def entries(kind: str) -> dict[str, Any]:
-    """`minimal` maps a code's name to rows; `tuned` maps "scheme code" to rows and gate orders."""
+    """`minimal`, and `several` for two faults, map a code's name to rows; `tuned` maps "scheme code" to rows
+    and gate orders."""
     content: dict[str, Any] = json.loads(resources.files(__package__).joinpath(f"{kind}.json").read_text())
     return content

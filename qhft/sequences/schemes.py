@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
+from qhft.codes.named import named_code
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import NotApplicable
+from qhft.errors import NotApplicable, note
 from qhft.sequences import catalogue, constructions, searching
 from qhft.sequences.measurements import Measurements
 
@@ -108,3 +109,29 @@ SCHEMES: dict[str, Callable[[StabilizerGroup], SequenceScheme]] = {
     "minimal-tuned": _tuned("minimal-tuned", "fixed"),
     "adaptive-tuned": _tuned("adaptive-tuned", "adaptive"),
 }
+_FOR_ONE_FAULT = ("cyclic", "css", "minimal-tuned", "adaptive-tuned")
+
+
+@lru_cache(maxsize=16)
+def _minimal_for_several(group: StabilizerGroup, faults: int) -> SequenceScheme:
+    for name, rows in catalogue.entries("several").items() if faults == 2 else ():
+        if (shipped := named_code(name)).is_same(group):
+            return _scheme(group, (group.span.reduce(shipped.operator(row))[1] for row in rows), "minimal")
+    note(
+        "Searching for `minimal`, which can take minutes. "
+        f"`qhft search --faults {faults} -o FILE` keeps such a sequence."
+    )
+    model = "gate" if group.z_count is None else "split"
+    return _scheme(group, searching.search(group, model, faults=faults)[0].rows, "minimal")
+
+
+def named_scheme(name: str, group: StabilizerGroup, faults: int) -> SequenceScheme:
+    if faults > 1 and name in _FOR_ONE_FAULT:
+        raise NotApplicable(f"`{name}` is made for one fault. Use `minimal`, `shor` or `adaptive`.")
+    if faults > 1 and name == "minimal":
+        return _minimal_for_several(group, faults)
+    scheme = SCHEMES[name](group)
+    if faults == 1 or not scheme.branches:
+        return scheme
+    # Two faults can hide a heavy generator's hook from its flags. The rest of the round then sees it.
+    return _scheme(group, sorted(scheme.sequence.rows, key=lambda row: -group.weight(row)), name, scheme.rule)

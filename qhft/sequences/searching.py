@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qhft.codes.operators import MAX_QUBITS
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError, check_choice, check_count, check_seed, check_time_limit
+from qhft.errors import InputError, check_count, check_seed, check_time_limit
 from qhft.sequences import constructions
 from qhft.sequences.measurements import Measurements
-from qhft.sequences.verifying import judge
+from qhft.sequences.verifying import check_model, judge
 from qhft.sequences.witness import MODELS
 
 if TYPE_CHECKING:
@@ -30,13 +31,18 @@ def search(
     time_limit: float | None = None,
     effort: int = 1,
     progress: Callable[[Measurements], None] | None = None,
+    faults: int = 1,
 ) -> tuple[Measurements, bool]:
     """The best sequence, and whether time ran out. `qhft.search` explains the arguments."""
-    check_choice("model", model, MODELS)
+    check_model(model, faults)
     check_seed(seed)
     check_count("The effort", effort, 1, 10**6)
     check_time_limit(time_limit)
     deadline = time.monotonic() + (time_limit or math.inf)
+    if faults > 1 or model == "split":
+        if mirror:
+            raise InputError("Mirror symmetry is for one fault and a model other than `split`. Leave out --mirror.")
+        return _search_several(group, model, faults, seed, effort, deadline, progress)
     mirror = bool(group.hamming_r) if mirror is None else mirror
     best = _starting_point(group, mirror)
     if group.m >= MAX_BITS:
@@ -61,6 +67,32 @@ def search(
             return best, False
         # Go shorter after a success. After a failure, spend the rest on making the best one lighter.
         length = max(length - 1, shortest) if len(best) == length else len(best)
+
+
+def _search_several(
+    group: StabilizerGroup,
+    model: str,
+    faults: int,
+    seed: int,
+    effort: int,
+    deadline: float,
+    progress: Callable[[Measurements], None] | None,
+) -> tuple[Measurements, bool]:
+    from qhft.sequences.several_searching import sequences
+
+    if group.m > MAX_BITS or group.n > MAX_QUBITS:
+        raise InputError(
+            f"This search is limited to {MAX_BITS} generators and {MAX_QUBITS:,} qubits. Use a smaller code."
+        )
+    for rows in sequences(group, model, faults, seed, effort):
+        best, timed_out = Measurements(group, rows, "search"), time.monotonic() > deadline
+        if progress:
+            progress(best)
+        if timed_out:
+            break
+    if not judge(best, model, faults).ok:
+        raise RuntimeError("the search and the verifier disagree")
+    return best, timed_out
 
 
 def _walk(

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from qhft.errors import check_choice
-from qhft.sequences import enumeration
+from qhft.codes.distance import check_fault_count
+from qhft.errors import NotApplicable, check_choice
+from qhft.sequences import enumeration, several
 from qhft.sequences.algebra import Algebra
 from qhft.sequences.measurements import Measurements
-from qhft.sequences.witness import MODELS, Collisions, Witness
+from qhft.sequences.several import Clash
+from qhft.sequences.witness import ALL_MODELS, MODELS, Collisions, Witness
 
 
 @dataclass(frozen=True)
@@ -18,22 +20,29 @@ class Verdict:
     Z weight 2. If input errors already read alike, `collisions` counts those and `heavy_xz` is None.
     `theorem2` holds the paper's three conditions, for Hamming sequences of length 2r+1. A failure `is_mild`
     if the ideal decoder still corrects all that it leaves.
+
+    With several `faults`, and under `split`, `collisions` counts the lists of outcomes that no correction serves, and
+    the witness is a `Clash`.
     """
 
     model: str
     ok: bool
     collisions: int
     heavy_xz: int | None
-    witness: Witness | None
+    witness: Witness | Clash | None
     theorem2: dict[str, bool] | None
     is_mild: bool
+    faults: int = 1
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __str__(self) -> str:
+        name = self.model + f", {self.faults} faults" * (self.faults > 1)
         if self.ok:
-            return f"{self.model}: passes."
+            return f"{name}: passes."
+        if isinstance(self.witness, Clash):
+            return f"{name}: FAILS. Lists of outcomes that no correction serves: {self.collisions}. {self.witness}"
         if self.heavy_xz is None:
             return f"{self.model}: FAILS. Input errors that are not told apart: {self.collisions}. {self.witness}"
         return (
@@ -42,8 +51,23 @@ class Verdict:
         ) + " The code is not CSS, so that can still fail a shot." * (not self.heavy_xz and not self.is_mild)
 
 
-def judge(sequence: Measurements, model: str) -> Verdict:
-    check_choice("model", model, MODELS)
+def check_model(model: str, faults: int) -> None:
+    check_choice("model", model, ALL_MODELS)
+    check_fault_count(faults)
+    if model == "strong" and faults > 1:
+        raise NotApplicable("`strong` is defined for one fault only. Use `paper`, `gate` or `split`.")
+
+
+def models_for(sequence: Measurements, faults: int) -> tuple[str, ...]:
+    """Those that a report shows."""
+    return MODELS if faults == 1 else ("paper", "gate", *["split"] * all(map(sequence.group.is_pure, sequence.rows)))
+
+
+def judge(sequence: Measurements, model: str, faults: int = 1) -> Verdict:
+    check_model(model, faults)
+    if faults > 1 or model == "split":
+        count, clash = several.clashes(sequence, model, faults)
+        return Verdict(model, not count, count, None, clash, None, False, faults)
     return (by_algebra if sequence.group.hamming_r else by_enumeration)(sequence, model)
 
 
@@ -51,6 +75,8 @@ def gate_warning(gate: Verdict) -> str | None:
     """What to tell the owner of a sequence that passed a milder model, given its verdict under `gate`."""
     if gate.witness is None:
         return None
+    if isinstance(gate.witness, Clash):
+        return "faults of real gates, which also flip an outcome, defeat it"
     where = f"{gate.witness.fault} in measurement {gate.witness.measurement}"
     fault = f"one real gate fault ({where}, with its outcome flipped)"
     if gate.is_mild:

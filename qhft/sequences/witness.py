@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from qhft.codes import gf2, pauli
 
+# Those that apply to every sequence with one fault. `split` is for pure X and pure Z measurements.
 MODELS = ("paper", "strong", "gate")
+ALL_MODELS = (*MODELS, "split")
 
 
 @dataclass(frozen=True)

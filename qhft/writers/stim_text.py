@@ -57,16 +57,19 @@ def quiet_cycle(protocol: Protocol, noise: Noise, p: float) -> stim.Circuit:
 def _condition(protocol: Protocol, block: Block, branch: Branch) -> str:
     if not protocol.rounds:
         return f"any tested parity of {block.name} differs from its noiseless value ({branch.cause or 'as listed'})"
-    return {"flag": "the flag reads 1", "outcome": "the outcome is 1"}.get(
-        branch.cause, "the outcomes differ from those of the round before, or at first from all zeros"
-    )
+    return {
+        "flag": "the flag reads 1" if len(block.flags) == 1 else "a flag reads 1",
+        "outcome": "the outcome is 1",
+    }.get(branch.cause, "the outcomes differ from those of the round before, or at first from all zeros")
 
 
 def segments_text(protocol: Protocol, noise: Noise, p: float) -> str:
     """Every round or block with its branches in comments, for building the protocol in another controller."""
     parts = [[*indices] for indices in protocol.rounds] or [[index] for index in range(1, len(protocol.blocks))]
     parts[0].insert(0, 0)
-    targets = {END: "end the cycle"} | {part[0]: f"go to block {number}" for number, part in enumerate(parts, 1)}
+    targets = dict.fromkeys((END, len(protocol.blocks) - 1), "end the cycle") | {
+        part[0]: f"go to block {number}" for number, part in enumerate(parts, 1)
+    }
     lines = ["# The blocks of one cycle, starting with block 1. They do not run one after another."]
     for number, part in enumerate(parts, 1):
         lines += ["", f"# ===== block {number}"]

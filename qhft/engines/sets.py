@@ -1,0 +1,68 @@
+"""Every set of up to T faults, each along the branches that the faults before it cause."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.engines.shots import Log, Shot, replay
+from qhft.errors import NotApplicable
+
+MAX_SETS = 3 * 10**8
+_CHUNK_BITS = 15
+
+
+class Sets(NamedTuple):
+    """Row i is one set: the `gaps` between its faults on the unit clock, their `effects`, and how its shot ended."""
+
+    gaps: Array
+    effects: Array
+    log: Log
+
+    @property
+    def places_left(self) -> Array:
+        """How many places for a fault lie after the last one."""
+        return np.asarray(self.log.ends["travelled"].round().astype(int) - self.gaps.sum(axis=1).astype(int) - 1)
+
+
+def _extended(shot: Shot, sets: Sets, faults: int, trail: int) -> Iterator[Sets]:
+    yield sets
+    if sets.gaps.shape[1] == faults:
+        return
+    counts = sets.places_left
+    cuts = np.flatnonzero(np.diff(np.cumsum(counts) >> _CHUNK_BITS)) + 1
+    for rows, sizes in zip(np.split(np.arange(len(counts)), cuts), np.split(counts, cuts), strict=True):
+        rows = np.repeat(rows, sizes)
+        later = np.arange(1, len(rows) + 1) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        log = replay(shot, gaps := np.column_stack([sets.gaps[rows], later]), trail)
+        effects = np.column_stack([sets.effects[rows], log.ends["last_effect"]])
+        yield from _extended(shot, Sets(gaps, effects, log), faults, trail)
+
+
+def lone(shot: Shot, firsts: Array, trail: int = 0) -> Sets:
+    gaps = firsts[:, None] + 0.5
+    return Sets(gaps, firsts[:, None], replay(shot, gaps, trail))
+
+
+def count_sets(shot: Shot, firsts: Array, faults: int) -> float:
+    """Exact for two faults. For more, it takes each further fault to have the places of the second."""
+    places = lone(shot, firsts).places_left.astype(float)
+    return float((places ** (faults - 1)).sum() / np.prod(range(1, faults)))
+
+
+def check_count_of_sets(count: float, faults: int, limit: int = MAX_SETS, mend: str = "") -> None:
+    if count > limit:
+        raise NotApplicable(
+            f"There are about {count:.2g} sets of {faults} faults, and the limit is {limit:.0g}. "
+            f"Use {mend}fewer faults "
+            "or a smaller code."
+        )
+
+
+def all_sets(shot: Shot, firsts: Array, faults: int, trail: int = 0) -> Iterator[Sets]:
+    """Those that start with one of these effects of the first cycle.
+
+    With `trail`, the log has so many visits of each.
+    """
+    return _extended(shot, lone(shot, firsts, trail), faults, trail)
