@@ -4,7 +4,18 @@ import argparse
 import time
 from importlib import import_module
 
-EXPERIMENTS = ("lengths", "curves", "rivals", "reuse", "decoders", "memory", "designs", "scheme_map", "benchmark")
+EXPERIMENTS = (
+    "lengths",
+    "curves",
+    "rivals",
+    "reuse",
+    "decoders",
+    "memory",
+    "designs",
+    "two_faults",
+    "scheme_map",
+    "benchmark",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -37,6 +37,7 @@ from .reports.comparing import SchemeResult as SchemeResult
 from .reports.comparing import compare as compare
 from .reports.plotting import draw as draw
 from .reports.plotting import plot as plot
+from .sequences.several import Clash as Clash
 from .sequences.verifying import Verdict as Verdict
 from .sequences.witness import Witness as Witness
 

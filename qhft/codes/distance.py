@@ -12,8 +12,8 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, check_count, note
 
 MAX_FAULTS = 3
-# Errors that are tried for each weight, which is about a second of work.
-_MOST_ERRORS = 5 * 10**6
+# Errors that are tried for each weight, which is a fraction of a second of work.
+_MOST_ERRORS = 10**6
 
 
 class Distance(NamedTuple):

@@ -13,12 +13,10 @@ from qhft.decoders.compiled import Tables, ideal_flips, mix, salt, slot_of
 from qhft.faults.walk import read
 from qhft.jit import compiled, inlined
 
-# `allowed` is the weight that may stay, and `size` the fewest faults that give the case. `set` is a number for the
-# first
-# set that did, by which the record can be found again.
+# `allowed` is the weight that may stay. `set` numbers the first set that gave the case, so that its record can be
+# found.
 CASE = np.dtype(
-    [(name, np.int64) for name in ("key", "syndrome", "logical", "set")]
-    + [("allowed", np.int32), ("size", np.int32), ("chance", np.float64)]
+    [(name, np.int64) for name in ("key", "syndrome", "logical", "set", "allowed")] + [("chance", np.float64)]
 )
 
 
@@ -51,7 +49,7 @@ def gather(
             case["key"], case["syndrome"], case["logical"] = key, syndrome, logical
         else:
             case = cases[slot["row"] - 1]
-            case["allowed"], case["size"] = min(case["allowed"], more["allowed"]), min(case["size"], more["size"])
+            case["allowed"] = min(case["allowed"], more["allowed"])
             case["chance"] += more["chance"]
     return count
 
@@ -65,7 +63,7 @@ def _losses(tables: Tables, weights: Array, cases: Array, syndrome: int, logical
         fails = (case["logical"] ^ logical) != ideal_flips(tables, left, 0)
         weight = weights[left & (1 << tables.split) - 1] + weights[(1 << tables.split) + (left >> tables.split)]
         failing += case["chance"] * fails
-        heavy += case["chance"] * (fails or weight > case["allowed"]) * (1e3 if case["allowed"] == 0 else 1.0)
+        heavy += case["chance"] * (fails or weight > case["allowed"])
         staying += case["chance"] * weight
     return failing, heavy, staying
 
@@ -83,10 +81,12 @@ def serve(tables: Tables, weights: Array, leftovers: Array, ends: Array, cases: 
         end, anchor = begin + 1, begin
         while end < len(cases) and cases[end]["key"] == cases[begin]["key"]:
             anchor, end = end if cases[end]["allowed"] < cases[anchor]["allowed"] else anchor, end + 1
-        group, best = cases[begin:end], (0, 0)
+        # Input errors have to be corrected exactly, or doing nothing would serve every set for one cycle.
+        is_forced = cases[anchor]["allowed"] == 0
+        group, best = cases[begin:end], (cases[anchor]["syndrome"] * is_forced, cases[anchor]["logical"] * is_forced)
         record = _losses(tables, weights, group, best[0], best[1])
         light = ends[min(cases[anchor]["allowed"], len(ends) - 1)]
-        for index in range(len(leftovers)):
+        for index in range(0 if is_forced else len(leftovers)):
             if not record[0] and (index >= light or not record[2]):
                 break
             left = leftovers[index]

@@ -75,7 +75,7 @@ class _Learner:
         check_count_of_sets(total := count_sets(self.shot, firsts, self.faults), self.faults)
         for sets in all_sets(self.shot, firsts, self.faults, self.trail):
             given = np.zeros(len(sets.gaps), CASE)
-            given["size"], given["chance"] = sets.gaps.shape[1], 1.0
+            given["chance"] = 1.0
             for place, (effects, gaps) in enumerate(zip(sets.effects.T, sets.gaps.T, strict=True)):
                 given["allowed"] += effects >= len(table.effects[0])
                 given["chance"] *= chances[effects]

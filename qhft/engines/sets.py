@@ -1,6 +1,9 @@
 """Every set of up to T faults, each along the branches that the faults before it cause."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +14,7 @@ from qhft.errors import NotApplicable
 
 MAX_SETS = 3 * 10**8
 _CHUNK_BITS = 15
+_THREADS, _LEAST_FOR_THREADS = 2, 64
 
 
 class Sets(NamedTuple):
@@ -26,18 +30,33 @@ class Sets(NamedTuple):
         return np.asarray(self.log.ends["travelled"].round().astype(int) - self.gaps.sum(axis=1).astype(int) - 1)
 
 
+def _with_one_more(shot: Shot, sets: Sets, rows: Array, counts: Array, trail: int) -> Sets:
+    rows = np.repeat(rows, counts)
+    later = np.arange(1, len(rows) + 1) - np.repeat(np.cumsum(counts) - counts, counts)
+    log = replay(shot, gaps := np.column_stack([sets.gaps[rows], later]), trail)
+    return Sets(gaps, np.column_stack([sets.effects[rows], log.ends["last_effect"]]), log)
+
+
+def _ahead(jobs: list[Callable[[], Sets]]) -> Iterator[Sets]:
+    """Their results in order. If they are many, other cores work on the next few meanwhile."""
+    if len(jobs) < _LEAST_FOR_THREADS:
+        yield from (job() for job in jobs)
+        return
+    with ThreadPoolExecutor(_THREADS) as threads:
+        running = deque(map(threads.submit, jobs[:_THREADS]))
+        for job in jobs[_THREADS:]:
+            running.append(threads.submit(job))
+            yield running.popleft().result()
+        yield from (future.result() for future in running)
+
+
 def _extended(shot: Shot, sets: Sets, faults: int, trail: int) -> Iterator[Sets]:
     yield sets
-    if sets.gaps.shape[1] == faults:
-        return
-    counts = sets.places_left
-    cuts = np.flatnonzero(np.diff(np.cumsum(counts) >> _CHUNK_BITS)) + 1
-    for rows, sizes in zip(np.split(np.arange(len(counts)), cuts), np.split(counts, cuts), strict=True):
-        rows = np.repeat(rows, sizes)
-        later = np.arange(1, len(rows) + 1) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        log = replay(shot, gaps := np.column_stack([sets.gaps[rows], later]), trail)
-        effects = np.column_stack([sets.effects[rows], log.ends["last_effect"]])
-        yield from _extended(shot, Sets(gaps, effects, log), faults, trail)
+    if sets.gaps.shape[1] < faults:
+        counts = sets.places_left
+        chunks = np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.cumsum(counts) >> _CHUNK_BITS)) + 1)
+        for more in _ahead([partial(_with_one_more, shot, sets, rows, counts[rows], trail) for rows in chunks]):
+            yield from _extended(shot, more, faults, trail)
 
 
 def lone(shot: Shot, firsts: Array, trail: int = 0) -> Sets:
