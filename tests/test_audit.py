@@ -27,7 +27,7 @@ def test_minimal_has_no_heavy_fault_and_its_rivals_no_logical_one(r, gadget, reu
     ("code", "gadget"),
     [
         *product([Code.from_name("five-qubit"), *map(Code.from_paulis, (SHOR, SURFACE))], ["flag", "cat"]),
-        ("gottesman:3", "cat"),
+        *product(["gottesman:3"], ["flag", "cat"]),
     ],
 )
 def test_other_codes(code, gadget):

@@ -104,12 +104,11 @@ def test_ascending_order_is_rejected():
     assert not orders.is_valid(Code.from_name("hamming:4")._group, 1, tuple(range(7, 15)))
 
 
-def test_an_operator_without_an_order_points_to_cat(cli):
+def test_an_operator_without_an_order_gets_more_flags(cli):
     group = Code.from_name("gottesman:3")._group
     assert not any(orders.is_valid(group, 1, (0, *rest)) for rest in permutations(range(1, 8)))
     result = cli("audit --code gottesman:3 --scheme shor")
-    assert result.status == 2
-    assert "--gadget cat" in result.err
+    assert result.status == 0
     assert cli("audit --code gottesman:3 --scheme shor --gadget cat").status == 0
 
 

@@ -5,6 +5,7 @@ import pytest
 from support import FIVE_QUBIT_SIX, SHOR
 
 import qhft
+from qhft.protocols import flags
 
 
 def test_compare_with_no_arguments(cli, tmp_path):
@@ -34,11 +35,12 @@ def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
     assert "Leaving out css" in result.err
 
 
-def test_compare_turns_to_cat_unless_flag_was_asked_for(cli):
-    line = "compare --code gottesman:3 --p 1e-3 --shots 1e4 --json"
+def test_compare_turns_to_cat_unless_flag_was_asked_for(cli, monkeypatch):
+    monkeypatch.setattr(flags, "MAX_FLAGS", 1)
+    line = "compare --code gottesman:3 --scheme shor --scheme adaptive --p 1e-3 --shots 1e4 --json"
     result = cli(line)
-    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 5 + ["own"]
-    assert "No valid one-flag gate order exists" in result.err
+    assert [row["points"][0]["gadget"] for row in result.json["schemes"]] == ["cat"] * 2
+    assert "No circuit with up to 1 flags" in result.err
     assert cli(line, "--gadget", "flag").status == 2
 
 

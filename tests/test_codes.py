@@ -5,7 +5,7 @@ import pytest
 import stim
 from support import SHOR, SURFACE
 
-from qhft import Code, InputError
+from qhft import Code, InputError, verify
 from qhft.codes import pauli
 from qhft.decoders.ideal import ideal_decoder
 
@@ -74,8 +74,8 @@ def test_what_is_no_code_is_refused(rows, cause):
 
 def test_larger_distance_gets_a_note(caplog):
     five = [str(g)[1:] for g in Code.from_name("five-qubit").generators]
-    Code.from_paulis(five)
+    verify("plain", code=Code.from_paulis(five))
     assert not caplog.text
     inner = ["_" * 5 * block + g + "_" * 5 * (4 - block) for block in range(5) for g in five]
-    assert Code.from_paulis(inner + ["".join(letter * 5 for letter in g) for g in five]).k == 1
+    verify("plain", code=Code.from_paulis(inner + ["".join(letter * 5 for letter in g) for g in five]))
     assert "one fault only" in caplog.text

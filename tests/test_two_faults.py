@@ -267,6 +267,15 @@ def test_skipping_pairs_changes_no_rate(options, monkeypatch):
     assert skipping.mean_depth == pytest.approx(plain.mean_depth, rel=1e-3)
 
 
+def test_a_protocol_and_its_decoder_read_back(tmp_path):
+    experiment = two("adaptive", **PHENOMENOLOGICAL)
+    for name in ("protocol", "decoder"):
+        (tmp_path / name).write_text(qhft.export(experiment, format=name))
+    copy = qhft.Experiment(tmp_path / "protocol", decoder=tmp_path / "decoder", noise="written", faults=2)
+    assert qhft.audit(copy).logical == 0
+    assert sigmas(sample(copy, 0.01, 1e5), sample(experiment, 0.01, 1e5, seed=2).rate, 1e5) < 4
+
+
 def test_the_cubic_term():
     experiment = two("adaptive", **PHENOMENOLOGICAL)
     found = qhft.estimate(experiment, 1e-6, precision=0.02, seed=1)

@@ -107,8 +107,11 @@ def repeated(
     for node, ((level, future), part) in enumerate(zip(nodes, parts, strict=True)):
         goto = {event: END if after is None else starts[nodes.index((level + 1, after))] for event, after in future}
         usual = goto[future[0][0]]
-        # Of the rounds of one level only one runs, and the others read zeros.
-        earlier = [other for other, (its, _) in enumerate(nodes) if its == level - 1 and parts[other] is one_round]
+        # Of the rounds that can lead here only one has run, and the others read zeros.
+        earlier = [
+            other for other, (its, before) in enumerate(nodes) if its == level - 1 and future in dict(before).values()
+        ]
+        earlier = [other for other in earlier if parts[other] is one_round]
         changes = tuple(map(sum, zip(*map(outcomes, [node, *earlier]), strict=True)))
         name = f"r{level + 1}" + chr(ord("a") + levels[level].index(future)) * (len(levels[level]) > 1)
         for index, block in enumerate(part, starts[node]):
