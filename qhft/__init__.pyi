@@ -16,6 +16,7 @@ from .api.design import Design as Design
 from .api.experiment import Experiment as Experiment
 from .api.experiment import SurfaceYardstick as SurfaceYardstick
 from .api.exporting import export as export
+from .api.noise import device_noise as device_noise
 from .api.protocol import Block as Block
 from .api.protocol import Branch as Branch
 from .api.protocol import Protocol as Protocol

@@ -100,11 +100,12 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     for index in protocol.quiet_path:
         block, effects = protocol.blocks[index], table.effects[index]
         name, faults, acts = names.next(block), effects.faults, effects.effect_of >= 0
+        acts &= (can_strike := faults["share"] > 0)
         at = (start + effects.effect_of) * acts
         start += len(effects)
         is_heavy, fails = heavy[at] & acts, failures[at] * acts
         for total, times in zip(counts, (cycles, cycles * is_heavy, fails), strict=True):
-            np.add.at(total, faults["kind"], faults["places"].astype(np.int64) * times)
+            np.add.at(total, faults["kind"], faults["places"].astype(np.int64) * times * can_strike)
         for logical, found in listed.items():
             for i in np.flatnonzero(fails > 0 if logical else is_heavy & (fails == 0))[: max_offenders - len(found)]:
                 text = places.write(int(cycle[at[i]]), name, protocol, block.circuit, faults[i])
@@ -129,5 +130,5 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
             in_words |= {} if protocol.rounds else {text: words}
     offenders = (listed[True] + listed[False])[:max_offenders]
     in_words = {offender.fault: in_words[offender.fault] for offender in offenders if in_words}
-    confusion = None if protocol.rounds else find_confusion(simulation)
+    confusion = find_confusion(simulation) if logical_total and not protocol.rounds else None
     return Audit(total, heavy_total, logical_total, by_kind, offenders, in_words, confusion)

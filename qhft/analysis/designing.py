@@ -10,6 +10,7 @@ from qhft.analysis.auditing import audit
 from qhft.api.code import CodeLike, code_from, group_of
 from qhft.api.design import Design
 from qhft.api.experiment import Experiment
+from qhft.api.noise import NoiseLike, noise_of
 from qhft.decoders.ideal import check_size
 from qhft.decoders.limit import decoding_limit
 from qhft.engines import shots
@@ -18,9 +19,11 @@ from qhft.faults.fault_table import FaultTable
 from qhft.files import MARK, PathLike
 from qhft.jit import compiling_aside
 from qhft.protocols import noise as noises
-from qhft.protocols.circuit import to_stim
+from qhft.protocols.circuit import Circuit, to_stim
+from qhft.protocols.fitting import fitted, renumbered
 from qhft.protocols.inference import MAX_ANCILLAS
 from qhft.protocols.noise import WRITTEN, Noise
+from qhft.protocols.protocol import Block, Protocol
 from qhft.protocols.written import WrittenBlock
 from qhft.rounds.scheduling import circuit_of
 from qhft.rounds.schemes import Round, shipped
@@ -34,11 +37,12 @@ def design(
     code: CodeLike,
     *,
     ancillas: int | None = None,
-    noise: Noise | str = "depolarizing",
+    noise: NoiseLike = "depolarizing",
     seed: int = 0,
     time_limit: float | None = 60.0,
     effort: int = 1,
     joint: bool = True,
+    ahead: bool = False,
     out: PathLike | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Design:
@@ -47,8 +51,8 @@ def design(
     By default there are half as many ancillas again as generators of one type, and from seven generators on twice as
     many. Without `joint`, and for a code that is not CSS, it only runs flagged generators side by side. The work is a
     fixed number of steps times `effort`, so a seed gives the same result unless `time_limit`, in seconds, stops it
-    first. The audit comes after that limit. `out` is a Stim file to write, which gets the best round so far even on an
-    interrupt. `progress` gets the share done, and the best round in words.
+    first. The audit comes after that limit. `ahead` is that of `Experiment`. `out` is a Stim file to write, which gets
+    the best round so far even on an interrupt. `progress` gets the share done, and the best round in words.
 
     >>> found = design("steane")
     >>> found.two_qubit_gates, found.ancillas
@@ -59,13 +63,15 @@ def design(
     check_time_limit(time_limit)
     if ancillas is not None:
         check_count("The number of ancillas", ancillas, 1, MAX_ANCILLAS)
-    noise, group, began = noises.as_noise(noise), group_of(code), time.monotonic()
-    if noise.model in (WRITTEN, "phenomenological"):
+    noise, group, began = noise_of(noise), group_of(code), time.monotonic()
+    if noise.model in (WRITTEN, "phenomenological", "code-capacity"):
         raise InputError(f"A design needs noise on its gates, and {noise.model} noise has none. Use depolarizing.")
     check_size(group)
     if out is not None:
         files.check_output(out)
-    search, timed_out = Search(group, ancillas, noise, seed, _MOST_EXACT_GATES), True
+    search, timed_out = Search(group, ancillas, noise, seed, _MOST_EXACT_GATES, ahead), True
+    # So that an entry for a qubit beyond the budget is refused, and not ignored.
+    renumbered(noise, Protocol("the design", group, (Block("", Circuit(group.n, (), 0, ("",) * search.ancillas)),)))
     try:
         with compiling_aside(shots.ENTRY_POINT, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane'))"):
             known = [shipped(name, group) for name in ("joint",) * joint + ("side-by-side",)]
@@ -98,7 +104,11 @@ def _audited(search: Search, noise: Noise, timed_out: bool) -> Design:
         once = scheme.controlled("once", None)
         costs = {key: once.resources()[key] for key in ("two_qubit_gates", "ancillas", "depth")}
         about = {"code": group.name, "n": group.n, "k": group.n - group.m, **costs, **noises.describe(noise)}
-        limit = decoding_limit(FaultTable(once, noise)) if costs["two_qubit_gates"] <= 2 * _MOST_EXACT_GATES else None
+        limit = (
+            decoding_limit(FaultTable(fitted(once, noise, search.judge.ahead), noise))
+            if costs["two_qubit_gates"] <= 2 * _MOST_EXACT_GATES
+            else None
+        )
         text = f"# {MARK}: {json.dumps(about)}\n{to_stim(written.gates)}\n"
         return Design(code_from(group), **costs, limit=limit, timed_out=timed_out, _text=text)
     raise RuntimeError("no round that was found passes the audit")

@@ -185,15 +185,8 @@ def estimate(
 def _cubic(simulation: Simulation, precision: float, rng: np.random.Generator) -> tuple[float, float, float]:
     """From the rate at a p so low that a fourth fault is out of the question."""
     p = 1e-7 / (simulation.cycles * simulation.table.longest_weight)
-    if simulation.is_steady:
-        rate, low, high, _ = steady_rates.steady_rate(simulation, p, precision, rng)
-        return rate / p**3, low / p**3, high / p**3
-    sampler = simulation.fast_sampler(simulation.task(p))
-    runs, totals = steady_rates.run_until_precise(sampler, precision, steady_rates.BUDGET, rng)
-    cubic, low, high = (
-        sampler.share * float(share) / p**3 for share in (totals[0] / runs, *rates.interval(totals[0], runs))
-    )
-    return cubic, low, high
+    rate, low, high, _ = steady_rates.sampled_rate(simulation, p, precision, rng)
+    return rate / p**3, low / p**3, high / p**3
 
 
 def steady_estimate(simulation: Simulation, ps: list[float], precision: float, rng: np.random.Generator) -> Estimate:
@@ -222,8 +215,16 @@ def shot_estimate(simulation: Simulation, ps: list[float], precision: float, rng
         pairs = coefficients.failing_pairs(simulation)
         quadratic = pairs + lone.curvature - lone.exposure
         exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)
-    strata = _Strata(simulation, exact, rng)
     most = largest_p(simulation)
+    if not all(map(table.is_poisson, (*ps, most, 1e-6 * most))):
+        # The number of faults then has no Poisson law to mix the strata by.
+        found = [EstimatedRate(p, *steady_rates.sampled_rate(simulation, p, precision, rng)[:3]) for p in ps]
+        _note_wide(found, precision)
+        threshold = steady_rates.crossing(
+            simulation, lambda p, _: rates.any_of(p, simulation.metadata["k"]), precision, rng
+        )
+        return Estimate(found, lone.weight, quadratic, threshold)
+    strata = _Strata(simulation, exact, rng)
     strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision)
     found = [_narrowed(strata.at(value), simulation, precision, strata.rng) for value in ps]
     _note_wide(found, precision)

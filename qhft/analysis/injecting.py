@@ -259,7 +259,7 @@ def fault_places(experiment: Experiment) -> dict[str, str]:
             for index, layer in enumerate(circuit.layers):
                 texts = [" ".join([g.name, *(protocol.qubit_name(circuit, q) for q in g.qubits)]) for g in layer.gates]
                 for gate, text in zip(layer.gates, texts, strict=True):
-                    number = numbers.get((index, *gate.qubits))
+                    number = numbers.get((index, *sorted(gate.qubits, reverse=True)))
                     found[f"{name}.g{number}" if number else f"{name}.t{index + 1}"] = (
                         text if number else ", ".join(texts)
                     )

@@ -78,7 +78,7 @@ def data_gates(circuit: Circuit) -> list[tuple[int, int, int]]:
     pairs = (
         (index, *pair) for index, layer in enumerate(circuit.layers) for gate in layer.gates for pair in gate.pairs
     )
-    return [(index, control, target) for index, control, target in pairs if target < circuit.n]
+    return [(index, max(pair), min(pair)) for index, *pair in pairs if min(pair) < circuit.n]
 
 
 def resolve(fault: Fault, protocol: Protocol, block: Block) -> Strike:

@@ -16,10 +16,11 @@ from qhft.engines import rates
 from qhft.engines.fast import FastSampler
 from qhft.engines.shots import NO_FLIPS, replay
 from qhft.engines.simulation import Simulation
-from qhft.protocols.noise import resting_weight
+from qhft.protocols.noise import resting_a_step, strengths
+from qhft.protocols.strengths import total
 
 # Excursions at one p, which is some seconds of work. Each counts once more for every fault of a cycle.
-BUDGET = 3 * 10**7
+_BUDGET = 3 * 10**7
 # An excursion of two faults that is still open after so many cycles is waiting for a third.
 _HORIZON = 12
 # With more faults a cycle than this, a memory has saturated.
@@ -35,7 +36,7 @@ class SteadyRate(NamedTuple):
     mean_depth: float
 
 
-def run_until_precise(
+def _run_until_precise(
     sampler: FastSampler, precision: float, budget: float, rng: np.random.Generator
 ) -> tuple[int, Array]:
     """The number of eventful shots that were run, and their `Totals`."""
@@ -50,7 +51,7 @@ def steady_rate(simulation: Simulation, p: float, precision: float, rng: np.rand
     sampler = simulation.fast_sampler(simulation.task(p))
     if not sampler.eventful:
         return SteadyRate(0.0, 0.0, 0.0, sampler.harmless_steps / sampler.harmless_cycles)
-    runs, totals = run_until_precise(sampler, precision, BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2, rng)
+    runs, totals = _run_until_precise(sampler, precision, _BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2, rng)
     failures, cycles, steps = totals.tolist()
     # All these are for one cycle that starts clean.
     cycles, steps = (
@@ -60,6 +61,20 @@ def steady_rate(simulation: Simulation, p: float, precision: float, rng: np.rand
     shares = (failures / runs, *map(float, rates.interval(failures, runs)))
     rate, low, high = (sampler.eventful * share / cycles for share in shares)
     return SteadyRate(rate, low, high, steps / cycles)
+
+
+def sampled_rate(simulation: Simulation, p: float, precision: float, rng: np.random.Generator) -> SteadyRate:
+    """That of a steady memory; or else that of a shot, from its eventful ones in the same way."""
+    if simulation.is_steady:
+        return steady_rate(simulation, p, precision, rng)
+    sampler, depth = simulation.fast_sampler(simulation.task(p)), simulation.protocol.depth
+    if not p or not sampler.share:
+        return SteadyRate(0.0, 0.0, 0.0, depth)
+    runs, totals = _run_until_precise(
+        sampler, precision, _BUDGET / (1 + p * simulation.quiet_weight * simulation.cycles), rng
+    )
+    rate, low, high = (sampler.share * float(share) for share in (totals[0] / runs, *rates.interval(totals[0], runs)))
+    return SteadyRate(rate, low, high, depth)
 
 
 def leading_terms(simulation: Simulation) -> tuple[float | None, float | None]:
@@ -84,18 +99,18 @@ def pseudo_thresholds(
     simulation: Simulation, precision: float, rng: np.random.Generator
 ) -> tuple[float | None, float | None]:
     """Against k unencoded qubits that depolarize with p once a cycle, and against k that rest through the cycle."""
-    protocol, k = simulation.protocol, simulation.metadata["k"]
+    protocol, noise, k = simulation.protocol, simulation.noise, simulation.metadata["k"]
 
     def resting(p: float, depth: float) -> float:
-        return p * resting_weight(simulation.noise, depth, depth * protocol.waits / protocol.depth)
+        return p * (total(strengths(noise).input) + depth * resting_a_step(noise, protocol.quiet_steps))
 
     return (
-        _crossing(simulation, lambda p, _: rates.any_of(p, k), precision, rng),
-        _crossing(simulation, lambda p, depth: rates.any_of(min(resting(p, depth), 0.75), k), precision, rng),
+        crossing(simulation, lambda p, _: rates.any_of(p, k), precision, rng),
+        crossing(simulation, lambda p, depth: rates.any_of(min(resting(p, depth), 0.75), k), precision, rng),
     )
 
 
-def _crossing(
+def crossing(
     simulation: Simulation, unencoded: Callable[[float, float], float], precision: float, rng: np.random.Generator
 ) -> float | None:
     """The rate grows about as p^2 or p^3 and the unencoded one as p, so their ratio says how far off the
@@ -107,8 +122,11 @@ def _crossing(
     for _ in range(30):
         if not 1e-9 / weight < p <= most:
             return None
-        found = steady_rate(simulation, p, aim, rng)
-        ratio = unencoded(p, found.mean_depth) / max(found.rate, 1e-300)
+        found = sampled_rate(simulation, p, aim, rng)
+        rate = rates.per_cycle(found.rate, simulation.cycles, simulation.metadata["k"])
+        if rate is None:
+            return None
+        ratio = unencoded(p, found.mean_depth) / max(rate, 1e-300)
         step = math.sqrt(ratio) if simulation.tolerates_two else ratio
         if abs(ratio - 1) < 1.5 * aim:
             if aim <= max(precision, 0.01):

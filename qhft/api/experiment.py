@@ -2,11 +2,13 @@
 
 import math
 import os
+from dataclasses import replace
 from typing import Any
 
 import stim
 
 from qhft.api.code import CodeLike, code_from, optional_group
+from qhft.api.noise import NoiseLike, noise_of
 from qhft.api.protocol import CircuitLike, written_round
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.sequence import Sequence
@@ -23,8 +25,10 @@ from qhft.protocols import noise as noises
 from qhft.protocols import written
 from qhft.protocols.assembling import summary
 from qhft.protocols.compiling import compile_for_several, compile_scheme
-from qhft.protocols.gadgets import GADGETS
+from qhft.protocols.fitting import fitted, renumbered
+from qhft.protocols.gadgets import GADGETS, TREE_CAT
 from qhft.protocols.noise import DEFAULT_NOISE, WRITTEN, Noise
+from qhft.protocols.placing import total_weight
 from qhft.protocols.protocol import MAX_TRIES, Protocol
 from qhft.protocols.repeating import quiet_rounds
 from qhft.protocols.written import WrittenCircuit
@@ -53,7 +57,8 @@ class Experiment:
     `decoder` is `lookup`, `ml`, `window`, a CSV file, or a function. That gets the record of a cycle, such as
     `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record.
 
-    `faults` is how many to tolerate. It sets the rounds, the gadgets, the decoder and what `audit` tries.
+    `faults` is how many to tolerate. It sets the rounds, the gadgets, the decoder and what `audit` tries. With `ahead`,
+    ancillas are prepared while earlier measurements run. `noise` is a name, a `Noise` or a device file.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
     118
@@ -65,7 +70,7 @@ class Experiment:
         *,
         code: CodeLike | None = None,
         gadget: str = "flag",
-        noise: Noise | str = DEFAULT_NOISE,
+        noise: NoiseLike = DEFAULT_NOISE,
         decoder: DecoderLike = "lookup",
         cycles: int = 1,
         reuse: bool = False,
@@ -73,6 +78,7 @@ class Experiment:
         control: str | None = None,
         follow_up: CircuitLike | None = None,
         faults: int = 1,
+        ahead: bool = False,
     ) -> None:
         check_options(gadget, noise, decoder, cycles, tries, control)
         check_fault_count(faults)
@@ -80,9 +86,10 @@ class Experiment:
         if known := optional_group(code):
             check_size(known)
         resolved = resolve(scheme, None if known is None else code_from(known), faults=faults)
-        self.noise = noises.as_noise(noise, has_own_circuit=is_own_circuit(resolved))
+        self.noise = noise_of(noise, has_own_circuit=is_own_circuit(resolved))
         self.gadget, self.decoder, self.control, self.faults = gadget, decoder, control, int(faults)
         self.cycles, self.reuse, self.tries = int(cycles), bool(reuse), int(tries)
+        self.ahead = bool(ahead)
         self._given = resolved, None if follow_up is None else written_round(follow_up, "follow-up")[1]
         self._simulation = _simulation(self, *self._given)
 
@@ -104,7 +111,7 @@ class Experiment:
 
     @property
     def written_p(self) -> float | None:
-        """Under `written` noise, the p at which the channels run as they are written."""
+        """Under `written` noise or that of a device, the p at which the channels run as they are written."""
         return self._simulation.written_p
 
     def circuit(self, p: float) -> stim.Circuit:
@@ -121,16 +128,21 @@ class SurfaceYardstick:
     A shot starts and ends as any other, and fails if X or Z of any patch is flipped.
     """
 
-    def __init__(self, k: int, *, noise: Noise | str = "internal", cycles: int = 1) -> None:
+    def __init__(self, k: int, *, noise: NoiseLike = "internal", cycles: int = 1, ahead: bool = False) -> None:
         check_count("The number of surface codes", k, 1, 10**4)
         check_count("The number of surface-code cycles", cycles, 1, MAX_CYCLES // 100)
-        self.k, self.noise, self.cycles = int(k), noises.as_noise(noise), int(cycles)
+        self.k, self.noise, self.cycles = int(k), noise_of(noise), int(cycles)
+        self.ahead, s = bool(ahead), noises.strengths(self.noise)
+        if s.by_qubit or s.by_pair:
+            raise InputError(
+                "The device's single qubits and pairs are not those of a surface code. Use a file without them."
+            )
         if self.noise.model == WRITTEN:
             raise InputError("The surface codes have no written noise. Use a noise model, such as depolarizing.")
 
     def circuit(self, p: float) -> stim.Circuit:
         """One patch, with both observables."""
-        return SurfaceCodes(self.k, self.noise, self.cycles).circuit(p)
+        return SurfaceCodes(self.k, self.noise, self.cycles, self.ahead).circuit(p)
 
 
 def simulation_of(experiment: Experiment) -> Simulation:
@@ -143,7 +155,7 @@ def simulation_of(experiment: Experiment) -> Simulation:
 
 def subject_of(given: Experiment | SurfaceYardstick) -> Simulation | SurfaceCodes:
     return (
-        SurfaceCodes(given.k, given.noise, given.cycles)
+        SurfaceCodes(given.k, given.noise, given.cycles, given.ahead)
         if isinstance(given, SurfaceYardstick)
         else simulation_of(given)
     )
@@ -166,7 +178,7 @@ def is_table(decoder: DecoderLike) -> bool:
 
 
 def check_options(
-    gadget: str, noise: Noise | str, decoder: DecoderLike, cycles: int, tries: int, control: str | None
+    gadget: str, noise: NoiseLike, decoder: DecoderLike, cycles: int, tries: int, control: str | None
 ) -> None:
     """The checks that depend on no scheme."""
     check_choice("gadget", gadget, GADGETS)
@@ -175,7 +187,7 @@ def check_options(
     check_count("The number of cycles", cycles, 1, MAX_CYCLES)
     check_count("The number of tries", tries, 1, MAX_TRIES)
     check_choice("control", "adaptive" if control is None else control, written.CONTROLS)
-    noises.as_noise(noise)
+    noise_of(noise)
 
 
 def check_gadget_fits(gadget: str, noise: Noise) -> None:
@@ -183,7 +195,7 @@ def check_gadget_fits(gadget: str, noise: Noise) -> None:
         raise NotApplicable(
             "A built-in scheme or a sequence has no written noise. Use a noise model, such as depolarizing."
         )
-    if gadget == "ideal" and noise.model != "phenomenological":
+    if gadget == "ideal" and noise.model not in ("phenomenological", "code-capacity"):
         raise NotApplicable(
             f"The gadget `ideal` has no gates for {noise.model} noise to act on. Add --noise phenomenological."
         )
@@ -211,13 +223,14 @@ def _compiled(
     if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
         raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
     is_controlled, can_wait = bool(options.control or follow_up), options.decoder == "window"
+    gadget = TREE_CAT if options.ahead and options.gadget == "cat" else options.gadget
     if options.faults == 1:
         check_faults(scheme.group, 1)
-        compiled = compile_scheme(scheme, options.gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
+        compiled = compile_scheme(scheme, gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
     else:
         _check_several(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, options.faults))
         compiled = compile_for_several(
-            scheme, options.gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=options.faults
+            scheme, gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=options.faults
         )
     if not is_controlled:
         return compiled.protocol, BuiltIn(scheme, compiled)
@@ -229,10 +242,23 @@ def _compiled(
     ), None
 
 
+def _best_timed(options: Experiment, scheme: Round) -> Round:
+    """A built-in round gathers its resets and measurements into few steps if that means fewer faults."""
+
+    def faults(option: Round) -> float:
+        blocks = fitted(option.controlled("once", None), options.noise, options.ahead).blocks
+        return round(sum(total_weight(block.circuit, options.noise, 1) for block in blocks), 6)
+
+    s = noises.strengths(options.noise)
+    if not scheme.aligned or not (s.wait != s.idle or s.beside or s.durations):
+        return scheme
+    return min(scheme, replace(scheme, blocks=scheme.aligned), key=faults)
+
+
 def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:
     if options.reuse:
         raise NotApplicable(f"Hadamard reuse is for sequences, and {scheme.name} is a circuit. Leave out --reuse.")
-    if options.gadget == "ideal" and not is_own_circuit(scheme):
+    if options.gadget == "ideal" and options.noise.model != "code-capacity" and not is_own_circuit(scheme):
         raise NotApplicable(
             f"`{scheme.name}` is made of two-qubit gates, so it has no `ideal` form. Leave that gadget out."
         )
@@ -241,6 +267,7 @@ def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircui
     if isinstance(scheme, Protocol):
         protocol = scheme
     else:
+        scheme = _best_timed(options, scheme)
         protocol = scheme.with_tries(options.tries).controlled(options.control or "adaptive", follow_up, options.faults)
     check_size(protocol.group)
     if options.faults == 1:
@@ -275,6 +302,10 @@ def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircui
     if not built_in and not isinstance(scheme, Protocol):
         labels["control"] = options.control or "adaptive"
     labels |= {"faults": options.faults} if options.faults > 1 else {}
+    labels |= {"ahead": True} if options.ahead else {}
+    protocol = fitted(protocol, options.noise, options.ahead)
+    noise = renumbered(options.noise, protocol)
+    built_in = built_in and built_in._replace(compiled=built_in.compiled._replace(protocol=protocol))
     decoder: Any = options.decoder
     # A user's text stays out of `decoder`, which is a plain cell of the counts file.
     if callable(decoder):
@@ -282,4 +313,4 @@ def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircui
     elif is_table(decoder):
         labels |= {"decoder": "table", "decoder_name": operator_file.label(decoder)}
         decoder = decoder_file.read(decoder, protocol)
-    return Simulation(protocol, options.noise, decoder, options.cycles, labels, built_in, faults=options.faults)
+    return Simulation(protocol, noise, decoder, options.cycles, labels, built_in, faults=options.faults)

@@ -121,6 +121,8 @@ def audit(
 
     Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
     """
+    from qhft.protocols.noise import COMPLETE_MODELS
+
     experiment = o.experiment(shared)
     report = qhft.audit(experiment, max_offenders=max_offenders)
     if json:
@@ -141,7 +143,7 @@ def audit(
         if report.confusion:
             print(f"\n{report.confusion}")
         print(f"\n{_conclusion(report, experiment.faults)}")
-        if experiment.noise.model not in ("depolarizing", "phenomenological"):
+        if experiment.noise.model not in (*COMPLETE_MODELS, "phenomenological"):
             print(f"This covers the faults of {experiment.noise.model} noise only. --noise depolarizing has them all.")
     if report.logical:
         raise display.CheckFailed
@@ -159,8 +161,9 @@ def _conclusion(report: "qhft.Audit", faults: int) -> str:
 def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
     """A pass under noise that lacks some faults of a gate must not be read as a pass on hardware."""
     from qhft.api.experiment import varied
+    from qhft.protocols.noise import COMPLETE_MODELS
 
-    if experiment.noise.model == "depolarizing":
+    if experiment.noise.model in COMPLETE_MODELS:
         return None
     # `ideal` has no gates, and `cat` can measure any operator. A user's own decoder knows only its own gadget.
     gadget = "cat" if experiment.gadget == "ideal" else experiment.gadget

@@ -150,6 +150,7 @@ def _print(result: "qhft.Comparison") -> None:
         ),
     )
     _print_memory(result)
+    _print_ranking(result)
     print(f"\nCounts: {result.counts}, {result.memory_counts}\nFigure: {result.figure}\n\n{result.summary}")
 
 
@@ -176,3 +177,32 @@ def _print_memory(result: "qhft.Comparison") -> None:
             for p in sorted({p for points in columns.values() for p in points})
         ),
     )
+
+
+def _print_ranking(result: "qhft.Comparison") -> None:
+    """For a device as it is written, or else at the least p that has failures."""
+    memory = [point for row in result.schemes for point in row.memory]
+    p = result.device_p or min((point.p for point in memory if point.errors), default=None)
+    points, what = [point for point in memory if point.p == p], "a running memory"
+    if not points:
+        points, what = [point for row in result.schemes for point in row.points if point.p == p], "the shots"
+    if not points:
+        return
+    columns = {
+        "a cycle": "rate_per_cycle",
+        "95% low": "cycle_low",
+        "95% high": "cycle_high",
+        "a time step": "rate_per_step",
+    }
+    columns |= {"a second": "rate_per_second"} if points[0].rate_per_second is not None else {}
+    rows = [
+        [point.metadata["scheme"], point.metadata["decoder"], point.metadata["qubits"]]
+        + [display.number(getattr(point, name), ".2e") for name in columns.values()]
+        for point in sorted(points, key=lambda point: 1 if point.cycle_high is None else point.cycle_high)
+    ]
+    print(
+        f"\nRanking by the failures a cycle of {what}, at p = {p:g}" + ", the device as written" * bool(result.device_p)
+    )
+    display.print_table(["scheme", "decoder", "qubits", *columns], rows)
+    if left_out := [row.name for row in result.schemes if row.name not in {name for name, *_ in rows}]:
+        print(f"Failing too often to rank: {', '.join(left_out)}.")

@@ -24,6 +24,8 @@ def design(
     spam: o.Spam = None,
     idle: o.Idle = None,
     wait: o.Wait = None,
+    bias: o.Bias = None,
+    ahead: o.Ahead = False,
     joint: Annotated[bool, typer.Option(help="Measure several generators with shared gates, where that helps.")] = True,
     seed: o.SearchSeed = 0,
     time_limit: o.TimeLimit = 60.0,
@@ -42,11 +44,12 @@ def design(
         found = qhft.design(
             known,
             ancillas=ancillas,
-            noise=qhft.Noise(noise, input, spam, idle, wait),
+            noise=o.read_noise(noise, {"input": input, "spam": spam, "idle": idle, "wait": wait, "bias": bias}),
             seed=seed,
             time_limit=time_limit,
             effort=effort,
             joint=joint,
+            ahead=ahead,
             out=out,
             progress=report,
         )

@@ -121,7 +121,7 @@ def heading(point: "Point", form: str = "{scheme} on ") -> str:
     setup |= {"cycles": "endless"} if setup.get("steady") else {}
     settings = (
         f"{key} {setup[key]}"
-        for key in ("gadget", "control", "noise", "decoder", "cycles", "faults")
+        for key in ("gadget", "control", "noise", "device", "bias", "ahead", "decoder", "cycles", "faults")
         if setup.get(key, "own") != "own"
     )
     return (form + "{code} [[{n},{k}]], ").format(**setup) + ", ".join(settings) + "\n"
@@ -138,6 +138,8 @@ def print_points(points: list["Point"]) -> None:
         "spam",
         "idle",
         "wait",
+        "bias",
+        "device",
         "decoder",
         "decoder_name",
         "cycles",
@@ -154,6 +156,7 @@ def print_points(points: list["Point"]) -> None:
             "per step": "rate_per_step",
         }
     is_timed = "per step" in columns
+    columns |= {"per second": "rate_per_second"} if any("cycle_seconds" in point.metadata for point in points) else {}
     print_table(
         [*varying, "p", "shots", "errors", *columns, *["depth", "mean depth"] * is_timed, "seconds"],
         (

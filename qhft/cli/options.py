@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,8 +55,9 @@ NoiseName = Annotated[
     str,
     Option(
         "--noise",
-        metavar="NAME",
-        help="phenomenological, internal, internal-data, internal-ancilla, depolarizing or written. "
+        metavar="NAME|FILE",
+        help="phenomenological, internal, internal-data, internal-ancilla, depolarizing, sd6, si1000, ion-chain, "
+        "code-capacity, written, a device file, example-superconducting or example-ions. "
         "For your own circuits the default is depolarizing.",
     ),
 ]
@@ -74,6 +76,10 @@ Idle = Annotated[float | None, Option(help="Depolarizing: resting in a gate step
 Wait = Annotated[
     float | None, Option(help="Depolarizing: resting in a preparation or measurement, over p (as --idle).")
 ]
+Bias = Annotated[
+    float | None, Option(metavar="B", help="Depolarizing: Z errors are B times as likely as X and Y together.")
+]
+Ahead = Annotated[bool, Option("--ahead", help="Prepare ancillas while earlier measurements run.")]
 Ps = Annotated[list[str] | None, Option("--p", metavar="P...", help="Physical error rates, apart by spaces or commas.")]
 
 Shots = Annotated[str | None, Option(metavar="N", help="Total shots a point; 1e9 is fine.")]
@@ -127,13 +133,11 @@ def read_scheme(
     return resolve(scheme, known, first_qubit, faults)
 
 
-def read_noise(given: dict[str, Any], has_own_circuit: bool) -> "Noise":
-    from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, Noise, as_noise
+def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
+    from qhft.api.noise import noise_of
+    from qhft.protocols.noise import KNOBS
 
-    model = (
-        given["noise"] if "noise" in given["given"] else as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
-    )
-    return Noise(model, **{knob: given[knob] for knob in KNOBS})
+    return replace(noise_of(name), **{knob: knobs[knob] for knob in KNOBS})
 
 
 def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
@@ -142,8 +146,11 @@ def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dic
     if given["tries"] != 3 and given["gadget"] != "cat" and "steane-ec" not in (getattr(s, "name", s) for s in schemes):
         raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
     has_own_circuit = any(map(is_own_circuit, schemes))
-    read = {"noise": read_noise(given, has_own_circuit), "cycles": read_count("--cycles", given["cycles"])}
-    return {key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up", "faults")} | read
+    name = "depolarizing" if has_own_circuit and "noise" not in given["given"] else given["noise"]
+    read = {"noise": read_noise(name, given), "cycles": read_count("--cycles", given["cycles"])}
+    return {
+        key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up", "faults", "ahead")
+    } | read
 
 
 def _shared(
@@ -163,6 +170,8 @@ def _shared(
     spam: Spam = None,
     idle: Idle = None,
     wait: Wait = None,
+    bias: Bias = None,
+    ahead: Ahead = False,
     p: Annotated[list[str] | None, Option("--p", metavar="P...", help=_UNUSED)] = None,
     seed: Annotated[int | None, Option(help=_UNUSED)] = None,
 ) -> None:

@@ -38,7 +38,7 @@ def run(
     out: Counts = None,
     json: o.Json = False,
 ) -> None:
-    """Sample failure rates, with 95% intervals. Without --p, it is 0.001, or written noise runs as written.
+    """Sample failure rates, with 95% intervals. Without --p, it is 0.001, or written noise or a device runs as written.
 
     With --steady a shot is about one cycle. Without --shots, a point then runs to 10,000 errors or for some seconds.
 
@@ -99,15 +99,23 @@ def estimate(
 
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
+    from qhft.api.experiment import simulation_of
+    from qhft.engines.rates import per_cycle
+
     ps, experiment = o.read_ps(p), o.experiment(shared)
     ps = ps or ([experiment.written_p] if experiment.written_p else [1e-7, 1e-6, 1e-5, 1e-4, 1e-3])
     result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
     rows = [row | {"depth": experiment.resources["depth"]} for row in estimate_json(result)]
+    if seconds := simulation_of(experiment).metadata.get("cycle_seconds"):
+        for row in rows:
+            a_cycle = per_cycle(row["rate"], experiment.cycles, experiment.code.k)
+            row["rate_per_second"] = a_cycle and a_cycle * row["depth"] / row.get("mean_depth", row["depth"]) / seconds
     if json:
         display.print_json(rows)
         return
     columns = {"per cycle" if steady else "rate": "rate", "95% low": "low", "95% high": "high"}
     columns |= {"per step": "rate_per_step"} if steady else {}
+    columns |= {"per second": "rate_per_second"} if seconds else {}
     display.print_table(
         ["p", *columns], ([f"{r['p']:g}", *(display.number(r[key]) for key in columns.values())] for r in rows)
     )

@@ -63,6 +63,15 @@ class Point:
     def rate_per_step(self) -> float | None:
         return self._per("step", self.rate)
 
+    @property
+    def rate_per_second(self) -> float | None:
+        """For a device with durations.
+
+        The steps of a branch are taken to last as long as the mean step of a quiet cycle.
+        """
+        seconds, rate = self.metadata.get("cycle_seconds"), self.rate_per_step
+        return None if not seconds or rate is None else rate * self.metadata["depth"] / seconds
+
     def _per(self, per: str, rate: float, share_of_logicals: float = 1.0) -> float | None:
         """A rate a shot as one a cycle or a step. A steady run has no rate a shot, and gives that of a cycle for it."""
         cycles, k = self.metadata["cycles"], self.metadata["k"] * share_of_logicals
@@ -106,6 +115,7 @@ class Point:
     def to_dict(self) -> dict[str, Any]:
         keys: tuple[str, ...] = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
         keys += ("cycle_low", "cycle_high", "mean_depth", "rate_per_step")
+        keys += ("rate_per_second",) * ("cycle_seconds" in self.metadata)
         more = ("errors_x", "errors_z", "observables") * bool(self._flips)
         return {key: getattr(self, key) for key in keys + more} | self.metadata
 

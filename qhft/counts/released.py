@@ -115,6 +115,6 @@ def _block_lines(built_in: BuiltIn) -> Iterator[str]:
 
 
 def _lookup_setup(simulation: Simulation, built_in: BuiltIn) -> str:
-    head = [*map(str, built_in.scheme.group.signed_basis), str(list(noises.strengths(simulation.noise)))]
+    head = [*map(str, built_in.scheme.group.signed_basis), str(list(noises.strengths(simulation.noise)[:8]))]
     text = _decoder_hash(built_in) + "\n".join([*head, *_block_lines(built_in)])
     return hashlib.sha256(text.encode()).hexdigest()[:32]

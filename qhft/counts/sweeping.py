@@ -8,13 +8,14 @@ from typing import Any
 from qhft import files
 from qhft.api.code import code_from
 from qhft.api.experiment import Experiment, is_table, simulation_of
+from qhft.api.noise import is_device
 from qhft.api.scheme import resolve
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
-from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, WRITTEN, Noise, as_ps
+from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, MODELS, WRITTEN, Noise, as_ps
 from qhft.readers import operator_file, toml_file
 from qhft.readers.scheme_file import is_built_in
 from qhft.rounds.schemes import Round
@@ -39,6 +40,7 @@ _SETTINGS = (
     "seed",
     "tries",
     "faults",
+    "ahead",
     "first_qubit",
     "follow_up",
     "observables",
@@ -87,8 +89,9 @@ def _parse(text: str) -> dict[str, Any]:
     plan = toml_file.loads(text)
     for key in plan:
         check_choice("key", key, (*_AXES, *_SETTINGS))
+    noises = plan["noise"] if isinstance(plan.get("noise"), list) else [plan.get("noise")]
     for key in ("schemes", "p", "shots"):
-        if key not in plan and (key, plan.get("noise")) not in (("p", WRITTEN), ("p", [WRITTEN])):
+        if key not in plan and not (key == "p" and all(noise == WRITTEN or is_device(noise) for noise in noises)):
             raise InputError(f"The key `{key}` is missing. Add it; `qhft sweep --help` has an example.")
     for key, (kind, default) in _AXES.items():
         given = plan.get(key, default)
@@ -97,18 +100,18 @@ def _parse(text: str) -> dict[str, Any]:
             raise InputError(f"`{key}` is {given!r}. Give a value such as {default or 'a name'!r}, or a list of them.")
     if prod(len(plan[key]) for key in _AXES) * len(plan["p"] if isinstance(plan.get("p"), list) else "1") > MAX_POINTS:
         raise InputError(f"It is past the limit of {MAX_POINTS:,} points. Split it.")
-    for key in ("observables", "steady"):
+    for key in ("observables", "steady", "ahead"):
         if not isinstance(plan.get(key, False), bool):
             raise InputError(f"`{key}` is {plan[key]!r}. Give true or false.")
     return plan
 
 
-def _noise(entry: str | dict[str, Any]) -> Noise | str:
+def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
     if isinstance(entry, str):
-        return entry
+        return operator_file.beside(entry, folder) if entry not in MODELS else entry
     for key in entry:
         check_choice("noise key", key, ("model", *KNOBS))
-    return Noise(entry.get("model", "depolarizing"), *map(entry.get, KNOBS))
+    return Noise(entry.get("model", "depolarizing"), **{knob: entry.get(knob) for knob in KNOBS})
 
 
 def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, list[float]]]:
@@ -133,13 +136,14 @@ def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, l
                 experiment = Experiment(
                     scheme,
                     gadget=gadget,
-                    noise=_noise(entry),
+                    noise=_noise(entry, folder),
                     decoder=beside(decoder) if is_table(decoder) else decoder,
                     cycles=cycles,
                     reuse=reuse,
                     tries=plan.get("tries", 3),
                     control=control,
                     faults=faults,
+                    ahead=plan.get("ahead", False),
                     follow_up=beside(str(follow_up)) if follow_up and control == "adaptive" else None,
                 )
             except NotApplicable as error:

@@ -100,6 +100,8 @@ class Simulation:
     @property
     def written_p(self) -> float | None:
         """The p to take if none is given."""
+        if device := noises.device_of(self.noise):
+            return device.p
         return self.protocol.written_p if self.noise.model == WRITTEN else None
 
     @cached_property
@@ -160,6 +162,7 @@ class Simulation:
             "decoder": labels["decoder"],
             "cycles": self.cycles,
             **labels,
+            **noises.describe_time(self.noise, self.protocol.quiet_steps),
             "qubits": self.protocol.resources()["qubits"],
             **({"steady": True, "depth": self.protocol.depth} if self.is_steady else {}),
         }
@@ -216,14 +219,17 @@ class Simulation:
         counted = 2 * (protocol.group.n - protocol.group.m) * observables
         return Task(p, cycles, self.is_steady, counted, protocol.waits / protocol.depth)
 
+    @cached_property
+    def _exclusive(self) -> "Simulation":
+        """The same with the table that is exact for any channel. It serves for sampling only."""
+        made = replace(self)
+        vars(made).update(table=FaultTable(self.protocol, self.noise, is_exclusive=True), decoder=self.decoder)
+        return made
+
     def fast_sampler(self, task: Task) -> FastSampler:
-        return FastSampler(
-            self.table,
-            self.unit_shot if task.observables else self.folded_shot,
-            task,
-            np.asarray(self.singles.failed.any(axis=0)),
-            self._cycles_of_two,
-        )
+        own = self if self.table.is_poisson(task.p) else self._exclusive
+        shot = own.unit_shot if task.observables else own.folded_shot
+        return FastSampler(own.table, shot, task, np.asarray(own.singles.failed.any(axis=0)), self._cycles_of_two)
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
         task = self.task(p, observables)

@@ -14,6 +14,7 @@ from qhft.engines.sampler import Durations, Sample, Sampler
 from qhft.protocols import gadgets, placing
 from qhft.protocols import noise as noises
 from qhft.protocols.circuit import Circuit, Gate, Layer
+from qhft.protocols.fitting import fitted_circuit
 from qhft.protocols.noise import Noise
 
 DATA, CHECKS = 9, 8
@@ -47,7 +48,22 @@ class SurfaceCodes:
     k: int
     noise: Noise
     cycles: int
-    written_p = None
+    ahead: bool = False
+
+    @property
+    def written_p(self) -> float | None:
+        return device.p if (device := noises.device_of(self.noise)) else None
+
+    @cached_property
+    def _circuits(self) -> list[Circuit]:
+        one_round, checks = patch()
+        if self.noise.model == "phenomenological":
+            return [gadgets.ideal(DATA, check, False).circuit for check in checks]
+        return [fitted_circuit(one_round, self.noise, self.ahead)]
+
+    @property
+    def _steps(self) -> list[Layer]:
+        return [layer for circuit in self._circuits for layer in circuit.layers if layer.takes_time]
 
     @property
     def p_limit(self) -> float:
@@ -56,10 +72,7 @@ class SurfaceCodes:
     def circuit(self, p: float) -> stim.Circuit:
         """One patch, with both observables."""
         noises.check_p(p, self.p_limit)
-        one_round, checks = patch()
-        circuits = [one_round]
-        if self.noise.model == "phenomenological":
-            circuits = [gadgets.ideal(DATA, check, False).circuit for check in checks]
+        checks = patch()[1]
         supports = [sum(1 << (qubit + DATA * (letter == "Z")) for letter, qubit in check) for check in checks]
         logicals = (pauli.to_stim(logical, DATA) for logical in structure.logical_pairs(supports, DATA))
         pairs = [
@@ -71,7 +84,7 @@ class SurfaceCodes:
         changes = [f"DETECTOR rec[{j - CHECKS}] rec[{j - 2 * CHECKS}]" for j in range(CHECKS)]
         cycle = [
             text
-            for circuit in (Circuit(DATA, (Layer("input"),)), *circuits)
+            for circuit in (Circuit(DATA, (Layer("input"),)), *self._circuits)
             for text in placing.layer_texts(circuit, self.noise, float(p))
         ]
         lines = [
@@ -89,12 +102,19 @@ class SurfaceCodes:
 
     @property
     def metadata(self) -> dict[str, Any]:
-        sizes = {"n": DATA * self.k, "k": self.k, "qubits": (DATA + CHECKS) * self.k, "cycles": self.cycles}
+        sizes = {
+            "n": DATA * self.k,
+            "k": self.k,
+            "qubits": (DATA + CHECKS * (1 + self.ahead)) * self.k,
+            "cycles": self.cycles,
+        }
         return {
             "code": "surface:3",
             "scheme": "surface",
             "decoder": "pymatching",
             **noises.describe(self.noise),
+            **noises.describe_time(self.noise, self._steps),
+            **({"ahead": True} if self.ahead else {}),
             **sizes,
         }
 
@@ -103,7 +123,7 @@ class SurfaceCodes:
         return hashlib.sha256(str(self.circuit(self.p_limit / 2)).encode()).hexdigest()
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
-        steps, waits = (CHECKS, CHECKS) if self.noise.model == "phenomenological" else (patch()[0].depth, 2)
+        steps, waits = len(self._steps), sum(layer.kind != "gate" for layer in self._steps)
         return _MatchingSampler(
             self.circuit(p), self.k, Durations(1, *(self.cycles * count for count in (1, steps, waits)))
         )
@@ -114,8 +134,9 @@ class _MatchingSampler:
 
     def __init__(self, circuit: stim.Circuit, k: int, durations: Durations) -> None:
         self.circuit, self.k, self.durations = circuit, k, durations
+        # The approximation touches the decoder's weights only.
         # Stim raises here unless every error splits into edges, so PyMatching has none to drop.
-        self.model = circuit.detector_error_model(decompose_errors=True)
+        self.model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
         self.seconds_a_shot = 1e-7 * k * (durations.cycles + 1)
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> Sample:

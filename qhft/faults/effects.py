@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ EARLY_DATA, DISCARDABLE, LATE = range(3)
 FLIPPED = 4
 FAULT = np.dtype(
     [(name, np.int32) for name in ("kind", "layer", "gate", "qubit", "pauli", "qubit2", "pauli2", "places")]
-    + [("channel", np.int32), ("code", np.int32), ("share", np.float64), ("probes", np.int32, 4)]
+    + [(name, np.int32) for name in ("channel", "code", "location")]
+    + [("share", np.float64), ("probes", np.int32, 4)]
 )
 
 
@@ -36,12 +38,15 @@ class Effects:
 
     Fault i has the effect `effect_of[i]`, or -1 if it does nothing. The effects are distinct, and those of the
     preparation come first. Each has an entry in the other arrays, which say what it flips.
+
+    Effects with the same `location`, unless that is 0, belong to one place of one channel, and exclude each other.
     """
 
     faults: Array
     effect_of: Array
     channels: list[Strength]
     stage: Array
+    location: Array
     checks: Array
     bits: Array
     syndrome: Array
@@ -123,7 +128,15 @@ def _probes(*pairs: tuple[Array, int]) -> Array:
     return rows
 
 
-def _faults(circuit: Circuit, noise: Noise, wires: int, channels: dict[Strength, int]) -> Iterator[Array]:
+def _faults(
+    circuit: Circuit, noise: Noise, wires: int, channels: dict[Strength, int], is_exclusive: bool
+) -> Iterator[Array]:
+    locations = count(1)
+
+    def located(strength: Strength, places: int) -> Array:
+        is_apart = is_exclusive and len(strength.arguments) > 1
+        return np.fromiter(islice(locations, places), int) if is_apart else np.zeros(places, int)
+
     wire, started, results, gates = np.arange(circuit.width), circuit.width, 0, 0
     qubit_of = np.array([*range(circuit.width), *(q for gate in circuit.gates for q in gate.qubits)])
     # For each wire: how many channels of a sort sit on it, and the layer and gate of the last.
@@ -141,6 +154,17 @@ def _faults(circuit: Circuit, noise: Noise, wires: int, channels: dict[Strength,
             yield entries
         elif op.strength.arity == 2:
             doubles[site] += [(layer, gates, a, b) for a, b in wire[op.qubits].reshape(-1, 2)]
+        elif is_exclusive and len(op.strength.arguments) > 1:
+            own: dict[str, Array | int] = {
+                "layer": layer,
+                "gate": gates,
+                "qubit": op.qubits,
+                "location": located(op.strength, len(op.qubits)),
+            }
+            for letter in op.strength.shares:
+                yield _entries(
+                    site, op.strength, letter, **own, pauli=letter, probes=_probes((wire[op.qubits], letter))
+                )
         else:
             (places, layers, last_gates), at = singles[site], wire[op.qubits]
             places[at], layers[at], last_gates[at] = places[at] + 1, layer, gates
@@ -154,6 +178,7 @@ def _faults(circuit: Circuit, noise: Noise, wires: int, channels: dict[Strength,
     for site, found in doubles.items():
         layers, last_gates, a, b = np.array(found).T
         where = {"layer": layers, "gate": last_gates, "qubit": qubit_of[a], "qubit2": qubit_of[b]}
+        where["location"] = located(strengths[site.channel], len(found))
         for code in sorted(strengths[site.channel].shares):
             first, second = divmod(code, 4)
             on_data = [qubit_of[w] < circuit.n for w, letter in ((a, first), (b, second)) if letter]
@@ -170,26 +195,29 @@ def _faults(circuit: Circuit, noise: Noise, wires: int, channels: dict[Strength,
             )
 
 
-def block_effects(group: StabilizerGroup, block: Block, noise: Noise) -> Effects:
+def block_effects(group: StabilizerGroup, block: Block, noise: Noise, is_exclusive: bool) -> Effects:
     # Without its place in the graph, so that repeated rounds share one table.
-    return _effects(group, replace(block, name="", branches=(), next=END, tries=1), noise)
+    return _effects(group, replace(block, name="", branches=(), next=END, tries=1), noise, is_exclusive)
 
 
 @lru_cache(maxsize=96)
-def _effects(group: StabilizerGroup, block: Block, noise: Noise) -> Effects:
+def _effects(group: StabilizerGroup, block: Block, noise: Noise, is_exclusive: bool) -> Effects:
     circuit = block.circuit
     wires = circuit.width + sum(len(gate.qubits) for gate in circuit.gates)
     channels: dict[Strength, int] = {}
-    faults = np.concatenate([np.zeros(0, FAULT), *_faults(circuit, noise, wires, channels)])
+    faults = np.concatenate([np.zeros(0, FAULT), *_faults(circuit, noise, wires, channels, is_exclusive)])
     probes = _probe(group, block, wires)
-    # The first row is the effect of doing nothing, and the first column the stage.
-    words = np.zeros((len(faults) + 1, 1 + probes.shape[1]), np.int64)
+    # The first row is the effect of doing nothing, and the first columns are the stage and the location.
+    words = np.zeros((len(faults) + 1, 2 + probes.shape[1]), np.int64)
     for part in faults["probes"].T:
-        words[1:, 1:] ^= probes[part]
-    early = np.where(faults["qubit"] >= circuit.n, DISCARDABLE, EARLY_DATA)
-    words[1:, 0] = np.where(faults["layer"] >= circuit.preparation, LATE, early) * words[1:].any(axis=1)
+        words[1:, 2:] ^= probes[part]
+    early, acts = np.where(faults["qubit"] >= circuit.n, DISCARDABLE, EARLY_DATA), words[1:].any(axis=1)
+    words[1:, 0], words[1:, 1] = (
+        np.where(faults["layer"] >= circuit.preparation, LATE, early) * acts,
+        faults["location"] * acts,
+    )
     # Compared as big-endian bytes, rows sort by their stage.
     first, effect_of = gf2.distinct_rows(words.astype(">i8"))
     words = words[first[1:]]
-    stage, checks, bits, syndrome = words[:, :4].T
-    return Effects(faults, effect_of[1:] - 1, list(channels), stage, checks, bits, syndrome, words[:, 4:])
+    stage, location, checks, bits, syndrome = words[:, :5].T
+    return Effects(faults, effect_of[1:] - 1, list(channels), stage, location, checks, bits, syndrome, words[:, 5:])

@@ -3,6 +3,9 @@
 Noise is a Poisson process along the path that a shot takes. Each effect owns a stretch of that path as
 long as its rate, so the gaps between points say which faults strike. A `Clock` holds those lengths. With
 every length 1, positions number the effects, which is how the audit places chosen faults.
+
+Not every Pauli channel is such a process. An *exclusive* table keeps each place of a general channel apart, and after a
+fault there the walk goes on from the end of that place. That is exact for any channel, but the table is larger.
 """
 
 from collections import defaultdict
@@ -63,6 +66,7 @@ class Clock(NamedTuple):
     exits_at: Array  # [line, test]
     retries: Array  # [retry]: the stretch of its preparation
     quiet: float  # the length of a cycle that takes no branch
+    resumes: Array  # of an exclusive table: where the next gap starts at the earliest, after each effect
 
 
 def low_bits(count: int) -> int:
@@ -81,9 +85,11 @@ def side_by_side(effects: Array, high: Array) -> tuple[Array, Array, int]:
 
 
 class FaultTable:
-    def __init__(self, protocol: Protocol, noise: Noise) -> None:
-        self.protocol, self.layout = protocol, Layout(protocol)
-        self.effects: list[Effects] = [block_effects(protocol.group, block, noise) for block in protocol.blocks]
+    def __init__(self, protocol: Protocol, noise: Noise, is_exclusive: bool = False) -> None:
+        self.protocol, self.layout, self.is_exclusive = protocol, Layout(protocol), is_exclusive
+        self.effects: list[Effects] = [
+            block_effects(protocol.group, block, noise, is_exclusive) for block in protocol.blocks
+        ]
         self.sizes = [sum(len(self.effects[index]) for index in line.blocks) for line in self.layout.lines]
         self.starts = np.cumsum([0, *self.sizes])
         self.slices = [4 * size + 1 for size in self.sizes]
@@ -159,7 +165,29 @@ class FaultTable:
         return self._along_lines(self._by_block(of_faults))
 
     def rates(self, p: float) -> Array:
-        return self.lengths(lambda strength: poisson_rates(strength, p))
+        found = self.lengths(lambda strength: poisson_rates(strength, p))
+        if not self.is_exclusive:
+            return found
+        # Each Pauli of a place gets its chance given that none before it has struck.
+        chances, firsts = p * self.weights, self._places[0]
+        before, sizes = np.zeros(len(chances)), np.arange(len(chances)) - firsts
+        for back in range(1, sizes.max(initial=0) + 1):
+            before[back:] += chances[:-back] * (sizes[back:] >= back)
+        is_located = self._along_lines([own.location for own in self.effects]) > 0
+        return np.where(is_located, -np.log1p(-chances * is_located / (1 - before)), found)
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array]:
+        """For each effect, the first and the last of those that exclude each other with it."""
+        starts = [(np.diff(own.location, prepend=0) != 0) | (own.location == 0) for own in self.effects]
+        is_first = self._along_lines(starts)
+        numbers, firsts = np.cumsum(is_first) - 1, np.flatnonzero(is_first)
+        return firsts[numbers], np.append(firsts[1:], len(is_first))[numbers] - 1
+
+    def is_poisson(self, p: float) -> bool:
+        return all(
+            poisson_rates(strength, p).min() >= 0 for strength in {s for own in self.effects for s in own.channels}
+        )
 
     @cached_property
     def _block_weights(self) -> list[Array]:
@@ -197,7 +225,10 @@ class FaultTable:
                     retries.append((edges[cut], edges[cut + (self.effects[index].stage != LATE).sum()]))
         quiet = float(sum(spans["length"][self.layout.quiet_lines]))
         guide = np.concatenate(guides).astype(np.int32)
-        return Clock(np.concatenate(ends), guide, spans, exits_at, np.array(retries, STRETCH), quiet)
+        all_ends, resumes = np.concatenate(ends), np.zeros(0)
+        if self.is_exclusive:
+            resumes = all_ends[self._places[1]] * (self._along_lines([own.location for own in self.effects]) > 0)
+        return Clock(all_ends, guide, spans, exits_at, np.array(retries, STRETCH), quiet, resumes)
 
     def _longest(self, by_block: list[Array]) -> float:
         parts = zip(self.protocol.blocks, self.effects, by_block, strict=True)

@@ -129,8 +129,10 @@ def _strike(machine: Machine, index: int, frame: Frame, high: Array) -> Frame:
 
 
 @inlined
-def _next_fault(source: Source, cursor: Cursor, effect: int) -> Cursor:
+def _next_fault(clock: Clock, source: Source, cursor: Cursor, effect: int) -> Cursor:
     ahead, gap, end_gap, _, travelled, steps = cursor
+    if len(clock.resumes):
+        ahead = max(ahead, clock.resumes[effect])
     return Cursor(ahead + _gap(source, gap, end_gap), gap + 1, end_gap, signed(effect), travelled, steps)
 
 
@@ -165,7 +167,7 @@ def _prepare(
                 held = _strike(machine, effect, held, scratch.held)
             else:
                 frame = _strike(machine, effect, frame, scratch.high)
-            cursor = _next_fault(source, cursor, effect)
+            cursor = _next_fault(clock, source, cursor, effect)
         if not checks or attempt == machine.retries[retry]["tries"]:
             for word in range(len(scratch.held)):
                 scratch.high[word] ^= scratch.held[word]
@@ -190,7 +192,7 @@ def _run_line(
         if retry:
             cursor, frame = _prepare(machine, clock, source, cursor, line, retry, frame, scratch)
         else:
-            cursor, frame = _next_fault(source, cursor, effect), _strike(machine, effect, frame, scratch.high)
+            cursor, frame = _next_fault(clock, source, cursor, effect), _strike(machine, effect, frame, scratch.high)
     return cursor, frame
 
 

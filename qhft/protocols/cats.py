@@ -2,22 +2,57 @@
 
 import random
 from functools import cache, reduce
-from itertools import combinations
+from itertools import combinations, zip_longest
 from operator import xor
 
 Pairs = tuple[tuple[int, int], ...]
 _STEPS_A_CHECK = 150
 
 
-def _bad_sets(weight: int, pairs: Pairs, faults: int) -> int:
+def fan_out(weight: int, is_tree: bool) -> Pairs:
+    """The CNOTs that make the cat: all from the root, or from every qubit that is in it already."""
+    return tuple(((target - (1 << target.bit_length() - 1)) * is_tree, target) for target in range(1, weight))
+
+
+def _spreads(weight: int, is_tree: bool) -> set[int]:
+    """What an X between two of those gates becomes, as masks of qubits."""
+    reach, found = [1 << qubit for qubit in range(weight)], set()
+    for control, target in reversed(fan_out(weight, is_tree)):
+        reach[control] |= reach[target]
+        found.add(reach[control])
+    return found
+
+
+def _for_one_fault(weight: int, is_tree: bool) -> Pairs:
+    """The first CNOT parts a tree into its even and its odd qubits, and an error stays in one half.
+
+    So it is enough that the checks join the halves, and take a qubit from each of the smallest heavy errors.
+    """
+    if not is_tree:
+        return ((0, 1),)
+    spreads = sorted(
+        (e for e in _spreads(weight, True) if 1 < e.bit_count() < weight - 1), key=lambda e: (e.bit_count(), e)
+    )
+    taken, halves = 0, (list[int](), list[int]())
+    for error in spreads:
+        if not error & taken:
+            qubit = error.bit_length() - 1
+            taken |= 1 << qubit
+            halves[qubit % 2].append(qubit)
+    return tuple(
+        (even if even >= 0 else 0, odd if odd >= 0 else 1)
+        for even, odd in zip_longest(halves[0] or [0], halves[1] or [1], fillvalue=-1)
+    )
+
+
+def _bad_sets(weight: int, pairs: Pairs, faults: int, is_tree: bool = False) -> int:
     """Qubit 0 is the root. An error is a mask of qubits, with the checks that it flips above them."""
 
     def seen(error: int, first: int) -> int:
         flips = ((error >> a ^ error >> b) & 1 for a, b in pairs[first:])
         return error | sum(flip << weight + index for index, flip in enumerate(flips, first))
 
-    # X on the root spreads to all later targets.
-    errors = {seen(1 | 2**weight - 2**target, 0) for target in range(1, weight)}
+    errors = {seen(error, 0) for error in _spreads(weight, is_tree)}
     errors |= {seen(1 << qubit, 0) for qubit in range(weight)}
     for index, pair in enumerate(pairs):
         errors |= {1 << weight + index, *(seen(1 << qubit, index + 1) for qubit in pair)}
@@ -26,21 +61,21 @@ def _bad_sets(weight: int, pairs: Pairs, faults: int) -> int:
 
 
 @cache
-def checked_pairs(weight: int, faults: int) -> Pairs:
-    """As few as a seeded search can do with. The root and its first target are always one, and enough for one fault."""
-    rng, pairs = random.Random(0), [(0, 1)]
+def checked_pairs(weight: int, faults: int, is_tree: bool = False) -> Pairs:
+    """Those for one fault, and for more faults as few others as a seeded search can do with."""
+    rng, pairs = random.Random(0), list(_for_one_fault(weight, is_tree))
 
     def drawn() -> tuple[int, int]:
         # Unlike sample(), random() is the same in every Python version.
         first = int(rng.random() * weight)
         return first, (first + 1 + int(rng.random() * (weight - 1))) % weight
 
-    while faults > 1 and _bad_sets(weight, tuple(pairs), faults):
+    while faults > 1 and _bad_sets(weight, tuple(pairs), faults, is_tree):
         pairs.append(drawn())
-        cost = _bad_sets(weight, tuple(pairs), faults)
+        cost = _bad_sets(weight, tuple(pairs), faults, is_tree)
         for _ in range(_STEPS_A_CHECK):
             trial = list(pairs)
             trial[1 + int(rng.random() * (len(pairs) - 1))] = drawn()
-            if cost and (trial_cost := _bad_sets(weight, tuple(trial), faults)) <= cost:
+            if cost and (trial_cost := _bad_sets(weight, tuple(trial), faults, is_tree)) <= cost:
                 pairs, cost = trial, trial_cost
     return tuple(pairs)

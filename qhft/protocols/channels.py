@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhft.codes.gf2 import Array
-from qhft.errors import InputError
+from qhft.codes.gf2 import Array, Span
 
 FLIP = "FLIP"
 _XYZ = (1, 3, 2)
@@ -42,11 +41,16 @@ class Strength(NamedTuple):
 
     @property
     def shares(self) -> dict[int, float]:
-        """Of the total, by the code of each Pauli that can strike."""
+        """Of the total, by the code of each Pauli that can strike.
+
+        Their products are listed too, even with no share.
+        """
         codes = _CODES[self.name]
         if len(self.arguments) == 1:
             return dict.fromkeys(codes, 1 / len(codes))
-        return {code: value / self.total for code, value in zip(codes, self.arguments, strict=True) if value}
+        found = {code: value / self.total for code, value in zip(codes, self.arguments, strict=True) if value}
+        span = Span(found)
+        return {code: found.get(code, 0.0) for code in codes if code in span}
 
 
 class Channel(NamedTuple):
@@ -80,15 +84,8 @@ def _inverted(logarithms: Array) -> Array:
 
 @lru_cache(maxsize=1024)
 def poisson_rates(strength: Strength, p: float) -> Array:
-    """By code: the channel is exactly a Poisson number of each Pauli, with these means."""
-    rates = _inverted(np.log1p(-2 * p * _odd_weights(strength)))
-    if (rates < 0).any():
-        arguments = ", ".join(f"{value * p:g}" for value in strength.arguments)
-        raise InputError(
-            f"{strength.name}({arguments}) is no mixture of independent errors, which `estimate` and the engine "
-            "`fast` need. Use --engine stim."
-        )
-    return rates
+    """By code: the channel is exactly a Poisson number of each Pauli with these means, unless one is negative."""
+    return _inverted(np.log1p(-2 * p * _odd_weights(strength)))
 
 
 def poisson_curvatures(strength: Strength) -> Array:

@@ -57,10 +57,17 @@ class Layer(NamedTuple):
 
     kind: Literal["input", "instant", "prepare", "gate", "measure"]
     gates: tuple[Gate, ...] = ()
+    is_ahead: bool = False  # it runs on fresh ancillas while the data is busy with earlier blocks
 
     @property
     def takes_time(self) -> bool:
-        return self.kind not in ("input", "instant")
+        return self.kind not in ("input", "instant") and not self.is_ahead
+
+
+def step_kind(gates: list[Gate]) -> Literal["measure", "prepare", "gate"]:
+    if any(gate.results for gate in gates):
+        return "measure"
+    return "prepare" if any(gate.name in RESETS for gate in gates) else "gate"
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,12 @@ class Circuit:
     @property
     def depth(self) -> int:
         return sum(layer.takes_time for layer in self.layers)
+
+    @property
+    def ancillas_in_use(self) -> int:
+        """With those that are being prepared ahead, if it runs again and again."""
+        ahead = sum(layer.is_ahead and layer.kind != "instant" for layer in self.layers)
+        return len(self.ancillas) * (1 + -(-ahead // max(self.depth, 1)))
 
     @property
     def preparation_depth(self) -> int:

@@ -10,7 +10,7 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable
 from qhft.protocols import flags, orders, repeating
 from qhft.protocols.circuit import Circuit, Gate, Layer, to_stim
-from qhft.protocols.gadgets import FLAG, GADGETS, Gadget, two_qubit_gates
+from qhft.protocols.gadgets import FLAG, Gadget, make, two_qubit_gates
 from qhft.protocols.protocol import END, WORD, Bit, Block, Branch, Protocol
 from qhft.sequences.schemes import Order, SequenceScheme
 
@@ -47,7 +47,7 @@ def _measurement(group: StabilizerGroup, row: int, gadget: str, order: Order | N
         order = _ORDER_FINDERS[gadget](group, row)
     order = order or tuple(letter)
     factors = [(letter[item], item) if item >= 0 else (FLAG, ~item) for item in order]
-    return Step(GADGETS[gadget](group.n, factors, group.element(row).sign == -1, faults), row, order)
+    return Step(make(gadget, group.n, factors, group.element(row).sign == -1, faults), row, order)
 
 
 def _round(group: StabilizerGroup, rows: tuple[int, ...], gadget: str, chosen: dict[int, Order]) -> list[Step]:

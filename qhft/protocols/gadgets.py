@@ -4,8 +4,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from qhft.protocols.cats import checked_pairs
+from qhft.errors import NotApplicable
+from qhft.protocols.cats import checked_pairs, fan_out
 from qhft.protocols.circuit import Circuit, Gate, Layer
+from qhft.protocols.protocol import MAX_CHECKS
 
 # The operator's factors in the order of their gates, as (letter, qubit). For `flag` they may say where each flag is
 # coupled too, as (FLAG, its number).
@@ -58,23 +60,38 @@ def flag(n: int, factors: Factors, negative: bool, faults: int = 1) -> Gadget:
     return Gadget(Circuit(n, layers, ancillas=names), outcome=(0,), flags=tuple(range(1, 1 + len(flags))))
 
 
+def _side_by_side(cnots: list[tuple[int, int]]) -> list[Layer]:
+    steps, last = dict[int, list[Gate]](), dict[int, int]()
+    for cnot in cnots:
+        step = 1 + max(last.get(qubit, 0) for qubit in cnot)
+        last |= dict.fromkeys(cnot, step)
+        steps.setdefault(step, []).append(Gate("CX", cnot))
+    return [Layer("gate", tuple(gates)) for _, gates in sorted(steps.items())]
+
+
 def _numbered(letter: str, count: int) -> list[str]:
     return [letter, *(f"{letter}{number}" for number in range(2, count + 1))]
 
 
-def cat(n: int, factors: Factors, negative: bool, faults: int = 1) -> Gadget:
-    """X on the root spreads to it and to every later target but never to the first, so the check sees it."""
+def cat(n: int, factors: Factors, negative: bool, faults: int = 1, is_tree: bool = False) -> Gadget:
+    """X on the root spreads to it and to every later target but never to the first, so the check sees it.
+
+    If it `is_tree`, the cat fans out in logarithmic depth instead, and its gates run side by side.
+    """
     if len(factors) < 2:
         return bare(n, factors, negative)
     # The root takes the last factor, so that such an error is a prefix of the order.
     factors = [factors[-1], *factors[:-1]]
     qubits = tuple(range(n, n + len(factors)))
-    root, pairs = n, checked_pairs(len(factors), faults)
+    root, pairs = n, checked_pairs(len(factors), faults, is_tree)
     checks = tuple(range(n + len(factors), n + len(factors) + len(pairs)))
+    if len(pairs) > MAX_CHECKS:
+        raise NotApplicable(f"A cat of {len(factors)} qubits needs over {MAX_CHECKS} checks here. Leave out --ahead.")
+    cnots = [(root + control, root + target) for control, target in fan_out(len(factors), is_tree)]
+    cnots += [(root + qubit, check) for pair, check in zip(pairs, checks, strict=True) for qubit in pair]
     preparation = (
         Layer("prepare", (Gate("RX", (root,)), Gate("R", (*qubits[1:], *checks)))),
-        *(_step("CX", root, target) for target in qubits[1:]),
-        *(_step("CX", root + qubit, check) for pair, check in zip(pairs, checks, strict=True) for qubit in pair),
+        *(_side_by_side(cnots) if is_tree else (_step("CX", *cnot) for cnot in cnots)),
         Layer("measure", (Gate("M", checks),)),
     )
     use = (
@@ -93,6 +110,18 @@ GADGETS: dict[str, Callable[[int, Factors, bool, int], Gadget]] = {
     "flag": flag,
     "cat": cat,
 }
+
+
+# What `cat` becomes when ancillas are prepared ahead.
+TREE_CAT = "tree-cat"
+
+
+def make(gadget: str, n: int, factors: Factors, negative: bool, faults: int) -> Gadget:
+    return (
+        cat(n, factors, negative, faults, is_tree=True)
+        if gadget == TREE_CAT
+        else GADGETS[gadget](n, factors, negative, faults)
+    )
 
 
 @cache

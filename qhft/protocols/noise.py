@@ -1,53 +1,81 @@
 """Noise models: how strong each sort of channel is."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import NamedTuple
 
 from qhft.errors import InputError, check_choice
+from qhft.protocols.channels import Strength
+from qhft.protocols.circuit import Layer
 from qhft.protocols.protocol import Protocol
+from qhft.protocols.strengths import Strengths, total
 
-WRITTEN = "written"
+WRITTEN, DEVICE = "written", "device"
 MIN_P = 1e-30
 
 
-class Strengths(NamedTuple):
-    """The probability of each sort of channel, as a multiple of p."""
+class Device(NamedTuple):
+    name: str
+    p: float  # at which it runs as written
+    strengths: Strengths
 
-    input: float = 1.0
-    data: float = 0.0  # DEPOLARIZE1 on the data qubit of a two-qubit gate
-    ancilla: float = 0.0  # DEPOLARIZE1 on each ancilla of a two-qubit gate
-    pair: float = 0.0  # DEPOLARIZE2
-    single: float = 0.0  # DEPOLARIZE1 on the data after a one-qubit gate or an MPP
-    spam: float = 0.0
-    idle: float = 0.0
-    wait: float = 0.0
+
+def _knobs(noise: "Noise") -> dict[str, float]:
+    input, spam, idle = (d if v is None else v for v, d in ((noise.input, 1.0), (noise.spam, 1.0), (noise.idle, 0.1)))
+    found = {"input": input, "spam": spam, "idle": idle, "wait": idle if noise.wait is None else noise.wait}
+    return {knob: float(value) for knob, value in (found | {"bias": noise.bias}).items() if value is not None}
 
 
 def _depolarizing(noise: "Noise") -> Strengths:
-    input, spam, idle = (d if v is None else v for v, d in ((noise.input, 1.0), (noise.spam, 1.0), (noise.idle, 0.1)))
-    wait = idle if noise.wait is None else noise.wait
-    return Strengths(float(input), pair=1.0, single=1.0, spam=float(spam), idle=float(idle), wait=float(wait))
+    knobs = _knobs(noise)
+    plain = Strengths(knobs["input"], pair=1.0, single=1.0, spam=knobs["spam"], idle=knobs["idle"], wait=knobs["wait"])
+    if noise.bias is None:
+        return plain
+    phase, rest = noise.bias / (noise.bias + 1), 1 / (noise.bias + 1)
+    input, single, idle, wait = (
+        Strength("PAULI_CHANNEL_1", (weight * rest / 2, weight * rest / 2, weight * phase))
+        for weight in (knobs["input"], 1.0, knobs["idle"], knobs["wait"])
+    )
+    pair = tuple(phase / 3 if {a, b} <= {"I", "Z"} else rest / 12 for a in "IXYZ" for b in "IXYZ")[1:]
+    return plain._replace(input=input, pair=Strength("PAULI_CHANNEL_2", pair), single=single, idle=idle, wait=wait)
 
 
 MODELS: dict[str, Callable[["Noise"], Strengths]] = {
-    "phenomenological": lambda _: Strengths(data=1.0, single=1.0, spam=1.0),
+    "phenomenological": lambda _: Strengths(data=1.0, single=1.0, spam=1.0, single_ancilla=0.0),
     "internal": lambda _: Strengths(data=1.0, ancilla=1.0, single=1.0, spam=1.0),
-    "internal-data": lambda _: Strengths(data=1.0, single=1.0),
-    "internal-ancilla": lambda _: Strengths(ancilla=1.0, spam=1.0),
+    "internal-data": lambda _: Strengths(data=1.0, single=1.0, single_ancilla=0.0),
+    "internal-ancilla": lambda _: Strengths(ancilla=1.0, spam=1.0, single_ancilla=1.0),
     "depolarizing": _depolarizing,
+    "sd6": lambda _: Strengths(0.0, pair=1.0, single=1.0, spam=1.0, idle=1.0, wait=1.0, gate="CX"),
+    "si1000": lambda _: Strengths(
+        0.0, pair=1.0, single=0.1, spam=5.0, idle=0.1, wait=0.1, reset=2.0, beside=2.0, gate="CZ"
+    ),
+    "ion-chain": lambda _: Strengths(
+        0.0,
+        pair=1.0,
+        single=0.1,
+        spam=0.1,
+        idle=0.01,
+        wait=0.3,
+        reset=Strength("DEPOLARIZE1", (0.1,)),
+        reset_wait=0.01,
+        gates_at_once=1,
+    ),
+    "code-capacity": lambda _: Strengths(),
     WRITTEN: lambda _: Strengths(input=0.0),
 }
-KNOBS = ("input", "spam", "idle", "wait")
+KNOBS = ("input", "spam", "idle", "wait", "bias")
+# These hold every fault that a gate, a reset or a measurement can have.
+COMPLETE_MODELS = ("depolarizing", "sd6", "si1000", "ion-chain")
 
 
 @dataclass(frozen=True)
 class Noise:
-    """A noise model of docs/concepts.md, without its p.
+    """A noise model of docs/concepts.md or docs/hardware.md, without its p. `qhft.device_noise` makes that of a device.
 
-    `input` (default 1), `spam` (1), `idle` (0.1) and `wait` (as `idle`) are multiples of p, and belong to
-    `depolarizing` alone.
+    `input` (default 1), `spam` (1), `idle` (0.1) and `wait` (as `idle`) are multiples of p. `bias` is how many times
+    as likely Z is as X and Y together. All five belong to `depolarizing` alone.
 
     >>> Noise("depolarizing", idle=0.0).model
     'depolarizing'
@@ -58,9 +86,12 @@ class Noise:
     spam: float | None = None
     idle: float | None = None
     wait: float | None = None
+    bias: float | None = None
+    _device: Device | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_choice("noise", self.model, MODELS)
+        if self._device is None:
+            check_choice("noise", self.model, MODELS)
         for knob in KNOBS:
             value = getattr(self, knob)
             if value is None:
@@ -68,7 +99,12 @@ class Noise:
             if self.model != "depolarizing":
                 raise InputError(f"`{knob}` does not apply to {self.model} noise. Use --noise depolarizing.")
             if not _is_number(value) or not (value == 0 or 1e-9 <= value <= 1e9):
-                raise InputError(f"`{knob}` is {value!r}. Give a multiple of p: 0, or from 1e-9 to 1e9.")
+                what = "a ratio" if knob == "bias" else "a multiple of p"
+                raise InputError(f"`{knob}` is {value!r}. Give {what}: 0, or from 1e-9 to 1e9.")
+
+
+def device_of(noise: Noise) -> Device | None:
+    return noise._device  # noqa: SLF001
 
 
 def _is_number(value: object) -> bool:
@@ -90,24 +126,40 @@ def as_noise(noise: Noise | str, *, has_own_circuit: bool = False) -> Noise:
 
 
 def strengths(noise: Noise) -> Strengths:
-    return MODELS[noise.model](noise)
+    return device.strengths if (device := device_of(noise)) else MODELS[noise.model](noise)
+
+
+def with_strengths(noise: Noise, changed: Strengths) -> Noise:
+    """Of a device."""
+    return replace(noise, _device=device._replace(strengths=changed)) if (device := device_of(noise)) else noise
 
 
 def describe(noise: Noise) -> dict[str, str | float]:
-    knobs = {knob: getattr(strengths(noise), knob) for knob in KNOBS if noise.model == "depolarizing"}
-    return {"noise": noise.model, **knobs}
+    if device := device_of(noise):
+        return {"noise": noise.model, "device": device.name, "device_p": device.p}
+    return {"noise": noise.model, **(_knobs(noise) if noise.model == "depolarizing" else {})}
 
 
-def resting_weight(noise: Noise, steps: float, waits: float) -> float:
-    """How much a lone qubit depolarizes, over p, in a cycle of so many steps, of which `waits` prepare or measure."""
-    s = strengths(noise)
-    return s.input + s.idle * (steps - waits) + s.wait * waits
+def describe_time(noise: Noise, steps: list[Layer]) -> dict[str, float]:
+    """Of a cycle of these steps, where the model's knobs do not say it: a resting qubit's noise a step, and
+    the seconds."""
+    s, found = strengths(noise), dict[str, float]()
+    if noise.model != "depolarizing" and (resting := resting_a_step(noise, steps)):
+        found |= {"input": total(s.input), "resting": resting}
+    return found | (
+        {"cycle_seconds": sum(map(s.durations.of_layer, steps)), "depth": len(steps)} if s.durations else {}
+    )
+
+
+def resting_a_step(noise: Noise, steps: list[Layer]) -> float:
+    """How much noise a lone qubit meets, over p, in the mean one of these steps."""
+    return sum(map(strengths(noise).resting_total, steps)) / max(len(steps), 1)
 
 
 def p_limit(noise: Noise, protocol: Protocol | None = None) -> float:
     """Every channel needs a probability below 0.5."""
     if noise.model != WRITTEN:
-        return 0.5 / max(strengths(noise))
+        return 0.5 / strengths(noise).largest
     layers = (layer for block in (protocol.blocks if protocol else ()) for layer in block.circuit.layers)
     return 0.5 / max((sum(gate.noise) for layer in layers for gate in layer.gates), default=1.0)
 

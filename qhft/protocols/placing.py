@@ -1,42 +1,84 @@
 """Where a noise model puts its channels in a circuit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import stim
 
 from qhft.codes.gf2 import Array
 from qhft.protocols.channels import FLIP, Channel, Strength
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate
-from qhft.protocols.noise import WRITTEN, Noise, Strengths, strengths
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer
+from qhft.protocols.noise import WRITTEN, Noise, strengths
+from qhft.protocols.strengths import Level, Strengths, as_strength, total
 
 # Stim ignores a tag. This one tells qhft's own reader that the gate takes no time step.
 INSTANT_TAG = "instant"
 
 
-def _channel(name: str, kind: str, weight: float, qubits: Array) -> Channel:
-    return Channel(Strength(name, (weight,)), kind, qubits)
+class _Placer:
+    """Makes channels, and gives each qubit or pair the strength that the device has for it."""
 
+    def __init__(self, noise: Noise, n: int) -> None:
+        self.s, self.n, self.is_written = strengths(noise), n, noise.model == WRITTEN
+        self.by_qubit, self.by_pair = dict(self.s.by_qubit), dict(self.s.by_pair)
 
-def _around(gate: Gate, n: int, s: Strengths, is_written: bool) -> Iterator[Gate | Channel]:
-    """The gate with its own noise."""
-    qubits = np.array(gate.qubits)
-    if gate.is_channel:
-        if is_written:
-            yield Channel(Strength(gate.name, gate.noise), "data" if gate.qubits[0] < n else "ancilla", qubits)
-        return
-    if gate.results:
-        yield _channel(FLIP, "measurement", sum(gate.noise) if is_written else s.spam, qubits[: gate.results])
-    yield gate
-    if gate.name in RESETS:
-        yield _channel("Z_ERROR" if RESETS[gate.name] == "X" else "X_ERROR", "preparation", s.spam, qubits)
-    elif gate.pairs:
-        yield _channel("DEPOLARIZE2", "both", s.pair, qubits)
-        yield _channel("DEPOLARIZE1", "data", s.data, qubits[qubits < n])
-        yield _channel("DEPOLARIZE1", "ancilla", s.ancilla, qubits[qubits >= n])
-    elif gate.name not in (*MEASUREMENTS, "I"):
-        yield _channel("DEPOLARIZE1", "data", s.single, qubits[qubits < n])
-        yield _channel("DEPOLARIZE1", "ancilla", max(s.pair, s.ancilla), qubits[qubits >= n])
+    def singles(
+        self, kind: str, qubits: Array, level: Callable[[Strengths], Level], name: str = "DEPOLARIZE1"
+    ) -> Iterator[Channel]:
+        own = [qubit for qubit in qubits.tolist() if qubit in self.by_qubit] if self.by_qubit else []
+        yield Channel(as_strength(level(self.s), name), kind, qubits[~np.isin(qubits, own)] if own else qubits)
+        yield from (Channel(as_strength(level(self.by_qubit[qubit]), name), kind, np.array([qubit])) for qubit in own)
+
+    def _pairs(self, gate: Gate) -> Iterator[Channel]:
+        """A pair that has its own channel keeps the order of its entry, whichever way the gate runs."""
+        usual: list[int] = []
+        for pair in gate.pairs:
+            if own := next((own for own in (pair, pair[::-1]) if own in self.by_pair), None):
+                yield Channel(as_strength(self.by_pair[own], "DEPOLARIZE2"), "both", np.array(own))
+            else:
+                usual += pair
+        yield Channel(as_strength(self.s.pair, "DEPOLARIZE2"), "both", np.array(usual, int))
+
+    def around(self, gate: Gate) -> Iterator[Gate | Channel]:
+        """The gate with its own noise."""
+        qubits = np.array(gate.qubits)
+        if gate.is_channel:
+            if self.is_written:
+                yield Channel(Strength(gate.name, gate.noise), "data" if gate.qubits[0] < self.n else "ancilla", qubits)
+            return
+        if gate.results:
+            written = sum(gate.noise) * self.is_written
+            yield from self.singles("measurement", qubits[: gate.results], lambda s: written or s.spam, FLIP)
+        yield gate
+        data, ancillas = qubits[qubits < self.n], qubits[qubits >= self.n]
+        if gate.name in RESETS:
+            flip = "Z_ERROR" if RESETS[gate.name] == "X" else "X_ERROR"
+            yield from self.singles("preparation", qubits, lambda s: s.spam if s.reset is None else s.reset, flip)
+        elif gate.pairs:
+            yield from self._pairs(gate)
+            yield from self.singles("data", data, lambda s: s.data)
+            yield from self.singles("ancilla", ancillas, lambda s: s.ancilla)
+        elif gate.name not in (*MEASUREMENTS, "I"):
+            yield from self.singles("data", data, lambda s: s.single)
+            yield from self.singles(
+                "ancilla", ancillas, lambda s: s.single if s.single_ancilla is None else s.single_ancilla
+            )
+
+    def _decay(self, qubits: Array, seconds: float) -> Iterator[Channel]:
+        return self.singles("idle", qubits, lambda s: s.coherence.over(seconds) if s.coherence else 0.0)
+
+    def waiting(self, layer: Layer, resting: Array, needed: dict[int, bool]) -> Iterator[Channel]:
+        """On the qubits that rest through a step, and on those whose gate leaves them exposed for some of it."""
+        yield from self.singles("idle", resting, lambda s: s.resting(layer))
+        gates = [gate for gate in layer.gates if not gate.is_channel and gate.name != "I"]
+        if self.s.beside and layer.kind != "gate":
+            busy = [q for gate in gates if not gate.results and gate.name not in RESETS for q in gate.qubits]
+            yield from self.singles("idle", np.union1d(resting, np.array(busy, int)), lambda s: s.beside)
+        if durations := self.s.durations:
+            yield from self._decay(resting, seconds := durations.of_layer(layer))
+            for gate in gates:
+                left = np.array([qubit for qubit in gate.qubits if needed[qubit]], int)
+                yield from self._decay(left, seconds - durations.of_gate(gate))
 
 
 def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
@@ -53,17 +95,22 @@ def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
     return changes[::-1]
 
 
+def _input(s: Strengths) -> Level:
+    return s.input if total(s.input) else 0.0
+
+
 def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]]:
     """The gates and channels in order, each with its layer. Input channels stay even at weight 0."""
-    s, n = strengths(noise), circuit.n
+    placer, n = _Placer(noise, circuit.n), circuit.n
     alive = np.arange(circuit.width) < n
     for index, (layer, needed) in enumerate(zip(circuit.layers, _still_needed(circuit), strict=True)):
-        operations = [op for gate in layer.gates for op in _around(gate, n, s, noise.model == WRITTEN)]
+        operations = [op for gate in layer.gates for op in placer.around(gate)]
         if layer.kind == "input":
-            yield index, _channel("DEPOLARIZE1", "input", s.input, np.arange(n))
-        elif layer.kind != "instant" and (rest := s.idle if layer.kind == "gate" else s.wait):
+            yield from ((index, op) for op in placer.singles("input", np.arange(n), _input) if len(op.qubits))
+        elif layer.kind != "instant":
             alive[list(needed)] = False
-            operations.append(_channel("DEPOLARIZE1", "idle", rest, np.flatnonzero(alive)))
+            first = n * layer.is_ahead  # the data is busy elsewhere
+            operations += placer.waiting(layer, first + np.flatnonzero(alive[first:]), needed)
         alive[list(needed)] = list(needed.values())
         yield from ((index, op) for op in operations if isinstance(op, Gate) or (op.strength.total and len(op.qubits)))
 

@@ -16,7 +16,7 @@ import numpy as np
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.protocols.circuit import Circuit, Gate
+from qhft.protocols.circuit import Circuit, Gate, Layer
 
 END = -1
 # A block's bits fit in one machine word, and so do the parities that its branches test.
@@ -126,9 +126,11 @@ class Protocol:
     @property
     def waits(self) -> int:
         """Those of them that prepare or measure."""
-        return sum(
-            layer.kind in ("prepare", "measure") for block in self.quiet_blocks for layer in block.circuit.layers
-        )
+        return sum(layer.kind != "gate" for layer in self.quiet_steps)
+
+    @property
+    def quiet_steps(self) -> list[Layer]:
+        return [layer for block in self.quiet_blocks for layer in block.circuit.layers if layer.takes_time]
 
     def clean_record(self, syndrome: int) -> Record:
         """What a cycle with no fault reads."""
@@ -199,7 +201,7 @@ class Protocol:
 
     def resources(self) -> dict[str, int]:
         """Of a cycle that takes no branch, but for `max_measurements`, `ancillas` and `qubits`."""
-        blocks, ancillas = self.quiet_blocks, max(len(block.circuit.ancillas) for block in self.blocks)
+        blocks, ancillas = self.quiet_blocks, max(block.circuit.ancillas_in_use for block in self.blocks)
         return {
             "measurements": sum(len(block.outcomes) for block in blocks),
             "max_measurements": int(self.longest([len(block.outcomes) for block in self.blocks])),

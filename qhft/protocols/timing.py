@@ -2,9 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import Literal
 
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
 from qhft.protocols.written import TICK, WrittenBlock, WrittenCircuit
 
 
@@ -30,12 +29,6 @@ def _earliest_steps(gates: tuple[Gate, ...]) -> list[int]:
         busy_until |= dict.fromkeys(gate.qubits, steps[-1])
         result_steps += steps[-1:] * gate.results
     return steps
-
-
-def _kind(gates: list[Gate]) -> Literal["measure", "prepare", "gate"]:
-    if any(gate.results for gate in gates):
-        return "measure"
-    return "prepare" if any(gate.name in RESETS for gate in gates) else "gate"
 
 
 def _steps(written: WrittenCircuit) -> tuple[list[list[Gate]], list[int]]:
@@ -109,7 +102,7 @@ def timed(block: WrittenBlock, index_of: Mapping[int, int], n: int, written_p: f
                 if all(qubit in index_of for qubit in gate.qubits)  # not so for noise on a qubit that no gate uses
             ]
             if gates:
-                found.append(Layer(_kind(gates) if number else "instant", tuple(gates)))
+                found.append(Layer(step_kind(gates) if number else "instant", tuple(gates)))
         return found
 
     first = layers([opening, *early[1:]])

@@ -35,7 +35,7 @@ def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | Non
         if faults > 1:
             raise NotApplicable(f"`{scheme}` is made for one fault. Use `adaptive`, or `plain` with --decoder window.")
         check_size(known)
-        return Round(scheme, ROUNDS[scheme](known), known, is_built_in=True)
+        return ROUNDS[scheme](known)
     if isinstance(scheme, str) and not operator_file.looks_like_path(scheme):
         raise InputError(
             f"Unknown scheme {scheme!r}, and no file has that name.{suggestion(scheme, [*SCHEMES, *ROUNDS])} "

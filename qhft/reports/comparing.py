@@ -22,6 +22,7 @@ from qhft.api.experiment import (
     simulation_of,
     subject_of,
 )
+from qhft.api.noise import NoiseLike, noise_of
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.codes.distance import check_faults
@@ -33,7 +34,7 @@ from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, note
 from qhft.files import PathLike
 from qhft.protocols.flags import NoFlagOrder
-from qhft.protocols.noise import DEFAULT_NOISE, Noise, as_noise, as_ps
+from qhft.protocols.noise import DEFAULT_NOISE, as_ps, device_of
 from qhft.readers.scheme_file import AnyScheme, is_built_in, is_own_circuit
 from qhft.reports import memories, style
 from qhft.reports.plotting import plot, plot_views
@@ -43,6 +44,8 @@ from qhft.sequences.verifying import Verdict, judge, models_for
 
 RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint")
 DEFAULT_P = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
+# A device runs as written, and for the figure at these other multiples of its noise.
+DEVICE_SCALES = (0.03, 0.1, 0.3, 1, 3)
 DEFAULT_MAX_ERRORS = 5000
 
 
@@ -69,7 +72,8 @@ class SchemeResult:
 class Comparison:
     """The `schemes` that ran, those `skipped` with the reason, any `surface` points, and the files written.
 
-    `summary` says in one sentence which scheme wins where.
+    `summary` says in one sentence which scheme wins where. For a device that is at `device_p`, where it runs as
+    written.
     """
 
     schemes: list[SchemeResult]
@@ -80,6 +84,7 @@ class Comparison:
     memory_counts: Path | None = None
     summary: str = ""
     code: Code | None = None
+    device_p: float | None = None
 
 
 def fitted_slope(points: list[Point]) -> float | None:
@@ -97,7 +102,7 @@ def compare(
     *,
     schemes: Iterable[SchemeLike] | None = None,
     gadget: str | None = None,
-    noise: Noise | str = DEFAULT_NOISE,
+    noise: NoiseLike = DEFAULT_NOISE,
     decoder: DecoderLike = "lookup",
     cycles: int = 1,
     reuse: bool = False,
@@ -115,6 +120,7 @@ def compare(
     control: str | None = None,
     follow_up: CircuitLike | None = None,
     faults: int = 1,
+    ahead: bool = False,
 ) -> Comparison:
     """Compares the schemes for a shot and in a running memory.
 
@@ -128,16 +134,26 @@ def compare(
     """
     check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries, control)
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
-    options["faults"] = faults
+    options |= {"faults": faults, "ahead": ahead}
     listed = [schemes] if isinstance(schemes, str | stim.Circuit) else list(schemes or ())
     experiments, skipped = _experiments(code, listed, options, {"control": control, "follow_up": follow_up})
     limit = min(simulation_of(experiment).p_limit for experiment in experiments)
-    ps = as_ps([value for value in DEFAULT_P if value < limit] if p is None else p, limit)
+    device = device_of(experiments[0].noise)
+    usual = (
+        [float(f"{device.p * scale:.12g}") if scale != 1 else device.p for scale in DEVICE_SCALES]
+        if device
+        else DEFAULT_P
+    )
+    ps = as_ps([value for value in usual if value < limit] if p is None else p, limit)
     if not any(ps):
         raise InputError("A comparison is drawn on a log scale. Give a p above 0.")
-    compared = experiments[0].code
+    compared, ranked_at = experiments[0].code, device.p if device and device.p in ps else None
     counts, figure = Path(out) / "counts.csv", Path(out) / "failure-rates.png"
-    yardstick = SurfaceYardstick(experiments[0].code.k, noise=experiments[0].noise, cycles=cycles) if surface else None
+    yardstick = (
+        SurfaceYardstick(experiments[0].code.k, noise=experiments[0].noise, cycles=cycles, ahead=ahead)
+        if surface
+        else None
+    )
     style.check_figure_path(figure)
 
     results: list[SchemeResult] = []
@@ -179,7 +195,15 @@ def compare(
     else:
         plot(of_shots + patches, figure, estimates=estimates)
     return Comparison(
-        results, skipped, patches, counts, figure, memory_counts.path, summary(of_shots, steady), compared
+        results,
+        skipped,
+        patches,
+        counts,
+        figure,
+        memory_counts.path,
+        summary(of_shots, steady, ranked_at),
+        compared,
+        ranked_at,
     )
 
 
@@ -209,7 +233,7 @@ def _experiments(
 
     experiments, skipped = [], {}
     # All meet the same noise, so one circuit of the user's changes the default for all.
-    noise = as_noise(options["noise"], has_own_circuit=any(map(is_own_circuit, wanted)))
+    noise = noise_of(options["noise"], has_own_circuit=any(map(is_own_circuit, wanted)))
     chosen: dict[str, Any] = options | {"gadget": options["gadget"] or "flag", "noise": noise, "code": code_from(known)}
     for scheme in (*wanted, *rivals):
         try:

@@ -167,7 +167,9 @@ def _resting(point: Point) -> tuple[float, float]:
     Where the noise leaves a resting qubit alone, or the time is not known, it gets p once a cycle.
     """
     setup, steps, waits = point.metadata, point.mean_depth or 0.0, mean_waits(point)
-    resting = setup.get("idle", 0.0) * (steps - waits) + setup.get("wait", 0.0) * waits
+    resting = (
+        setup.get("idle", 0.0) * (steps - waits) + setup.get("wait", 0.0) * waits + setup.get("resting", 0.0) * steps
+    )
     return (setup["input"] + resting, steps) if resting else (1.0, 0.0)
 
 

@@ -30,7 +30,7 @@ LOOKS = {
 _SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
 _SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-_NOISE = ("noise", "input", "spam", "idle", "wait")
+_NOISE = ("noise", "device", "input", "spam", "idle", "wait", "bias", "ahead")
 _SETTINGS = (
     "code",
     "faults",
@@ -61,6 +61,10 @@ def _phrase(key: str, value: Any) -> str:
         return f"{value} cycle{'s' * (value != 1)}"
     if key == "faults":
         return f"for {value} faults"
+    if key == "ahead":
+        return "ancillas prepared ahead"
+    if key == "device" or (key, value) == ("noise", "device"):
+        return str(value)
     if key == "reuse":
         return "Hadamard reuse" if value else ""
     if key in ("code", "gadget", "decoder", "decoder_name"):
@@ -71,6 +75,7 @@ def _phrase(key: str, value: Any) -> str:
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
     setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in setups]
+    setups = [{key: value for key, value in s.items() if key != "input" or "idle" in s} for s in setups]
     # A built-in round has no gadget to name.
     setups = [
         {key: value for key, value in s.items() if (key, value) != ("gadget", "own") or s["scheme"] not in LOOKS}

@@ -21,7 +21,8 @@ def _winners(points: list[Point]) -> str:
     return f"{who} least at p = {p:g}"
 
 
-def summary(shots: list[Point], memory: list[Point]) -> str:
+def summary(shots: list[Point], memory: list[Point], only_p: float | None = None) -> str:
+    shots, memory = ([point for point in points if only_p in (None, point.p)] for points in (shots, memory))
     if not any(point.errors for point in shots):
         return "No shot failed, so there is no winner yet: raise p or the number of shots."
     setup = shots[0].metadata

@@ -31,6 +31,7 @@ class Round:
     blocks: tuple[WrittenBlock, ...]
     group: StabilizerGroup | None
     is_built_in: bool = False
+    aligned: tuple[WrittenBlock, ...] = ()  # of a built-in one: the same with its resets and measurements in few steps
 
     @classmethod
     def of(cls, name: str, circuit: WrittenCircuit, group: StabilizerGroup | None) -> "Round":
@@ -98,12 +99,17 @@ def _plan(name: str, group: StabilizerGroup) -> Plan:
     return search.best.plan
 
 
-def _planned(name: str) -> Callable[[StabilizerGroup], tuple[WrittenBlock, ...]]:
-    return lambda group: (WrittenBlock("", circuit_of(_plan(name, group))),)
+def _planned(name: str) -> Callable[[StabilizerGroup], Round]:
+    def build(group: StabilizerGroup) -> Round:
+        plan = _plan(name, group)
+        usual, aligned = ((WrittenBlock("", circuit_of(own)),) for own in (plan, plan._replace(is_aligned=True)))
+        return Round(name, usual, group, True, aligned)
+
+    return build
 
 
-ROUNDS: dict[str, Callable[[StabilizerGroup], tuple[WrittenBlock, ...]]] = {
+ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
     "joint": _planned("joint"),
     "side-by-side": _planned("side-by-side"),
-    "steane-ec": steane_blocks,
+    "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, True),
 }

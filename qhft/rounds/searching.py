@@ -87,13 +87,19 @@ class Search:
     """`steps` does the work. `best` is always a valid round."""
 
     def __init__(
-        self, group: StabilizerGroup, ancillas: int | None, noise: Noise, seed: int, most_exact_gates: int
+        self,
+        group: StabilizerGroup,
+        ancillas: int | None,
+        noise: Noise,
+        seed: int,
+        most_exact_gates: int,
+        ahead: bool = False,
     ) -> None:
         ancillas = ancillas or _default_ancillas(group)
         self.group, self.ancillas, self.rng = group, ancillas, np.random.default_rng(seed)
         pieces = _flagged_generators(group, ancillas)
         start = Plan(group.n, tuple(piece.unit for piece in pieces), ancillas)
-        self.judge = Judge(group, noise, start.gates <= most_exact_gates)
+        self.judge = Judge(group, noise, start.gates <= most_exact_gates, ahead)
         # The best of each sort of round, flagged generators first. Those are judged once the work begins.
         self.sorts = [Candidate(math.inf, tuple(pieces), start)]
 

@@ -1,0 +1,45 @@
+"""What may stand for a noise model."""
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from qhft.errors import InputError, naming
+from qhft.files import PathLike
+from qhft.protocols.noise import MODELS, Noise, as_noise
+from qhft.readers import device_file, operator_file
+
+NoiseLike = Noise | PathLike
+EXAMPLES = ("example-superconducting", "example-ions")
+
+
+def device_noise(device: PathLike | Mapping[str, Any], *, name: str = "custom") -> Noise:
+    """The noise of a device: a file as in docs/hardware.md, or a dictionary with the same keys, which gets the `name`.
+
+    >>> noise = device_noise({"gate": "CZ", "errors": {"two_qubit": {"ZZ": 1e-3}, "measurement": 0.01}})
+    >>> noise.model
+    'device'
+    """
+    if isinstance(device, Mapping):
+        with naming(name):
+            return device_file.from_content(device, name)
+    if not isinstance(device, str | os.PathLike):
+        raise InputError("A device is the path of a file, or a dictionary. Give one of those.")
+    if device in EXAMPLES:
+        with resources.as_file(resources.files("qhft") / "devices" / f"{device}.toml") as path:
+            return device_file.read(path)
+    return device_file.read(device)
+
+
+def is_device(noise: object) -> bool:
+    """A name wins over a file of that name."""
+    if isinstance(noise, str):
+        return noise in EXAMPLES or (noise not in MODELS and operator_file.looks_like_path(noise))
+    return isinstance(noise, os.PathLike)
+
+
+def noise_of(noise: NoiseLike, *, has_own_circuit: bool = False) -> Noise:
+    if isinstance(noise, os.PathLike) or (isinstance(noise, str) and is_device(noise)):
+        return device_noise(noise)
+    return as_noise(noise, has_own_circuit=has_own_circuit)
