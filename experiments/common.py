@@ -18,8 +18,8 @@ RIVALS = ("minimal", "css", "shor", "shor-early", "adaptive")
 
 def fresh(name: str) -> Path:
     """An empty place for counts, so that none of an older version stays."""
-    RESULTS.mkdir(exist_ok=True)
     path = RESULTS / f"{name}.csv"
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.unlink(missing_ok=True)
     return path
 

@@ -43,8 +43,8 @@ def channels(circuit):
 
 
 def cycle_of(experiment, p):
-    """The steps of the noisy cycle, without the opening and closing rounds."""
-    return [stim.Circuit(text) for text in str(experiment.circuit(p)).split("TICK")[1:-1]]
+    """The steps of the noisy cycle, without the opening round, the input noise and the closing round."""
+    return [stim.Circuit(text) for text in str(experiment.circuit(p)).split("TICK")[2:-1]]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_the_si1000_export_has_only_that_models_gates_and_strengths(scheme):
         for op in cycle
         if not (stim.gate_data(op.name).is_single_qubit_gate and stim.gate_data(op.name).is_unitary)
     }
-    assert names == {"CZ", "R", "M", "DETECTOR", "DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR"}
+    assert names - {"DETECTOR"} == {"CZ", "R", "M", "DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR"}
     for step in steps:
         used = [
             t.value
@@ -255,7 +255,7 @@ def test_durations_give_the_twirled_decay_and_a_rate_a_second():
     point = sample(experiment, None, 1e5, steady=True)
     assert point.p == 1e-3
     # Each check has a reset, a turn, four gates, a turn and a measurement.
-    assert point.rate_per_second == pytest.approx(point.rate_per_cycle / (6 * 940e-9), rel=0.02)
+    assert point.rate_per_second == pytest.approx(-math.log1p(-point.rate_per_cycle) / (6 * 940e-9), rel=0.002)
     assert "rate_per_second" not in sample(qhft.Experiment("plain", code="steane"), 1e-3, 10).to_dict()
 
 

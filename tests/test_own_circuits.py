@@ -233,7 +233,7 @@ def test_written_noise_is_used_as_written_and_scales(cli, tmp_path):
     assert cli("run --scheme memory.stim --noise written --shots 100 --json").json[0]["p"] == 0.002
 
 
-def test_written_pauli_channels_are_exact_or_refused():
+def test_written_pauli_channels_are_exact():
     def with_noise(channels):
         return Experiment(stim.Circuit(f"{channels}\n{ROUND}"), noise="written", cycles=2)
 
@@ -245,10 +245,7 @@ def test_written_pauli_channels_are_exact_or_refused():
         ),
         None,
     )
-    lopsided = with_noise(f"PAULI_CHANNEL_1(0.1, 0.1, 0) {data}")
-    with pytest.raises(qhft.InputError, match="--engine stim"):
-        sample(lopsided, None, 100)
-    assert sample(lopsided, None, 1000, engine="stim").errors > 100
+    agree(with_noise(f"PAULI_CHANNEL_1(0.1, 0.1, 0) {data}"), None)
 
 
 @pytest.mark.parametrize("p", [1e-20, 1e-3, 0.45])
