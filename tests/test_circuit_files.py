@@ -1,6 +1,7 @@
 """The readers of rounds, protocols and decoder tables: the forms that they take, and what they refuse."""
 
 import contextlib
+import re
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rounds import FIVE, STEANE
+from support import ROOT
 from test_own_circuits import everything, quadratic
 
 import qhft
@@ -226,11 +228,13 @@ def test_an_unlisted_record_gets_no_correction_and_listed_parities_may_be_any_ba
 def samples(tmp_path_factory):
     whole = Experiment(everything())
     texts = {"round": ROUND, "qasm": QASM, "protocol": qhft.export(whole, format="protocol")}
+    texts["scheme"] = qhft.tune(Experiment("adaptive", code="steane"), steps=1).to_text()
+    texts["device"] = re.sub(r"#.*\n", "", (ROOT / "qhft/devices/example-ions.toml").read_text())
     table = qhft.export(whole, format="decoder").split("\n")
     return tmp_path_factory.mktemp("files"), texts | {"decoder": "\n".join(table[:12] + table[-4:])}, everything()
 
 
-@pytest.mark.parametrize("kind", ["round", "qasm", "protocol", "decoder"])
+@pytest.mark.parametrize("kind", ["round", "qasm", "protocol", "decoder", "scheme", "device"])
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     edits=st.lists(
@@ -247,5 +251,6 @@ def test_any_edit_gives_a_result_or_our_own_error(samples, kind, edits):
         text = text[:at] + added + text[at + removed :]
     (folder / kind).write_text(text)
     with contextlib.suppress(InputError):
-        made = Experiment(protocol, decoder=folder / kind) if kind == "decoder" else Experiment(folder / kind)
+        option = {"decoder": "decoder", "device": "noise"}.get(kind)
+        made = Experiment(protocol, **{option: folder / kind}) if option else Experiment(folder / kind)
         assert qhft.audit(made).faults > 0

@@ -143,14 +143,13 @@ def test_a_mistyped_row_is_not_skipped(tmp_path, typo, at):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (FIVE + "logical\nZZZZZ\n", "line 5"),
+        (FIVE + "one more\nZZZZZ\n", "line 5"),
         ("X0Q1Z2X3\nX1Z2Z3X4\n", "line 1"),
         ("X0 Z1 2 X3\nX1Z2Z3X4\n", "line 1"),
         (FIVE + "g5 = g1\n", "line 5"),
         (FIVE + "g1*g2\n", "line 5"),
         ("MPP X0*Z1*Z2*X3\n" + FIVE, "line 1"),
-        (FIVE + "logical Z = ZZZZZ\n", "line 5"),
-        (FIVE + "# logical operators\nZZZZZ\n", "line 5"),
+        (FIVE + "Z = ZZZZZ\n", "line 5"),
         ("[Z|X]\n01100|10010\n", "Z before X"),
         ("- XZZXI\n- IXZZX\n", "bullet"),
         ('{"stabilizers": ["XZZXI"], "signs": [-1]}', "signs"),

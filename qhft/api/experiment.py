@@ -32,7 +32,7 @@ from qhft.protocols.placing import total_weight
 from qhft.protocols.protocol import MAX_TRIES, Protocol
 from qhft.protocols.repeating import quiet_rounds
 from qhft.protocols.written import WrittenCircuit
-from qhft.readers import decoder_file, operator_file
+from qhft.readers import decoder_file, file_names
 from qhft.readers.scheme_file import AnyScheme, is_own_circuit
 from qhft.rounds.schemes import Round
 from qhft.sequences.schemes import SequenceScheme
@@ -173,7 +173,7 @@ def varied(model: Experiment, scheme: AnyScheme | None = None, **changes: Any) -
 def is_table(decoder: DecoderLike) -> bool:
     """A name wins over a file of that name."""
     if isinstance(decoder, str):
-        return decoder not in DECODERS and operator_file.looks_like_path(decoder)
+        return decoder not in DECODERS and file_names.looks_like_path(decoder)
     return isinstance(decoder, os.PathLike)
 
 
@@ -311,6 +311,6 @@ def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircui
     if callable(decoder):
         labels |= {"decoder": "function", "decoder_name": getattr(decoder, "__name__", type(decoder).__name__)}
     elif is_table(decoder):
-        labels |= {"decoder": "table", "decoder_name": operator_file.label(decoder)}
+        labels |= {"decoder": "table", "decoder_name": file_names.label(decoder)}
         decoder = decoder_file.read(decoder, protocol)
     return Simulation(protocol, noise, decoder, options.cycles, labels, built_in, faults=options.faults)

@@ -8,7 +8,7 @@ from typing import Any
 from qhft.errors import InputError, naming
 from qhft.files import PathLike
 from qhft.protocols.noise import MODELS, Noise, as_noise
-from qhft.readers import device_file, operator_file
+from qhft.readers import device_file, file_names
 
 NoiseLike = Noise | PathLike
 EXAMPLES = ("example-superconducting", "example-ions")
@@ -35,7 +35,7 @@ def device_noise(device: PathLike | Mapping[str, Any], *, name: str = "custom") 
 def is_device(noise: object) -> bool:
     """A name wins over a file of that name."""
     if isinstance(noise, str):
-        return noise in EXAMPLES or (noise not in MODELS and operator_file.looks_like_path(noise))
+        return noise in EXAMPLES or (noise not in MODELS and file_names.looks_like_path(noise))
     return isinstance(noise, os.PathLike)
 
 

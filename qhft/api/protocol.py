@@ -14,7 +14,7 @@ from qhft.files import PathLike
 from qhft.protocols import protocol as internal
 from qhft.protocols.assembling import assemble, summary
 from qhft.protocols.written import WrittenBlock, WrittenBranch, WrittenCircuit
-from qhft.readers import circuit_file, operator_file, protocol_file
+from qhft.readers import circuit_file, file_names, protocol_file
 from qhft.rounds.schemes import Round
 
 CircuitLike: TypeAlias = stim.Circuit | PathLike
@@ -65,7 +65,7 @@ def _read(circuit: CircuitLike, label: str, *, is_round: bool) -> WrittenCircuit
 def written_round(circuit: CircuitLike, label: str = "circuit") -> tuple[str, WrittenCircuit]:
     """With its name."""
     read = _read(circuit, label, is_round=True)
-    return label if isinstance(circuit, stim.Circuit) else operator_file.label(circuit), read
+    return label if isinstance(circuit, stim.Circuit) else file_names.label(circuit), read
 
 
 def _written(block: Block) -> WrittenBlock:

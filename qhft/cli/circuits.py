@@ -8,7 +8,7 @@ import typer
 
 import qhft
 from qhft import files
-from qhft.cli import display
+from qhft.cli import display, glossary
 from qhft.cli import options as o
 from qhft.errors import InputError, quietly
 
@@ -132,8 +132,9 @@ def audit(
         display.print_table(
             ["kind", "faults", "heavy", "logical"], [*rows, ["all", report.faults, report.heavy, report.logical]]
         )
+        glossary.print_text(f"The kind says where a fault strikes. {glossary.audit_words(experiment.faults)}")
         if report.offenders:
-            print(f"\nOffenders, up to {max_offenders}. `qhft inject` with the same options replays each:")
+            print(f"\nHere are up to {max_offenders} of them. `qhft inject` with the same options traces each:")
         for fault, kind, places, _, logical in report.offenders:
             print(
                 f"  {fault:<22} {'logical' if logical else 'heavy':<8} {kind}"
@@ -144,7 +145,10 @@ def audit(
             print(f"\n{report.confusion}")
         print(f"\n{_conclusion(report, experiment.faults)}")
         if experiment.noise.model not in (*COMPLETE_MODELS, "phenomenological"):
-            print(f"This covers the faults of {experiment.noise.model} noise only. --noise depolarizing has them all.")
+            print(
+                f"This covers only the faults of the noise `{experiment.noise.model}`. --noise depolarizing has them "
+                "all."
+            )
     if report.logical:
         raise display.CheckFailed
     display.last_line(_gate_fault_line(experiment), json)

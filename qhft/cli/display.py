@@ -116,7 +116,7 @@ def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
         )
 
 
-def heading(point: "Point", form: str = "{scheme} on ") -> str:
+def heading(point: "Point") -> str:
     setup = point.metadata | {"decoder": point.metadata.get("decoder_name", point.metadata["decoder"])}
     setup |= {"cycles": "endless"} if setup.get("steady") else {}
     settings = (
@@ -124,10 +124,12 @@ def heading(point: "Point", form: str = "{scheme} on ") -> str:
         for key in ("gadget", "control", "noise", "device", "bias", "ahead", "decoder", "cycles", "faults")
         if setup.get(key, "own") != "own"
     )
-    return (form + "{code} [[{n},{k}]], ").format(**setup) + ", ".join(settings) + "\n"
+    return "{scheme} on {code} [[{n},{k}]], ".format(**setup) + ", ".join(settings) + "\n"
 
 
 def print_points(points: list["Point"]) -> None:
+    from qhft.counts.point import with_distinct_codes
+
     keys = (
         "code",
         "scheme",
@@ -146,7 +148,8 @@ def print_points(points: list["Point"]) -> None:
         "reuse",
         "faults",
     )
-    varying = [key for key in keys if len({point.metadata.get(key) for point in points}) > 1]
+    setups = with_distinct_codes([point.metadata for point in points])
+    varying = [key for key in keys if len({setup.get(key) for setup in setups}) > 1]
     columns = {"rate": "rate", "95% low": "low", "95% high": "high", "per cycle": "rate_per_cycle"}
     if all(point.metadata.get("steady") for point in points):
         columns = {
@@ -161,7 +164,7 @@ def print_points(points: list["Point"]) -> None:
         [*varying, "p", "shots", "errors", *columns, *["depth", "mean depth"] * is_timed, "seconds"],
         (
             [
-                *(point.metadata.get(key, "-") for key in varying),
+                *(setup.get(key, "-") for key in varying),
                 f"{point.p:g}",
                 f"{point.shots:,}",
                 f"{point.errors:,}",
@@ -169,7 +172,7 @@ def print_points(points: list["Point"]) -> None:
                 *[point.metadata.get("depth"), number(point.mean_depth, ".1f")] * is_timed,
                 f"{point.seconds:.2f}",
             ]
-            for point in points
+            for point, setup in zip(points, setups, strict=True)
         ),
     )
     for point in (point for point in points if point.observables):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import qhft
-from qhft.cli import display
+from qhft.cli import display, glossary
 from qhft.cli import options as o
 from qhft.errors import InputError, check_choice
 
@@ -106,13 +106,16 @@ def verify(
         )
     else:
         print(f"{found.name}: {len(found)} measurements on a [[{found.code.n},{found.code.k}]] code")
-        print(distance_line(found.code), *verdicts, sep="\n")
+        print(distance_line(found.code))
+        glossary.print_meanings(glossary.MODELS, (verdict.model for verdict in verdicts), "The {} model")
+        print(*verdicts, sep="\n")
         if verdicts[-1].model == "gate" and not verdicts[-1].ok and qhft.verify(found, faults=faults).ok:
             print("It is fault tolerant in the paper's own model, which has no fault that also flips an outcome.")
         if main.theorem2:
             held = (f"{name.replace('_', ' ')} {'holds' if ok else 'FAILS'}" for name, ok in main.theorem2.items())
             print(
-                f"Theorem 2: {', '.join(held)}.\nX-Z mirror symmetry: {'yes' if found.is_mirror_symmetric else 'no'}."
+                f"The conditions of the paper's Theorem 2: {', '.join(held)}.\nX-Z mirror symmetry: "
+                f"{'yes' if found.is_mirror_symmetric else 'no'}."
             )
     if not main.ok:
         raise display.CheckFailed

@@ -8,6 +8,8 @@ from qhft.codes import gf2, pauli
 from qhft.codes.operators import Operators
 from qhft.errors import InputError
 
+_MOST_GAUGE_OPERATORS = 512
+
 
 def product(strings: Iterable[stim.PauliString], mask: int, n: int) -> stim.PauliString:
     total = stim.PauliString(n)
@@ -47,16 +49,44 @@ def independent_generators(source: Operators) -> list[stim.PauliString]:
 
 def check_distance(generators: list[int], n: int, hint: str) -> None:
     """Refuses a code with a logical operator of weight 1 or 2."""
-    span = gf2.Span(generators)
-    first = {0: 0}
+    span, first, light = gf2.Span(generators), {0: 0}, list[int]()
     for error, syndrome in enumerate(pauli.outcomes_of_singles(generators, n)):
         single = pauli.single(error, n)
         undetected = single ^ first.setdefault(syndrome, single)
-        if undetected not in span:
-            raise InputError(
-                f"The distance is below 3: {pauli.name(undetected, n)} (qubits from 1) is a logical "
-                f"operator. Check for a missing or mistyped row.{hint}"
-            )
+        if len(light) <= _MOST_GAUGE_OPERATORS and span.add(undetected):
+            light.append(undetected)
+    if not light:
+        return
+    k, lightest = n - len(generators), min(light, key=lambda operator: pauli.weight(operator, n))
+    found = f"{pauli.name(lightest, n)} (qubits from 1)"
+    if len(light) < min(2 * k, _MOST_GAUGE_OPERATORS) and _are_whole_qubits(light, n):
+        gauge = len(light) // 2
+        raise InputError(
+            f"These look like the stabilizers of a subsystem code, with {k - gauge} logical and {gauge} gauge qubits, "
+            f"and qhft handles stabilizer codes only. With no gauge qubits the distance is below 3: {found} is a "
+            f"logical operator. Fix the gauge, by adding one operator of each gauge qubit as a stabilizer.{hint}"
+        )
+    weight = pauli.weight(lightest, n)
+    raise InputError(
+        f"The distance is below 3: {found} is a logical operator. A code of distance {weight} cannot "
+        f"{'correct' if weight == 2 else 'even detect'} every single error, so no way of measuring it is fault "
+        f"tolerant. Give a code of distance 3 or more.{hint}"
+    )
+
+
+def _are_whole_qubits(operators: list[int], n: int) -> bool:
+    """Whether they pair up as the X and Z of some qubits do: no product of them commutes with all."""
+    mirrored = [pauli.mirror(operator, n) for operator in operators]
+    return not gf2.Span(sum(gf2.dot(a, b) << j for j, b in enumerate(mirrored)) for a in operators).relations
+
+
+def is_code(source: Operators) -> bool:
+    """Whether the rows generate a code that qhft can use."""
+    try:
+        check_distance([pauli.from_stim(string) for string in independent_generators(source)], source.n, "")
+    except InputError:
+        return False
+    return True
 
 
 def css_parts(generators: list[int], n: int) -> tuple[list[int], list[int]] | None:

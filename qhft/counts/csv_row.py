@@ -41,12 +41,11 @@ class Row(NamedTuple):
     seconds: float
 
 
-def _compact(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), sort_keys=True)
+compact = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 
 
 def identity(metadata: dict[str, Any]) -> str:
-    return hashlib.sha256(_compact(metadata).encode()).hexdigest()
+    return hashlib.sha256(compact(metadata).encode()).hexdigest()
 
 
 def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: float) -> str:
@@ -63,7 +62,7 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
     line = io.StringIO()
     # Users' text stands only inside JSON, so no cell can start a spreadsheet formula.
     cells = [*_sums(times), 0, f"{seconds:.4f}", metadata["decoder"], identity(metadata)]
-    csv.writer(line, lineterminator="\n").writerow([*cells, _compact(metadata), _compact(keys)])
+    csv.writer(line, lineterminator="\n").writerow([*cells, compact(metadata), compact(keys)])
     return line.getvalue()
 
 

@@ -1,5 +1,6 @@
 """The counts of one point."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -124,6 +125,21 @@ class Point:
         return Point(
             self.metadata, self.shots + shots, errors, self.seconds + seconds, flips, durations, self._operators
         )
+
+
+def with_distinct_codes(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For tables and figures. Different codes of one name get their size after it, or if need be their hash."""
+    hashes: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    sizes = [f"[[{setup.get('n')},{setup['k']}]]" for setup in setups]
+    for setup, size in zip(setups, sizes, strict=True):
+        hashes[setup["code"]][size].update([setup["code_hash"]] if "code_hash" in setup else [])
+
+    def name(setup: dict[str, Any], size: str) -> str:
+        by_size = hashes[setup["code"]]
+        marks = [size] * (len(by_size) > 1) + [f"#{setup.get('code_hash', '?')}"] * (len(by_size[size]) > 1)
+        return " ".join([setup["code"], *marks])
+
+    return [setup | {"code": name(setup, size)} for setup, size in zip(setups, sizes, strict=True)]
 
 
 # For qhft's other modules, but not for users.

@@ -32,21 +32,22 @@ class Counts:
 
     @staticmethod
     def _key(metadata: dict[str, Any]) -> str:
-        return csv_row.identity(metadata | {"qhft_format": FORMAT})
+        # Format 1 has no `code_hash`, and `setup` covers the code anyway.
+        return csv_row.compact(metadata | {"qhft_format": FORMAT, "code_hash": None})
 
     @staticmethod
     def names(metadata: dict[str, Any]) -> str:
         """What a point's experiment is called, apart from what it is."""
-        others = ("p", "engine", "setup", "qhft_format", "by_observable")
-        return csv_row.identity({key: value for key, value in metadata.items() if key not in others})
+        others = ("p", "engine", "setup", "qhft_format", "by_observable", "code_hash")
+        return csv_row.compact({key: value for key, value in metadata.items() if key not in others})
 
     def tally(self, metadata: dict[str, Any]) -> Tally:
         return self.tallies[self._key(metadata)][metadata["qhft_format"]]
 
     def add(self, row: Row) -> None:
-        self.metadata.setdefault(self._key(row.metadata), row.metadata)
+        self.metadata.setdefault(key := self._key(row.metadata), row.metadata)
         self.setups[self.names(row.metadata)].add((row.metadata["qhft_format"], str(row.metadata.get("setup"))))
-        tally = self.tally(row.metadata)
+        tally = self.tallies[key][row.metadata["qhft_format"]]
         tally.seconds, tally.timed_shots = tally.seconds + row.seconds, tally.timed_shots + row.shots
         for span in row.spans:
             tally.add(span)

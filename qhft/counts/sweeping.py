@@ -16,7 +16,7 @@ from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
 from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, MODELS, WRITTEN, Noise, as_ps
-from qhft.readers import operator_file, toml_file
+from qhft.readers import file_names, operator_file, toml_file
 from qhft.readers.scheme_file import is_built_in
 from qhft.rounds.schemes import Round
 
@@ -108,7 +108,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
     if isinstance(entry, str):
-        return operator_file.beside(entry, folder) if entry not in MODELS else entry
+        return file_names.beside(entry, folder) if entry not in MODELS else entry
     for key in entry:
         check_choice("noise key", key, ("model", *KNOBS))
     return Noise(entry.get("model", "depolarizing"), **{knob: entry.get(knob) for knob in KNOBS})
@@ -116,7 +116,7 @@ def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
 
 def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, list[float]]]:
     def beside(name: str) -> str:
-        return name if is_built_in(name) else operator_file.beside(name, folder)
+        return name if is_built_in(name) else file_names.beside(name, folder)
 
     first_qubit, follow_up, faults = plan.get("first_qubit"), plan.get("follow_up"), plan.get("faults", 1)
     codes = [code and code_from(operator_file.read_code(beside(code), first_qubit)) for code in plan["codes"]]

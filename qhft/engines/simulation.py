@@ -154,6 +154,7 @@ class Simulation:
         group, labels = self.protocol.group, self.labels
         return {
             "code": group.name,
+            "code_hash": hashlib.sha256(" ".join(map(str, group.signed_basis)).encode()).hexdigest()[:8],
             "n": group.n,
             "k": group.n - group.m,
             "scheme": self.protocol.name,

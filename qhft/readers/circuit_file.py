@@ -6,7 +6,7 @@ from pathlib import Path
 from qhft import files
 from qhft.files import PathLike
 from qhft.protocols.written import WrittenCircuit
-from qhft.readers import operator_file, stim_circuit
+from qhft.readers import file_names, stim_circuit
 
 
 def _is_qasm(text: str) -> bool:
@@ -26,4 +26,4 @@ def parse(text: str, label: str, *, is_round: bool) -> WrittenCircuit:
 
 
 def read(path: PathLike, *, is_round: bool) -> WrittenCircuit:
-    return parse(files.decode(files.read_bytes(path)), operator_file.label(path), is_round=is_round)
+    return parse(files.decode(files.read_bytes(path)), file_names.label(path), is_round=is_round)

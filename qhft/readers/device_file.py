@@ -12,7 +12,7 @@ from qhft.files import PathLike
 from qhft.protocols.channels import Strength
 from qhft.protocols.noise import DEVICE, Device, Noise
 from qhft.protocols.strengths import Coherence, Durations, Level, Strengths, total
-from qhft.readers import operator_file, toml_file
+from qhft.readers import file_names, toml_file
 
 FORMAT = 1
 _KEYS = ("qhft_device", "gate", "gates_at_once", "errors", "durations", "coherence", "qubit", "pair")
@@ -157,4 +157,4 @@ def from_content(content: Mapping[str, Any], name: str) -> Noise:
 def read(path: PathLike) -> Noise:
     text = files.decode(files.read_bytes(path))
     with naming(path):
-        return from_content(toml_file.parse(text, "qhft_device", FORMAT), operator_file.label(path))
+        return from_content(toml_file.parse(text, "qhft_device", FORMAT), file_names.label(path))

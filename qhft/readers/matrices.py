@@ -1,17 +1,37 @@
-"""Binary matrices as Pauli rows: arrays, NumPy files and MatrixMarket files."""
+"""Binary matrices and lists of supports as Pauli rows."""
 
-import io
-import math
-import re
-import zipfile
-from typing import IO, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qhft.codes import gf2
+from qhft.codes import gf2, structure
 from qhft.codes.gf2 import Array
-from qhft.codes.operators import MAX_QUBITS, MAX_ROWS, Operator, Operators, check_size
-from qhft.errors import InputError
+from qhft.codes.operators import Operator, Operators, check_size
+from qhft.errors import InputError, note
+
+
+class Supports(NamedTuple):
+    """For each row, the qubits that it acts on."""
+
+    rows: list[list[int]]
+
+
+class Numbering(NamedTuple):
+    """What is known of the qubits before reading: the number of the first, and how many there are."""
+
+    first: int | None = None
+    n: int | None = None
+
+    def settled(self, numbers: list[int], what: str) -> tuple[int, int]:
+        """Both, for a file that names these qubits."""
+        first = min(*numbers, 1) if self.first is None else self.first
+        if self.first is None:
+            note(f"{what}: assuming that qubits are numbered from {first}. --first-qubit sets this.")
+        return first, self.n or max(numbers) + 1 - first
+
+
+# What a reader finds. A matrix or supports do not say yet which Paulis they stand for.
+Rows = Operators | Array | Supports
 
 
 def binary(matrix: Any, columns_a_qubit: int) -> Array:
@@ -55,65 +75,72 @@ def css(hx: Any, hz: Any) -> Operators:
     return Operators(n, rows + [Operator(p, None, f"row {i + 1} of Hx") for i, p in enumerate(gf2.from_matrix(x))])
 
 
-def _load_array(file: IO[bytes]) -> Array:
-    formats = np.lib.format
-    version = formats.read_magic(file)
-    shape, _, dtype = (formats.read_array_header_1_0 if version == (1, 0) else formats.read_array_header_2_0)(file)
-    if dtype.kind not in "biuf":
-        raise InputError("It holds objects or text, and qhft never unpickles. Save an array of integers.")
-    # The header is checked first, since a small file can claim a huge array.
-    if math.prod(shape) > 2 * MAX_QUBITS * MAX_ROWS:
-        check_size(shape[0], math.prod(shape[1:]))
-    file.seek(0)
-    return np.asarray(np.load(file, allow_pickle=False))
+def as_supports(rows: list[list[int]]) -> Supports | None:
+    """A row of bits repeats a number, and a support never does."""
+    is_distinct = all(row and len(set(row)) == len(row) and min(row) >= 0 for row in rows)
+    return Supports(rows) if rows and is_distinct and max(map(max, rows)) > 1 else None
 
 
-def read_numpy(data: bytes) -> Array | Operators:
-    """The array of an .npy file, or the CSS pair or single array of an .npz file."""
-    try:
-        if not data.startswith(b"PK"):
-            return _load_array(io.BytesIO(data))
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = {re.sub(r"\.npy$|_", "", name.lower()): name for name in archive.namelist()}
-            for x, z in (("hx", "hz"), ("x", "z")):
-                if x in members and z in members:
-                    return css(_load_array(archive.open(members[x])), _load_array(archive.open(members[z])))
-            if len(members) == 1:
-                return _load_array(archive.open(archive.namelist()[0]))
-            raise InputError(
-                f"It is unclear which of {', '.join(archive.namelist()[:6])} are the X and Z checks. "
-                "Save them as numpy.savez(file, hx=..., hz=...)."
-            )
-    except InputError:
-        raise
-    except Exception as error:  # NumPy, zipfile and zlib each have their own ways to fail
-        raise InputError(f"It is not a whole NumPy file ({error}). Save it again.") from None
+def check_qubits(qubits: list[int], first: int, n: int, place: str) -> None:
+    if outside := [qubit for qubit in qubits if not 0 <= qubit - first < n]:
+        raise InputError(
+            f"Qubit {outside[0]} of {place} is outside {first} to {n - 1 + first}. Correct it, or "
+            "set the numbering with --first-qubit."
+        )
 
 
-def read_matrix_market(text: str) -> Array | Operators:
-    """As QDistRnd writes it: complex entries are X + iZ, and all entries count modulo 2."""
-    import scipy.io
+def _from_supports(x: Supports, z: Supports, numbering: Numbering) -> Operators:
+    first, n = numbering.settled([qubit for row in x.rows + z.rows for qubit in row], "Lists of supports")
+    check_size(len(x.rows + z.rows), max(n, 1))
+    rows = []
+    for name, half, shift in (("Hz", z, n), ("Hx", x, 0)):
+        for number, row in enumerate(half.rows, 1):
+            check_qubits(row, first, n, place := f"row {number} of {name}")
+            rows.append(Operator(sum(1 << qubit - first for qubit in row) << shift, None, place))
+    return Operators(n, rows, f" Qubits were numbered from {first} in reading.")
 
-    field = re.search(r"(?im)^%\s*Field:\s*(GF\(.*?\)|\S+)", text)
-    if field and field[1].upper() != "GF(2)":
-        raise InputError(f"It is over {field[1]}. qhft handles qubit codes only, over GF(2).")
-    lines = [line for line in map(str.strip, text.split("\n")) if line]
-    body = [line for line in lines[1:] if line[0] not in "%#"]
-    # SciPy reads "1x" as 1, so a typing error has to be caught here.
-    if bad := next((line for line in body if not re.fullmatch(r"[-+0-9.eE\s]+", line)), None):
-        raise InputError(f"The line {bad[:40]!r} is not a MatrixMarket entry. Correct it.")
-    banner = ["%%MatrixMarket", *lines[0].lower().split()[1:]]
-    data = "\n".join([" ".join(banner), *body, ""]).encode()
-    try:
-        rows, columns, entries = scipy.io.mminfo(io.BytesIO(data))[:3]
-        check_size(rows, (columns + 1) // 2)
-        if "coordinate" in banner and entries != len(body) - 1:
-            raise ValueError(f"it announces {entries} entries and has {len(body) - 1}")
-        matrix = scipy.io.mmread(io.BytesIO(data))
-    except InputError:
-        raise
-    except (ValueError, OverflowError, RuntimeError) as error:
-        raise InputError(f"It is not valid MatrixMarket ({error}). Write it again.") from None
-    array = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
-    with np.errstate(invalid="ignore"):
-        return symplectic(np.hstack([array.real, array.imag]) % 2) if np.iscomplexobj(array) else array % 2
+
+def _commute(hx: Array, hz: Array) -> bool:
+    return not (hx.astype(np.float32) @ hz.T.astype(np.float32) % 2).any()
+
+
+def pair(hx: Array | Supports, hz: Array | Supports, numbering: Numbering) -> Operators:
+    """The two parts of a file, or two files. They are the checks of a CSS code wherever they can be."""
+    if isinstance(hx, Supports) and isinstance(hz, Supports):
+        return _from_supports(hx, hz, numbering)
+    if isinstance(hx, Supports) or isinstance(hz, Supports):
+        raise InputError("One half is a matrix of bits, and the other lists qubits. Write both one way.")
+    x, z = (binary(half, 1) for half in (hx, hz))
+    middle = x.shape[1] // 2
+    if x.shape[1] == z.shape[1] == 2 * middle and not x[:, middle:].any() and not z[:, :middle].any():
+        note("Both parts have a half that is all zeros, so their columns were read as [X|Z].")
+        return symplectic(np.vstack([x, z]))
+    # The quick tests come first, so that a large CSS code is not checked twice.
+    is_doubtful = x.shape == z.shape and (not _commute(x, z) or 2 * len(x) >= x.shape[1])
+    if is_doubtful and not structure.is_code(css(x, z)) and structure.is_code(whole := symplectic(np.hstack([x, z]))):
+        note("Hx and Hz are no code as a CSS pair, so they were read as the two halves of a matrix [X|Z].")
+        return whole
+    return css(x, z)
+
+
+def lone(rows: Rows, *, interleaved: bool = False) -> Operators:
+    """What a file with no other half stands for. A matrix is [X|Z], or failing that both halves of a CSS code."""
+    if isinstance(rows, Operators):
+        return rows
+    if isinstance(rows, Supports):
+        raise InputError(
+            "Its rows are no bits. If they list qubits, it does not say whether the checks are X or Z: put them under "
+            "the headings Hx and Hz, or give two files as --code HX,HZ."
+        )
+    bits = binary(rows, 2)
+    is_symplectic = bits.shape[1] % 2 == 0
+    if (
+        _commute(bits, bits)
+        and not (is_symplectic and structure.is_code(symplectic(bits, interleaved=interleaved)))
+        and structure.is_code(both := css(bits, bits))
+    ):
+        note(f"The matrix is no code as [X|Z], so it was read as both Hx and Hz of a CSS code on {both.n} qubits.")
+        return both
+    found = symplectic(bits, interleaved=interleaved)
+    note(found.hint.strip())
+    return Operators(found.n, found.rows, f"{found.hint} If it is one half of a CSS code, give both: --code HX,HZ.")

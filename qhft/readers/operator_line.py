@@ -1,10 +1,20 @@
 """One line of text as one operator: dense letters, sparse factors, or bits."""
 
 import re
-import unicodedata
 from typing import Literal, NamedTuple
 
+from qhft.readers.printouts import BREAK
+from qhft.readers.sections import role
+
 Form = Literal["dense", "sparse", "bits"]
+
+
+class Piece(NamedTuple):
+    """A line, or one of several rows on it."""
+
+    text: str
+    place: str
+    is_framed: bool = False  # by a LaTeX array
 
 
 class Line(NamedTuple):
@@ -15,43 +25,62 @@ class Line(NamedTuple):
 
 
 _LATEX_FRAME = re.compile(
-    r"\\begin\{(?:array|tabular)\}(?:\[\w\])?\{[^}]*\}|\\(?:begin|end|label)\{[^}]*\}"
+    r"\\begin\{(?:array|tabular)\}(?:\[\w\])?\{[^{}]*\}|\\(?:begin|end|label|tag\*?)\{[^{}]*\}"
     r"|\\(?:left|right)(?:\\?[^a-zA-Z]|(?![a-zA-Z]))|\\(?:hline|toprule|midrule|bottomrule|nonumber|q?quad"
-    r"|[lr]angle|math[a-z]+|text[a-z]*)|\\[\[\],;! ]|\$"
+    r"|[lr]angle|math[a-z]+|text[a-z]*)|\\[\[\](),;! ]|\$"
 )
-_LABEL = re.compile(
+_ARRAY_EDGE = re.compile(r"(?=\\(?:begin|end)\{(?:array|tabular|[a-zA-Z]*matrix)\})")
+LABEL = re.compile(
     r"^(?!(?i:log))(?:[A-HJ-Wa-hj-w][\w{}^ ]{0,14}?[\s&]*[:=]|[gGsSmM]_?\{?\d+\}?(?=[\s&,;])|\d+[.):](?=\s))"
 )
-_SEPARATORS = re.compile(r"""[\s,;&*"'`~(){}\[\]<>\u2297\u00b7\u22c5\u00d7\u27e8\u27e9\u2018\u2019\u201c\u201d]""")
+_SEPARATORS = dict.fromkeys(map(ord, ",;&*\"'`~(){}[]<>\u2297\u00b7\u22c5\u00d7\u27e8\u27e9\u2018\u2019\u201c\u201d"))
 SPARSE_FACTOR = re.compile(r"([IXYZ])([0-9]{1,9})")
 
 
-def split(text: str) -> list[tuple[str, str]]:
-    """The lines that hold anything but comments and LaTeX framing, each with its place."""
-    found = []
-    for number, line in enumerate(unicodedata.normalize("NFKC", text).split("\n"), 1):
-        # This heading is kept even as a comment, so that the rows under it are not taken for stabilizers.
-        line = re.sub(r"(?i)^\W+(logicals?( [xz])?( op\w*)?)\W*$", r"\1", line)
-        # A spreadsheet's error value is a lost entry, not the start of a comment.
-        line = re.split(r"#(?!N/A|[A-Z/0]+[!?])|%|//", line, maxsplit=1)[0]
-        for piece in re.split(r"\\\\(?:\[[^\]]*\])?", line):
-            piece = re.sub(r"\\otimes|\\cdot", " ", _LATEX_FRAME.sub(" ", piece))
-            piece = re.sub("[\u2212\u2013]", "-", re.sub("[\u200b-\u200f\u2060]", "", piece)).strip()
-            if bare(piece) and not re.fullmatch(r"[-=]{3,}", piece):
-                found.append((piece, f"line {number}"))
+def split(text: str) -> list[Piece]:
+    """The lines that hold anything but comments and LaTeX framing."""
+    found, depth = [], 0
+    # Logical operators that are commented out take their heading with them.
+    text = re.sub(r"(?im)^[ \t]*(#|%|//).*logical.*(?=\n[ \t]*\1)", "", text)
+    for number, line in enumerate(text.split("\n"), 1):
+        for part in filter(None, (p for whole in line.split(BREAK) for p in _ARRAY_EDGE.split(_uncommented(whole)))):
+            is_edge = bool(_ARRAY_EDGE.match(part))
+            depth = max(0, depth + is_edge * (1 if part.startswith("\\begin") else -1))
+            for piece in re.split(r"\\\\(?:\[[^\]]*\])?", part):
+                piece = re.sub(r"\\otimes|\\cdot", " ", _LATEX_FRAME.sub(" ", piece))
+                piece = re.sub("[\u2212\u2013]", "-", re.sub("[\u200b-\u200f\u2060]", "", piece)).strip()
+                # A dot alone ends a sentence, and dashes are a rule.
+                if not re.fullmatch(r"\.?|[-=:|\u2500-\u257f]{3,}", bare(piece)):
+                    found.append(Piece(piece, f"line {number}", depth > 0))
     return found
 
 
+def _uncommented(line: str) -> str:
+    """A heading is kept even as a comment, so that the rows under it are not taken for something else."""
+    if (
+        (comment := re.fullmatch(r"\s*(?:#+|%+|//)(.{1,60})", line))
+        and role(comment[1])
+        and not re.search(r"[\d|]", line)
+    ):
+        return comment[1]
+    # A spreadsheet's error value is a lost entry, not the start of a comment.
+    return re.split(r"#(?!N/A|[A-Z/0]+[!?])|%|//", line, maxsplit=1)[0]
+
+
 def bare(text: str) -> str:
-    return _SEPARATORS.sub("", text).upper()
+    return "".join(text.translate(_SEPARATORS).split()).upper()
 
 
 def parse(text: str, place: str) -> Line | None:
     text = re.sub(r"(?:stim\.)?PauliString", "", text)
-    bits = bare(re.sub(r"(?<![\d.])([01])(?:\.0*)?(?:[eE]\+00)?(?![\d.])", r"\1", text))
+    bits = bare(text)
+    if "." in bits or "E+" in bits:
+        bits = bare(re.sub(r"(?<![\d.])([01])(?:\.0*)?(?:[eE]\+00)?(?![\d.])", r"\1", text))
+    if "1" in bits and "0" not in text:  # GAP prints a dot for 0
+        bits = bits.replace(".", "0")
     if re.fullmatch(r"[01]+(\|[01]+)?", bits):
         return Line("bits", None, bits, place)
-    body = bare(_LABEL.sub("", text.lstrip("\"' ")))
+    body = bare(LABEL.sub("", text.lstrip("\"' ")))
     if re.fullmatch(r"[01]+\|[01]+", body):
         return Line("bits", None, body, place)
     sign = {"+": 1, "-": -1}.get(body[:1])
@@ -60,7 +89,7 @@ def parse(text: str, place: str) -> Line | None:
         return Line("dense", sign, body, place)
     # In "X1 2" the space hides a lost letter: it must not read as X12.
     body = body.replace("_", "")
-    if body and not SPARSE_FACTOR.sub("", body) and not re.search(r"\d[\s,;*&]+\d", _LABEL.sub("", text)):
+    if body and not SPARSE_FACTOR.sub("", body) and not re.search(r"\d[\s,;*&]+\d", LABEL.sub("", text)):
         return Line("sparse", sign, body, place)
     return None
 

@@ -1,57 +1,153 @@
-"""A text of operators, one a line, with titles and comments around them."""
+"""A text of operators, one a line, with headings, titles and comments around them."""
 
 import re
-from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
-
-from qhft.codes import pauli
-from qhft.codes.gf2 import Array
-from qhft.codes.operators import MAX_QUBITS, MAX_ROWS, Operator, Operators, check_size
+from qhft.codes.operators import MAX_QUBITS, MAX_ROWS, check_size
 from qhft.errors import InputError, note
-from qhft.readers import matrices, operator_line
-from qhft.readers.operator_line import Line
+from qhft.readers import matrices, operator_line, printouts, sections
+from qhft.readers.matrices import Numbering, Rows
+from qhft.readers.operator_line import Line, Piece
+from qhft.readers.operator_rows import to_rows
+from qhft.readers.sections import Role
 
-_MAX_LINE = 64 * MAX_QUBITS
+
+class _Entry(NamedTuple):
+    """A piece that is no heading, with the part that it stands in."""
+
+    piece: Piece
+    line: Line | None
+    role: Role
+    heading: str
+
+    @property
+    def qubits(self) -> list[int] | None:
+        """If it is nothing but two or more whole numbers."""
+        words = re.sub(r"[\[\](){},;]", " ", self.piece.text).split()
+        return [*map(int, words)] if len(words) > 1 and all(w.isdecimal() and len(w) < 10 for w in words) else None
 
 
-def read(text: str, first_qubit: int | None, n: int | None) -> Operators | Array:
-    """The operators, or a bare matrix if the text does not say what its columns are."""
-    if text.count("\n") > 64 * MAX_ROWS or max(map(len, text.split("\n"))) > _MAX_LINE:
-        raise InputError(f"It is far past the limit of {MAX_ROWS:,} rows on {MAX_QUBITS:,} qubits. Check it.")
-    pieces = operator_line.split(text)
-    pieces = [item for piece in pieces for item in _split_list(*piece, alone=len(pieces) == 1)]
-    if len(pieces) > 2 * MAX_ROWS:
-        check_size(len(pieces), n or 0)
-    parsed = [operator_line.parse(*piece) for piece in pieces]
-    header = _column_header(pieces, parsed)
-    if header:
-        pieces, parsed = pieces[1:], parsed[1:]
-    found = [line for line in parsed if line]
-    if not found and pieces:
-        raise _unreadable(*pieces[0])
-    check_size(len(found), 1)
-    first, last = parsed.index(found[0]), len(parsed) - parsed[::-1].index(found[-1])
-    for index, (piece, line) in enumerate(zip(pieces, parsed, strict=True)):
-        if line is None:
-            _check_skipped(*piece, found[0], is_inside=first < index < last, is_below=index >= last)
-    if all(re.match(r"- \S{3}", text) for text, _ in pieces[first:last]):
+def read(text: str, numbering: Numbering) -> Rows:
+    if text.count("\n") > 1024 * MAX_ROWS:
+        raise _too_large()
+    pieces = operator_line.split(printouts.plain(text))
+    if len(pieces) > 16 * MAX_ROWS or any(len(piece.text) > 64 * MAX_QUBITS for piece in pieces):
+        raise _too_large()
+    pieces, prose = _without_prose(pieces)
+    entries = list(_entries(pieces))
+    sections.pass_over({entry.heading: entry.role for entry in entries}.items())
+    if supports := _supports([entry for entry in entries if entry.role != "logical"]):
+        return supports["stabilizers"] if "stabilizers" in supports else sections.joined(supports, numbering)
+    prose += _check_skipped(entries)
+    if prose:
+        more = f", and {len(prose) - 1} more lines of text" * (len(prose) > 1)
+        note(f"Passing over {prose[0].place}, {prose[0].text[:40]!r}, which is no operator{more}.")
+    rows = [(entry.line, entry.role) for entry in entries if entry.line and entry.role != "logical"]
+    if entries and not rows:
+        raise InputError("It lists logical operators only. Add the stabilizers, under the heading 'stabilizers'.")
+    check_size(len(rows), 1)
+    parts: dict[str, list[Line]] = {}
+    for line, role in rows:
+        # Only bits with no bar need a heading to say which Paulis they are.
+        parts.setdefault(role if line.form == "bits" and "|" not in line.body else "stabilizers", []).append(line)
+    if "stabilizers" not in parts:
+        return sections.joined({role: to_rows(lines, numbering) for role, lines in parts.items()}, numbering)
+    if len(parts) > 1:
+        raise InputError(f"The row of {parts['stabilizers'][0].place} is under neither Hx nor Hz. Give it a heading.")
+    return to_rows(parts["stabilizers"], numbering)
+
+
+def _too_large() -> InputError:
+    return InputError(f"It is far past the limit of {MAX_ROWS:,} rows on {MAX_QUBITS:,} qubits. Check it.")
+
+
+def _without_prose(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
+    """A LaTeX array marks where the rows are, so nothing before or after has to be checked for a mistyped row."""
+    framed = (operator_line.parse(piece.text, piece.place) for piece in pieces if piece.is_framed)
+    if (model := next(filter(None, framed), None)) is None:
+        return pieces, []
+
+    def is_row(piece: Piece) -> bool:
+        line = operator_line.parse(piece.text, piece.place)
+        return line is not None and (line.form, len(line.body)) == (model.form, len(model.body))
+
+    rows = [index for index, piece in enumerate(pieces) if piece.is_framed or is_row(piece)]
+    start, end = rows[0], rows[-1] + 1
+    while start and sections.role(pieces[start - 1].text):
+        start -= 1
+    return pieces[start:end], pieces[:start] + pieces[end:]
+
+
+def _heading(text: str) -> tuple[Role | None, str, str]:
+    """The role and words of a heading that is all of the text or starts it, and what follows."""
+    if (
+        "|" not in text
+        and (role := sections.role(text))
+        and (len(operator_line.bare(text)) == 1 or not operator_line.parse(text, ""))
+    ):
+        return role, text, ""
+    if (found := re.match(r"(.{1,40}?)\s*(:=|[:=&])\s*(\S.*)", text)) and (role := sections.role(found[1])):
+        # "Z = ZZZZZ" may well be a logical operator, and "X & Z & ..." is a row.
+        is_unclear = len(operator_line.bare(found[1])) == 1 and role in ("x", "z") and re.search("(?i)[xyz]", found[3])
+        if not is_unclear and (found[2] != "&" or role == "logical"):
+            return role, found[1], found[3]
+    return None, "", text
+
+
+def _entries(pieces: list[Piece]) -> Iterator[_Entry]:
+    """A part runs from its heading to the next one."""
+    headings = [_heading(piece.text) for piece in pieces]
+    is_alone = sum(bool(rest) for *_, rest in headings) == 1
+    role: Role = "stabilizers"
+    heading = ""
+    for piece, (new_role, words, rest) in zip(pieces, headings, strict=True):
+        if new_role:
+            role, heading = new_role, f"{words.strip()!r} in {piece.place}"
+        elif role == "logical" and re.match(r"[gGsSmM]_?\{?\d", rest):
+            role, heading = "stabilizers", ""
+        for text, place in _split_list(rest, piece.place, alone=is_alone) if operator_line.bare(rest) else ():
+            yield _Entry(Piece(text, place), operator_line.parse(text, place), role, heading)
+
+
+def _supports(entries: list[_Entry]) -> dict[str, Rows] | None:
+    """By part, if the rows list qubits. Lines above the first are titles."""
+    if all(entry.line for entry in entries):
+        return None
+    start = next((index for index, entry in enumerate(entries) if entry.line or entry.qubits), 0)
+    rows = [entry.qubits or [] for entry in entries[start:]]
+    roles = [entry.role for entry in entries[start:]]
+    if not matrices.as_supports(rows) or ("stabilizers" in roles and len(set(roles)) > 1):
+        return None
+    return {
+        part: matrices.Supports([row for row, role in zip(rows, roles, strict=True) if role == part])
+        for part in dict.fromkeys(roles)
+    }
+
+
+def _check_skipped(entries: list[_Entry]) -> list[Piece]:
+    """Only what is clearly a title or a footer may be passed over. Gives the footer."""
+    rows = [index for index, entry in enumerate(entries) if entry.line]
+    if not rows:
+        if entries:
+            raise _unreadable(*entries[0].piece[:2])
+        return []
+    model = next(entry.line for entry in entries if entry.line)
+    for index, ((text, place, _), line, *_) in enumerate(entries):
+        if line:
+            continue
+        is_below = index > rows[-1]
+        if (
+            rows[0] < index < rows[-1]
+            or operator_line.resembles(text, model)
+            or (is_below and re.search(r"(?i)\b[gsm]_?\d", text))
+        ):
+            raise _unreadable(text, place)
+        if model.form == "bits" and re.search(r"ZH?\|H?X", operator_line.bare(text).replace("_", "")):
+            raise InputError(f"The heading in {place} puts Z before X. Write each row as [X|Z].")
+    if all(re.match(r"- \S{3}", entries[index].piece.text) for index in rows):
         raise InputError("Every row starts with '- ', which may be a bullet or a sign. Remove it, or its space.")
-    rows = to_rows(found, first_qubit, n)
-    if header and not isinstance(rows, Operators):
-        return _by_header(rows, header)
-    return rows
-
-
-def _check_skipped(text: str, place: str, model: Line, *, is_inside: bool, is_below: bool) -> None:
-    """Only what is clearly a title or a footer may be passed over."""
-    if is_inside or operator_line.resembles(text, model) or (is_below and re.search(r"(?i)\b[gsm]_?\d", text)):
-        raise _unreadable(text, place)
-    if model.form == "bits" and re.search(r"ZH?\|H?X", operator_line.bare(text).replace("_", "")):
-        raise InputError(f"The heading in {place} puts Z before X. Write each row as [X|Z].")
-    if is_below:
-        note(f"Passing over {place}, {text[:40]!r}, which is no operator.")
+    return [entry.piece for entry in entries[rows[-1] + 1 :]]
 
 
 def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
@@ -59,6 +155,8 @@ def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
 
     Among other lines, only commas part them and only dense ones: "ZZI III III" and "X10, Z12" are one row each.
     """
+    if not re.search("[IXYZixyz|]", text) and not alone:
+        return [(text, place)]
     items = [item for item in re.split(r"[,;]", text) if operator_line.bare(item)]
     if alone and len(items) == 1 and not re.search(r"\d", text):
         items = text.split()
@@ -69,30 +167,15 @@ def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
     return [(text, place)]
 
 
-def _column_header(pieces: list[tuple[str, str]], parsed: list[Line | None]) -> list[tuple[str, str]]:
-    """The names x1, x2, ..., z1, z2, ... if they stand above a table of bits."""
-    if len(parsed) > 1 and parsed[0] and parsed[1] and (parsed[0].form, parsed[1].form) == ("sparse", "bits"):
-        return operator_line.SPARSE_FACTOR.findall(parsed[0].body)
-    return []
-
-
-def _by_header(matrix: Array, header: list[tuple[str, str]]) -> Operators:
-    order = sorted(range(len(header)), key=lambda i: (header[i][0], int(header[i][1])))
-    x, z = ({number for letter, number in header if letter == half} for half in "XZ")
-    if x != z or not 2 * len(x) == len(header) == matrix.shape[1]:
-        raise InputError("The header does not name one x and one z column for each qubit. Correct it.")
-    return matrices.symplectic(matrix[:, order])
-
-
 def _unreadable(text: str, place: str) -> InputError:
     return InputError(
         f"Cannot read {place}, {text[:60]!r}, as an operator. Write it like XZZXI, X1*Z2*Z3*X4 or "
-        "[10010|01100], or start it with # if it is a comment. Leave out logical operators."
+        "[10010|01100]. Start a comment with #, and put logical operators under the heading 'logicals'."
     )
 
 
-def parse_each(texts: list[tuple[str, str]]) -> list[Line]:
-    """For lists, in which every item has to be an operator."""
+def read_each(texts: list[tuple[str, str]], numbering: Numbering) -> Rows:
+    """For lists, in which every item, given with its place, has to be an operator."""
     check_size(len(texts), 1)
     found = []
     for text, place in texts:
@@ -100,58 +183,4 @@ def parse_each(texts: list[tuple[str, str]]) -> list[Line]:
         if line is None:
             raise _unreadable(text, place)
         found.append(line)
-    return found
-
-
-def to_rows(found: list[Line], first_qubit: int | None, n: int | None) -> Operators | Array:
-    form = Counter(line.form for line in found).most_common(1)[0][0]
-    if odd := next((line for line in found if line.form != form), None):
-        raise InputError(
-            f"Most rows are {form}, but {odd.place} ({odd.body[:40]}) reads as {odd.form}. Write all rows "
-            "one way, and start a title with #."
-        )
-    if form == "sparse":
-        return _sparse(found, first_qubit, n)
-    length, bar = Counter((len(line.body), line.body.find("|")) for line in found).most_common(1)[0][0]
-    check_size(len(found), length if form == "dense" else length // 2)
-    for line in found:
-        if len(line.body) != length:
-            raise InputError(
-                f"The rows differ in length: {line.place} has {len(line.body) - ('|' in line.body)} entries "
-                f"where others have {length - (bar >= 0)}. Give every row an entry for each qubit."
-            )
-        if line.body.find("|") != bar or (bar >= 0 and 2 * bar + 1 != length):
-            raise InputError(f"The bar of {line.place} is not in the middle. Write each row as [X|Z].")
-    if form == "dense":
-        return Operators(length, [Operator(_dense(line.body), line.sign, line.place) for line in found])
-    matrix = np.array([np.frombuffer(line.body.replace("|", "").encode(), np.uint8) - 48 for line in found])
-    if bar < 0:
-        return matrix
-    return replace(matrices.symplectic(matrix, places=[line.place for line in found]), hint="")
-
-
-def _dense(body: str) -> int:
-    x, z = (body[::-1].translate(str.maketrans("I_.XYZ", bits)) for bits in ("000110", "000011"))
-    return int(z + x, 2)
-
-
-def _sparse(found: list[Line], first_qubit: int | None, n: int | None) -> Operators:
-    factors = [[(p, int(q)) for p, q in operator_line.SPARSE_FACTOR.findall(line.body)] for line in found]
-    numbers = [q for row in factors for _, q in row]
-    first = min(*numbers, 1) if first_qubit is None else first_qubit
-    n = n or max(numbers) + 1 - first
-    check_size(len(found), max(n, 1))
-    if first_qubit is None:
-        note(f"Sparse strings: assuming that qubits are numbered from {first}. --first-qubit sets this.")
-    rows = []
-    for line, row in zip(found, factors, strict=True):
-        if len({q for _, q in row}) < len(row):
-            raise InputError(f"A qubit appears twice in {line.place}. Name each qubit once.")
-        if outside := [q for _, q in row if not 0 <= q - first < n]:
-            raise InputError(
-                f"Qubit {outside[0]} of {line.place} is outside {first} to {n - 1 + first}. Correct it, or "
-                "set the numbering with --first-qubit."
-            )
-        singles = (pauli.single(3 * (q - first) + pauli.LETTERS.index(p), n) for p, q in row if p != "I")
-        rows.append(Operator(sum(singles), line.sign, line.place))
-    return Operators(n, rows, f" Qubits were numbered from {first} in reading.")
+    return to_rows(found, numbering)

@@ -11,7 +11,7 @@ from qhft.files import PathLike
 from qhft.protocols.assembling import MAX_BLOCKS, assemble
 from qhft.protocols.protocol import MAX_TRIES, Protocol
 from qhft.protocols.written import KINDS, Kind, Result, Term, WrittenBlock, WrittenBranch, WrittenCircuit
-from qhft.readers import circuit_file, operator_file, toml_file
+from qhft.readers import circuit_file, file_names, operator_file, toml_file
 
 FORMAT = 1
 _KEYS = ("qhft_protocol", "code", "data", "block")
@@ -71,7 +71,7 @@ def check_data(data: object) -> Sequence[int] | None:
 
 class _File:
     def __init__(self, path: PathLike, text: str) -> None:
-        self.folder, self.label, self.lines = Path(path).parent, operator_file.label(path), text.split("\n")
+        self.folder, self.label, self.lines = Path(path).parent, file_names.label(path), text.split("\n")
         self.heads = [i for i, line in enumerate(self.lines) if re.match(r"\s*\[\[\s*block\s*\]\]", line)]
         self.circuits: dict[str, WrittenCircuit] = {}
 
@@ -143,7 +143,7 @@ class _File:
 
 def _own_code(code: object, file: _File, first_qubit: int | None) -> StabilizerGroup:
     if isinstance(code, str) and not re.search(r"(?i)^[-+\s]*[IXYZ_]{4,}[\s,]", code):
-        return operator_file.read_code(operator_file.beside(code, file.folder), first_qubit)
+        return operator_file.read_code(file_names.beside(code, file.folder), first_qubit)
     if not isinstance(code, str | list):
         raise InputError("`code` is neither a name, a file nor a list of Pauli strings. Give one of those.")
     return StabilizerGroup.from_operators(file.label, operator_file.read_paulis(code, first_qubit))

@@ -7,7 +7,7 @@ from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, suggestion
 from qhft.files import PathLike
 from qhft.protocols.protocol import Protocol
-from qhft.readers import circuit_file, operator_file, protocol_file, sequence_file, tuned_file
+from qhft.readers import circuit_file, file_names, protocol_file, sequence_file, tuned_file
 from qhft.rounds.schemes import ROUNDS, Round
 from qhft.sequences.measurements import Measurements
 from qhft.sequences.schemes import SCHEMES, SequenceScheme, named_scheme
@@ -36,7 +36,7 @@ def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | Non
             raise NotApplicable(f"`{scheme}` is made for one fault. Use `adaptive`, or `plain` with --decoder window.")
         check_size(known)
         return ROUNDS[scheme](known)
-    if isinstance(scheme, str) and not operator_file.looks_like_path(scheme):
+    if isinstance(scheme, str) and not file_names.looks_like_path(scheme):
         raise InputError(
             f"Unknown scheme {scheme!r}, and no file has that name.{suggestion(scheme, [*SCHEMES, *ROUNDS])} "
             f"Give a file, or one of {', '.join([*SCHEMES, *ROUNDS])}."
@@ -47,7 +47,7 @@ def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | Non
 def read(path: PathLike, known: StabilizerGroup | None, first_qubit: int | None) -> AnyScheme:
     """Tells the forms apart by their content."""
     data = files.read_bytes(path)
-    text, label = files.decode(data), operator_file.label(path)
+    text, label = files.decode(data), file_names.label(path)
     if protocol_file.is_protocol(text):
         return protocol_file.read(path, text, known, first_qubit)
     if tuned_file.is_scheme(text):

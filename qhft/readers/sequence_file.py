@@ -9,14 +9,14 @@ from qhft.codes.operators import MAX_ROWS
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, naming
 from qhft.files import PathLike
-from qhft.readers import operator_file
+from qhft.readers import file_names, operator_file
 from qhft.sequences.measurements import Measurements, from_operators
 
 FORMAT = 1
 
 
 def read(path: PathLike, data: bytes, known: StabilizerGroup | None, first_qubit: int | None) -> Measurements:
-    name = operator_file.label(path)
+    name = file_names.label(path)
     with naming(path):
         products = _products(files.decode(data))
         if products and known and known.name != products[0].name:

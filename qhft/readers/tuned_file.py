@@ -7,7 +7,7 @@ from qhft.codes import gf2, pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, check_choice, naming
 from qhft.files import PathLike
-from qhft.readers import operator_file, toml_file
+from qhft.readers import file_names, operator_file, toml_file
 from qhft.sequences.measurements import Measurements, from_operators
 from qhft.sequences.schemes import Order, Rule, SequenceScheme
 
@@ -41,7 +41,7 @@ def _measurements(listed: Any, group: StabilizerGroup, name: str) -> tuple[Measu
 
 
 def read(path: PathLike, text: str, known: StabilizerGroup | None) -> SequenceScheme:
-    name = operator_file.label(path)
+    name = file_names.label(path)
     with naming(path):
         content = toml_file.table(toml_file.parse(text, "qhft_scheme", FORMAT), "It", _KEYS)
         if not isinstance(content.get("code"), list):

@@ -1,6 +1,5 @@
 """Failure curves from counts."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from qhft.files import PathLike
 from qhft.reports import style
 
 _LINE = 1.1
+_MOST_MARKERS, _MOST_LABELS = 40, 60
 
 
 class _Scale(NamedTuple):
@@ -33,10 +33,11 @@ class _Scale(NamedTuple):
 
     def sampled(self, points: list[Point]) -> Array:
         """Rows of p, rate, low and high, without those where the shot is saturated."""
-        found = []
-        for point in sorted(points, key=lambda point: point.p):
-            errors = _errors(point, self.basis)
-            of_a_shot = (errors / point.shots, *map(float, rates.interval(errors, point.shots)))
+        found, points = [], sorted(points, key=lambda point: point.p)
+        errors, shots = np.array([(_errors(point, self.basis), point.shots) for point in points], float).T
+        for point, of_a_shot in zip(
+            points, np.column_stack([errors / shots, *rates.interval(errors, shots)]).tolist(), strict=True
+        ):
             # One basis has half of the logical operators.
             values = [rate_per(point, self.per, value, 0.5 if self.basis else 1.0) for value in of_a_shot]
             found += self._scaled(point.p, values, point.metadata["k"])
@@ -61,6 +62,15 @@ def _errors(point: Point, basis: str | None) -> int:
     if errors is None:
         raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
     return errors
+
+
+def _curves(points: list[Point]) -> list[list[Point]]:
+    found: dict[str, list[Point]] = {}
+    for point in points:
+        if point.p > 0 and point.shots:
+            setup = point.metadata | {"p": 0, "qhft_format": 0, "code_hash": 0}
+            found.setdefault(str(sorted(setup.items())), []).append(point)
+    return list(found.values())
 
 
 def draw(
@@ -94,18 +104,15 @@ def draw(
             "they are of format 1 or stripped. Add some shots to them, or plot per cycle."
         )
     scale = _Scale(per, unit, 2 * over_p2, basis)
-    curves: dict[str, list[Point]] = {}
-    for point in points:
-        if point.p > 0 and point.shots:
-            curves.setdefault(json.dumps(point.metadata | {"p": 0, "qhft_format": 0}, sort_keys=True), []).append(point)
-    tables = [scale.sampled(curve) for curve in curves.values()]
+    curves = _curves(points)
+    tables = [scale.sampled(curve) for curve in curves]
     if not any(map(len, tables)):
         raise InputError("There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot.")
-    setups = [curve[0].metadata for curve in curves.values()]
+    setups = [curve[0].metadata for curve in curves]
     title, labels = style.names(setups)
     handles: list[Any] = []
     extras: dict[str, Any] = {"95% interval": Patch(color="0.5", alpha=0.3, linewidth=0)}
-    for curve, sampled, setup, look in zip(curves.values(), tables, setups, style.looks(setups), strict=True):
+    for curve, sampled, setup, look in zip(curves, tables, setups, style.looks(setups), strict=True):
         estimate = (estimates or {}).get(setup["scheme"])
         if len(sampled) < len(curve):
             note(f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle.")
@@ -120,20 +127,25 @@ def draw(
         + " / $p^2$" * over_p2
     )
     if unencoded:
-        every_p = [point.p for curve in curves.values() for point in curve]
+        every_p = [point.p for curve in curves for point in curve]
         extras |= _draw_unencoded(
             ax,
-            [min(curve, key=lambda point: point.p) for curve in curves.values()],
+            [min(curve, key=lambda point: point.p) for curve in curves],
             np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2),
             scale,
         )
     # Over p^2, a curve with a term linear in p leaves by the top, so that it does not flatten the others.
     peaks = [table[:, 1].max(initial=0) for table in tables]
     _limit_top(ax, 10 * float(np.median(peaks)) if over_p2 else 1.5)
+    if over_p2:
+        style.readable_rates(ax)
     ax.set_title(title, fontsize="medium")
     ax.grid(which="major", color="0.88", linewidth=0.6)
     ax.set_axisbelow(True)
-    style.legend(ax, [*handles, *extras.values()], [*labels, *extras], loc="best" if over_p2 else "lower right")
+    if len(curves) > _MOST_LABELS:
+        note(f"The legend names only {_MOST_LABELS} of the {len(curves):,} curves. Choose fewer, as with --where.")
+    handles, labels = [*handles[:_MOST_LABELS], *extras.values()], [*labels[:_MOST_LABELS], *extras]
+    style.legend(ax, handles, labels, loc="best" if over_p2 else "lower right")
 
 
 def _limit_top(ax: Axes, top: float) -> None:
@@ -151,6 +163,8 @@ def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[st
     p, rate, low, high = (seen if estimated is None else estimated[estimated[:, 2] > 0]).T
     ax.fill_between(p, low, high, color=colour, alpha=0.25, linewidth=0)
     ax.plot(p, rate, color=colour, linestyle=look["linestyle"], linewidth=_LINE, zorder=1.5)
+    # Markers and bars that would run into each other add nothing to the line and its band.
+    seen = seen[:: len(seen) // _MOST_MARKERS + 1] if estimated is None else seen
     ax.vlines(seen[:, 0], seen[:, 2], seen[:, 3], color=colour, linewidth=0.8)
     markers: dict[str, Any] = look | {"linestyle": "none"}
     ax.plot(seen[:, 0], seen[:, 1], **markers)

@@ -2,14 +2,17 @@
 
 import io
 import textwrap
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from qhft import files
+from qhft.counts.point import with_distinct_codes
 from qhft.errors import InputError
 from qhft.files import MARK, PathLike
 
@@ -74,7 +77,7 @@ def _phrase(key: str, value: Any) -> str:
 
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
-    setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in setups]
+    setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in with_distinct_codes(setups)]
     setups = [{key: value for key, value in s.items() if key != "input" or "idle" in s} for s in setups]
     # A built-in round has no gadget to name.
     setups = [
@@ -96,9 +99,9 @@ def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
             keys = [key for key in (*_NOISE, "cycles") if setup.get(key) != shared.get(key)]
         labels.append(", ".join(filter(None, [name, *(_phrase(key, setup[key]) for key in keys if key in setup)])))
     # Two versions of one file have the same name and settings.
+    uses = Counter(labels)
     labels = [
-        f"{label} ({s['setup'][:6]})" if labels.count(label) > 1 else label
-        for label, s in zip(labels, setups, strict=True)
+        f"{label} ({s['setup'][:6]})" if uses[label] > 1 else label for label, s in zip(labels, setups, strict=True)
     ]
     title = ", ".join(filter(None, (_phrase(*item) for item in shared.items())))
     return textwrap.fill(plain_text(title), 80), list(map(plain_text, labels))
@@ -107,12 +110,12 @@ def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
 def looks(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A scheme keeps its colour and marker in every figure. Its further curves are dashed and filled."""
     schemes = [setup["scheme"] for setup in setups]
-    others = list(dict.fromkeys(scheme for scheme in schemes if scheme not in LOOKS))
-    found = []
-    for index, scheme in enumerate(schemes):
-        spare = others.index(scheme) if scheme in others else 0
+    others = {scheme: i for i, scheme in enumerate(dict.fromkeys(own for own in schemes if own not in LOOKS))}
+    found, uses = [], Counter[str]()
+    for scheme in schemes:
+        spare = others.get(scheme, 0)
         colour, marker = LOOKS.get(scheme, (_SPARE_COLOURS[spare % 5], _SPARE_MARKERS[spare % 4]))
-        repeat = schemes[:index].count(scheme)
+        repeat, uses[scheme] = uses[scheme], uses[scheme] + 1
         fill = ("none", "full", "left", "top", "right", "bottom")[repeat % 6]
         # `cyclic` often lies on top of `minimal`, so its ring goes around the square.
         size = 8.0 if scheme in ("cyclic", "surface") and not repeat else 5.0
@@ -120,6 +123,16 @@ def looks(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
             {"color": colour, "marker": marker, "linestyle": _DASHES[repeat % 6], "fillstyle": fill, "markersize": size}
         )
     return found
+
+
+def readable_rates(ax: Axes) -> None:
+    """For a log axis that spans few decades, where powers of ten say too little."""
+    low, high = ax.get_ylim()
+    if low >= 0.01 and high < min(1e9, 500 * low):
+        digits = (1, 2, 5) if high > 15 * low else (1, 1.5, 2, 3, 5, 7) if high > 2 * low else None
+        ax.yaxis.set_major_locator(LogLocator(subs=digits) if digits else MaxNLocator(5))
+        ax.yaxis.set_major_formatter("{x:,.10g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def check_figure_path(path: PathLike) -> None:

@@ -16,7 +16,9 @@ def _winners(points: list[Point]) -> str:
         setup["scheme"] + f" with {setup.get('decoder_name', setup['decoder'])}" * ("steady" in setup) for setup in best
     ]
     who = (
-        f"{names[0]} fails" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}, too close to part, fail"
+        f"{names[0]} fails"
+        if len(names) == 1
+        else f"{', '.join(names[:-1])} and {names[-1]}, which are too close to tell apart, fail"
     )
     return f"{who} least at p = {p:g}"
 

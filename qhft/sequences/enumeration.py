@@ -1,7 +1,8 @@
 """The verifier for any code: it tries every fault."""
 
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from qhft.sequences.measurements import Measurements
 from qhft.sequences.witness import Collisions, make_witness
@@ -21,6 +22,20 @@ def confused_inputs(sequence: Measurements) -> Iterator[Collisions]:
             yield Collisions(1, make_witness(error, mimic, 0, False, column, len(sequence)))
 
 
+def _mimics(columns: Iterable[int]) -> dict[int, list[tuple[int, int]]]:
+    """For each column, the others that agree with it after their own first 1, each with where that 1 is.
+
+    A fault reads zeros until it strikes and its own column after that, so it can read as no others.
+    """
+    ordered, found = sorted(columns), defaultdict(list)
+    for other in ordered:
+        low = other & -other
+        for column in ordered[bisect_left(ordered, other - low) : bisect_left(ordered, other + low)]:
+            if column != other:
+                found[column].append((low.bit_length() - 1, other))
+    return found
+
+
 def colliding_faults(sequence: Measurements, model: str) -> Iterator[Collisions]:
     """Faults that read as an input error which the model forbids. Needs distinct columns."""
     group, length = sequence.group, len(sequence)
@@ -31,20 +46,21 @@ def colliding_faults(sequence: Measurements, model: str) -> Iterator[Collisions]
         if column:
             inputs[column].append(error)
 
+    mimics = _mimics(inputs)
     for error, column in enumerate(columns):
         if not syndromes[error]:
             continue
         first = error - error % 3
         support = columns[first] | columns[first + 1]
-        faults = [(t, False, column >> t << t) for t in range(1, length)]
+        own_mimics = sorted(mimics.get(column, ()))
+        # It may strike anywhere from its last 1 before t up to t. The latest of those times is the witness.
+        faults = [(t + 1 - (column % 2**t).bit_length(), t, False, other) for t, other in own_mimics if column >> t & 1]
         if model == "gate":
-            faults += [(t + 1, True, (column >> t | 1) << t) for t in range(length) if support >> t & 1]
-        for measurement, flipped, outcomes in faults:
-            if outcomes == column or outcomes not in inputs:
-                continue
+            faults += [(1, t + 1, True, other) for t, other in own_mimics if support >> t & 1]
+        for count, measurement, flipped, outcomes in faults:
             pairs = [(own, other) for own in inputs[column] for other in inputs[outcomes]]
             same_qubit = [pair for pair in pairs if pair[0] // 3 == pair[1] // 3]
             if same_qubit and model != "strong":
                 continue
             mimic = next((other for own, other in same_qubit if own == error), inputs[outcomes][0])
-            yield Collisions(1, make_witness(error, mimic, measurement, flipped, outcomes, length))
+            yield Collisions(count, make_witness(error, mimic, measurement, flipped, outcomes, length))

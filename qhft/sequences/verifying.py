@@ -46,8 +46,8 @@ class Verdict:
         if self.heavy_xz is None:
             return f"{self.model}: FAILS. Input errors that are not told apart: {self.collisions}. {self.witness}"
         return (
-            f"{self.model}: FAILS. Colliding faults: {self.collisions}, of which {self.heavy_xz} leave X or Z "
-            f"weight 2. {self.witness}"
+            f"{self.model}: FAILS. Faults that read as the wrong input error: {self.collisions}, of which "
+            f"{self.heavy_xz} leave X or Z weight 2. {self.witness}"
         ) + " The code is not CSS, so that can still fail a shot." * (not self.heavy_xz and not self.is_mild)
 
 
@@ -103,13 +103,22 @@ def _verdict(
     faults: Iterable[Collisions],
     theorem2: dict[str, bool] | None,
 ) -> Verdict:
-    confused = list(inputs)
-    found = confused or list(faults)
-    heavy_xz = None if confused else sum(number for number, witness in found if witness.heavy == "xz")
-    witness = min((witness for _, witness in found), key=_most_telling, default=None)
+    count, heavy_xz, witness = _totals(inputs)
+    is_confused = count > 0
+    if not is_confused:
+        count, heavy_xz, witness = _totals(faults)
     is_css = sequence.group.z_count is not None
-    is_mild = witness is not None and heavy_xz == 0 and (is_css or witness.heavy is None)
-    return Verdict(model, not found, sum(number for number, _ in found), heavy_xz, witness, theorem2, is_mild)
+    is_mild = witness is not None and not is_confused and not heavy_xz and (is_css or witness.heavy is None)
+    return Verdict(model, not count, count, None if is_confused else heavy_xz, witness, theorem2, is_mild)
+
+
+def _totals(found: Iterable[Collisions]) -> tuple[int, int, Witness | None]:
+    """How many collide, how many of them leave X or Z weight 2, and the best witness. The others are not kept."""
+    count, heavy_xz, best = 0, 0, list[Witness]()
+    for number, witness in found:
+        count, heavy_xz = count + number, heavy_xz + number * (witness.heavy == "xz")
+        best = [min([*best, witness], key=_most_telling)]
+    return count, heavy_xz, best[0] if best else None
 
 
 def _most_telling(witness: Witness) -> tuple[int, bool, int, int]:

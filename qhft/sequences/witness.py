@@ -37,9 +37,9 @@ class Witness:
         if self.mimics == "I":
             return f"{when} reads {self.outcomes}, as no error does, and stays on the data."
         weight = {
-            "xz": "heavy in Pauli weight and in X or Z weight",
-            "pauli": "heavy in Pauli weight only, with X weight 1 and Z weight 1",
-            None: "of weight 1",
+            "xz": "errors on two qubits, with X weight or Z weight 2",
+            "pauli": "X on one qubit and Z on another",
+            None: "an error on one qubit",
         }[self.heavy]
         return (
             f"{when} reads {self.outcomes}, as the input error {self.mimics} does. "

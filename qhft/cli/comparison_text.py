@@ -1,0 +1,174 @@
+"""A comparison as a report that explains itself."""
+
+from typing import TYPE_CHECKING
+
+from qhft.cli import display, glossary
+from qhft.cli.glossary import print_meanings, print_text
+from qhft.cli.sequences import distance_line
+
+if TYPE_CHECKING:
+    from qhft import Comparison, Point, SchemeResult, Verdict
+
+
+def print_report(result: "Comparison") -> None:
+    for part in (_print_setting, _print_costs, _print_faults, _print_shots, _print_memory, _print_ranking):
+        part(result)
+    print(f"\nThe counts are in {result.counts} and {result.memory_counts}, and the figure is {result.figure}.")
+    print(f"\n{result.summary}")
+
+
+def _print_setting(result: "Comparison") -> None:
+    setups = [row.points[0].metadata for row in result.schemes]
+    setup = next((setup for setup in setups if setup["gadget"] != "own"), setups[0])
+    size = "{code} [[{n},{k}]], which has {n} data qubits and encodes {k}".format(**setup)
+    print_text(f"The code is {size}. {distance_line(result.code) if result.code else ''}")
+    print_text(
+        f"The noise is `{setup['noise']}`. {glossary.NOISES.get(setup['noise'], '').format(**setup)}"
+        + f" Z errors are {setup.get('bias', 0):g} times as likely as X and Y together." * ("bias" in setup)
+        + " Ancillas are prepared ahead, so the data does not wait for them." * ("ahead" in setup)
+    )
+    if setup["gadget"] != "own":
+        print_text(f"The gadget is `{setup['gadget']}`. {glossary.GADGETS.get(setup['gadget'], '')}")
+    print("\nA scheme is a way to measure the syndrome, and a cycle is one run of it with its correction.")
+    print_meanings(glossary.SCHEMES, (row.name for row in result.schemes))
+
+
+def _print_costs(result: "Comparison") -> None:
+    columns = {
+        "measurements": "measurements",
+        "at most": "max_measurements",
+        "two-qubit gates": "two_qubit_gates",
+        "ancillas": "ancillas",
+        "all qubits": "qubits",
+        "time steps": "depth",
+    }
+    print("\nWhat does a cycle cost?")
+    display.print_table(
+        ["scheme", *columns], ([row.name, *map(row.resources.get, columns.values())] for row in result.schemes)
+    )
+    print("These are for a cycle with no fault. Faults can add measurements, up to the number under 'at most'.")
+
+
+def _verdict(verdict: "Verdict | None") -> str:
+    if verdict is None:
+        return "-"
+    return "pass" if verdict.ok else "mild" if verdict.is_mild else "FAIL"
+
+
+def _print_faults(result: "Comparison") -> None:
+    faults = result.schemes[0].points[0].metadata.get("faults", 1)
+    models = [model for model in ("paper", "gate", "split") if any(model in row.verdicts for row in result.schemes)]
+    verdicts = [[_verdict(row.verdicts.get(model)) for model in models] for row in result.schemes]
+    print(f"\nDoes it survive {'one fault' if faults == 1 else f'{faults} faults'}?")
+    display.print_table(
+        ["scheme", *(f"{model} model" for model in models), "heavy faults", "logical faults", "slope"],
+        (
+            [row.name, *own, row.audit.heavy, row.audit.logical, display.number(row.slope, ".2f")]
+            for row, own in zip(result.schemes, verdicts, strict=True)
+        ),
+    )
+    if models:
+        print("A model asks whether a fault in a fixed list of measurements can be mistaken for an earlier error.")
+        print_meanings(glossary.MODELS, models, "The {} model")
+        shown = {"mild": "means that such a mistake exists, but the code can still correct what it leaves."}
+        shown["-"] = "means that the scheme branches or is a whole circuit, so that the models do not apply."
+        print_meanings(shown, sorted({cell for row in verdicts for cell in row}, reverse=True), "'{}'")
+    print_text(f"The next columns come from trying every fault of the circuit. {glossary.audit_words(faults)}")
+    print_text(f"The slope is the power of p by which the failure rate falls. It is {faults + 1} for a sound scheme.")
+    for row in result.schemes:
+        if warning := _warning(row):
+            print_text(warning, "  ")
+
+
+def _warning(row: "SchemeResult") -> str | None:
+    from qhft.sequences.verifying import gate_warning
+
+    if row.audit.logical:
+        first = row.audit.offenders[0]
+        what = "Some sets of faults" if first.kind == "sets" else "Some single faults"
+        effect = "" if first.kind == "sets" else ", so its rate has a term linear in p"
+        return f"{what} fail a shot of {row.name}{effect}. `qhft audit` lists them, and `qhft inject` traces them."
+    if row.verdicts.get("paper") and (warning := gate_warning(row.verdicts["gate"])):
+        return f"{row.name} is fault tolerant in the paper's model, but {warning}."
+    return None
+
+
+def _print_shots(result: "Comparison") -> None:
+    curves = [(row.name, row.points) for row in result.schemes]
+    if result.surface:
+        curves.append((f"surface ({result.surface[0].metadata['qubits']} qubits)", result.surface))
+    setup = curves[0][1][0].metadata
+    print("\nHow often does a shot fail?")
+    display.print_table(
+        ["p", *(name for name, _ in curves)],
+        (
+            [f"{points[0].p:g}", *(f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}" for point in points)]
+            for points in zip(*(points for _, points in curves), strict=True)
+        ),
+    )
+    has_limits = any(not point.errors for _, points in curves for point in points)
+    print_text(
+        f"A shot starts from a perfect state, runs {setup['cycles']} noisy cycle{'s' * (setup['cycles'] > 1)} with the "
+        f"decoder `{setup.get('decoder_name', setup['decoder'])}`, and ends with a perfect correction. It fails if any "
+        "logical qubit is then wrong. The figure and --json have the 95% intervals."
+        + " A number after < is an upper limit, since no shot failed."
+        * has_limits
+    )
+    print_meanings(glossary.DECODERS, [setup["decoder"]])
+
+
+def _print_memory(result: "Comparison") -> None:
+    columns = {row.name: {point.p: point for point in row.memory} for row in result.schemes if row.memory}
+    if not columns:
+        return
+    marks = {name: name[0] for name in glossary.DECODERS}
+
+    def cell(point: "Point | None") -> str:
+        if point is None:
+            return "-"
+        rate = display.number(point.rate_per_cycle, ".2e") if point.errors else f"<{point.cycle_high:.1e}"
+        return f"{rate} {marks.get(point.metadata['decoder'], 'y')}"
+
+    print("\nHow often does a running memory fail, for each cycle?")
+    display.print_table(
+        ["p", *columns],
+        (
+            [f"{p:g}", *(cell(points.get(p)) for points in columns.values())]
+            for p in sorted({p for points in columns.values() for p in points})
+        ),
+    )
+    print_text(
+        "A running memory repeats the cycle for ever, with no perfect correction in between. Rates too high to measure "
+        "are left out. The letter names the decoder that fails least there."
+    )
+    meanings = {marks[name]: f"is {name}, which {words}" for name, words in glossary.DECODERS.items()}
+    used = (marks.get(point.metadata["decoder"], "y") for row in result.schemes for point in row.memory)
+    print_meanings(meanings | {"y": "is your own decoder."}, used)
+
+
+def _print_ranking(result: "Comparison") -> None:
+    """For a device as it is written, or else at the least p that has failures."""
+    memory = [point for row in result.schemes for point in row.memory]
+    p = result.device_p or min((point.p for point in memory if point.errors), default=None)
+    points, what = [point for point in memory if point.p == p], "a running memory"
+    if not points:
+        points, what = [point for row in result.schemes for point in row.points if point.p == p], "the shots"
+    if not points:
+        return
+    columns = {
+        "per cycle": "rate_per_cycle",
+        "95% low": "cycle_low",
+        "95% high": "cycle_high",
+        "per time step": "rate_per_step",
+    }
+    columns |= {"per second": "rate_per_second"} if points[0].rate_per_second is not None else {}
+    rows = [
+        [point.metadata["scheme"], point.metadata["decoder"], point.metadata["qubits"]]
+        + [display.number(getattr(point, name), ".2e") for name in columns.values()]
+        for point in sorted(points, key=lambda point: 1 if point.cycle_high is None else point.cycle_high)
+    ]
+    print(f"\nWhich is best in {what} at p = {p:g}{', the device as written' * bool(result.device_p)}?")
+    display.print_table(["scheme", "decoder", "all qubits", *columns], rows)
+    print("The order is by failures per cycle. The schemes differ in their qubits and in how long a cycle takes.")
+    if left_out := [row.name for row in result.schemes if row.name not in {name for name, *_ in rows}]:
+        print(f"These fail too often to be ranked: {', '.join(left_out)}.")

@@ -1,0 +1,75 @@
+"""What the names in a report mean, in a sentence each, for a reader who has not opened the manual."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+
+SCHEMES = {
+    "cyclic": "is the paper's sequence of 2r+1 measurements.",
+    "minimal": "is the shortest sequence that qhft knows which also survives faulty gates.",
+    "css": "measures the Z checks and then the X checks, each twice but for the last.",
+    "shor": "measures all generators again and again, until rounds in a row agree.",
+    "shor-early": "does as shor does, but stops sooner if it reads only zeros.",
+    "adaptive": "measures the generators, and does so again only as far as its readings make that necessary.",
+    "plain": "measures each generator once. It needs a decoder that may wait for later cycles.",
+    "minimal-tuned": "is minimal with a tuned choice of operators and gate orders.",
+    "adaptive-tuned": "is adaptive with a tuned choice of generators and gate orders.",
+    "joint": "measures several generators at once with shared gates, on more ancillas.",
+    "side-by-side": "gives each generator its own ancilla and flag, and runs several at once.",
+    "steane-ec": "copies the syndrome onto a verified block of encoded ancillas.",
+}
+GADGETS = {
+    "ideal": "An operator is measured in one step, with no circuit.",
+    "bare": "An operator is measured with one ancilla, whose faults can spread.",
+    "flag": "An operator is measured with one ancilla, and flag qubits reveal the faults that could spread from it.",
+    "cat": "An operator is measured with a verified cat state of ancillas.",
+}
+NOISES = {
+    "phenomenological": "Each outcome flips with probability p, and each qubit of the measured operator depolarizes "
+    "with p. So does each data qubit before a cycle.",
+    "internal": "Each qubit of a two-qubit gate depolarizes independently with probability p, and so does each data "
+    "qubit before a cycle. Preparations and measurements flip with p. Resting qubits have no noise.",
+    "internal-data": "A data qubit depolarizes with probability p after each of its gates and before each cycle.",
+    "internal-ancilla": "Ancillas fail with probability p at each operation, and data qubits before each cycle.",
+    "depolarizing": "A two-qubit gate fails with probability p. As multiples of p, the data's noise before a cycle is "
+    "{input:g}, preparations and measurements flip with {spam:g}, and a resting qubit has {idle:g} in a step of gates "
+    "and {wait:g} in other steps.",
+    "sd6": "Circuits use CX gates, and every operation and every resting qubit fails with probability p.",
+    "si1000": "This models superconducting qubits: CZ gates fail with probability p, and slow measurements with 5p.",
+    "ion-chain": "This models trapped ions: two-qubit gates run one at a time and fail with probability p.",
+    "code-capacity": "Each data qubit depolarizes with probability p before a cycle, and nothing else fails.",
+    "written": "The circuit's own channels are scaled so that the strongest two-qubit one has probability p.",
+    "device": "It is that of {device}, which runs as written at p = {device_p:g}. Another p scales all its errors.",
+}
+DECODERS = {
+    "lookup": "corrects each cycle from that cycle's outcomes alone.",
+    "ml": "has learned the likeliest correction from all pairs of faults, and remembers earlier cycles.",
+    "window": "may wait for later cycles before it decides.",
+}
+MODELS = {
+    "paper": "lets a fault strike a data qubit between two measurements.",
+    "strong": "has the paper's faults, and does not even let a fault read as another error on the same qubit.",
+    "gate": "lets a fault strike a data qubit and also flip the outcome, as a faulty gate can.",
+    "split": "has the faults of real gates, and judges X errors and Z errors apart.",
+}
+
+
+def audit_words(faults: int) -> str:
+    if faults == 1:
+        return (
+            "A fault is heavy if it leaves errors on two or more qubits after its cycle. It is logical if even a "
+            "perfect correction after that leaves a logical qubit wrong."
+        )
+    return (
+        "A set of faults is heavy if it leaves errors on more qubits than it has faults inside the cycle. It is "
+        "logical if even a perfect correction after that leaves a logical qubit wrong."
+    )
+
+
+def print_text(text: str, indent: str = "") -> None:
+    print(textwrap.fill(text, 110, initial_indent=indent, subsequent_indent=indent * 2, break_on_hyphens=False))
+
+
+def print_meanings(meanings: Mapping[str, str], names: Iterable[str], form: str = "{}") -> None:
+    for name in dict.fromkeys(names):
+        if name in meanings:
+            print_text(f"{form.format(name)} {meanings[name]}", "  ")
