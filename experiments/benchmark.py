@@ -1,6 +1,5 @@
 """Speed beside Stim's own sampler, on one core. Each case has a new process, for its own set-up and memory."""
 
-import json
 import multiprocessing
 import os
 import platform
@@ -18,7 +17,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from common import RESULTS, YARDSTICK, table, write_page
+from common import GATE_NOISE, load_data, save_data, table, write_page
 
 import qhft
 from qhft.api.experiment import simulation_of
@@ -117,11 +116,11 @@ def _others() -> list[list[object]]:
     rows: list[list[object]] = [["two workers over one: `cyclic`, r = 4, p = 1e-3", f"{speeds[1] / speeds[0]:.2f}"]]
     for scheme, cycles in product(("minimal", "adaptive-tuned"), (1, 30)):
         pair = [
-            qhft.Experiment(scheme, code="hamming:4", noise=YARDSTICK, decoder=decoder, cycles=cycles)
+            qhft.Experiment(scheme, code="hamming:4", noise=GATE_NOISE, decoder=decoder, cycles=cycles)
             for decoder in ("lookup", "ml")
         ]
         speeds = np.median([[_run_speed(experiment, 1e-3, 0.7) for experiment in pair] for _ in range(3)], axis=0)
-        what = f"`ml` over `lookup`: `{scheme}`, r = 4, cycles {cycles}, p = 1e-3, the noise of decoders.md"
+        what = f"`ml` over `lookup`: `{scheme}`, r = 4, cycles {cycles}, p = 1e-3, gate noise"
         rows.append([what, f"{speeds[1] / speeds[0]:.2f}"])
     return rows
 
@@ -202,13 +201,13 @@ def collect() -> None:
         "others": [*_alone(_others), _alone(_busy_slots)],
         "jobs": [_alone(_timed, what) for what in JOBS],
     }
-    (RESULTS / "benchmark.json").write_text(json.dumps(data) + "\n")
+    save_data("speed/benchmark", data)
 
 
 def draw() -> None:
-    data = json.loads((RESULTS / "benchmark.json").read_text())
+    data = load_data("speed/benchmark")
     write_page(
-        "benchmark",
+        "speed/benchmark",
         "# Benchmark",
         f"Made by `experiments/benchmark.py` on: {data['machine']}. Gadget `flag`, noise `depolarizing`, decoder "
         "`lookup` and one worker, unless stated. Set-up includes imports, with the compiled code cached.",
@@ -231,6 +230,9 @@ def draw() -> None:
             ],
             data["cases"],
         ),
+        "In the median row, `fast` is "
+        f"{np.median([float(row[7].replace(',', '')) for row in data['cases']]):,.0f} times as fast as Stim's "
+        "sampler.",
         "## Scaling of `cyclic`",
         table(["r", "cycles", "p", "shots", "set-up s", "sampling s", "peak MB"], data["scaling"]),
         "## Other ratios of speed",

@@ -13,7 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from common import YARDSTICK
+from common import GATE_NOISE
 
 import qhft
 from qhft.api.scheme import resolve
@@ -52,7 +52,7 @@ def tuned() -> dict[str, Any]:
     for code in ("hamming:3", "hamming:4"):
         for name, steps in (("adaptive", 900), ("minimal", 500)):
             costs: list[float] = []
-            experiment = qhft.Experiment(name, code=code, noise=YARDSTICK, decoder="ml", cycles=30)
+            experiment = qhft.Experiment(name, code=code, noise=GATE_NOISE, decoder="ml", cycles=30)
             scheme = resolve(qhft.tune(experiment, steps=steps, progress=costs.append), None)
             assert isinstance(scheme, SequenceScheme)
             print(f"{name} on {code}: from {costs[0]:.0f} to {costs[-1]:.0f} p^2 a cycle", flush=True)

@@ -1,58 +1,89 @@
-"""Failure curves: all schemes at r = 4 and 7, the other sizes, the two fault pathways and the surface codes."""
+"""Failure curves for one cycle, the paper's setting: r = 4 and 7, the other sizes, and the two fault pathways."""
 
 from itertools import product
 
-from common import RESULTS, RIVALS, fresh, load, select
+from common import LABELS, RIVALS, curves, fresh, legend_below, load, over_p2, path_of, select, table, write_page
 from matplotlib.figure import Figure
 
 import qhft
 from qhft.reports import style
 
-SCHEMES = ("cyclic", *RIVALS, "plain")
+SCHEMES = ("cyclic", *RIVALS, "plain", "joint")
 PS = {
-    3: (1e-5, 1e-4, 1e-3, 3e-3, 1e-2),
-    4: (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2),
+    3: (1e-5, 1e-4, 3e-4, 1e-3, 3e-3),
+    4: (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3),
     5: (1e-6, 1e-5, 1e-4, 3e-4, 1e-3),
     6: (1e-6, 1e-5, 3e-5, 1e-4, 3e-4),
     7: (1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4),
 }
+PATHWAYS = {"internal-data": "faults on the data side of each gate", "internal-ancilla": "faults on the ancillas"}
+# The table has these p, at which pairs of faults decide.
+TABLE_P = {3: 1e-5, 4: 1e-5, 5: 1e-6, 6: 1e-6, 7: 1e-6}
 
 
 def collect() -> None:
     cases = [*product((4, 7), SCHEMES, ("flag", "cat"), ["internal"])]
-    cases += product((3, 5, 6), RIVALS, ["flag"], ["internal"])
-    cases += product([4], SCHEMES, ["flag"], ("internal-data", "internal-ancilla"))
-    out = fresh("curves")
+    cases += product((3, 5, 6), (*RIVALS, "joint"), ["flag"], ["internal"])
+    cases += product([4], SCHEMES, ["flag"], PATHWAYS)
+    out = fresh("paper/curves")
     for r, scheme, gadget, noise in cases:
-        experiment = qhft.Experiment(scheme, code=f"hamming:{r}", gadget=gadget, noise=noise)
-        qhft.run(experiment, PS[r], shots=10**17, max_errors=10_000, seed=1, out=out)
-
-    out, ps = fresh("surface"), (1e-5, 3e-5, 1e-4, 3e-4, 1e-3)
-    for scheme, decoder in (("cyclic", "lookup"), ("minimal", "ml"), ("adaptive-tuned", "ml")):
-        experiment = qhft.Experiment(scheme, code="hamming:4", noise="depolarizing", decoder=decoder, cycles=10)
-        qhft.run(experiment, ps, shots=10**12, max_errors=10_000, seed=1, out=out)
-    yardstick = qhft.SurfaceYardstick(7, noise="depolarizing", cycles=10)
-    qhft.run(yardstick, ps, shots=10**7, max_errors=2000, seed=1, out=out)
+        if (scheme, gadget) != ("joint", "cat"):
+            experiment = qhft.Experiment(scheme, code=f"hamming:{r}", gadget=gadget, noise=noise)
+            qhft.run(experiment, PS[r], shots=10**18, max_errors=20_000, seed=1, out=out)
 
 
-def _panels(name: str, groups: list[list[qhft.Point]]) -> None:
-    """Side by side, over p^2."""
-    figure = Figure(figsize=(9.6, 4.0), layout="constrained")
-    axes = figure.subplots(1, len(groups))
-    for ax, points in zip(axes, groups, strict=True):
-        qhft.draw(ax, points, over_p2=True, unencoded=False)
-    titles = [ax.get_title().split(", ") for ax in axes]
-    style.share_legend(figure, *axes)
-    figure.suptitle(", ".join(part for part in titles[0] if part in titles[1]), fontsize="medium")
-    for ax, own, other in zip(axes, titles, titles[1:] + titles[:1], strict=True):
-        ax.set_title(", ".join(part for part in own if part not in other), fontsize="medium")
-    style.save(figure, RESULTS / f"{name}.png")
+def _chosen(points: list[qhft.Point], r: int, scheme: str, gadget: str, noise: str) -> list[qhft.Point]:
+    """`joint` is a whole circuit, and so has no gadget."""
+    return select(
+        points, code=f"hamming:{r}", scheme=scheme, gadget="own" if scheme == "joint" else gadget, noise=noise
+    )
+
+
+def _figure(name: str, title: str, schemes: tuple[str, ...], panels: dict[str, tuple[int, str, str]]) -> None:
+    points, figure = load("paper/curves"), Figure(figsize=(10, 4.8), layout="constrained")
+    axes = figure.subplots(1, len(panels))
+    for ax, (heading, (r, gadget, noise)) in zip(axes, panels.items(), strict=True):
+        curves(ax, {LABELS[scheme]: _chosen(points, r, scheme, gadget, noise) for scheme in schemes})
+        ax.set_title(heading, fontsize="medium")
+    axes[0].set_ylabel("logical failures per shot / $p^2$")
+    figure.suptitle(f"{title}: one cycle, lookup decoder", fontsize="medium")
+    legend_below(*axes)
+    style.save(figure, path_of(f"paper/{name}.png"))
 
 
 def draw() -> None:
-    points = load("curves")
-    for r, gadget in product((4, 7), ("flag", "cat")):
-        qhft.plot(select(points, code=f"hamming:{r}", gadget=gadget, noise="internal"), RESULTS / f"r{r}-{gadget}.png")
-    _panels("sizes", [select(points, code=f"hamming:{r}") for r in (3, 5, 6)])
-    _panels("pathways", [select(points, noise=noise) for noise in ("internal-data", "internal-ancilla")])
-    qhft.plot(load("surface"), RESULTS / "surface.png", per="cycle")
+    def gadgets(r: int) -> dict[str, tuple[int, str, str]]:
+        return {"with flags": (r, "flag", "internal"), "with cat states": (r, "cat", "internal")}
+
+    rivals = (*RIVALS[1:], "joint")
+    _figure("r4", "[[15,7,3]] under internal noise", ("cyclic", *rivals), gadgets(4))
+    _figure(
+        "r7", "[[127,113,3]] under internal noise", ("cyclic", "minimal", "shor", "shor-early", "joint"), gadgets(7)
+    )
+    sizes = {f"r = {r}: [[{2**r - 1},{2**r - 1 - 2 * r},3]]": (r, "flag", "internal") for r in (3, 5, 6)}
+    _figure("sizes", "Flags under internal noise", ("minimal", *rivals), sizes)
+    pathways = {words: (4, "flag", noise) for noise, words in PATHWAYS.items()}
+    _figure("pathways", "[[15,7,3]] with flags", ("cyclic", "shor", "adaptive", "plain", "joint"), pathways)
+
+    points = load("paper/curves")
+
+    def row(r: int, gadget: str, noise: str, p: float) -> list[object]:
+        found = (select(_chosen(points, r, scheme, gadget, noise), p=p) for scheme in SCHEMES)
+        return [
+            r,
+            gadget,
+            noise,
+            f"{p:g}",
+            *(f"{float(f'{over_p2(own[0]):.3g}'):,.0f}" if own else "-" for own in found),
+        ]
+
+    cases = [(r, gadget, "internal", TABLE_P[r]) for r in PS for gadget in ("flag", "cat")[: 1 + (r in (4, 7))]]
+    cases += [(7, gadget, "internal", 1e-9) for gadget in ("flag", "cat")] + [(4, "flag", n, 1e-5) for n in PATHWAYS]
+    write_page(
+        "paper/curves",
+        "# One cycle on the Hamming codes",
+        "These are the failures of a shot of one cycle, divided by p^2, with the decoder `lookup`. Each point was "
+        "sampled to 20,000 failures or 1e18 shots, so its 95% interval is ±1.4% at most. `joint` takes no gadget. "
+        "Made by `experiments/curves.py`.",
+        table(["r", "gadget", "noise", "p", *(f"`{scheme}`" for scheme in SCHEMES)], (row(*case) for case in cases)),
+    )

@@ -2,11 +2,11 @@
 
 from itertools import product
 
-from common import RIVALS, YARDSTICK, fresh, load, over_p2, select, table, write_page
+from common import GATE_NOISE, GATE_WORDS, RIVALS, fresh, load, over_p2, select, table, write_page
 
 import qhft
 
-SCHEMES = ("cyclic", *RIVALS, "minimal-tuned", "adaptive-tuned")
+SCHEMES = ("cyclic", *RIVALS, "minimal-tuned", "adaptive-tuned", "joint")
 DECODERS = ("lookup", "ml")
 CYCLES = (10, 100, 1000)
 MEMORIES = (("cyclic", "lookup"), ("minimal", "lookup"), ("minimal", "ml"))
@@ -15,11 +15,11 @@ SEED = 20
 
 
 def _experiment(scheme: str, decoder: str, cycles: int) -> qhft.Experiment:
-    return qhft.Experiment(scheme, code="hamming:4", noise=YARDSTICK, decoder=decoder, cycles=cycles)
+    return qhft.Experiment(scheme, code="hamming:4", noise=GATE_NOISE, decoder=decoder, cycles=cycles)
 
 
 def collect() -> None:
-    out = fresh("decoders")
+    out = fresh("memory/decoders")
     for scheme, decoder in product(SCHEMES, DECODERS):
         qhft.run(_experiment(scheme, decoder, 30), 1e-3, shots=4_000_000, seed=SEED, out=out)
     qhft.run(_experiment("adaptive-tuned", "ml", 30), 1e-3, shots=300_000, engine="stim", seed=SEED, out=out)
@@ -28,17 +28,17 @@ def collect() -> None:
 
 
 def draw() -> None:
-    points = load("decoders")
+    points = load("memory/decoders")
 
     def cell(**wanted: object) -> str:
         [point] = select(points, **{"engine": "fast"} | wanted)
         return f"{over_p2(point):,.0f} ± {over_p2(point) * (point.high - point.low) / 2 / point.rate:.0f}"
 
     write_page(
-        "decoders",
+        "memory/decoders",
         "# Decoders",
-        "Failures a cycle over p^2, with 95% intervals: `hamming:4`, `flag`, `--noise depolarizing --input 0 --idle 0 "
-        "--spam 0.26667`. Made by `experiments/decoders.py`.",
+        "These are the failures a cycle on `hamming:4` under gate noise, divided by p^2, with 95% intervals. Sequences "
+        f"use `flag`. {GATE_WORDS} Made by `experiments/decoders.py`.",
         "## 30 cycles at p = 1e-3",
         table(["scheme", *DECODERS], ([s, *(cell(scheme=s, decoder=d, cycles=30) for d in DECODERS)] for s in SCHEMES)),
         f"On the `stim` engine, `adaptive-tuned` with `ml` gives {cell(engine='stim')}.",

@@ -1,12 +1,27 @@
 """Joint rounds beside their rivals: what each costs in qubits, and how often it fails."""
 
-import json
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 
 import stim
-from common import IDLE_NOISE, RESULTS, RIVALS, YARDSTICK, fresh, load, over_p2, plain_ticks, select, table, write_page
+from common import (
+    GATE_NOISE,
+    GATE_WORDS,
+    IDLE_NOISE,
+    IDLE_WORDS,
+    RIVALS,
+    fresh,
+    load,
+    load_data,
+    over_p2,
+    path_of,
+    save_data,
+    select,
+    table,
+    write_page,
+)
+from lengths import other_codes
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,9 +32,9 @@ from qhft.engines.rates import any_of
 from qhft.engines.surface import patch
 from qhft.reports import style
 
-P, NOISES = 1e-5, {"gate": YARDSTICK, "idle": IDLE_NOISE}
+P, NOISES = 1e-5, {"gate": GATE_NOISE, "idle": IDLE_NOISE}
 ROUNDS = ("side-by-side", "joint", "steane-ec")
-ROWS = ((*RIVALS, "joint"), ("cyclic", "plain", *ROUNDS, "surface"))
+ROWS = (("minimal", "css", "shor", "shor-early", "joint"), ("adaptive", *ROUNDS, "surface"))
 
 
 def _memory(out: Path, scheme: str | qhft.Protocol, code: str | None, noise: qhft.Noise, decoder: str) -> None:
@@ -57,13 +72,23 @@ def _costs(r: int, scheme: str) -> list[object]:
     return [r, scheme, *(experiments[0].resources[key] for key in ("two_qubit_gates", "ancillas", "depth")), *limits]
 
 
+def _designed(name: str, code: qhft.Code) -> list[object]:
+    experiment = qhft.Experiment(qhft.design(code, time_limit=None), noise="depolarizing")
+    return [
+        name,
+        *(experiment.resources[key] for key in ("two_qubit_gates", "ancillas", "depth")),
+        qhft.audit(experiment).logical,
+    ]
+
+
 def collect() -> None:
-    out = fresh("designs")
+    save_data("designs/other-codes", [_designed(name, code) for name, code in other_codes().items()])
+    out = fresh("designs/rounds")
     cases = [(s, r, IDLE_NOISE, "window") for r, s in product((5, 4, 3), (*RIVALS, "plain", *ROUNDS))]
     # Where a cycle is two rounds long, `window` is past its limit of pairs at r = 5.
     cases += [(s, 5, IDLE_NOISE, "ml") for s in ("css", "shor")] + [("cyclic", 4, IDLE_NOISE, "window")]
     cases += [(f"{s}-tuned", r, IDLE_NOISE, "window") for r, s in product((4, 3), ("minimal", "adaptive"))]
-    cases += [(s, r, YARDSTICK, "window") for r, s in product((5, 4, 3), ("plain", *ROUNDS))]
+    cases += [(s, r, GATE_NOISE, "window") for r, s in product((5, 4, 3), ("plain", *ROUNDS))]
     # Learning takes most of the time and runs on one core.
     with ProcessPoolExecutor(2) as pool:
         jobs = [
@@ -73,7 +98,7 @@ def collect() -> None:
         costs = [pool.submit(_costs, r, scheme) for r, scheme in product(range(3, 8), ("plain", *ROUNDS))]
         for job in [*jobs, pool.submit(_surface, out)]:
             job.result()
-        (RESULTS / "designs.json").write_text(json.dumps([job.result() for job in costs]) + "\n")
+        save_data("designs/rounds", [job.result() for job in costs])
 
 
 def _best(points: list[qhft.Point], **wanted: object) -> qhft.Point | None:
@@ -92,7 +117,9 @@ def _panel(ax: Axes, points: list[qhft.Point], schemes: tuple[str, ...], per: st
             ax.annotate(label, (x, y), (0, -13), textcoords="offset points", ha="center", fontsize="small")
     ax.set(xscale="log", yscale="log", xlim=(1.2, 20), xticks=[1.5, 2, 3, 5, 10, 17])
     ax.margins(y=0.1)
-    plain_ticks(ax, (1, 1.5, 2, 3, 4, 6) if per == "step" else (1, 3))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
+    style.readable_rates(ax)
     ax.set_ylabel(f"failures a {'time step' if per == 'step' else per} a logical qubit / $p^2$")
     ax.grid(color="0.9", linewidth=0.6)
 
@@ -110,7 +137,7 @@ def _draw_overhead(points: list[qhft.Point]) -> None:
         "depolarizing noise, input 0, spam 1, idle 0.1, $p = 10^{-5}$, window (ml for css and shor at r = 5)",
         fontsize="medium",
     )
-    style.save(figure, RESULTS / "overhead.png")
+    style.save(figure, path_of("designs/overhead.png"))
 
 
 def _draw_circuit() -> None:
@@ -144,11 +171,11 @@ def _draw_circuit() -> None:
     ax.set(xlim=(0, x), ylim=(circuit.width + 0.2, -0.6), xticks=[], xlabel="time step")
     gates = sum(len(gate.pairs) for gate in circuit.gates)
     ax.set_title(f"joint on the Steane code: {gates} CNOTs, those on the data in blue", fontsize="medium")
-    style.save(figure, RESULTS / "joint-steane.png")
+    style.save(figure, path_of("designs/joint-steane.png"))
 
 
 def draw() -> None:
-    points, costs = load("designs"), json.loads((RESULTS / "designs.json").read_text())
+    points, costs = load("designs/rounds"), load_data("designs/rounds")
     idle = select(points, idle=0.1)
     _draw_overhead(idle)
     _draw_circuit()
@@ -164,11 +191,11 @@ def draw() -> None:
 
     best = [point for point in idle if point is _best(idle, n=point.metadata["n"], scheme=point.metadata["scheme"])]
     write_page(
-        "designs",
+        "designs/rounds",
         "# Joint rounds and their rivals",
-        f"Steady failures of the whole block a cycle, over p^2. Sampled rates are at p = {P:g}, with 95% intervals of "
-        "±1%. Rounds run once a cycle. *Gate noise* is `--noise depolarizing --input 0 --idle 0 --spam 0.26667`, and "
-        "*idle noise* is `--noise depolarizing --input 0`. Made by `experiments/designs.py`.",
+        f"These are the steady failures of the whole block a cycle, divided by p^2. Sampled rates are at p = {P:g}, "
+        f"with 95% intervals of ±1%. Rounds run once a cycle. {GATE_WORDS} {IDLE_WORDS} Made by "
+        "`experiments/designs.py`.",
         "## The built-in rounds",
         "The limit is the least that any decoder can reach. `steane-ec` has none, since it retries its preparation.",
         table(
@@ -180,6 +207,10 @@ def draw() -> None:
                 for row in costs
             ),
         ),
+        "## Other codes",
+        "These rounds come from `qhft design` with its defaults. The last column counts the single faults that fail "
+        "a shot.",
+        table(["code", "two-qubit gates", "ancillas", "depth", "fatal faults"], load_data("designs/other-codes")),
         "## Every scheme under idle noise",
         "Sequences use `flag`. The *wide* rounds come from `qhft design` with as many ancillas as `steane-ec` has.",
         table(

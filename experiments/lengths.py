@@ -1,9 +1,8 @@
 """Lengths, gate counts and verdicts of all schemes against r; Theorem 3; the closed form; other codes."""
 
-import json
 from typing import Any
 
-from common import RESULTS, table, write_page
+from common import LABELS, legend_below, load_data, path_of, save_data, table, write_page
 from matplotlib.figure import Figure
 
 import qhft
@@ -21,7 +20,7 @@ SURFACE = "X1X2X4X5 X5X6X8X9 X2X3 X7X8 Z2Z3Z5Z6 Z4Z5Z7Z8 Z1Z4 Z6Z9"
 
 def _verdict(sequence: qhft.Sequence, model: str) -> str:
     verdict = qhft.verify(sequence, model=model)
-    return "pass" if verdict.ok else "fail*" if verdict.is_mild else "FAIL"
+    return "pass" if verdict.ok else "mild" if verdict.is_mild else "FAIL"
 
 
 def _row(r: int, scheme: str) -> dict[str, Any]:
@@ -48,22 +47,25 @@ def _closed_form_passes(r: int) -> bool:
     return sequence.is_mirror_symmetric and qhft.verify(sequence, model="gate").ok
 
 
-def collect() -> None:
-    schemes = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain")
-    others = {
+def other_codes() -> dict[str, qhft.Code]:
+    return {
         "[[5,1,3]]": qhft.Code.from_name("five-qubit"),
         "[[8,3,3]]": qhft.Code.from_name("gottesman:3"),
         "[[16,10,3]]": qhft.Code.from_name("gottesman:4"),
         "Shor's [[9,1,3]]": qhft.Code.from_paulis(SHOR.split(), first_qubit=1),
         "rotated surface code, d = 3": qhft.Code.from_paulis(SURFACE.split(), first_qubit=1),
     }
+
+
+def collect() -> None:
+    schemes = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain")
     data = {
         "schemes": [_row(r, scheme) for r in SIZES for scheme in schemes if scheme != "cyclic" or r % 3 == 1],
         "theorem": {r: qhft.verify("cyclic", code=f"hamming:{r}").ok for r in range(4, 101, 3)},
         "closed": {r: _closed_form_passes(r) for r in range(3, 257)},
-        "others": [_other(name, code) for name, code in others.items()],
+        "others": [_other(name, code) for name, code in other_codes().items()],
     }
-    (RESULTS / "lengths.json").write_text(json.dumps(data) + "\n")
+    save_data("paper/lengths", data)
 
 
 def _passing(checks: dict[str, bool]) -> str:
@@ -73,36 +75,43 @@ def _passing(checks: dict[str, bool]) -> str:
 
 
 def draw() -> None:
-    data, figure = json.loads((RESULTS / "lengths.json").read_text()), Figure(figsize=(9.6, 4.0), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    # `shor-early` is not drawn: it has the quiet cycle of `adaptive` and the worst case of `shor`.
-    names = ["cyclic", "minimal", "css", "shor", "adaptive"]
+    data, figure = load_data("paper/lengths"), Figure(figsize=(9.6, 4.0), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
+    # `cyclic` has the length of `minimal` and nearly its gates, and `shor-early` repeats the lines of two others.
+    names = ["minimal", "css", "shor", "adaptive"]
     for name, look in zip(names, style.looks([{"scheme": name} for name in names]), strict=True):
         rows = [row for row in data["schemes"] if row["scheme"] == name]
-        sizes, look["linestyle"] = [row["r"] for row in rows], "none" if name == "cyclic" else "-"
-        left.plot(sizes, [row["length"] for row in rows], **look, label=name)
-        if rows[0]["worst"] > rows[0]["length"]:
-            left.plot(sizes, [row["worst"] for row in rows], "--", color=look["color"], label=f"{name}, worst case")
+        sizes = [row["r"] for row in rows]
+        left.plot(sizes, [row["length"] / row["r"] for row in rows], **look, label=LABELS[name])
+        middle.plot(sizes, [row["worst"] / row["r"] for row in rows], **look)
         right.plot(sizes, [row["gates"] / (2 ** row["r"] - 1) for row in rows], **look)
-    left.set(xlabel="$r$", ylabel="measurements in a cycle")
-    right.set(xlabel="$r$", ylabel="gates on each data qubit in a quiet cycle")
-    left.legend(fontsize="small")
-    style.save(figure, RESULTS / "lengths.png")
+    left.set(ylabel="measurements / $r$", title="a cycle with no fault", ylim=(0, 8.5))
+    middle.set(ylabel="measurements / $r$", title="the longest cycle, with cat states", ylim=(0, 8.5))
+    right.set(ylabel="gates on each data qubit", title="a cycle with no fault", ylim=(0, None))
+    for ax in figure.axes:
+        ax.set(xlabel="$r$", xticks=range(4, 17, 2))
+        ax.title.set_fontsize("medium")
+        ax.grid(color="0.9", linewidth=0.6)
+    figure.suptitle("The cost of a cycle on the quantum Hamming codes", fontsize="medium")
+    legend_below(left, columns=4)
+    style.save(figure, path_of("paper/lengths.png"))
     write_page(
-        "lengths",
+        "paper/lengths",
         "# Lengths and verdicts",
         "Made by `experiments/lengths.py`.",
         f"- Theorem 3: `cyclic` passes `paper` at {_passing(data['theorem'])} with r = 3k+1.\n"
         f"- The closed form is mirror-symmetric and passes `gate` at {_passing(data['closed'])}.",
         "## Other codes",
-        "`minimal`, as `search` finds it. A sequence that generates the group is never shorter than the generators; "
-        "longer ones are the shortest found, not proved shortest.",
+        "This is `minimal`, as `search` finds it. A sequence that generates the group is never shorter than the "
+        "generators; longer ones are the shortest found, not proved shortest.",
         table(["code", "generators", "length", "data gates", "`gate`", "needs gadget"], data["others"]),
         "## Hamming codes",
-        "`fail*` never leaves X or Z weight 2. Branching schemes are no sequences, so the audit judges them: the last "
-        "column counts logical single faults with `flag` under `depolarizing`. Worst lengths leave out flags.",
+        "The verdict `mild` means that a fault can leave X on one qubit and Z on another, which the code still "
+        "corrects. Schemes that branch are not sequences, so they have no verdict. The last column counts the single "
+        "faults that fail a shot, with `flag` under `depolarizing` noise. The worst length leaves out the round "
+        "after a flag.",
         table(
-            ["r", "scheme", "length", "worst", "data gates", *(f"`{model}`" for model in MODELS), "logical faults"],
+            ["r", "scheme", "length", "worst", "data gates", *(f"`{model}`" for model in MODELS), "fatal faults"],
             (list(row.values()) for row in data["schemes"]),
         ),
     )

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from common import RESULTS, fresh, load, select, table, write_page
+from common import fresh, load, path_of, select, table, write_page
 from matplotlib.figure import Figure
 
 import qhft
@@ -13,14 +13,14 @@ SETUPS = tuple(product(("internal", "depolarizing"), ("flag", "cat")))
 
 
 def collect() -> None:
-    out = fresh("reuse")
+    out = fresh("paper/reuse")
     for r, (noise, gadget), reuse in product(SIZES, SETUPS, (False, True)):
         experiment = qhft.Experiment("minimal", code=f"hamming:{r}", gadget=gadget, noise=noise, reuse=reuse)
         qhft.run(experiment, 1e-7, shots=10**18, max_errors=400_000, seed=1, out=out)
 
 
 def draw() -> None:
-    points, figure = load("reuse"), Figure(figsize=(6.4, 4.2), layout="constrained")
+    points, figure = load("paper/reuse"), Figure(figsize=(6.4, 4.2), layout="constrained")
     ax, cells = figure.add_subplot(), {r: list[str]() for r in SIZES}
     for (noise, gadget), (colour, marker) in zip(SETUPS, style.LOOKS.values(), strict=False):
         costs, errors = [], []
@@ -35,17 +35,17 @@ def draw() -> None:
     ax.set(xlabel="$r$", xticks=SIZES, ylabel="more failures with Hadamard reuse (%)")
     ax.set_title("minimal, lookup, 1 cycle, $p = 10^{-7}$; bars are 95% intervals", fontsize="medium")
     ax.legend()
-    style.save(figure, RESULTS / "reuse.png")
+    style.save(figure, path_of("paper/reuse.png"))
 
     def circuits(r: int) -> list[int]:
         forms = (qhft.Experiment("minimal", code=f"hamming:{r}", reuse=reuse) for reuse in (False, True))
         return [form.resources["distinct_circuits"] for form in forms]
 
     write_page(
-        "reuse",
+        "paper/reuse",
         "# Hadamard reuse",
-        "Distinct measurement circuits of `minimal`, and the change in its failure rate with reuse: `lookup`, one "
-        "cycle, p = 1e-7, 95% intervals. Made by `experiments/reuse.py`.",
+        "These are the distinct measurement circuits of `minimal`, and the change in its failure rate with reuse. "
+        "The shot is one cycle with `lookup` at p = 1e-7, and the intervals are 95%. Made by `experiments/reuse.py`.",
         table(
             ["r", "circuits", "with reuse", *(f"{gadget}, {noise}" for noise, gadget in SETUPS)],
             ([r, *circuits(r), *cells[r]] for r in SIZES),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import RESULTS, fresh, load, over_p2, select, table, write_page
+from common import fresh, load, over_p2, path_of, select, table, write_page
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ TIMINGS = {False: "in turn", True: "ahead"}
 
 def _forms(r: int) -> Iterator[dict[str, Any]]:
     for scheme, gadget, decoder in product(SEQUENCES, ("flag", "cat"), DECODERS):
-        if (scheme, r) != ("cyclic", 3) and (scheme != "plain" or decoder == "window"):
+        if (scheme, r) != ("cyclic", 3) and (scheme != "plain" or decoder != "lookup"):
             yield {"scheme": scheme, "gadget": gadget, "decoder": decoder}
     for scheme, decoder in product(ROUNDS, DECODERS):
         yield {"scheme": scheme, "decoder": decoder, "control": "once" if decoder == "window" else "adaptive"}
@@ -58,10 +58,11 @@ def _family(point: qhft.Point) -> str:
     return "2r+1" if point.metadata["scheme"] in SHORT else str(point.metadata["scheme"])
 
 
-def ranking(points: list[qhft.Point], r: int, noise: str, ahead: bool) -> list[qhft.Point]:
+def ranking(points: list[qhft.Point], r: int, noise: str, ahead: bool, per: str = "cycle") -> list[qhft.Point]:
     """The best form of each scheme, best first. The sequences of length 2r+1 count as one scheme."""
     best: dict[str, qhft.Point] = {}
-    for point in sorted(select(points, n=2**r - 1, ahead=ahead or None, **NOISES[noise][1]), key=over_p2):
+    cell = select(points, n=2**r - 1, ahead=ahead or None, **NOISES[noise][1])
+    for point in sorted(cell, key=lambda point: getattr(point, f"rate_per_{per}")):
         best.setdefault(_family(point), point)
     return list(best.values())
 
@@ -74,7 +75,7 @@ def _form(point: qhft.Point) -> str:
 def _behind(point: qhft.Point, best: qhft.Point) -> str:
     if point is best:
         return "wins"
-    return "tied" if (point.cycle_low or 0) < (best.cycle_high or 0) else f"{over_p2(point) / over_p2(best):.2f}x"
+    return "tied" if (point.cycle_low or 0) < (best.cycle_high or 0) else f"{over_p2(point) / over_p2(best):.2f}\u00d7"
 
 
 def _short(ranked: list[qhft.Point]) -> qhft.Point:
@@ -86,7 +87,7 @@ def _panel(ax: Axes, rankings: list[list[list[qhft.Point]]]) -> None:
     for i, j in np.ndindex(colours.shape[:2]):
         best, second, *_ = ranked = rankings[i][j]
         colours[i, j] = to_rgba(style.LOOKS[best.metadata["scheme"]][0], 0.22)
-        below = [f"{_family(point)} {_behind(point, best)}" for point in (second, _short(ranked))]
+        below = [f"{_family(point)}: {_behind(point, best)}" for point in (second, _short(ranked))]
         ax.text(j, i - 0.16, _form(best), ha="center", va="center", fontsize=9, weight="bold")
         ax.text(j, i + 0.2, ";  ".join(dict.fromkeys(below)), ha="center", va="center", fontsize=8)
     ax.imshow(colours, aspect="auto")
@@ -95,6 +96,15 @@ def _panel(ax: Axes, rankings: list[list[list[qhft.Point]]]) -> None:
     ax.hlines(np.arange(len(NOISES)) + 0.5, -0.5, colours.shape[1] - 0.5, color="white")
     ax.vlines(np.arange(colours.shape[1]) + 0.5, -0.5, len(NOISES) - 0.5, color="white")
     ax.tick_params(length=0)
+
+
+def _wins(points: list[qhft.Point], per: str, left_out: tuple[str, ...]) -> str:
+    """The cells in which a sequence of length 2r+1 fails least."""
+    cells = []
+    for r, noise, ahead in product(SIZES, NOISES, TIMINGS):
+        best = next(point for point in ranking(points, r, noise, ahead, per) if _family(point) not in left_out)
+        cells += [f"`{noise}`, r = {r}, {TIMINGS[ahead]}"] * (_family(best) == "2r+1")
+    return "; ".join(cells) or "nowhere"
 
 
 def draw() -> None:
@@ -110,7 +120,7 @@ def draw() -> None:
         "Below each winner: how many times as often the runner-up and the best sequence of length 2r+1 fail",
         fontsize="medium",
     )
-    style.save(figure, RESULTS / "hardware/scheme-map.png")
+    style.save(figure, path_of("hardware/scheme-map.png"))
 
     def rows(r: int) -> Iterator[list[object]]:
         for noise, ahead in product(NOISES, TIMINGS):
@@ -128,5 +138,13 @@ def draw() -> None:
         "0`. Each scheme was tried with `flag` and `cat` and with `lookup`, `ml` and `window`, and its form that fails "
         "least a cycle is listed. `cyclic` and `minimal` count as one scheme. No circuit was tuned for these models. "
         "The schemes differ in their numbers of qubits. Made by `experiments/scheme_map.py`.",
+        "## Where 2r+1 fails least",
+        table(
+            ["among", "a cycle", "a time step"],
+            (
+                [among, *(_wins(points, per, left_out) for per in ("cycle", "step"))]
+                for among, left_out in (("all schemes", ()), ("those that measure one operator at a time", ROUNDS))
+            ),
+        ),
         *(part for r in SIZES for part in (f"## `hamming:{r}`", table(headings, rows(r)))),
     )

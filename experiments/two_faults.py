@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import RESULTS, YARDSTICK, fresh, load, select, table, write_page
+from common import GATE_NOISE, GATE_WORDS, fresh, load, load_data, path_of, save_data, select, table, write_page
 from matplotlib.figure import Figure
 
 import qhft
@@ -27,19 +27,27 @@ CASES = {
     "hamming:4": ONE_FAULT,
     "hamming:5": ONE_FAULT,
 }
+MODELS = dict.fromkeys(("colour:17", "colour:19", "surface:5", "bch:31"), "split") | {"thirteen-qubit": "gate"}
 PANELS = (("colour:17", ("hamming:3",)), ("bch:31", ("hamming:3", "hamming:4", "hamming:5")))
 LOOKS = {"hamming:3": ("#009E73", "o"), "hamming:4": ("#0072B2", "s"), "hamming:5": ("#CC79A7", "^")}
 
 
 def _memory(out: Path, code: str, scheme: str, gadget: str, decoder: str) -> None:
     faults = 1 if code.startswith("hamming") else 2
-    experiment = qhft.Experiment(scheme, code=code, gadget=gadget, noise=YARDSTICK, decoder=decoder, faults=faults)
+    experiment = qhft.Experiment(scheme, code=code, gadget=gadget, noise=GATE_NOISE, decoder=decoder, faults=faults)
     ps = PS[:-1] if experiment.code.n > 20 else PS
     qhft.run(experiment, ps, shots=10**18, max_errors=3000, seed=1, out=out, steady=True, workers=1)
 
 
+def _length(code: str, model: str) -> list[object]:
+    sequence = qhft.Sequence.from_scheme("minimal", code=code, faults=2)
+    passes = qhft.verify(sequence, model=model, faults=2).ok
+    return [f"`{code}`", f"`{model}`", len(sequence.code.generators), len(sequence), "yes" if passes else "no"]
+
+
 def collect() -> None:
-    out, cases = fresh("two-faults"), [(code, *case) for code in CASES for case in CASES[code]]
+    save_data("two-faults/lengths", [_length(*case) for case in MODELS.items()])
+    out, cases = fresh("two-faults/rates"), [(code, *case) for code in CASES for case in CASES[code]]
     with ProcessPoolExecutor(2) as pool:
         for job in [pool.submit(_memory, out, *case) for case in sorted(cases)]:
             job.result()
@@ -65,7 +73,7 @@ def _name(point: qhft.Point) -> str:
 
 
 def draw() -> None:
-    points, figure, crossings = load("two-faults"), Figure(figsize=(10, 4.8), layout="constrained"), []
+    points, figure, crossings = load("two-faults/rates"), Figure(figsize=(10, 4.8), layout="constrained"), []
     for ax, (code, rivals) in zip(figure.subplots(1, 2, sharey=True, sharex=True), PANELS, strict=True):
         ours = _best(points, code)
         ax.loglog(
@@ -99,7 +107,7 @@ def draw() -> None:
     figure.suptitle(
         "Running memories under gate noise, each code with its best scheme and decoder at each $p$", fontsize="medium"
     )
-    style.save(figure, RESULTS / "two-faults.png")
+    style.save(figure, path_of("two-faults/rates.png"))
 
     def row(point: qhft.Point) -> list[object]:
         setup = point.metadata
@@ -114,14 +122,16 @@ def draw() -> None:
         ]
 
     write_page(
-        "two-faults",
+        "two-faults/rates",
         "# Two faults",
-        "Steady failures a cycle for one logical qubit, under `--noise depolarizing --input 0 --idle 0 --spam "
-        "0.26667`. The "
-        "95% intervals are ±4% at most. "
-        "The distance-3 codes run `joint`, with the better of `ml` and `window`. Made by "
+        f"These are the steady failures a cycle for one logical qubit, under gate noise. {GATE_WORDS} The 95% "
+        "intervals are ±4% at most. The distance-3 codes run `joint`, with the better of `ml` and `window`. Made by "
         "`experiments/two_faults.py`.",
         table(["code", "fails less than", "below p"], crossings),
+        "## Sequences",
+        "`minimal` is the shortest sequence that the search has found for two faults, and it is checked here under its "
+        "model. None of the lengths is proved to be least.",
+        table(["code", "model", "generators", "length of `minimal`", "passes"], load_data("two-faults/lengths")),
         "## Every scheme at p = 1e-5",
         table(
             ["code", "scheme", "gadget", "decoder", "qubits", "depth", "rate", "over p^3"],

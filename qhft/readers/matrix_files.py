@@ -97,6 +97,8 @@ def read_alist(text: str, is_named_so: bool) -> Array | None:
     if not is_named_so and not (is_numbers and len(head) == 3 and [*map(len, head)] == [2, 2, int(head[0][0])]):
         return None
     try:
+        if len(lines) < 4 or len(head[0]) != 2:
+            raise ValueError("it does not start with two sizes and three lines of weights")
         (columns, rows), _, by_column, by_row, *lists = ([*map(int, line.split())] for line in lines)
         check_size(rows, (columns + 1) // 2)
         lists = [[index for index in entries if index] for entries in lists]

@@ -109,6 +109,8 @@ def _read_bytes(data: bytes, path: str, numbering: Numbering) -> Rows:
     text, suffix = files.decode(data), Path(path).suffix.lower()
     if "\0" in text:
         raise InputError("It is neither text nor a NumPy file. Save it as one of those.")
+    # Text that was pasted brings along Markdown's fences, a terminal's colours and a web page's spaces.
+    text = re.sub(r"(?m)^```\w*[ \t]*$|\x1b\[[0-9;]*m", "", text).replace("\u00a0", " ")
     if banner := _BANNER.search(text):
         return matrix_files.read_matrix_market(text[banner.start() :])
     # Each of these gives None for a text of another form.

@@ -48,6 +48,8 @@ def read(path: PathLike, known: StabilizerGroup | None, first_qubit: int | None)
     """Tells the forms apart by their content."""
     data = files.read_bytes(path)
     text, label = files.decode(data), file_names.label(path)
+    if not text.strip():
+        raise InputError(f"{label} is empty. Write a sequence of operators, a circuit or a protocol in it.")
     if protocol_file.is_protocol(text):
         return protocol_file.read(path, text, known, first_qubit)
     if tuned_file.is_scheme(text):
