@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import qhft
+from qhft.engines.rates import any_of
 from qhft.reports import style
 
 RESULTS = Path(__file__).parents[1] / "results"
@@ -69,14 +70,17 @@ def lowest(points: list[qhft.Point]) -> list[qhft.Point]:
     return [min(select(points, p=p), key=over_p2) for p in sorted({point.p for point in points})]
 
 
-def curves(ax: Axes, points: Mapping[str, list[qhft.Point]], power: int = 2) -> None:
-    """By label: the failures a cycle over p to this power, with 95% intervals."""
+def curves(ax: Axes, points: Mapping[str, list[qhft.Point]], power: int = 2, k: int | None = None) -> None:
+    """By label: the failures a cycle over p to this power, with 95% intervals.
+
+    With `k`, they are for as many independent blocks as hold so many logical qubits.
+    """
     assert len(points) <= 6, "more curves than a reader can follow"
     looks = style.looks([own[0].metadata for own in points.values()])
     for (label, own), look in zip(points.items(), looks, strict=True):
         rows = sorted((x.p, x.rate_per_cycle, x.cycle_low, x.cycle_high) for x in own if x.errors and x.rate_per_cycle)
         p, *rates = np.array(rows).T
-        rate, low, high = np.array(rates) / p**power
+        rate, low, high = np.vectorize(any_of)(rates, k / own[0].metadata["k"] if k else 1) / p**power
         ax.fill_between(p, low, high, color=look["color"], alpha=0.25, linewidth=0)
         ax.loglog(p, rate, **look, linewidth=1.2, label=label)
     ax.set_xlabel("physical error rate $p$")

@@ -44,6 +44,9 @@ def _figure(name: str, title: str, schemes: tuple[str, ...], panels: dict[str, t
     axes = figure.subplots(1, len(panels))
     for ax, (heading, (r, gadget, noise)) in zip(axes, panels.items(), strict=True):
         curves(ax, {LABELS[scheme]: _chosen(points, r, scheme, gadget, noise) for scheme in schemes})
+        if r == 7:  # the linear term leaves by the top, so that it does not flatten the other curves
+            ax.set(xlim=(5e-9, 2e-4), ylim=(9e5, 2e7))
+            style.readable_rates(ax)
         ax.set_title(heading, fontsize="medium")
     axes[0].set_ylabel("logical failures per shot / $p^2$")
     figure.suptitle(f"{title}: one cycle, lookup decoder", fontsize="medium")
@@ -57,9 +60,7 @@ def draw() -> None:
 
     rivals = (*RIVALS[1:], "joint")
     _figure("r4", "[[15,7,3]] under internal noise", ("cyclic", *rivals), gadgets(4))
-    _figure(
-        "r7", "[[127,113,3]] under internal noise", ("cyclic", "minimal", "shor", "shor-early", "joint"), gadgets(7)
-    )
+    _figure("r7", "[[127,113,3]] under internal noise", ("cyclic", "minimal", *rivals[1:]), gadgets(7))
     sizes = {f"r = {r}: [[{2**r - 1},{2**r - 1 - 2 * r},3]]": (r, "flag", "internal") for r in (3, 5, 6)}
     _figure("sizes", "Flags under internal noise", ("minimal", *rivals), sizes)
     pathways = {words: (4, "flag", noise) for noise, words in PATHWAYS.items()}

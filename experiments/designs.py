@@ -34,7 +34,8 @@ from qhft.reports import style
 
 P, NOISES = 1e-5, {"gate": GATE_NOISE, "idle": IDLE_NOISE}
 ROUNDS = ("side-by-side", "joint", "steane-ec")
-ROWS = (("minimal", "css", "shor", "shor-early", "joint"), ("adaptive", *ROUNDS, "surface"))
+# Schemes that would lie on top of each other go in different rows.
+ROWS = (("adaptive", *ROUNDS, "surface"), ("shor", "minimal", "plain", "joint"), ("css", "shor-early", "joint"))
 
 
 def _memory(out: Path, scheme: str | qhft.Protocol, code: str | None, noise: qhft.Noise, decoder: str) -> None:
@@ -47,10 +48,14 @@ def _named(name: str, circuit: stim.Circuit, code: str | None) -> qhft.Protocol:
     return qhft.Protocol.from_round(circuit, control="once", code=code, name=name)
 
 
-def _surface(out: Path) -> None:
-    """Stim's own round, but with the decoder that the others have."""
+def surface_round() -> qhft.Protocol:
+    """Stim's own round, for the decoders that the others have."""
     text = "\nTICK\n".join("\n".join(gate.text() for gate in layer.gates) for layer in patch()[0].layers)
-    _memory(out, _named("surface", stim.Circuit(text), None), None, IDLE_NOISE, "window")
+    return _named("surface", stim.Circuit(text), None)
+
+
+def _surface(out: Path) -> None:
+    _memory(out, surface_round(), None, IDLE_NOISE, "window")
 
 
 def _wide(out: Path, r: int, joint: bool) -> None:
@@ -114,7 +119,7 @@ def _panel(ax: Axes, points: list[qhft.Point], schemes: tuple[str, ...], per: st
         ax.plot(qubits, rates, **look, linewidth=1.1, label="surface code, d = 3" if scheme == "surface" else scheme)
         for point, x, y in zip(own, qubits, rates, strict=True) if scheme == "joint" else ():
             label = f"r = {point.metadata['n'].bit_length()}"
-            ax.annotate(label, (x, y), (0, -13), textcoords="offset points", ha="center", fontsize="small")
+            ax.annotate(label, (x, y), (-2, -13), textcoords="offset points", ha="right", fontsize="small")
     ax.set(xscale="log", yscale="log", xlim=(1.2, 20), xticks=[1.5, 2, 3, 5, 10, 17])
     ax.margins(y=0.1)
     ax.xaxis.set_major_formatter("{x:g}")
@@ -125,8 +130,8 @@ def _panel(ax: Axes, points: list[qhft.Point], schemes: tuple[str, ...], per: st
 
 
 def _draw_overhead(points: list[qhft.Point]) -> None:
-    figure = Figure(figsize=(10, 7.6), layout="constrained")
-    axes = figure.subplots(2, 2, sharex=True, sharey="col")
+    figure = Figure(figsize=(10, 10.5), layout="constrained")
+    axes = figure.subplots(len(ROWS), 2, sharex=True, sharey="col")
     for row, schemes in zip(axes, ROWS, strict=True):
         for ax, per in zip(row, ("cycle", "step"), strict=True):
             _panel(ax, points, schemes, per)

@@ -85,8 +85,8 @@ def draw() -> None:
         left.plot(sizes, [row["length"] / row["r"] for row in rows], **look, label=LABELS[name])
         middle.plot(sizes, [row["worst"] / row["r"] for row in rows], **look)
         right.plot(sizes, [row["gates"] / (2 ** row["r"] - 1) for row in rows], **look)
-    left.set(ylabel="measurements / $r$", title="a cycle with no fault", ylim=(0, 8.5))
-    middle.set(ylabel="measurements / $r$", title="the longest cycle, with cat states", ylim=(0, 8.5))
+    left.set(ylabel="measurements / $r$", title="a cycle with no fault", ylim=(1.8, 4.2))
+    middle.set(ylabel="measurements / $r$", title="the longest cycle, with cat states", ylim=(1.5, 8.5))
     right.set(ylabel="gates on each data qubit", title="a cycle with no fault", ylim=(0, None))
     for ax in figure.axes:
         ax.set(xlabel="$r$", xticks=range(4, 17, 2))

@@ -1,4 +1,4 @@
-"""The figure of the README: six schemes in a running memory on [[15,7,3]], each with its best decoder."""
+"""The figure of the README: the main schemes in a running memory on [[15,7,3]], each with its best decoder."""
 
 from itertools import product
 
@@ -22,14 +22,16 @@ from matplotlib.figure import Figure
 import qhft
 from qhft.reports import style
 
-SCHEMES = ("shor", "cyclic", "shor-early", "plain", "side-by-side", "joint")
+ROUNDS = ("side-by-side", "steane-ec", "joint")
+SCHEMES = ("shor", "cyclic", "css", "adaptive", "shor-early", "plain", *ROUNDS)
+DRAWN = ("shor", "cyclic", "shor-early", *ROUNDS)
 PS = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3)
 
 
 def collect() -> None:
     out = fresh("memory/overview")
     for scheme, decoder in product(SCHEMES, ("ml", "window")):
-        control = "once" if scheme in SCHEMES[-2:] and decoder == "window" else None
+        control = "once" if scheme in ROUNDS and decoder == "window" else None
         experiment = qhft.Experiment(scheme, code="hamming:4", noise=GATE_NOISE, decoder=decoder, control=control)
         qhft.run(experiment, PS, shots=10**15, max_errors=100_000, seed=1, out=out, steady=True)
 
@@ -37,8 +39,11 @@ def collect() -> None:
 def draw() -> None:
     points, figure = load("memory/overview"), Figure(figsize=(9.6, 4.9), layout="constrained")
     best = {scheme: lowest(select(points, scheme=scheme)) for scheme in SCHEMES}
-    names = LABELS | {"side-by-side": "side-by-side: generators in parallel"}
-    labelled = {f"{names[scheme]} ({own[0].metadata['qubits']} qubits)": own for scheme, own in best.items()}
+    names = LABELS | {
+        "side-by-side": "side-by-side: generators in parallel",
+        "steane-ec": "steane-ec: an encoded ancilla",
+    }
+    labelled = {f"{names[scheme]} ({best[scheme][0].metadata['qubits']} qubits)": best[scheme] for scheme in DRAWN}
     left, right = figure.subplots(1, 2)
     curves(left, {label: own for label, own in labelled.items() if own[0].metadata["scheme"] in ("cyclic", "joint")}, 0)
     left.plot(
@@ -56,7 +61,7 @@ def draw() -> None:
     style.save(figure, path_of("memory/overview.png"))
     write_page(
         "memory/overview",
-        "# Six schemes in a running memory",
+        "# The schemes in a running memory",
         "These are the steady failures a cycle on `hamming:4` under gate noise, divided by p^2, with the better of the "
         f"decoders `ml` and `window`. Sequences use `flag`. The 95% intervals are ±0.6%. {GATE_WORDS} "
         "Made by `experiments/overview.py`.",

@@ -104,7 +104,8 @@ def _wins(points: list[qhft.Point], per: str, left_out: tuple[str, ...]) -> str:
     for r, noise, ahead in product(SIZES, NOISES, TIMINGS):
         best = next(point for point in ranking(points, r, noise, ahead, per) if _family(point) not in left_out)
         cells += [f"`{noise}`, r = {r}, {TIMINGS[ahead]}"] * (_family(best) == "2r+1")
-    return "; ".join(cells) or "nowhere"
+    total = len(SIZES) * len(NOISES) * len(TIMINGS)
+    return f"in {len(cells)} of {total} cases: {'; '.join(cells)}" if cells else f"in none of {total} cases"
 
 
 def draw() -> None:
