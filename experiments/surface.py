@@ -1,6 +1,8 @@
 """Seven surface codes beside one block of [[15,7,3]]."""
 
-from common import curves, fresh, legend_below, load, path_of, select, table, write_page
+from itertools import product
+
+from common import curves, fresh, legend_below, load, lowest, path_of, table, write_page
 from designs import surface_round
 from matplotlib.figure import Figure
 
@@ -14,8 +16,9 @@ SCHEMES = ("cyclic", "adaptive-tuned", "joint")
 
 def collect() -> None:
     out = fresh("memory/surface")
-    for scheme, code in (*((scheme, "hamming:4") for scheme in SCHEMES), (surface_round(), None)):
-        experiment = qhft.Experiment(scheme, code=code, noise="depolarizing", decoder="ml", cycles=CYCLES)
+    cases = [*((scheme, "hamming:4") for scheme in SCHEMES), (surface_round(), None)]
+    for (scheme, code), decoder in product(cases, ("ml", "window")):
+        experiment = qhft.Experiment(scheme, code=code, noise="depolarizing", decoder=decoder, cycles=CYCLES)
         qhft.run(experiment, PS, shots=10**12, max_errors=50_000, seed=1, out=out)
     yardstick = qhft.SurfaceYardstick(K, noise="depolarizing", cycles=CYCLES)
     qhft.run(yardstick, PS, shots=10**8, max_errors=3000, seed=1, out=out)
@@ -32,10 +35,14 @@ def draw() -> None:
     points, figure = load("memory/surface"), Figure(figsize=(6.8, 4.8), layout="constrained")
     ax, groups = figure.add_subplot(), dict[str, list[qhft.Point]]()
     for point in points:
-        groups.setdefault("{}, {} ({} qubits)".format(*_row(point)), []).append(point)
+        scheme, decoder, qubits, *_ = _row(point)
+        groups.setdefault(f"{scheme}{', PyMatching' * (decoder == 'pymatching')} ({qubits} qubits)", []).append(point)
+    groups = {label: lowest(own) for label, own in groups.items()}
     curves(ax, groups, k=K)
     ax.set_ylabel("logical failures per cycle / $p^2$")
-    ax.set_title(f"Seven logical qubits under depolarizing noise, {CYCLES} cycles", fontsize="medium")
+    ax.set_title(
+        f"Seven logical qubits, depolarizing noise, {CYCLES} cycles, the better of ml and window", fontsize="medium"
+    )
     legend_below(ax, columns=2)
     style.save(figure, path_of("memory/surface.png"))
     write_page(
@@ -43,11 +50,10 @@ def draw() -> None:
         "# Seven surface codes beside one Hamming block",
         f"These are the failures of seven logical qubits, divided by p^2, over {CYCLES} cycles under `depolarizing` "
         f"noise with its defaults, at p = {PS[0]:g}. The Hamming code is `hamming:4`, and its sequences use `flag`. "
-        "The surface code has distance 3. It is decoded once by PyMatching, which treats X and Z apart, and once with "
-        "the decoder of the others. The 95% intervals are ±1%, and ±4% for PyMatching. Made by "
-        "`experiments/surface.py`.",
+        "The surface code has distance 3. Each scheme has the better of `ml` and `window`, and the last row has "
+        "PyMatching instead. The 95% intervals are ±1%, and ±4% for PyMatching. Made by `experiments/surface.py`.",
         table(
             ["scheme", "decoder", "qubits", "time steps a cycle", "a cycle", "a time step"],
-            map(_row, select(points, p=PS[0])),
+            (_row(own[0]) for own in groups.values()),
         ),
     )

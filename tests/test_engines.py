@@ -123,7 +123,7 @@ def test_the_split_of_shots_is_binomial_at_any_size(shots, share):
 
 def test_skipping_without_the_audits_proof_would_be_wrong():
     simulation, rng = Experiment("plain", code="steane")._simulation, np.random.default_rng(0)
-    unproved = FastSampler(simulation.table, simulation.unit_shot, simulation.task(1e-4), np.False_)
+    unproved = FastSampler(simulation.table, simulation.unit_shot, simulation.task(1e-4), np.False_, lambda: np.inf)
     assert unproved(10**6, rng).errors < simulation.sampler(1e-4, "fast")(10**6, rng).errors / 10
 
 

@@ -24,7 +24,8 @@ def test_the_skipping_engine_agrees_with_stim_in_long_shots(scheme, gadget, deco
     experiment = Experiment(scheme, **options, decoder=decoder, cycles=12)
     p = 0.3 / experiment._simulation.quiet_weight
     assert len(experiment._simulation.sampler(p, "fast").skips.firsts)
-    shots = 4096 if decoder != "lookup" and gadget[0] == "cat" else 2048
+    # The depth of `shor-early` varies most from shot to shot.
+    shots = 4096 if scheme == "shor-early" or (decoder != "lookup" and gadget[0] == "cat") else 2048
     fast, reference = sample(experiment, p, 40_000), sample(experiment, p, shots, engine="stim")
     assert reference.errors > 100
     assert sigmas(reference, fast.rate, fast.shots) < 4

@@ -80,6 +80,8 @@ def test_five_qubit_sequence_of_length_six():
 )
 def test_five_qubit_collisions_of_figure_one(place, fault, outcomes, mimic):
     found = enumeration.colliding_faults(measurements_of(Sequence.from_scheme("plain", code="five-qubit")), "paper")
-    assert (fault, 2, outcomes, mimic) in [(w.fault, w.measurement, w.outcomes, w.mimics) for _, w in found]
+    # One witness stands for a run of times at which the fault reads alike, and is the last of them.
+    listed = [(w.fault, w.measurement - back, w.outcomes, w.mimics) for count, w in found for back in range(count)]
+    assert (fault, 2, outcomes, mimic) in listed
     [cycle] = qhft.inject(qhft.Experiment("plain", code="five-qubit"), f"m2.g1:{place}").cycles
     assert (cycle["outcomes"], cycle["flags"], cycle["residual"]) == ([outcomes], [], f"{fault}*{mimic}")

@@ -58,7 +58,7 @@ class Trace:
         return "\n".join(
             [
                 *lines,
-                f"left: {self.residual}, of weight {'above' if self.heavy else 'at most'} {self._allowed}; {verdict}",
+                f"left: {self.residual}, {'heavy' if self.heavy else f'of weight at most {self._allowed}'}; {verdict}",
             ]
         )
 

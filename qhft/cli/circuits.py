@@ -62,10 +62,11 @@ def circuit(
 @o.with_shared_options
 def inject(
     shared: dict[str, Any],
-    placed: Annotated[
+    faults: Annotated[
         list[str] | None,
         typer.Argument(metavar="[FAULTS]...", help="Such as input:X3, m2.g1:Xd, m2.g1:Xd*Za or c2.m3:flip."),
     ] = None,
+    tolerated: Annotated[int, typer.Option("--faults", metavar="T", help="How many faults the scheme tolerates.")] = 1,
     list_places: Annotated[bool, typer.Option("--list", help="List the places instead.")] = False,
     diagram: Annotated[
         str | None, typer.Option(metavar="FILE.svg", help="Draw what ran, with the faults marked.")
@@ -78,19 +79,19 @@ def inject(
 
     Example: qhft inject --code five-qubit --scheme plain m2.g1:Xd
     """
-    if bool(placed) == list_places:
+    if bool(faults) == list_places:
         raise InputError("Give either faults, such as m2.g1:Xd, or --list to see the places.")
     if diagram is not None and not diagram.lower().endswith(".svg"):
         raise InputError(f"The diagram {diagram} would be SVG. End its name in .svg.")
-    experiment = o.experiment(shared)
-    if not placed:
+    experiment = o.experiment(shared | {"faults": tolerated})
+    if not faults:
         places = qhft.fault_places(experiment)
         if json:
             display.print_json(places)
         else:
             print(*(f"{place:<10} after {what}" for place, what in places.items()), sep="\n")
         return
-    trace = qhft.inject(experiment, placed)
+    trace = qhft.inject(experiment, faults)
     if diagram is not None:
         files.write_output(diagram, trace.to_svg())
     if json:
@@ -103,6 +104,8 @@ def inject(
         )
     else:
         print(trace)
+        if trace.heavy:
+            print("(Heavy means that more qubits are left with errors than there were faults in the cycle.)")
 
 
 def audit_json(report: "qhft.Audit") -> dict[str, Any]:

@@ -38,7 +38,7 @@ def compare(
 
     By default p runs from 1e-5 to 1e-2, and each point is sampled to 5,000 failures.
 
-    Example: qhft compare --code hamming:4 --noise depolarizing --out my-results
+    Example: qhft compare --code steane --noise depolarizing --out my-results
     """
     from qhft.api.scheme import resolve
     from qhft.readers.scheme_file import is_built_in

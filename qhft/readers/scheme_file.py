@@ -49,7 +49,7 @@ def read(path: PathLike, known: StabilizerGroup | None, first_qubit: int | None)
     data = files.read_bytes(path)
     text, label = files.decode(data), file_names.label(path)
     if not text.strip():
-        raise InputError(f"{label} is empty. Write a sequence of operators, a circuit or a protocol in it.")
+        raise InputError(f"{path}: It is empty. Write a sequence of operators, a circuit or a protocol in it.")
     if protocol_file.is_protocol(text):
         return protocol_file.read(path, text, known, first_qubit)
     if tuned_file.is_scheme(text):

@@ -10,7 +10,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.jit import compiled, inlined, leading_zeros, parity, trailing_zeros
 
-PAPER, STRONG, GATE = range(3)
+STRONG, GATE = 1, 2  # places in witness.MODELS
 
 
 class Problem(NamedTuple):
