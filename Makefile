@@ -1,13 +1,20 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: compare test lint floors oldest results figures
+.PHONY: compare test test-all warm lint floors oldest results figures
 
 compare: .venv/ready
 	.venv/bin/qhft compare
 
 test: .venv-dev/ready
 	.venv-dev/bin/pytest -q -n 2
+
+test-all: .venv-dev/ready
+	.venv-dev/bin/pytest -q -n 2 --all-cases
+
+# Fills the cache of compiled code, so that the processes of the tests do not each compile it.
+warm: .venv-dev/ready
+	.venv-dev/bin/qhft compare --code steane --p 1e-3 --shots 1e3 --workers 1 --out build/warm > /dev/null
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .

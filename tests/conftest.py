@@ -1,10 +1,27 @@
 import json
 import os
+import random
+from collections import defaultdict
 from typing import NamedTuple
 
 import pytest
 
 from qhft.cli.main import main
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-cases", action="store_true", help="Run every case of the tests that are marked `grid`.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Of each large grid of slow cases, a fixed random half runs by default."""
+    grids = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("grid") and not config.getoption("--all-cases"):
+            grids[item.originalname].append(item)
+    left_out = {item for name, grid in grids.items() for item in random.Random(name).sample(grid, len(grid) // 2)}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(scope="session", autouse=True)

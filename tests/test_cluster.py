@@ -32,7 +32,8 @@ def cluster():
 
 def test_a_worker_with_other_code_is_refused(cluster):
     client, _ = cluster
-    client.run(exec, "import qhft.sources as s; s.DIGEST += 'x'", {})
+    # The engines come first. Imported under another digest, they would miss the cache and compile all over again.
+    client.run(exec, "import qhft.counts.cluster, qhft.engines.simulation, qhft.sources as s; s.DIGEST += 'x'", {})
     try:
         with pytest.raises(qhft.InputError, match="other qhft code"):
             qhft.run(qhft.Experiment("shor", code="steane"), 1e-3, shots=10**6, cluster=client)

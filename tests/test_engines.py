@@ -39,6 +39,7 @@ def test_rates_of_an_independent_implementation(scheme, rate):
 @pytest.mark.parametrize("cycles", [1, 3])
 @pytest.mark.parametrize(("gadget", "noise"), PAIRS)
 @pytest.mark.parametrize("scheme", ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain"])
+@pytest.mark.grid
 def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
     code, p = ("hamming:4", 0.004) if scheme == "cyclic" else ("steane", 0.02)
     agree(Experiment(scheme, code=code, gadget=gadget, noise=noise, cycles=cycles), p / cycles**0.5, 5000)
@@ -53,6 +54,7 @@ def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
         ("shor", {"gadget": "flag"}, 0.012),
     ],
 )
+@pytest.mark.grid
 def test_a_two_percent_bias_would_show(scheme, options, p):
     reference, fast = agree(Experiment(scheme, code="steane", noise="depolarizing", **options), p, 250_000)
     for bias in (0.98, 1.02):

@@ -19,6 +19,7 @@ SCHEMES = ["minimal", "css", "shor", "shor-early", "adaptive", "plain"]
 @pytest.mark.parametrize(
     ("scheme", "gadget", "decoder"), list(product([*SCHEMES, "cyclic"], GADGETS, ["lookup", "ml", "window"]))
 )
+@pytest.mark.grid
 def test_the_skipping_engine_agrees_with_stim_in_long_shots(scheme, gadget, decoder):
     options = {"code": "hamming:4" if scheme == "cyclic" else "steane", "gadget": gadget[0], "noise": gadget[1]}
     experiment = Experiment(scheme, **options, decoder=decoder, cycles=12)

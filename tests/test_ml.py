@@ -47,6 +47,7 @@ def test_minimal_with_ml_beats_the_paper_and_does_not_degrade():
     ],
 )
 @pytest.mark.parametrize("scheme", ["minimal", "css", "shor", "adaptive", "plain"])
+@pytest.mark.grid
 def test_ml_keeps_the_guarantees_and_is_no_worse(scheme, gadget, noise, cycles):
     lookup, ml = (
         Experiment(scheme, code="steane", gadget=gadget, noise=noise, cycles=cycles, decoder=d)
