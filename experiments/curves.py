@@ -45,7 +45,7 @@ def _figure(name: str, title: str, schemes: tuple[str, ...], panels: dict[str, t
     for ax, (heading, (r, gadget, noise)) in zip(axes, panels.items(), strict=True):
         curves(ax, {LABELS[scheme]: _chosen(points, r, scheme, gadget, noise) for scheme in schemes})
         if r == 7:  # the linear term leaves by the top, so that it does not flatten the other curves
-            ax.set(xlim=(5e-9, 2e-4), ylim=(9e5, 2e7))
+            ax.set(xlim=(5e-9, 2e-4), ylim=(1e6, 2e7 if gadget == "cat" else 8e6))
             style.readable_rates(ax)
         ax.set_title(heading, fontsize="medium")
     axes[0].set_ylabel("logical failures per shot / $p^2$")

@@ -84,6 +84,7 @@ GENERAL = {
     "yaml bits": "stabilizers:\n" + "".join(f"  - {row}" for row in lines(H, "").splitlines(True)),
     "json": json.dumps({"isotropic_generators": [*map(product, ROWS)], "logical_ops": LOGICALS, "authors": ["A"]}),
     "csv": "My code;;\n\n" + lines([HEADER, *([f"g{i}", *row, "checked"] for i, row in enumerate(H))], ";"),
+    "a comment on the columns": "# X Z\n" + lines(H),
     "fenced": f"```json\n{json.dumps({'stabilizers': ROWS}, indent=1)}\n```",
     "npz halves": saved(np.savez, hx=H[:, :8], hz=H[:, 8:]),
     "npz with logicals": saved(np.savez, H=H, L=H[:1], n=8),

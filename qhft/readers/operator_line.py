@@ -57,11 +57,8 @@ def split(text: str) -> list[Piece]:
 
 def _uncommented(line: str) -> str:
     """A heading is kept even as a comment, so that the rows under it are not taken for something else."""
-    if (
-        (comment := re.fullmatch(r"\s*(?:#+|%+|//)(.{1,60})", line))
-        and role(comment[1])
-        and not re.search(r"[\d|]", line)
-    ):
+    comment = re.fullmatch(r"\s*(?:#+|%+|//)([^\d|]{1,60})", line)
+    if comment and role(comment[1]) and bare(comment[1]) not in ("XZ", "ZX"):  # those would read as a row
         return comment[1]
     # A spreadsheet's error value is a lost entry, not the start of a comment.
     return re.split(r"#(?!N/A|[A-Z/0]+[!?])|%|//", line, maxsplit=1)[0]
