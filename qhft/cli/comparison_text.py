@@ -47,6 +47,7 @@ def _print_costs(result: "Comparison") -> None:
         ["scheme", *columns], ([row.name, *map(row.resources.get, columns.values())] for row in result.schemes)
     )
     print("These are for a cycle with no fault. Faults can add measurements, up to the number under 'at most'.")
+    print("A time step is one layer of gates, of preparations or of measurements.")
 
 
 def _verdict(verdict: "Verdict | None") -> str:
@@ -57,6 +58,7 @@ def _verdict(verdict: "Verdict | None") -> str:
 
 def _print_faults(result: "Comparison") -> None:
     faults = result.schemes[0].points[0].metadata.get("faults", 1)
+    decoder = result.schemes[0].points[0].metadata["decoder"]
     models = [model for model in ("paper", "gate", "split") if any(model in row.verdicts for row in result.schemes)]
     verdicts = [[_verdict(row.verdicts.get(model)) for model in models] for row in result.schemes]
     print(f"\nDoes it survive {'one fault' if faults == 1 else f'{faults} faults'}?")
@@ -73,7 +75,10 @@ def _print_faults(result: "Comparison") -> None:
         shown = {"mild": "means that such a mistake exists, but the code can still correct what it leaves."}
         shown["-"] = "means that the scheme branches or is a whole circuit, so that the models do not apply."
         print_meanings(shown, sorted({cell for row in verdicts for cell in row}, reverse=True), "'{}'")
-    print_text(f"The next columns come from trying every fault of the circuit. {glossary.audit_words(faults)}")
+    print_text(
+        f"The next columns come from trying every fault that this noise has, with the decoder `{decoder}`. Another "
+        f"noise or decoder can give other counts. {glossary.audit_words(faults)}"
+    )
     print_text(f"The slope is the power of p by which the failure rate falls. It is {faults + 1} for a sound scheme.")
     for row in result.schemes:
         if warning := _warning(row):
@@ -138,8 +143,8 @@ def _print_memory(result: "Comparison") -> None:
         ),
     )
     print_text(
-        "A running memory repeats the cycle for ever, with no perfect correction in between. Rates too high to measure "
-        "are left out. The letter names the decoder that fails least there."
+        "A running memory repeats the cycle for ever, with no perfect correction in between. A rate above 0.02 is "
+        "too high to measure, and shows as -. The letter names the decoder that fails least there."
     )
     meanings = {marks[name]: f"is {name}, which {words}" for name, words in glossary.DECODERS.items()}
     used = (marks.get(point.metadata["decoder"], "y") for row in result.schemes for point in row.memory)

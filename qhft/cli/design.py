@@ -53,10 +53,12 @@ def design(
             out=out,
             progress=report,
         )
-    summary = f"{found.two_qubit_gates} two-qubit gates on {found.ancillas} ancillas in {found.depth} time steps."
+    summary = (
+        f"{found.two_qubit_gates} two-qubit gates on {found.ancillas} ancillas in {found.depth} time steps as written."
+    )
     summary += " No single fault fails a shot."
     if found.limit is not None:
-        summary += f" With the best decoder, a running memory fails at {found.limit:,.0f} p^2 a cycle."
+        summary += f" At low p and with the best decoder, a running memory fails at {found.limit:,.0f} p^2 a cycle."
     print("Out of time; keeping the best valid round found: " * found.timed_out + summary, file=sys.stderr)
     if json:
         facts = {key: getattr(found, key) for key in ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out")}

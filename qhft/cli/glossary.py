@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Iterable, Mapping
 
 SCHEMES = {
-    "cyclic": "is the paper's sequence of 2r+1 measurements.",
+    "cyclic": "is the paper's sequence of 2r+1 measurements for the code hamming:r.",
     "minimal": "is the shortest sequence that qhft knows which also survives faulty gates.",
-    "css": "measures the Z checks and then the X checks, each twice but for the last.",
-    "shor": "measures all generators again and again, until rounds in a row agree.",
+    "css": "measures the Z checks, repeats all but the last of them, and then does the same for X.",
+    "shor": "measures all generators again and again, until enough readings in a row agree.",
     "shor-early": "does as shor does, but stops sooner if it reads only zeros.",
     "adaptive": "measures the generators, and does so again only as far as its readings make that necessary.",
     "plain": "measures each generator once. It needs a decoder that may wait for later cycles.",

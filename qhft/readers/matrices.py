@@ -134,6 +134,8 @@ def lone(rows: Rows, *, interleaved: bool = False) -> Operators:
         )
     bits = binary(rows, 2)
     is_symplectic = bits.shape[1] % 2 == 0
+    if interleaved and is_symplectic and not structure.is_code(symplectic(bits, interleaved=True)):
+        interleaved = not structure.is_code(symplectic(bits))
     if (
         _commute(bits, bits)
         and not (is_symplectic and structure.is_code(symplectic(bits, interleaved=interleaved)))

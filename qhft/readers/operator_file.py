@@ -113,6 +113,8 @@ def _read_bytes(data: bytes, path: str, numbering: Numbering) -> Rows:
     text = re.sub(r"(?m)^```\w*[ \t]*$|\x1b\[[0-9;]*m", "", text).replace("\u00a0", " ")
     if banner := _BANNER.search(text):
         return matrix_files.read_matrix_market(text[banner.start() :])
+    if re.search(r"(?i)[\[(] ?h?_?z ?\| ?h?_?x ?[\])]", text) and re.search(r"(?:[01][ ,]*){6}", text):
+        raise InputError("It says that its matrix has Z before X. Write each row as [X|Z], and remove that remark.")
     # Each of these gives None for a text of another form.
     readers: tuple[Callable[[], Rows | None], ...] = (
         lambda: matrix_files.read_alist(text, suffix == ".alist"),

@@ -57,7 +57,7 @@ def split(text: str) -> list[Piece]:
 
 def _uncommented(line: str) -> str:
     """A heading is kept even as a comment, so that the rows under it are not taken for something else."""
-    comment = re.fullmatch(r"\s*(?:#+|%+|//)([^\d|]{1,60})", line)
+    comment = re.fullmatch(r"\s*(?:#+|%+|//)([^\d|(]{1,60})(\([^()]*\)[\s:]*)?", line)
     if comment and role(comment[1]) and bare(comment[1]) not in ("XZ", "ZX"):  # those would read as a row
         return comment[1]
     # A spreadsheet's error value is a lost entry, not the start of a comment.

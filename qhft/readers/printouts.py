@@ -46,10 +46,17 @@ def _web_page(text: str) -> str:
 
 def _qiskit(text: str) -> str:
     def rows(call: re.Match[str]) -> str:
+        if not re.search(r"""['"]""", call[2]):
+            return call[0]
         _check_whole(call[2])
         note("Qiskit writes qubit 0 on the right, so its strings were read from right to left.")
         return re.sub(r"""['"]([-+]?)([IXYZ]+)['"]""", lambda s: f"{BREAK}{s[1]}{s[2][::-1]}{BREAK}", call[2])
 
+    if "PauliList" in text and re.search(r"(?m)^[^#%\n]*\bPauliList\(\s*\w+\s*\)", text):
+        raise InputError(
+            "It hands a variable to PauliList, so it is unclear which strings run from right to left. Give what "
+            "print(repr(the_list)) shows."
+        )
     return re.sub(r"\b(PauliList|Pauli)\(([^()]*+)\)", rows, text)
 
 
