@@ -7,6 +7,7 @@ import unicodedata
 from itertools import pairwise
 
 from qhft.errors import InputError, note
+from qhft.readers.sections import SIGNS_APART
 
 # Parts a line into rows, as \\ does in LaTeX.
 BREAK = "\x1e"
@@ -117,7 +118,7 @@ def _table(text: str) -> str:
             raise InputError("The header does not name one x and one z column for each qubit. Correct it.")
         others = [cell for cell in header if cell and not _COLUMN.fullmatch(cell)]
         if any(re.search(r"(?i)sign|phase|^r$", cell) for cell in others):
-            raise InputError("It lists signs apart from the operators. Write each before its string, as in -XZZXI.")
+            raise InputError(SIGNS_APART)
         if others:
             note(f"Passing over the columns {', '.join(map(repr, others[:4]))}, which name no qubit.")
         lines[top] = ""

@@ -12,6 +12,8 @@ from qhft.readers.matrices import Numbering, Rows
 
 Role = Literal["stabilizers", "x", "z", "logical", "gauge"]
 
+SIGNS_APART = "It lists signs apart from the operators. Write each before its string, as in -XZZXI."
+
 _WORDS: dict[str, str] = {
     "gauge": "gauges?",
     "logical": "logicals?|log|observables?|destab(ili[sz]er)?s?|l|l[xz]|[xz]l|bar|overline|[xz]bar",

@@ -6,7 +6,7 @@ from typing import Any
 
 import stim
 
-from qhft.codes.operators import MAX_QUBITS, Operators, check_size
+from qhft.codes.operators import Operators, check_size
 from qhft.errors import InputError
 from qhft.readers import matrices, operator_text, sections
 from qhft.readers.matrices import Numbering, Rows
@@ -61,17 +61,16 @@ def _lists(table: dict[str, Any]) -> dict[str, list[Any]]:
     return found
 
 
-def _stated(table: dict[str, Any], key: str) -> int | None:
-    value = str(table.get(key, table.get(key.upper())))
-    return int(value) if re.fullmatch(r"[0-9]{1,9}", value) else None
+def _whole_number(text: str) -> int | None:
+    return int(text) if re.fullmatch(r"[0-9]{1,9}", text) else None
 
 
 def _read_value(value: Any, numbering: Numbering) -> Rows:
     if not isinstance(value, dict):
         return read_list(value, numbering)
     if {key.lower().strip() for key in value} & {"signs", "phases"}:
-        raise InputError("It lists signs apart from the operators. Write each before its string, as in -XZZXI.")
-    lists, n = _lists(value), _stated(value, "n")
+        raise InputError(sections.SIGNS_APART)
+    lists, n = _lists(value), _whole_number(str(value.get("n", value.get("N"))))
     numbering = numbering._replace(n=numbering.n or n)
     rows = sections.chosen(list(lists), lambda name: read_list(lists[name], numbering), numbering)
     if isinstance(rows, Operators) and n not in (None, rows.n):
@@ -81,7 +80,7 @@ def _read_value(value: Any, numbering: Numbering) -> Rows:
 
 def _number(value: object) -> float | None:
     if isinstance(value, str):
-        return int(value) if re.fullmatch(r"[0-9]{1,9}", value) else None
+        return _whole_number(value)
     return value if isinstance(value, int | float) else None
 
 
@@ -92,7 +91,8 @@ def read_list(items: list[Any], numbering: Numbering) -> Rows:
         if isinstance(item, stim.PauliString) and item.sign.imag:
             raise InputError(f"Item {number} has an imaginary sign. A stabilizer has sign +1 or -1.")
         is_list = isinstance(item, list | tuple)
-        check_size(1, (len(item) + 1) // 2 if is_list and len(item) > 2 * MAX_QUBITS else 1)
+        if is_list and item:
+            check_size(1, (len(item) + 1) // 2)
         if isinstance(item, dict) or (is_list and not {list, dict}.isdisjoint(map(type, item))):
             raise InputError(f"Item {number} holds further lists or tables. Give each operator as one string or list.")
     if all(isinstance(item, list) for item in items):
