@@ -4,7 +4,6 @@ import io
 import logging
 import os
 import re
-import signal
 import sys
 import traceback
 from typing import Annotated
@@ -12,6 +11,7 @@ from typing import Annotated
 import typer
 
 import qhft
+from qhft import interrupts
 from qhft.cli import circuits, compare, design, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.errors import InputError
@@ -92,7 +92,8 @@ class _Notes(logging.Handler):
 def _status(arguments: list[str]) -> int:
     try:
         _check_repeats(arguments)
-        app(_join_ps(arguments), prog_name="qhft")
+        with interrupts.ending_the_command():
+            app(_join_ps(arguments), prog_name="qhft")
     except CheckFailed:
         return 1
     except InputError as error:
@@ -120,12 +121,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the console cannot show must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Schedulers end a job with SIGTERM; it saves as Ctrl-C does.
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        status = _status(sys.argv[1:] if arguments is None else arguments)
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    status = _status(sys.argv[1:] if arguments is None else arguments)
     if status == INTERRUPTED:
         print("qhft: interrupted. What was written is kept; the same command with --out resumes.", file=sys.stderr)
         if arguments is None:

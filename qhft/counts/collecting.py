@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qhft import interrupts
 from qhft.api.experiment import Experiment, SurfaceYardstick, subject_of
 from qhft.codes import pauli
 from qhft.counts import released
@@ -162,6 +163,7 @@ class Collector:
         if self.progress:
             self.progress((self.points_done + sum(job.share for job in self.active)) / self.points_in_all, point)
 
+    @interrupts.deferred()
     def _save(self, *, in_order: bool = True) -> None:
         """With `in_order`, no point gets its first row before those ahead of it, so files list points as asked."""
         new = []
