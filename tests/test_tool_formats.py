@@ -12,7 +12,7 @@ import yaml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from qiskit.quantum_info import PauliList
+from qiskit.quantum_info import PauliList, SparsePauliOp
 from support import ROOT, SHOR, sample
 
 import qhft
@@ -52,8 +52,36 @@ def product(row):
 
 ARRAY = "\\begin{array}{cccccccc}\n" + " \\\\\n".join(map(" & ".join, ROWS)) + "\n\\end{array}"
 PROSE = "".join(f"It has 50% of the Z1 Z2 checks of code {i}, see g{i}.\n" for i in range(23))
+SIGMAS = {"I": "\\mathbb{1}", "X": "\\sigma_x", "Y": "\\sigma^{y}", "Z": "\\sigma_{z}"}
+# Signs that the group does not imply, so that a reader which drops them finds another code.
+SIGNED = ["-" * (i in (1, 3)) + row for i, row in enumerate(ROWS)]
 HEADER = ["name", *(f"{half}{q}" for half in "xz" for q in range(1, 9)), "Remarks"]
+
+
+def markdown(header, rows):
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in [header, [":--"] * len(header), *rows])
+
+
+def indexed(rows):
+    return [[i, *row] for i, row in enumerate(rows)]
+
+
 GENERAL = {
+    "sigmas": "".join(" \\otimes ".join(map(SIGMAS.get, row)) + "\\\\\n" for row in ROWS),
+    "sigmas with qubits": lines([f"\\sigma^{p.lower()}_{{{q}}}" for q, p in enumerate(r, 1) if p != "I"] for r in ROWS),
+    "qiskit operator": repr(SparsePauliOp([row[::-1] for row in ROWS])),
+    "qiskit operator as typed": f"op = SparsePauliOp.from_list({[(row[::-1], 1) for row in ROWS]})",
+    "markdown strings": "# My code\n\n" + markdown(["#", "Stabilizer"], indexed([f"`{row}`"] for row in ROWS)),
+    "markdown letters": markdown(["", *range(1, 9)], ([f"g{i}", *row] for i, row in enumerate(ROWS))),
+    "markdown bits": markdown(HEADER[1:-1], H),
+    "pandas csv": lines([["", *range(16)], *indexed(H)], ","),
+    "pandas csv without index": lines([range(16), *H], ","),
+    "pandas print": lines([["", *range(16)], *indexed(H)], "  "),
+    "pandas print with names": lines([["", *HEADER[1:-1]], *indexed(H)], "  "),
+    "pandas letters": lines([["", *range(8)], *indexed(ROWS)], ","),
+    "pandas strings": lines([["", 0], *indexed(zip(ROWS))], ","),
+    "csv of strings": lines([["", "name", "pauli", "weight"], *indexed(["X1", row, 8] for row in ROWS)], ","),
+    "both layouts named": f"# [X|Z], not [Z|X]\n{lines(H)}",
     "latex stop": f"\\begin{{align}}\n{ARRAY}~.\n\\tag*{{(1)}}\\end{{align}}",
     "latex stop inside": ARRAY.replace("\n\\end", "\\,.\n\\end"),
     "latex in prose": f"logical: qubits\ntext: |\n  A tableau is\n{ARRAY}~.\n{PROSE}",
@@ -147,12 +175,37 @@ def test_each_form_is_the_same_code(tmp_path, caplog, forms, name):
         ("logicals below", "logical operators"),
         ("csv", "'Remarks'"),
         ("web page", "more lines"),
+        ("qiskit operator", "right to left"),
+        ("csv of strings", "'weight'"),
     ],
 )
 def test_a_guess_is_said_once(tmp_path, caplog, name, words):
     Code.from_file(write(tmp_path / "code", GENERAL[name]))
     [said] = caplog.messages
     assert words in said
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        repr(SparsePauliOp([row[::-1] for row in ROWS], [1, -1, 1, -1, 1])),
+        lines([["name", "pauli", "sign"], *zip("abcde", ROWS, [1, -1, "+", "-", "+1"], strict=True)], ","),
+    ],
+    ids=["qiskit", "csv"],
+)
+def test_signs_beside_the_strings_are_kept(tmp_path, content):
+    found = Code.from_file(write(tmp_path / "code", content))._group
+    assert found.signed_basis == Code.from_paulis(SIGNED)._group.signed_basis
+    assert found.signed_basis != Code.from_paulis(ROWS)._group.signed_basis
+
+
+@pytest.mark.parametrize(
+    ("title", "is_noted"),
+    [("# Qiskit order, little-endian", True), ("q7,q6,q5,q4,q3,q2,q1,q0", True), ("q1,q2,q3,q4,q5,q6,q7,q8", False)],
+)
+def test_a_hint_at_reversed_qubits_gets_a_note(tmp_path, caplog, title, is_noted):
+    assert is_code(write(tmp_path / "code", f"{title}\n{lines(ROWS, ',')}"), ROWS)
+    assert ("first qubit was read on the left" in caplog.text) == is_noted
 
 
 @pytest.mark.parametrize("name", HALVES)
@@ -211,6 +264,17 @@ def _spreadsheet():
         ("signs", "a", GENERAL["csv"].replace("Remarks", "sign")),
         ("no stabilizer", "a", GENERAL["csv"].replace("checked", "logical")),
         ("Z before X", "a", f"# H = [Z|X]\n{lines(H)}"),
+        ("Z before X", "a", f"H_Z | H_X\n{lines(H)}"),
+        ("coefficient of", "a", repr(SparsePauliOp(ROWS, [1, 1, 0.5, 1, 1]))),
+        ("coefficient of", "a", repr(SparsePauliOp(ROWS, [1, 1, 1j, 1, 1]))),
+        ("coefficient of", "a", "SparsePauliOp.from_sparse_list([('XZ', [0, 1], 1)], num_qubits=5)"),
+        ("other letters", "a", GENERAL["qiskit operator"].replace("ZZZZZZZZ", "ZZZZ2ZZZ")),
+        ("variable to SparsePauliOp", "a", f"rows = {ROWS}\nop = SparsePauliOp(rows, coeffs=c)"),
+        ("signs", "a", lines([["pauli", "phase"], *((row, 1) for row in ROWS)], ",")),
+        ("signs", "a", lines([["pauli", "sign"], *((row, 0) for row in ROWS)], ",")),
+        ("no stabilizer", "a", lines([["name", "pauli"], *(("g", row) for row in ROWS), ("XL", LOGICALS[0])], ",")),
+        ("Line 3", "a", GENERAL["csv of strings"].replace("ZZZZZZZZ", "ZZZZ2ZZZ")),
+        ("line 3", "a", GENERAL["pandas csv"].replace("\n1,0,", "\n1,")),
         ("variable to PauliList", "a", f"rows = {ROWS}\nops = PauliList(rows)"),
         ("valid YAML", "a.yaml", "h: [[1, 0"),
         ("further lists", "a.yaml", "a: &a [[1], [1]]\nh: [*a, *a]"),

@@ -14,7 +14,7 @@ from qhft.codes.operators import MAX_ROWS, Operators
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, naming, note
 from qhft.files import PathLike
-from qhft.readers import circuit_file, file_names, matrices, matrix_files, operator_text, sections, structured
+from qhft.readers import circuit_file, file_names, matrices, matrix_files, operator_text, remarks, sections, structured
 from qhft.readers.matrices import Numbering, Rows
 
 _BANNER = re.compile(r"(?im)^[ \t]*%%MatrixMarket")
@@ -75,6 +75,7 @@ def read_paulis(paulis: Iterable[str | stim.PauliString], first_qubit: int | Non
     if not isinstance(paulis, Iterable):
         raise InputError(f"The operators are {paulis!r}. Give a list of strings or of stim.PauliString.")
     if isinstance(paulis, str):
+        remarks.check(paulis)
         return matrices.lone(operator_text.read(paulis, numbering))
     return matrices.lone(structured.read_list(list(islice(paulis, MAX_ROWS + 1)), numbering))
 
@@ -113,8 +114,7 @@ def _read_bytes(data: bytes, path: str, numbering: Numbering) -> Rows:
     text = re.sub(r"(?m)^```\w*[ \t]*$|\x1b\[[0-9;]*m", "", text).replace("\u00a0", " ")
     if banner := _BANNER.search(text):
         return matrix_files.read_matrix_market(text[banner.start() :])
-    if re.search(r"(?i)[\[(] ?h?_?z ?\| ?h?_?x ?[\])]", text) and re.search(r"(?:[01][ ,]*){6}", text):
-        raise InputError("It says that its matrix has Z before X. Write each row as [X|Z], and remove that remark.")
+    remarks.check(text)
     # Each of these gives None for a text of another form.
     readers: tuple[Callable[[], Rows | None], ...] = (
         lambda: matrix_files.read_alist(text, suffix == ".alist"),

@@ -3,10 +3,11 @@
 import re
 from typing import Literal, NamedTuple
 
-from qhft.readers.printouts import BREAK
 from qhft.readers.sections import role
 
 Form = Literal["dense", "sparse", "bits"]
+# Parts a line into rows, as \\ does in LaTeX.
+BREAK = "\x1e"
 
 
 class Piece(NamedTuple):

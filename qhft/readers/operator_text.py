@@ -143,8 +143,6 @@ def _check_skipped(entries: list[_Entry]) -> list[Piece]:
             or (is_below and re.search(r"(?i)\b[gsm]_?\d", text))
         ):
             raise _unreadable(text, place)
-        if model.form == "bits" and re.search(r"ZH?\|H?X", operator_line.bare(text).replace("_", "")):
-            raise InputError(f"The heading in {place} puts Z before X. Write each row as [X|Z].")
     if all(re.match(r"- \S{3}", entries[index].piece.text) for index in rows):
         raise InputError("Every row starts with '- ', which may be a bullet or a sign. Remove it, or its space.")
     return [entry.piece for entry in entries[rows[-1] + 1 :]]

@@ -1,16 +1,12 @@
 """Rewrites what other tools print as plain rows, one operator each. Every line keeps its number."""
 
-import csv
 import html
 import re
 import unicodedata
-from itertools import pairwise
 
 from qhft.errors import InputError, note
-from qhft.readers.sections import SIGNS_APART
-
-# Parts a line into rows, as \\ does in LaTeX.
-BREAK = "\x1e"
+from qhft.readers import tables
+from qhft.readers.operator_line import BREAK
 
 _INNER = r"[\[{][\s\d.,]+[\]}]"
 _NESTED = re.compile(rf"[\[{{]\s*+{_INNER}(?:[\s,]*+{_INNER})++[\s,]*+[\]}}]")
@@ -21,12 +17,19 @@ _WRAPPERS = re.compile(
 _BITS = {"Z(2)^0": "1", "0*Z(2)": "0", "True": "1", "False": "0", "true": "1", "false": "0", "TRUE": "1", "FALSE": "0"}
 _GF4 = {"0": "I", "1": "X", "w": "Z", "w^2": "Y"}
 _GF4_ROW = re.compile(r"(?m)^[ \t]*[\[(]((?:[ \t,]*+(?:[01]|w\^2|w)(?![\w^]))++)[ \t]*[\])],?[ \t]*$")
-_COLUMN = re.compile(r"(?i)([xz])_?\{?([0-9]{1,9})\}?")
+_QISKIT_CALL = re.compile(
+    r"\b(?:PauliList|Pauli|SparsePauliOp(?:\.from_\w+)?)\(((?:[^()]++|\((?:[^()]++|\([^()]*+\))*+\))*+)\)"
+)
+_QISKIT_STRING = re.compile(r"""['"]([-+]?)([IXYZ]+)['"]""")
+_NUMBER = re.compile(r"(?<![\w.])[-+]?\d[\d.]*+(?:e[-+]?\d+)?j?(?:[-+]\d[\d.]*+j)?")
+# One script of a sigma is its axis, and the other may be its qubit.
+_SCRIPT = r"[_^]\{?\(?(?:[xyzXYZ]|\d+)\)?\}?"
+_SIGMA = re.compile(rf"(?:\\sigma|\u03c3) ?((?:{_SCRIPT}){{1,2}}|[xyz]\d*)(?![a-z])")
 
 
 def plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).replace(BREAK, " ")
-    for rewrite in (_web_page, _qiskit, _nested_lists, _gf4, _table):
+    for rewrite in (_web_page, _sigmas, _qiskit, _nested_lists, _gf4, tables.plain):
         text = rewrite(text)
     return text
 
@@ -45,20 +48,49 @@ def _web_page(text: str) -> str:
     return html.unescape(text).replace("\\begin{", f"{BREAK}\\begin{{")
 
 
+def _sigmas(text: str) -> str:
+    def factor(sigma: re.Match[str]) -> str:
+        axes = re.findall("[XYZ]", sigma[1].upper())
+        return f" {axes[0]}{''.join(re.findall('[0-9]', sigma[1]))} " if len(axes) == 1 else sigma[0]
+
+    return _SIGMA.sub(factor, re.sub(r"\\math(?:bbm?|ds) ?(?:\{1\}|1)|\\openone", " I ", text))
+
+
+def _coefficient_signs(arguments: str, count: int) -> list[bool]:
+    """Whether each string of a SparsePauliOp has the coefficient -1."""
+    try:
+        numbers = [*map(complex, _NUMBER.findall(arguments))] or [1] * count
+    except ValueError:
+        numbers = []
+    if len(numbers) != count or not set(numbers) <= {1, -1}:
+        raise InputError(
+            "Its SparsePauliOp does not have one coefficient of +1 or -1 for each string. Give what "
+            "print(repr(the_operator.paulis)) shows, with a minus before any negative string."
+        )
+    return [number == -1 for number in numbers]
+
+
 def _qiskit(text: str) -> str:
     def rows(call: re.Match[str]) -> str:
-        if not re.search(r"""['"]""", call[2]):
+        if not (strings := _QISKIT_STRING.findall(call[1])):
             return call[0]
-        _check_whole(call[2])
+        _check_whole(call[1])
         note("Qiskit writes qubit 0 on the right, so its strings were read from right to left.")
-        return re.sub(r"""['"]([-+]?)([IXYZ]+)['"]""", lambda s: f"{BREAK}{s[1]}{s[2][::-1]}{BREAK}", call[2])
+        if not call[0].startswith("Sparse"):
+            return _QISKIT_STRING.sub(lambda s: f"{BREAK}{s[1]}{s[2][::-1]}{BREAK}", call[1])
+        if len(re.findall("""['"]""", call[1])) != 2 * len(strings):
+            raise InputError("A string of its SparsePauliOp has other letters than I, X, Y and Z. Correct it.")
+        signed = zip(strings, _coefficient_signs(call[1], len(strings)), strict=True)
+        # A coefficient of 1 is Qiskit's default, so like a string with no sign it takes the sign of the group.
+        found = ("-" * (is_negative != (sign == "-")) + letters[::-1] for (sign, letters), is_negative in signed)
+        return _blank(call, BREAK + BREAK.join(found) + BREAK)
 
-    if "PauliList" in text and re.search(r"(?m)^[^#%\n]*\bPauliList\(\s*\w+\s*\)", text):
+    if "Pauli" in text and (named := re.search(r"(?m)^[^#%\n]*\b(PauliList|SparsePauliOp)[.\w]*\(\s*\w+\s*[,)]", text)):
         raise InputError(
-            "It hands a variable to PauliList, so it is unclear which strings run from right to left. Give what "
+            f"It hands a variable to {named[1]}, so it is unclear which strings run from right to left. Give what "
             "print(repr(the_list)) shows."
         )
-    return re.sub(r"\b(PauliList|Pauli)\(([^()]*+)\)", rows, text)
+    return _QISKIT_CALL.sub(rows, text)
 
 
 def _check_whole(printed: str) -> None:
@@ -91,60 +123,3 @@ def _gf4(text: str) -> str:
         return text
     note("The entries were read as elements of GF(4), with 1 as X, w as Z and w^2 as Y, which is Magma's convention.")
     return _GF4_ROW.sub(lambda row: "".join(_GF4[entry] for entry in re.findall(r"w\^2|\w", row[1])), text)
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter), [])
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
-
-
-def _table(text: str) -> str:
-    """A table of bits whose header names the columns x1, x2, ..., z1, z2, ... in any order, and perhaps others."""
-    lines = text.split("\n")
-    filled = [number for number, line in enumerate(lines) if re.match(r'[\s,;"]*[^\s,;"#%]', line)]
-    for top, below in pairwise(filled[:20]):
-        delimiter = max(",;\t", key=lines[top].count) if re.search(r"[,;\t]", lines[top]) else " "
-        header = _cells(lines[top], delimiter)
-        named = sorted((m[1].lower(), int(m[2]), i) for i, cell in enumerate(header) if (m := _COLUMN.fullmatch(cell)))
-        if len(named) < 4 or sum(_bit(cell) is not None for cell in _cells(lines[below], delimiter)) < 4:
-            continue
-        x, z = ([qubit for half, qubit, _ in named if half == wanted] for wanted in "xz")
-        if not (x and z):
-            continue  # one half of a CSS pair
-        if x != z or len(set(x)) < len(x):
-            raise InputError("The header does not name one x and one z column for each qubit. Correct it.")
-        others = [cell for cell in header if cell and not _COLUMN.fullmatch(cell)]
-        if any(re.search(r"(?i)sign|phase|^r$", cell) for cell in others):
-            raise InputError(SIGNS_APART)
-        if others:
-            note(f"Passing over the columns {', '.join(map(repr, others[:4]))}, which name no qubit.")
-        lines[top] = ""
-        for number in filled[filled.index(below) :]:
-            lines[number] = (
-                _table_row(_cells(lines[number], delimiter), [i for *_, i in named], len(header), number)
-                or lines[number]
-            )
-        return "\n".join(lines)
-    return text
-
-
-def _bit(cell: str) -> str | None:
-    return cell[0] if re.fullmatch(r"[01]([.,]0*)?([eE]\+00)?", cell) else None
-
-
-def _table_row(cells: list[str], columns: list[int], width: int, number: int) -> str | None:
-    """None for a line that is no row of the table at all, such as a footer."""
-    bits = [_bit(cells[column]) if column < len(cells) else None for column in columns]
-    if 2 * bits.count(None) > len(bits):
-        return None
-    if None in bits or any(map(_bit, cells[width:])):
-        raise InputError(f"In line {number + 1}, the entries are not one 0 or 1 for each x and z column. Correct it.")
-    if re.search(r"(?i)logical|gauge", " ".join(cells)):
-        raise InputError(
-            f"A remark in line {number + 1} suggests that its row is no stabilizer. Remove one or the other."
-        )
-    row = "".join(map(str, bits))
-    return f"{row[: len(row) // 2]}|{row[len(row) // 2 :]}"
