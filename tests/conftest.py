@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import signal
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -29,6 +30,14 @@ def _own_cache(tmp_path_factory):
     """Tests neither read nor fill the user's cache of decoders. Their workers share one."""
     base = tmp_path_factory.getbasetemp()
     os.environ["QHFT_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "decoders")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _heeds_ctrl_c():
+    """A shell's background job ignores SIGINT, and so would every process that the tests start."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 class Result(NamedTuple):

@@ -17,6 +17,7 @@ def test_compare_with_no_arguments(cli, tmp_path):
     assert (tmp_path / "qhft-results/failure-rates.png").stat().st_size > 10_000
     again = cli("compare").out
     assert "linear in p" in again
+    assert "joint then comes in place 8 of 8" in again
     assert again.splitlines()[-1].startswith("For 1 cycle with lookup, adaptive ")
     assert "; in a running memory, joint with" in again.splitlines()[-1]
     assert (rows["plain"]["depth"], rows["plain"]["qubits"]) == (96, 17)

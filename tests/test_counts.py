@@ -88,9 +88,12 @@ def test_killed_twenty_times(file):
 @pytest.mark.parametrize("which", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_saves_and_exits_cleanly(file, which):
     process = start(file, 10**12)
-    wait_for_growth(file, process)
-    process.send_signal(which)
-    _, err = process.communicate(timeout=60)
+    try:
+        wait_for_growth(file, process)
+        process.send_signal(which)
+        _, err = process.communicate(timeout=60)
+    finally:
+        process.kill()
     assert (process.returncode, "Traceback" in err, "interrupted" in err) == (130, False, True)
     assert read_counts(file)[0].shots > 0
 

@@ -3,6 +3,8 @@ from matplotlib.figure import Figure
 
 import qhft
 from qhft import Point
+from qhft.reports import style
+from qhft.reports.plotting import plot_views
 
 SETUP = {
     "code": "c",
@@ -66,3 +68,15 @@ def test_files_are_redrawn_but_never_replace_anothers(tmp_path, suffix, magic):
     with pytest.raises(qhft.InputError, match="did not make it"):
         qhft.plot(points, path)
     assert path.read_bytes().endswith(b"photograph")
+
+
+def test_a_comparison_of_many_schemes_shares_them_out_on_one_scale(monkeypatch):
+    saved = []
+    monkeypatch.setattr(style, "save", lambda figure, _: saved.append(figure))
+    errors = dict(zip("abcdefgh", (300, 100, 800, 200, 500, 400, 700, 600), strict=True))
+    plot_views([point(1e-3, count, scheme=name) for name, count in errors.items()], {}, [], "unused.png")
+    axes = saved[0].axes
+    shown = [sorted(line.get_ydata()[0] for line in ax.lines if line.get_marker() != "None") for ax in axes]
+    assert shown[0] == pytest.approx([0.01, 0.08])
+    assert shown[1:] == [pytest.approx([1e4, 3e4, 5e4, 7e4]), pytest.approx([2e4, 4e4, 6e4, 8e4])]
+    assert axes[1].get_ylim() == axes[2].get_ylim()

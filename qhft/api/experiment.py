@@ -8,7 +8,7 @@ from typing import Any
 import stim
 
 from qhft.api.code import CodeLike, code_from, optional_group
-from qhft.api.noise import NoiseLike, noise_of
+from qhft.api.noise import NoiseLike, checked, noise_of
 from qhft.api.protocol import CircuitLike, written_round
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.sequence import Sequence
@@ -80,7 +80,8 @@ class Experiment:
         faults: int = 1,
         ahead: bool = False,
     ) -> None:
-        check_options(gadget, noise, decoder, cycles, tries, control)
+        check_options(gadget, decoder, cycles, tries, control)
+        noise = checked(noise)
         check_fault_count(faults)
         # Before `minimal` starts a search for a code that would be refused anyway.
         if known := optional_group(code):
@@ -177,9 +178,7 @@ def is_table(decoder: DecoderLike) -> bool:
     return isinstance(decoder, os.PathLike)
 
 
-def check_options(
-    gadget: str, noise: NoiseLike, decoder: DecoderLike, cycles: int, tries: int, control: str | None
-) -> None:
+def check_options(gadget: str, decoder: DecoderLike, cycles: int, tries: int, control: str | None) -> None:
     """The checks that depend on no scheme."""
     check_choice("gadget", gadget, GADGETS)
     if not callable(decoder) and not is_table(decoder):
@@ -187,7 +186,6 @@ def check_options(
     check_count("The number of cycles", cycles, 1, MAX_CYCLES)
     check_count("The number of tries", tries, 1, MAX_TRIES)
     check_choice("control", "adaptive" if control is None else control, written.CONTROLS)
-    noise_of(noise)
 
 
 def check_gadget_fits(gadget: str, noise: Noise) -> None:

@@ -39,6 +39,12 @@ def is_device(noise: object) -> bool:
     return isinstance(noise, os.PathLike)
 
 
+def checked(noise: NoiseLike) -> Noise | str:
+    """With a device file read, since a pipe can be read only once. A name stays one, as it may be the default."""
+    found = noise_of(noise)
+    return noise if isinstance(noise, str) and not is_device(noise) else found
+
+
 def noise_of(noise: NoiseLike, *, has_own_circuit: bool = False) -> Noise:
     if isinstance(noise, os.PathLike) or (isinstance(noise, str) and is_device(noise)):
         return device_noise(noise)

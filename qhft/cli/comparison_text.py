@@ -175,5 +175,11 @@ def _print_ranking(result: "Comparison") -> None:
     print(f"\nWhich is best in {what} at p = {p:g}{', the device as written' * bool(result.device_p)}?")
     display.print_table(["scheme", "decoder", "all qubits", *columns], rows)
     print("The order is by failures per cycle. The schemes differ in their qubits and in how long a cycle takes.")
+    ranked = [point.metadata["scheme"] for point in sorted(points, key=lambda point: point.rate_per_step or 0)]
+    if all(point.rate_per_step for point in points) and ranked[0] != rows[0][0]:
+        print_text(
+            f"Per time step the order differs: {rows[0][0]} then comes in place {ranked.index(rows[0][0]) + 1} of "
+            f"{len(ranked)}. A longer cycle spreads its failures over more steps."
+        )
     if left_out := [row.name for row in result.schemes if row.name not in {name for name, *_ in rows}]:
         print(f"These fail too often to be ranked: {', '.join(left_out)}.")

@@ -124,6 +124,8 @@ def heading(point: "Point") -> str:
         for key in ("gadget", "control", "noise", "device", "bias", "ahead", "decoder", "cycles", "faults")
         if setup.get(key, "own") != "own"
     )
+    # A user's circuit or sequence names the code that it measures after itself.
+    setup |= {"code": "its own code"} if setup["code"] == setup["scheme"] else {}
     return "{scheme} on {code} [[{n},{k}]], ".format(**setup) + ", ".join(settings) + "\n"
 
 

@@ -22,7 +22,7 @@ from qhft.api.experiment import (
     simulation_of,
     subject_of,
 )
-from qhft.api.noise import NoiseLike, noise_of
+from qhft.api.noise import NoiseLike, checked, noise_of
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.codes.distance import check_faults
@@ -37,7 +37,7 @@ from qhft.protocols.flags import NoFlagOrder
 from qhft.protocols.noise import DEFAULT_NOISE, as_ps, device_of
 from qhft.readers.scheme_file import AnyScheme, is_built_in, is_own_circuit
 from qhft.reports import memories, style
-from qhft.reports.plotting import plot, plot_views
+from qhft.reports.plotting import plot_views
 from qhft.reports.winners import summary
 from qhft.rounds.schemes import ROUNDS, Round
 from qhft.sequences.verifying import Verdict, judge, models_for
@@ -132,7 +132,8 @@ def compare(
     operator. `surface` adds k distance-3 surface codes. `control` and `follow_up` apply to the rounds that you name, or
     else to `joint`. With a circuit of your own among the schemes, the default noise of all is `depolarizing`.
     """
-    check_options("flag" if gadget is None else gadget, noise, decoder, cycles, tries, control)
+    check_options("flag" if gadget is None else gadget, decoder, cycles, tries, control)
+    noise = checked(noise)
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
     options |= {"faults": faults, "ahead": ahead}
     listed = [schemes] if isinstance(schemes, str | stim.Circuit) else list(schemes or ())
@@ -190,10 +191,8 @@ def compare(
     ]
     estimates = {result.name: result.estimate for result in results if result.estimate}
     of_shots = [point for result in results for point in result.points]
-    if curves := [point for result in results for point in memories.as_one_curve(result.memory)]:
-        plot_views(of_shots + patches, estimates, curves, figure)
-    else:
-        plot(of_shots + patches, figure, estimates=estimates)
+    curves = [point for result in results for point in memories.as_one_curve(result.memory)]
+    plot_views(of_shots + patches, estimates, curves, figure)
     return Comparison(
         results,
         skipped,

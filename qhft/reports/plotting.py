@@ -1,6 +1,6 @@
 """Failure curves from counts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from qhft.files import PathLike
 from qhft.reports import style
 
 _LINE = 1.1
-_MOST_MARKERS, _MOST_LABELS = 40, 60
+_MOST_MARKERS, _MOST_LABELS, _MOST_CURVES = 40, 60, 6
 
 
 class _Scale(NamedTuple):
@@ -97,13 +97,26 @@ def draw(
     if basis is not None:
         check_choice("basis", basis, ("x", "z"))
     points, estimates = list(points), None if basis else estimates
+    _draw(ax, points, _Scale(per, unit, 2 * over_p2, basis), unencoded, estimates)
+
+
+def _draw(
+    ax: Axes,
+    points: list[Point],
+    scale: _Scale,
+    unencoded: bool,
+    estimates: Mapping[str, Estimate] | None,
+    only: Container[str] | None = None,
+) -> None:
+    """With `only` these schemes, the others still have their looks and their entries in the legend."""
+    per, unit, over_p2, basis = scale.per, scale.unit, scale.power > 0, scale.basis
     per = "cycle" if per == "shot" and any(point.metadata.get("steady") for point in points) else per
     if per == "step" and (untimed := next((point for point in points if not point.mean_depth), None)):
         raise InputError(
             f"The counts of {untimed.metadata['scheme']} at p = {untimed.p:g} do not say how long a cycle takes, since "
             "they are of format 1 or stripped. Add some shots to them, or plot per cycle."
         )
-    scale = _Scale(per, unit, 2 * over_p2, basis)
+    scale = scale._replace(per=per)
     curves = _curves(points)
     tables = [scale.sampled(curve) for curve in curves]
     if not any(map(len, tables)):
@@ -111,13 +124,21 @@ def draw(
     setups = [curve[0].metadata for curve in curves]
     title, labels = style.names(setups)
     handles: list[Any] = []
+    peaks = []
     extras: dict[str, Any] = {"95% interval": Patch(color="0.5", alpha=0.3, linewidth=0)}
     for curve, sampled, setup, look in zip(curves, tables, setups, style.looks(setups), strict=True):
+        handles.append(Line2D([], [], **look, linewidth=_LINE))
         estimate = (estimates or {}).get(setup["scheme"])
+        if estimate:
+            extras["smooth lines: estimates"] = Line2D([], [], color="0.4", linewidth=_LINE)
+        if not sampled[:, 1].all():
+            extras["no errors: upper limit"] = Line2D([], [], color="0.4", marker=r"$\downarrow$", linestyle="none")
+        if only is not None and setup["scheme"] not in only:
+            continue
         if len(sampled) < len(curve):
             note(f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle.")
-        extras |= _draw_curve(ax, sampled, scale.estimated(estimate, curve) if estimate else None, look)
-        handles.append(Line2D([], [], **look, linewidth=_LINE))
+        _draw_curve(ax, sampled, scale.estimated(estimate, curve) if estimate else None, look)
+        peaks.append(sampled[:, 1].max(initial=0))
 
     ax.set(xscale="log", yscale="log", xlabel="physical error rate $p$")
     what = f"flips of a logical {basis.upper()}" if basis else "logical failures"
@@ -135,7 +156,6 @@ def draw(
             scale,
         )
     # Over p^2, a curve with a term linear in p leaves by the top, so that it does not flatten the others.
-    peaks = [table[:, 1].max(initial=0) for table in tables]
     _limit_top(ax, 10 * float(np.median(peaks)) if over_p2 else 1.5)
     if over_p2:
         style.readable_rates(ax)
@@ -154,12 +174,9 @@ def _limit_top(ax: Axes, top: float) -> None:
         ax.set_ylim(max(bottom, ax.dataLim.minposy / 1.3), top)
 
 
-def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[str, Any]) -> dict[str, Line2D]:
-    """Gives what the legend then has to explain."""
-    extras, colour = {}, look["color"]
+def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[str, Any]) -> None:
+    colour = look["color"]
     seen, limits = sampled[sampled[:, 1] > 0], sampled[sampled[:, 1] == 0]
-    if estimated is not None:
-        extras["smooth lines: estimates"] = Line2D([], [], color="0.4", linewidth=_LINE)
     p, rate, low, high = (seen if estimated is None else estimated[estimated[:, 2] > 0]).T
     ax.fill_between(p, low, high, color=colour, alpha=0.25, linewidth=0)
     ax.plot(p, rate, color=colour, linestyle=look["linestyle"], linewidth=_LINE, zorder=1.5)
@@ -171,8 +188,6 @@ def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[st
     if len(limits):
         ax.errorbar(limits[:, 0], limits[:, 3], 0.4 * limits[:, 3], uplims=True, fmt="none", color=colour)
         ax.plot(limits[:, 0], limits[:, 3], **markers, alpha=0.6)
-        extras["no errors: upper limit"] = Line2D([], [], color="0.4", marker=r"$\downarrow$", linestyle="none")
-    return extras
 
 
 def _resting(point: Point) -> tuple[float, float]:
@@ -239,14 +254,37 @@ def plot(
     style.save(figure, path)
 
 
+def _panels(points: list[Point]) -> list[tuple[str, list[str] | None]]:
+    """The title and the schemes of each. Of many curves, neighbours in rank would hide each other, so they part."""
+    curves = _curves(points)
+    rated = [{point.p: point.rate_per_cycle or 1.0 for point in curve if point.errors >= 10} for curve in curves]
+    p = min((p for first in rated[:1] for p in first if all(p in own for own in rated)), default=None)
+    if len(curves) <= _MOST_CURVES or p is None:
+        return [("", None), ("", None)]
+    ranked = [curves[i][0].metadata["scheme"] for i in np.argsort([own[p] for own in rated])]
+    count, places = -(-len(ranked) // _MOST_CURVES), [str(place + 1) for place in range(len(ranked))]
+    return [
+        (f"the best and the worst at $p$ = {p:g}", [ranked[0], ranked[-1]]),
+        *((f"places {', '.join(places[first::count])}", ranked[first::count]) for first in range(count)),
+    ]
+
+
 def plot_views(shots: list[Point], estimates: Mapping[str, Estimate], memory: list[Point], path: PathLike) -> None:
-    """The figure of a comparison: the two panels of `plot` for the shots, and below them for the running memory."""
-    figure = Figure(figsize=(9.6, 9.6), layout="constrained")
-    grid = figure.add_gridspec(2)
-    parts = [figure.add_subfigure(grid[row]) for row in (0, 1)]
-    for part, points, lines in zip(parts, (shots, memory), (estimates, None), strict=True):
-        left, right = part.subplots(1, 2)
-        draw(left, points, estimates=lines)
-        draw(right, points, over_p2=True, unencoded=False, estimates=lines)
-        style.share_legend(part, left, right)
+    """The figure of a comparison: the rates and the same over p^2, for the shots and for any running memory."""
+    views = [(points, lines, _panels(points)) for points, lines in ((shots, estimates), (memory, None)) if points]
+    width = 2.4 + 3.6 * max(len(panels) for *_, panels in views)
+    figure = Figure(figsize=(width, 4.8 * len(views)), layout="constrained")
+    grid = figure.add_gridspec(len(views))
+    for row, (points, lines, panels) in enumerate(views):
+        part = figure.add_subfigure(grid[row])
+        axes = part.subplots(1, len(panels))
+        for column, (ax, (_, schemes)) in enumerate(zip(axes, panels, strict=True)):
+            _draw(ax, points, _Scale("shot", "block", 2 * (column > 0), None), column == 0, lines, schemes)
+        style.share_legend(part, *axes)
+        for ax, (title, _) in zip(axes, panels, strict=True):
+            ax.set_title(title, fontsize="medium")
+        lows, highs = zip(*(ax.get_ylim() for ax in axes[1:]), strict=True)
+        for ax in axes[1:]:
+            ax.set_ylim(min(lows), max(highs))
+            style.readable_rates(ax)
     style.save(figure, path)

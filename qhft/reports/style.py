@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from qhft import files
 from qhft.counts.point import with_distinct_codes
@@ -133,6 +133,9 @@ def readable_rates(ax: Axes) -> None:
         ax.yaxis.set_major_locator(LogLocator(subs=digits) if digits else MaxNLocator(5))
         ax.yaxis.set_major_formatter("{x:,.10g}")
         ax.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.yaxis.set_major_locator(LogLocator())
+        ax.yaxis.set_major_formatter(LogFormatterSciNotation())
 
 
 def check_figure_path(path: PathLike) -> None:
