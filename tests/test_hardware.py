@@ -19,6 +19,7 @@ from qhft.faults.fault_table import FaultTable
 from qhft.protocols import cats
 from qhft.protocols.circuit import Circuit, Gate, Layer, to_stim
 from qhft.protocols.native import in_native_gates
+from qhft.readers import device_file
 
 TIMES = {"two_qubit": "50 ns", "one_qubit": "20 ns", "reset": "0.2 us", "measurement": "500ns"}
 # No mixture of independent errors gives any of these.
@@ -358,3 +359,18 @@ def test_bad_files_name_the_key_and_the_cause(cli, tmp_path, text, words):
     (tmp_path / "device.toml").write_text(text)
     result = cli("run --noise device.toml")
     assert (result.status, words in result.err) == (2, True), result.err
+
+
+def test_estimate_and_run_give_the_same_rate_a_second(cli):
+    # The rate is high, so that a linear and a logarithmic conversion would differ.
+    line = "--code steane --scheme plain --gadget bare --noise example-superconducting --p 0.01 --seed 1 --json"
+    [sampled], [estimated] = cli(f"run {line} --shots 1e6").json, cli(f"estimate {line} --precision 0.003").json
+    assert sampled["rate"] > 0.1
+    assert estimated["rate_per_second"] == pytest.approx(sampled["rate_per_second"], rel=0.015)
+
+
+def test_a_device_file_is_read_once(monkeypatch):
+    reads, read = [], device_file.read
+    monkeypatch.setattr(device_file, "read", lambda path: reads.append(path) or read(path))
+    qhft.Experiment("plain", code="steane", noise="example-ions")
+    assert len(reads) == 1

@@ -36,9 +36,8 @@ class Audit:
     each offender, and `confusion` says why the audit fails.
 
     For several faults, the kind `sets` counts the sets of two or more, where faults of the same effect count as one.
-    A
-    fault or set is then heavy if it leaves more weight than it has faults besides input errors; X and Z count apart for
-    a CSS code.
+    A fault or set is then heavy if it leaves more weight than it has faults besides input errors; X and Z count apart
+    for a CSS code.
     """
 
     faults: int

@@ -100,16 +100,18 @@ def estimate(
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
     from qhft.api.experiment import simulation_of
-    from qhft.engines.rates import per_cycle
+    from qhft.engines.rates import any_of, per_cycle, per_second
 
     ps, experiment = o.read_ps(p), o.experiment(shared)
     ps = ps or ([experiment.written_p] if experiment.written_p else [1e-7, 1e-6, 1e-5, 1e-4, 1e-3])
     result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
     rows = [row | {"depth": experiment.resources["depth"]} for row in estimate_json(result)]
-    if seconds := simulation_of(experiment).metadata.get("cycle_seconds"):
+    setup = simulation_of(experiment).metadata
+    if seconds := setup.get("cycle_seconds"):
         for row in rows:
             a_cycle = per_cycle(row["rate"], experiment.cycles, experiment.code.k)
-            row["rate_per_second"] = a_cycle and a_cycle * row["depth"] / row.get("mean_depth", row["depth"]) / seconds
+            a_step = a_cycle and any_of(a_cycle, 1 / row.get("mean_depth", row["depth"]))
+            row["rate_per_second"] = per_second(a_step, setup)
     if json:
         display.print_json(rows)
         return

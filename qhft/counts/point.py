@@ -70,8 +70,7 @@ class Point:
 
         The steps of a branch are taken to last as long as the mean step of a quiet cycle.
         """
-        seconds, rate = self.metadata.get("cycle_seconds"), self.rate_per_step
-        return None if not seconds or rate is None else rate * self.metadata["depth"] / seconds
+        return rates.per_second(self.rate_per_step, self.metadata)
 
     def _per(self, per: str, rate: float, share_of_logicals: float = 1.0) -> float | None:
         """A rate a shot as one a cycle or a step. A steady run has no rate a shot, and gives that of a cycle for it."""

@@ -65,7 +65,9 @@ class Chooser:
             for difference in differences:
                 flips = self.ideal.flips(syndromes) ^ self.ideal.flips(syndromes ^ difference[0] & mask)
                 syndromes = syndromes[(flips == difference[1:] & own_flips).all(axis=1)]
-            syndrome = syndrome[: len(syndromes)] ^ syndromes[:1][: len(syndrome)]
+            if not len(syndromes):
+                return errors[:0]
+            syndrome ^= syndromes[0]
         return np.asarray(np.column_stack([syndrome, self.ideal.flips(syndrome)]) ^ errors[0])
 
 

@@ -1,6 +1,8 @@
 """From counts to rates."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +38,12 @@ def per_cycle(rate: float, cycles: int, k: float) -> float | None:
 def any_of(rate: float, copies: float) -> float:
     """That at least one of so many independent copies fails."""
     return 1.0 if rate >= 1 else -math.expm1(copies * math.log1p(-rate))
+
+
+def per_second(per_step: float | None, setup: Mapping[str, Any]) -> float | None:
+    """For a device with durations. The steps of a branch are taken to last as long as those of a quiet cycle."""
+    seconds = setup.get("cycle_seconds")
+    return None if not seconds or per_step is None else float(per_step * setup["depth"] / seconds)
 
 
 def note_saturated(ps: list[float]) -> None:
