@@ -74,6 +74,11 @@ GENERAL = {
     "markdown strings": "# My code\n\n" + markdown(["#", "Stabilizer"], indexed([f"`{row}`"] for row in ROWS)),
     "markdown letters": markdown(["", *range(1, 9)], ([f"g{i}", *row] for i, row in enumerate(ROWS))),
     "markdown bits": markdown(HEADER[1:-1], H),
+    "markdown from pandas": markdown(["", *range(16)], indexed(H)),
+    "markdown from pandas, with names": markdown(["", *HEADER[1:-1]], indexed(H)),
+    "a title with a comma": "Generators, by Gottesman\n" + ",\n".join(ROWS),
+    "csv with comments": "name,pauli,remark\n" + "".join(f"g{i},{r},-  # a, b\n" for i, r in enumerate(ROWS)),
+    "pandas quoted": lines(([f'"{cell}"' for cell in row] for row in [["", *range(16)], *indexed(H)]), ","),
     "pandas csv": lines([["", *range(16)], *indexed(H)], ","),
     "pandas csv without index": lines([range(16), *H], ","),
     "pandas print": lines([["", *range(16)], *indexed(H)], "  "),
@@ -81,6 +86,12 @@ GENERAL = {
     "pandas letters": lines([["", *range(8)], *indexed(ROWS)], ","),
     "pandas strings": lines([["", 0], *indexed(zip(ROWS))], ","),
     "csv of strings": lines([["", "name", "pauli", "weight"], *indexed(["X1", row, 8] for row in ROWS)], ","),
+    "pandas print of strings": lines([["", "pauli"], *indexed(zip(ROWS))], "  "),
+    "pandas series": lines(indexed(zip(ROWS)), "    ") + "dtype: object",
+    "pandas letters with names": lines([["", *(f"q{q}" for q in range(8))], *indexed(ROWS)], ","),
+    "pandas with no header": lines(indexed(H), ","),
+    "pandas print with labels": lines([["", *HEADER[1:-1]], *([f"g{i}", *row] for i, row in enumerate(H))], "  "),
+    "pandas strings without index": lines([[0], *zip(ROWS)]),
     "both layouts named": f"# [X|Z], not [Z|X]\n{lines(H)}",
     "latex stop": f"\\begin{{align}}\n{ARRAY}~.\n\\tag*{{(1)}}\\end{{align}}",
     "latex stop inside": ARRAY.replace("\n\\end", "\\,.\n\\end"),
@@ -190,8 +201,12 @@ def test_a_guess_is_said_once(tmp_path, caplog, name, words):
     [
         repr(SparsePauliOp([row[::-1] for row in ROWS], [1, -1, 1, -1, 1])),
         lines([["name", "pauli", "sign"], *zip("abcde", ROWS, [1, -1, "+", "-", "+1"], strict=True)], ","),
+        lines([["pauli", "eigenvalue"], *zip(ROWS, [1, -1, 1, -1, 1], strict=True)], ","),
+        lines([["name", "pauli"], *(("g1", row.replace("-", "\u2013")) for row in SIGNED)], ","),
+        lines([["sign", "pauli"], *zip(["", "-", "", "-", ""], ROWS, strict=True)], ","),
+        lines([["Stabilizer generators"], *zip("+-+-+", ROWS, strict=True)]),
     ],
-    ids=["qiskit", "csv"],
+    ids=["qiskit", "csv", "another name", "a dash", "empty cells", "a title"],
 )
 def test_signs_beside_the_strings_are_kept(tmp_path, content):
     found = Code.from_file(write(tmp_path / "code", content))._group
@@ -206,6 +221,11 @@ def test_signs_beside_the_strings_are_kept(tmp_path, content):
 def test_a_hint_at_reversed_qubits_gets_a_note(tmp_path, caplog, title, is_noted):
     assert is_code(write(tmp_path / "code", f"{title}\n{lines(ROWS, ',')}"), ROWS)
     assert ("first qubit was read on the left" in caplog.text) == is_noted
+
+
+def test_a_comment_that_calls_a_row_logical_gets_a_note(tmp_path, caplog):
+    assert is_code(write(tmp_path / "code", "\n".join(ROWS) + "  # logical X"), ROWS)
+    assert "line 5 speaks of a logical" in caplog.text
 
 
 @pytest.mark.parametrize("name", HALVES)
@@ -271,7 +291,17 @@ def _spreadsheet():
         ("other letters", "a", GENERAL["qiskit operator"].replace("ZZZZZZZZ", "ZZZZ2ZZZ")),
         ("variable to SparsePauliOp", "a", f"rows = {ROWS}\nop = SparsePauliOp(rows, coeffs=c)"),
         ("signs", "a", lines([["pauli", "phase"], *((row, 1) for row in ROWS)], ",")),
-        ("signs", "a", lines([["pauli", "sign"], *((row, 0) for row in ROWS)], ",")),
+        ("sign in line 2", "a", lines([["pauli", "sign"], *((row, 0) for row in ROWS)], ",")),
+        ("sign in line 6", "a", lines([["pauli", "sign"], *((row, -1) for row in ROWS[:4]), ROWS[4:]], ",")),
+        ("Line 2", "a", lines([["name", "pauli"], ["g", ""], *(("g", row) for row in ROWS)], ",")),
+        ("Line 7 has a row number", "a", GENERAL["pandas strings"] + "5,"),
+        ("line 2", "a", GENERAL["pandas strings"].replace("XXXXXXXX", "XXXWXXXX")),
+        ("signs", "a", GENERAL["csv"].replace("checked", "-1")),
+        ("line 7", "a", lines([["pauli", "is_logical"], *((row, False) for row in ROWS), (LOGICALS[0], True)], ",")),
+        ("coefficient of", "a", f"SparsePauliOp({ROWS}, coeffs=coeffs)"),
+        ("line 2", "a", lines([["pauli"], ["NaN"], *zip(ROWS)])),
+        ("Line 2 has a row number", "a", lines([["", "pauli"], *indexed(zip(["", *ROWS]))], ",")),
+        ("negates", "a", f"op = -SparsePauliOp({ROWS})"),
         ("no stabilizer", "a", lines([["name", "pauli"], *(("g", row) for row in ROWS), ("XL", LOGICALS[0])], ",")),
         ("Line 3", "a", GENERAL["csv of strings"].replace("ZZZZZZZZ", "ZZZZ2ZZZ")),
         ("line 3", "a", GENERAL["pandas csv"].replace("\n1,0,", "\n1,")),

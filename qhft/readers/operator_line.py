@@ -44,19 +44,24 @@ def split(text: str) -> list[Piece]:
     # Logical operators that are commented out take their heading with them.
     text = re.sub(r"(?im)^[ \t]*(#|%|//).*logical.*(?=\n[ \t]*\1)", "", text)
     for number, line in enumerate(text.split("\n"), 1):
-        for part in filter(None, (p for whole in line.split(BREAK) for p in _ARRAY_EDGE.split(_uncommented(whole)))):
+        for part in filter(None, (p for whole in line.split(BREAK) for p in _ARRAY_EDGE.split(uncommented(whole)))):
             is_edge = bool(_ARRAY_EDGE.match(part))
             depth = max(0, depth + is_edge * (1 if part.startswith("\\begin") else -1))
             for piece in re.split(r"\\\\(?:\[[^\]]*\])?", part):
-                piece = re.sub(r"\\otimes|\\cdot", " ", _LATEX_FRAME.sub(" ", piece))
-                piece = re.sub("[\u2212\u2013]", "-", re.sub("[\u200b-\u200f\u2060]", "", piece)).strip()
+                piece = cleaned(piece)
                 # A dot alone ends a sentence, and dashes are a rule.
                 if not re.fullmatch(r"\.?|[-=:|\u2500-\u257f]{3,}", bare(piece)):
                     found.append(Piece(piece, f"line {number}", depth > 0))
     return found
 
 
-def _uncommented(line: str) -> str:
+def cleaned(text: str) -> str:
+    """Without LaTeX's framing and invisible characters, and with a plain minus."""
+    text = re.sub(r"\\otimes|\\cdot", " ", _LATEX_FRAME.sub(" ", text))
+    return re.sub("[\u2212\u2013]", "-", re.sub("[\u200b-\u200f\u2060]", "", text)).strip()
+
+
+def uncommented(line: str) -> str:
     """A heading is kept even as a comment, so that the rows under it are not taken for something else."""
     comment = re.fullmatch(r"\s*(?:#+|%+|//)([^\d|(]{1,60})(\([^()]*\)[\s:]*)?", line)
     if comment and role(comment[1]) and bare(comment[1]) not in ("XZ", "ZX"):  # those would read as a row
@@ -95,6 +100,8 @@ def parse(text: str, place: str) -> Line | None:
 def resembles(text: str, model: Line) -> bool:
     """Whether a line that did not parse is more likely a mistyped row than a title."""
     body = bare(text)
+    if re.search(r"\b(nan|NaN)\W*$", text):  # a table's mark for a lost entry
+        return True
     if re.search(r"([XYZ]\d+\W*){2}|^g\d+(\W+g\d+)*$", text.strip()):
         return True
     if model.form == "sparse":

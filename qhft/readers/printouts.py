@@ -21,10 +21,12 @@ _QISKIT_CALL = re.compile(
     r"\b(?:PauliList|Pauli|SparsePauliOp(?:\.from_\w+)?)\(((?:[^()]++|\((?:[^()]++|\([^()]*+\))*+\))*+)\)"
 )
 _QISKIT_STRING = re.compile(r"""['"]([-+]?)([IXYZ]+)['"]""")
+_FACTOR = re.compile(r" ?[*/@]")
+_PLAIN_WORDS = {"np", "numpy", "array", "complex", "complex128"}
 _NUMBER = re.compile(r"(?<![\w.])[-+]?\d[\d.]*+(?:e[-+]?\d+)?j?(?:[-+]\d[\d.]*+j)?")
 # One script of a sigma is its axis, and the other may be its qubit.
 _SCRIPT = r"[_^]\{?\(?(?:[xyzXYZ]|\d+)\)?\}?"
-_SIGMA = re.compile(rf"(?:\\sigma|\u03c3) ?((?:{_SCRIPT}){{1,2}}|[xyz]\d*)(?![a-z])")
+_SIGMA = re.compile(rf"(?:\\hat ?\{{\\sigma\}}|(?:\\hat ?)?\\sigma|\u03c3) ?((?:{_SCRIPT}){{1,2}}|[xyz]\d*)(?![a-z])")
 
 
 def plain(text: str) -> str:
@@ -50,6 +52,8 @@ def _web_page(text: str) -> str:
 
 def _sigmas(text: str) -> str:
     def factor(sigma: re.Match[str]) -> str:
+        if re.sub(r"[\W_]", "", sigma[1]) == "0":
+            return " I "
         axes = re.findall("[XYZ]", sigma[1].upper())
         return f" {axes[0]}{''.join(re.findall('[0-9]', sigma[1]))} " if len(axes) == 1 else sigma[0]
 
@@ -62,10 +66,12 @@ def _coefficient_signs(arguments: str, count: int) -> list[bool]:
         numbers = [*map(complex, _NUMBER.findall(arguments))] or [1] * count
     except ValueError:
         numbers = []
-    if len(numbers) != count or not set(numbers) <= {1, -1}:
+    # Any other word than a keyword or NumPy's own is a variable, whose value is not known.
+    words = set(re.findall(r"\b[^\W\d]\w*+(?! *=)", _NUMBER.sub("", _QISKIT_STRING.sub("", arguments))))
+    if len(numbers) != count or not set(numbers) <= {1, -1} or not words <= _PLAIN_WORDS:
         raise InputError(
             "Its SparsePauliOp does not have one coefficient of +1 or -1 for each string. Give what "
-            "print(repr(the_operator.paulis)) shows, with a minus before any negative string."
+            "print(repr(the_operator)) shows, with those coefficients."
         )
     return [number == -1 for number in numbers]
 
@@ -75,6 +81,8 @@ def _qiskit(text: str) -> str:
         if not (strings := _QISKIT_STRING.findall(call[1])):
             return call[0]
         _check_whole(call[1])
+        if re.search(r"[-*] ?$", text[max(call.start() - 2, 0) : call.start()]) or _FACTOR.match(text, call.end()):
+            raise InputError("It negates or multiplies a Qiskit operator. Give what print(repr(the_result)) shows.")
         note("Qiskit writes qubit 0 on the right, so its strings were read from right to left.")
         if not call[0].startswith("Sparse"):
             return _QISKIT_STRING.sub(lambda s: f"{BREAK}{s[1]}{s[2][::-1]}{BREAK}", call[1])

@@ -4,6 +4,8 @@ import re
 from itertools import pairwise
 
 from qhft.errors import InputError, note
+from qhft.readers import operator_line
+from qhft.readers.sections import role
 
 _HALVES = re.compile(r"(?i)z[h_ \t,;&$(){}]*+\|[h_ \t,;&$(){}]*+x|x[h_ \t,;&$(){}]*+\|[h_ \t,;&$(){}]*+z")
 _REVERSED = re.compile(r"(?i)little[- ]endian|right[- ]to[- ]left|qubit [01] (is )?(on |at )?(the )?right")
@@ -13,6 +15,7 @@ _HEAD = 2**16
 
 def check(text: str) -> None:
     _check_halves(text)
+    _check_logicals(text)
     if not re.search(r"PauliList|PauliOp|Pauli\(", text) and (
         _REVERSED.search(text[:_HEAD]) or _counts_down(text[:_HEAD])
     ):
@@ -32,6 +35,20 @@ def _check_halves(text: str) -> None:
         raise InputError("It says that its matrix has Z before X. Write each row as [X|Z], and remove that remark.")
     if any(z_first):
         note("It mentions both [X|Z] and [Z|X]. Its rows were read as [X|Z].")
+
+
+def _check_logicals(text: str) -> None:
+    """Up to any heading that names them."""
+    for number, line in enumerate(text[:_HEAD].split("\n"), 1):
+        row, _, comment = line.partition("#")
+        if role(comment if not row.strip() else row) == "logical":
+            return
+        if "logical" in comment.lower() and operator_line.parse(row, ""):
+            note(
+                f"The comment in line {number} speaks of a logical operator, but a "
+                "comment leaves no row out. Put logical operators under the heading 'logicals'."
+            )
+            return
 
 
 def _counts_down(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from itertools import pairwise
+from itertools import takewhile
 
 from qhft.errors import InputError, note
 from qhft.readers import operator_line
@@ -11,7 +11,8 @@ from qhft.readers.sections import SIGNS_APART, role
 _COLUMN = re.compile(r"(?i)([xz])_?\{?([0-9]{1,9})\}?")
 _MARKDOWN_RULE = re.compile(r"(?m)^[ \t]*\|?(?:[ \t]*:?-+:?[ \t]*\|)+(?:[ \t]*:?-+:?)?[ \t]*$")
 _STRINGS_NAME = re.compile(r"(?i)((pauli|stabili[sz]er|operator|op|string)s?[ _]?){1,3}")
-_SIGNS = {"+": "+", "+1": "+", "1": "+", "-": "-", "-1": "-"}
+_NUMBERED = re.compile(r'\s*+"?([0-9]{1,5})"?(?: *+[,;\t]| +)(.*)')
+_SIGNS = {"+": "+", "+1": "+", "1": "+", "1.0": "+", "-": "-", "-1": "-", "-1.0": "-"}
 # A header stands within so many lines of the top.
 _MOST_TITLES = 20
 
@@ -20,16 +21,20 @@ _Body = dict[int, list[str]]
 
 
 def plain(text: str) -> str:
-    lines = _without_markdown(text).split("\n")
+    lines = _without_index(_without_markdown(text).split("\n"))
     filled = [number for number, line in enumerate(lines) if re.match(r'[\s,;"]*[^\s,;"#%]', line)]
-    for place, (top, below) in enumerate(pairwise(filled[:_MOST_TITLES]), 1):
-        delimiter = max(",;\t", key=lines[top].count) if re.search(r"[,;\t]", lines[top]) else " "
-        header, first = (_cells(lines[number], delimiter) for number in (top, below))
-        for fits, rewrite in ((_names_bits, _bit_rows), (_names_strings, _string_rows), (_is_unnamed, _unnamed_rows)):
-            if fits(header, first):
-                body = {number: _cells(lines[number], delimiter) for number in filled[place:]}
-                rows = {top: ""} | rewrite(header, body)
-                return "\n".join(rows.get(number, line) for number, line in enumerate(lines))
+    for place, top in enumerate(filled[:-1][:_MOST_TITLES], 1):
+        delimiter = _delimiter(lines[top])
+        header = _cells(lines[top], delimiter)
+        if _counts(header) and (len(header) > 3 or header == ["0"]) and _is_row(lines[filled[place]]):
+            rows = {}  # pandas numbers the columns that have no names
+        elif len(_qubit_columns(header)) >= 4 or (len(header) > 1 and any(map(_names_strings, header))):
+            body = {number: _cells(lines[number], delimiter) for number in filled[place:]}
+            if not (rows := _bit_rows(header, body) or _string_rows(header, body, is_sure=delimiter != " ")):
+                continue
+        else:
+            continue
+        return "\n".join("" if number == top else rows.get(number, line) for number, line in enumerate(lines))
     return "\n".join(lines)
 
 
@@ -48,32 +53,79 @@ def _without_markdown(text: str) -> str:
     return "\n".join(lines)
 
 
+def _without_index(lines: list[str]) -> list[str]:
+    """Drops a first column that numbers the rows. With three rows or more, that cannot be a column of bits."""
+    numbered = {number: found for number, line in enumerate(lines) if (found := _NUMBERED.fullmatch(line))}
+    words = re.findall(r'[^\s,;"]+', lines[min(numbered)]) if numbered else []
+    if len(words) > 3 and _counts(words):
+        del numbered[min(numbered)]  # it numbers the columns
+    if len(numbered) < 3 or not _counts([found[1] for found in numbered.values()]):
+        return lines
+    if 2 * sum(_is_row(found[2]) for found in numbered.values()) <= len(numbered):
+        return lines  # lists of supports can start alike
+    rows = {number: found[2] for number, found in numbered.items()}
+    if (empty := next((number for number in rows if not operator_line.bare(rows[number])), None)) is not None:
+        raise InputError(f"Line {empty + 1} has a row number and no operator. Fill it in, or remove it.")
+    delimiter = _delimiter(lines[top := min(rows)])
+    header = next((number for number in reversed(range(top)) if lines[number].strip()), None)
+    if delimiter != " " and header is not None and lines[header].count(delimiter) == lines[top].count(delimiter):
+        rows[header] = lines[header].partition(delimiter)[2]
+    return [rows.get(number, line) for number, line in enumerate(lines)]
+
+
+def _counts(cells: list[str]) -> bool:
+    return bool(cells) and any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+
+
+def _delimiter(line: str) -> str:
+    return max(",;\t", key=line.count) if re.search(r"[,;\t]", line) else " "
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
+    line = operator_line.uncommented(line)
     try:
         cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter), [])
     except csv.Error:
         return []
-    return [cell.strip() for cell in cells]
+    return [operator_line.cleaned(cell) for cell in cells]
 
 
 def _bit(cell: str) -> str | None:
     return cell[0] if re.fullmatch(r"[01]([.,]0*)?([eE]\+00)?", cell) else None
 
 
-def _is_sign(name: str) -> bool:
+def _is_string(cell: str) -> bool:
+    line = operator_line.parse(cell, "")
+    return line is not None and line.form != "bits" and len(line.body) > 2
+
+
+def _is_row(line: str) -> bool:
+    return bool(operator_line.parse(line, "")) or any(map(_is_string, _cells(line, _delimiter(line))))
+
+
+def _names_signs(name: str) -> bool:
     return bool(re.search(r"(?i)sign|phase|coeff|^r$", name))
 
 
-def _pass_over(names: list[str]) -> None:
-    if names:
-        note(f"Passing over the columns {', '.join(map(repr, names[:4]))}, which hold no part of an operator.")
+def _names_strings(name: str) -> bool:
+    return bool(_STRINGS_NAME.fullmatch(name)) or role(name) == "stabilizers"
 
 
-def _check_remarks(cells: list[str], number: int) -> None:
-    if any(re.search(r"(?i)logical|gauge", cell) or role(cell) == "logical" for cell in cells):
-        raise InputError(
-            f"A remark in line {number + 1} suggests that its row is no stabilizer. Remove one or the other."
-        )
+def _pass_over(header: list[str], rows: _Body, columns: list[int]) -> None:
+    """These columns are left out, unless they say that a row is no stabilizer or has a sign."""
+    for column in columns:
+        is_mark = re.search(r"(?i)logical|gauge", header[column])
+        for number, cells in rows.items():
+            cell = cells[column] if column < len(cells) else ""
+            is_marked = is_mark and cell.lower() not in ("", "0", "no", "n", "f")
+            if is_marked or re.search(r"(?i)logical|gauge", cell) or role(cell) == "logical":
+                raise InputError(
+                    f"A remark in line {number + 1} suggests that its row is no stabilizer. Remove one or the other."
+                )
+            if _names_signs(header[column]) or re.fullmatch(r"\(?-1(\.0*)?([-+]0j\)?)?", cell):
+                raise InputError(SIGNS_APART)
+    if names := [repr(header[column]) for column in columns if header[column]]:
+        note(f"Passing over the columns {', '.join(names[:4])}.")
 
 
 def _qubit_columns(header: list[str]) -> list[tuple[str, int, int]]:
@@ -81,25 +133,18 @@ def _qubit_columns(header: list[str]) -> list[tuple[str, int, int]]:
     return sorted((m[1].lower(), int(m[2]), i) for i, cell in enumerate(header) if (m := _COLUMN.fullmatch(cell)))
 
 
-def _names_bits(header: list[str], first: list[str]) -> bool:
-    """Whether the header names columns x1, x2, ..., z1, z2, ... in any order, and perhaps others."""
-    named = _qubit_columns(header)
-    has_both = len({half for half, *_ in named}) == 2
-    return has_both and len(named) >= 4 and sum(_bit(cell) is not None for cell in first) >= 4
-
-
 def _bit_rows(header: list[str], body: _Body) -> dict[int, str]:
+    """If the header names columns x1, x2, ..., z1, z2, ... in any order, and perhaps others."""
+    first = next(iter(body.values()))
+    if len(first) == len(header) + 1 and first[0] and not _bit(first[0]):
+        header = ["", *header]  # pandas prints no name above its labels
     named = _qubit_columns(header)
     x, z = ([qubit for half, qubit, _ in named if half == wanted] for wanted in "xz")
+    if not (x and z) or sum(_bit(cell) is not None for cell in first) < 4:
+        return {}
     if x != z or len(set(x)) < len(x):
         raise InputError("The header does not name one x and one z column for each qubit. Correct it.")
-    others = [cell for cell in header if cell and not _COLUMN.fullmatch(cell)]
-    if any(map(_is_sign, others)):
-        raise InputError(SIGNS_APART)
-    _pass_over(others)
-    rows, columns = {}, {column for *_, column in named}
-    if len(next(iter(body.values()))) == len(header) + 1:  # pandas prints no name above its index
-        body |= _without_index(body, len(header))
+    rows = {}
     for number, cells in body.items():
         bits = [_bit(cells[column]) if column < len(cells) else None for *_, column in named]
         if 2 * bits.count(None) > len(bits):
@@ -108,77 +153,62 @@ def _bit_rows(header: list[str], body: _Body) -> dict[int, str]:
             raise InputError(
                 f"In line {number + 1}, the entries are not one 0 or 1 for each x and z column. Correct it."
             )
-        _check_remarks([cell for column, cell in enumerate(cells) if column not in columns], number)
         row = "".join(map(str, bits))
         rows[number] = f"{row[: len(x)]}|{row[len(x) :]}"
+    others = sorted(set(range(len(header))) - {column for *_, column in named})
+    _pass_over(header, {number: body[number] for number in rows}, others)
     return rows
 
 
-def _is_string(cell: str) -> bool:
-    line = operator_line.parse(cell, "")
-    return line is not None and line.form != "bits" and len(line.body) > 2
+def _string_rows(header: list[str], body: _Body, *, is_sure: bool) -> dict[int, str]:
+    """If one column holds whole operators, by its name and by most of its entries.
 
-
-def _string_columns(header: list[str], first: list[str]) -> list[int]:
-    return [
-        column
-        for column, (name, cell) in enumerate(zip(header, first, strict=True))
-        if (role(name) == "stabilizers" or _STRINGS_NAME.fullmatch(name)) and _is_string(cell)
-    ]
-
-
-def _names_strings(header: list[str], first: list[str]) -> bool:
-    """Whether one column holds whole operators, by its name and by its first entry, and no other does."""
-    if not 1 < len(header) == len(first) or len(_string_columns(header, first)) != 1:
-        return False
-    return sum(map(_is_string, first)) == 1 and not any(map(_is_string, header))
-
-
-def _string_rows(header: list[str], body: _Body) -> dict[int, str]:
-    [column] = _string_columns(header, next(iter(body.values())))
-    signs = [index for index, name in enumerate(header) if _is_sign(name)]
-    _pass_over([name for index, name in enumerate(header) if name and index not in (column, *signs)])
-    rows = {}
-    for number, cells in body.items():
-        if len(cells) != len(header):
-            break  # what follows is read as any other text
-        if not _is_string(cells[column]) or sum(map(_is_string, cells)) > 1:
-            raise InputError(f"Line {number + 1} does not have one operator, under {header[column]!r}. Correct it.")
-        _check_remarks(cells[:column] + cells[column + 1 :], number)
-        # A phase of 1 may be a factor or a bit, so only a sign is understood.
-        if signs and (len(signs) > 1 or header[signs[0]].lower() != "sign" or cells[signs[0]] not in _SIGNS):
-            raise InputError(SIGNS_APART)
-        rows[number] = (_SIGNS[cells[signs[0]]] if signs else "") + cells[column]
-    return rows
-
-
-def _counts(cells: list[str]) -> bool:
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
-
-
-def _without_index(body: _Body, width: int) -> _Body:
-    """The rows that a first column numbers, if one does. With three rows or more, that cannot be a column of bits."""
-    numbered = {number: cells for number, cells in body.items() if cells and cells[0].isdecimal()}
-    if len(numbered) < 3 or not _counts([cells[0] for cells in numbered.values()]):
+    Unless it `is_sure` to be a table, the header may be a title of a few words, and every row has to fit it.
+    """
+    # It ends at a heading, and what follows is read as any other text.
+    body = dict(takewhile(lambda row: len(row[1]) > 1 or not role("".join(row[1])), body.items()))
+    strings = {number: [i for i, cell in enumerate(cells) if _is_string(cell)] for number, cells in body.items()}
+    rows = {number: cells for number, cells in body.items() if len(cells) > 1 or strings[number]}
+    # A title can have commas too, but the rows under it have one cell each.
+    places = [strings[number] for number, cells in rows.items() if sum(map(bool, cells)) > 1]
+    columns = [i for i, name in enumerate(header) if _names_strings(name) and 2 * places.count([i]) > len(rows)]
+    if not columns or any(map(_is_string, header)):
         return {}
-    for number, cells in numbered.items():
-        if len(cells) != width + 1:
-            raise InputError(f"In line {number + 1}, the row number is not followed by {width} entries. Correct it.")
-    return {number: cells[1:] for number, cells in numbered.items()}
+    [column] = columns
+    for number, cells in rows.items():
+        if strings[number] != [column] or any(cells[len(header) :]):
+            if not is_sure:
+                return {}
+            raise InputError(
+                f"Line {number + 1} does not have one operator under {header[column]!r}, or has too many cells. "
+                "Correct it, or start it with #."
+            )
+        cells += [""] * (len(header) - len(cells))
+    signs = _sign_column(header, rows, column)
+    _pass_over(header, rows, [other for other in range(len(header)) if other not in (column, signs)])
+    return {
+        number: ("" if signs is None else _SIGNS.get(cells[signs], "")) + cells[column]
+        for number, cells in rows.items()
+    }
 
 
-def _is_unnamed(header: list[str], first: list[str]) -> bool:
-    """Whether the header only numbers the columns, as pandas does, above single letters or bits or whole strings."""
-    numbers = header[1:] if header[:1] == [""] else header
-    if not numbers or not _counts(numbers):
-        return False
-    entries = first[-len(numbers) :]
-    if len(numbers) == 1:
-        return len(first) == 2 and _is_string(entries[0])
-    is_row = all(_bit(cell) or re.fullmatch("[IXYZ_]", cell) for cell in entries)
-    return len(numbers) > 3 and len(first) - len(numbers) in (0, 1) and is_row
-
-
-def _unnamed_rows(header: list[str], body: _Body) -> dict[int, str]:
-    rows = _without_index(body, len(header) - (header[0] == ""))
-    return {number: " ".join(cells) for number, cells in rows.items()}
+def _sign_column(header: list[str], rows: _Body, strings: int) -> int | None:
+    """One of that name, or one that can be nothing else. A phase of 1 may be a factor or a bit."""
+    for column, name in enumerate(header):
+        if column == strings:
+            continue
+        # Before the strings, an empty cell is a string with no sign.
+        entries = {number: cells[column] for number, cells in rows.items() if cells[column] or column > strings}
+        odd = [number for number, cell in entries.items() if cell not in _SIGNS]
+        if name.lower() in ("sign", "signs"):
+            if odd:
+                raise InputError(f"The sign in line {odd[0] + 1} is {entries[odd[0]]!r}. Give +, -, +1 or -1.")
+            return column
+        # After the strings, a lone dash may stand for an empty cell.
+        marks = {cell for cell in entries.values() if cell.startswith(("+", "-")) and (cell != "-" or column < strings)}
+        if marks:
+            if odd:
+                raise InputError(SIGNS_APART)
+            note(f"Taking the column {name!r} as the signs.")
+            return column
+    return None
