@@ -31,6 +31,8 @@ def _print_setting(result: "Comparison") -> None:
         print_text(f"The gadget is `{setup['gadget']}`. {glossary.GADGETS.get(setup['gadget'], '')}")
     print("\nA scheme is a way to measure the syndrome, and a cycle is one run of it with its correction.")
     print_meanings(glossary.SCHEMES, (row.name for row in result.schemes))
+    controls = (setup.get("control", "") for setup in setups)
+    print_meanings(glossary.CONTROLS, controls, "A whole round such as joint has a control. The control `{}`")
 
 
 def _print_costs(result: "Comparison") -> None:
@@ -47,7 +49,7 @@ def _print_costs(result: "Comparison") -> None:
         ["scheme", *columns], ([row.name, *map(row.resources.get, columns.values())] for row in result.schemes)
     )
     print("These are for a cycle with no fault. Faults can add measurements, up to the number under 'at most'.")
-    print("A time step is one layer of gates, of preparations or of measurements.")
+    print("Flags do not count as measurements. A time step is one layer of gates, of preparations or of measurements.")
 
 
 def _verdict(verdict: "Verdict | None") -> str:
@@ -63,9 +65,9 @@ def _print_faults(result: "Comparison") -> None:
     verdicts = [[_verdict(row.verdicts.get(model)) for model in models] for row in result.schemes]
     print(f"\nDoes it survive {'one fault' if faults == 1 else f'{faults} faults'}?")
     display.print_table(
-        ["scheme", *(f"{model} model" for model in models), "heavy faults", "logical faults", "slope"],
+        ["scheme", *(f"{model} model" for model in models), "faults tried", "heavy", "logical", "slope"],
         (
-            [row.name, *own, row.audit.heavy, row.audit.logical, display.number(row.slope, ".2f")]
+            [row.name, *own, row.audit.faults, row.audit.heavy, row.audit.logical, display.number(row.slope, ".2f")]
             for row, own in zip(result.schemes, verdicts, strict=True)
         ),
     )
@@ -76,10 +78,13 @@ def _print_faults(result: "Comparison") -> None:
         shown["-"] = "means that the scheme branches or is a whole circuit, so that the models do not apply."
         print_meanings(shown, sorted({cell for row in verdicts for cell in row}, reverse=True), "'{}'")
     print_text(
-        f"The next columns come from trying every fault that this noise has, with the decoder `{decoder}`. Another "
-        f"noise or decoder can give other counts. {glossary.audit_words(faults)}"
+        f"The next columns come from trying every fault that this noise has, with the decoder `{decoder}`. A model "
+        f"may have faults that this noise lacks. {glossary.audit_words(faults)}"
     )
-    print_text(f"The slope is the power of p by which the failure rate falls. It is {faults + 1} for a sound scheme.")
+    print_text(
+        f"The slope is the power of p by which a shot's failure rate falls at the lowest p. It is {faults + 1} if the "
+        "shot survives these faults."
+    )
     for row in result.schemes:
         if warning := _warning(row):
             print_text(warning, "  ")
@@ -143,8 +148,10 @@ def _print_memory(result: "Comparison") -> None:
         ),
     )
     print_text(
-        "A running memory repeats the cycle for ever, with no perfect correction in between. A rate above 0.02 is "
-        "too high to measure, and shows as -. The letter names the decoder that fails least there."
+        "A running memory repeats the cycle for ever, with no perfect correction in between. A failure is "
+        "counted when the errors have died down and a logical qubit is left wrong. Above 0.02 failures run into each "
+        "other, and the rate shows as -. The letter names the decoder that fails least there. A decoder that uses "
+        "several cycles can make this rate lower than that of a shot."
     )
     meanings = {marks[name]: f"is {name}, which {words}" for name, words in glossary.DECODERS.items()}
     used = (marks.get(point.metadata["decoder"], "y") for row in result.schemes for point in row.memory)

@@ -4,18 +4,24 @@ import textwrap
 from collections.abc import Iterable, Mapping
 
 SCHEMES = {
-    "cyclic": "is the paper's sequence of 2r+1 measurements for the code hamming:r.",
+    "cyclic": "is the sequence of 2r+1 measurements for hamming:r from the paper, which is arXiv:2601.10042.",
     "minimal": "is the shortest sequence that qhft knows which also survives faulty gates.",
     "css": "measures the Z checks, repeats all but the last of them, and then does the same for X.",
-    "shor": "measures all generators again and again, until enough readings in a row agree.",
+    "shor": "measures all generators again and again, until two rounds in a row agree (for T faults, T + 1).",
     "shor-early": "does as shor does, but stops sooner if it reads only zeros.",
-    "adaptive": "measures the generators, and does so again only as far as its readings make that necessary.",
-    "plain": "measures each generator once. It needs a decoder that may wait for later cycles.",
+    "adaptive": "measures the generators, and starts again if it reads a 1, until it can trust a whole round.",
+    "plain": "measures each generator once, and again only after a flag. One fault can fail its shot, but a decoder "
+    "that looks at several cycles makes it sound in a running memory.",
     "minimal-tuned": "is minimal with a tuned choice of operators and gate orders.",
     "adaptive-tuned": "is adaptive with a tuned choice of generators and gate orders.",
     "joint": "measures several generators at once with shared gates, on more ancillas.",
     "side-by-side": "gives each generator its own ancilla and flag, and runs several at once.",
     "steane-ec": "copies the syndrome onto a verified block of encoded ancillas.",
+}
+CONTROLS = {
+    "adaptive": "runs it again if it reads any 1.",
+    "once": "runs it once, whatever it reads.",
+    "repeat": "runs it until its readings agree.",
 }
 GADGETS = {
     "ideal": "An operator is measured in one step, with no circuit.",

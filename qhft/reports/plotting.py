@@ -264,8 +264,14 @@ def _panels(points: list[Point]) -> list[tuple[str, list[str] | None]]:
     ranked = [curves[i][0].metadata["scheme"] for i in np.argsort([own[p] for own in rated])]
     count, places = -(-len(ranked) // _MOST_CURVES), [str(place + 1) for place in range(len(ranked))]
     return [
-        (f"the best and the worst at $p$ = {p:g}", [ranked[0], ranked[-1]]),
-        *((f"places {', '.join(places[first::count])}", ranked[first::count]) for first in range(count)),
+        (
+            f"best and worst at $p$ = {p:g}:\n{style.plain_text(f'{ranked[0][:20]} and {ranked[-1][:20]}')}",
+            [ranked[0], ranked[-1]],
+        ),
+        *(
+            (f"the schemes ranked {', '.join(places[first::count])}\nat that $p$", ranked[first::count])
+            for first in range(count)
+        ),
     ]
 
 

@@ -20,7 +20,7 @@ def _winners(points: list[Point]) -> str:
         if len(names) == 1
         else f"{', '.join(names[:-1])} and {names[-1]}, which are too close to tell apart, fail"
     )
-    return f"{who} least at p = {p:g}"
+    return f"{who} least{' per cycle' * ('steady' in points[0].metadata)} at p = {p:g}"
 
 
 def summary(shots: list[Point], memory: list[Point], only_p: float | None = None) -> str:
