@@ -141,12 +141,14 @@ def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
 
 
 def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
+    from qhft.protocols.noise import DEFAULT_NOISE, as_noise
     from qhft.readers.scheme_file import is_own_circuit
 
     if given["tries"] != 3 and given["gadget"] != "cat" and "steane-ec" not in (getattr(s, "name", s) for s in schemes):
         raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
     has_own_circuit = any(map(is_own_circuit, schemes))
-    name = "depolarizing" if has_own_circuit and "noise" not in given["given"] else given["noise"]
+    default = as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
+    name = given["noise"] if "noise" in given["given"] else default
     read = {"noise": read_noise(name, given), "cycles": read_count("--cycles", given["cycles"])}
     return {
         key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up", "faults", "ahead")

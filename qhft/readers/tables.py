@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 from itertools import takewhile
 
 from qhft.errors import InputError, note
@@ -12,6 +13,7 @@ _COLUMN = re.compile(r"(?i)([xz])_?\{?([0-9]{1,9})\}?")
 _MARKDOWN_RULE = re.compile(r"(?m)^[ \t]*\|?(?:[ \t]*:?-+:?[ \t]*\|)+(?:[ \t]*:?-+:?)?[ \t]*$")
 _STRINGS_NAME = re.compile(r"(?i)((pauli|stabili[sz]er|operator|op|string)s?[ _]?){1,3}")
 _NUMBERED = re.compile(r'\s*+"?([0-9]{1,5})"?(?: *+[,;\t]| +)(.*)')
+_NO_STABILIZER = re.compile(r"(?i)logical|gauge")
 _SIGNS = {"+": "+", "+1": "+", "1": "+", "1.0": "+", "-": "-", "-1": "-", "-1.0": "-"}
 # A header stands within so many lines of the top.
 _MOST_TITLES = 20
@@ -87,13 +89,20 @@ def _cells(line: str, delimiter: str) -> list[str]:
         cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter), [])
     except csv.Error:
         return []
-    return [operator_line.cleaned(cell) for cell in cells]
+    return list(map(_cleaned, cells))
 
 
+# A large table has millions of cells, but only a few different ones.
+_remembered = lru_cache(maxsize=64)
+_cleaned = _remembered(operator_line.cleaned)
+
+
+@_remembered
 def _bit(cell: str) -> str | None:
     return cell[0] if re.fullmatch(r"[01]([.,]0*)?([eE]\+00)?", cell) else None
 
 
+@_remembered
 def _is_string(cell: str) -> bool:
     line = operator_line.parse(cell, "")
     return line is not None and line.form != "bits" and len(line.body) > 2
@@ -114,11 +123,11 @@ def _names_strings(name: str) -> bool:
 def _pass_over(header: list[str], rows: _Body, columns: list[int]) -> None:
     """These columns are left out, unless they say that a row is no stabilizer or has a sign."""
     for column in columns:
-        is_mark = re.search(r"(?i)logical|gauge", header[column])
+        is_mark = _NO_STABILIZER.search(header[column])
         for number, cells in rows.items():
             cell = cells[column] if column < len(cells) else ""
             is_marked = is_mark and cell.lower() not in ("", "0", "no", "n", "f")
-            if is_marked or re.search(r"(?i)logical|gauge", cell) or role(cell) == "logical":
+            if is_marked or _NO_STABILIZER.search(cell) or role(cell) == "logical":
                 raise InputError(
                     f"A remark in line {number + 1} suggests that its row is no stabilizer. Remove one or the other."
                 )

@@ -96,8 +96,7 @@ def draw(
     check_choice("unit", unit, ("block", "qubit"))
     if basis is not None:
         check_choice("basis", basis, ("x", "z"))
-    points, estimates = list(points), None if basis else estimates
-    _draw(ax, points, _Scale(per, unit, 2 * over_p2, basis), unencoded, estimates)
+    _draw(ax, list(points), _Scale(per, unit, 2 * over_p2, basis), unencoded, None if basis else estimates)
 
 
 def _draw(
@@ -109,14 +108,14 @@ def _draw(
     only: Container[str] | None = None,
 ) -> None:
     """With `only` these schemes, the others still have their looks and their entries in the legend."""
+    if scale.per == "shot" and any(point.metadata.get("steady") for point in points):
+        scale = scale._replace(per="cycle")
     per, unit, over_p2, basis = scale.per, scale.unit, scale.power > 0, scale.basis
-    per = "cycle" if per == "shot" and any(point.metadata.get("steady") for point in points) else per
     if per == "step" and (untimed := next((point for point in points if not point.mean_depth), None)):
         raise InputError(
             f"The counts of {untimed.metadata['scheme']} at p = {untimed.p:g} do not say how long a cycle takes, since "
             "they are of format 1 or stripped. Add some shots to them, or plot per cycle."
         )
-    scale = scale._replace(per=per)
     curves = _curves(points)
     tables = [scale.sampled(curve) for curve in curves]
     if not any(map(len, tables)):
