@@ -11,7 +11,7 @@ SCHEMES = {
     "shor-early": "does as shor does, but stops sooner if it reads only zeros.",
     "adaptive": "measures the generators, and starts again if it reads a 1, until it can trust a whole round.",
     "plain": "measures each generator once, and again only after a flag. One fault can fail its shot, but a decoder "
-    "that looks at several cycles makes it sound in a running memory.",
+    "that looks at several cycles can make it sound in a running memory.",
     "minimal-tuned": "is minimal with a tuned choice of operators and gate orders.",
     "adaptive-tuned": "is adaptive with a tuned choice of generators and gate orders.",
     "joint": "measures several generators at once with shared gates, on more ancillas.",
