@@ -1,5 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
+# uv installs no bytecode, so with this set every process of the tests would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: compare test test-all warm lint floors oldest results figures
 
@@ -7,10 +9,10 @@ compare: .venv/ready
 	.venv/bin/qhft compare
 
 test: .venv-dev/ready
-	.venv-dev/bin/pytest -q -n 2
+	.venv-dev/bin/pytest -q -n 2 --dist worksteal
 
 test-all: .venv-dev/ready
-	.venv-dev/bin/pytest -q -n 2 --all-cases
+	.venv-dev/bin/pytest -q -n 2 --dist worksteal --all-cases
 
 # Fills the cache of compiled code, so that the processes of the tests do not each compile it.
 warm: .venv-dev/ready
@@ -31,7 +33,7 @@ floors: .venv-dev/ready
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet --editable ".[dev]" $(FLOORS)
-	.venv-oldest/bin/pytest -q -n 2
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal
 
 results: .venv/ready
 	.venv/bin/python experiments/remake.py
@@ -44,7 +46,10 @@ figures: .venv/ready
 	.venv/bin/pip install --quiet --editable .
 	touch $@
 
+# uv is several times faster than pip, but does not read pip's settings, such as a mirror.
 .venv-dev/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/pip install --quiet --editable ".[dev]"
+	.venv-dev/bin/pip install --quiet uv
+	.venv-dev/bin/uv pip install --quiet --python .venv-dev --editable ".[dev]" \
+		|| .venv-dev/bin/pip install --quiet --editable ".[dev]"
 	touch $@

@@ -11,16 +11,19 @@ from qhft.cli.main import main
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all-cases", action="store_true", help="Run every case of the tests that are marked `grid`.")
+    parser.addoption("--all-cases", action="store_true", help="Run every case of the tests that are marked `slow`.")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Of each large grid of slow cases, a fixed random half runs by default."""
-    grids = defaultdict(list)
+    """Of each slow test, a fixed random choice of `keep` cases runs by default."""
+    slow = defaultdict(list)
     for item in items:
-        if item.get_closest_marker("grid") and not config.getoption("--all-cases"):
-            grids[item.originalname].append(item)
-    left_out = {item for name, grid in grids.items() for item in random.Random(name).sample(grid, len(grid) // 2)}
+        if (mark := item.get_closest_marker("slow")) and not config.getoption("--all-cases"):
+            slow[item.originalname, mark.kwargs.get("keep", 0)].append(item)
+    left_out = set()
+    for (name, keep), cases in slow.items():
+        random.Random(name).shuffle(cases)
+        left_out.update(cases[keep:])
     config.hook.pytest_deselected(items=list(left_out))
     items[:] = [item for item in items if item not in left_out]
 

@@ -26,6 +26,7 @@ def test_shor_with_an_early_stop_beats_the_short_sequence(cycles, known):
         ("audit --gadget ideal --noise phenomenological", "--gadget cat --noise depolarizing"),
     ],
 )
+@pytest.mark.slow(keep=2)
 def test_a_pass_that_a_real_gate_fault_defeats_says_so_last(cli, line, option):
     passed = cli(f"{line} --code hamming:7 --scheme cyclic")
     last = passed.out.splitlines()[-1]

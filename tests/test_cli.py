@@ -8,6 +8,7 @@ import qhft
 from qhft.protocols import flags
 
 
+@pytest.mark.slow
 def test_compare_with_no_arguments(cli, tmp_path):
     rows = {row["scheme"]: row for row in cli("compare --json --seed 1").json["schemes"]}
     assert list(rows) == ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint"]
@@ -27,6 +28,7 @@ def test_compare_with_no_arguments(cli, tmp_path):
     assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
 
 
+@pytest.mark.slow
 def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
     name = "[red]=$a$.txt"
     (tmp_path / name).write_text("\n".join(FIVE_QUBIT_SIX))
@@ -45,6 +47,7 @@ def test_compare_turns_to_cat_unless_flag_was_asked_for(cli, monkeypatch):
     assert cli(line, "--gadget", "flag").status == 2
 
 
+@pytest.mark.slow
 def test_compare_on_a_degenerate_code_from_a_file(cli, tmp_path):
     (tmp_path / "shor.txt").write_text("\n".join(SHOR))
     result = cli("compare --code shor.txt --p 1e-3 --shots 1e5 --decoder ml --json").json

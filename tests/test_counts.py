@@ -71,9 +71,10 @@ def test_changed_work_is_a_new_point(file, tmp_path):
     assert [point.shots for point in read_counts(file)] == [100] * 9
 
 
-def test_killed_twenty_times(file):
+@pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_killed_run_resumes_to_the_same_counts(file, kills):
     rng, shots = random.Random(0), 60_000_000
-    for _ in range(20):
+    for _ in range(kills):
         process = start(file, shots)
         wait_for_growth(file, process)
         time.sleep(rng.random() * 0.03)
@@ -111,6 +112,7 @@ def test_an_interrupt_keeps_every_finished_batch(file):
     assert counts(read_counts(file)) == counts(seen[-1:])
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_file(file):
     processes = [start(file, 20_000_000) for _ in range(2)]
     assert [(process.communicate(), process.returncode)[1] for process in processes] == [0, 0]

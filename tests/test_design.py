@@ -126,6 +126,7 @@ def test_the_search_alone_reaches_64_gates():
 
 
 @pytest.mark.parametrize("name", CODES)
+@pytest.mark.slow(keep=2)
 def test_design_on_other_codes(name, quick):
     found = qhft.design(CODES[name], time_limit=3)
     assert qhft.audit(qhft.Experiment(found.circuit, code=CODES[name], cycles=2)).logical == 0

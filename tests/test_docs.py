@@ -16,6 +16,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = [command.callback.__name__ for command in app.registered_commands]
 
 
+def case(value, name):
+    return pytest.param(value, id=name, marks=pytest.mark.slow if name in ("two-faults.md", "compare") else ())
+
+
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
 
@@ -25,7 +29,7 @@ def run_line(cli, line):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if {kind for kind, _ in blocks(page)} - {"text"}], ids=lambda page: page.name
+    "page", [case(page, page.name) for page in PAGES if {kind for kind, _ in blocks(page)} - {"text"}]
 )
 def test_examples(page, cli):
     names = {}
@@ -50,7 +54,7 @@ def test_examples(page, cli):
                     subprocess.run(line, shell=True, check=True)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [case(command, command) for command in COMMANDS])
 def test_help_has_an_example_that_runs(command, cli):
     text = cli(f"{command} --help").out
     if command == "plot":

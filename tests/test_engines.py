@@ -39,7 +39,7 @@ def test_rates_of_an_independent_implementation(scheme, rate):
 @pytest.mark.parametrize("cycles", [1, 3])
 @pytest.mark.parametrize(("gadget", "noise"), PAIRS)
 @pytest.mark.parametrize("scheme", ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain"])
-@pytest.mark.grid
+@pytest.mark.slow(keep=40)
 def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
     code, p = ("hamming:4", 0.004) if scheme == "cyclic" else ("steane", 0.02)
     agree(Experiment(scheme, code=code, gadget=gadget, noise=noise, cycles=cycles), p / cycles**0.5, 5000)
@@ -54,7 +54,7 @@ def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
         ("shor", {"gadget": "flag"}, 0.012),
     ],
 )
-@pytest.mark.grid
+@pytest.mark.slow(keep=1)
 def test_a_two_percent_bias_would_show(scheme, options, p):
     reference, fast = agree(Experiment(scheme, code="steane", noise="depolarizing", **options), p, 250_000)
     for bias in (0.98, 1.02):
@@ -65,6 +65,7 @@ def test_a_two_percent_bias_would_show(scheme, options, p):
     ("scheme", "options"),
     [("cyclic", {"cycles": 2}), ("adaptive", {"gadget": "cat"}), ("minimal", {"decoder": "ml", "cycles": 2})],
 )
+@pytest.mark.slow(keep=1)
 def test_engines_agree_with_226_observables(scheme, options):
     agree(Experiment(scheme, code="hamming:7", **options), 2e-4, 10_000)
 
@@ -105,6 +106,7 @@ def test_a_sequence_longer_than_a_word():
         ("minimal", "flag", "lookup", 20, 5e-4),
     ],
 )
+@pytest.mark.slow(keep=2)
 def test_skipping_keeps_the_distribution(scheme, gadget, decoder, cycles, p):
     experiment = Experiment(scheme, code="steane", gadget=gadget, noise="depolarizing", decoder=decoder, cycles=cycles)
     sampler, rng, shots = experiment._simulation.sampler(p, "fast"), np.random.default_rng(4), 20_000
@@ -141,6 +143,7 @@ def test_slopes(scheme, gadget):
 @pytest.mark.parametrize(
     ("engine", "shots", "max_errors"), [("fast", 10**7, None), ("fast", 10**9, 50_000), ("stim", 20_000, None)]
 )
+@pytest.mark.slow(keep=2)
 def test_a_seed_fixes_the_counts_whatever_the_workers(engine, shots, max_errors):
     def run(seed, workers):
         options = {"shots": shots, "max_errors": max_errors, "engine": engine, "seed": seed, "workers": workers}

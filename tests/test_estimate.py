@@ -35,6 +35,7 @@ def test_exact_coefficients_against_injection_in_stim():
         ("css", {"gadget": "bare", "cycles": 5}),
     ],
 )
+@pytest.mark.slow(keep=2)
 def test_estimates_match_direct_sampling(scheme, options):
     experiment = Experiment(scheme, code="steane", noise="depolarizing", **options)
     for rate in estimate(experiment, [1e-6, 1e-4, 3e-3], seed=2).rates:
@@ -43,6 +44,7 @@ def test_estimates_match_direct_sampling(scheme, options):
         assert rate.rate == pytest.approx(point.rate, rel=0.03, abs=0)
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_stated_rate(monkeypatch):
     monkeypatch.setattr("qhft.analysis.coefficients.MAX_PAIRS", 0)
     monkeypatch.setattr("qhft.analysis.estimating._pseudo_threshold", lambda *_: None)
@@ -63,6 +65,7 @@ def test_the_linear_term_of_cyclic_at_r_seven():
 
 
 @pytest.mark.parametrize("cycles", [1, 10])
+@pytest.mark.slow(keep=1)
 def test_pseudo_threshold_breaks_even(cycles):
     experiment = Experiment("cyclic", code="hamming:4", cycles=cycles)
     p = estimate(experiment, 1e-6, seed=0).pseudo_threshold

@@ -67,6 +67,7 @@ def cycle_of(experiment, p):
     [{"scheme": "minimal", "gadget": "cat", "ahead": True}, {"scheme": "adaptive"}, {"scheme": "joint"}],
     ids=lambda options: options["scheme"],
 )
+@pytest.mark.slow(keep=12)
 def test_the_engines_agree_and_no_fault_is_fatal(noise, options):
     experiment = qhft.Experiment(code="steane", noise=noise, cycles=2, **options)
     assert qhft.audit(experiment).logical == 0

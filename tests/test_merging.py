@@ -48,6 +48,7 @@ def test_in_format_one_the_longest_batch_of_a_row_counts(combine):
         assert counts(read_counts("b.csv")) == [(2_000_000, 4388)]
 
 
+@pytest.mark.slow
 def test_a_long_run_stays_readable_by_sinter_and_resumes_exactly(combine, monkeypatch):
     # As many batches as some hours of a core, and a row for each.
     monkeypatch.setattr("qhft.counts.batches.batch_size", lambda *_: 10)

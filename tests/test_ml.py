@@ -47,7 +47,7 @@ def test_minimal_with_ml_beats_the_paper_and_does_not_degrade():
     ],
 )
 @pytest.mark.parametrize("scheme", ["minimal", "css", "shor", "adaptive", "plain"])
-@pytest.mark.grid
+@pytest.mark.slow(keep=8)
 def test_ml_keeps_the_guarantees_and_is_no_worse(scheme, gadget, noise, cycles):
     lookup, ml = (
         Experiment(scheme, code="steane", gadget=gadget, noise=noise, cycles=cycles, decoder=d)
@@ -112,6 +112,7 @@ def test_the_fallback_is_stated_and_safe(caplog):
 
 @pytest.mark.parametrize("code", ["hamming:3", "hamming:4"])
 @pytest.mark.parametrize("name", ["minimal", "adaptive"])
+@pytest.mark.slow(keep=2)
 def test_shipped_tunings(name, code):
     scheme = resolve(f"{name}-tuned", code)
     group = scheme.group

@@ -50,6 +50,7 @@ def test_everything_is_inferred_and_said(caplog):
     ("code", "count"),
     [(STEANE, 120), (FIVE, 80), (SURFACE, 40), (SHOR, 40), (Code.from_name("hamming:4").generators, 20)],
 )
+@pytest.mark.slow(keep=1)
 def test_the_verdict_is_that_of_stims_error_model(code, count):
     generators, rng, verdicts = [str(g).lstrip("+").replace("_", "I") for g in code], random.Random(1), []
     known = Code.from_paulis(generators)
@@ -312,6 +313,7 @@ def test_observables_agree_between_engines_and_are_stored(code, tmp_path):
     assert longer.errors_x > 1.4 * fast.errors_x
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_round(cli, tmp_path):
     (tmp_path / "mine.stim").write_text(str(ROUND))
     [point] = cli("run --scheme mine.stim --observables --idle 0 --shots 1e5 --json -o a.csv").json

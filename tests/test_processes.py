@@ -34,6 +34,7 @@ def installed(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_compiled_code_follows_an_upgrade_of_any_file(installed):
     def call():
         return python("-c", CALL, folder=installed).stdout

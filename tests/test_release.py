@@ -56,6 +56,7 @@ def test_json_keys_and_exit_status(line):
 
 
 @pytest.mark.parametrize("case", PINS["numbers"])
+@pytest.mark.slow(keep=40)
 def test_exact_coefficients_and_audits(case):
     now, old = pins.numbers(json.loads(case)), PINS["numbers"][case]
     assert {key: now[key] for key in old} == pytest.approx(old, rel=1e-9, abs=1e-9)

@@ -42,6 +42,7 @@ def pairs_that_fail(circuit, p):
 @pytest.mark.parametrize(
     ("scheme", "code", "noise"), [("plain", "steane", YARDSTICK), ("minimal", "five-qubit", "internal")]
 )
+@pytest.mark.slow(keep=1)
 def test_the_limit_is_that_of_its_definition(scheme, code, noise):
     three, four, one = (Experiment(scheme, code=code, noise=noise, decoder="window", cycles=c) for c in (3, 4, 1))
     by_stim = pairs_that_fail(four.circuit(1e-9), 1e-9) - pairs_that_fail(three.circuit(1e-9), 1e-9)
@@ -50,7 +51,13 @@ def test_the_limit_is_that_of_its_definition(scheme, code, noise):
 
 @pytest.mark.parametrize(
     ("r", "noise", "known"),
-    [(3, YARDSTICK, 219), (3, IDLE, 1487), (4, YARDSTICK, 1430), (4, IDLE, 18_554), (5, YARDSTICK, 7771)],
+    [
+        (3, YARDSTICK, 219),
+        (3, IDLE, 1487),
+        (4, YARDSTICK, 1430),
+        (4, IDLE, 18_554),
+        pytest.param(5, YARDSTICK, 7771, marks=pytest.mark.slow),
+    ],
 )
 def test_window_comes_close_to_the_limit(r, noise, known):
     simulation = Experiment("plain", code=f"hamming:{r}", noise=noise, decoder="window")._simulation.endless()
