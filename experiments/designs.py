@@ -202,7 +202,9 @@ def draw() -> None:
         f"with 95% intervals of ±1%. Rounds run once a cycle. {GATE_WORDS} {IDLE_WORDS} Made by "
         "`experiments/designs.py`.",
         "## The built-in rounds",
-        "The limit is the least that any decoder can reach. `steane-ec` has none, since it retries its preparation.",
+        "The limit is the least that any decoder can reach. `steane-ec` has none, since it retries its preparation. "
+        "A limit depends on the order of the gates. That of `joint` was searched for a low rate. `plain` takes the "
+        "first valid order of each generator, and other orders can give it a lower or a higher limit.",
         table(
             ["r", "scheme", "two-qubit gates", "ancillas", "depth", "limit, gate noise", "limit, idle noise"]
             + [f"`window`, {name} noise" for name in NOISES],
