@@ -14,7 +14,7 @@ from qhft.api.scheme import resolve
 @pytest.mark.parametrize("reuse", [False, True])
 @pytest.mark.parametrize("gadget", ["flag", "cat"])
 @pytest.mark.parametrize("r", [3, 4, 5, 7])
-@pytest.mark.slow(keep=6)
+@pytest.mark.slow(keep=3)
 def test_minimal_has_no_heavy_fault_and_its_rivals_no_logical_one(r, gadget, reuse):
     options = {"code": f"hamming:{r}", "gadget": gadget, "noise": "depolarizing", "cycles": 3}
     report = audit(Experiment("minimal", reuse=reuse, **options))

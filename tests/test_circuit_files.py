@@ -234,7 +234,9 @@ def samples(tmp_path_factory):
     return tmp_path_factory.mktemp("files"), texts | {"decoder": "\n".join(table[:12] + table[-4:])}, everything()
 
 
-@pytest.mark.parametrize("kind", ["round", "qasm", "protocol", "decoder", "scheme", "device"])
+@pytest.mark.parametrize(
+    "kind", ["round", pytest.param("qasm", marks=pytest.mark.slow), "protocol", "decoder", "scheme", "device"]
+)
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     edits=st.lists(

@@ -38,6 +38,7 @@ def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
     assert "Leaving out css" in result.err
 
 
+@pytest.mark.slow
 def test_compare_turns_to_cat_unless_flag_was_asked_for(cli, monkeypatch):
     monkeypatch.setattr(flags, "MAX_FLAGS", 1)
     line = "compare --code gottesman:3 --scheme shor --scheme adaptive --p 1e-3 --shots 1e4 --json"

@@ -71,10 +71,10 @@ def test_changed_work_is_a_new_point(file, tmp_path):
     assert [point.shots for point in read_counts(file)] == [100] * 9
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
-def test_a_killed_run_resumes_to_the_same_counts(file, kills):
+@pytest.mark.slow
+def test_killed_twenty_times(file):
     rng, shots = random.Random(0), 60_000_000
-    for _ in range(kills):
+    for _ in range(20):
         process = start(file, shots)
         wait_for_growth(file, process)
         time.sleep(rng.random() * 0.03)

@@ -103,12 +103,14 @@ def test_a_hamming_code_in_another_order_gets_the_same_round():
 
 @pytest.mark.parametrize("scheme", ["joint", "side-by-side", "steane-ec"])
 @pytest.mark.parametrize("control", [None, "repeat"])
+@pytest.mark.slow(keep=2)
 def test_the_engines_agree(scheme, control):
     experiment = qhft.Experiment(scheme, code="steane", noise="depolarizing", control=control, cycles=2)
     assert qhft.audit(experiment).logical == 0
     assert sigmas(sample(experiment, 4e-3, 2e4, engine="stim"), sample(experiment, 4e-3, 1e6).rate, 1e6) < 4
 
 
+@pytest.mark.slow
 def test_steanes_method_is_as_lean_as_the_best_known(monkeypatch):
     """Goto's 8 + 3 CNOTs for a verified block, and 22 + 6 for [[15,7,3]]."""
     for code, gates in (("steane", 11 + 7), ("hamming:4", 28 + 15)):

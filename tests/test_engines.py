@@ -30,6 +30,7 @@ def agree(experiment, p, shots):
     ("scheme", "rate"),
     [("cyclic", 0.01603), ("css", 0.01832), ("shor", 0.03843), ("adaptive", 0.01224), ("plain", 0.03696)],
 )
+@pytest.mark.slow(keep=2)
 def test_rates_of_an_independent_implementation(scheme, rate):
     experiment = Experiment(scheme, code="hamming:4", gadget="ideal", noise="phenomenological")
     assert sigmas(sample(experiment, 0.002, 2e7), rate, 1e7) < 3.5

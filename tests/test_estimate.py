@@ -56,6 +56,7 @@ def test_intervals_cover_at_their_stated_rate(monkeypatch):
         assert 0.925 <= covered < 1
 
 
+@pytest.mark.slow
 def test_the_linear_term_of_cyclic_at_r_seven():
     cyclic, minimal = (
         estimate(Experiment(s, code="hamming:7", noise="depolarizing"), 1e-12, seed=0) for s in ("cyclic", "minimal")

@@ -125,7 +125,7 @@ def run_in_aer(experiment, text):
         (None, "x1.g0:Z1", "// block x1\n", "z q[0];"),
     ],
 )
-@pytest.mark.slow(keep=2)
+@pytest.mark.slow(keep=1)
 def test_in_aer_a_fault_takes_the_right_branch(tmp_path, options, fault, after, statement):
     experiment = Experiment(**options, code="steane") if options else Experiment(everything())
     text = qhft.export(experiment, format="qasm3")

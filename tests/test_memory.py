@@ -81,6 +81,7 @@ def test_the_steady_rate_is_how_fast_long_shots_decay(scheme, code, decoder, p, 
     assert qhft.estimate(experiment, p, steady=True, seed=0).rates[0].rate == pytest.approx(decay, rel=0.03)
 
 
+@pytest.mark.slow
 def test_steady_intervals_cover_at_their_stated_rate():
     experiment = Experiment("minimal", code="steane")
     truth = sample(experiment, 1e-3, 1e12, max_errors=10**6, steady=True).rate_per_cycle

@@ -149,6 +149,7 @@ def test_engines_agree_on_any_gates(options):
 
 @pytest.mark.parametrize("decoder", ["lookup", "ml"])
 @pytest.mark.parametrize("control", ["adaptive", "once", "repeat"])
+@pytest.mark.slow(keep=3)
 def test_engines_agree_under_each_control(control, decoder):
     experiment = Experiment(ROUND, control=control, decoder=decoder, cycles=2)
     assert (audit(experiment).logical == 0) == (control != "once")
