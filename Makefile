@@ -1,6 +1,6 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
-# uv installs no bytecode, so with this set every process of the tests would compile all that it imports.
+# uv installs no bytecode. Python must save its own, or every process of the tests compiles all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: compare test test-all warm lint floors oldest results figures
@@ -33,7 +33,7 @@ floors: .venv-dev/ready
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet --editable ".[dev]" $(FLOORS)
-	.venv-oldest/bin/pytest -q -n 2 --dist worksteal
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal --all-cases
 
 results: .venv/ready
 	.venv/bin/python experiments/remake.py

@@ -56,6 +56,7 @@ def test_the_limit_is_that_of_its_definition(scheme, code, noise):
         (3, IDLE, 1487),
         (4, YARDSTICK, 1430),
         (4, IDLE, 18_554),
+        # Ours is 7,774. The reference states no gate order, and that moves a limit by several percent.
         pytest.param(5, YARDSTICK, 7771, marks=pytest.mark.slow),
     ],
 )
