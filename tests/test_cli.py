@@ -5,6 +5,7 @@ import pytest
 from support import FIVE_QUBIT_SIX, SHOR
 
 import qhft
+from qhft.cli import display
 from qhft.protocols import flags
 
 
@@ -139,3 +140,11 @@ def test_a_circuit_does_not_replace_a_sequence(cli):
 def test_a_name_in_place_of_an_experiment_is_bad_input():
     with pytest.raises(qhft.InputError, match="not an experiment"):
         qhft.audit("minimal")
+
+
+def test_progress_past_a_time_limit_stops_at_the_end(capsys, monkeypatch):
+    monkeypatch.setattr(display, "LOG_SECONDS", -1)
+    with display.progress("searching") as report:
+        report(0.5, "half")
+        report(1.02, "late")
+    assert capsys.readouterr().err.splitlines() == ["50% done: half", "100% done, about 0:00:00 left: late"]

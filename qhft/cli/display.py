@@ -59,7 +59,7 @@ def progress(start: str) -> Iterator[Callable[[float, str], None]]:
 
         def log(share: float, text: str) -> None:
             nonlocal last
-            now = time.monotonic()
+            now, share = time.monotonic(), min(share, 1.0)  # a search can overrun its time limit
             # The pace is taken from the first report on, which leaves out set-up and resumed work.
             first[:] = first or (now, share)
             if now > last + LOG_SECONDS:
