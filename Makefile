@@ -3,7 +3,7 @@ PYTHON ?= python3
 # uv installs no bytecode. Python must save its own, or every process of the tests compiles all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: compare test test-all warm lint floors oldest results figures
+.PHONY: compare test docs warm lint floors oldest results figures
 
 compare: .venv/ready
 	.venv/bin/qhft compare
@@ -11,8 +11,9 @@ compare: .venv/ready
 test: .venv-dev/ready
 	.venv-dev/bin/pytest -q -n 2 --dist worksteal
 
-test-all: .venv-dev/ready
-	.venv-dev/bin/pytest -q -n 2 --dist worksteal --all-cases
+docs: .venv-dev/ready
+	.venv-dev/bin/python tools/reference.py
+	.venv-dev/bin/mkdocs build --strict
 
 # Fills the cache of compiled code, so that the processes of the tests do not each compile it.
 warm: .venv-dev/ready
@@ -20,7 +21,7 @@ warm: .venv-dev/ready
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .
-	.venv-dev/bin/ruff format --check qhft tests experiments
+	.venv-dev/bin/ruff format --check qhft tests experiments tools
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports --no-cache
 
@@ -33,10 +34,11 @@ floors: .venv-dev/ready
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet --editable ".[dev]" $(FLOORS)
-	.venv-oldest/bin/pytest -q -n 2 --dist worksteal --all-cases
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal
 
-results: .venv/ready
-	.venv/bin/python experiments/remake.py
+# It needs Tesseract, which only the larger environment has.
+results: .venv-dev/ready
+	.venv-dev/bin/python experiments/remake.py
 
 figures: .venv/ready
 	.venv/bin/python experiments/remake.py --draw-only

@@ -10,14 +10,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from common import GATE_NOISE, load_data, save_data, table, write_page
+from common import GATE_NOISE, load_data, machine, save_data, table, write_page
 
 import qhft
 from qhft.api.experiment import simulation_of
@@ -169,14 +168,6 @@ JOBS: dict[str, Callable[[Callable[..., qhft.Experiment]], object]] = {
 }
 
 
-def _machine() -> str:
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    packages = ", ".join(f"{name} {version(name)}" for name in ("stim", "numba"))
-    processor = model[1] if model else platform.processor()
-    return f"{processor}, {multiprocessing.cpu_count()} cores; Python {platform.python_version()}, {packages}"
-
-
 def collect() -> None:
     # Fills the cache of compiled code.
     qhft.estimate(qhft.Experiment("minimal", code="steane", decoder="ml"), 1e-3)
@@ -195,7 +186,7 @@ def collect() -> None:
         (10, 1, 1e-7, 10**7),
     ]
     data = {
-        "machine": _machine(),
+        "machine": machine("stim", "numba"),
         "cases": [_alone(_case, *case, 0.7) for case in cases],
         "scaling": [_alone(_scaling, *size) for size in sizes],
         "others": [*_alone(_others), _alone(_busy_slots)],

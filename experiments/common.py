@@ -1,7 +1,12 @@
 """What the experiments share. Each has `collect`, which writes data to results/, and `draw`, which only reads it."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import os
+import platform
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +14,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import qhft
-from qhft.engines.rates import any_of
+from qhft.engines.rates import MOST_STEADY_RATE, any_of
+from qhft.errors import quietly
 from qhft.reports import style
 
 RESULTS = Path(__file__).parents[1] / "results"
@@ -18,6 +24,9 @@ GATE_NOISE = qhft.Noise("depolarizing", input=0, idle=0, spam=0.26667)
 IDLE_NOISE = qhft.Noise("depolarizing", input=0)
 GATE_WORDS = "*Gate noise* is `--noise depolarizing --input 0 --idle 0 --spam 0.26667`."
 IDLE_WORDS = "*Idle noise* is `--noise depolarizing --input 0`."
+ROUNDS = ("side-by-side", "joint", "steane-ec", "steane-ec-tuned")
+FIXED = ("cyclic", "minimal", "css", "plain")
+DECODERS = ("ml", "window", "beam")
 RIVALS = ("minimal", "css", "shor", "shor-early", "adaptive")
 LABELS = {
     "cyclic": "cyclic: the paper's 2r+1",
@@ -28,7 +37,39 @@ LABELS = {
     "adaptive": "adaptive: Chao and Reichardt",
     "plain": "plain: the generators once",
     "joint": "joint: shared gates",
+    "side-by-side": "side-by-side: generators in parallel",
+    "steane-ec": "steane-ec: Steane's method",
+    "surface": "surface code, d = 3",
 }
+
+
+def machine(*packages: str) -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
+    processor = model[1] if model else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
+
+
+def side_by_side(work: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
+    """Learning a decoder takes most of the time and runs on one core, so each case gets a core of its own."""
+    with ProcessPoolExecutor(2) as pool:
+        return [job.result() for job in [pool.submit(work, *case) for case in cases]]
+
+
+def experiment_of(options: dict[str, Any]) -> qhft.Experiment:
+    """A decoder that waits needs no round after a flag. `window` leaves it out of a fixed sequence by itself."""
+    scheme, decoder = options["scheme"], options["decoder"]
+    is_flagged = str(scheme).removesuffix("-tuned") in FIXED and options.get("gadget", "flag") == "flag"
+    waits = (scheme in ROUNDS and decoder in ("window", "beam")) or (is_flagged and decoder == "beam")
+    return qhft.Experiment(**{"control": "once", **options} if waits else options)
+
+
+def sample(out: Path, ps: Sequence[float], errors: int, steady: bool, options: dict[str, Any]) -> list[qhft.Point]:
+    errors //= 4 if options["decoder"] == "beam" else 1  # it is slower, so its intervals are twice as wide
+    with quietly():  # some losers fail so often that their rate is only approximate
+        experiment = experiment_of(options)
+        return qhft.run(experiment, ps, shots=10**18, max_errors=errors, seed=1, out=out, steady=steady, workers=1)
 
 
 def path_of(name: str) -> Path:
@@ -65,8 +106,28 @@ def over_p2(point: qhft.Point) -> float:
     return point.rate_per_cycle / point.p**2
 
 
+def has_rate(point: qhft.Point) -> bool:
+    """Where failures run into each other, a rate a cycle is not well defined."""
+    rate = point.rate_per_cycle
+    return rate is not None and not (point.metadata.get("steady") and rate > MOST_STEADY_RATE)
+
+
+def family(point: qhft.Point) -> str:
+    return str(point.metadata["scheme"]).removesuffix("-tuned")
+
+
+def rounded(value: float) -> str:
+    """To three digits, which is about what the counts can tell."""
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def best_cell(points: list[qhft.Point]) -> str:
+    return next((f"{rounded(over_p2(x))} ({x.metadata['decoder']})" for x in lowest(points)), "-")
+
+
 def lowest(points: list[qhft.Point]) -> list[qhft.Point]:
-    """At each p, the point that fails least."""
+    """At each p, the point that fails least. One that fails too often to have a rate a cycle is left out."""
+    points = [point for point in points if has_rate(point)]
     return [min(select(points, p=p), key=over_p2) for p in sorted({point.p for point in points})]
 
 
@@ -75,8 +136,8 @@ def curves(ax: Axes, points: Mapping[str, list[qhft.Point]], power: int = 2, k: 
 
     With `k`, they are for as many independent blocks as hold so many logical qubits.
     """
-    assert len(points) <= 6, "more curves than a reader can follow"
-    looks = style.looks([own[0].metadata for own in points.values()])
+    assert len(points) <= 5, "more curves than a reader can follow"
+    looks = style.looks([{"scheme": family(own[0])} for own in points.values()])
     for (label, own), look in zip(points.items(), looks, strict=True):
         rows = sorted((x.p, x.rate_per_cycle, x.cycle_low, x.cycle_high) for x in own if x.errors and x.rate_per_cycle)
         p, *rates = np.array(rows).T

@@ -14,7 +14,7 @@ def _lengths(r: int, scheme: str) -> list[object]:
     experiment, shots = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=CYCLES), 10_000
     simulation, means = simulation_of(experiment), []
     for p in PS:
-        sampler = StimSampler(simulation.protocol, experiment.noise, simulation.decoder, simulation.task(p))
+        sampler = StimSampler(simulation.timeline, experiment.noise, simulation.decoder, simulation.task(p), None)
         sampler(shots, np.random.default_rng(1))
         means.append(f"{sampler.measured / shots / CYCLES:.1f}")
     unflagged = qhft.Experiment(scheme, code=f"hamming:{r}", gadget="cat").resources["max_measurements"]

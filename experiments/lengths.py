@@ -6,12 +6,14 @@ from common import LABELS, legend_below, load_data, path_of, save_data, table, w
 from matplotlib.figure import Figure
 
 import qhft
-from qhft.protocols.compiling import SHOR_ROUNDS
+from qhft.protocols.repeating import most_rounds
 from qhft.reports import style
 from qhft.sequences import constructions
 
 SIZES = range(3, 17)
+TABLED = (3, 4, 5, 6, 7, 10, 16)
 MODELS = ("paper", "strong", "gate")
+SHOR_ROUNDS = most_rounds("repeat", 1)
 ROUNDS = {"shor": (2, SHOR_ROUNDS), "shor-early": (1, SHOR_ROUNDS), "adaptive": (1, 2)}
 AUDITED = range(3, 8)
 SHOR = "Z1Z2 Z2Z3 Z4Z5 Z5Z6 Z7Z8 Z8Z9 X1X2X3X4X5X6 X4X5X6X7X8X9"
@@ -76,23 +78,21 @@ def _passing(checks: dict[str, bool]) -> str:
 
 def draw() -> None:
     data, figure = load_data("paper/lengths"), Figure(figsize=(9.6, 4.0), layout="constrained")
-    left, middle, right = figure.subplots(1, 3)
+    left, right = figure.subplots(1, 2)
     # `cyclic` has the length of `minimal` and nearly its gates, and `shor-early` repeats the lines of two others.
     names = ["minimal", "css", "shor", "adaptive"]
     for name, look in zip(names, style.looks([{"scheme": name} for name in names]), strict=True):
         rows = [row for row in data["schemes"] if row["scheme"] == name]
         sizes = [row["r"] for row in rows]
-        left.plot(sizes, [row["length"] / row["r"] for row in rows], **look, label=LABELS[name])
-        middle.plot(sizes, [row["worst"] / row["r"] for row in rows], **look)
+        left.plot(sizes, [row["worst"] / row["r"] for row in rows], **look, label=LABELS[name])
         right.plot(sizes, [row["gates"] / (2 ** row["r"] - 1) for row in rows], **look)
-    left.set(ylabel="measurements / $r$", title="a cycle with no fault", ylim=(1.8, 4.2))
-    middle.set(ylabel="measurements / $r$", title="the longest cycle, with cat states", ylim=(1.5, 8.5))
+    left.set(ylabel="measurements / $r$", title="the longest cycle, with cat states", ylim=(1.5, 8.5))
     right.set(ylabel="gates on each data qubit", title="a cycle with no fault", ylim=(0, None))
     for ax in figure.axes:
         ax.set(xlabel="$r$", xticks=range(4, 17, 2))
         ax.title.set_fontsize("medium")
         ax.grid(color="0.9", linewidth=0.6)
-    figure.suptitle("The cost of a cycle on the quantum Hamming codes", fontsize="medium")
+    figure.suptitle("2r+1 has the shortest worst case, and not the fewest gates", fontsize="medium")
     legend_below(left, columns=4)
     style.save(figure, path_of("paper/lengths.png"))
     write_page(
@@ -112,6 +112,6 @@ def draw() -> None:
         "after a flag.",
         table(
             ["r", "scheme", "length", "worst", "data gates", *(f"`{model}`" for model in MODELS), "fatal faults"],
-            (list(row.values()) for row in data["schemes"]),
+            (list(row.values()) for row in data["schemes"] if row["r"] in TABLED),
         ),
     )

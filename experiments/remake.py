@@ -14,13 +14,16 @@ EXPERIMENTS = {
     "cycle_lengths": "paper/cycle-lengths",
     "reuse": "paper/reuse",
     "overview": "memory/overview",
-    "memory": "memory/steady",
-    "decoders": "memory/decoders",
+    "limits": "memory/limits",
     "surface": "memory/surface",
     "designs": "designs/rounds",
+    "lattices": "designs/lattices",
+    "preparations": "designs/states",
     "two_faults": "two-faults/rates",
     "scheme_map": "hardware/scheme-map",
     "benchmark": "speed/benchmark",
+    "decoder_benchmark": "speed/decoders",
+    "circuit_benchmark": "speed/circuits",
 }
 
 

@@ -33,6 +33,7 @@ def draw() -> None:
         ax.errorbar(SIZES, costs, errors, color=colour, marker=marker, capsize=2, label=f"{gadget}, {noise} noise")
     ax.axhline(0, color="black", linewidth=0.6)
     ax.set(xlabel="$r$", xticks=SIZES, ylabel="more failures with Hadamard reuse (%)")
+    figure.suptitle("Hadamard reuse costs most on small codes")
     ax.set_title("minimal, lookup, 1 cycle, $p = 10^{-7}$; bars are 95% intervals", fontsize="medium")
     ax.legend()
     style.save(figure, path_of("paper/reuse.png"))

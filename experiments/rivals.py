@@ -1,40 +1,54 @@
-"""The short sequences against each rival, for one cycle and for many, with both gadgets and both decoders."""
+"""The short sequences against each rival, for one cycle and for many, with both gadgets and every decoder."""
 
 from itertools import product
 
-from common import RIVALS, fresh, load, over_p2, select, table, write_page
-
-import qhft
+from common import (
+    DECODERS,
+    RIVALS,
+    best_cell,
+    fresh,
+    load,
+    lowest,
+    over_p2,
+    rounded,
+    sample,
+    select,
+    side_by_side,
+    table,
+    write_page,
+)
 
 SCHEMES = ("cyclic", *RIVALS)
-SETTINGS = tuple(product(("flag", "cat"), ("lookup", "ml"), (1, 30)))
-P = 1e-5
+GADGETS = ("flag", "cat")
+# Each length of a shot, with its p. Over 30 cycles, nearly every shot fails at p = 1e-3.
+SHOTS = {1: (1e-5,), 30: (1e-5, 3e-4)}
 
 
 def collect() -> None:
     out = fresh("paper/rivals")
-    for (gadget, decoder, cycles), scheme in product(SETTINGS, (*SCHEMES, "joint")):
-        if (scheme, gadget) == ("joint", "cat"):
-            continue
-        experiment = qhft.Experiment(scheme, code="hamming:4", gadget=gadget, decoder=decoder, cycles=cycles)
-        qhft.run(experiment, P, shots=10**15, max_errors=200_000, seed=1, out=out)
+    cases = []
+    for gadget, cycles, scheme, decoder in product(GADGETS, SHOTS, SCHEMES, ("lookup", *DECODERS)):
+        form = {"scheme": scheme, "code": "hamming:4", "gadget": gadget, "decoder": decoder, "cycles": cycles}
+        cases.append((out, SHOTS[cycles], 200_000 if decoder == "lookup" else 40_000, False, form))
+    side_by_side(sample, cases)
 
 
 def draw() -> None:
     points, rows = load("paper/rivals"), []
-    for gadget, decoder, cycles in SETTINGS:
-        rates = [over_p2(point) for point in select(points, gadget=gadget, decoder=decoder, cycles=cycles)]
-        cells = [f"{round(rate, -2):,.0f}" for rate in rates]
-        best = rates.index(min(rates))
-        cells[best] = f"**{cells[best]}**"
-        [joint] = select(points, scheme="joint", decoder=decoder, cycles=cycles)
-        rows.append([gadget, decoder, cycles, *cells, f"{round(over_p2(joint), -2):,.0f}"])
+    for decoder, gadget, cycles in product(("lookup", "best"), GADGETS, SHOTS):
+        wanted = {"gadget": gadget, "cycles": cycles} | ({"decoder": decoder} if decoder == "lookup" else {})
+        for p in SHOTS[cycles]:
+            found = [lowest(select(points, scheme=scheme, p=p, **wanted)) for scheme in SCHEMES]
+            least = min((x for own in found for x in own), key=over_p2, default=None)
+            cells = [rounded(over_p2(own[0])) if own and decoder == "lookup" else best_cell(own) for own in found]
+            marked = (f"**{cell}**" if least in own else cell for cell, own in zip(cells, found, strict=True))
+            rows.append([decoder, gadget, cycles, f"{p:g}", *marked])
     write_page(
         "paper/rivals",
         "# The short sequences and their rivals",
-        f"These are the failures a cycle on `hamming:4`, divided by p^2, under `internal` noise at p = {P:g}. Each "
-        "figure rests on 200,000 failures, so its 95% interval is ±0.5%. In each row, the lowest of the schemes that "
-        "measure one operator at a time is bold. `joint` takes no gadget, and needs 6 ancillas. Made by "
-        "`experiments/rivals.py`.",
-        table(["gadget", "decoder", "cycles", *(f"`{scheme}`" for scheme in (*SCHEMES, "joint"))], rows),
+        "These are the failures a cycle on `hamming:4` under `internal` noise, divided by p^2. No scheme is tuned. "
+        "With `window` and `beam`, a fixed sequence has no round after a flag. The 95% intervals are about ±0.5% "
+        "with `lookup`, ±1% with `ml` and `window`, and ±2% with `beam`. The lowest of each row is bold, and a "
+        "scheme shows as - where its shots fail too often to tell. Made by `experiments/rivals.py`.",
+        table(["decoder", "gadget", "cycles", "p", *(f"`{scheme}`" for scheme in SCHEMES)], rows),
     )

@@ -1,42 +1,72 @@
 """Below which p is it worth tolerating two faults? Distance-5 codes beside the Steane and Hamming codes."""
 
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import GATE_NOISE, GATE_WORDS, fresh, load, load_data, path_of, save_data, select, table, write_page
+from common import (
+    GATE_NOISE,
+    GATE_WORDS,
+    fresh,
+    has_rate,
+    load,
+    load_data,
+    path_of,
+    save_data,
+    select,
+    side_by_side,
+    table,
+    write_page,
+)
 from matplotlib.figure import Figure
 
 import qhft
 from qhft.engines.rates import any_of
 from qhft.reports import style
 
-PS = (1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3)
-# Each code with all the schemes that are tried for it, as scheme, gadget and decoder.
-ONE_FAULT = [("joint", "flag", "ml"), ("joint", "flag", "window")]
-CASES = {
+PS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 6e-3)
+# Each code with all the schemes that are tried for it, as scheme, gadget, decoder and control.
+Case = tuple[str, str, str, str | None]
+ONE_FAULT: list[Case] = [
+    ("joint", "flag", "ml", None),
+    ("joint", "flag", "window", None),
+    ("joint", "flag", "beam", None),
+    ("joint", "flag", "beam", "once"),
+    ("plain", "flag", "beam", "once"),
+]
+CASES: dict[str, list[Case]] = {
     "colour:17": [
-        ("plain", "flag", "window"),
-        ("minimal", "flag", "lookup"),
-        ("minimal", "cat", "lookup"),
-        ("shor-early", "flag", "lookup"),
-        ("adaptive", "flag", "lookup"),
+        ("plain", "flag", "beam", "once"),
+        ("plain", "flag", "window", None),
+        ("minimal", "flag", "lookup", None),
+        ("minimal", "cat", "lookup", None),
+        ("shor-early", "flag", "lookup", None),
+        ("adaptive", "flag", "lookup", None),
     ],
-    "bch:31": [("minimal", "cat", "lookup"), ("shor-early", "flag", "lookup")],
+    "bch:31": [
+        ("plain", "flag", "beam", "once"),
+        ("minimal", "cat", "lookup", None),
+        ("shor-early", "flag", "lookup", None),
+    ],
     "hamming:3": ONE_FAULT,
     "hamming:4": ONE_FAULT,
     "hamming:5": ONE_FAULT,
 }
+# `beam` searches each set of three faults, and few of those fail, so its points take longest.
+SEARCHED_ERRORS = {"colour:17": 200, "bch:31": 70}
 MODELS = dict.fromkeys(("colour:17", "colour:19", "surface:5", "bch:31"), "split") | {"thirteen-qubit": "gate"}
 PANELS = (("colour:17", ("hamming:3",)), ("bch:31", ("hamming:3", "hamming:4", "hamming:5")))
 LOOKS = {"hamming:3": ("#009E73", "o"), "hamming:4": ("#0072B2", "s"), "hamming:5": ("#CC79A7", "^")}
 
 
-def _memory(out: Path, code: str, scheme: str, gadget: str, decoder: str) -> None:
+def _memory(out: Path, code: str, case: Case) -> None:
+    scheme, gadget, decoder, control = case
     faults = 1 if code.startswith("hamming") else 2
-    experiment = qhft.Experiment(scheme, code=code, gadget=gadget, noise=GATE_NOISE, decoder=decoder, faults=faults)
+    experiment = qhft.Experiment(
+        scheme, code=code, gadget=gadget, noise=GATE_NOISE, decoder=decoder, control=control, faults=faults
+    )
     ps = PS[:-1] if experiment.code.n > 20 else PS
-    qhft.run(experiment, ps, shots=10**18, max_errors=3000, seed=1, out=out, steady=True, workers=1)
+    errors = SEARCHED_ERRORS.get(code, 2000) if decoder == "beam" else 3000
+    qhft.run(experiment, ps, shots=10**18, max_errors=errors, seed=1, out=out, steady=True, workers=1)
 
 
 def _length(code: str, model: str) -> list[object]:
@@ -47,24 +77,17 @@ def _length(code: str, model: str) -> list[object]:
 
 def collect() -> None:
     save_data("two-faults/lengths", [_length(*case) for case in MODELS.items()])
-    out, cases = fresh("two-faults/rates"), [(code, *case) for code in CASES for case in CASES[code]]
-    with ProcessPoolExecutor(2) as pool:
-        for job in [pool.submit(_memory, out, *case) for case in sorted(cases)]:
-            job.result()
+    out, cases = fresh("two-faults/rates"), [(code, case) for code in sorted(CASES) for case in CASES[code]]
+    side_by_side(_memory, ((out, *case) for case in cases))
 
 
 def _rate(point: qhft.Point) -> float:
     return any_of(point.rate_per_cycle or 0.0, 1 / point.metadata["k"])
 
 
-def _best(points: list[qhft.Point], code: str) -> list[qhft.Point]:
-    return [min(own, key=_rate) for p in PS if (own := select(points, code=code, p=p))]
-
-
-def _crossing(ours: list[qhft.Point], theirs: list[qhft.Point]) -> float | None:
-    """On straight lines between the points, in the logarithms."""
-    ps, excess = np.log([[a.p, _rate(a) / _rate(b)] for a, b in zip(ours, theirs, strict=False)]).T
-    return float(np.exp(np.interp(0, excess, ps))) if excess[0] < 0 < excess[-1] else None
+def _best(points: list[qhft.Point], code: str, **wanted: str) -> list[qhft.Point]:
+    best = [min(own, key=_rate) for p in PS if (own := select(points, code=code, p=p, **wanted))]
+    return list(filter(has_rate, best))
 
 
 def _name(point: qhft.Point) -> str:
@@ -73,21 +96,16 @@ def _name(point: qhft.Point) -> str:
 
 
 def draw() -> None:
-    points, figure, crossings = load("two-faults/rates"), Figure(figsize=(10, 4.8), layout="constrained"), []
+    points, figure = load("two-faults/rates"), Figure(figsize=(10, 4.8), layout="constrained")
     for ax, (code, rivals) in zip(figure.subplots(1, 2, sharey=True, sharex=True), PANELS, strict=True):
         ours = _best(points, code)
-        ax.loglog(
-            [point.p for point in ours],
-            [_rate(point) / point.p**2 for point in ours],
-            "D-",
-            color="#D55E00",
-            markersize=4,
-            label=f"{_name(ours[0])}, two faults",
-        )
+        ps = np.array([point.p for point in ours])
+        ax.loglog(ps, [*map(_rate, ours)] / ps**2, "D-", color="#D55E00", markersize=4, label=_name(ours[0]))
+        scale = ps**2 * ours[0].metadata["k"]
+        low, high = ([getattr(point, end) for point in ours] / scale for end in ("cycle_low", "cycle_high"))
+        ax.fill_between(ps, low, high, color="#D55E00", alpha=0.25, linewidth=0)
         for rival in rivals:
             theirs, (colour, marker) = _best(points, rival), LOOKS[rival]
-            crossing = _crossing(ours, theirs)
-            label = _name(theirs[0]) + (f": beaten below $p$ = {crossing:.1e}" if crossing else "")
             ax.loglog(
                 [point.p for point in theirs],
                 [_rate(point) / point.p**2 for point in theirs],
@@ -95,17 +113,15 @@ def draw() -> None:
                 marker=marker,
                 fillstyle="none",
                 linewidth=1,
-                label=label,
+                label=_name(theirs[0]),
             )
-            if crossing:
-                ax.axvline(crossing, color=colour, linestyle=":", linewidth=1)
-            crossings.append([_name(ours[0]), _name(theirs[0]), f"{crossing:.1e}" if crossing else "-"])
         ax.set_xlabel("physical error rate $p$")
         ax.grid(color="0.9", linewidth=0.6)
         ax.legend(fontsize="small", loc="lower right", framealpha=1)
     figure.supylabel("failures a cycle a logical qubit / $p^2$", fontsize="medium")
     figure.suptitle(
-        "Running memories under gate noise, each code with its best scheme and decoder at each $p$", fontsize="medium"
+        "The lead of distance 5 shrinks as p rises\nRunning memories under gate noise, each with its best decoder",
+        fontsize="medium",
     )
     style.save(figure, path_of("two-faults/rates.png"))
 
@@ -121,13 +137,26 @@ def draw() -> None:
             f"{_rate(point) / point.p**3:.3g}",
         ]
 
+    def cell(own: list[qhft.Point], p: float) -> str:
+        return next((f"{_rate(point):.2e}" for point in own if point.p == p), "-")
+
+    def by_p(**wanted: str) -> str:
+        best = [_best(points, code, **wanted) for code in CASES]
+        return table(["p", *(_name(own[0]) for own in best)], ([f"{p:g}", *(cell(own, p) for own in best)] for p in PS))
+
     write_page(
         "two-faults/rates",
         "# Two faults",
         f"These are the steady failures a cycle for one logical qubit, under gate noise. {GATE_WORDS} The 95% "
-        "intervals are ±4% at most. The distance-3 codes run `joint`, with the better of `ml` and `window`. Made by "
+        "intervals are ±5% at most, but with `beam` they are ±15% on [[17,1,5]] and ±27% on [[31,11,5]]. Made by "
         "`experiments/two_faults.py`.",
-        table(["code", "fails less than", "below p"], crossings),
+        "## The best scheme and decoder at each p",
+        "The distance-3 codes run `joint`, whose gates are tuned, with the best of `ml`, `window` and `beam`. The "
+        "distance-5 codes have no tuned round. A rate above 0.02 for the block is not well defined, and shows as -.",
+        by_p(),
+        "## With equal tuning",
+        "Here every code measures its flagged generators once a cycle, untuned, and has `beam`.",
+        by_p(scheme="plain", decoder="beam"),
         "## Sequences",
         "`minimal` is the shortest sequence that the search has found for two faults, and it is checked here under its "
         "model. None of the lengths is proved to be least.",

@@ -1,6 +1,11 @@
 """Design, verify, compile and simulate short fault-tolerant syndrome measurement sequences.
 
-The names in `__init__.pyi` are the public API. Everything else, the submodules too, may change.
+The names in `qhft.__all__` are public, and later releases keep them working. Submodules and names with a leading
+underscore are not. Result classes are for reading, and may gain fields. Make a `Code`, `Sequence`, `Protocol` or
+`Scheme` only by its class methods, or as its text says.
+
+Wherever a code or a scheme is wanted, a name or a path will do, and for a scheme a `stim.Circuit` too. All bad input
+raises `InputError`. Notes go to the logger `qhft`.
 """
 
 import lazy_loader

@@ -4,7 +4,10 @@ import codecs
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from qhft.errors import InputError
 
@@ -87,10 +90,21 @@ def write_output(path: PathLike, content: str | bytes) -> None:
     target, data = Path(path).resolve(), content.encode() if isinstance(content, str) else content
     if target.exists() and SEQUENCE_MARK.encode() in read_bytes(target, None) and SEQUENCE_MARK.encode() not in data:
         raise InputError(f"{path} holds a sequence, which this would replace. Choose another name.")
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A draft, which takes the place of the file only if all goes well."""
+    target = Path(path).resolve()
     draft = target.with_name(f".qhft-{os.getpid()}.draft")
     try:
-        draft.write_bytes(data)
+        with open(draft, "wb") as file:
+            yield file
         draft.replace(target)
     except OSError as error:
-        draft.unlink(missing_ok=True)
         raise InputError(f"Cannot write {path}: {reason(error)}. Choose another place.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,31 +1,11 @@
 import json
 import os
-import random
 import signal
-from collections import defaultdict
 from typing import NamedTuple
 
 import pytest
 
 from qhft.cli.main import main
-
-
-def pytest_addoption(parser):
-    parser.addoption("--all-cases", action="store_true", help="Run every case of the tests that are marked `slow`.")
-
-
-def pytest_collection_modifyitems(config, items):
-    """Of each slow test, a fixed random choice of `keep` cases runs by default."""
-    slow = defaultdict(list)
-    for item in items:
-        if (mark := item.get_closest_marker("slow")) and not config.getoption("--all-cases"):
-            slow[item.originalname, mark.kwargs.get("keep", 0)].append(item)
-    left_out = set()
-    for (name, keep), cases in slow.items():
-        random.Random(name).shuffle(cases)
-        left_out.update(cases[keep:])
-    config.hook.pytest_deselected(items=list(left_out))
-    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,4 +1,7 @@
-"""Describes what qhft shows to programs. `python tests/pins.py FILE.json`, run on a release, records it."""
+"""Describes what qhft shows to programs. `python tests/pins.py tests/released/COMMIT`, run on a release, records it.
+
+It writes COMMIT.json, and the folder COMMIT with a file of each format. The lists below only grow.
+"""
 
 import contextlib
 import dataclasses
@@ -16,6 +19,8 @@ import qhft
 from qhft.cli.main import app, main
 
 GATE_NOISE = {"model": "depolarizing", "input": 0, "idle": 0, "spam": 0.26667}
+BIASED = {"model": "depolarizing", "bias": 30}
+DECODERS = ("lookup", "ml", "window")
 SCHEMES = ("minimal", "css", "shor", "adaptive", "plain", "minimal-tuned", "adaptive-tuned")
 GADGETS = (("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "internal"))
 CASES = [
@@ -40,6 +45,66 @@ CASES = [
     *({"scheme": "shor", "code": "steane", "gadget": "cat", "tries": tries} for tries in (1, 2)),
     *({"scheme": "css", "code": "steane", "noise": f"internal-{side}"} for side in ("data", "ancilla")),
 ]
+# Paths start from the release's own folder of files.
+LATER_CASES = [
+    *(
+        {"scheme": scheme, "code": "steane", "noise": "depolarizing", "decoder": decoder, "cycles": 2}
+        for scheme, decoder in product(("joint", "side-by-side", "steane-ec", "shor-early"), DECODERS)
+    ),
+    *({"scheme": "joint", "code": "steane", "control": control, "decoder": "window"} for control in ("once", "repeat")),
+    *({"scheme": "plain", "code": "steane", "gadget": gadget, "decoder": "window"} for gadget in ("flag", "cat")),
+    *(
+        {"scheme": scheme, "code": "steane", "noise": noise}
+        for scheme, noise in product(("adaptive", "joint"), ("sd6", "si1000", "ion-chain", "device.toml", BIASED))
+    ),
+    {"scheme": "minimal", "code": "steane", "gadget": "cat", "noise": "example-ions", "ahead": True},
+    {"scheme": "plain", "code": "steane", "gadget": "ideal", "noise": "code-capacity"},
+    {"scheme": "shor-early", "code": "colour:17", "gadget": "ideal", "noise": "phenomenological", "faults": 2},
+    {"scheme": "scheme.toml", "decoder": "ml"},
+    *({"scheme": "protocol.toml", "noise": noise, "decoder": "decoder.csv"} for noise in ("written", "depolarizing")),
+    *({"scheme": "protocol.toml", "noise": "written", "decoder": decoder} for decoder in DECODERS),
+    *({"scheme": "round.stim", "control": control} for control in ("adaptive", "once", "repeat")),
+    {"scheme": "round.stim", "follow_up": "round.stim", "noise": "si1000"},
+]
+# Each is an experiment, and the options of the run that stores some shots of it.
+STORED = [
+    *((case, {}) for case in LATER_CASES),
+    *((case | {"cycles": 1}, {"steady": True}) for case in LATER_CASES[:3]),
+    (LATER_CASES[0], {"observables": True}),
+    (LATER_CASES[0], {"engine": "stim"}),
+]
+DEVICE = """\
+qhft_device = 1
+gate = "CX"
+gates_at_once = 3
+
+[errors]
+two_qubit = 2e-3
+one_qubit = { X = 1e-4, Z = 3e-4 }
+reset = 1e-3
+measurement = 4e-3
+idle = 1e-5
+input = 1e-4
+
+[durations]
+two_qubit = "90 ns"
+one_qubit = "20 ns"
+reset = "250 ns"
+measurement = "0.7 us"
+
+[coherence]
+t1 = "0.5 ms"
+t2 = "350 us"
+
+[[qubit]]
+index = 4
+one_qubit = 1e-3
+t2 = "100 us"
+
+[[pair]]
+qubits = [7, 3]
+two_qubit = { ZZ = 3e-3, XI = 1e-3 }
+"""
 COMMANDS = [
     "sequence --code steane",
     "verify --scheme cyclic",
@@ -53,6 +118,17 @@ COMMANDS = [
     "sweep sweep.toml",
     "plot counts.csv -o counts.png",
     "compare --code steane --scheme plain --p 1e-3 --shots 1000 --surface",
+    "verify --code colour:17 --scheme plain --faults 2 --model split",
+    "design --code five-qubit --time-limit 5",
+    "tune --code steane --scheme adaptive --steps 3",
+    "circuit --code steane --scheme joint --format protocol",
+    "inject --code steane --scheme joint --decoder window --cycles 2 round.g9:Xq1",
+    "audit --code steane --scheme joint --control once",
+    "run --code steane --scheme joint --decoder window --steady --shots 1000 --noise example-ions",
+    "run --code steane --observables --cycles 3 --shots 1000 --noise depolarizing --bias 3 --ahead",
+    "estimate --code steane --scheme joint --control once --decoder window --steady --p 1e-5 --precision 0.2",
+    "estimate --code steane --noise example-superconducting --precision 0.2",
+    "compare --code steane --scheme minimal --scheme joint --noise example-ions --p 1e-3 --shots 1000",
 ]
 STORIES = [
     ({"scheme": "minimal"}, ["m1.g3:Xa"]),
@@ -93,7 +169,7 @@ def signatures():
 
 def attributes():
     made = qhft.Experiment("minimal", code="steane")
-    things = (made, made.code, made.sequence, qhft.SurfaceYardstick(1))
+    things = (made, made.code, made.sequence, qhft.SurfaceYardstick(1), made.noise)
     return {type(thing).__name__: [name for name in dir(thing) if not name.startswith("_")] for thing in things}
 
 
@@ -139,24 +215,47 @@ def story(options, faults):
     return {key: value for key, value in vars(trace).items() if key != "circuit"} | {"text": str(trace)}
 
 
-def store_counts(path):
-    """A few shots of many built-in experiments, which every later release has to resume."""
-    for case in CASES[::5]:
-        qhft.run(experiment(case), 0.01, shots=1000, seed=1, out=path)
+def write_files():
+    """One of each format, in the current folder."""
+    Path("device.toml").write_text(DEVICE)
+    qhft.design("five-qubit", time_limit=None).to_file("round.stim")
+    qhft.tune(qhft.Experiment("minimal", code="steane"), steps=10).to_file("scheme.toml")
+    qhft.Sequence.from_scheme("minimal", code="gottesman:3").to_file("sequence.txt")
+    exported = qhft.Experiment("shor-early", code="five-qubit", gadget="cat", noise="depolarizing")
+    Path("protocol.toml").write_text(qhft.export(exported, format="protocol"))
+    Path("decoder.csv").write_text(qhft.export(exported, format="decoder"))
 
 
-if __name__ == "__main__":
-    record = {
+def store_counts(case, options):
+    """A few shots, which every later release has to resume."""
+    [point] = qhft.run(experiment(case), 0.01, shots=1000, seed=1, out="counts.csv", **options)
+    return point.errors
+
+
+def record():
+    write_files()
+    return {
         "signatures": signatures(),
         "attributes": attributes(),
         "flags": flags(),
         "json": {line: json_keys(line) for line in COMMANDS},
-        "numbers": {json.dumps(case): numbers(case) for case in CASES},
+        "numbers": {json.dumps(case): numbers(case) for case in CASES + LATER_CASES},
         "stories": {json.dumps(case): story(*case) for case in STORIES},
+        "stored": {json.dumps(case): store_counts(*case) for case in STORED},
     }
-    parts = (
+
+
+def dumps(parts):
+    """JSON with a line for each entry."""
+    texts = (
         f'"{name}": {{\n' + ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in part.items()) + "\n}"
-        for name, part in record.items()
+        for name, part in parts.items()
     )
-    Path(sys.argv[1]).write_text("{\n" + ",\n".join(parts) + "\n}\n")
-    store_counts(Path(sys.argv[1]).with_suffix(".csv"))
+    return "{\n" + ",\n".join(texts) + "\n}\n"
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]).resolve()
+    folder.mkdir()
+    with contextlib.chdir(folder):
+        folder.with_suffix(".json").write_text(dumps(record()))

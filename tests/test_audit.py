@@ -7,14 +7,13 @@ from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Experiment, InputError, audit, inject
-from qhft.analysis import places
+from qhft.analysis import fault_notation
 from qhft.api.scheme import resolve
 
 
 @pytest.mark.parametrize("reuse", [False, True])
 @pytest.mark.parametrize("gadget", ["flag", "cat"])
 @pytest.mark.parametrize("r", [3, 4, 5, 7])
-@pytest.mark.slow(keep=3)
 def test_minimal_has_no_heavy_fault_and_its_rivals_no_logical_one(r, gadget, reuse):
     options = {"code": f"hamming:{r}", "gadget": gadget, "noise": "depolarizing", "cycles": 3}
     report = audit(Experiment("minimal", reuse=reuse, **options))
@@ -82,12 +81,12 @@ def test_the_fault_table_agrees_with_stim_fault_by_fault(options):
     experiment = Experiment(broken, **{"noise": "depolarizing"} | options)
     offenders = {o.fault: (o.heavy, o.logical) for o in audit(experiment, max_offenders=10**6).offenders}
     protocol = experiment._simulation.protocol
-    names = places.StepNames(protocol)
+    names = fault_notation.StepNames(protocol)
     every = []
     for index in protocol.quiet_path:
         block, table = protocol.blocks[index], experiment._simulation.table.effects[index]
         name = names.next(block)
-        every += [places.write(1, name, protocol, block.circuit, entry) for entry in table.faults]
+        every += [fault_notation.write(1, name, protocol, block.circuit, entry) for entry in table.faults]
     assert {logical for _, logical in offenders.values()} == {True, False}
     for fault in [*random.Random(0).sample(every, min(200, len(every))), *list(offenders)[:: 1 + len(offenders) // 50]]:
         trace = inject(experiment, fault)

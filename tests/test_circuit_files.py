@@ -57,10 +57,8 @@ def refusal(cli, *arguments):
 def test_qasm_from_stim_and_qiskit_is_the_same_round(tmp_path, version):
     from qiskit import qasm2, qasm3
 
-    # In the Z basis alone, so that every form has the same gates.
-    circuit = stim.Circuit(
-        ROUND.replace("RX 7", "R 7\nH 7").replace("MX 7", "H 7\nMR 7").replace("\nCX 7 8", "\nTICK\nCX 7 8")
-    )
+    # In the Z basis alone and with one gate in each step, so that every form has the same gates at the same times.
+    circuit = stim.Circuit(ROUND.replace("RX 7", "R 7\nH 7").replace("MX 7", "H 7\nM 7\nR 7").replace("\n", "\nTICK\n"))
     theirs = (qasm2, qasm3)[version - 2].dumps(qasm2.loads(circuit.to_qasm(open_qasm_version=2)))
     for text in (circuit.to_qasm(open_qasm_version=version), theirs):
         (tmp_path / "round").write_text(text)
@@ -158,7 +156,7 @@ def test_a_round_is_checked_against_a_given_code(cli, text, cause):
         ("RX 7", "T 7", "a.toml, line 13: T 7 is not a Clifford"),
         ("round.stim", "gone.stim", "no such file"),
         ("branch =", "branches =", "Did you mean 'branch'"),
-        ("= 1\n", "= 2\n", "Upgrade qhft"),
+        ("= 1\n", "= 3\n", "Upgrade qhft"),
         ("qhft_protocol = 1", "", "lacks the line"),
         ("= 1\n", '= 1\ncode = "five-qubit"\n', "7 data qubits"),
         ("= 1\n", "= 1\ndata = [0, 0]\n", "distinct qubit numbers"),
@@ -234,9 +232,7 @@ def samples(tmp_path_factory):
     return tmp_path_factory.mktemp("files"), texts | {"decoder": "\n".join(table[:12] + table[-4:])}, everything()
 
 
-@pytest.mark.parametrize(
-    "kind", ["round", pytest.param("qasm", marks=pytest.mark.slow), "protocol", "decoder", "scheme", "device"]
-)
+@pytest.mark.parametrize("kind", ["round", "qasm", "protocol", "decoder", "scheme", "device"])
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     edits=st.lists(

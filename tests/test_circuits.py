@@ -140,7 +140,6 @@ def test_committed_circuits_are_current(monkeypatch):
 
 @pytest.mark.parametrize(("gadget", "noise"), GADGETS)
 @pytest.mark.parametrize("suffix", ["qasm", "qasm3"])
-@pytest.mark.slow(keep=3)
 def test_qiskit_loads_the_qasm(cli, gadget, noise, suffix):
     from qiskit import qasm2, qasm3
 

@@ -26,7 +26,6 @@ def test_shor_with_an_early_stop_beats_the_short_sequence(cycles, known):
         ("audit --gadget ideal --noise phenomenological", "--gadget cat --noise depolarizing"),
     ],
 )
-@pytest.mark.slow(keep=1)
 def test_a_pass_that_a_real_gate_fault_defeats_says_so_last(cli, line, option):
     passed = cli(f"{line} --code hamming:7 --scheme cyclic")
     last = passed.out.splitlines()[-1]
@@ -43,7 +42,6 @@ def test_a_mild_gate_fault_is_not_called_a_defeat(cli, caplog):
     assert "defeats it" in caplog.text
 
 
-@pytest.mark.slow
 def test_an_estimate_reaches_its_precision_at_high_p(caplog):
     experiment = Experiment("shor", code="steane", gadget="cat", tries=1)
     [rate] = qhft.estimate(experiment, 0.1, seed=0).rates

@@ -1,7 +1,9 @@
+import re
 import subprocess
 import sys
 
 import pytest
+import rounds
 from support import FIVE_QUBIT_SIX, SHOR
 
 import qhft
@@ -9,7 +11,6 @@ from qhft.cli import display
 from qhft.protocols import flags
 
 
-@pytest.mark.slow
 def test_compare_with_no_arguments(cli, tmp_path):
     rows = {row["scheme"]: row for row in cli("compare --json --seed 1").json["schemes"]}
     assert list(rows) == ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint"]
@@ -19,27 +20,77 @@ def test_compare_with_no_arguments(cli, tmp_path):
     assert (tmp_path / "qhft-results/failure-rates.png").stat().st_size > 10_000
     again = cli("compare").out
     assert "linear in p" in again
-    assert "joint then comes in place 8 of 8" in again
-    assert again.splitlines()[-1].startswith("For 1 cycle with lookup, adaptive ")
-    assert "; in a running memory, joint with" in again.splitlines()[-1]
+    lines = again.splitlines()
+    assert len(lines) <= 50
+    assert lines[0] == "How often does 2r+1 fail, beside Shor repetition and CSS 4r-2?"
+    shown = [[float(ratio) for ratio in re.findall(r": ([0-9.]+)", line)] for line in lines[1:3]]
+    assert shown == [pytest.approx([1, 2.1, 1.2], abs=0.11), pytest.approx([1, 1.4, 1.3], abs=0.11)]
+    first_screen = " ".join(lines[:15])
+    assert all(condition in first_screen for condition in ("[[15,7]]", "internal", "flag", "lookup", "1e-05"))
+    assert "For 1 cycle with lookup, adaptive " in first_screen
+    assert "; in a running memory, joint with" in first_screen
+    details = cli("compare --details").out
+    assert (details.startswith(lines[0]), "What does a cycle cost?" in details) == (True, True)
+    assert "per time step" not in details.lower()
     assert (rows["plain"]["depth"], rows["plain"]["qubits"]) == (96, 17)
     decoders = {point["p"]: point["decoder"] for point in rows["plain"]["memory"]}
-    assert (decoders[1e-5], decoders[1e-3]) == ("window", "ml")
-    assert min(rows, key=lambda name: rows[name]["memory"][0]["rate_per_cycle"]) in again.rpartition(";")[2]
+    assert decoders[1e-5] in ("window", "beam") and decoders[1e-3] == "beam"
+    assert min(rows, key=lambda name: rows[name]["memory"][0]["rate_per_cycle"]) in first_screen.rpartition(";")[2]
     assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
 
 
-@pytest.mark.slow
+def test_the_first_figure_of_compare_has_the_papers_schemes_and_the_best(cli, monkeypatch):
+    drawn = {}
+
+    def plot_views(shots, estimates, memory, path):
+        drawn[path.name] = {point.metadata["scheme"] for point in shots + memory}
+
+    monkeypatch.setattr("qhft.reports.comparing.plot_views", plot_views)
+    result = cli("compare --code steane --p 1e-4 --max-errors 300 --seed 1 --json").json
+    assert drawn["failure-rates.png"] == {"minimal", "shor", "css", "joint"}
+    assert len(drawn["all-schemes.png"]) == 7
+    rates = {row["scheme"]: row["points"][0]["rate"] for row in result["schemes"]}
+    assert result["ratios"]["shot"]["ratios"] == [rates[name] / rates["minimal"] for name in ("minimal", "shor", "css")]
+
+
+def test_compare_begins_with_how_a_users_round_fares(cli, monkeypatch, tmp_path):
+    drawn = {}
+
+    def plot_views(shots, estimates, memory, path):
+        drawn[path.name] = {point.metadata["scheme"] for point in shots}
+
+    monkeypatch.setattr("qhft.reports.comparing.plot_views", plot_views)
+    (tmp_path / "bare.stim").write_text(rounds.flagged(rounds.STEANE, flag=None))
+    out = cli("compare --code steane --scheme bare.stim --p 1e-5 --max-errors 100 --seed 1").out
+    answer = " ".join(out.partition("How often")[0].split())
+    # A round without flags has a linear term. So has `plain`, which alone may be no better.
+    counts = re.fullmatch(
+        r"In a running memory at p = 1e-05, bare.stim fails less than (.).* than (.),.* (.)\.", answer
+    )
+    wins, losses, ties = map(int, counts.groups())
+    assert (wins, wins + losses + ties) == (0, 7)
+    assert losses >= 6
+    assert "bare.stim" in drawn["failure-rates.png"]
+
+
+def test_a_log_gets_ever_fewer_lines_of_progress(capsys, monkeypatch):
+    now = 0.0
+    monkeypatch.setattr("time.monotonic", lambda: now)
+    with display.progress("sampling") as report:
+        for now in range(300):
+            report(now / 300, str(now))
+    assert [int(line.split()[-1]) for line in capsys.readouterr().err.splitlines()] == [0, 5, 15, 35, 75, 135, 195, 255]
+
+
 def test_compare_sets_a_users_sequence_against_what_applies(cli, tmp_path):
     name = "[red]=$a$.txt"
     (tmp_path / name).write_text("\n".join(FIVE_QUBIT_SIX))
-    result = cli("compare --p 1e-3 1e-2 --shots 1e4 --surface --scheme", name)
+    result = cli("compare --p 1e-3 1e-2 --shots 1e4 --surface --details --scheme", name)
     assert result.status == 0
     assert all(word in result.out for word in (name, "minimal", "surface (17 qubits)"))
     assert "Leaving out css" in result.err
 
 
-@pytest.mark.slow
 def test_compare_turns_to_cat_unless_flag_was_asked_for(cli, monkeypatch):
     monkeypatch.setattr(flags, "MAX_FLAGS", 1)
     line = "compare --code gottesman:3 --scheme shor --scheme adaptive --p 1e-3 --shots 1e4 --json"
@@ -49,7 +100,6 @@ def test_compare_turns_to_cat_unless_flag_was_asked_for(cli, monkeypatch):
     assert cli(line, "--gadget", "flag").status == 2
 
 
-@pytest.mark.slow
 def test_compare_on_a_degenerate_code_from_a_file(cli, tmp_path):
     (tmp_path / "shor.txt").write_text("\n".join(SHOR))
     result = cli("compare --code shor.txt --p 1e-3 --shots 1e5 --decoder ml --json").json

@@ -59,7 +59,14 @@ def test_a_stuck_worker_stalls_nothing_and_an_experiment_is_sent_once(cluster, m
     assert max(sent) < 600 < len(pickle.dumps(experiment._simulation)) / 10
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("decoder", ["beam", "pymatching", qhft.sinter_decoders(width=8)["qhft"]], ids=str)
+def test_decoders_that_keep_a_workspace_give_the_local_counts(decoder, cluster):
+    experiment = qhft.Experiment("plain", code="surface:3", control="once", cycles=3, decoder=decoder)
+    options = {"shots": 20_000, "seed": 5}
+    remote = qhft.run(experiment, 3e-3, cluster=cluster[0], **options)
+    assert counts(remote) == counts(qhft.run(experiment, 3e-3, **options))
+
+
 def test_a_cluster_gives_the_local_counts_though_a_worker_dies(cluster, cli):
     client, workers = cluster
     line = "run --code steane --decoder ml --cycles 3 --p 0.003 --shots 1e9 --max-errors 20000 --seed 5 --json"
@@ -91,7 +98,6 @@ def test_without_dask_only_clusters_are_refused(cli, monkeypatch):
     assert "[cluster]" in cli("run --cluster tcp://127.0.0.1:1").err
 
 
-@pytest.mark.slow
 def test_a_lost_scheduler_gives_one_message(tmp_path):
     address_file = tmp_path / "address"
     serve = (

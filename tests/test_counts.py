@@ -71,7 +71,6 @@ def test_changed_work_is_a_new_point(file, tmp_path):
     assert [point.shots for point in read_counts(file)] == [100] * 9
 
 
-@pytest.mark.slow
 def test_killed_twenty_times(file):
     rng, shots = random.Random(0), 60_000_000
     for _ in range(20):
@@ -112,7 +111,6 @@ def test_an_interrupt_keeps_every_finished_batch(file):
     assert counts(read_counts(file)) == counts(seen[-1:])
 
 
-@pytest.mark.slow
 def test_two_runs_on_one_file(file):
     processes = [start(file, 20_000_000) for _ in range(2)]
     assert [(process.communicate(), process.returncode)[1] for process in processes] == [0, 0]
@@ -187,7 +185,7 @@ def test_a_file_that_is_not_ours_is_left_alone(file, content):
     [
         ("\n100,", "\n900,", "line 2.*sums"),
         ('p"":0.01', 'p"":0.02', "line 2.*strong_id"),
-        ('format"":2', 'format"":3', "Upgrade"),
+        ('format"":2', 'format"":4', "Upgrade"),
     ],
 )
 def test_damage_is_never_read_as_counts(file, old, new, cause):

@@ -103,20 +103,18 @@ def test_a_hamming_code_in_another_order_gets_the_same_round():
 
 @pytest.mark.parametrize("scheme", ["joint", "side-by-side", "steane-ec"])
 @pytest.mark.parametrize("control", [None, "repeat"])
-@pytest.mark.slow(keep=2)
 def test_the_engines_agree(scheme, control):
     experiment = qhft.Experiment(scheme, code="steane", noise="depolarizing", control=control, cycles=2)
     assert qhft.audit(experiment).logical == 0
     assert sigmas(sample(experiment, 4e-3, 2e4, engine="stim"), sample(experiment, 4e-3, 1e6).rate, 1e6) < 4
 
 
-@pytest.mark.slow
 def test_steanes_method_is_as_lean_as_the_best_known(monkeypatch):
     """Goto's 8 + 3 CNOTs for a verified block, and 22 + 6 for [[15,7,3]]."""
     for code, gates in (("steane", 11 + 7), ("hamming:4", 28 + 15)):
         experiment = qhft.Experiment("steane-ec", code=code, noise="depolarizing")
         assert (experiment.resources["two_qubit_gates"], qhft.audit(experiment).logical) == (2 * gates, 0)
-    monkeypatch.setattr(steane, "_checks", lambda *_: [])
+    monkeypatch.setattr(steane, "covering_checks", lambda *_: [])
     assert qhft.audit(qhft.Experiment("steane-ec", code="steane", noise="depolarizing")).logical
 
 
@@ -128,7 +126,6 @@ def test_the_search_alone_reaches_64_gates():
 
 
 @pytest.mark.parametrize("name", CODES)
-@pytest.mark.slow(keep=2)
 def test_design_on_other_codes(name, quick):
     found = qhft.design(CODES[name], time_limit=3)
     assert qhft.audit(qhft.Experiment(found.circuit, code=CODES[name], cycles=2)).logical == 0

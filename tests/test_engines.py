@@ -7,13 +7,12 @@ from support import SHOR, counts, sample, sigmas
 
 import qhft
 from qhft import Code, Experiment, Noise
-from qhft.engines import rates
 from qhft.engines.fast import FastSampler, draw_binomial
-from qhft.engines.folding import folded
-from qhft.engines.shots import count_failures
+from qhft.engines.logical_hashing import folded
 from qhft.faults.fault_table import side_by_side
 from qhft.faults.walk import Source, chosen
 from qhft.reports.comparing import fitted_slope
+from qhft.shots.running import count_failures
 
 NOISES = ["internal", "internal-data", "internal-ancilla", "depolarizing"]
 PAIRS = [("ideal", "phenomenological"), *product(("bare", "flag", "cat"), NOISES)]
@@ -30,7 +29,6 @@ def agree(experiment, p, shots):
     ("scheme", "rate"),
     [("cyclic", 0.01603), ("css", 0.01832), ("shor", 0.03843), ("adaptive", 0.01224), ("plain", 0.03696)],
 )
-@pytest.mark.slow(keep=2)
 def test_rates_of_an_independent_implementation(scheme, rate):
     experiment = Experiment(scheme, code="hamming:4", gadget="ideal", noise="phenomenological")
     assert sigmas(sample(experiment, 0.002, 2e7), rate, 1e7) < 3.5
@@ -40,7 +38,6 @@ def test_rates_of_an_independent_implementation(scheme, rate):
 @pytest.mark.parametrize("cycles", [1, 3])
 @pytest.mark.parametrize(("gadget", "noise"), PAIRS)
 @pytest.mark.parametrize("scheme", ["cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain"])
-@pytest.mark.slow(keep=40)
 def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
     code, p = ("hamming:4", 0.004) if scheme == "cyclic" else ("steane", 0.02)
     agree(Experiment(scheme, code=code, gadget=gadget, noise=noise, cycles=cycles), p / cycles**0.5, 5000)
@@ -55,7 +52,6 @@ def test_engines_agree_everywhere(scheme, gadget, noise, cycles):
         ("shor", {"gadget": "flag"}, 0.012),
     ],
 )
-@pytest.mark.slow(keep=1)
 def test_a_two_percent_bias_would_show(scheme, options, p):
     reference, fast = agree(Experiment(scheme, code="steane", noise="depolarizing", **options), p, 250_000)
     for bias in (0.98, 1.02):
@@ -66,7 +62,6 @@ def test_a_two_percent_bias_would_show(scheme, options, p):
     ("scheme", "options"),
     [("cyclic", {"cycles": 2}), ("adaptive", {"gadget": "cat"}), ("minimal", {"decoder": "ml", "cycles": 2})],
 )
-@pytest.mark.slow(keep=1)
 def test_engines_agree_with_226_observables(scheme, options):
     agree(Experiment(scheme, code="hamming:7", **options), 2e-4, 10_000)
 
@@ -107,7 +102,6 @@ def test_a_sequence_longer_than_a_word():
         ("minimal", "flag", "lookup", 20, 5e-4),
     ],
 )
-@pytest.mark.slow(keep=2)
 def test_skipping_keeps_the_distribution(scheme, gadget, decoder, cycles, p):
     experiment = Experiment(scheme, code="steane", gadget=gadget, noise="depolarizing", decoder=decoder, cycles=cycles)
     sampler, rng, shots = experiment._simulation.sampler(p, "fast"), np.random.default_rng(4), 20_000
@@ -128,7 +122,8 @@ def test_the_split_of_shots_is_binomial_at_any_size(shots, share):
 
 def test_skipping_without_the_audits_proof_would_be_wrong():
     simulation, rng = Experiment("plain", code="steane")._simulation, np.random.default_rng(0)
-    unproved = FastSampler(simulation.table, simulation.unit_shot, simulation.task(1e-4), np.False_, lambda: np.inf)
+    harmless = simulation.singles._replace(failed=np.zeros_like(simulation.singles.failed))
+    unproved = FastSampler(simulation.table, simulation.unit_shot, simulation.task(1e-4), harmless, lambda: np.inf)
     assert unproved(10**6, rng).errors < simulation.sampler(1e-4, "fast")(10**6, rng).errors / 10
 
 
@@ -144,7 +139,6 @@ def test_slopes(scheme, gadget):
 @pytest.mark.parametrize(
     ("engine", "shots", "max_errors"), [("fast", 10**7, None), ("fast", 10**9, 50_000), ("stim", 20_000, None)]
 )
-@pytest.mark.slow(keep=2)
 def test_a_seed_fixes_the_counts_whatever_the_workers(engine, shots, max_errors):
     def run(seed, workers):
         options = {"shots": shots, "max_errors": max_errors, "engine": engine, "seed": seed, "workers": workers}
@@ -158,14 +152,6 @@ def test_no_noise_no_errors(engine):
     silent = Experiment("minimal", code="steane", gadget="cat", cycles=3)
     point = sample(silent, 0, 1000, engine=engine)
     assert (point.errors, point.low, point.high) == (0, 0, pytest.approx(1 - 0.025 ** (1 / 1000)))
-
-
-def test_the_rate_a_cycle_does_not_depend_on_the_cycles():
-    few, many = (sample(Experiment("adaptive", code="hamming:4", cycles=c), 1e-3, 200_000) for c in (30, 150))
-    assert many.rate > 0.8
-    assert many.rate_per_cycle == pytest.approx(few.rate_per_cycle, rel=0.03)
-    assert sample(Experiment("adaptive", code="steane", cycles=2000), 1e-2, 2000).rate_per_cycle is None
-    assert rates.per_cycle(1e-12, 10, 113) == pytest.approx(1e-13, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("noise", ["phenomenological", "internal", Noise("depolarizing")])

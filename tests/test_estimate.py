@@ -35,7 +35,6 @@ def test_exact_coefficients_against_injection_in_stim():
         ("css", {"gadget": "bare", "cycles": 5}),
     ],
 )
-@pytest.mark.slow(keep=2)
 def test_estimates_match_direct_sampling(scheme, options):
     experiment = Experiment(scheme, code="steane", noise="depolarizing", **options)
     for rate in estimate(experiment, [1e-6, 1e-4, 3e-3], seed=2).rates:
@@ -44,7 +43,6 @@ def test_estimates_match_direct_sampling(scheme, options):
         assert rate.rate == pytest.approx(point.rate, rel=0.03, abs=0)
 
 
-@pytest.mark.slow
 def test_intervals_cover_at_their_stated_rate(monkeypatch):
     monkeypatch.setattr("qhft.analysis.coefficients.MAX_PAIRS", 0)
     monkeypatch.setattr("qhft.analysis.estimating._pseudo_threshold", lambda *_: None)
@@ -56,7 +54,6 @@ def test_intervals_cover_at_their_stated_rate(monkeypatch):
         assert 0.925 <= covered < 1
 
 
-@pytest.mark.slow
 def test_the_linear_term_of_cyclic_at_r_seven():
     cyclic, minimal = (
         estimate(Experiment(s, code="hamming:7", noise="depolarizing"), 1e-12, seed=0) for s in ("cyclic", "minimal")
@@ -66,7 +63,6 @@ def test_the_linear_term_of_cyclic_at_r_seven():
 
 
 @pytest.mark.parametrize("cycles", [1, 10])
-@pytest.mark.slow(keep=1)
 def test_pseudo_threshold_breaks_even(cycles):
     experiment = Experiment("cyclic", code="hamming:4", cycles=cycles)
     p = estimate(experiment, 1e-6, seed=0).pseudo_threshold

@@ -31,7 +31,6 @@ def assert_same_rates(a, b):
 
 @pytest.mark.parametrize(("gadget", "noise"), GADGETS)
 @pytest.mark.parametrize("scheme", [*SCHEMES, "cyclic", "reuse"])
-@pytest.mark.slow(keep=6)
 def test_every_built_in_scheme_reads_back_with_the_same_rates(tmp_path, scheme, gadget, noise):
     code, cycles = ("hamming:4", 1) if scheme == "cyclic" else ("steane", 2)
     options = {"code": code, "gadget": gadget, "noise": noise, "cycles": cycles, "reuse": scheme == "reuse"}
@@ -51,7 +50,6 @@ def test_every_built_in_scheme_reads_back_with_the_same_rates(tmp_path, scheme, 
         lambda: Experiment("shor", code="steane", decoder="ml", gadget="cat", noise="depolarizing"),
     ],
 )
-@pytest.mark.slow(keep=2)
 def test_own_protocols_and_ml_read_back(tmp_path, make, noise):
     experiment = make()
     assert_same_rates(experiment, read_back(experiment, tmp_path, noise))
@@ -125,7 +123,6 @@ def run_in_aer(experiment, text):
         (None, "x1.g0:Z1", "// block x1\n", "z q[0];"),
     ],
 )
-@pytest.mark.slow(keep=1)
 def test_in_aer_a_fault_takes_the_right_branch(tmp_path, options, fault, after, statement):
     experiment = Experiment(**options, code="steane") if options else Experiment(everything())
     text = qhft.export(experiment, format="qasm3")

@@ -67,7 +67,6 @@ def cycle_of(experiment, p):
     [{"scheme": "minimal", "gadget": "cat", "ahead": True}, {"scheme": "adaptive"}, {"scheme": "joint"}],
     ids=lambda options: options["scheme"],
 )
-@pytest.mark.slow(keep=12)
 def test_the_engines_agree_and_no_fault_is_fatal(noise, options):
     experiment = qhft.Experiment(code="steane", noise=noise, cycles=2, **options)
     assert qhft.audit(experiment).logical == 0
@@ -352,7 +351,7 @@ GOOD = (
         (GOOD + "[[qubit]]\nindex = 40\nidle = 0.1", "qubit 40, which minimal lacks"),
         (GOOD + "[[pair]]\nqubits = [1, 1]\ntwo_qubit = 0.1", "two different"),
         (GOOD + "[leakage]", "Unknown key 'leakage'"),
-        (GOOD.replace("qhft_device = 1", "qhft_device = 2"), "Upgrade qhft"),
+        (GOOD.replace("qhft_device = 1", "qhft_device = 3"), "Upgrade qhft"),
         ('qhft_device = 1\n[coherence]\nt1 = "1 ms"\nt2 = "1 ms"', "Add the table [durations]"),
     ],
 )
@@ -371,7 +370,7 @@ def test_estimate_and_run_give_the_same_rate_a_second(cli):
 
 
 def test_a_device_file_is_read_once(monkeypatch):
-    reads, read = [], device_file.read
-    monkeypatch.setattr(device_file, "read", lambda path: reads.append(path) or read(path))
+    reads, parse = [], device_file.parse
+    monkeypatch.setattr(device_file, "parse", lambda text, label: reads.append(label) or parse(text, label))
     qhft.Experiment("plain", code="steane", noise="example-ions")
     assert len(reads) == 1

@@ -19,7 +19,6 @@ SCHEMES = ["minimal", "css", "shor", "shor-early", "adaptive", "plain"]
 @pytest.mark.parametrize(
     ("scheme", "gadget", "decoder"), list(product([*SCHEMES, "cyclic"], GADGETS, ["lookup", "ml", "window"]))
 )
-@pytest.mark.slow(keep=14)
 def test_the_skipping_engine_agrees_with_stim_in_long_shots(scheme, gadget, decoder):
     options = {"code": "hamming:4" if scheme == "cyclic" else "steane", "gadget": gadget[0], "noise": gadget[1]}
     experiment = Experiment(scheme, **options, decoder=decoder, cycles=12)
@@ -34,7 +33,6 @@ def test_the_skipping_engine_agrees_with_stim_in_long_shots(scheme, gadget, deco
 
 
 @pytest.mark.parametrize(("scheme", "decoder"), [("minimal", "lookup"), ("plain", "window"), (everything(), "window")])
-@pytest.mark.slow(keep=1)
 def test_steady_rates_agree_between_engines(scheme, decoder):
     experiment = Experiment(scheme, code="steane", noise="depolarizing", decoder=decoder)
     fast, reference = (
@@ -62,7 +60,6 @@ def test_the_known_steady_rate_of_the_papers_sequence():
         ("adaptive", "steane", "window", 3e-3, 30),
     ],
 )
-@pytest.mark.slow(keep=2)
 def test_the_steady_rate_is_how_fast_long_shots_decay(scheme, code, decoder, p, cycles):
     def survival(cycles):
         point = sample(Experiment(scheme, code=code, decoder=decoder, cycles=cycles), p, 600_000, observables=True)
@@ -81,7 +78,6 @@ def test_the_steady_rate_is_how_fast_long_shots_decay(scheme, code, decoder, p, 
     assert qhft.estimate(experiment, p, steady=True, seed=0).rates[0].rate == pytest.approx(decay, rel=0.03)
 
 
-@pytest.mark.slow
 def test_steady_intervals_cover_at_their_stated_rate():
     experiment = Experiment("minimal", code="steane")
     truth = sample(experiment, 1e-3, 1e12, max_errors=10**6, steady=True).rate_per_cycle

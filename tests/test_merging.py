@@ -37,7 +37,7 @@ def test_of_two_runs_with_one_seed_the_longer_counts(combine, names):
 
 
 def test_in_format_one_the_longest_batch_of_a_row_counts(combine):
-    header, _, row = (ROOT / "tests/released/counts.csv").read_text().splitlines()[:3]
+    header, _, row = (ROOT / "tests/released/f848c9c/counts.csv").read_text().splitlines()[:3]
     shorter = row.replace("2000000,4388", "1590000,3462").replace("500000/1126", "90000/200")
     Path("a.csv").write_text(f"{header}\n{row}\n{shorter}\n")
     merged = combine("a.csv").read_text()
@@ -48,7 +48,6 @@ def test_in_format_one_the_longest_batch_of_a_row_counts(combine):
         assert counts(read_counts("b.csv")) == [(2_000_000, 4388)]
 
 
-@pytest.mark.slow
 def test_a_long_run_stays_readable_by_sinter_and_resumes_exactly(combine, monkeypatch):
     # As many batches as some hours of a core, and a row for each.
     monkeypatch.setattr("qhft.counts.batches.batch_size", lambda *_: 10)
@@ -79,14 +78,14 @@ def test_a_stripped_row_is_whole_and_resumes_on_new_streams(combine, ending, cap
 
 
 def test_stripped_counts_of_format_one_open(combine):
-    released = ROOT / "tests/released/counts.csv"
+    released = ROOT / "tests/released/f848c9c/counts.csv"
     assert sorted(counts(read_counts(combine("--strip_custom_counts", released)))) == sorted(
         counts(read_counts(released))
     )
 
 
 def test_a_whole_but_damaged_last_row_is_refused_and_stays(tmp_path):
-    file = Path(shutil.copy(ROOT / "tests/released/counts.csv", tmp_path))
+    file = Path(shutil.copy(ROOT / "tests/released/f848c9c/counts.csv", tmp_path))
     file.write_text(damaged := file.read_text().replace("\n20000,672", "\n20000,673"))
     with pytest.raises(InputError, match="line 5, is damaged"):
         sample(STEANE, 0.01, 100, out=file)

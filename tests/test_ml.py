@@ -9,9 +9,10 @@ from qhft import Code, Experiment
 from qhft.analysis import coefficients
 from qhft.api.scheme import resolve
 from qhft.codes import gf2
-from qhft.decoders.decoder import BLANK
 from qhft.engines import reference
+from qhft.engines.batch_decoding import as_records
 from qhft.protocols import orders, placing
+from qhft.shots.decoding import BLANK
 
 
 @cache
@@ -47,7 +48,6 @@ def test_minimal_with_ml_beats_the_paper_and_does_not_degrade():
     ],
 )
 @pytest.mark.parametrize("scheme", ["minimal", "css", "shor", "adaptive", "plain"])
-@pytest.mark.slow(keep=8)
 def test_ml_keeps_the_guarantees_and_is_no_worse(scheme, gadget, noise, cycles):
     lookup, ml = (
         Experiment(scheme, code="steane", gadget=gadget, noise=noise, cycles=cycles, decoder=d)
@@ -71,7 +71,7 @@ def clean_records(protocol, frames):
         circuit = protocol.blocks[index].circuit
         return reference.propagate(placing.parts(circuit, YARDSTICK, 0)[attempt is None], frames, circuit.width, 0)
 
-    return reference.as_records(*reference.run_cycle(protocol, frames, run))
+    return as_records(*reference.run_cycle(protocol, frames, run))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,6 @@ def test_the_fallback_is_stated_and_safe(caplog):
 
 @pytest.mark.parametrize("code", ["hamming:3", "hamming:4"])
 @pytest.mark.parametrize("name", ["minimal", "adaptive"])
-@pytest.mark.slow(keep=2)
 def test_shipped_tunings(name, code):
     scheme = resolve(f"{name}-tuned", code)
     group = scheme.group

@@ -12,7 +12,7 @@ from support import ROOT, SHOR, SURFACE, counts, sample, sigmas
 
 import qhft
 from qhft import Block, Branch, Code, Experiment, Protocol, Retry, audit, inject
-from qhft.analysis import places
+from qhft.analysis import fault_notation
 from qhft.codes import pauli
 from qhft.protocols import channels
 
@@ -50,7 +50,6 @@ def test_everything_is_inferred_and_said(caplog):
     ("code", "count"),
     [(STEANE, 120), (FIVE, 80), (SURFACE, 40), (SHOR, 40), (Code.from_name("hamming:4").generators, 20)],
 )
-@pytest.mark.slow(keep=1)
 def test_the_verdict_is_that_of_stims_error_model(code, count):
     generators, rng, verdicts = [str(g).lstrip("+").replace("_", "I") for g in code], random.Random(1), []
     known = Code.from_paulis(generators)
@@ -80,8 +79,10 @@ def test_stims_own_memory_experiment_passes(cli, tmp_path):
 def test_a_failed_audit_names_lines_and_gates(cli, tmp_path):
     (tmp_path / "bare.stim").write_text("# no flags\n" + rounds.flagged(STEANE, flag=None))
     result, lines = cli("audit --scheme bare.stim"), (tmp_path / "bare.stim").read_text().splitlines()
-    named = re.findall(r"after (.*) \(bare.stim, line (\d+)\)", result.out.partition("cannot be told")[2])
-    assert (result.status, len(named)) == (1, 2)
+    place = r"after (.*) \(bare.stim, line (\d+)\)"
+    pair = result.out.partition("cannot be told")[2].partition("\n\n")[0]
+    named = re.findall(place, result.out)
+    assert (result.status, len(re.findall(place, pair)), len(named)) == (1, 2, 22)
     assert all(lines[int(number) - 1] == gate for gate, number in named)
     with pytest.raises(AssertionError, match="cannot be told apart"):
         qhft.assert_fault_tolerant(stim.Circuit("\n".join(lines)))
@@ -130,7 +131,7 @@ def test_the_table_agrees_with_stim_fault_by_fault_on_any_gates():
     offenders = {offender.fault: (offender.heavy, offender.logical) for offender in report.offenders}
     simulation = experiment._simulation
     every = [
-        places.write(1, block.name, simulation.protocol, block.circuit, entry)
+        fault_notation.write(1, block.name, simulation.protocol, block.circuit, entry)
         for index, block in enumerate(simulation.protocol.blocks[:-1])
         for entry in simulation.table.effects[index].faults
     ]
@@ -149,7 +150,6 @@ def test_engines_agree_on_any_gates(options):
 
 @pytest.mark.parametrize("decoder", ["lookup", "ml"])
 @pytest.mark.parametrize("control", ["adaptive", "once", "repeat"])
-@pytest.mark.slow(keep=3)
 def test_engines_agree_under_each_control(control, decoder):
     experiment = Experiment(ROUND, control=control, decoder=decoder, cycles=2)
     assert (audit(experiment).logical == 0) == (control != "once")
@@ -314,7 +314,6 @@ def test_observables_agree_between_engines_and_are_stored(code, tmp_path):
     assert longer.errors_x > 1.4 * fast.errors_x
 
 
-@pytest.mark.slow
 def test_the_commands_take_a_round(cli, tmp_path):
     (tmp_path / "mine.stim").write_text(str(ROUND))
     [point] = cli("run --scheme mine.stim --observables --idle 0 --shots 1e5 --json -o a.csv").json

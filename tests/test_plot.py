@@ -58,7 +58,6 @@ def test_different_setups_are_different_curves():
 
 
 @pytest.mark.parametrize(("suffix", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
-@pytest.mark.slow(keep=1)
 def test_files_are_redrawn_but_never_replace_anothers(tmp_path, suffix, magic):
     points, path = [point(1e-3, 5, scheme=r"_my $\frac$ file", code="$x^$")], tmp_path / f"a.{suffix}"
     assert drawn(points)[1][0] == r"_my \$\frac\$ file"

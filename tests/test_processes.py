@@ -1,5 +1,6 @@
 """What goes wrong around a run: upgrades, read-only installations, consoles, signals and pipes."""
 
+import ctypes
 import os
 import shutil
 import signal
@@ -12,6 +13,7 @@ import pytest
 from support import FIVE_QUBIT_SIX, ROOT
 
 import qhft
+from qhft import jit
 
 # Two files, as in the real loop: the entry point stays the same while its callee changes.
 ENTRY = "from qhft.callee import callee\nfrom qhft.jit import compiled\n@compiled\ndef entry():\n    return callee()\n"
@@ -34,7 +36,6 @@ def installed(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.slow
 def test_compiled_code_follows_an_upgrade_of_any_file(installed):
     def call():
         return python("-c", CALL, folder=installed).stdout
@@ -45,6 +46,25 @@ def test_compiled_code_follows_an_upgrade_of_any_file(installed):
     [saved] = installed.rglob("*.nbc")
     saved.write_bytes(saved.read_bytes()[:100])
     assert (call(), call()) == ("2 0\n", "2 1\n")
+
+
+def test_it_runs_and_caches_without_numbas_private_names(installed):
+    # Numba itself needs the name later on.
+    hidden = "import numba.core.caching as private; kept = vars(private).pop('FunctionCache')\n"
+    hidden += f"import qhft.jit; private.FunctionCache = kept; assert qhft.jit.FunctionCache is object\n{CALL}"
+    assert [python("-c", hidden, folder=installed).stdout for _ in range(2)] == ["1 0\n", "1 1\n"]
+    (installed / "qhft/callee.py").write_text(CALLEE.format(2))
+    assert python("-c", hidden, folder=installed).stdout == "2 0\n"
+
+
+def test_a_service_has_an_address_without_numbas_private_names():
+    def total(box, more):
+        return box[0][0].sum() + more
+
+    service, owner = jit.Service(total), []
+    service.dispatcher = None
+    link = service.linked((np.arange(5),), owner)
+    assert ctypes.CFUNCTYPE(*[ctypes.c_int64] * 3)(link.address)(link.box, 7) == 17
 
 
 def test_with_no_folder_for_the_cache_it_still_runs(installed):

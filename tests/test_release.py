@@ -1,6 +1,6 @@
 """The two promises: programs written for a release keep working, and its files keep opening.
 
-tests/released holds what f848c9c wrote. Nothing there is ever edited.
+tests/released holds what each release wrote. Nothing there is ever edited.
 """
 
 import json
@@ -13,9 +13,10 @@ from support import ROOT, counts
 import qhft
 
 RELEASED = ROOT / "tests/released"
-PINS = json.loads((RELEASED / "f848c9c.json").read_text())
-# Made only by qhft, never called by users; see docs/api.md.
-NO_CONSTRUCTOR = ("Code", "Sequence", "Scheme")
+SHARED = ROOT.parent / "shared/released"
+PINS = {commit: json.loads((RELEASED / f"{commit}.json").read_text()) for commit in ("f848c9c", "9ec4faf")}
+# Made only by qhft, never called by users; see the docstring of the package.
+NO_CONSTRUCTOR = ("Code", "Sequence", "Scheme", "Protocol", "Design")
 
 
 def takes_the_old_calls(old, new):
@@ -28,49 +29,67 @@ def takes_the_old_calls(old, new):
     )
 
 
-def test_names_and_arguments():
-    now = pins.signatures()
-    for name, old in PINS["signatures"].items():
+def pinned(part):
+    """Each entry with what the releases recorded for it, so that a case which they share runs once."""
+    found = {}
+    for record in PINS.values():
+        for key, value in record.get(part, {}).items():
+            found.setdefault(key, []).append(value)
+    return [pytest.param(key, values, id=key) for key, values in found.items()]
+
+
+@pytest.fixture
+def released_files(tmp_path, monkeypatch):
+    """Works in a copy of the files that 9ec4faf wrote."""
+    monkeypatch.chdir(shutil.copytree(RELEASED / "9ec4faf", tmp_path / "files"))
+
+
+@pytest.mark.parametrize("commit", PINS)
+def test_names_and_arguments(commit):
+    now, attributes = pins.signatures(), pins.attributes()
+    for name, old in PINS[commit]["signatures"].items():
         assert name in now
         assert old is None or name in NO_CONSTRUCTOR or takes_the_old_calls(old, now[name]), name
-    for name, members in pins.attributes().items():
-        assert set(members) >= set(PINS["attributes"][name])
+    for name, members in PINS[commit]["attributes"].items():
+        assert set(attributes[name]) >= set(members)
     assert issubclass(qhft.InputError, ValueError)
 
 
 def test_a_changed_signature_would_show():
-    old = PINS["signatures"]["audit"]
+    old = PINS["f848c9c"]["signatures"]["audit"]
     assert takes_the_old_calls(old, [*old, ["more", "KEYWORD_ONLY", "1"]])
     for new in (old[:1], old[::-1], [old[0], [*old[1][:2], "5"]], [*old, ["more", *old[0][1:]]]):
         assert not takes_the_old_calls(old, new)
 
 
-def test_flags_and_their_defaults():
-    now = pins.flags()
-    assert {flag: now.get(flag) for flag in PINS["flags"]} == PINS["flags"]
+@pytest.mark.parametrize("commit", PINS)
+def test_flags_and_their_defaults(commit):
+    now, old = pins.flags(), PINS[commit]["flags"]
+    assert {flag: now.get(flag) for flag in old} == old
 
 
-@pytest.mark.parametrize("line", PINS["json"])
-def test_json_keys_and_exit_status(line):
-    assert set(pins.json_keys(line)) >= set(PINS["json"][line])
+@pytest.mark.parametrize(("line", "recorded"), pinned("json"))
+def test_json_keys_and_exit_status(line, recorded):
+    assert set(pins.json_keys(line)) >= set().union(*recorded)
 
 
-@pytest.mark.parametrize("case", PINS["numbers"])
-@pytest.mark.slow(keep=40)
-def test_exact_coefficients_and_audits(case):
-    now, old = pins.numbers(json.loads(case)), PINS["numbers"][case]
-    assert {key: now[key] for key in old} == pytest.approx(old, rel=1e-9, abs=1e-9)
-    assert not [key for key in now if " " in key and key not in old]
+@pytest.mark.parametrize(("case", "recorded"), pinned("numbers"))
+def test_exact_coefficients_and_audits(case, recorded, released_files):
+    now = pins.numbers(json.loads(case))
+    for old in recorded:
+        assert {key: now[key] for key in old} == pytest.approx(old, rel=1e-9, abs=1e-9)
+        assert not [key for key in now if " " in key and key not in old]
 
 
-@pytest.mark.parametrize("case", PINS["stories"])
-def test_traces(case):
-    story, pinned = pins.story(*json.loads(case)), PINS["stories"][case]
-    assert {key: story[key] for key in pinned} == pinned
+@pytest.mark.parametrize(("case", "recorded"), pinned("stories"))
+def test_traces(case, recorded):
+    story = pins.story(*json.loads(case))
+    for old in recorded:
+        assert {key: story[key] for key in old} == old
 
 
-@pytest.mark.parametrize("folder", [RELEASED, ROOT.parent / "shared/released"], ids=["ours", "shared"])
-def test_its_files_open_whole(folder):
+@pytest.mark.parametrize("folder", [RELEASED / "f848c9c", SHARED / "f848c9c"], ids=["ours", "shared"])
+def test_files_of_f848c9c_open_whole(folder):
     if not folder.exists():
         pytest.skip("no such folder")
     stored = [(2_000_000, 61), (2_000_000, 4388), (1_000_000, 2620), (20_000, 672)]
@@ -80,10 +99,37 @@ def test_its_files_open_whole(folder):
         assert (len(sequence), qhft.verify(sequence, model="gate").ok) == (length, True)
 
 
-def test_its_counts_resume(tmp_path):
+def test_files_of_9ec4faf_open_whole(released_files):
+    """Its protocol, decoder, scheme and device files are among the cases with exact coefficients."""
+    assert counts(qhft.read_counts("counts.csv")) == [(1000, errors) for errors in PINS["9ec4faf"]["stored"].values()]
+    assert qhft.verify(qhft.Sequence.from_file("sequence.txt"), model="gate").ok
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="no such folder")
+def test_shared_files_of_9ec4faf_open_whole(monkeypatch):
+    monkeypatch.chdir(SHARED / "9ec4faf")
+    assert counts(qhft.read_counts("counts.csv")) == [(200_000, errors) for errors in (1310, 116, 346, 2207)]
+    for case, quadratic in (
+        ({"scheme": "protocol.toml", "decoder": "decoder.csv", "noise": "written"}, 3177.89),
+        ({"scheme": "scheme.toml"}, 1903),
+        ({"scheme": "adaptive", "code": "steane", "noise": "device.toml"}, 12_871.78),
+    ):
+        assert pins.numbers(case)["quadratic"] == pytest.approx(quadratic, abs=0.005)
+
+
+def test_counts_of_f848c9c_resume(tmp_path):
     file = shutil.copy(RELEASED / "f848c9c.csv", tmp_path)
     before = qhft.read_counts(file)
     for case, old in zip(pins.CASES[::5], before, strict=True):
         [point] = qhft.run(pins.experiment(case), 0.01, shots=1001, seed=1, out=file)
         assert point.errors - old.errors in (0, 1), case
     assert [point.shots for point in qhft.read_counts(file)] == [1001] * len(before)
+
+
+@pytest.mark.parametrize(("stored", "errors"), PINS["9ec4faf"]["stored"].items(), ids=list(PINS["9ec4faf"]["stored"]))
+def test_counts_of_9ec4faf_resume(stored, errors, released_files):
+    case, options = json.loads(stored)
+    [point] = qhft.run(pins.experiment(case), 0.01, shots=1001, seed=1, out="counts.csv", **options)
+    assert point.errors - errors in (0, 1)
+    shots = [point.shots for point in qhft.read_counts("counts.csv")]
+    assert sorted(shots) == [1000] * (len(PINS["9ec4faf"]["stored"]) - 1) + [1001]

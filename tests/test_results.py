@@ -13,3 +13,4 @@ def test_results_redraw_from_the_stored_data(tmp_path):
         assert (tmp_path / figure.relative_to(ROOT)).exists()
     for page in (ROOT / "results").rglob("*.md"):
         assert (tmp_path / page.relative_to(ROOT)).read_text() == page.read_text()
+        assert "{" not in page.read_text()

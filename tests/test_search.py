@@ -26,7 +26,6 @@ def test_closed_form(r):
     assert r > 10 or by_enumeration(measurements_of(sequence), "gate").ok
 
 
-@pytest.mark.slow
 def test_search_is_repeatable_and_lightens_its_start():
     first, second = (qhft.search("hamming:4", seed=5) for _ in range(2))
     assert first.sequence.measurements == second.sequence.measurements

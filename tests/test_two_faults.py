@@ -14,7 +14,7 @@ from qhft.api.code import group_of
 from qhft.api.experiment import simulation_of
 from qhft.engines import fast
 from qhft.protocols import cats, flags, repeating
-from qhft.sequences.several_searching import Shortener
+from qhft.sequences.multi_fault_searching import Shortener
 from qhft.writers.stim_text import quiet_cycle
 
 PHENOMENOLOGICAL = {"gadget": "ideal", "noise": "phenomenological"}
@@ -180,7 +180,6 @@ def test_the_stop_rule_is_the_published_one(faults):
     assert faults != 2 or [repeating.most_rounds(rule, 2) for rule in ("adaptive", "repeat")] == [5, 9]
 
 
-@pytest.mark.slow
 def test_adaptive_with_flags_passes_and_its_slope_is_3():
     experiment = two("adaptive")
     report = qhft.audit(experiment)
@@ -201,7 +200,6 @@ def test_minimal_with_cats_passes_and_its_slope_is_3():
 
 @pytest.mark.parametrize("scheme", ["shor", "shor-early", "adaptive", "minimal"])
 @pytest.mark.parametrize("code", ["colour:17", "thirteen-qubit"])
-@pytest.mark.slow(keep=4)
 def test_every_scheme_tolerates_two_faults_over_several_cycles(scheme, code):
     report = qhft.audit(two(scheme, code, cycles=3, **PHENOMENOLOGICAL))
     assert (report.heavy, report.logical) == (0, 0)
@@ -256,7 +254,6 @@ def test_controls_follow_the_number_of_faults(control):
 
 
 @pytest.mark.parametrize("options", [{}, {"cycles": 3}, {"steady": True}, {"steady": True, "decoder": "window"}])
-@pytest.mark.slow(keep=1)
 def test_skipping_pairs_changes_no_rate(options, monkeypatch):
     steady, decoder = options.get("steady", False), options.get("decoder", "lookup")
     scheme = "plain" if decoder == "window" else "adaptive"
@@ -270,7 +267,6 @@ def test_skipping_pairs_changes_no_rate(options, monkeypatch):
     assert skipping.mean_depth == pytest.approx(plain.mean_depth, rel=1e-3)
 
 
-@pytest.mark.slow
 def test_a_protocol_and_its_decoder_read_back(tmp_path):
     experiment = two("adaptive", **PHENOMENOLOGICAL)
     for name in ("protocol", "decoder"):

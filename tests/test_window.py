@@ -13,11 +13,12 @@ from test_own_circuits import ROUND, SHARED, everything, needs_shared
 import qhft
 from qhft import Code, Experiment, Noise, audit, inject, progress
 from qhft.analysis.steady import leading_terms
-from qhft.decoders import cache, compiled
-from qhft.decoders.decoder import BLANK
+from qhft.decoders import cache
 from qhft.decoders.limit import decoding_limit
-from qhft.engines.shots import replay
+from qhft.decoders.window.decoder import TOO_LONG, WINDOW_CYCLES
 from qhft.protocols.protocol import Record
+from qhft.shots.decoding import BLANK
+from qhft.shots.running import replay
 
 IDLE = Noise("depolarizing", input=0)
 
@@ -42,7 +43,6 @@ def pairs_that_fail(circuit, p):
 @pytest.mark.parametrize(
     ("scheme", "code", "noise"), [("plain", "steane", YARDSTICK), ("minimal", "five-qubit", "internal")]
 )
-@pytest.mark.slow(keep=1)
 def test_the_limit_is_that_of_its_definition(scheme, code, noise):
     three, four, one = (Experiment(scheme, code=code, noise=noise, decoder="window", cycles=c) for c in (3, 4, 1))
     by_stim = pairs_that_fail(four.circuit(1e-9), 1e-9) - pairs_that_fail(three.circuit(1e-9), 1e-9)
@@ -57,7 +57,7 @@ def test_the_limit_is_that_of_its_definition(scheme, code, noise):
         (4, YARDSTICK, 1430),
         (4, IDLE, 18_554),
         # Ours is 7,774. The reference states no gate order, and that moves a limit by several percent.
-        pytest.param(5, YARDSTICK, 7771, marks=pytest.mark.slow),
+        (5, YARDSTICK, 7771),
     ],
 )
 def test_window_comes_close_to_the_limit(r, noise, known):
@@ -135,16 +135,16 @@ def test_its_history_is_bounded_and_it_recovers_from_anything():
     protocol, rng = decoder.lookup.protocol, random.Random(0)
     for _ in range(100):
         memory = BLANK
-        for _ in range(compiled.WINDOW_CYCLES + 1):
+        for _ in range(WINDOW_CYCLES + 1):
             memory = decoder.correct(Record(rng.randrange(1, 2**12), protocol.heard(0)[-1]), memory)[1]
-        assert memory.last == compiled.TOO_LONG
+        assert memory.last == TOO_LONG
         syndrome = rng.randrange(64)
         assert decoder.group.signature(decoder.close(syndrome, memory)) % 64 == syndrome
 
 
 def test_without_pairs_it_says_so_and_still_corrects_every_single_fault(caplog, monkeypatch, tmp_path):
     monkeypatch.setenv("QHFT_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr("qhft.engines.window_learning.MAX_PAIRS", 10)
+    monkeypatch.setattr("qhft.decoders.window.learning.MAX_PAIRS", 10)
     simulation = Experiment("plain", code="steane", noise=YARDSTICK, decoder="window")._simulation.endless()
     linear, quadratic = leading_terms(simulation)
     assert "single faults only" in caplog.text

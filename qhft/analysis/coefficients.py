@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhft.engines import singles
-from qhft.engines.sets import all_sets
-from qhft.engines.shots import Shot
+from qhft.engines import single_fault_verdicts
 from qhft.engines.simulation import Simulation
 from qhft.faults.fault_table import FaultTable
 from qhft.protocols.channels import poisson_curvatures
+from qhft.shots.fault_sets import all_sets
+from qhft.shots.running import Shot
 
 MAX_PAIRS = 3 * 10**7
+_MANY_LINES = 256
+_MAX_LINES_WALKED = 2 * 10**8
 
 
 class LinearTerms(NamedTuple):
@@ -31,14 +33,25 @@ def linear_terms(simulation: Simulation) -> LinearTerms:
     curvatures = table.lengths(poisson_curvatures)[: table.quiet_count]
     failing = lone.repeats @ lone.failed
     shot = simulation.folded_shot._replace(clock=table.clock(table.weights))
-    timed = singles.follow(shot, weights)
+    timed = single_fault_verdicts.follow(shot, weights)
     paths = simulation.cycles * shot.clock.quiet + timed.detours
     exposure = timed.repeats @ (timed.failed * paths) @ weights
     return LinearTerms(float(failing @ weights), float(failing @ curvatures), float(exposure))
 
 
+def rejection(simulation: Simulation) -> float:
+    """The coefficient of p in the chance that a shot is discarded."""
+    table, lone = simulation.table, simulation.singles
+    return float(lone.repeats @ lone.discarded @ table.weights[: table.quiet_count])
+
+
 def pairs_are_affordable(simulation: Simulation) -> bool:
-    return (simulation.table.quiet_count * simulation.cycles) ** 2 <= 2 * MAX_PAIRS
+    table = simulation.table
+    # Behind very many branches, each first fault meets many second ones, and each pair is a long walk.
+    lines = table.layout.most_lines
+    if lines > _MANY_LINES and table.quiet_count * table.most_effects * lines > _MAX_LINES_WALKED:
+        return False
+    return (table.quiet_count * simulation.cycles) ** 2 <= 2 * MAX_PAIRS
 
 
 def pairs_from_first_cycle(simulation: Simulation, cycles: int) -> float:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhft.analysis import places
-from qhft.decoders.derived import Chooser
+from qhft.analysis import fault_notation
+from qhft.decoders.lookup.from_faults import Chooser
 from qhft.engines.simulation import Simulation
 from qhft.faults.fault_table import FaultTable
-from qhft.faults.lone import lone_faults
+from qhft.faults.single_faults import lone_faults
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ def _named(table: FaultTable, effect: int) -> tuple[str, str]:
     for index in table.protocol.quiet_path:
         own, block = table.effects[index], table.protocol.blocks[index]
         if effect < len(own):
-            entry = places.plainest(own, effect)
-            return places.write(1, block.name, table.protocol, block.circuit, entry), places.in_words(
+            entry = fault_notation.plainest(own, effect)
+            return fault_notation.write(1, block.name, table.protocol, block.circuit, entry), fault_notation.in_words(
                 table.protocol, block, entry
             )
         effect -= len(own)

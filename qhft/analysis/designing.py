@@ -1,33 +1,35 @@
 """The design of a round: the search, and the audit of what it finds."""
 
 import json
-import math
 import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from qhft import files
+from qhft.analysis import placed_designing
 from qhft.analysis.auditing import audit
+from qhft.analysis.timed_search import check_options, run_search
 from qhft.api.code import CodeLike, code_from, group_of
 from qhft.api.design import Design
 from qhft.api.experiment import Experiment
 from qhft.api.noise import NoiseLike, noise_of
 from qhft.decoders.ideal import check_size
 from qhft.decoders.limit import decoding_limit
-from qhft.engines import shots
-from qhft.errors import InputError, check_count, check_seed, check_time_limit
+from qhft.errors import InputError, check_count
 from qhft.faults.fault_table import FaultTable
 from qhft.files import MARK, PathLike
 from qhft.jit import compiling_aside
 from qhft.protocols import noise as noises
 from qhft.protocols.circuit import Circuit, to_stim
-from qhft.protocols.fitting import fitted, renumbered
+from qhft.protocols.device_scheduling import fitted, renumbered
 from qhft.protocols.inference import MAX_ANCILLAS
-from qhft.protocols.noise import WRITTEN, Noise
+from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import Block, Protocol
-from qhft.protocols.written import WrittenBlock
+from qhft.protocols.written_blocks import WrittenBlock
 from qhft.rounds.scheduling import circuit_of
 from qhft.rounds.schemes import Round, shipped
 from qhft.rounds.searching import Search
+from qhft.shots import running
 
 # Above this, counting the pairs of faults takes over a second for each circuit.
 _MOST_EXACT_GATES = 200
@@ -45,6 +47,8 @@ def design(
     ahead: bool = False,
     out: PathLike | None = None,
     progress: Callable[[float, str], None] | None = None,
+    couplers: str | None = None,
+    max_gates: int | None = None,
 ) -> Design:
     """Finds one round that tolerates a fault, on at most so many `ancillas`, and that fails little under the noise.
 
@@ -54,43 +58,36 @@ def design(
     first. The audit comes after that limit. `ahead` is that of `Experiment`. `out` is a Stim file to write, which gets
     the best round so far even on an interrupt. `progress` gets the share done, and the best round in words.
 
+    With the `couplers` grid or heavy-hex, or with a device that has couplers, it uses only gates between neighbours and
+    chooses the placement too. It then takes as many ancillas as that needs, and at most `max_gates` CNOTs.
+
     >>> found = design("steane")
     >>> found.two_qubit_gates, found.ancillas
     (28, 4)
     """
-    check_seed(seed)
-    check_count("The effort", effort, 1, 10**6)
-    check_time_limit(time_limit)
     if ancillas is not None:
         check_count("The number of ancillas", ancillas, 1, MAX_ANCILLAS)
     noise, group, began = noise_of(noise), group_of(code), time.monotonic()
-    if noise.model in (WRITTEN, "phenomenological", "code-capacity"):
-        raise InputError(f"A design needs noise on its gates, and {noise.model} noise has none. Use depolarizing.")
+    check_options(noise, seed, effort, time_limit, max_gates, out)
     check_size(group)
-    if out is not None:
-        files.check_output(out)
-    search, timed_out = Search(group, ancillas, noise, seed, _MOST_EXACT_GATES, ahead), True
-    # So that an entry for a qubit beyond the budget is refused, and not ignored.
-    renumbered(noise, Protocol("the design", group, (Block("", Circuit(group.n, (), 0, ("",) * search.ancillas)),)))
-    try:
-        with compiling_aside(shots.ENTRY_POINT, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane'))"):
-            known = [shipped(name, group) for name in ("joint",) * joint + ("side-by-side",)]
-            for share in search.steps(effort, joint, filter(None, known)):
-                spent = (time.monotonic() - began) / (time_limit or math.inf)
-                if progress:
-                    progress(min(max(share, spent), 1.0), f"best so far {search.best}")
-                if spent >= 1:
-                    break
-            else:
-                timed_out = False
-    except KeyboardInterrupt:
-        if out is not None:
-            _audited(search, noise, timed_out).to_file(out)
-        raise
-    found = _audited(search, noise, timed_out)
-    if out is not None:
-        found.to_file(out)
-    return found
+    running_options: dict[str, Any] = {"began": began, "time_limit": time_limit, "out": out, "progress": progress}
+    with compiling_aside(running.ENTRY_POINT, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane'))"):
+        if placed_designing.is_wanted(couplers, noise):
+            if ahead or not joint:
+                raise InputError(
+                    "A design for couplers is joint, and has no spare ancillas. Leave out --ahead and --no-joint."
+                )
+            placed = placed_designing.round_search(group, couplers, noise, ancillas, max_gates, seed)
+            steps = placed_designing.round_steps(placed, effort)
+            return run_search(steps, partial(placed_designing.round_result, placed), placed.in_words, **running_options)
+        if max_gates is not None:
+            raise InputError("--max-gates is for a design with couplers, or of a state. Add --state or --couplers.")
+        search = Search(group, ancillas, noise, seed, _MOST_EXACT_GATES, ahead)
+        # So that an entry for a qubit beyond the budget is refused, and not ignored.
+        renumbered(noise, Protocol("the design", group, (Block("", Circuit(group.n, (), 0, ("",) * search.ancillas)),)))
+        known = [shipped(name, group) for name in ("joint",) * joint + ("side-by-side",)]
+        steps = search.steps(effort, joint, filter(None, known))
+        return run_search(steps, partial(_audited, search, noise), lambda: str(search.best), **running_options)
 
 
 def _audited(search: Search, noise: Noise, timed_out: bool) -> Design:
@@ -102,7 +99,7 @@ def _audited(search: Search, noise: Noise, timed_out: bool) -> Design:
         if audit(Experiment(scheme, noise="depolarizing", cycles=2), max_offenders=0).logical:
             continue
         once = scheme.controlled("once", None)
-        costs = {key: once.resources()[key] for key in ("two_qubit_gates", "ancillas", "depth")}
+        costs: dict[str, Any] = {key: once.resources()[key] for key in ("two_qubit_gates", "ancillas", "depth")}
         about = {"code": group.name, "n": group.n, "k": group.n - group.m, **costs, **noises.describe(noise)}
         limit = (
             decoding_limit(FaultTable(fitted(once, noise, search.judge.ahead), noise))

@@ -7,23 +7,27 @@ rate is a Poisson mixture of one failure fraction for each number of faults.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import pdtrc
 
-from qhft.analysis import coefficients
+from qhft.analysis import circuit_estimate, coefficients
 from qhft.analysis import steady as steady_rates
-from qhft.analysis.strata import failures_with, poisson
-from qhft.api.experiment import Experiment, simulation_of
+from qhft.analysis.estimate_report import Estimate, EstimatedRate, is_wide, note_wide
+from qhft.analysis.start_to_end import ShotFaults
+from qhft.analysis.strata import failures_with
+from qhft.api.experiment import Experiment, subject_of
 from qhft.codes.gf2 import Array
 from qhft.decoders.limit import decoding_limit
 from qhft.engines import rates
+from qhft.engines.circuits.experiment import WholeCircuit
+from qhft.engines.circuits.sampling import poisson_chances
 from qhft.engines.simulation import Simulation
-from qhft.errors import InputError, check_seed, note
+from qhft.engines.start_to_end import StartToEnd
+from qhft.errors import InputError, check_seed
 from qhft.protocols.noise import as_ps
 from qhft.protocols.placing import total_weight
 
@@ -35,46 +39,6 @@ _BUDGET = 2 * 10**8
 _PILOT = 200
 # For plain sampling at one p, by the sampler's own guess.
 _DIRECT_SECONDS = 3.0
-
-
-class EstimatedRate(NamedTuple):
-    """The failure `rate` of a shot at `p`, with its 95% interval."""
-
-    p: float
-    rate: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The `rates`, and the exact expansion `linear * p + quadratic * p^2` of the rate a shot.
-
-    `quadratic` is None where pairs are too many to enumerate. The `pseudo_threshold` is the p at which a cycle
-    fails as often as k unencoded qubits that each depolarize with p; None if no crossing is found
-    before the shot saturates.
-
-    For a circuit without branches, `limit` is the least coefficient of p^2 a cycle that any decoder can reach in an
-    endless memory.
-
-    In a steady estimate all rates and terms are those of a cycle, and `mean_depths` has the mean time steps of a cycle
-    at each p. Its `resting_pseudo_threshold` is against unencoded qubits that rest through those steps. Its `linear`
-    and `quadratic` are None where an error can wait for the next fault, which then adds to them.
-
-    Where an experiment is for several faults and no two fail a shot, `cubic` is the coefficient of p^3. Triples are too
-    many to enumerate, so it is sampled, and `cubic_low` and `cubic_high` are its 95% interval.
-    """
-
-    rates: list[EstimatedRate]
-    linear: float | None
-    quadratic: float | None
-    pseudo_threshold: float | None
-    limit: float | None = None
-    mean_depths: list[float] | None = None
-    resting_pseudo_threshold: float | None = None
-    cubic: float | None = None
-    cubic_low: float | None = None
-    cubic_high: float | None = None
 
 
 def largest_p(simulation: Simulation) -> float:
@@ -121,7 +85,7 @@ class _Strata:
         self.shots, self.errors = np.pad(self.shots, (0, extra)), np.pad(self.errors, (0, extra))
         self._sample(np.full(len(self.shots), _PILOT))
         faults = np.arange(len(self.shots))
-        shares, costs = np.array([poisson(mean, faults) for mean in means]), faults + 1.0
+        shares, costs = np.array([poisson_chances(mean, faults) for mean in means]), faults + 1.0
         while self.shots @ costs < _BUDGET:
             guess = (self.errors + 1) / (self.shots + 2)
             guess[: len(self.exact)] = self.exact
@@ -137,7 +101,7 @@ class _Strata:
         if p == 0:
             return EstimatedRate(0.0, 0.0, 0.0, 0.0)
         (mean, skew), faults = self._mean(p), np.arange(len(self.shots))
-        shares, fractions = poisson(mean, faults), self.fractions()
+        shares, fractions = poisson_chances(mean, faults), self.fractions()
         rate = float(shares @ fractions)
         below, above = (
             float(np.linalg.norm((shares * (end - fractions))[len(self.exact) :]))
@@ -168,18 +132,31 @@ def estimate(
     >>> result.linear, round(result.rates[0].rate / 1e-14 / result.quadratic, 3)
     (0.0, 1.0)
     """
-    simulation = simulation_of(experiment)
-    ps = as_ps(p, simulation.p_limit, simulation.written_p)
+    subject = subject_of(experiment)
+    ps = as_ps(p, subject.p_limit, subject.written_p)
     check_seed(seed)
     if not 1e-4 <= precision <= 1:
         raise InputError(f"The precision is {precision}. Give a relative error from 0.0001 to 1.")
     rng = np.random.Generator(np.random.SFC64(seed))
-    simulation = simulation.endless() if steady else simulation
+    simulation = subject.endless() if steady else subject
+    if isinstance(simulation, WholeCircuit):
+        return circuit_estimate.estimate(simulation, ps, precision, rng)
+    if simulation.postselect or isinstance(simulation, StartToEnd):
+        return _sampled_estimate(simulation, ps, precision, rng)
     found = (steady_estimate if steady else shot_estimate)(simulation, ps, precision, rng)
+    if found.pseudo_threshold and simulation.cycles > 1:
+        _note_rough_threshold(simulation, found.pseudo_threshold)
     if simulation.tolerates_two and simulation.quiet_weight:
         cubic, low, high = _cubic(simulation, precision, rng)
         found = replace(found, cubic=cubic, cubic_low=low, cubic_high=high)
     return replace(found, limit=decoding_limit(simulation.table))
+
+
+def _note_rough_threshold(simulation: Simulation, p: float) -> None:
+    """It rests on the rate a cycle there, which is that of the unencoded qubits."""
+    k = simulation.metadata["k"]
+    of_a_shot = rates.any_of(p, k * simulation.cycles)
+    rates.note_doubt_per_cycle(p, rates.Rate(of_a_shot, of_a_shot, of_a_shot), simulation.cycles, k)
 
 
 def _cubic(simulation: Simulation, precision: float, rng: np.random.Generator) -> tuple[float, float, float]:
@@ -192,7 +169,7 @@ def _cubic(simulation: Simulation, precision: float, rng: np.random.Generator) -
 def steady_estimate(simulation: Simulation, ps: list[float], precision: float, rng: np.random.Generator) -> Estimate:
     found = [steady_rates.steady_rate(simulation, p, precision, rng) for p in ps]
     listed = [EstimatedRate(p, rate, low, high) for p, (rate, low, high, _) in zip(ps, found, strict=True)]
-    _note_wide(listed, precision)
+    note_wide(listed, precision)
     rates.note_saturated([rate.p for rate in listed if rate.rate > rates.MOST_STEADY_RATE])
     threshold, resting = steady_rates.pseudo_thresholds(simulation, precision, rng)
     linear, quadratic = steady_rates.leading_terms(simulation)
@@ -216,10 +193,10 @@ def shot_estimate(simulation: Simulation, ps: list[float], precision: float, rng
         quadratic = pairs + lone.curvature - lone.exposure
         exact.append(2 * (pairs + lone.weight * length - lone.exposure) / length**2)
     most = largest_p(simulation)
-    if not all(map(table.is_poisson, (*ps, most, 1e-6 * most))):
-        # The number of faults then has no Poisson law to mix the strata by.
+    if simulation.decoder.is_weighted or not all(map(table.is_poisson, (*ps, most, 1e-6 * most))):
+        # The failure fractions then depend on p, or the number of faults has no Poisson law to mix them by.
         found = [EstimatedRate(p, *steady_rates.sampled_rate(simulation, p, precision, rng)[:3]) for p in ps]
-        _note_wide(found, precision)
+        note_wide(found, precision)
         threshold = steady_rates.crossing(
             simulation, lambda p, _: rates.any_of(p, simulation.metadata["k"]), precision, rng
         )
@@ -227,25 +204,26 @@ def shot_estimate(simulation: Simulation, ps: list[float], precision: float, rng
     strata = _Strata(simulation, exact, rng)
     strata.refine([*filter(None, ps), min(most, 1e-3 / length)], precision)
     found = [_narrowed(strata.at(value), simulation, precision, strata.rng) for value in ps]
-    _note_wide(found, precision)
+    note_wide(found, precision)
     return Estimate(found, lone.weight, quadratic, _pseudo_threshold(simulation, strata, most, precision))
 
 
-def _note_wide(found: list[EstimatedRate], precision: float) -> None:
-    if wide := [rate for rate in found if _is_wide(rate, precision)]:
-        note(
-            f"The sampling budget ran out before the precision of {precision:g} was reached at p = "
-            f"{', '.join(f'{rate.p:g}' for rate in wide)}. Those intervals hold, but are wider."
-        )
-
-
-def _is_wide(rate: EstimatedRate, precision: float) -> bool:
-    return (rate.high - rate.low) / 2 > 1.25 * precision * rate.rate
+def _sampled_estimate(simulation: Simulation, ps: list[float], precision: float, rng: np.random.Generator) -> Estimate:
+    found = [EstimatedRate(p, *steady_rates.sampled_rate(simulation, p, precision, rng)[:3]) for p in ps]
+    note_wide(found, precision)
+    if isinstance(simulation, StartToEnd):
+        linear, quadratic, rejection = ShotFaults(simulation).exact_terms()
+        return Estimate(found, linear, quadratic, None, rejection=rejection)
+    lone, rejection, quadratic = coefficients.linear_terms(simulation), coefficients.rejection(simulation), None
+    if coefficients.pairs_are_affordable(simulation):
+        # The last term comes from dividing by the share of the shots that are kept.
+        quadratic = coefficients.failing_pairs(simulation) + lone.curvature - lone.exposure + lone.weight * rejection
+    return Estimate(found, lone.weight, quadratic, None, rejection=rejection)
 
 
 def _narrowed(rate: EstimatedRate, simulation: Simulation, precision: float, rng: np.random.Generator) -> EstimatedRate:
     """At high p the channels' rates are far from proportional, and plain sampling is both cheap and tighter."""
-    if not rate.rate or not _is_wide(rate, precision):
+    if not rate.rate or not is_wide(rate, precision):
         return rate
     sampler = simulation.sampler(rate.p, "fast")
     shots = math.ceil((4.4 * (1 - rate.low) / precision**2 + 4 / precision) / (rate.low or rate.rate))

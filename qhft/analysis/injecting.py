@@ -1,80 +1,42 @@
 """Chosen faults, placed in the Stim circuits and traced through the branches."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import stim
 
-from qhft.analysis import places
-from qhft.api.experiment import Experiment, simulation_of
-from qhft.api.exporting import timeline
+from qhft.analysis import circuit_injection, fault_notation
+from qhft.analysis.trace import Trace
+from qhft.api.experiment import Experiment, model_of
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
-from qhft.decoders.compiled import Memory
-from qhft.decoders.decoder import BLANK
 from qhft.decoders.ideal import IdealDecoder
+from qhft.decoders.lookup.decoder import GaveUp
 from qhft.engines import reference
+from qhft.engines.batch_decoding import as_records
+from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError
 from qhft.protocols.circuit import Circuit
 from qhft.protocols.protocol import Protocol
+from qhft.protocols.timeline import READOUT, START, Timeline
+from qhft.shots.decoding import BLANK, Memory
 
 MAX_CYCLES = 1000
-
-
-@dataclass(frozen=True)
-class Trace:
-    """The story of one shot; `str` tells it.
-
-    Each of `cycles` has `outcomes` (a string for each round), `flags` and `rejections` (the measurements at
-    which a flag was raised or a cat prepared again), `branch`, `correction` and `residual`. Residuals are
-    up to stabilizers. For your own circuits, flags and rejections are named by block, and there is the `record` too.
-    The residual is `heavy` if its weight is above 1. In an experiment for several faults, it is if its weight is above
-    the number of faults other than input errors, where X and Z count apart for a CSS code.
-    `circuit` is what ran, with each fault as an error of probability 1.
-    """
-
-    faults: list[str]
-    cycles: list[dict[str, Any]]
-    residual: str
-    heavy: bool
-    logical: bool
-    circuit: stim.Circuit = field(repr=False)
-    closing_correction: str | None = None  # of a decoder that waits, after the closing perfect round
-    _allowed: int = field(default=1, repr=False)
-
-    def __str__(self) -> str:
-        lines = [f"faults: {', '.join(self.faults) or 'none'}"]
-        for number, cycle in enumerate(self.cycles, 1):
-            lines.append(f"cycle {number}")
-            for key, value in cycle.items():
-                if key != "rejections" or value:
-                    text = " ".join(map(str, value)) if isinstance(value, list) else value
-                    lines.append(f"  {key + ':':<12}{text or 'none'}")
-        lines += [f"after the closing round\n  correction: {self.closing_correction}"] * bool(self.closing_correction)
-        verdict = "a LOGICAL error: the shot fails" if self.logical else "no logical error"
-        return "\n".join(
-            [
-                *lines,
-                f"left: {self.residual}, {'heavy' if self.heavy else f'of weight at most {self._allowed}'}; {verdict}",
-            ]
-        )
-
-    def to_svg(self) -> str:
-        """A timeline of `circuit`. Stim numbers the qubits from 0."""
-        return timeline(self.circuit)
 
 
 class _Cycle:
     """Runs the blocks of one cycle on a single shot, adding the faults that are due."""
 
-    def __init__(self, protocol: Protocol, faults: list[places.Fault]) -> None:
-        self.protocol, self.waiting, self.names = protocol, faults, places.StepNames(protocol)
+    def __init__(self, protocol: Protocol, faults: list[fault_notation.Fault]) -> None:
+        self.protocol, self.waiting, self.names = protocol, faults, fault_notation.StepNames(protocol)
         self.steps: dict[int, str] = {}  # the name of each block that has begun
         self.rejections: list[int | str] = []
         self.circuit = stim.Circuit()
+        self.results = np.zeros(0, bool)  # the flips of the last part
         self.parts: list[tuple[int, int | None]] = []  # each block that has run, with the try of its preparation
 
     def run(self, index: int, attempt: int | None, frames: Array, _: Array) -> tuple[Array, Array]:
@@ -86,16 +48,19 @@ class _Cycle:
         if attempt and attempt > 1:
             self.rejections.append(int(name[1:]) if self.protocol.rounds else name)
         for fault in [fault for fault in self.waiting if fault.step == name]:
-            strike = places.resolve(fault, self.protocol, block)
+            strike = fault_notation.resolve(fault, self.protocol, block)
             if strike.is_early == (attempt is not None) and fault.attempt == (attempt or 1):
                 self.waiting.remove(fault)
                 strikes.append(strike)
         part = stim.Circuit("\n".join(_struck(block.circuit, attempt is not None, strikes)))
         self.circuit += part
-        return reference.propagate(part, frames, block.circuit.width, 0)
+        frames, self.results = reference.propagate(part, frames, block.circuit.width, 0)
+        return frames, self.results
 
 
 class _Ran(NamedTuple):
+    part: int
+    number: int  # of the cycle; a start and an end count as the first
     cycle: _Cycle
     record: int
     correction: int
@@ -103,7 +68,7 @@ class _Ran(NamedTuple):
     memory: Memory
 
 
-def _struck(circuit: Circuit, is_early: bool, strikes: list[places.Strike]) -> Iterator[str]:
+def _struck(circuit: Circuit, is_early: bool, strikes: list[fault_notation.Strike]) -> Iterator[str]:
     """The preparation or the rest, with each fault as an error of probability 1."""
 
     def errors() -> list[str]:
@@ -168,27 +133,49 @@ def _story(protocol: Protocol, record: int, faults: int) -> dict[str, Any]:
     return {"outcomes": outcomes, "flags": flags, "branch": text}
 
 
-def _run_cycles(simulation: Simulation, faults: list[places.Fault], cycles: int) -> Iterator[_Ran]:
-    protocol, n, error, memory = simulation.protocol, simulation.protocol.group.n, 0, BLANK
-    for number in range(1, cycles + 1):
-        cycle = _Cycle(protocol, [fault for fault in faults if fault.cycle == number])
+def _parsed(texts: list[str], timeline: Timeline) -> dict[tuple[int, int], list[fault_notation.Fault]]:
+    """By the part and the number of its cycle."""
+    found = defaultdict(list)
+    ends = {protocol.name: part for part, protocol, _ in timeline.stages if part in (START, READOUT)}
+    for text in texts:
+        if (part := ends.get(re.split("[.:]", text.strip())[0])) is not None:
+            found[part, 1].append(fault_notation.parse(text, timeline.protocol_of(part)))
+            continue
+        fault = fault_notation.parse(text, timeline.cycle)
+        if fault.cycle > timeline.cycles:
+            raise InputError(f"{fault.text} is after the last cycle. Add --cycles {fault.cycle}.")
+        found[timeline.part_of_cycle(fault.cycle), fault.cycle].append(fault)
+    return found
+
+
+def _run_parts(simulation: Simulation, timeline: Timeline, texts: list[str]) -> Iterator[_Ran]:
+    n, error, memory, faults = timeline.cycle.group.n, 0, BLANK, _parsed(texts, timeline)
+    parts = [(START, 1)] * bool(timeline.start)
+    parts += [(timeline.part_of_cycle(number), number) for number in range(1, timeline.cycles + 1)]
+    for part, number in parts + [(READOUT, 1)] * bool(timeline.end):
+        protocol = timeline.protocol_of(part)
+        cycle, correction = _Cycle(protocol, faults[part, number]), 0
         frames = gf2.to_matrix([error], 2 * n).reshape(2, n, 1).astype(bool)
-        [record] = reference.as_records(*reference.run_cycle(protocol, frames, cycle.run))
+        [record] = as_records(*reference.run_cycle(protocol, frames, cycle.run))
         if cycle.waiting:
             raise InputError(
                 f"{cycle.waiting[0].text} is never reached: this cycle ends after {[*cycle.steps.values()][-1]}, "
                 f"with {len(cycle.rejections)} preparations run again. Move the fault; see --list."
             )
-        correction, memory = simulation.decoder.correct(record, memory)
+        if part == READOUT:
+            frames = reference.errors_read(protocol.blocks[0], cycle.results)
+        elif part != START:
+            correction, memory = simulation.decoder.correct(record, memory)
         error = gf2.from_matrix(frames.reshape(1, -1))[0] ^ correction
-        yield _Ran(cycle, record.bits, correction, error, memory)
+        yield _Ran(part, number, cycle, record.bits, correction, error, memory)
 
 
-def parts_run(simulation: Simulation, faults: list[str], cycles: int) -> Iterator[tuple[int, str, int, int | None]]:
+def parts_run(
+    simulation: Simulation, timeline: Timeline, faults: list[str]
+) -> Iterator[tuple[int, str, Protocol, int, int | None]]:
     """With these faults, all that runs: the cycle, the name of the step, the block, and the try of a preparation."""
-    parsed = [places.parse(text, simulation.protocol) for text in faults]
-    for number, (cycle, *_) in enumerate(_run_cycles(simulation, parsed, cycles), 1):
-        yield from ((number, cycle.steps[index], index, attempt) for index, attempt in cycle.parts)
+    for _, number, cycle, *_ in _run_parts(simulation, timeline, faults):
+        yield from ((number, cycle.steps[index], cycle.protocol, index, attempt) for index, attempt in cycle.parts)
 
 
 def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
@@ -198,64 +185,100 @@ def inject(experiment: Experiment, faults: Iterable[str] | str) -> Trace:
     >>> trace.cycles[0]["outcomes"], trace.cycles[0]["correction"], trace.logical
     (['0010'], 'Z2', True)
     """
-    simulation = simulation_of(experiment)
+    # An audit lists a set of faults as one text.
+    given = [faults] if isinstance(faults, str) else faults
+    texts = [part for text in given for part in (text.split() if text.count(":") > 1 else [text])]
+    if isinstance(model := model_of(experiment), WholeCircuit):
+        return circuit_injection.trace(model, texts)
+    try:
+        return _trace(model, texts)
+    except GaveUp:
+        raise InputError(
+            "The search of `beam` finds no explanation of these faults, so their shot counts as a failure and has no "
+            "corrections to trace. Use a larger --width, or a noise model that has such faults."
+        ) from None
+
+
+def _trace(simulation: Simulation, texts: list[str]) -> Trace:
     if simulation.cycles > MAX_CYCLES:
         raise InputError(f"A trace is limited to {MAX_CYCLES:,} cycles. Use fewer.")
-    protocol = simulation.protocol
-    # An audit lists a set of faults as one text.
-    texts = (
-        text.split() if text.count(":") > 1 else [text] for text in ([faults] if isinstance(faults, str) else faults)
-    )
-    parsed = [places.parse(text, protocol) for several in texts for text in several]
-    if late := [fault for fault in parsed if fault.cycle > simulation.cycles]:
-        raise InputError(f"{late[0].text} is after the last cycle. Add --cycles {late[0].cycle}.")
-    decoder, group, n = simulation.decoder, protocol.group, protocol.group.n
-    ideal = decoder.lookup.ideal
-    error, memory, stories, circuit = 0, BLANK, [], stim.Circuit()
-    for cycle, record, correction, error, memory in _run_cycles(simulation, parsed, simulation.cycles):  # noqa: B007
-        names = {
-            key: pauli.name(_lightest(ideal, e), n) for key, e in (("correction", correction), ("residual", error))
-        }
-        stories.append(_story(protocol, record, simulation.faults) | {"rejections": cycle.rejections} | names)
-        circuit += cycle.circuit
-    closing = decoder.close(group.signature(error) % 2**group.m, memory)
-    error, waited = error ^ closing, pauli.name(_lightest(ideal, closing), n) if decoder.patience else None
+    timeline, decoder, postselection = simulation.timeline, simulation.decoder, simulation.postselection
+    protocol, group, ideal = timeline.cycle, timeline.cycle.group, decoder.lookup.ideal
+
+    def name(error: int) -> str:
+        return pauli.name(_lightest(ideal, error), group.n)
+
+    error, memory, stories, circuit, is_discarded = 0, BLANK, [], stim.Circuit(), False
+    for ran in _run_parts(simulation, timeline, texts):
+        error, memory = ran.error, ran.memory
+        if ran.part not in (START, READOUT):
+            story = _story(ran.cycle.protocol, ran.record, simulation.faults) | {"rejections": ran.cycle.rejections}
+            stories.append(story | {"correction": name(ran.correction), "residual": name(error)})
+        circuit += ran.cycle.circuit
+        is_discarded |= any(gf2.dot(ran.record, parity) for parity in postselection.parities(ran.part))
+    syndrome = group.signature(error) & timeline.read_at_end
+    is_discarded |= postselection.at_end and bool(syndrome)
+    closing = decoder.close(syndrome, memory)
+    error ^= closing
     signature = group.signature(error)
-    logical = signature != group.signature(ideal.correction(signature % 2**group.m))
+    left = (signature ^ group.signature(ideal.correction(signature % 2**group.m))) >> group.m
+    logical = any(left >> index & 1 for index in range(len(group.logicals))[timeline.observables])
     heavy, allowed = signature not in (0, *group.signatures), 1
-    if simulation.faults > 1:
-        allowed = sum(fault.step != protocol.blocks[0].name for fault in parsed)
+    if timeline.basis:
+        heavy = logical
+    elif simulation.faults > 1:
+        allowed = sum(fault_notation.parse(text, protocol).step != protocol.blocks[0].name for text in texts)
         heavy = logical or bool(ideal.larger_weights(np.array(signature % 2**group.m)) > allowed)
+    if timeline.basis:
+        # The other part of the error flips no observable.
+        error &= (1 << group.n) - 1 << group.n * (timeline.basis == "X")
     return Trace(
-        [fault.text for fault in parsed],
+        texts,
         stories,
-        pauli.name(_lightest(ideal, error), n),
-        heavy,
-        logical,
+        name(error),
+        heavy and not is_discarded,
+        logical and not is_discarded,
         circuit,
-        waited,
+        name(closing) if decoder.waits else None,
         allowed,
+        is_discarded,
+        _end="readout" if timeline.end else "closing round",
     )
 
 
 def fault_places(experiment: Experiment) -> dict[str, str]:
-    """The places of a cycle that takes no branch, each with what happens just before it."""
-    protocol = simulation_of(experiment).protocol
-    found, names = {}, places.StepNames(protocol)
+    """The places of a cycle that takes no branch, each with what happens just before it. Those of a whole circuit
+    are its lines."""
+    if isinstance(model := model_of(experiment), WholeCircuit):
+        return circuit_injection.places(model)
+    timeline = model.timeline
+    start, end = (_places_of_an_end(protocol) if protocol else {} for protocol in (timeline.start, timeline.end))
+    return start | (_places_of_a_cycle(timeline.cycle) if timeline.cycles else {}) | end
+
+
+def _places_of_an_end(protocol: Protocol) -> dict[str, str]:
+    [block] = protocol.blocks
+    gates = enumerate(block.circuit.gates, 1)
+    return {f"{block.name}.g{g}": fault_notation.gate_in_words(protocol, block.circuit, gate) for g, gate in gates}
+
+
+def _places_of_a_cycle(protocol: Protocol) -> dict[str, str]:
+    found, names = {}, fault_notation.StepNames(protocol)
     for block in protocol.quiet_blocks:
         circuit, name = block.circuit, names.next(block)
         if block is protocol.blocks[0]:
             found[name] = "the start of the cycle"
         elif not protocol.rounds:
             found |= {
-                f"{name}.g{g}": places.gate_in_words(protocol, circuit, gate) for g, gate in enumerate(circuit.gates, 1)
+                f"{name}.g{g}": fault_notation.gate_in_words(protocol, circuit, gate)
+                for g, gate in enumerate(circuit.gates, 1)
             }
             found[name] = f"the end of block {name}"
         elif not block.bits:
             found[name] = "H on all data"
         else:
             found[name] = f"the measurement of {pauli.dense(protocol.group.element(block.rows[0]))}"
-            numbers = {(layer, *pair): g for g, (layer, *pair) in enumerate(places.data_gates(circuit), 1)}
+            numbers = {(layer, *pair): g for g, (layer, *pair) in enumerate(fault_notation.data_gates(circuit), 1)}
             for index, layer in enumerate(circuit.layers):
                 texts = [" ".join([g.name, *(protocol.qubit_name(circuit, q) for q in g.qubits)]) for g in layer.gates]
                 for gate, text in zip(layer.gates, texts, strict=True):

@@ -14,17 +14,23 @@ from qhft.analysis import coefficients
 from qhft.codes.gf2 import Array
 from qhft.engines import rates
 from qhft.engines.fast import FastSampler
-from qhft.engines.shots import NO_FLIPS, replay
 from qhft.engines.simulation import Simulation
+from qhft.engines.start_to_end import StartToEnd, StartToEndSampler
+from qhft.errors import InputError
 from qhft.protocols.noise import resting_a_step, strengths
 from qhft.protocols.strengths import total
+from qhft.shots.running import NO_FLIPS, Totals, replay
 
 # Excursions at one p, which is some seconds of work. Each counts once more for every fault of a cycle.
 _BUDGET = 3 * 10**7
+# What a decoder may spend on searching at one p, by the sampler's own guess.
+SEARCH_SECONDS, _LEAST_RUNS = 10.0, 50
 # An excursion of two faults that is still open after so many cycles is waiting for a third.
 _HORIZON = 12
 # With more faults a cycle than this, a memory has saturated.
 _MOST_FAULTS = 3.0
+# A rate with a wider relative interval than this places no crossing.
+_ROUGHEST = 0.3
 
 
 class SteadyRate(NamedTuple):
@@ -37,22 +43,32 @@ class SteadyRate(NamedTuple):
 
 
 def _run_until_precise(
-    sampler: FastSampler, precision: float, budget: float, rng: np.random.Generator
+    sampler: FastSampler | StartToEndSampler,
+    precision: float,
+    budget: float,
+    search_seconds: float,
+    rng: np.random.Generator,
 ) -> tuple[int, Array]:
     """The number of eventful shots that were run, and their `Totals`."""
-    runs, totals, wanted = 0, np.zeros(3), 4 / precision**2
-    while totals[0] < wanted * (1 - totals[0] / (runs + 1)) + 4 / precision and runs < budget:
-        more = int(min(max(1000, runs * (wanted / (totals[0] + 1) - 1)), 4 * runs + 1000, 2**20))
+    runs, totals, wanted = 0, np.zeros(len(Totals._fields)), 4 / precision**2
+    most = (
+        max(_LEAST_RUNS, search_seconds // sampler.search_seconds_a_run) if sampler.search_seconds_a_run else math.inf
+    )
+    while totals[0] < wanted * (1 - totals[0] / (runs + 1)) + 4 / precision and runs < min(budget, most):
+        more = int(min(max(1000, runs * (wanted / (totals[0] + 1) - 1)), 4 * runs + 1000, 2**20, most - runs))
         runs, totals = runs + more, totals + sampler.run(more, rng, NO_FLIPS)
     return runs, totals
 
 
-def steady_rate(simulation: Simulation, p: float, precision: float, rng: np.random.Generator) -> SteadyRate:
+def steady_rate(
+    simulation: Simulation, p: float, precision: float, rng: np.random.Generator, search_seconds: float = SEARCH_SECONDS
+) -> SteadyRate:
     sampler = simulation.fast_sampler(simulation.task(p))
     if not sampler.eventful:
         return SteadyRate(0.0, 0.0, 0.0, sampler.harmless_steps / sampler.harmless_cycles)
-    runs, totals = _run_until_precise(sampler, precision, _BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2, rng)
-    failures, cycles, steps = totals.tolist()
+    budget = _BUDGET / (1 + 10 * p * simulation.quiet_weight) ** 2
+    runs, totals = _run_until_precise(sampler, precision, budget, search_seconds, rng)
+    failures, cycles, steps, *_ = totals.tolist()
     # All these are for one cycle that starts clean.
     cycles, steps = (
         sampler.harmless_cycles + sampler.eventful * cycles / runs,
@@ -67,13 +83,26 @@ def sampled_rate(simulation: Simulation, p: float, precision: float, rng: np.ran
     """That of a steady memory; or else that of a shot, from its eventful ones in the same way."""
     if simulation.is_steady:
         return steady_rate(simulation, p, precision, rng)
-    sampler, depth = simulation.fast_sampler(simulation.task(p)), simulation.protocol.depth
+    sampler: FastSampler | StartToEndSampler
+    if isinstance(simulation, StartToEnd):
+        sampler = simulation.shot_sampler(p)
+    else:
+        sampler = simulation.fast_sampler(simulation.task(p))
+    depth = simulation.protocol.depth
     if not p or not sampler.share:
         return SteadyRate(0.0, 0.0, 0.0, depth)
     runs, totals = _run_until_precise(
-        sampler, precision, _BUDGET / (1 + p * simulation.quiet_weight * simulation.cycles), rng
+        sampler, precision, _BUDGET / (1 + p * simulation.quiet_weight * simulation.cycles), SEARCH_SECONDS, rng
     )
-    rate, low, high = (sampler.share * float(share) for share in (totals[0] / runs, *rates.interval(totals[0], runs)))
+    counts = Totals(*totals)
+    failing = sampler.share * np.array([counts.failures / runs, *rates.interval(counts.failures, runs)])
+    if counts.discards or sampler.discarded_share:
+        discarded = sampler.share * np.array([counts.discards / runs, *rates.interval(counts.discards, runs)])
+        kept = 1 - sampler.discarded_share - discarded
+        if kept[0] <= 1e-12:
+            raise InputError(f"At p = {p:g}, no sampled shot is kept. Use a lower p.")
+        failing = np.minimum(failing / np.maximum(kept, 1e-300), 1)
+    rate, low, high = failing.tolist()
     return SteadyRate(rate, low, high, depth)
 
 
@@ -128,6 +157,10 @@ def crossing(
             return None
         ratio = unencoded(p, found.mean_depth) / max(rate, 1e-300)
         step = math.sqrt(ratio) if simulation.tolerates_two else ratio
+        # A search is slow, so its budget may end before the aim is met. A further try would be no closer.
+        reached = (found.high - found.low) / 2 / max(found.rate, 1e-300) if simulation.decoder.is_weighted else 0.0
+        if aim < reached < _ROUGHEST and abs(ratio - 1) < 1.5 * reached:
+            return p * step
         if abs(ratio - 1) < 1.5 * aim:
             if aim <= max(precision, 0.01):
                 return p * step

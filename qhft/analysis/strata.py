@@ -1,20 +1,12 @@
 """Shots with a given number of faults."""
 
-import math
-
 import numpy as np
-from scipy.special import gammaln
 
-from qhft.codes.gf2 import Array
-from qhft.engines.shots import Shot, count_failures
 from qhft.faults.walk import chosen
+from qhft.shots.running import Shot, count_failures
 
 # Gaps in one call of the compiled loop.
 _CHUNK = 2**18
-
-
-def poisson(mean: float, counts: Array) -> Array:
-    return np.asarray(np.exp(counts * math.log(mean) - mean - gammaln(counts + 1)))
 
 
 def failures_with(shot: Shot, rng: np.random.Generator, shots: int, faults: int, length: float) -> int:

@@ -1,5 +1,6 @@
 """Tuning what a scheme leaves free, with the exact coefficient of p^2 as the cost."""
 
+import math
 import random
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 from qhft.analysis import coefficients
 from qhft.api.experiment import Experiment, simulation_of, varied
 from qhft.api.scheme import Scheme, scheme_from
+from qhft.decoders.limit import decoding_limit
 from qhft.errors import InputError, check_count, check_seed
 from qhft.protocols import orders
 from qhft.protocols.flags import flag_count
@@ -51,6 +53,20 @@ def tune(
     return scheme_from(_pinned(best))
 
 
+def tune_for_limit(experiment: Experiment, steps: int, seed: int) -> tuple[SequenceScheme, float]:
+    """Its gate orders alone, for what `design` lowers: the least rate that any decoder can reach. Gives that too."""
+
+    def limit(trial: Experiment) -> float:
+        return decoding_limit(simulation_of(trial).table) or math.inf
+
+    best, lowest, rng = experiment, limit(experiment), random.Random(seed)
+    for _ in range(steps):
+        trial = varied(best, _other_order(best, rng))
+        if (cost := limit(trial)) <= lowest:
+            best, lowest = trial, cost
+    return _pinned(best), lowest
+
+
 def _cost(experiment: Experiment) -> tuple[float, float]:
     simulation = simulation_of(experiment)
     pairs = coefficients.pairs_from_first_cycle(simulation, min(simulation.cycles, _HORIZON))
@@ -60,6 +76,8 @@ def _cost(experiment: Experiment) -> tuple[float, float]:
 def _pinned(experiment: Experiment) -> SequenceScheme:
     """The scheme with every choice written out."""
     built_in = simulation_of(experiment).built_in
+    if experiment.basis:
+        raise InputError("`tune` lowers the failures of a cycle. Leave out the start and the end.")
     if experiment.faults > 1:
         raise InputError("`tune` lowers the term in p^2, so it is for one fault. Leave out --faults.")
     if built_in is None:

@@ -1,4 +1,4 @@
-"""A stabilizer code of distance 3 or more."""
+"""A stabilizer code."""
 
 import os
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from qhft.codes.distance import distance
 from qhft.codes.gf2 import Array
 from qhft.codes.named import named_code
 from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.codes.structure import taking_distance_two
 from qhft.errors import InputError
 from qhft.files import PathLike
 from qhft.readers import matrices, operator_file
@@ -18,6 +19,8 @@ from qhft.readers import matrices, operator_file
 
 class Code:
     """A stabilizer code on `n` qubits that encodes `k`. Make one with a `from_...` constructor.
+
+    Its distance must be 3 or more. With `detecting` it may be 2, for an experiment with post-selection.
 
     >>> Code.from_name("hamming:4")
     <Code hamming:4 [[15,7]]>
@@ -74,30 +77,39 @@ class Code:
 
     @classmethod
     def from_name(cls, name: str) -> "Code":
-        """One of those in docs/concepts.md, such as `hamming:4`, `steane` or `colour:17`."""
+        """One of those in docs/explanation/concepts.md, such as `hamming:4`, `steane` or `colour:17`."""
         return code_from(named_code(name))
 
     @classmethod
-    def from_file(cls, path: PathLike, *, first_qubit: int | None = None) -> "Code":
-        """Reads any form in docs/formats.md. `first_qubit`, 0 or 1, is the numbering of sparse strings."""
-        return code_from(operator_file.read_code_file(path, first_qubit))
+    def from_file(cls, path: PathLike, *, first_qubit: int | None = None, detecting: bool = False) -> "Code":
+        """Reads any form in docs/reference/codes.md. `first_qubit`, 0 or 1, is the numbering of sparse strings."""
+        with taking_distance_two(detecting):
+            return code_from(operator_file.read_code_file(path, first_qubit))
 
     @classmethod
     def from_paulis(
-        cls, paulis: Iterable[str | stim.PauliString], *, name: str = "custom", first_qubit: int | None = None
+        cls,
+        paulis: Iterable[str | stim.PauliString],
+        *,
+        name: str = "custom",
+        first_qubit: int | None = None,
+        detecting: bool = False,
     ) -> "Code":
         """From generators as text or `stim.PauliString`. Redundant ones are dropped."""
-        return cls(name, StabilizerGroup.from_operators(name, operator_file.read_paulis(paulis, first_qubit)))
+        with taking_distance_two(detecting):
+            return cls(name, StabilizerGroup.from_operators(name, operator_file.read_paulis(paulis, first_qubit)))
 
     @classmethod
-    def from_matrix(cls, matrix: ArrayLike, *, name: str = "custom") -> "Code":
+    def from_matrix(cls, matrix: ArrayLike, *, name: str = "custom", detecting: bool = False) -> "Code":
         """From a binary matrix [X|Z] with a row for each generator."""
-        return cls(name, StabilizerGroup.from_operators(name, matrices.symplectic(matrix)))
+        with taking_distance_two(detecting):
+            return cls(name, StabilizerGroup.from_operators(name, matrices.symplectic(matrix)))
 
     @classmethod
-    def from_css(cls, hx: ArrayLike, hz: ArrayLike, *, name: str = "custom") -> "Code":
+    def from_css(cls, hx: ArrayLike, hz: ArrayLike, *, name: str = "custom", detecting: bool = False) -> "Code":
         """From the supports of the X-type and of the Z-type generators."""
-        return cls(name, StabilizerGroup.from_operators(name, matrices.css(hx, hz)))
+        with taking_distance_two(detecting):
+            return cls(name, StabilizerGroup.from_operators(name, matrices.css(hx, hz)))
 
 
 CodeLike = Code | PathLike

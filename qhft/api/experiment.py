@@ -1,48 +1,40 @@
 """An experiment: everything that decides a failure rate, except p."""
 
-import math
-import os
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import stim
 
-from qhft.api.code import CodeLike, code_from, optional_group
+from qhft.api import circuit_building
+from qhft.api.code import Code, CodeLike, code_from, optional_group
 from qhft.api.noise import NoiseLike, checked, noise_of
+from qhft.api.options import DecoderLike, Options, check_options, check_postselect, check_whole_shot_decoder
 from qhft.api.protocol import CircuitLike, written_round
 from qhft.api.scheme import SchemeLike, resolve
+from qhft.api.scheme_building import build_simulation
 from qhft.api.sequence import Sequence
-from qhft.codes.distance import check_fault_count, check_faults
-from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.decoders.function import DecoderFunction
+from qhft.api.timeline_building import labels_of, read_ends, with_defaults
+from qhft.codes.distance import check_fault_count
+from qhft.codes.structure import taking_distance_two
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
 from qhft.decoders.ideal import check_size
-from qhft.engines.sets import check_count_of_sets
-from qhft.engines.simulation import DECODERS, MAX_CYCLES, BuiltIn, Simulation
+from qhft.decoders.whole_shots import Choice
+from qhft.engines.circuits.experiment import WholeCircuit
+from qhft.engines.simulation import MAX_CYCLES, Simulation
 from qhft.engines.surface import SurfaceCodes
-from qhft.errors import InputError, NotApplicable, check_choice, check_count, note
-from qhft.files import PathLike
+from qhft.errors import InputError, NotApplicable, check_count
 from qhft.protocols import noise as noises
-from qhft.protocols import written
-from qhft.protocols.assembling import summary
-from qhft.protocols.compiling import compile_for_several, compile_scheme
-from qhft.protocols.fitting import fitted, renumbered
-from qhft.protocols.gadgets import GADGETS, TREE_CAT
-from qhft.protocols.noise import DEFAULT_NOISE, WRITTEN, Noise
-from qhft.protocols.placing import total_weight
-from qhft.protocols.protocol import MAX_TRIES, Protocol
-from qhft.protocols.repeating import quiet_rounds
-from qhft.protocols.written import WrittenCircuit
-from qhft.readers import decoder_file, file_names
+from qhft.protocols.noise import DEFAULT_NOISE, WRITTEN, Default
+from qhft.protocols.padding import check_period
+from qhft.protocols.protocol import Protocol
+from qhft.protocols.written_circuit import WrittenEnds
 from qhft.readers.scheme_file import AnyScheme, is_own_circuit
-from qhft.rounds.schemes import Round
 from qhft.sequences.schemes import SequenceScheme
-from qhft.writers import stim_text
+from qhft.whole_circuits import statements
 
-DecoderLike = str | PathLike | DecoderFunction
-# Gates on the data in one pass, times qubits: `minimal` at r = 10 has a quarter of this.
-MAX_VOLUME = 2**26
-# With several faults, the flips of all logical operators have to fit in one word.
-_MOST_LOGICALS = 32
+Subject = Simulation | WholeCircuit
+DEFAULT_DECODER: str = Default("lookup")
 
 
 class Experiment:
@@ -54,15 +46,28 @@ class Experiment:
     by default `adaptive`, and may have another round as its `follow_up`. For your own circuits the default noise is
     `depolarizing`.
 
-    `decoder` is `lookup`, `ml`, `window`, a CSV file, or a function. That gets the record of a cycle, such as
-    `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record.
+    `decoder` is `lookup`, `ml`, `window`, `beam`, a CSV file, or a function. That gets the record of a cycle, such as
+    `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record. `width`
+    is how many states the search of `beam` keeps. An experiment without branches also takes `pymatching`,
+    `pymatching-correlated`, `tesseract` or any `sinter.Decoder`, for `run`, `estimate` and `decode`.
 
     `faults` is how many to tolerate. It sets the rounds, the gadgets, the decoder and what `audit` tries. With `ahead`,
-    ancillas are prepared while earlier measurements run. `noise` is a name, a `Noise` or a device file.
+    ancillas are prepared while earlier measurements run. `noise` is a name, a `Noise` or a device file. With a
+    `period`, the data rests until a cycle that takes no branch has lasted so many time steps.
+
+    The `start` is `perfect`, `reset`, `verified`, or a circuit or file of your own, and the `end` is `perfect` or
+    `readout`. Unless both are perfect, only the logical operators of the `basis` Z or X count, there may be 0 cycles,
+    and the default decoder is `beam`.
+
+    `postselect` discards the shots in which any of the `flags` is raised, or for `all` those that read anything but
+    zeros. With it, a code may have distance 2. `from_circuit` makes an experiment of a whole Stim circuit.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
     118
     """
+
+    code: Code
+    sequence: Sequence
 
     def __init__(
         self,
@@ -71,7 +76,7 @@ class Experiment:
         code: CodeLike | None = None,
         gadget: str = "flag",
         noise: NoiseLike = DEFAULT_NOISE,
-        decoder: DecoderLike = "lookup",
+        decoder: DecoderLike = DEFAULT_DECODER,
         cycles: int = 1,
         reuse: bool = False,
         tries: int = 3,
@@ -79,27 +84,109 @@ class Experiment:
         follow_up: CircuitLike | None = None,
         faults: int = 1,
         ahead: bool = False,
+        period: int | None = None,
+        width: int = DEFAULT_WIDTH,
+        postselect: str | None = None,
+        start: CircuitLike | None = None,
+        end: str | None = None,
+        basis: str | None = None,
     ) -> None:
-        check_options(gadget, decoder, cycles, tries, control)
+        check_options(gadget, decoder, cycles, tries, control, least_cycles=0)
+        given_ends = read_ends(start, end, basis)
+        check_width(width)
+        check_period(period)
+        check_postselect(postselect, is_whole_circuit=False)
         noise = checked(noise)
         check_fault_count(faults)
-        # Before `minimal` starts a search for a code that would be refused anyway.
-        if known := optional_group(code):
-            check_size(known)
-        resolved = resolve(scheme, None if known is None else code_from(known), faults=faults)
-        self.noise = noise_of(noise, has_own_circuit=is_own_circuit(resolved))
-        self.gadget, self.decoder, self.control, self.faults = gadget, decoder, control, int(faults)
-        self.cycles, self.reuse, self.tries = int(cycles), bool(reuse), int(tries)
-        self.ahead = bool(ahead)
-        self._given = resolved, None if follow_up is None else written_round(follow_up, "follow-up")[1]
-        self._simulation = _simulation(self, *self._given)
+        with taking_distance_two(bool(postselect)):
+            # Before `minimal` starts a search for a code that would be refused anyway.
+            if known := optional_group(code):
+                check_size(known)
+            resolved = resolve(scheme, None if known is None else code_from(known), faults=faults)
+            ends = with_defaults(given_ends, resolved.ends if isinstance(resolved, Protocol) else WrittenEnds())
+            if not ends.basis:
+                check_count("The number of cycles", cycles, 1, MAX_CYCLES)
+            if isinstance(decoder, Default):
+                decoder = "beam" if ends.basis else "lookup"
+            options = Options(
+                ends=ends,
+                noise=noise_of(noise, has_own_circuit=is_own_circuit(resolved)),
+                decoder=decoder,
+                cycles=int(cycles),
+                faults=int(faults),
+                width=int(width),
+                postselect=postselect,
+                gadget=gadget,
+                reuse=bool(reuse),
+                tries=int(tries),
+                control=control,
+                ahead=bool(ahead),
+                period=None if period is None else int(period),
+            )
+            self._given = resolved, None if follow_up is None else written_round(follow_up, "follow-up")[1]
+            simulation = build_simulation(options, *self._given)
+        self._adopt(options, simulation)
 
-        protocol = self._simulation.protocol
+        protocol = simulation.protocol
         self.code = code_from(protocol.group)
         rows = [row for block in protocol.quiet_blocks for row in block.rows if row]
         self.sequence = Sequence(
             self.code, resolved.sequence.rows if isinstance(resolved, SequenceScheme) else rows, protocol.name
         )
+
+    @classmethod
+    def from_circuit(
+        cls,
+        circuit: CircuitLike,
+        *,
+        noise: NoiseLike | None = None,
+        decoder: DecoderLike = "beam",
+        cycles: int = 1,
+        faults: int = 1,
+        width: int = DEFAULT_WIDTH,
+        postselect: str | None = None,
+    ) -> "Experiment":
+        """A Stim circuit or file that runs whole, with its own preparation, readout, detectors and observables.
+
+        The default `noise` is `written` if the circuit has any, and else `depolarizing`. The `decoder` is `beam` or an
+        outside one. `cycles` only says by what to divide the rate of a shot, and `faults` how many `audit` tries.
+        `postselect` discards a shot if a `marked` detector fires, which is one whose fourth coordinate is not 0, or
+        for `all` if any does. Such an experiment has no `code` and no `sequence`.
+
+        >>> memory = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=2)
+        >>> Experiment.from_circuit(memory).resources["detectors"]
+        16
+        """
+        check_whole_shot_decoder(decoder)
+        check_count("The number of cycles", cycles, 1, MAX_CYCLES)
+        check_count("The number of faults of a whole circuit", faults, 1, 2)
+        check_width(width)
+        check_postselect(postselect, is_whole_circuit=True)
+        read = circuit_building.read_circuit(circuit)
+        if noise is None:
+            noise = "depolarizing" if read.written_p is None else WRITTEN
+        options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect)
+        made = object.__new__(cls)
+        made._adopt(options, circuit_building.from_users_circuit(read, options))
+        return made
+
+    def _adopt(self, options: Options, simulation: Subject) -> None:
+        self._options, self._simulation = options, simulation
+        self.noise, self.decoder, self.cycles = options.noise, options.decoder, options.cycles
+        self.faults, self.width, self.postselect = options.faults, options.width, options.postselect
+        self.gadget, self.reuse, self.tries = options.gadget, options.reuse, options.tries
+        self.control, self.ahead, self.period = options.control, options.ahead, options.period
+        ends = labels_of(options.ends)
+        self.start, self.end = (ends.get(part, "perfect") for part in ("start", "end"))
+        self.basis = options.ends.basis
+
+    @cached_property
+    def _subject(self) -> Subject:
+        """An outside decoder sees a scheme as its exported circuit."""
+        simulation = self._simulation
+        if isinstance(simulation, Simulation) and isinstance(simulation.decoding, Choice):
+            return circuit_building.from_scheme(simulation, simulation.decoding)
+        return simulation
 
     def __repr__(self) -> str:
         return f"<Experiment {' '.join(f'{key}={value}' for key, value in self._simulation.metadata.items())}>"
@@ -107,7 +194,12 @@ class Experiment:
     @property
     def resources(self) -> dict[str, int]:
         """Of a cycle that takes no branch: `measurements`, `two_qubit_gates`, `ancillas`, `qubits`,
-        `depth` and `distinct_circuits`. `max_measurements` is that of the longest cycle."""
+        `depth` and `distinct_circuits`. `max_measurements` is that of the longest cycle.
+
+        Of a whole circuit: `qubits`, `measurements`, `two_qubit_gates`, `depth`, `detectors` and `observables`.
+        """
+        if isinstance(self._simulation, WholeCircuit):
+            return statements.resources(self._simulation.noisy)
         return self._simulation.protocol.resources()
 
     @property
@@ -115,38 +207,56 @@ class Experiment:
         """Under `written` noise or that of a device, the p at which the channels run as they are written."""
         return self._simulation.written_p
 
-    def circuit(self, p: float) -> stim.Circuit:
-        """The path that takes no branch, as a memory experiment with all 2k observables. See docs/circuits.md."""
-        simulation = self._simulation
-        noises.check_p(p, simulation.p_limit)
-        cycle = stim_text.quiet_cycle(simulation.protocol, simulation.noise, float(p))
-        return stim_text.memory_experiment(simulation.protocol.group, cycle, simulation.cycles)
+    def circuit(self, p: float, *, detectors: str | None = None) -> stim.Circuit:
+        """The path that takes no branch, as a memory experiment. See docs/how-to/faults-and-exports.md.
+
+        Its `detectors` are the `results` themselves, or their `changes` since the last reading of the same operator.
+        The default is `results` between a perfect start and end. A whole circuit keeps its own, and gets the noise of
+        this p.
+        """
+        return self._simulation.circuit(p, detectors)
 
 
 class SurfaceYardstick:
     """`k` separate distance-3 surface codes, one round a cycle. `run` takes it in place of an `Experiment`.
 
-    A shot starts and ends as any other, and fails if X or Z of any patch is flipped.
+    A shot starts and ends as any other, and fails if X or Z of any patch is flipped. The `decoder` is `pymatching`,
+    `pymatching-correlated`, `beam`, `tesseract` or any `sinter.Decoder`.
     """
 
-    def __init__(self, k: int, *, noise: NoiseLike = "internal", cycles: int = 1, ahead: bool = False) -> None:
+    def __init__(
+        self,
+        k: int,
+        *,
+        noise: NoiseLike = "internal",
+        cycles: int = 1,
+        ahead: bool = False,
+        period: int | None = None,
+        decoder: DecoderLike = "pymatching",
+    ) -> None:
+        check_whole_shot_decoder(decoder)
+        check_period(period)
         check_count("The number of surface codes", k, 1, 10**4)
         check_count("The number of surface-code cycles", cycles, 1, MAX_CYCLES // 100)
-        self.k, self.noise, self.cycles = int(k), noise_of(noise), int(cycles)
-        self.ahead, s = bool(ahead), noises.strengths(self.noise)
-        if s.by_qubit or s.by_pair:
+        self.k, self.noise, self.cycles, self.ahead = int(k), noise_of(noise), int(cycles), bool(ahead)
+        self.period, self.decoder = None if period is None else int(period), decoder
+        strengths = noises.strengths(self.noise)
+        if strengths.by_qubit or strengths.by_pair or strengths.couplers:
             raise InputError(
                 "The device's single qubits and pairs are not those of a surface code. Use a file without them."
             )
         if self.noise.model == WRITTEN:
             raise InputError("The surface codes have no written noise. Use a noise model, such as depolarizing.")
+        codes = SurfaceCodes(self.k, self.noise, self.cycles, self.ahead, self.period)
+        self._subject = circuit_building.from_surface_codes(codes, Choice(decoder))
 
     def circuit(self, p: float) -> stim.Circuit:
         """One patch, with both observables."""
-        return SurfaceCodes(self.k, self.noise, self.cycles, self.ahead).circuit(p)
+        return self._subject.circuit(p)
 
 
-def simulation_of(experiment: Experiment) -> Simulation:
+def model_of(experiment: Experiment) -> Subject:
+    """The simulation of its scheme, or its whole circuit."""
     if not isinstance(experiment, Experiment):
         raise InputError(
             f"{experiment!r} is not an experiment. Make one, as in Experiment('minimal', code='hamming:4')."
@@ -154,161 +264,25 @@ def simulation_of(experiment: Experiment) -> Simulation:
     return experiment._simulation
 
 
-def subject_of(given: Experiment | SurfaceYardstick) -> Simulation | SurfaceCodes:
-    return (
-        SurfaceCodes(given.k, given.noise, given.cycles, given.ahead)
-        if isinstance(given, SurfaceYardstick)
-        else simulation_of(given)
-    )
+def simulation_of(experiment: Experiment) -> Simulation:
+    """For what only a scheme can do."""
+    if isinstance(simulation := model_of(experiment), WholeCircuit):
+        raise NotApplicable("This needs a scheme, and the experiment is a whole circuit. Give one round as the scheme.")
+    return simulation
+
+
+def subject_of(given: Experiment | SurfaceYardstick) -> Subject:
+    """What is sampled."""
+    if not isinstance(given, SurfaceYardstick):
+        model_of(given)
+    return given._subject
 
 
 def varied(model: Experiment, scheme: AnyScheme | None = None, **changes: Any) -> Experiment:
     """The same experiment but for its scheme or these options, without reading any circuit again."""
-    made = object.__new__(Experiment)
-    vars(made).update(vars(model) | changes)
+    made, options = object.__new__(Experiment), replace(model._options, **changes)
+    made.code, made.sequence = model.code, model.sequence
     made._given = scheme or model._given[0], model._given[1]
-    made._simulation = _simulation(made, *made._given)
+    with taking_distance_two(bool(options.postselect)):
+        made._adopt(options, build_simulation(options, *made._given))
     return made
-
-
-def is_table(decoder: DecoderLike) -> bool:
-    """A name wins over a file of that name."""
-    if isinstance(decoder, str):
-        return decoder not in DECODERS and file_names.looks_like_path(decoder)
-    return isinstance(decoder, os.PathLike)
-
-
-def check_options(gadget: str, decoder: DecoderLike, cycles: int, tries: int, control: str | None) -> None:
-    """The checks that depend on no scheme."""
-    check_choice("gadget", gadget, GADGETS)
-    if not callable(decoder) and not is_table(decoder):
-        check_choice("decoder", decoder, DECODERS)
-    check_count("The number of cycles", cycles, 1, MAX_CYCLES)
-    check_count("The number of tries", tries, 1, MAX_TRIES)
-    check_choice("control", "adaptive" if control is None else control, written.CONTROLS)
-
-
-def check_gadget_fits(gadget: str, noise: Noise) -> None:
-    if noise.model == WRITTEN:
-        raise NotApplicable(
-            "A built-in scheme or a sequence has no written noise. Use a noise model, such as depolarizing."
-        )
-    if gadget == "ideal" and noise.model not in ("phenomenological", "code-capacity"):
-        raise NotApplicable(
-            f"The gadget `ideal` has no gates for {noise.model} noise to act on. Add --noise phenomenological."
-        )
-    if gadget != "ideal" and noise.model == "phenomenological":
-        raise NotApplicable(f"Phenomenological noise does not fit the gadget `{gadget}`. Add --gadget ideal.")
-
-
-def _check_several(options: Experiment, group: StabilizerGroup, data_gates: int) -> None:
-    """Before any search for gadgets, and so by a low guess at the number of faults."""
-    check_faults(group, options.faults)
-    if options.reuse or options.decoder == "ml":
-        what = ("Hadamard reuse", "Leave out --reuse") if options.reuse else ("`ml`", "Use `lookup` or `window`")
-        raise NotApplicable("{} is for one fault. {}.".format(*what))
-    if group.n - group.m > _MOST_LOGICALS:
-        raise NotApplicable(f"Several faults are limited to {_MOST_LOGICALS} logical qubits. Use a smaller code.")
-    effects = data_gates * (3 if options.gadget == "ideal" else 10)
-    check_count_of_sets(effects**options.faults / math.factorial(options.faults), options.faults)
-
-
-def _compiled(
-    options: Experiment, scheme: SequenceScheme, follow_up: WrittenCircuit | None
-) -> tuple[Protocol, BuiltIn | None]:
-    check_size(scheme.group)
-    check_gadget_fits(options.gadget, options.noise)
-    if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
-        raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
-    is_controlled, can_wait = bool(options.control or follow_up), options.decoder == "window"
-    gadget = TREE_CAT if options.ahead and options.gadget == "cat" else options.gadget
-    if options.faults == 1:
-        check_faults(scheme.group, 1)
-        compiled = compile_scheme(scheme, gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
-    else:
-        _check_several(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, options.faults))
-        compiled = compile_for_several(
-            scheme, gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=options.faults
-        )
-    if not is_controlled:
-        return compiled.protocol, BuiltIn(scheme, compiled)
-    if scheme.branches:
-        raise NotApplicable(f"`{scheme.name}` has its own control. For its round under another, use --scheme plain.")
-    blocks = list(map(written.rewritten, compiled.protocol.quiet_blocks[1:]))
-    return Round(scheme.name, tuple(blocks), scheme.group, True).controlled(
-        options.control or "adaptive", follow_up, options.faults
-    ), None
-
-
-def _best_timed(options: Experiment, scheme: Round) -> Round:
-    """A built-in round gathers its resets and measurements into few steps if that means fewer faults."""
-
-    def faults(option: Round) -> float:
-        blocks = fitted(option.controlled("once", None), options.noise, options.ahead).blocks
-        return round(sum(total_weight(block.circuit, options.noise, 1) for block in blocks), 6)
-
-    s = noises.strengths(options.noise)
-    if not scheme.aligned or not (s.wait != s.idle or s.beside or s.durations):
-        return scheme
-    return min(scheme, replace(scheme, blocks=scheme.aligned), key=faults)
-
-
-def _own(options: Experiment, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:
-    if options.reuse:
-        raise NotApplicable(f"Hadamard reuse is for sequences, and {scheme.name} is a circuit. Leave out --reuse.")
-    if options.gadget == "ideal" and options.noise.model != "code-capacity" and not is_own_circuit(scheme):
-        raise NotApplicable(
-            f"`{scheme.name}` is made of two-qubit gates, so it has no `ideal` form. Leave that gadget out."
-        )
-    if isinstance(scheme, Protocol) and (options.control or follow_up):
-        raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
-    if isinstance(scheme, Protocol):
-        protocol = scheme
-    else:
-        scheme = _best_timed(options, scheme)
-        protocol = scheme.with_tries(options.tries).controlled(options.control or "adaptive", follow_up, options.faults)
-    check_size(protocol.group)
-    if options.faults == 1:
-        check_faults(protocol.group, 1)
-    else:
-        _check_several(options, protocol.group, protocol.resources()["two_qubit_gates"] // 2)
-    model = options.noise.model
-    if model == "phenomenological" and any(gate.pairs for block in protocol.blocks for gate in block.circuit.gates):
-        raise NotApplicable(
-            f"Phenomenological noise has no faults for the two-qubit gates of {scheme.name}. Use another model."
-        )
-    if model == WRITTEN and protocol.written_p is None:
-        raise NotApplicable(f"{scheme.name} has no noise written in it. Use a noise model, such as depolarizing.")
-    if not is_own_circuit(scheme):
-        return protocol
-    note(summary(protocol))
-    if model != WRITTEN and protocol.written_p is not None:
-        note(f"{scheme.name}: its own noise channels give way to {model} noise. --noise written uses them instead.")
-    if options.gadget != "flag":
-        note(f"{scheme.name} is a circuit already, so the gadget `{options.gadget}` changes nothing in it.")
-    return protocol
-
-
-def _simulation(options: Experiment, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> Simulation:
-    labels: dict[str, Any] = {"gadget": "own", "decoder": options.decoder, "reuse": options.reuse}
-    if isinstance(scheme, SequenceScheme):
-        protocol, built_in = _compiled(options, scheme, follow_up)
-        labels |= {"gadget": options.gadget} | ({"tries": options.tries} if options.gadget == "cat" else {})
-    else:
-        protocol, built_in = _own(options, scheme, follow_up), None
-        labels |= {"tries": options.tries} if isinstance(scheme, Round) and scheme.retries else {}
-    if not built_in and not isinstance(scheme, Protocol):
-        labels["control"] = options.control or "adaptive"
-    labels |= {"faults": options.faults} if options.faults > 1 else {}
-    labels |= {"ahead": True} if options.ahead else {}
-    protocol = fitted(protocol, options.noise, options.ahead)
-    noise = renumbered(options.noise, protocol)
-    built_in = built_in and built_in._replace(compiled=built_in.compiled._replace(protocol=protocol))
-    decoder: Any = options.decoder
-    # A user's text stays out of `decoder`, which is a plain cell of the counts file.
-    if callable(decoder):
-        labels |= {"decoder": "function", "decoder_name": getattr(decoder, "__name__", type(decoder).__name__)}
-    elif is_table(decoder):
-        labels |= {"decoder": "table", "decoder_name": file_names.label(decoder)}
-        decoder = decoder_file.read(decoder, protocol)
-    return Simulation(protocol, noise, decoder, options.cycles, labels, built_in, faults=options.faults)

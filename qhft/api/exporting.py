@@ -1,21 +1,26 @@
 """An experiment's circuits, protocol and decoder as text."""
 
 import json
+from typing import Any
 
 import numpy as np
 import stim
 
-from qhft.api.experiment import Experiment, simulation_of
-from qhft.decoders.decoder import BLANK, Decoder
-from qhft.decoders.lookup import Lookup
-from qhft.engines.sets import all_sets
+from qhft.api.experiment import Experiment, model_of
+from qhft.api.scheme_building import LOOKUP_DIFFERS
+from qhft.decoders.lookup.from_function import FunctionDecoder
+from qhft.decoders.lookup.table import Lookup
+from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.simulation import Simulation
-from qhft.errors import InputError, check_choice
-from qhft.faults.lone import lone_faults
+from qhft.errors import InputError, check_choice, note
+from qhft.faults.single_faults import lone_faults
 from qhft.files import MARK
 from qhft.protocols import noise as noises
 from qhft.protocols.protocol import Record
-from qhft.writers import decoder_file, protocol_file, qasm, stim_text
+from qhft.shots.decoding import BLANK
+from qhft.shots.fault_sets import all_sets
+from qhft.writers import chip_numbers, decoder_file, protocol_file, qasm, stim_experiment, stim_text
+from qhft.writers.device_program import DeviceProgram
 
 FORMATS = ("stim", "segments", "svg", "qasm", "qasm3", "protocol", "decoder")
 MAX_DRAWN = 200_000  # qubits times time steps
@@ -25,37 +30,68 @@ Every outcome, flag and check reads 0 without noise. No correction is applied: a
 look the record up in the table of `qhft circuit --format decoder`."""
 
 
-def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim") -> str:
+def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim", detectors: str | None = None) -> str:
     """The text of `qhft circuit`.
 
-    `protocol` is a protocol file and `decoder` its decoder's table; read back, the two give the same rates.
+    `protocol` is a protocol file and `decoder` its decoder's table; read back, the two give the same rates. Without
+    that table, the `lookup` of a protocol file is made from its faults, and can differ from that of a sequence.
     `qasm3` is OpenQASM 3 with the real branches, and `segments` is Stim text with them in comments. The others
     show the path that takes no branch: `stim` is `Experiment.circuit` under a header, `svg` a timeline of one
-    cycle, and `qasm` OpenQASM 2. Diagrams and OpenQASM have no noise.
+    cycle, and `qasm` OpenQASM 2. Diagrams and OpenQASM have no noise. `detectors` is for `stim`, as in
+    `Experiment.circuit`. A whole circuit is written as `stim`, with the noise of this p, or drawn as `svg`.
     """
-    simulation = simulation_of(experiment)
+    simulation = model_of(experiment)
     check_choice("format", format, FORMATS)
+    if isinstance(simulation, WholeCircuit):
+        return _whole_circuit(simulation, p, format, detectors)
+    timeline = simulation.timeline
+    form = stim_experiment.form_of(timeline, detectors)
+    if detectors == "changes" and format != "stim":
+        raise InputError(f"The format `{format}` has no detectors that span cycles. Use --format stim.")
     if format == "decoder":
         return decoder_file.dumps(simulation.decoder.lookup, _whole_records(simulation))
     noises.check_p(p, simulation.p_limit)
     protocol, noise, p = simulation.protocol, simulation.noise, float(p)
-    settings = {key: value for key, value in simulation.metadata.items() if not key.startswith("decoder")}
-    header = [f"{MARK}: {json.dumps(settings | ({} if format.startswith('qasm') else {'p': p}))}"]
+    header = [_header(simulation.metadata | ({} if format.startswith("qasm") else {"p": p}))]
     if format == "protocol":
-        return f"# {header[0]}\n{protocol_file.dumps(protocol, noise, p)}"
+        if simulation.built_in and simulation.decoding == "lookup" and simulation.faults == 1:
+            note(LOOKUP_DIFFERS)
+        return f"# {header[0]}\n{protocol_file.dumps(timeline, noise, p)}"
+    if format in ("segments", "qasm") and timeline.basis:
+        raise InputError(f"The format `{format}` holds only cycles. Use stim or qasm3, or leave out --start and --end.")
     if format == "segments":
         return f"# {header[0]}\n{stim_text.segments_text(protocol, noise, p)}\n"
     if format == "stim":
-        comments = "".join(f"# {line}\n" for line in header + stim_text.DIFFERENCE.split("\n"))
-        return f"{comments}{experiment.circuit(p)}\n"
+        header += stim_experiment.remarks(timeline, form, simulation.postselect)
+        comments = "".join(f"# {line}\n" for line in header)
+        return f"{comments}{simulation.circuit(p, detectors)}\n"
     if format == "svg":
-        return timeline(stim_text.quiet_cycle(protocol, noise, 0.0))
-    if format == "qasm3":
+        parts = filter(None, (timeline.start, protocol if timeline.cycles else None, timeline.end))
+        return diagram(sum((stim_text.quiet_cycle(part, noise, 0.0) for part in parts), stim.Circuit()))
+    if format == "qasm3" and timeline.basis:
+        program = DeviceProgram(timeline)
+        header, lines = header + program.remarks, program.lines
+    elif format == "qasm3":
         header, lines = header + _BRANCHING.split("\n"), qasm.version_three(protocol, simulation.cycles)
     else:
         header.append("The path on which no branch is taken. The data must start in the code space.")
         lines = qasm.version_two(protocol, simulation.cycles)
-    return "\n".join([*(f"// {line}" for line in header), *lines, ""])
+    text = "\n".join([*(f"// {line}" for line in header[1:]), *lines, ""])
+    return f"// {header[0]}\n{chip_numbers.in_qasm(text, simulation.chip) if simulation.chip else text}"
+
+
+def _header(metadata: dict[str, Any]) -> str:
+    settings = {key: value for key, value in metadata.items() if not key.startswith(("decoder", "width"))}
+    return f"{MARK}: {json.dumps(settings)}"
+
+
+def _whole_circuit(whole: WholeCircuit, p: float, format: str, detectors: str | None) -> str:
+    if format not in ("stim", "svg"):
+        raise InputError(f"The format `{format}` is for schemes. A whole circuit is written as stim or svg.")
+    circuit = whole.circuit(p, detectors)
+    if format == "svg":
+        return diagram(circuit.without_noise())
+    return f"# {_header(whole.metadata | {'p': float(p)})}\n{whole.noisy.text(float(p))}\n"
 
 
 def _whole_records(simulation: Simulation) -> dict[int, int]:
@@ -72,7 +108,7 @@ def _whole_records(simulation: Simulation) -> dict[int, int]:
     if decoder.learned:
         # Learned entries hold only their keys. A decoder that lists nothing is asked about every record of two faults.
         asked: set[int] = set()
-        listener = Decoder(Lookup(protocol, {}, function=lambda record: asked.add(record) or 0))  # type: ignore[func-returns-value]
+        listener = FunctionDecoder(Lookup(protocol, {}, function=lambda record: asked.add(record) or 0))  # type: ignore[func-returns-value]
         for _ in all_sets(
             simulation.unit_shot._replace(tables=listener.tables), np.arange(simulation.table.quiet_count), 2
         ):
@@ -82,7 +118,7 @@ def _whole_records(simulation: Simulation) -> dict[int, int]:
     return {bits: decoder.correct(Record(bits, protocol.heard(bits)[-1]), BLANK)[0] for bits in records}
 
 
-def timeline(circuit: stim.Circuit) -> str:
+def diagram(circuit: stim.Circuit) -> str:
     if circuit.num_qubits * circuit.num_ticks > MAX_DRAWN:
         raise InputError(f"The diagram is past the limit of {MAX_DRAWN:,} qubits times steps. Use a smaller code.")
     return f"{circuit.diagram('timeline-svg')}\n<!-- {MARK} -->\n"

@@ -5,31 +5,46 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+from qhft import files
+from qhft.api.chip import chip_of, read_chip
 from qhft.errors import InputError, naming
 from qhft.files import PathLike
 from qhft.protocols.noise import MODELS, Noise, as_noise
 from qhft.readers import device_file, file_names
+from qhft.readers.calibration import qiskit_data, reading
 
 NoiseLike = Noise | PathLike
 EXAMPLES = ("example-superconducting", "example-ions")
 
 
-def device_noise(device: PathLike | Mapping[str, Any], *, name: str = "custom") -> Noise:
-    """The noise of a device: a file as in docs/hardware.md, or a dictionary with the same keys, which gets the `name`.
+def _read(path: PathLike) -> Noise:
+    text, label = files.decode(files.read_bytes(path)), file_names.label(path)
+    with naming(path):
+        reported = reading.parse(text)
+        return chip_of(reported, label).noise if reported else device_file.parse(text, label)
+
+
+def device_noise(device: PathLike | Mapping[str, Any] | Any, *, name: str = "custom") -> Noise:
+    """The noise of a device: a file as in docs/reference/noise.md, or a dictionary with the same keys, which gets the
+    `name`.
+
+    It also takes what `read_chip` does: a calibration file, or a Qiskit backend.
 
     >>> noise = device_noise({"gate": "CZ", "errors": {"two_qubit": {"ZZ": 1e-3}, "measurement": 0.01}})
     >>> noise.model
     'device'
     """
+    if qiskit_data.is_backend(device):
+        return read_chip(device).noise
     if isinstance(device, Mapping):
         with naming(name):
             return device_file.from_content(device, name)
     if not isinstance(device, str | os.PathLike):
-        raise InputError("A device is the path of a file, or a dictionary. Give one of those.")
+        raise InputError("A device is the path of a file, a dictionary or a Qiskit backend. Give one of those.")
     if device in EXAMPLES:
         with resources.as_file(resources.files("qhft") / "devices" / f"{device}.toml") as path:
-            return device_file.read(path)
-    return device_file.read(device)
+            return _read(path)
+    return _read(device)
 
 
 def is_device(noise: object) -> bool:

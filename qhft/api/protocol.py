@@ -13,7 +13,8 @@ from qhft.errors import InputError
 from qhft.files import PathLike
 from qhft.protocols import protocol as internal
 from qhft.protocols.assembling import assemble, summary
-from qhft.protocols.written import WrittenBlock, WrittenBranch, WrittenCircuit
+from qhft.protocols.written_blocks import WrittenBlock, WrittenBranch
+from qhft.protocols.written_circuit import WrittenCircuit
 from qhft.readers import circuit_file, file_names, protocol_file
 from qhft.rounds.schemes import Round
 
@@ -147,7 +148,7 @@ class Protocol:
 
     @classmethod
     def from_file(cls, path: PathLike, *, code: CodeLike | None = None) -> "Protocol":
-        """From a protocol file, as docs/protocols.md describes it."""
+        """From a protocol file, as docs/reference/protocol-files.md describes it."""
         return cls(protocol_file.read(path, files.decode(files.read_bytes(path)), optional_group(code), None))
 
 

@@ -63,7 +63,9 @@ def resolve(scheme: SchemeLike, code: CodeLike | None, first_qubit: int | None =
     if isinstance(scheme, stim.Circuit):
         return Round.of(*written_round(scheme), known)
     if isinstance(scheme, Design):
-        scheme = Round.of(*written_round(scheme.circuit, "design"), group_of(scheme.code))
+        scheme = replace(
+            Round.of(*written_round(scheme.circuit, "design"), group_of(scheme.code)), data=tuple(scheme.data)
+        )
     if isinstance(scheme, Sequence):
         scheme = Scheme(scheme)
     if isinstance(scheme, Scheme):

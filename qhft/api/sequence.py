@@ -71,7 +71,7 @@ class Sequence:
 
     @classmethod
     def from_file(cls, path: PathLike, *, code: CodeLike | None = None, first_qubit: int | None = None) -> "Sequence":
-        """Reads any form in docs/formats.md. Without `code`, the measurements generate it."""
+        """Reads any form in docs/reference/codes.md. Without `code`, the measurements generate it."""
         read = scheme_file.read(path, optional_group(code, first_qubit), first_qubit)
         return sequence_from(scheme_file.as_one_sequence(read))
 

@@ -34,10 +34,21 @@ def circuit(
             help="stim, protocol, decoder, qasm3, qasm, segments or svg. Default: by the file's name, else stim.",
         ),
     ] = None,
+    detectors: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="results, or changes: each result against its last reading, as outside decoders expect. Default: "
+            "results between a perfect start and end.",
+        ),
+    ] = None,
     out: o.Output = None,
     json: o.Json = False,
 ) -> None:
-    """Export a scheme: by default the path that takes no branch, as a Stim memory experiment at p = 0.001.
+    """Export an experiment as Stim, OpenQASM, a protocol file, a decoder table or a diagram.
+
+    By default it is the path that takes no branch, as a Stim memory experiment at p = 0.001. The JSON has circuit,
+    depth, qubits and distinct_circuits.
 
     Example: qhft circuit --code steane --scheme minimal --cycles 3 -o steane.stim
     """
@@ -48,7 +59,7 @@ def circuit(
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
     format = format or _SUFFIXES.get(Path(out or "").suffix.lower(), "stim")
     experiment = o.experiment(shared)
-    text = qhft.export(experiment, ps[0] if ps else experiment.written_p or 0.001, format=format)
+    text = qhft.export(experiment, ps[0] if ps else experiment.written_p or 0.001, format=format, detectors=detectors)
     if out is not None:
         files.write_output(out, text)
     if json:
@@ -56,7 +67,8 @@ def circuit(
     elif out is None:
         print(text, end="")
     else:
-        print(f"Wrote {out}. A cycle: " + ", ".join(f"{key} {value}" for key, value in experiment.resources.items()))
+        sizes = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in experiment.resources.items())
+        print(f"Wrote {out}. {'A shot' if shared['circuit'] else 'A cycle'}: {sizes}")
 
 
 @o.with_shared_options
@@ -73,9 +85,33 @@ def inject(
     ] = None,
     json: o.Json = False,
 ) -> None:
-    """Place chosen faults and trace them.
+    """Place chosen faults in one shot, and trace them along the branches that they cause.
 
-    In m2.g1:Xd*Za, gate 1 of measurement 2 puts X on its data qubit and Z on its ancilla.
+    A fault is PLACE:WHAT, and strikes just after its place. In a sequence these are:
+
+    \b
+      input          the start of the cycle
+      m2             measurement 2, counted as they run, on into any further round
+      m2.g1, m2.t3   its first data gate, and its third time step
+      m2.try2.t3     that step in the second preparation of a cat state
+      h1, h2         a layer of Hadamard reuse
+      c3.m2.g1       any of these, in cycle 3
+
+    \b
+      X5, X5*Za      X on data qubit 5, and a product
+      Xd, Za         on the data qubit of this gate, and on its ancilla
+      Xf, Xc2, Xv    on the flag, on cat qubit 2 (c1 is the root), and on the cat's check
+      flip           a flipped outcome; flip-f and flip-v flip the flag and the check
+
+    In your own circuits, places go by block and qubits by the circuit's numbers. round.g12:Xq3*Zq17 strikes after the
+    twelfth gate of the block `round`, and round.g30:flip flips the result of gate 30. round.g0 is the start of the
+    block, and its name alone is its end. A real start and end are the blocks `start` and `end`.
+
+    With --circuit, L12:X3 strikes qubit 3 after line 12, and L12.g2:X3*Z4 after its second target, pair or product.
+    L20.g1:flip flips a result, and c3.L12:X3 strikes in the third pass of a loop. Where a noise model has compiled the
+    circuit, the gates of a line are counted as they then run.
+
+    The JSON has cycles, residual, heavy and logical.
 
     Example: qhft inject --code five-qubit --scheme plain m2.g1:Xd
     """
@@ -99,12 +135,12 @@ def inject(
             {
                 key: value
                 for key, value in vars(trace).items()
-                if key not in ("circuit", "_allowed") and value is not None
+                if key != "circuit" and not key.startswith("_") and value is not None
             }
         )
     else:
-        print(trace)
-        if trace.heavy:
+        print(f"The shot {'FAILS' if trace.logical else 'survives'}.\n{trace}")
+        if trace.heavy and not (shared["circuit"] or experiment.basis):
             print("(Heavy means that more qubits are left with errors than there were faults in the cycle.)")
 
 
@@ -117,25 +153,41 @@ def audit_json(report: "qhft.Audit") -> dict[str, Any]:
 def audit(
     shared: dict[str, Any],
     max_offenders: Annotated[int, typer.Option(help="List at most so many.")] = 20,
+    state: Annotated[
+        str | None, typer.Option(metavar="zero|plus", help="Audit only the --start, as a preparation of this state.")
+    ] = None,
     json: o.Json = False,
 ) -> None:
-    """Try every single fault of the compiled protocol, or with --faults every set of so many. Exit status 1 if any is
-    logical.
+    """Try every single fault of a circuit, or with --faults every set of so many.
+
+    The exit status is 1 if any fails a shot. Input errors are tried even if --input is 0. A gate's fault has the kind
+    data, ancilla or both, and the other kinds are input, preparation, measurement and idle.
+
+    The JSON has faults, heavy, logical, by_kind, offenders and confusion. For a whole circuit it adds distance and
+    least_logical, and with --state rejection and quadratic.
 
     Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
     """
-    from qhft.protocols.noise import COMPLETE_MODELS
-
+    if state is not None:
+        _audit_state(shared, state, max_offenders, json)
+        return
     experiment = o.experiment(shared)
     report = qhft.audit(experiment, max_offenders=max_offenders)
     if json:
         display.print_json(audit_json(report))
+    elif shared["circuit"]:
+        _print_circuit_audit(report, experiment.faults)
     else:
+        print(_conclusion(report, experiment.faults))
+        if experiment.noise.model != "phenomenological" and (caveat := _partial_noise_line(experiment)):
+            print(caveat)
+        print(f"\n{report.confusion}\n" if report.confusion else "")
         rows = [[kind, *counts.values()] for kind, counts in report.by_kind.items()]
         display.print_table(
             ["kind", "faults", "heavy", "logical"], [*rows, ["all", report.faults, report.heavy, report.logical]]
         )
-        glossary.print_text(f"The kind says where a fault strikes. {glossary.audit_words(experiment.faults)}")
+        words = "A fault is heavy and logical if it fails the shot." if experiment.basis else None
+        glossary.print_text(f"The kind says where a fault strikes. {words or glossary.audit_words(experiment.faults)}")
         if report.offenders:
             print(f"\nHere are up to {max_offenders} of them. `qhft inject` with the same options traces each:")
         for fault, kind, places, _, logical in report.offenders:
@@ -144,17 +196,63 @@ def audit(
                 + f", at {places} places" * (places > 1)
                 + f": {report.in_words.get(fault)}" * (fault in report.in_words)
             )
-        if report.confusion:
-            print(f"\n{report.confusion}")
-        print(f"\n{_conclusion(report, experiment.faults)}")
-        if experiment.noise.model not in (*COMPLETE_MODELS, "phenomenological"):
-            print(
-                f"This covers only the faults of the noise `{experiment.noise.model}`. --noise depolarizing has them "
-                "all."
-            )
     if report.logical:
         raise display.CheckFailed
-    display.last_line(_gate_fault_line(experiment), json)
+    display.last_line(_partial_noise_line(experiment) if shared["circuit"] else _gate_fault_line(experiment), json)
+
+
+def _audit_state(shared: dict[str, Any], state: str, max_offenders: int, json: bool) -> None:
+    from qhft.protocols.noise import KNOBS
+
+    taken = {"state", "code", "first_qubit", "start", "noise", "faults", "max_offenders", "json", "p", "seed", *KNOBS}
+    if unused := shared["given"] - taken:
+        raise InputError(f"--{min(unused).replace('_', '-')} is no part of a preparation. Leave it out, or --state.")
+    report = qhft.audit_state(
+        o.read_code(shared["code"], shared["first_qubit"]) or "hamming:4",
+        shared["start"] or "verified",
+        state=state,
+        noise=o.read_noise(shared["noise"] if "noise" in shared["given"] else "depolarizing", shared),
+        faults=shared["faults"],
+        max_offenders=max_offenders,
+    )
+    if json:
+        display.print_json(audit_json(report))
+    else:
+        what = "single fault" if shared["faults"] == 1 else f"set of up to {shared['faults']} faults"
+        print(
+            f"{'FAILS: some' if report.logical else 'No'} {what} passes the checks and leaves more errors than faults."
+        )
+        print(f"At low p, a shot is discarded with {report.rejection:.5g} p.")
+        if report.quadratic is not None:
+            print(f"Decoded without noise, a kept shot fails with {report.quadratic:.5g} p^2.")
+        for offender in report.offenders:
+            print(f"  {offender.fault:<22} {report.in_words[offender.fault]}")
+    if report.logical:
+        raise display.CheckFailed
+
+
+def _print_circuit_audit(report: "qhft.Audit", faults: int) -> None:
+    print(_conclusion(report, faults))
+    if report.least_logical:
+        print(f"The distance is {report.distance}. These faults flip an observable and no detector:")
+        print(f"  {report.least_logical}: {report.in_words[report.least_logical]}")
+    else:
+        print(f"The distance is above {2 * faults}." + " --faults 2 looks further." * (faults == 1))
+    rows = [[kind, counts["faults"], counts["logical"]] for kind, counts in report.by_kind.items()]
+    print()
+    display.print_table(["kind", "faults", "logical"], [*rows, ["all", report.faults, report.logical]])
+    if report.offenders:
+        print("\nHere are some that fail a shot. `qhft inject` with the same options traces each:")
+    for offender in report.offenders:
+        print(f"  {offender.fault}: {report.in_words[offender.fault]}")
+
+
+def _partial_noise_line(experiment: "qhft.Experiment") -> str | None:
+    from qhft.protocols.noise import COMPLETE_MODELS
+
+    if experiment.noise.model in COMPLETE_MODELS:
+        return None
+    return f"This covers only the faults of the noise `{experiment.noise.model}`. --noise depolarizing has them all."
 
 
 def _conclusion(report: "qhft.Audit", faults: int) -> str:
@@ -174,7 +272,7 @@ def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
         return None
     # `ideal` has no gates, and `cat` can measure any operator. A user's own decoder knows only its own gadget.
     gadget = "cat" if experiment.gadget == "ideal" else experiment.gadget
-    if gadget != experiment.gadget and experiment.decoder not in ("lookup", "ml", "window"):
+    if gadget != experiment.gadget and experiment.decoder not in glossary.DECODERS:
         return None
     with quietly():
         real = qhft.audit(varied(experiment, gadget=gadget, noise=qhft.Noise("depolarizing")), max_offenders=1)

@@ -8,12 +8,12 @@ import qhft
 from qhft.cli import display
 from qhft.cli import options as o
 from qhft.cli.circuits import audit_json
-from qhft.cli.comparison_text import print_report
+from qhft.cli.comparison_text import answer_json, print_report
 from qhft.cli.sampling import estimate_json
 from qhft.cli.sequences import distance_json, verdict_json
 
 
-@o.with_shared_options
+@o.with_scheme_options
 def compare(
     shared: dict[str, Any],
     scheme: o.SchemeNames = None,
@@ -30,13 +30,30 @@ def compare(
     cluster: o.Cluster = None,
     seed: o.Seed = None,
     out: Annotated[
-        str, typer.Option("--out", "-o", metavar="DIR", help="For the counts and the figure.")
+        str, typer.Option("--out", "-o", metavar="DIR", help="For the counts and the figures.")
     ] = "qhft-results",
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print the costs, the audits and the rates at every p.")
+    ] = False,
     json: o.Json = False,
 ) -> None:
-    """Check and simulate every scheme on one code, rank them, and draw their failure curves.
+    """Say how often the short sequence fails beside its rivals, and rank and draw every scheme.
 
-    By default p runs from 1e-5 to 1e-2, and each point is sampled to 5,000 failures.
+    The short sequence is `cyclic`, or `minimal` where the code has no `cyclic`. Its ratios to Shor's repetition and the
+    CSS scheme are taken at the least p at which each has failed 100 times, or for a device at its own p. By default p
+    runs from 1e-5 to 1e-2, or from 0.03 to 3 times a device's own, and a point stops at 5,000 failures or after some
+    seconds. If you name no built-in scheme, your files are set against `joint` and the untuned sequences.
+
+    In the running memory, each scheme gets the best of window, ml, beam and the chosen decoder at each p, and a point
+    is left out if even that fails more often than 0.02 a cycle. With window and beam, a fixed sequence goes on after a
+    flag, as under --control once. The counts go to counts.csv and memory.csv.
+
+    failure-rates.png shows those three schemes, the best one and your first, and all-schemes.png shows all. Above six
+    schemes that can be ranked, the first panel has only the best and the worst, and the rates over p^2 take several
+    panels.
+
+    The JSON has schemes (each with points and memory), skipped, surface, counts, memory_counts, figure, full_figure,
+    summary and ratios.
 
     Example: qhft compare --code steane --noise depolarizing --out my-results
     """
@@ -64,7 +81,7 @@ def compare(
     if json:
         display.print_json(_as_json(result))
     else:
-        print_report(result)
+        print_report(result, details=details)
 
 
 def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
@@ -84,4 +101,5 @@ def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
     paths: dict[str, Any] = {"counts": str(result.counts), "figure": str(result.figure)}
     paths |= distance_json(result.code) if result.code else {}
     paths |= {"memory_counts": str(result.memory_counts), "summary": result.summary}
+    paths |= {"full_figure": str(result.full_figure), "ratios": answer_json(result)}
     return {"schemes": schemes, "skipped": result.skipped, "surface": [p.to_dict() for p in result.surface]} | paths

@@ -1,192 +1,196 @@
-"""A comparison as a report that explains itself."""
+"""The report of a comparison. Its answer comes first, then the best scheme, then the files."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from qhft.cli import display, glossary
-from qhft.cli.glossary import print_meanings, print_text
-from qhft.cli.sequences import distance_line
+from qhft.cli import display
+from qhft.cli.comparison_details import print_details
+from qhft.cli.glossary import print_text
 
 if TYPE_CHECKING:
-    from qhft import Comparison, Point, SchemeResult, Verdict
+    from qhft import Comparison, Point, SchemeResult
+    from qhft.reports.ratios import Ratios
+
+# These keep the report on one screen. `--details` lifts them.
+_MOST_RANKED, _MOST_WARNINGS, _MOST_OWN = 12, 3, 3
 
 
-def print_report(result: "Comparison") -> None:
-    for part in (_print_setting, _print_costs, _print_faults, _print_shots, _print_memory, _print_ranking):
-        part(result)
-    print(f"\nThe counts are in {result.counts} and {result.memory_counts}, and the figure is {result.figure}.")
-    print(f"\n{result.summary}")
+def print_report(result: "Comparison", *, details: bool) -> None:
+    _print_own_standing(result)
+    _print_answer(result)
+    _print_ranking(result, None if details else _MOST_RANKED)
+    _print_warnings(result, details)
+    print()
+    print_text(f"The figures are {result.figure} and {result.full_figure}.")
+    print_text(f"The counts are in {result.counts} and {result.memory_counts}.")
+    if details:
+        print_details(result)
+    else:
+        print("--details explains the terms, and adds the costs, the audits and the rates at every p.")
 
 
-def _print_setting(result: "Comparison") -> None:
+def _views(result: "Comparison") -> "dict[str, Ratios | None]":
+    from qhft.reports.ratios import paper_schemes, ratios
+
+    schemes = paper_schemes([row.name for row in result.schemes])
+    return {
+        "shot": ratios([point for row in result.schemes for point in row.points], schemes, result.device_p),
+        "memory": ratios([point for row in result.schemes for point in row.memory], schemes, result.device_p),
+    }
+
+
+def answer_json(result: "Comparison") -> dict[str, Any]:
+    def as_json(found: "Ratios") -> dict[str, Any]:
+        schemes = [point.metadata["scheme"] for point in found.points]
+        return {"p": found.p, "schemes": schemes, "ratios": found.values, "uncertainty": found.uncertainty}
+
+    return {view: as_json(found) if found else None for view, found in _views(result).items()}
+
+
+def _decoder(point: "Point") -> str:
+    return str(point.metadata.get("decoder_name", point.metadata["decoder"]))
+
+
+def _title(point: "Point") -> str:
+    """The scheme as the paper calls it. Its lengths hold for one fault on a Hamming code."""
+    setup = point.metadata
+    has_length = setup["code"].startswith("hamming:") and "faults" not in setup
+    if setup["scheme"] == "shor":
+        return "Shor repetition"
+    if setup["scheme"] == "css":
+        return "CSS 4r-2" if has_length else "the CSS scheme"
+    return "2r+1" if has_length else "the short sequence"
+
+
+def _conditions(result: "Comparison") -> str:
     setups = [row.points[0].metadata for row in result.schemes]
     setup = next((setup for setup in setups if setup["gadget"] != "own"), setups[0])
-    size = "{code} [[{n},{k}]], which has {n} data qubits and encodes {k}".format(**setup)
-    print_text(f"The code is {size}. {distance_line(result.code) if result.code else ''}")
-    print_text(
-        f"The noise is `{setup['noise']}`. {glossary.NOISES.get(setup['noise'], '').format(**setup)}"
-        + f" Z errors are {setup.get('bias', 0):g} times as likely as X and Y together." * ("bias" in setup)
-        + " Ancillas are prepared ahead, so the data does not wait for them." * ("ahead" in setup)
-    )
-    if setup["gadget"] != "own":
-        print_text(f"The gadget is `{setup['gadget']}`. {glossary.GADGETS.get(setup['gadget'], '')}")
-    print("\nA scheme is a way to measure the syndrome, and a cycle is one run of it with its correction.")
-    print_meanings(glossary.SCHEMES, (row.name for row in result.schemes))
-    controls = (setup.get("control", "") for setup in setups)
-    print_meanings(glossary.CONTROLS, controls, "A whole round such as joint has a control. The control `{}`")
+    keys = ("noise", "device", "input", "spam", "idle", "wait", "bias", "ahead", "gadget", "period", "faults")
+    settings = ", ".join(f"{key} {setup[key]}" for key in keys if setup.get(key, "own") != "own")
+    return "The code is {code} [[{n},{k}]], with ".format(**setup) + f"{settings}."
 
 
-def _print_costs(result: "Comparison") -> None:
-    columns = {
-        "measurements": "measurements",
-        "at most": "max_measurements",
-        "two-qubit gates": "two_qubit_gates",
-        "ancillas": "ancillas",
-        "all qubits": "qubits",
-        "time steps": "depth",
-    }
-    print("\nWhat does a cycle cost?")
-    display.print_table(
-        ["scheme", *columns], ([row.name, *map(row.resources.get, columns.values())] for row in result.schemes)
-    )
-    print("These are for a cycle with no fault. Faults can add measurements, up to the number under 'at most'.")
-    print("Flags do not count as measurements. A time step is one layer of gates, of preparations or of measurements.")
+def _ratio_cells(found: "Ratios") -> list[str]:
+    return ["1", *(f"{value:#.2g}" if value < 9.95 else f"{value:,.0f}" for value in found.values[1:])]
 
 
-def _verdict(verdict: "Verdict | None") -> str:
-    if verdict is None:
+def _print_answer(result: "Comparison") -> None:
+    views = {view: found for view, found in _views(result).items() if found}
+    if views:
+        points = next(iter(views.values())).points
+        short, *rivals = map(_title, points)
+        print(f"How often does {short} fail, beside {' and '.join(rivals)}?")
+        rows = []
+        for view, found in views.items():
+            cycles = found.points[0].metadata["cycles"]
+            what = "one cycle" if cycles == 1 else f"{cycles:,} cycles"
+            if view == "memory":
+                what = "a running memory"
+            decoders = dict.fromkeys(map(_decoder, found.points)) if view == "shot" else map(_decoder, found.points)
+            print(f"  In {what}: {' : '.join(_ratio_cells(found))} (\u00b1{max(found.uncertainty, 0.01):.0%})")
+            rows.append([what, f"{found.p:g}", *(f"{rate:.2e}" for rate in found.rates), ", ".join(decoders)])
+        names = [f"{_title(point)} (`{point.metadata['scheme']}`)" for point in points]
+        display.print_table(["failure rate in", "p", *names, "decoders"], rows)
+    print_text(_conditions(result))
+    print("A running memory repeats the cycle for ever. Its rate is for a cycle, with each scheme's best decoder.")
+    print()
+    print_text(f"Which scheme is best? {result.summary}")
+
+
+def _rate(point: "Point | None") -> str:
+    if point is None:
         return "-"
-    return "pass" if verdict.ok else "mild" if verdict.is_mild else "FAIL"
+    return f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}"
 
 
-def _print_faults(result: "Comparison") -> None:
-    faults = result.schemes[0].points[0].metadata.get("faults", 1)
-    decoder = result.schemes[0].points[0].metadata["decoder"]
-    models = [model for model in ("paper", "gate", "split") if any(model in row.verdicts for row in result.schemes)]
-    verdicts = [[_verdict(row.verdicts.get(model)) for model in models] for row in result.schemes]
-    print(f"\nDoes it survive {'one fault' if faults == 1 else f'{faults} faults'}?")
-    display.print_table(
-        ["scheme", *(f"{model} model" for model in models), "faults tried", "heavy", "logical", "slope"],
-        (
-            [row.name, *own, row.audit.faults, row.audit.heavy, row.audit.logical, display.number(row.slope, ".2f")]
-            for row, own in zip(result.schemes, verdicts, strict=True)
-        ),
-    )
-    if models:
-        print("A model asks whether a fault in a fixed list of measurements can be mistaken for an earlier error.")
-        print_meanings(glossary.MODELS, models, "The {} model")
-        shown = {"mild": "means that such a mistake exists, but the code can still correct what it leaves."}
-        shown["-"] = "means that the scheme branches or is a whole circuit, so that the models do not apply."
-        print_meanings(shown, sorted({cell for row in verdicts for cell in row}, reverse=True), "'{}'")
-    print_text(
-        f"The next columns come from trying every fault that this noise has, with the decoder `{decoder}`. A model "
-        f"may have faults that this noise lacks. {glossary.audit_words(faults)}"
-    )
-    print_text(
-        f"The slope is the power of p by which a shot's failure rate falls at the lowest p. It is {faults + 1} if the "
-        "shot survives these faults."
-    )
-    for row in result.schemes:
-        if warning := _warning(row):
-            print_text(warning, "  ")
+def _ranking(result: "Comparison") -> "tuple[list[Point], dict[str, Point]]":
+    """The shots in order, and the memories by scheme: for a device as written, or at the least p that has failures."""
+    memory = [point for row in result.schemes for point in row.memory]
+    shots = [point for row in result.schemes for point in row.points]
+    failing = [point.p for point in memory if point.errors] or [point.p for point in shots if point.errors]
+    p = result.device_p or min(failing, default=None)
+    steady = {point.metadata["scheme"]: point for point in memory if point.p == p}
+
+    def rank(shot: "Point") -> tuple[float, float]:
+        point = steady.get(shot.metadata["scheme"])
+        return (point and point.cycle_high) or 1.0, shot.high
+
+    return sorted((point for point in shots if point.p == p), key=rank), steady
 
 
-def _warning(row: "SchemeResult") -> str | None:
+def _print_own_standing(result: "Comparison") -> None:
+    """Say how a user's schemes fare. Only intervals that do not overlap count as a win or a loss."""
+    from qhft.readers.scheme_file import is_built_in
+
+    ranked, steady = _ranking(result)
+    if len(ranked) < 2:
+        return
+    if all(shot.metadata["scheme"] in steady for shot in ranked):
+        view = "a running memory"
+        intervals = {name: (point.cycle_low or 0.0, point.cycle_high or 1.0) for name, point in steady.items()}
+    else:
+        view = "a shot"
+        intervals = {shot.metadata["scheme"]: (shot.low, shot.high) for shot in ranked}
+    for name in [name for name in intervals if not is_built_in(name)][:_MOST_OWN]:
+        low, high = intervals[name]
+        wins = sum(high < other_low for other_low, _ in intervals.values())
+        losses = sum(other_high < low for _, other_high in intervals.values())
+        ties = len(intervals) - 1 - wins - losses
+        print_text(
+            f"In {view} at p = {ranked[0].p:g}, {name} fails less than {wins} of the other schemes, "
+            f"more than {losses}, and is too close to tell from {ties}."
+        )
+
+
+def _print_ranking(result: "Comparison", most: int | None) -> None:
+    ranked, steady = _ranking(result)
+    if not ranked:
+        return
+    p = ranked[0].p
+    columns = {"running memory": "rate_per_cycle", "95% low": "cycle_low", "95% high": "cycle_high"}
+    if any(point.rate_per_second is not None for point in steady.values()):
+        columns["per second"] = "rate_per_second"
+
+    def cells(shot: "Point") -> list[object]:
+        name, qubits = shot.metadata["scheme"], shot.metadata["qubits"]
+        point = steady.get(name)
+        rates = [display.number(getattr(point, key, None), ".2e") for key in columns.values()]
+        return [name, qubits, _rate(shot), *rates, _decoder(point) if point else "-"]
+
+    surface = [point for point in result.surface if point.p == p]
+    cycles = ranked[0].metadata["cycles"]
+    print(f"\nThe schemes by their failures at p = {p:g}{', the device as written' * bool(result.device_p)}:")
+    headings = ["scheme", "qubits", f"{cycles:,} cycle{'s' * (cycles > 1)}", *columns, "its decoder"]
+    display.print_table(headings, map(cells, ranked[:most] + surface))
+    if len(ranked) > len(ranked[:most]):
+        print(f"{len(ranked) - len(ranked[:most])} more schemes fail more often than these.")
+    if len(steady) < len(ranked):
+        print("A running memory that fails every few cycles has no well-defined rate, and shows as -.")
+
+
+def _warning(row: "SchemeResult", details: bool) -> str | None:
     from qhft.sequences.verifying import gate_warning
 
     if row.audit.logical:
         first = row.audit.offenders[0]
         what = "Some sets of faults" if first.kind == "sets" else "Some single faults"
         effect = "" if first.kind == "sets" else ", so its rate has a term linear in p"
-        return f"{what} fail a shot of {row.name}{effect}. `qhft audit` lists them, and `qhft inject` traces them."
+        return f"{what} fail a shot of {row.name}{effect}. `qhft audit` lists them."
     if row.verdicts.get("paper") and (warning := gate_warning(row.verdicts["gate"])):
-        return f"{row.name} is fault tolerant in the paper's model, but {warning}."
+        is_shown = details or not row.verdicts["gate"].is_mild
+        return f"{row.name} is fault tolerant in the paper's model, but {warning}." if is_shown else None
     return None
 
 
-def _print_shots(result: "Comparison") -> None:
-    curves = [(row.name, row.points) for row in result.schemes]
-    if result.surface:
-        curves.append((f"surface ({result.surface[0].metadata['qubits']} qubits)", result.surface))
-    setup = curves[0][1][0].metadata
-    print("\nHow often does a shot fail?")
-    display.print_table(
-        ["p", *(name for name, _ in curves)],
-        (
-            [f"{points[0].p:g}", *(f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}" for point in points)]
-            for points in zip(*(points for _, points in curves), strict=True)
-        ),
-    )
-    has_limits = any(not point.errors for _, points in curves for point in points)
-    print_text(
-        f"A shot starts from a perfect state, runs {setup['cycles']} noisy cycle{'s' * (setup['cycles'] > 1)} with the "
-        f"decoder `{setup.get('decoder_name', setup['decoder'])}`, and ends with a perfect correction. It fails if any "
-        "logical qubit is then wrong. The figure and --json have the 95% intervals."
-        + " A number after < is an upper limit, since no shot failed."
-        * has_limits
-    )
-    print_meanings(glossary.DECODERS, [setup["decoder"]])
-
-
-def _print_memory(result: "Comparison") -> None:
-    columns = {row.name: {point.p: point for point in row.memory} for row in result.schemes if row.memory}
-    if not columns:
-        return
-    marks = {name: name[0] for name in glossary.DECODERS}
-
-    def cell(point: "Point | None") -> str:
-        if point is None:
-            return "-"
-        rate = display.number(point.rate_per_cycle, ".2e") if point.errors else f"<{point.cycle_high:.1e}"
-        return f"{rate} {marks.get(point.metadata['decoder'], 'y')}"
-
-    print("\nHow often does a running memory fail, for each cycle?")
-    display.print_table(
-        ["p", *columns],
-        (
-            [f"{p:g}", *(cell(points.get(p)) for points in columns.values())]
-            for p in sorted({p for points in columns.values() for p in points})
-        ),
-    )
-    print_text(
-        "A running memory repeats the cycle for ever, with no perfect correction in between. A failure is "
-        "counted when the errors have died down and a logical qubit is left wrong. Above 0.02 failures run into each "
-        "other, and the rate shows as -. The letter names the decoder that fails least there. A decoder that uses "
-        "several cycles can make this rate lower than that of a shot."
-    )
-    meanings = {marks[name]: f"is {name}, which {words}" for name, words in glossary.DECODERS.items()}
-    used = (marks.get(point.metadata["decoder"], "y") for row in result.schemes for point in row.memory)
-    print_meanings(meanings | {"y": "is your own decoder."}, used)
-
-
-def _print_ranking(result: "Comparison") -> None:
-    """For a device as it is written, or else at the least p that has failures."""
-    memory = [point for row in result.schemes for point in row.memory]
-    p = result.device_p or min((point.p for point in memory if point.errors), default=None)
-    points, what = [point for point in memory if point.p == p], "a running memory"
-    if not points:
-        points, what = [point for row in result.schemes for point in row.points if point.p == p], "the shots"
-    if not points:
-        return
-    columns = {
-        "per cycle": "rate_per_cycle",
-        "95% low": "cycle_low",
-        "95% high": "cycle_high",
-        "per time step": "rate_per_step",
-    }
-    columns |= {"per second": "rate_per_second"} if points[0].rate_per_second is not None else {}
-    rows = [
-        [point.metadata["scheme"], point.metadata["decoder"], point.metadata["qubits"]]
-        + [display.number(getattr(point, name), ".2e") for name in columns.values()]
-        for point in sorted(points, key=lambda point: 1 if point.cycle_high is None else point.cycle_high)
-    ]
-    print(f"\nWhich is best in {what} at p = {p:g}{', the device as written' * bool(result.device_p)}?")
-    display.print_table(["scheme", "decoder", "all qubits", *columns], rows)
-    print("The order is by failures per cycle. The schemes differ in their qubits and in how long a cycle takes.")
-    ranked = [point.metadata["scheme"] for point in sorted(points, key=lambda point: point.rate_per_step or 0)]
-    if all(point.rate_per_step for point in points) and ranked[0] != rows[0][0]:
-        print_text(
-            f"Per time step the order differs: {rows[0][0]} then comes in place {ranked.index(rows[0][0]) + 1} of "
-            f"{len(ranked)}. A longer cycle spreads its failures over more steps."
-        )
-    if left_out := [row.name for row in result.schemes if row.name not in {name for name, *_ in rows}]:
-        print(f"These fail too often to be ranked: {', '.join(left_out)}.")
+def _print_warnings(result: "Comparison", details: bool) -> None:
+    if period := result.schemes[0].points[0].metadata.get("period"):
+        print_text(f"Each cycle that takes no branch lasts {period} time steps.")
+        if too_long := [name for name, why in result.skipped.items() if "does not fit the period" in why]:
+            print_text(f"These do not fit that period: {', '.join(too_long)}.")
+    else:
+        print("The cycles differ in length. --period T gives them all the same time.")
+    warnings = [warning for row in result.schemes if (warning := _warning(row, details))]
+    most = None if details else _MOST_WARNINGS
+    for warning in warnings[:most]:
+        print_text(warning)
+    if len(warnings) > len(warnings[:most]):
+        print(f"--details has such warnings for {len(warnings) - len(warnings[:most])} more schemes.")

@@ -15,9 +15,27 @@ from qhft.errors import InputError
 def design(
     code: o.CodeName = None,
     first_qubit: o.FirstQubit = None,
+    state: Annotated[
+        str | None, typer.Option(metavar="zero|plus", help="Find a verified preparation of this state, not a round.")
+    ] = None,
+    max_gates: Annotated[
+        int | None, typer.Option(metavar="N", help="For a state, or with couplers: the lowest rate within N CNOTs.")
+    ] = None,
+    keep_distance: Annotated[
+        bool, typer.Option("--keep-distance", help="For a state: let no two faults pass as a logical operator.")
+    ] = False,
+    couplers: Annotated[
+        str | None, typer.Option(metavar="grid|heavy-hex", help="Use only gates between neighbours on this lattice.")
+    ] = None,
+    picture: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With couplers: draw the placement, as .png, .svg or .pdf.")
+    ] = None,
     ancillas: Annotated[
         int | None,
-        typer.Option(help="Use at most so many. Default: 1.5 for each generator of one type, or 2 from 7 on."),
+        typer.Option(
+            help="Use at most so many. Default: 1.5 for each generator of the larger type and at least 4, or 2 for "
+            "each from 7 on; with couplers, as many as it takes."
+        ),
     ] = None,
     noise: o.NoiseName = "depolarizing",
     input: o.Input = None,
@@ -33,26 +51,42 @@ def design(
     out: o.Output = None,
     json: o.Json = False,
 ) -> None:
-    """Find a fault-tolerant round for a code that fails little under your noise, as a Stim file.
+    """Find a fault-tolerant round, or a verified preparation, for your code and your noise.
 
-    Example: qhft design --code steane --ancillas 8 -o round.stim
+    With --couplers, or with a device that has couplers, it uses only gates between neighbours and chooses the placement
+    too. On a time limit or an interrupt, the best circuit so far is audited and written.
+
+    The JSON has two_qubit_gates, ancillas, depth, data, timed_out and circuit. For a round it adds limit, and for a
+    state rejection, quadratic and keeps_distance.
+
+    Example: qhft design --code steane --ancillas 6 --idle 0.5 -o round.stim
     """
     if out is not None and not out.lower().endswith(".stim"):
         raise InputError(f"{out} would be a Stim file. End its name in .stim; `qhft circuit` turns that into others.")
     known = o.read_code(code, first_qubit) or "hamming:4"
+    model = o.read_noise(noise, {"input": input, "spam": spam, "idle": idle, "wait": wait, "bias": bias})
+    options: dict[str, Any] = {
+        "noise": model,
+        "seed": seed,
+        "time_limit": time_limit,
+        "effort": effort,
+        "out": out,
+        "couplers": couplers,
+        "max_gates": max_gates,
+    }
+    if picture is not None:
+        _check_picture(picture, couplers, model)
+    if state is not None and (ancillas is not None or ahead or not joint):
+        raise InputError("--ancillas, --ahead and --no-joint are for a round. Leave them out, or --state.")
+    if state is not None:
+        _design_state(known, state, options | {"keep_distance": keep_distance}, picture, json)
+        return
+    if keep_distance:
+        raise InputError("--keep-distance is for a preparation. Add --state zero, or leave it out.")
     with display.progress("designing (the first run also compiles)") as report:
-        found = qhft.design(
-            known,
-            ancillas=ancillas,
-            noise=o.read_noise(noise, {"input": input, "spam": spam, "idle": idle, "wait": wait, "bias": bias}),
-            seed=seed,
-            time_limit=time_limit,
-            effort=effort,
-            joint=joint,
-            ahead=ahead,
-            out=out,
-            progress=report,
-        )
+        found = qhft.design(known, ancillas=ancillas, joint=joint, ahead=ahead, progress=report, **options)
+    if picture is not None:
+        qhft.draw_placement(found, picture)
     summary = (
         f"{found.two_qubit_gates} two-qubit gates on {found.ancillas} ancillas in {found.depth} time steps as written."
     )
@@ -61,13 +95,59 @@ def design(
         summary += f" At low p and with the best decoder, a running memory fails at {found.limit:,.0f} p^2 a cycle."
     print("Out of time; keeping the best valid round found: " * found.timed_out + summary, file=sys.stderr)
     if json:
-        facts = {key: getattr(found, key) for key in ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out")}
+        facts = {
+            key: getattr(found, key) for key in ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data")
+        }
         display.print_json(facts | {"n": found.code.n, "k": found.code.k, "circuit": str(found), "file": out})
     elif out is None:
         print(found, end="")
 
 
-@o.with_shared_options
+def _check_picture(path: str, couplers: str | None, noise: "qhft.Noise") -> None:
+    """Before the search, which may take minutes."""
+    from qhft.protocols.noise import strengths
+    from qhft.reports.style import check_figure_path
+
+    if not (couplers or strengths(noise).couplers):
+        raise InputError("--picture draws a placement. Add --couplers, or a device that has couplers.")
+    check_figure_path(path)
+
+
+def _design_state(
+    code: "qhft.Code | str", state: str, options: dict[str, Any], picture: str | None, json: bool
+) -> None:
+    with display.progress("designing (the first run also compiles)") as report:
+        found = qhft.design_state(code, state, progress=report, **options)
+    if picture is not None:
+        qhft.draw_placement(found, picture)
+    print(
+        "Out of time; keeping the best preparation found: "
+        * found.timed_out
+        + f"{found.two_qubit_gates} CNOTs with {found.ancillas} ancillas in {found.depth} time steps. At low p, a "
+        f"shot is discarded with {found.rejection:.4g} p, and a kept one fails with {found.quadratic:.4g} p^2.",
+        file=sys.stderr,
+    )
+    if json:
+        keys = (
+            "state",
+            "two_qubit_gates",
+            "ancillas",
+            "depth",
+            "rejection",
+            "quadratic",
+            "keeps_distance",
+            "timed_out",
+            "data",
+        )
+        facts = {key: getattr(found, key) for key in keys}
+        display.print_json(
+            facts | {"n": found.code.n, "k": found.code.k, "circuit": str(found), "file": options["out"]}
+        )
+    elif options["out"] is None:
+        print(found, end="")
+
+
+@o.with_scheme_options
 def tune(
     shared: dict[str, Any],
     steps: Annotated[int, typer.Option(help="Try so many changes.")] = 200,
@@ -75,7 +155,9 @@ def tune(
     out: o.Output = None,
     json: o.Json = False,
 ) -> None:
-    """Choose the gate orders and operators of a sequence so that it fails less, and write a file for --scheme.
+    """Choose the gate orders and operators of a sequence so that it fails less.
+
+    It writes a file for --scheme. The JSON has cost, which is the failures a cycle over p^2, and scheme.
 
     Example: qhft tune --code steane --scheme adaptive --steps 20 -o tuned.toml
     """

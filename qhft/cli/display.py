@@ -15,8 +15,26 @@ from qhft.progress import listening
 if TYPE_CHECKING:
     from qhft import Point
 
-LOG_SECONDS = 5.0
+# In a log, a line of progress comes after so many seconds, and then after twice as many up to a minute.
+LOG_SECONDS, MOST_LOG_SECONDS = 5.0, 60.0
 SET_UP_SECONDS = 1.5
+_HEADING = (
+    "gadget",
+    "control",
+    "noise",
+    "device",
+    "bias",
+    "ahead",
+    "decoder",
+    "width",
+    "start",
+    "end",
+    "basis",
+    "postselect",
+    "cycles",
+    "period",
+    "faults",
+)
 
 
 class CheckFailed(Exception):
@@ -51,26 +69,35 @@ def number(value: float | None, form: str = ".3e") -> str:
     return "-" if value is None else format(value, form)
 
 
-@contextmanager
-def progress(start: str) -> Iterator[Callable[[float, str], None]]:
-    """A bar on a terminal, and a plain line every few seconds in a log."""
-    if not sys.stderr.isatty():
-        first, last = list[float](), -math.inf
+class _Log:
+    """Progress as a plain line now and then."""
 
-        def log(share: float, text: str) -> None:
-            nonlocal last
+    def __init__(self) -> None:
+        self.due, self.wait = -math.inf, LOG_SECONDS
+
+    def write(self, line: str) -> None:
+        if time.monotonic() >= self.due:
+            print(line, file=sys.stderr, flush=True)
+            self.due, self.wait = time.monotonic() + self.wait, min(2 * self.wait, MOST_LOG_SECONDS)
+
+
+@contextmanager
+def progress(start: str, log: _Log | None = None) -> Iterator[Callable[[float, str], None]]:
+    """A bar on a terminal, and a plain line now and then in a log."""
+    if not sys.stderr.isatty():
+        first, lines = list[float](), log or _Log()
+
+        def report(share: float, text: str) -> None:
             now, share = time.monotonic(), min(share, 1.0)  # a search can overrun its time limit
             # The pace is taken from the first report on, which leaves out set-up and resumed work.
             first[:] = first or (now, share)
-            if now > last + LOG_SECONDS:
-                left = ""
-                if share > first[1]:
-                    seconds = min((now - first[0]) * (1 - share) / (share - first[1]), 1e9)
-                    left = f", about {timedelta(seconds=round(seconds))} left"
-                print(f"{share:.0%} done{left}: {text}", file=sys.stderr, flush=True)
-                last = now
+            left = ""
+            if share > first[1]:
+                seconds = min((now - first[0]) * (1 - share) / (share - first[1]), 1e9)
+                left = f", about {timedelta(seconds=round(seconds))} left"
+            lines.write(f"{share:.0%} done{left}: {text}")
 
-        yield log
+        yield report
         return
 
     from rich import progress as bars
@@ -89,20 +116,19 @@ def progress(start: str) -> Iterator[Callable[[float, str], None]]:
 
 
 @contextmanager
-def set_up_progress(bar: Callable[[float, str], None] | None = None) -> Iterator[None]:
-    """Shows set-up that has taken a while, as a line every few seconds or in the words of a bar that is there."""
-    due, share_before = 0.0, math.inf
+def set_up_progress(bar: Callable[[float, str], None] | None = None, log: _Log | None = None) -> Iterator[None]:
+    """Shows set-up that has taken a while, as a line now and then or in the words of a bar that is there."""
+    lines, began, share_before = log or _Log(), 0.0, math.inf
 
     def show(share: float, text: str) -> None:
-        nonlocal due, share_before
+        nonlocal began, share_before
         if share < share_before:  # another table has begun
-            due = time.monotonic() + SET_UP_SECONDS
+            began = time.monotonic()
         share_before = share
         if bar and sys.stderr.isatty():
             bar(share, text)
-        elif time.monotonic() >= due:
-            print(f"{text}: {share:.0%}", file=sys.stderr, flush=True)
-            due = time.monotonic() + LOG_SECONDS
+        elif time.monotonic() >= began + SET_UP_SECONDS:
+            lines.write(f"{text}: {share:.0%}")
 
     with listening(show):
         yield
@@ -110,7 +136,8 @@ def set_up_progress(bar: Callable[[float, str], None] | None = None) -> Iterator
 
 @contextmanager
 def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
-    with progress("building tables (the first run also compiles)") as report, set_up_progress(report):
+    log = _Log()
+    with progress("building tables (the first run also compiles)", log) as report, set_up_progress(report, log):
         yield lambda share, point: report(
             share, f"{point.metadata['scheme']}, p = {point.p:g}: {point.errors:,} errors in {point.shots:,} shots"
         )
@@ -119,11 +146,9 @@ def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
 def heading(point: "Point") -> str:
     setup = point.metadata | {"decoder": point.metadata.get("decoder_name", point.metadata["decoder"])}
     setup |= {"cycles": "endless"} if setup.get("steady") else {}
-    settings = (
-        f"{key} {setup[key]}"
-        for key in ("gadget", "control", "noise", "device", "bias", "ahead", "decoder", "cycles", "faults")
-        if setup.get(key, "own") != "own"
-    )
+    settings = (f"{key} {setup[key]}" for key in _HEADING if setup.get(key, "own") != "own")
+    if "circuit" in setup:
+        return f"{setup['circuit']}, {', '.join(settings)}\n"
     # A user's circuit or sequence names the code that it measures after itself.
     setup |= {"code": "its own code"} if setup["code"] == setup["scheme"] else {}
     return "{scheme} on {code} [[{n},{k}]], ".format(**setup) + ", ".join(settings) + "\n"
@@ -146,13 +171,20 @@ def print_points(points: list["Point"]) -> None:
         "device",
         "decoder",
         "decoder_name",
+        "width",
+        "start",
+        "end",
+        "basis",
         "cycles",
+        "period",
         "reuse",
         "faults",
     )
     setups = with_distinct_codes([point.metadata for point in points])
     varying = [key for key in keys if len({setup.get(key) for setup in setups}) > 1]
     columns = {"rate": "rate", "95% low": "low", "95% high": "high", "per cycle": "rate_per_cycle"}
+    if any(point.metadata["cycles"] > 1 for point in points):
+        columns |= {"its 95% low": "cycle_low", "its 95% high": "cycle_high"}
     if all(point.metadata.get("steady") for point in points):
         columns = {
             "per cycle": "rate_per_cycle",
@@ -162,14 +194,15 @@ def print_points(points: list["Point"]) -> None:
         }
     is_timed = "per step" in columns
     columns |= {"per second": "rate_per_second"} if any("cycle_seconds" in point.metadata for point in points) else {}
+    can_discard = any("postselect" in point.metadata or point.discards for point in points)
+    counts = ["shots", "discards", "errors"] if can_discard else ["shots", "errors"]
     print_table(
-        [*varying, "p", "shots", "errors", *columns, *["depth", "mean depth"] * is_timed, "seconds"],
+        [*varying, "p", *counts, *columns, *["depth", "mean depth"] * is_timed, "seconds"],
         (
             [
                 *(setup.get(key, "-") for key in varying),
                 f"{point.p:g}",
-                f"{point.shots:,}",
-                f"{point.errors:,}",
+                *(f"{getattr(point, name):,}" for name in counts),
                 *(number(getattr(point, name)) for name in columns.values()),
                 *[point.metadata.get("depth"), number(point.mean_depth, ".1f")] * is_timed,
                 f"{point.seconds:.2f}",
@@ -179,11 +212,11 @@ def print_points(points: list["Point"]) -> None:
     )
     for point in (point for point in points if point.observables):
         print(f"\nShots in which a logical operator is flipped: {point.metadata['scheme']}, p = {point.p:g}")
-        rows = [("any X", "", point.errors_x), ("any Z", "", point.errors_z)]
+        rows = [("any X", "", point.errors_x), ("any Z", "", point.errors_z)] * (point.errors_x is not None)
         rows += [(row["name"], _shortened(row["operator"] or ""), row["errors"]) for row in point.observables or ()]
         print_table(
             ["logical", "operator", "errors", "rate"],
-            ([a, b, f"{n:,}", number((n or 0) / point.shots)] for a, b, n in rows),
+            ([a, b, f"{n:,}", number((n or 0) / max(point.shots - point.discards, 1))] for a, b, n in rows),
         )
 
 

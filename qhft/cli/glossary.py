@@ -13,6 +13,9 @@ SCHEMES = {
     "plain": "measures each generator once, and again only after a flag. One fault can fail its shot, but a decoder "
     "that looks at several cycles can make it sound in a running memory.",
     "minimal-tuned": "is minimal with a tuned choice of operators and gate orders.",
+    "plain-tuned": "is plain with tuned gate orders.",
+    "cyclic-tuned": "is the paper's sequence with tuned gate orders.",
+    "steane-ec-tuned": "is Steane's method with a tuned preparation of its blocks.",
     "adaptive-tuned": "is adaptive with a tuned choice of generators and gate orders.",
     "joint": "measures several generators at once with shared gates, on more ancillas.",
     "side-by-side": "gives each generator its own ancilla and flag, and runs several at once.",
@@ -50,6 +53,7 @@ DECODERS = {
     "lookup": "corrects each cycle from that cycle's outcomes alone.",
     "ml": "has learned the likeliest correction from all pairs of faults, and remembers earlier cycles.",
     "window": "may wait for later cycles before it decides.",
+    "beam": "waits as window does, and searches for the likeliest explanation where many faults come together.",
 }
 MODELS = {
     "paper": "lets a fault strike a data qubit between two measurements.",

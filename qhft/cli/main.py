@@ -12,18 +12,22 @@ import typer
 
 import qhft
 from qhft import interrupts
-from qhft.cli import circuits, compare, design, sampling, sequences
+from qhft.cli import circuits, compare, decoding, design, device, sampling, sequences
 from qhft.cli.display import CheckFailed
+from qhft.cli.help import Command, Commands
 from qhft.errors import InputError
 
 UNEXPECTED, INTERRUPTED = 3, 130
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 for command in (
     compare.compare,
     sequences.sequence,
     sequences.verify,
     sequences.search,
+    device.device,
     design.design,
     design.tune,
     circuits.circuit,
@@ -31,10 +35,11 @@ for command in (
     circuits.audit,
     sampling.run,
     sampling.estimate,
+    decoding.decode,
     sampling.sweep,
     sampling.plot,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,7 +52,11 @@ def _print_version(wanted: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Design, verify, compile and simulate short fault-tolerant syndrome measurement sequences.
+    """Design, verify, compile and simulate fault-tolerant syndrome measurement.
+
+    With --json, standard output holds JSON alone. Notes and progress go to standard error. The exit status is 0 for
+    done or passed, 1 for a failed check, 2 for bad input, 3 for an unexpected error or a closed pipe, and 130 for an
+    interrupt. QHFT_TRACEBACK=1 shows where an unexpected error arose.
 
     Example: qhft compare
     """
@@ -69,6 +78,8 @@ def _check_repeats(arguments: list[str]) -> None:
     names = [argument.partition("=")[0] for argument in arguments if argument.startswith("--")]
     mends = {"--code": "A CSS pair is --code HX,HZ", "--model": "Leave it out for all three"}
     mends |= {"--control": "`qhft sweep` takes several", "--follow-up": "A protocol file can have several"}
+    if arguments[:1] != ["plot"]:
+        mends["--circuit"] = "`qhft sweep` takes several"
     if arguments[:1] != ["compare"]:
         mends["--scheme"] = "`qhft compare` and `qhft sweep` take several"
     for name, mend in mends.items():

@@ -27,11 +27,11 @@ CodeName = Annotated[
         "Default: hamming:4, or what a --scheme file generates.",
     ),
 ]
-_UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
+UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
 _SCHEMES = (
-    "cyclic, minimal, css, shor, shor-early, adaptive, plain, minimal-tuned, adaptive-tuned, joint, side-by-side, "
-    "steane-ec; or a file (- for standard input) with a sequence, a tuned scheme, one round as Stim or "
-    "OpenQASM, or a protocol."
+    "cyclic, minimal, css, shor, shor-early, adaptive, plain, joint, side-by-side, steane-ec, cyclic-tuned, "
+    "minimal-tuned, adaptive-tuned, plain-tuned, steane-ec-tuned; or a file (- for standard input) with a sequence, "
+    "a tuned scheme, one round as Stim or OpenQASM, or a protocol."
 )
 SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
 SchemeNames = Annotated[
@@ -42,6 +42,34 @@ SchemeNames = Annotated[
         help=f"{_SCHEMES} Repeat it for several. Files alone are set against all built-in rivals.",
     ),
 ]
+Circuit = Annotated[
+    str | None,
+    Option(
+        metavar="FILE.stim",
+        help="Run this Stim circuit whole, with its own detectors and observables, in place of a scheme. The default "
+        "noise is then its own, and the default decoder is beam.",
+    ),
+]
+Postselect = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Discard a shot in which such a detector fires: marked (by a fourth coordinate), flags (of a scheme) or "
+        "all.",
+    ),
+]
+Start = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|FILE",
+        help="perfect, reset, verified, or a circuit that prepares the data. With a real start or end, the default "
+        "decoder is beam.",
+    ),
+]
+End = Annotated[
+    str | None, Option(metavar="NAME", help="perfect, or readout: each data qubit is measured, with noise.")
+]
+Basis = Annotated[str | None, Option(metavar="Z|X", help="In which a real start prepares and a real end reads (Z).")]
 FirstQubit = Annotated[int | None, Option(metavar="0|1", help="Numbering of sparse strings such as X0*Z1.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
@@ -57,17 +85,29 @@ NoiseName = Annotated[
         "--noise",
         metavar="NAME|FILE",
         help="phenomenological, internal, internal-data, internal-ancilla, depolarizing, sd6, si1000, ion-chain, "
-        "code-capacity, written, a device file, example-superconducting or example-ions. "
+        "code-capacity, written, a device or calibration file, example-superconducting or example-ions. "
         "For your own circuits the default is depolarizing.",
     ),
 ]
-DecoderName = Annotated[str, Option("--decoder", metavar="NAME|CSV", help="lookup, ml, window, or your own table.")]
+DecoderName = Annotated[
+    str,
+    Option(
+        "--decoder",
+        metavar="NAME|CSV",
+        help="lookup, ml, window, beam, or your own table. Without branches, `run`, `estimate` and `decode` also "
+        "take pymatching, pymatching-correlated and tesseract.",
+    ),
+]
+Width = Annotated[int, Option(metavar="K", help="How many states the search of `beam` keeps. More is slower.")]
 Control = Annotated[
     str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for a circuit), once or repeat.")
 ]
 FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
 Faults = Annotated[int, Option(metavar="T", help="How many faults to tolerate. Two need distance 5.")]
 Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
+Period = Annotated[
+    int | None, Option(metavar="T", help="The data rests until a cycle that takes no branch has lasted T time steps.")
+]
 Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
 Tries = Annotated[int, Option(help="Preparations of a cat state or an encoded ancilla, at most.")]
 Input = Annotated[float | None, Option(help="Depolarizing: input noise over p (1).")]
@@ -144,25 +184,32 @@ def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dic
     from qhft.protocols.noise import DEFAULT_NOISE, as_noise
     from qhft.readers.scheme_file import is_own_circuit
 
-    if given["tries"] != 3 and given["gadget"] != "cat" and "steane-ec" not in (getattr(s, "name", s) for s in schemes):
+    has_blocks = any(str(getattr(scheme, "name", scheme)).startswith("steane-ec") for scheme in schemes)
+    if given["tries"] != 3 and given["gadget"] != "cat" and not has_blocks:
         raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
     has_own_circuit = any(map(is_own_circuit, schemes))
     default = as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
     name = given["noise"] if "noise" in given["given"] else default
     read = {"noise": read_noise(name, given), "cycles": read_count("--cycles", given["cycles"])}
-    return {
-        key: given[key] for key in ("gadget", "decoder", "reuse", "tries", "control", "follow_up", "faults", "ahead")
-    } | read
+    as_given = ("gadget", "decoder", "period", "reuse", "tries", "control", "follow_up", "faults", "ahead", "width")
+    return {key: given[key] for key in as_given} | read
 
 
 def _shared(
     code: CodeName = None,
     scheme: SchemeName = "minimal",
+    circuit: Circuit = None,
+    postselect: Postselect = None,
+    start: Start = None,
+    end: End = None,
+    basis: Basis = None,
     first_qubit: FirstQubit = None,
     gadget: Gadget = "flag",
     noise: NoiseName = "internal",
     decoder: DecoderName = "lookup",
+    width: Width = 128,
     cycles: Cycles = "1",
+    period: Period = None,
     reuse: Reuse = False,
     tries: Tries = 3,
     control: Control = None,
@@ -174,16 +221,38 @@ def _shared(
     wait: Wait = None,
     bias: Bias = None,
     ahead: Ahead = False,
-    p: Annotated[list[str] | None, Option("--p", metavar="P...", help=_UNUSED)] = None,
-    seed: Annotated[int | None, Option(help=_UNUSED)] = None,
+    p: Annotated[list[str] | None, Option("--p", metavar="P...", help=UNUSED)] = None,
+    seed: Annotated[int | None, Option(help=UNUSED)] = None,
 ) -> None:
     """Only its signature is used."""
 
 
-def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+_ENDS = ("start", "end", "basis")
+_FOR_ONE_EXPERIMENT = ("circuit", "postselect", *_ENDS)
+_ONLY_FOR_SCHEMES = (
+    "code",
+    "scheme",
+    "first_qubit",
+    "gadget",
+    "period",
+    "reuse",
+    "tries",
+    "control",
+    "follow_up",
+    "ahead",
+)
+
+
+def with_scheme_options(command: Callable[..., None]) -> Callable[..., None]:
+    """As `with_shared_options`, for a command that takes only schemes between a perfect start and end."""
+    return with_shared_options(command, left_out=_FOR_ONE_EXPERIMENT)
+
+
+def with_shared_options(command: Callable[..., None], left_out: Sequence[str] = ()) -> Callable[..., None]:
     """Adds the shared options that the command does not declare; it gets them as the dictionary `shared`."""
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "shared"]
-    added = [p for p in inspect.signature(_shared).parameters.values() if p.name not in {p.name for p in own}]
+    not_added = {*left_out, *(p.name for p in own)}
+    added = [p for p in inspect.signature(_shared).parameters.values() if p.name not in not_added]
     context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context)
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (context, *added, *own)]
 
@@ -200,13 +269,53 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
+def _whole_circuit(shared: dict[str, Any]) -> "Experiment":
+    from qhft.api.experiment import Experiment
+    from qhft.protocols.noise import KNOBS
+
+    if unused := [name for name in _ONLY_FOR_SCHEMES + _ENDS if name in shared["given"]]:
+        raise InputError(
+            f"--{unused[0].replace('_', '-')} is for schemes, and --circuit runs as it is written. Leave it out."
+        )
+    noise = None
+    if "noise" in shared["given"]:
+        noise = read_noise(shared["noise"], shared)
+    elif shared["given"] & set(KNOBS):
+        noise = read_noise("depolarizing", shared)
+    return Experiment.from_circuit(
+        shared["circuit"],
+        noise=noise,
+        decoder=shared["decoder"],
+        cycles=read_count("--cycles", shared["cycles"]) or 0,
+        faults=shared["faults"],
+        width=shared["width"],
+        postselect=shared["postselect"],
+    )
+
+
+def _scheme(shared: dict[str, Any]) -> "Experiment":
+    from qhft.api.experiment import Experiment
+    from qhft.codes.structure import taking_distance_two
+
+    postselect = shared.get("postselect")
+    with taking_distance_two(postselect is not None):
+        scheme = read_scheme(
+            shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True
+        )
+    ends: dict[str, Any] = {name: shared.get(name) for name in _ENDS}
+    return Experiment(scheme, **settings(shared, [scheme]), postselect=postselect, **ends)
+
+
 def experiment(shared: dict[str, Any]) -> "Experiment":
-    from qhft.api.experiment import Experiment, simulation_of
+    from qhft.api.experiment import DEFAULT_DECODER, model_of
     from qhft.protocols.noise import check_p
 
-    ps = read_ps(shared.get("p"))
-    scheme = read_scheme(shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True)
-    made = Experiment(scheme, **settings(shared, [scheme]))
+    is_whole, ps = shared.get("circuit") is not None, read_ps(shared.get("p"))
+    if "decoder" not in shared["given"] and shared["decoder"] != "beam":
+        shared = shared | {"decoder": "beam" if is_whole else DEFAULT_DECODER}
+    made = _whole_circuit(shared) if is_whole else _scheme(shared)
+    if "width" in shared["given"] and made.decoder != "beam":
+        raise InputError("--width is for the search of `beam`. Add --decoder beam.")
     for p in ps:
-        check_p(p, simulation_of(made).p_limit)
+        check_p(p, model_of(made).p_limit)
     return made

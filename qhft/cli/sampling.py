@@ -1,5 +1,6 @@
 """Commands that give failure rates: run, estimate, sweep and plot."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -21,6 +22,19 @@ def _show(points: "list[qhft.Point]", json: bool) -> None:
         display.print_points(points)
 
 
+def _answer(points: "list[qhft.Point]") -> str:
+    """At the lowest and the highest p."""
+    is_steady, by_p = points[0].metadata.get("steady"), sorted(points, key=lambda point: point.p)
+
+    def in_words(point: "qhft.Point") -> str:
+        rate, high = (point.rate_per_cycle, point.cycle_high) if is_steady else (point.rate, point.high)
+        figure = display.number(rate, ".2e") if point.errors else f"less than {display.number(high, '.2e')}"
+        return f"{figure} at p = {point.p:g}"
+
+    rates = ", and ".join(dict.fromkeys(map(in_words, (by_p[0], by_p[-1]))))
+    return f"The failure rate of a {'cycle' if is_steady else 'shot'} is {rates}."
+
+
 @o.with_shared_options
 def run(
     shared: dict[str, Any],
@@ -38,9 +52,14 @@ def run(
     out: Counts = None,
     json: o.Json = False,
 ) -> None:
-    """Sample failure rates, with 95% intervals. Without --p, it is 0.001, or written noise or a device runs as written.
+    """Sample failure rates, with 95% intervals.
 
-    With --steady a shot is about one cycle. Without --shots, a point then runs to 10,000 errors or for some seconds.
+    Without --p, it is 0.001, or written noise or a device runs as written. With --steady a shot is about one cycle.
+    Without --shots, a point then runs to 10,000 errors or for some seconds.
+
+    The JSON is a list of points, each with p, shots, errors, discards, gave_up, seconds, rate, low, high,
+    rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second. With
+    --observables, errors_x and errors_z count the shots that flip any logical X or any logical Z.
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
@@ -65,7 +84,7 @@ def run(
             steady=steady,
         )
     if not json:
-        print(display.heading(points[0]))
+        print(f"{_answer(points)}\n{display.heading(points[0])}")
     _show(points, json)
 
 
@@ -74,7 +93,7 @@ def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
 
     shared = {
         key: getattr(result, key)
-        for key in ("linear", "quadratic", "pseudo_threshold", "limit", "cubic", "cubic_low", "cubic_high")
+        for key in ("linear", "quadratic", "pseudo_threshold", "limit", "cubic", "cubic_low", "cubic_high", "rejection")
     }
     rows = [rate._asdict() | shared for rate in result.rates]
     for row, depth in zip(rows, result.mean_depths or (), strict=False):
@@ -95,33 +114,47 @@ def estimate(
     steady: o.Steady = False,
     json: o.Json = False,
 ) -> None:
-    """Compute rates too low to sample directly, from 1e-7 to 1e-3 unless --p is given.
+    """Compute rates too low to sample, and the exact terms in p and p^2.
+
+    p runs from 1e-7 to 1e-3 unless --p is given. The JSON is a list with p, rate, low, high, linear, quadratic, cubic,
+    limit, pseudo_threshold and rejection.
 
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
-    from qhft.api.experiment import simulation_of
-    from qhft.engines.rates import any_of, per_cycle, per_second
+    from qhft.api.experiment import model_of
+    from qhft.engines.rates import any_of, has_both_bases, operator_pairs, per_cycle, per_second
 
     ps, experiment = o.read_ps(p), o.experiment(shared)
     ps = ps or ([experiment.written_p] if experiment.written_p else [1e-7, 1e-6, 1e-5, 1e-4, 1e-3])
     result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
     rows = [row | {"depth": experiment.resources["depth"]} for row in estimate_json(result)]
-    setup = simulation_of(experiment).metadata
+    setup = model_of(experiment).metadata
     if seconds := setup.get("cycle_seconds"):
         for row in rows:
-            a_cycle = per_cycle(row["rate"], experiment.cycles, experiment.code.k)
+            a_cycle = per_cycle(row["rate"], experiment.cycles, operator_pairs(setup))
             a_step = a_cycle and any_of(a_cycle, 1 / row.get("mean_depth", row["depth"]))
             row["rate_per_second"] = per_second(a_step, setup)
+    if is_divided := not has_both_bases(setup) and experiment.cycles > 1:
+        for row in rows:
+            row["rate_per_cycle"] = per_cycle(row["rate"], experiment.cycles, operator_pairs(setup))
     if json:
         display.print_json(rows)
         return
+    print(f"{_leading_terms(result, steady)}\n")
     columns = {"per cycle" if steady else "rate": "rate", "95% low": "low", "95% high": "high"}
+    columns |= {"per cycle": "rate_per_cycle"} if is_divided else {}
     columns |= {"per step": "rate_per_step"} if steady else {}
     columns |= {"per second": "rate_per_second"} if seconds else {}
     display.print_table(
         ["p", *columns], ([f"{r['p']:g}", *(display.number(r[key]) for key in columns.values())] for r in rows)
     )
-    print(f"\n{_leading_terms(result, steady)}")
+    print()
+    if experiment.postselect or result.rejection:
+        print(
+            f"The rates are among the shots that are kept. A shot is discarded with {result.rejection:.6g} p, at low p."
+        )
+    if experiment.postselect or not has_both_bases(setup):
+        return
     if result.limit:
         print(f"No decoder can keep an endless memory with this circuit below {result.limit:.6g} p^2 a cycle.")
     print("Pseudo-threshold:", _threshold(result.pseudo_threshold))
@@ -160,7 +193,7 @@ def sweep(
     cluster: o.Cluster = None,
     json: o.Json = False,
 ) -> None:
-    """Run or resume every combination that a file such as this names:
+    """Run or resume every combination that a TOML file names.
 
     \b
       codes = ["hamming:3", "hamming:4"]
@@ -168,6 +201,16 @@ def sweep(
       p = [1e-4, 1e-3]
       shots = 1e9
       max_errors = 1000
+
+    `shots` is required. So are `schemes` or `circuit`, and `p` unless the noise is written or a device. The other keys
+    are those of `run`, with its defaults, but that `codes` is by default what each scheme file generates.
+
+    These take one value or a list: codes, schemes, circuit, gadgets, noise, decoders, controls, cycles, period, reuse,
+    start, end, basis and p. An entry of `noise` may be a table, such as { model = "depolarizing", idle = 0.5 }. These
+    take one value: shots, max_errors, seed, engine, steady, observables, tries, faults, ahead, width, postselect,
+    follow_up, first_qubit and out, which is by default the file's name with .csv.
+
+    Paths start from the file's folder. The time left takes all points as equally costly. The JSON is that of `run`.
 
     Example: qhft sweep sweep.toml
     """
@@ -191,15 +234,29 @@ def plot(
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Only these points. Repeat a key to allow several values."),
     ] = None,
+    circuit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.stim", help="Only the points of this circuit. Repeat it for several."),
+    ] = None,
     json: o.Json = False,
 ) -> None:
-    """Draw failure curves from stored counts, without sampling.
+    """Draw failure curves from stored counts.
+
+    The left panel has the rate, and the right panel the rate over p^2, which parts close curves. A curve with a term
+    linear in p leaves that panel by the top. Counts from --observables add a panel for each basis. Bands are 95%
+    intervals, and an arrow is the upper limit of a point with no failures. A legend names at most 60 curves.
+
+    The dotted line is for unencoded qubits that rest for as long as a cycle takes. Among several curves it takes the
+    cycle that favours them most. Under noise that leaves a resting qubit alone, they depolarize with p once a cycle.
+    The JSON is that of `run`.
 
     Example: qhft plot counts.csv -o curves.pdf --per cycle --where gadget=flag
     """
     points, allowed = qhft.read_counts(*counts), dict[str, list[str]]()
     for key, _, value in (condition.partition("=") for condition in where or ()):
         allowed.setdefault(key, []).append(value)
+    for path in circuit or ():
+        allowed.setdefault("circuit", []).append(Path(path).name)
     for key, values in allowed.items():
         present = sorted({str(point.metadata[key]) for point in points if key in point.metadata})
         points = [point for point in points if any(_matches(point.metadata.get(key), value) for value in values)]

@@ -22,7 +22,10 @@ def sequence(
     faults: o.Faults = 1,
     json: o.Json = False,
 ) -> None:
-    """Show a scheme's Pauli strings, its matrices A, C and B = CA, its length and its gate counts.
+    """Show a scheme's Pauli strings, its matrices A, C and B = CA, and its gate counts.
+
+    The JSON has n, k, distance, length, data_gates, two_qubit_gates, measurements, A, B and C. Where the operators to
+    try are too many, the distance is null, and least_distance is a lower bound.
 
     Example: qhft sequence --code hamming:4 --scheme cyclic
     """
@@ -83,7 +86,10 @@ def verify(
     faults: o.Faults = 1,
     json: o.Json = False,
 ) -> None:
-    """Check that a sequence tells faults from input errors. Exit status 1, with a witness, if not.
+    """Check that a sequence tells faults from input errors.
+
+    If it does not, the report has a misread fault as a witness, and the exit status is 1. Each Pauli on each qubit at
+    each time counts as one fault. The JSON has ok, witness, collisions, theorem2 and models.
 
     Example: qhft verify --code hamming:7 --scheme cyclic --model paper
     """
@@ -105,12 +111,12 @@ def verify(
             | distance_json(found.code)
         )
     else:
-        print(f"{found.name}: {len(found)} measurements on a [[{found.code.n},{found.code.k}]] code")
-        print(distance_line(found.code))
-        glossary.print_meanings(glossary.MODELS, (verdict.model for verdict in verdicts), "The {} model")
         print(*verdicts, sep="\n")
         if verdicts[-1].model == "gate" and not verdicts[-1].ok and qhft.verify(found, faults=faults).ok:
             print("It is fault tolerant in the paper's own model, which has no fault that also flips an outcome.")
+        print(f"\n{found.name}: {len(found)} measurements on a [[{found.code.n},{found.code.k}]] code")
+        print(distance_line(found.code))
+        glossary.print_meanings(glossary.MODELS, (verdict.model for verdict in verdicts), "The {} model")
         if main.theorem2:
             held = (f"{name.replace('_', ' ')} {'holds' if ok else 'FAILS'}" for name, ok in main.theorem2.items())
             print(
@@ -157,6 +163,9 @@ def search(
     json: o.Json = False,
 ) -> None:
     """Find a short fault-tolerant sequence, and among those of its length a light one.
+
+    For a CSS code with --faults 2, --model split is much quicker and gives shorter sequences. The JSON has length,
+    data_gates, timed_out and measurements.
 
     Example: qhft search --code hamming:5 --model gate -o short.txt
     """

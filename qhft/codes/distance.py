@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhft.codes import fingerprints, pauli
+from qhft.codes import fingerprints, pauli, structure
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, check_count, note
@@ -62,6 +62,8 @@ def distance(group: StabilizerGroup, up_to: int = 15) -> Distance:
     if r := group.hamming_r:
         qubits = sorted(group.hamming_qubit(address << r - 2) for address in (1, 2, 3))
         return Distance(3, "*".join(f"X{qubit + 1}" for qubit in qubits) if group.given_basis else "X1*X2*X3")
+    if group.only_detects:
+        return Distance(2, pauli.name(structure.light_logicals(group.basis, group.n)[0], group.n))
     errors = np.arange(3 * group.n)
     words = np.column_stack([fingerprints.folded(group.syndromes, group.m), fingerprints.classes(group)])
     # A CSS code has a lightest logical operator of pure type.
@@ -83,11 +85,16 @@ def check_fault_count(faults: int) -> None:
     check_count("The number of faults", faults, 1, MAX_FAULTS)
 
 
-def check_faults(group: StabilizerGroup, faults: int) -> None:
-    """Refuses more faults than the code allows, and says so if it allows more."""
+def check_faults(group: StabilizerGroup, faults: int, *, only_detects: bool = False) -> None:
+    """Refuses more faults than the code allows, and says so if it allows more. A scheme that `only_detects` a
+    fault may have a code of distance 2."""
     check_fault_count(faults)
     found = distance(group, 2 * faults + 2)
     allowed = (found.weight - 1) // 2
+    if only_detects and (faults, found.weight) == (1, 2):
+        return
+    if not allowed:
+        raise InputError(f"{group.name} can only detect an error. {found} Use --postselect, and one fault.")
     if allowed < faults:
         mend = f"Use --faults {allowed}" + ", or check the generators for a misprint" * (found.operator is not None)
         raise InputError(f"{group.name} needs distance {2 * faults + 1} for {faults} faults. {found} {mend}.")

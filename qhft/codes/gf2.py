@@ -1,5 +1,7 @@
 """Linear algebra over GF(2). A vector is a Python integer, with entry j at bit j."""
 
+import functools
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -46,6 +48,18 @@ class Span:
         return None if rest else tag
 
 
+def reduced(vectors: Iterable[int]) -> list[int]:
+    """A basis of their span in reduced echelon form, in which any unit vector of the span stands alone."""
+    basis: dict[int, int] = {}  # by the highest bit
+    highest_bits = 0
+    for length, (vector, _) in sorted(Span(vectors).pivots.items()):
+        for bit in ones(vector & highest_bits):
+            vector ^= basis[bit]
+        basis[length - 1] = vector
+        highest_bits |= 1 << length - 1
+    return list(basis.values())
+
+
 def ones(vector: int) -> Iterator[int]:
     while vector:
         low = vector & -vector
@@ -59,6 +73,11 @@ def combine(vectors: Sequence[int], mask: int) -> int:
     for index in ones(mask):
         total ^= vectors[index]
     return total
+
+
+def union(vectors: Iterable[int]) -> int:
+    """The entries that are 1 in any of them."""
+    return functools.reduce(operator.or_, vectors, 0)
 
 
 def dot(a: int, b: int) -> int:

@@ -42,7 +42,8 @@ class StabilizerGroup:
             z_rows, x_rows = parts
             basis, z_count = z_rows + x_rows, len(z_rows)
             mirrored = [pauli.mirror(row, n) for row in z_rows]
-            if n == 2**z_count - 1 and len(x_rows) == z_count and all(row in span for row in mirrored):
+            is_hamming = n == 2**z_count - 1 and len(x_rows) == z_count and all(row in span for row in mirrored)
+            if is_hamming and not structure.light_logicals(generators, n):
                 r, standard = z_count, families.hamming(z_count)
                 basis = standard if all(row in span for row in standard) else z_rows + mirrored
         made = cls(name, n, len(basis), z_count, r)
@@ -74,6 +75,11 @@ class StabilizerGroup:
     def syndromes(self) -> list[int]:
         """Of each weight-1 error. At distance 3, two such errors are equivalent if these agree."""
         return pauli.outcomes_of_singles(self.basis, self.n)
+
+    @cached_property
+    def only_detects(self) -> bool:
+        """Whether its distance is 2."""
+        return not self.hamming_r and bool(structure.light_logicals(self.basis, self.n))
 
     @cached_property
     def logicals(self) -> list[int]:

@@ -1,6 +1,8 @@
 """Checks that Pauli rows generate a code that qhft can use, and finds its structure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import stim
 
@@ -9,6 +11,7 @@ from qhft.codes.operators import Operators
 from qhft.errors import InputError
 
 _MOST_GAUGE_OPERATORS = 512
+_TAKES_DISTANCE_TWO = ContextVar("takes_distance_two", default=False)
 
 
 def product(strings: Iterable[stim.PauliString], mask: int, n: int) -> stim.PauliString:
@@ -47,15 +50,36 @@ def independent_generators(source: Operators) -> list[stim.PauliString]:
     return kept
 
 
-def check_distance(generators: list[int], n: int, hint: str) -> None:
-    """Refuses a code with a logical operator of weight 1 or 2."""
+@contextmanager
+def taking_distance_two(takes: bool) -> Iterator[None]:
+    """For post-selection. Codes are checked deep inside every reader, which also tell formats apart by that check."""
+    token = _TAKES_DISTANCE_TWO.set(takes)
+    try:
+        yield
+    finally:
+        _TAKES_DISTANCE_TWO.reset(token)
+
+
+def light_logicals(generators: list[int], n: int) -> list[int]:
+    """Independent logical operators of weight 1 or 2."""
     span, first, light = gf2.Span(generators), {0: 0}, list[int]()
     for error, syndrome in enumerate(pauli.outcomes_of_singles(generators, n)):
         single = pauli.single(error, n)
         undetected = single ^ first.setdefault(syndrome, single)
         if len(light) <= _MOST_GAUGE_OPERATORS and span.add(undetected):
             light.append(undetected)
-    if not light:
+    return light
+
+
+def has_distance_one(generators: list[int], n: int) -> bool:
+    span, syndromes = gf2.Span(generators), pauli.outcomes_of_singles(generators, n)
+    return any(not syndrome and pauli.single(error, n) not in span for error, syndrome in enumerate(syndromes))
+
+
+def check_distance(generators: list[int], n: int, hint: str) -> None:
+    """Refuses a code with a logical operator of weight 1, or unless such codes are being taken, of weight 2."""
+    light = light_logicals(generators, n)
+    if not light or (_TAKES_DISTANCE_TWO.get() and not has_distance_one(generators, n)):
         return
     k, lightest = n - len(generators), min(light, key=lambda operator: pauli.weight(operator, n))
     found = f"{pauli.name(lightest, n)} (qubits from 1)"
@@ -70,7 +94,7 @@ def check_distance(generators: list[int], n: int, hint: str) -> None:
     raise InputError(
         f"The distance is below 3: {found} is a logical operator. A code of distance {weight} cannot "
         f"{'correct' if weight == 2 else 'even detect'} every single error, so no way of measuring it is fault "
-        f"tolerant. Give a code of distance 3 or more.{hint}"
+        f"tolerant. Give a code of distance 3 or more{', or use --postselect' * (weight == 2)}.{hint}"
     )
 
 

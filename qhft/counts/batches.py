@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qhft.api.experiment import Subject
 from qhft.counts import csv_row
 from qhft.engines.sampler import Sample, Sampler
-from qhft.engines.simulation import Simulation
-from qhft.engines.surface import SurfaceCodes
 
-Subject = Simulation | SurfaceCodes
 MAX_SHOTS = 10**18
 
 

@@ -15,8 +15,9 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from qhft import sources
+from qhft.api.experiment import Subject
 from qhft.counts import batches
-from qhft.counts.batches import Batch, Order, Outcome, Subject
+from qhft.counts.batches import Batch, Order, Outcome
 from qhft.engines.sampler import Sampler
 from qhft.errors import InputError, note
 

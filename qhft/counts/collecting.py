@@ -8,18 +8,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from qhft import interrupts
-from qhft.api.experiment import Experiment, SurfaceYardstick, subject_of
-from qhft.codes import pauli
+from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, subject_of
 from qhft.counts import released
-from qhft.counts.batches import MAX_SHOTS, Batch, Outcome, Subject
-from qhft.counts.csv_row import FORMAT
+from qhft.counts.batches import MAX_SHOTS, Batch, Outcome
+from qhft.counts.csv_row import FORMAT, PLAIN_FORMAT
 from qhft.counts.jobs import Goal, Job
 from qhft.counts.point import Point
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
 from qhft.engines import rates
 from qhft.engines.simulation import ENGINES, Simulation
-from qhft.engines.surface import SurfaceCodes
 from qhft.errors import InputError, check_choice, check_count, check_seed, note
 from qhft.files import PathLike
 from qhft.protocols.noise import as_ps
@@ -28,10 +26,23 @@ from qhft.protocols.noise import as_ps
 SAVE_SECONDS, MOST_SAVE_SECONDS = 2.0, 60.0
 # Batches planned ahead for each slot.
 _LOOKAHEAD = 8
+# The decoders that can give up.
+_SEARCHES = ("beam", "tesseract")
+# A release that reads only the plain format would misread points with these.
+_NEWER_KEYS = {"postselect", "circuit", "basis"}
 
 # Gets the share of all the work that is done, and the point in hand.
 Progress = Callable[[float, Point], None]
 Work = Iterable[tuple[Subject, list[float]]]
+
+
+def _note_saturation(point: Point) -> None:
+    setup = point.metadata
+    if not setup.get("steady"):
+        of_a_shot = rates.Rate(point.rate, point.low, point.high)
+        rates.note_doubt_per_cycle(point.p, of_a_shot, setup["cycles"], rates.operator_pairs(setup))
+    elif (point.cycle_low or 0) > rates.MOST_STEADY_RATE:
+        rates.note_saturated([point.p])
 
 
 class Collector:
@@ -82,12 +93,15 @@ class Collector:
         for subject, ps in work:
             group: list[Job] = []
             self.groups.append((len(ps), group))
-            engine = "stim" if isinstance(subject, SurfaceCodes) else self.engine
-            shared = {"engine": engine, "setup": self._setup(subject), "qhft_format": FORMAT}
+            is_plain = subject.metadata["decoder"] not in _SEARCHES and not subject.metadata.keys() & _NEWER_KEYS
+            shared: dict[str, Any] = {
+                "engine": subject.engine_for(self.engine),
+                "setup": self._setup(subject),
+                "qhft_format": PLAIN_FORMAT if is_plain else FORMAT,
+            }
             operators: tuple[str, ...] = ()
-            if self.goal.observables and isinstance(subject, Simulation):
-                shared["by_observable"], code = True, subject.protocol.group
-                operators = tuple(pauli.dense(pauli.to_stim(logical, code.n)) for logical in code.logicals)
+            if self.goal.observables:
+                shared["by_observable"], operators = True, subject.observable_names
             for p in ps:
                 metadata = subject.metadata | {"p": p} | shared
                 span = self.counts.tally(metadata).to_resume(self.seed)
@@ -155,8 +169,14 @@ class Collector:
             self.workers.cancel(batch)
             del self.running[batch]
         self.points_done += 1
-        if job.point.metadata.get("steady") and (job.point.cycle_low or 0) > rates.MOST_STEADY_RATE:
-            rates.note_saturated([job.point.p])
+        _note_saturation(job.point)
+        if job.point.discards == job.point.shots:
+            note(f"At p = {job.point.p:g}, every shot was discarded, so there is no rate. Use more shots or a lower p.")
+        if job.point.gave_up:
+            note(
+                f"At p = {job.point.p:g}, the decoder's search gave up on {job.point.gave_up:,} shots, which count "
+                "among the errors." + " A larger --width may explain them." * (job.point.metadata["decoder"] == "beam")
+            )
         self._report(job.point)
 
     def _report(self, point: Point) -> None:
@@ -243,10 +263,9 @@ def run(
     (10000000, True)
     """
     subject = subject_of(experiment)
-    if isinstance(subject, Simulation):
-        subject = subject.endless() if steady else subject
-    elif observables or steady:
+    if isinstance(experiment, SurfaceYardstick) and (observables or steady):
         raise InputError("The surface codes are decoded a whole shot at a time. Leave out observables and steady.")
+    subject = subject.endless() if steady else subject
     ps = as_ps(p, subject.p_limit, subject.written_p)
     if shots is None and max_errors is None:
         raise InputError("A run needs an end. Give a number of shots, or of errors.")

@@ -1,4 +1,5 @@
-"""One line of a counts file: sinter's CSV, with the random streams named in `custom_counts`. See docs/formats.md."""
+"""One line of a counts file: sinter's CSV, with the random streams named in `custom_counts`. See
+docs/reference/stored-files.md."""
 
 import csv
 import hashlib
@@ -9,19 +10,25 @@ import re
 from typing import Any, NamedTuple
 
 from qhft.counts.tally import STRIPPED, Span
+from qhft.engines.rates import has_both_bases, operator_pairs
 from qhft.engines.sampler import Durations, Sample
 from qhft.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
+# A point whose shots can be neither discarded nor given up needs no more than this, and older releases read it.
+PLAIN_FORMAT = 2
 COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts")
 HEADER = ",".join(COLUMNS)
+_STREAM = (
+    r"(?P<stream>stream/[0-9]+/(?P<after>[0-9]+))/(?P<batches>[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"
+    r"/(?P<durations>[0-9]+/[0-9]+/[0-9]+)"
+)
+_FLIPS = r"(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
 # By format. In format 1, each batch is a stream of its own.
 _KEYS = {
     1: re.compile(r"(?P<stream>batch/[0-9]+/[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"),
-    2: re.compile(
-        r"(?P<stream>stream/[0-9]+/(?P<after>[0-9]+))/(?P<batches>[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"
-        r"/(?P<durations>[0-9]+/[0-9]+/[0-9]+)(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
-    ),
+    2: re.compile(_STREAM + _FLIPS),
+    3: re.compile(_STREAM + r"/(?P<discards>[0-9]+)/(?P<gave_up>[0-9]+)" + _FLIPS),
 }
 _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "p": (int, float),
@@ -55,25 +62,36 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
     the cell that `sinter combine` writes stays short however long the run.
     """
     times = {now: 1} | ({before: -1} if before else {})
-    keys = {_key(span): count for span, count in times.items()}
+    keys = {_key(span, metadata["qhft_format"]): count for span, count in times.items()}
     # Plain sums too, for sinter's --custom_error_count_keys.
-    for basis, name in enumerate(("errors_x", "errors_z") if now.sample.flips else ()):
+    has_bases = now.sample.flips and has_both_bases(metadata)
+    for basis, name in enumerate(("errors_x", "errors_z") if has_bases else ()):
         keys[name] = sum(span.sample.flips[basis] * count for span, count in times.items())
+    if gave_up := sum(span.sample.gave_up * count for span, count in times.items()):
+        keys["gave_up"] = gave_up
     line = io.StringIO()
     # Users' text stands only inside JSON, so no cell can start a spreadsheet formula.
-    cells = [*_sums(times), 0, f"{seconds:.4f}", metadata["decoder"], identity(metadata)]
+    cells = [*_sums(times), f"{seconds:.4f}", metadata["decoder"], identity(metadata)]
     csv.writer(line, lineterminator="\n").writerow([*cells, compact(metadata), compact(keys)])
     return line.getvalue()
 
 
-def _key(span: Span) -> str:
-    errors, durations, flips = span.sample
-    counts = "/".join(map(str, (span.batches, span.shots, errors, *durations[1:])))
-    return f"{span.stream}/{counts}" + f"/{'.'.join(map(str, flips))}" * bool(flips)
+def _key(span: Span, version: int) -> str:
+    sample = span.sample
+    counts = [span.batches, span.shots, sample.errors, *sample.durations[1:]]
+    if version > PLAIN_FORMAT:
+        counts += [sample.discards, sample.gave_up]
+    flips = [".".join(map(str, sample.flips))] if sample.flips else []
+    return "/".join([span.stream, *map(str, counts), *flips])
 
 
-def _sums(times: dict[Span, int]) -> tuple[int, int]:
-    return sum(span.shots * n for span, n in times.items()), sum(span.sample.errors * n for span, n in times.items())
+def _sums(times: dict[Span, int]) -> tuple[int, int, int]:
+    """Of the shots, the errors and the discards."""
+    return (
+        sum(span.shots * count for span, count in times.items()),
+        sum(span.sample.errors * count for span, count in times.items()),
+        sum(span.sample.discards * count for span, count in times.items()),
+    )
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -106,27 +124,34 @@ def loads(cells: dict[str, str]) -> Row:
     if not isinstance(named, dict) or not 0 <= seconds < math.inf:
         raise ValueError("its batches or seconds are unreadable")
     times = {_span(match): count for key, count in named.items() if (match := _KEYS[version].fullmatch(key))}
-    flips = (2 + 2 * metadata["k"]) * bool(metadata.get("by_observable"))
+    flips = (2 + round(2 * operator_pairs(metadata))) * bool(metadata.get("by_observable"))
     for span, count in times.items():
-        errors, _, own = span.sample
-        if not (isinstance(count, int) and max((0, *own)) <= errors <= span.shots > 0 and len(own) == flips):
+        if not (isinstance(count, int) and _is_possible(span) and len(span.sample.flips) == flips):
             raise ValueError("its batches are unreadable")
 
     shots, errors = int(cells["shots"]), int(cells["errors"])
-    named_shots, named_errors = _sums(times)
-    rest = Span(STRIPPED, 0, 0, shots - named_shots, Sample(errors - named_errors))
+    discards = int(cells["discards"]) if version > PLAIN_FORMAT else 0
+    named_shots, named_errors, named_discards = _sums(times)
+    rest = Span(STRIPPED, 0, 0, shots - named_shots, Sample(errors - named_errors, discards=discards - named_discards))
     spans = [span for span, count in times.items() if count > 0]
     # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
-    if (not named or any(span.after == rest.shots for span in spans)) and 0 <= rest.sample.errors <= rest.shots > 0:
+    if (not named or any(span.after == rest.shots for span in spans)) and _is_possible(rest):
         spans.append(rest)
-    elif rest.shots or rest.sample.errors or shots <= 0:
+    elif rest.shots or rest.sample != Sample(0) or shots <= 0:
         raise ValueError("its shots and errors are not the sums of its batches")
     return Row(metadata, spans, shots, seconds)
 
 
+def _is_possible(span: Span) -> bool:
+    sample = span.sample
+    parts_fit = max((0, sample.gave_up, *sample.flips)) <= sample.errors
+    return parts_fit and span.shots > 0 and 0 <= sample.discards <= span.shots - sample.errors
+
+
 def _span(match: re.Match[str]) -> Span:
-    fields = {"after": "0", "batches": "1"} | match.groupdict()
+    fields = {"after": "0", "batches": "1", "gave_up": "0", "discards": "0"} | match.groupdict()
     after, batches, shots, errors = (int(fields[name]) for name in ("after", "batches", "shots", "errors"))
     durations, flips = ([*map(int, re.findall("[0-9]+", fields.get(name) or ""))] for name in ("durations", "flips"))
     timed = Durations(shots, *durations) if durations else Durations()
-    return Span(fields["stream"], after, batches, shots, Sample(errors, timed, tuple(flips)))
+    sample = Sample(errors, timed, tuple(flips), int(fields["gave_up"]), int(fields["discards"]))
+    return Span(fields["stream"], after, batches, shots, sample)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from qhft.api.experiment import Subject
 from qhft.counts import batches
-from qhft.counts.batches import Batch, Order, Outcome, Subject
+from qhft.counts.batches import Batch, Order, Outcome
 from qhft.counts.point import Point, extended
 from qhft.counts.tally import Span
 

@@ -1,11 +1,12 @@
 """The counts of one point."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qhft.counts.tally import added
 from qhft.engines import rates
+from qhft.engines.rates import Rate
 from qhft.engines.sampler import Durations, Sample
 
 
@@ -14,6 +15,8 @@ class Point:
     """`errors` of `shots` failed. `metadata` says of what; `seconds` is sampling and decoding, summed over workers.
 
     In a steady run, a shot is one cycle from a clean state and all that follows until the state is clean again.
+    `gave_up` counts the errors in which the decoder's search found no explanation. As in sinter, `shots` includes the
+    `discards`, and every rate is among the shots that were kept.
     """
 
     metadata: dict[str, Any]
@@ -23,6 +26,12 @@ class Point:
     _flips: tuple[int, ...] = field(default=(), repr=False)
     _durations: Durations = field(default=Durations(), repr=False, compare=False)
     _operators: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    gave_up: int = 0
+    discards: int = 0
+
+    @property
+    def _kept(self) -> int:
+        return self.shots - self.discards
 
     @property
     def p(self) -> float:
@@ -30,30 +39,33 @@ class Point:
 
     @property
     def rate(self) -> float:
-        return self.errors / max(self.shots, 1)
+        return self.errors / max(self._kept, 1)
 
     @property
     def low(self) -> float:
         """Of the 95% Clopper-Pearson interval."""
-        return float(rates.interval(self.errors, self.shots)[0])
+        return float(rates.interval(self.errors, self._kept)[0])
 
     @property
     def high(self) -> float:
-        return float(rates.interval(self.errors, self.shots)[1])
+        return float(rates.interval(self.errors, self._kept)[1])
 
     @property
     def rate_per_cycle(self) -> float | None:
-        """None if the interval reaches saturation, where the rate a shot says nothing of it."""
-        return self._per("cycle", self.rate)
+        """None if a shot of several cycles fails so often that it does not tell. A steady run always has one."""
+        found = self._per("cycle")
+        return None if found is None else found.value
 
     @property
     def cycle_low(self) -> float | None:
-        """Of the 95% interval of `rate_per_cycle`."""
-        return self._per("cycle", self.low)
+        """Of the 95% interval of `rate_per_cycle`, which holds whichever logical operators the failures flip."""
+        found = self._per("cycle")
+        return None if found is None else found.low
 
     @property
     def cycle_high(self) -> float | None:
-        return self._per("cycle", self.high)
+        found = self._per("cycle")
+        return None if found is None else found.high
 
     @property
     def mean_depth(self) -> float | None:
@@ -62,7 +74,8 @@ class Point:
 
     @property
     def rate_per_step(self) -> float | None:
-        return self._per("step", self.rate)
+        found = self._per("step")
+        return None if found is None else found.value
 
     @property
     def rate_per_second(self) -> float | None:
@@ -72,39 +85,50 @@ class Point:
         """
         return rates.per_second(self.rate_per_step, self.metadata)
 
-    def _per(self, per: str, rate: float, share_of_logicals: float = 1.0) -> float | None:
-        """A rate a shot as one a cycle or a step. A steady run has no rate a shot, and gives that of a cycle for it."""
-        cycles, k = self.metadata["cycles"], self.metadata["k"] * share_of_logicals
+    def _per(self, per: str, errors_of_one_basis: int | None = None) -> Rate | None:
+        """The rate of a shot, a cycle or a step. A steady run has none of a shot, and gives that of a cycle for it."""
+        errors, k = self.errors, rates.operator_pairs(self.metadata)
+        if errors_of_one_basis is not None:
+            errors, k = errors_of_one_basis, k / 2  # it has half of the logical operators
+        of_a_shot = Rate(errors / max(self._kept, 1), *map(float, rates.interval(errors, self._kept)))
+        found: Rate | None = of_a_shot
         if self.metadata.get("steady"):
             timed = self._durations
-            found = rate * timed.shots / timed.cycles if timed.cycles else None
-        elif per == "shot":
-            return rate
-        else:
-            is_saturated = cycles > 1 and rates.per_cycle(self.high, cycles, self.metadata["k"]) is None
-            found = None if is_saturated else rates.per_cycle(rate, cycles, k)
+            found = Rate(*(rate * timed.shots / timed.cycles for rate in of_a_shot)) if timed.cycles else None
+        elif per != "shot":
+            found = rates.per_cycle_with_interval(of_a_shot, self.metadata["cycles"], k)
         if per != "step" or found is None:
             return found
-        return rates.any_of(found, 1 / self.mean_depth) if self.mean_depth else None
+        return Rate(*(rates.any_of(rate, 1 / self.mean_depth) for rate in found)) if self.mean_depth else None
 
     def _mean_waits(self) -> float:
         return self._durations.waits / max(self._durations.cycles, 1)
 
     @property
+    def _has_bases(self) -> bool:
+        return bool(self._flips) and rates.has_both_bases(self.metadata)
+
+    @property
     def errors_x(self) -> int | None:
-        """The shots in which any logical X operator is flipped, if the run counted observables."""
-        return self._flips[0] if self._flips else None
+        """The shots in which any logical X operator is flipped, if the run counted observables.
+
+        It is None unless the experiment has the observables of both bases.
+        """
+        return self._flips[0] if self._has_bases else None
 
     @property
     def errors_z(self) -> int | None:
-        return self._flips[1] if self._flips else None
+        return self._flips[1] if self._has_bases else None
 
     @property
     def observables(self) -> list[dict[str, Any]] | None:
-        """The `name`, `operator` and `errors` of each of `Code.logicals`. A counts file does not hold the operators."""
+        """The `name`, `operator` and `errors` of each of `Code.logicals`, or else of each observable, as L0, L1, ...
+
+        A counts file does not hold the operators.
+        """
         found = [
             {
-                "name": f"{'XZ'[i % 2]}{i // 2 + 1}",
+                "name": f"{'XZ'[i % 2]}{i // 2 + 1}" if self._has_bases else f"L{i}",
                 "operator": self._operators[i] if self._operators else None,
                 "errors": errors,
             }
@@ -114,15 +138,23 @@ class Point:
 
     def to_dict(self) -> dict[str, Any]:
         keys: tuple[str, ...] = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
-        keys += ("cycle_low", "cycle_high", "mean_depth", "rate_per_step")
+        keys += ("cycle_low", "cycle_high", "mean_depth", "rate_per_step", "discards", "gave_up")
         keys += ("rate_per_second",) * ("cycle_seconds" in self.metadata)
         more = ("errors_x", "errors_z", "observables") * bool(self._flips)
         return {key: getattr(self, key) for key in keys + more} | self.metadata
 
     def _extended(self, shots: int, sample: Sample, seconds: float) -> "Point":
-        errors, durations, flips = added(self.shots, Sample(self.errors, self._durations, self._flips), sample)
-        return Point(
-            self.metadata, self.shots + shots, errors, self.seconds + seconds, flips, durations, self._operators
+        so_far = Sample(self.errors, self._durations, self._flips, self.gave_up, self.discards)
+        total = added(self.shots, so_far, sample)
+        return replace(
+            self,
+            shots=self.shots + shots,
+            errors=total.errors,
+            seconds=self.seconds + seconds,
+            _flips=total.flips,
+            _durations=total.durations,
+            gave_up=total.gave_up,
+            discards=total.discards,
         )
 
 
@@ -135,6 +167,8 @@ def with_distinct_codes(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
     def name(setup: dict[str, Any], size: str) -> str:
         by_size = hashes[setup["code"]]
+        if "circuit" in setup:
+            return str(setup["code"])
         marks = [size] * (len(by_size) > 1) + [f"#{setup.get('code_hash', '?')}"] * (len(by_size[size]) > 1)
         return " ".join([setup["code"], *marks])
 

@@ -14,10 +14,11 @@ import numpy as np
 from qhft.codes import gf2, pauli
 from qhft.codes.named import is_name, named_code
 from qhft.decoders.ideal import error_words, ideal_decoder
-from qhft.engines.simulation import BuiltIn, Simulation
+from qhft.engines.simulation import Simulation
 from qhft.protocols import noise as noises
-from qhft.protocols.compiling import SHOR_ROUNDS, Step
+from qhft.protocols.compiling import BuiltIn, Step
 from qhft.protocols.orders import hook_errors
+from qhft.protocols.repeating import most_rounds
 from qhft.sequences.schemes import SCHEMES
 
 _MASK = 2**64 - 1
@@ -51,7 +52,7 @@ def _digest(before: int, word: int, context: int) -> int:
 def _passes(built_in: BuiltIn) -> list[list[Step]]:
     steps = built_in.compiled.steps
     if built_in.scheme.rule.startswith("repeat"):
-        return [steps] * SHOR_ROUNDS
+        return [steps] * most_rounds("repeat", 1)
     return [steps[start : start + 64] for start in range(0, len(steps), 64)]
 
 

@@ -1,5 +1,7 @@
-"""A sweep: every combination that a small TOML file names. docs/campaigns.md describes the file."""
+"""A sweep: every combination that a small TOML file names. docs/how-to/long-runs.md describes the file."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -7,30 +9,39 @@ from typing import Any
 
 from qhft import files
 from qhft.api.code import code_from
-from qhft.api.experiment import Experiment, is_table, simulation_of
+from qhft.api.experiment import DEFAULT_DECODER, Experiment, Subject, subject_of
 from qhft.api.noise import is_device
+from qhft.api.options import is_table
 from qhft.api.scheme import resolve
+from qhft.codes.structure import taking_distance_two
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
-from qhft.engines.simulation import Simulation
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
+from qhft.protocols.ends import STARTS
 from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, MODELS, WRITTEN, Noise, as_ps
 from qhft.readers import file_names, operator_file, toml_file
-from qhft.readers.scheme_file import is_built_in
+from qhft.readers.scheme_file import AnyScheme, is_built_in
 from qhft.rounds.schemes import Round
+from qhft.sequences.schemes import SequenceScheme
 
 MAX_POINTS = 100_000
 # Each may be one value or a list.
 _AXES: dict[str, tuple[type | tuple[type, ...], Any]] = {
     "codes": (str, None),
     "schemes": (str, None),
+    "circuit": (str, None),
     "controls": (str, "adaptive"),
     "gadgets": (str, "flag"),
-    "noise": ((str, dict), DEFAULT_NOISE),
-    "decoders": (str, "lookup"),
+    "noise": ((str, dict), None),
+    "decoders": (str, None),
     "cycles": (int, 1),
+    "period": (int, None),
     "reuse": (bool, False),
+    "start": (str, None),
+    "end": (str, None),
+    "basis": (str, None),
 }
 _SETTINGS = (
     "p",
@@ -41,12 +52,31 @@ _SETTINGS = (
     "tries",
     "faults",
     "ahead",
+    "width",
+    "postselect",
     "first_qubit",
     "follow_up",
     "observables",
     "steady",
     "out",
 )
+_EXAMPLES = {"noise": "internal", "decoders": "lookup", "period": 100}
+_ONLY_FOR_SCHEMES = (
+    "codes",
+    "controls",
+    "gadgets",
+    "period",
+    "reuse",
+    "tries",
+    "ahead",
+    "first_qubit",
+    "follow_up",
+    "start",
+    "end",
+    "basis",
+)
+
+Work = list[tuple[Subject, list[float]]]
 
 
 def sweep(
@@ -85,19 +115,29 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _noise_has_its_p(plan: dict[str, Any]) -> bool:
+    if "noise" not in plan:
+        return "schemes" not in plan
+    noises = plan["noise"] if isinstance(plan["noise"], list) else [plan["noise"]]
+    return all(noise == WRITTEN or is_device(noise) for noise in noises)
+
+
 def _parse(text: str) -> dict[str, Any]:
     plan = toml_file.loads(text)
     for key in plan:
         check_choice("key", key, (*_AXES, *_SETTINGS))
-    noises = plan["noise"] if isinstance(plan.get("noise"), list) else [plan.get("noise")]
-    for key in ("schemes", "p", "shots"):
-        if key not in plan and not (key == "p" and all(noise == WRITTEN or is_device(noise) for noise in noises)):
+    if "schemes" not in plan and "circuit" in plan and (unused := plan.keys() & set(_ONLY_FOR_SCHEMES)):
+        raise InputError(f"`{min(unused)}` is for schemes, and a circuit runs as it is written. Remove that key.")
+    missing = [key for key in ("schemes", "p", "shots") if key not in plan]
+    for key in missing:
+        if not ((key == "schemes" and "circuit" in plan) or (key == "p" and _noise_has_its_p(plan))):
             raise InputError(f"The key `{key}` is missing. Add it; `qhft sweep --help` has an example.")
     for key, (kind, default) in _AXES.items():
         given = plan.get(key, default)
         plan[key] = given if isinstance(given, list) else [given]
         if given is not None and not (plan[key] and all(isinstance(value, kind) for value in plan[key])):
-            raise InputError(f"`{key}` is {given!r}. Give a value such as {default or 'a name'!r}, or a list of them.")
+            example = default or _EXAMPLES.get(key, "a name")
+            raise InputError(f"`{key}` is {given!r}. Give a value such as {example!r}, or a list of them.")
     if prod(len(plan[key]) for key in _AXES) * len(plan["p"] if isinstance(plan.get("p"), list) else "1") > MAX_POINTS:
         raise InputError(f"It is past the limit of {MAX_POINTS:,} points. Split it.")
     for key in ("observables", "steady", "ahead"):
@@ -114,47 +154,75 @@ def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
     return Noise(entry.get("model", "depolarizing"), **{knob: entry.get(knob) for knob in KNOBS})
 
 
-def _experiments(plan: dict[str, Any], folder: Path) -> list[tuple[Simulation, list[float]]]:
-    def beside(name: str) -> str:
-        return name if is_built_in(name) else file_names.beside(name, folder)
+def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[Callable[[], Experiment]]:
+    for name, entry, decoder, cycles in product(plan["circuit"], plan["noise"], plan["decoders"], plan["cycles"]):
+        if name is not None:
+            yield partial(
+                Experiment.from_circuit,
+                folder / name,
+                noise=entry and _noise(entry, folder),
+                decoder=decoder or "beam",
+                cycles=cycles,
+                width=plan.get("width", DEFAULT_WIDTH),
+                postselect=plan.get("postselect"),
+            )
 
-    first_qubit, follow_up, faults = plan.get("first_qubit"), plan.get("follow_up"), plan.get("faults", 1)
-    codes = [code and code_from(operator_file.read_code(beside(code), first_qubit)) for code in plan["codes"]]
-    work, skipped = [], {}
-    for code, name in product(codes, plan["schemes"]):
-        try:
-            scheme = resolve(beside(name), code, first_qubit, faults)
-        except NotApplicable as error:
-            skipped[str(error)] = True
+
+def _beside(name: str, folder: Path) -> str:
+    return name if is_built_in(name) else file_names.beside(name, folder)
+
+
+def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme) -> Iterator[Callable[[], Experiment]]:
+    follow_up = plan.get("follow_up") and _beside(str(plan["follow_up"]), folder)
+    # Other schemes have their own control, and a circuit is the same under every gadget.
+    controls = plan["controls"] if isinstance(scheme, Round) else [None]
+    axes = (plan[key] for key in ("gadgets", "noise", "decoders", "cycles", "period", "reuse", "start", "end", "basis"))
+    for control, gadget, entry, decoder, cycles, period, reuse, start, end, basis in product(controls, *axes):
+        if gadget != plan["gadgets"][0] and not isinstance(scheme, SequenceScheme):
             continue
-        # Other schemes have their own control.
-        controls = plan["controls"] if isinstance(scheme, Round) else [None]
-        for control, gadget, entry, decoder, cycles, reuse in product(
-            controls, *(plan[key] for key in list(_AXES)[3:])
-        ):
+        yield partial(
+            Experiment,
+            scheme,
+            gadget=gadget,
+            noise=DEFAULT_NOISE if entry is None else _noise(entry, folder),
+            decoder=_beside(decoder, folder) if is_table(decoder) else decoder or DEFAULT_DECODER,
+            cycles=cycles,
+            period=period,
+            reuse=reuse,
+            tries=plan.get("tries", 3),
+            control=control,
+            faults=plan.get("faults", 1),
+            ahead=plan.get("ahead", False),
+            width=plan.get("width", DEFAULT_WIDTH),
+            follow_up=follow_up if follow_up and control == "adaptive" else None,
+            postselect=plan.get("postselect"),
+            start=start if start in (None, *STARTS) else file_names.beside(start, folder),
+            end=end,
+            basis=basis,
+        )
+
+
+def _experiments(plan: dict[str, Any], folder: Path) -> Work:
+    makers, first_qubit = list[Callable[[], Experiment]](), plan.get("first_qubit")
+    skipped: dict[str, None] = {}
+    with taking_distance_two("postselect" in plan):
+        groups = [code and operator_file.read_code(_beside(code, folder), first_qubit) for code in plan["codes"]]
+        for group, name in product(groups, filter(None, plan["schemes"])):
             try:
-                experiment = Experiment(
-                    scheme,
-                    gadget=gadget,
-                    noise=_noise(entry, folder),
-                    decoder=beside(decoder) if is_table(decoder) else decoder,
-                    cycles=cycles,
-                    reuse=reuse,
-                    tries=plan.get("tries", 3),
-                    control=control,
-                    faults=faults,
-                    ahead=plan.get("ahead", False),
-                    follow_up=beside(str(follow_up)) if follow_up and control == "adaptive" else None,
-                )
+                scheme = resolve(_beside(name, folder), group and code_from(group), first_qubit, plan.get("faults", 1))
+                makers += _variants(plan, folder, scheme)
             except NotApplicable as error:
-                skipped[str(error)] = True
-                continue
-            simulation = simulation_of(experiment).endless() if plan.get("steady") else simulation_of(experiment)
-            # A circuit is the same under every gadget.
-            if gadget == plan["gadgets"][0] or simulation.labels["gadget"] == gadget:
-                work.append((simulation, as_ps(plan.get("p"), simulation.p_limit, simulation.written_p)))
+                skipped[str(error)] = None
+    work: Work = []
+    for make in [*makers, *_circuits(plan, folder)]:
+        try:
+            subject = subject_of(make())
+            subject = subject.endless() if plan.get("steady") else subject
+            work.append((subject, as_ps(plan.get("p"), subject.p_limit, subject.written_p)))
+        except NotApplicable as error:
+            skipped[str(error)] = None
     if not work:
-        raise InputError(f"None of its combinations applies. {next(iter(skipped))}")
+        raise InputError(f"None of its combinations applies. {next(iter(skipped), 'Name a scheme or a circuit.')}")
     for why in skipped:
         note(f"Left out: {why}")
     return work

@@ -28,7 +28,13 @@ class Span(NamedTuple):
 def added(shots: int, sample: Sample, more: Sample) -> Sample:
     """The sample of so many shots, and that of some more. If either has lost its flips, the sum has none."""
     flips = tuple(map(operator.add, sample.flips, more.flips)) if shots else more.flips
-    return Sample(sample.errors + more.errors, sample.durations.plus(more.durations), flips)
+    return Sample(
+        sample.errors + more.errors,
+        sample.durations.plus(more.durations),
+        flips,
+        sample.gave_up + more.gave_up,
+        sample.discards + more.discards,
+    )
 
 
 def stream_name(seed: int, after: int) -> str:

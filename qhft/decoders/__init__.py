@@ -1,1 +1,1 @@
-"""From the record of a cycle to its correction."""
+"""The decoders, each in the folder of its name, and the parts that they share."""

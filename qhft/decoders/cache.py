@@ -1,10 +1,10 @@
 """Learned tables on disk, under a hash of all that they were learned from. The cache is never needed, only quicker."""
 
+import hashlib
 import os
+import re
 import time
-import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -13,59 +13,75 @@ import numpy as np
 import platformdirs
 
 from qhft import sources
-from qhft.decoders.decoder import Entries
+from qhft.codes.gf2 import Array
+from qhft.decoders.entries import Entries
 from qhft.errors import note
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 2 * 2**30
 # What is learned faster than this is not worth a file.
 LEAST_SECONDS = 0.3
+# The names that any release gives its tables, and its drafts of them. The folder may hold the user's files too.
+_OURS = re.compile(r"decoder-[0-9]+-[0-9a-f]{16}-(window-[0-9]-)?[0-9a-f]{64}\.(npz|\w+\.draft)")
 
 
 def folder() -> Path:
     return Path(os.environ.get("QHFT_CACHE_DIR") or platformdirs.user_cache_dir("qhft"))
 
 
-def _load(path: Path, name: str) -> list[Entries] | None:
+def _checksum(name: str, arrays: Mapping[str, Array]) -> str:
+    """Of the arrays as they are read. The zip's own CRC is not checked when a damaged shape cuts a read short."""
+    hashed = hashlib.sha256(name.encode())
+    for key, array in sorted(arrays.items()):
+        hashed.update(f"{key} {array.dtype.str} {array.shape}".encode())
+        hashed.update(np.ascontiguousarray(array).ravel().data)
+    return hashed.hexdigest()
+
+
+def _load(path: Path) -> list[Entries] | None:
     try:
-        # Reading a whole member checks its CRC.
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
-            if str(stored["name"]) != name:
-                raise ValueError("it is for something else")
-            found = [Entries(stored[f"keys{i}"], stored[f"corrections{i}"]) for i in range(int(stored["count"]))]
+            arrays = dict(stored)
+        if str(arrays.pop("checksum")) != _checksum(path.stem, arrays):
+            raise ValueError("its checksum differs")
     except (FileNotFoundError, NotADirectoryError, PermissionError):
         return None
-    except (OSError, ValueError, KeyError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile, zlib.error):
+    except Exception:  # a damaged zip or array header can raise anything
         note(f"The cached decoder {path} is damaged. Learning it again.")
         return None
     with suppress(OSError):
         path.touch()
-    return found
+    return [Entries(arrays[f"keys{i}"], arrays[f"corrections{i}"]) for i in range(len(arrays) // 2)]
 
 
-def _save(path: Path, name: str, entries: list[Entries]) -> None:
+def _save(path: Path, entries: list[Entries]) -> None:
     arrays = {f"{field}{i}": array for i, part in enumerate(entries) for field, array in part._asdict().items()}
     path.parent.mkdir(parents=True, exist_ok=True)
-    with NamedTemporaryFile(dir=path.parent, prefix="decoder-", suffix=".draft", delete=False) as draft:
-        np.savez(draft, name=name, count=len(entries), **arrays)
+    with NamedTemporaryFile(dir=path.parent, prefix=f"{path.stem}.", suffix=".draft", delete=False) as draft:
+        np.savez(draft, checksum=_checksum(path.stem, arrays), **arrays)
     os.replace(draft.name, path)
-    # The longest unused go first, and with them any draft that a killed run left.
+
+
+def _evict(newest: Path) -> None:
+    """The longest unused tables go first, and with them any draft that a killed run left."""
+    ours = {path: path.stat() for path in newest.parent.iterdir() if _OURS.fullmatch(path.name)}
     size = 0
-    for _, own, other in sorted(
-        ((p.stat().st_mtime, p.stat().st_size, p) for p in path.parent.glob("decoder-*")), reverse=True
-    ):
-        if (size := size + own) > MAX_BYTES and other != path:
-            other.unlink(missing_ok=True)
+    for path in sorted(ours, key=lambda path: ours[path].st_mtime, reverse=True):
+        size += ours[path].st_size
+        if size > MAX_BYTES and path != newest:
+            path.unlink(missing_ok=True)
 
 
 def learned(inputs: str, learn: Callable[[], list[Entries]]) -> list[Entries]:
-    name = f"decoder-{FORMAT}-{sources.DIGEST}-{inputs}"
-    path = folder() / f"{name}.npz"
-    if (entries := _load(path, name)) is None:
+    """What `learn` gives, from the cache if it is there. `inputs` says all that it depends on."""
+    path = folder() / f"decoder-{FORMAT}-{sources.DIGEST}-{hashlib.sha256(inputs.encode()).hexdigest()}.npz"
+    if (entries := _load(path)) is None:
         began, entries = time.monotonic(), learn()
         if time.monotonic() - began >= LEAST_SECONDS or os.path.exists(path):
             try:
-                _save(path, name, entries)
+                _save(path, entries)
             except OSError:
                 note(f"Learned decoders cannot be saved in {path.parent}. Set QHFT_CACHE_DIR to a writable folder.")
+            with suppress(OSError):  # another run may be evicting too
+                _evict(path)
     return entries

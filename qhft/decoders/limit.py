@@ -9,11 +9,11 @@ import numpy as np
 
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
-from qhft.decoders.decoder import Keys
-from qhft.decoders.lookup import LastReading
-from qhft.decoders.voting import Ballots
+from qhft.decoders.entries import Keys
+from qhft.decoders.likeliest import Ballots
+from qhft.decoders.lookup.table import LastReading
 from qhft.faults.fault_table import FaultTable
-from qhft.faults.lone import lone_faults
+from qhft.faults.single_faults import lone_faults
 
 MAX_PAIRS = 10**8
 # Faults further apart than this are decoded as if each were alone.

@@ -2,21 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 import stim
 
-from qhft.codes import gf2, pauli
+from qhft.codes import gf2
 from qhft.codes.gf2 import Array
-from qhft.decoders.compiled import Memory
-from qhft.decoders.decoder import BLANK, Decoder
-from qhft.engines.sampler import Sample, Task
-from qhft.engines.shots import SETTLING_CYCLES
+from qhft.decoders.lookup.decoder import Decoder
+from qhft.engines.batch_decoding import BatchDecoder, Memories
+from qhft.engines.postselection import Postselection
+from qhft.engines.sampler import Sample, Task, count_flips
 from qhft.protocols import placing
 from qhft.protocols.noise import Noise
-from qhft.protocols.protocol import END, Bit, Block, Protocol, Record
+from qhft.protocols.protocol import END, Bit, Block, Protocol
+from qhft.protocols.timeline import START, Timeline
+from qhft.shots.running import SETTLING_CYCLES
 
 # Runs a block's preparation, given the number of the try, or the rest of it, given None, on frames [X or Z, qubit,
 # shot] of these shots. Gives the new frames and the flipped results.
@@ -82,100 +84,129 @@ def run_cycle(protocol: Protocol, frames: Array, run: RunPart) -> tuple[Array, A
     return records, endings
 
 
-def as_records(records: Array, endings: Array) -> list[Record]:
-    return list(map(Record, gf2.from_matrix(records.T), endings.tolist()))
+def errors_read(end: Block, flips: Array) -> Array:
+    """The frames that would have flipped the results of a readout in this way."""
+    assert end.readout
+    frames = np.zeros((2, end.circuit.n, flips.shape[1]), bool)
+    frames["ZX".index(end.readout.basis)] = flips[list(end.readout.results)]
+    return frames
+
+
+class _Going(NamedTuple):
+    """The shots that have not ended yet."""
+
+    frames: Array
+    memories: Memories
+    steps: Array
+    has_failed: Array
+    is_discarded: Array
+
+    def of(self, shots: Array) -> "_Going":
+        by_shot = (part[shots] for part in (self.steps, self.has_failed, self.is_discarded))
+        return _Going(self.frames[:, :, shots], self.memories.of(shots), *by_shot)
+
+
+class _Ended(NamedTuple):
+    """Some shots that have ended together."""
+
+    flipped: Array  # [logical operator, shot]
+    gave_up: Array
+    discarded: Array
+    cycles: float  # of them all
+    steps: float
 
 
 class StimSampler:
     least_batch = 2048
 
-    def __init__(self, protocol: Protocol, noise: Noise, decoder: Decoder, task: Task) -> None:
-        self.protocol, self.task, self.ideal, self.waits = protocol, task, decoder.lookup.ideal, bool(decoder.patience)
-        self.decoder, self.correct = decoder, lru_cache(maxsize=2**16)(decoder.correct)
-        circuits = {id(block.circuit): block.circuit for block in protocol.blocks}
+    def __init__(self, timeline: Timeline, noise: Noise, decoder: Decoder, task: Task, postselect: str | None) -> None:
+        self.timeline, self.postselection = timeline, Postselection(timeline, postselect)
+        self.protocol = protocol = timeline.cycle
+        self.task, self.decoder, self.settles_late = task, BatchDecoder(decoder), decoder.settles_late
+        circuits = {id(block.circuit): block.circuit for block in timeline.joined.blocks}
         self.parts = {key: placing.parts(circuit, noise, task.p) for key, circuit in circuits.items()}
-        group = protocol.group
-        tests = [pauli.mirror(operator, group.n) for operator in group.basis + group.logicals]
-        self.tests = gf2.to_matrix(tests, 2 * group.n).astype(np.float32)
-        self.closing = lru_cache(maxsize=2**16)(self._closing)
-        cycles = 1.0 if task.is_steady else task.cycles
-        self.seconds_a_shot = 2.5e-8 * cycles * group.n * (1 + protocol.resources()["measurements"])
+        cycles = 1.0 if task.is_steady else task.cycles + bool(timeline.basis)
+        self.seconds_a_shot = 2.5e-8 * cycles * protocol.group.n * (1 + protocol.resources()["measurements"])
         self.measured = 0  # operators so far, for the tables of cycle lengths
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> Sample:
         size, flips = max(1024, 2**19 // self.protocol.group.n), self.task.new_flips()
-        failures, cycles, steps = 0, 0.0, 0.0
+        failures, cycles, steps, gave_up, discards = 0, 0.0, 0.0, 0, 0
         for done in range(0, shots, size):
-            for flipped, own_cycles, own_steps in self._shots(min(size, shots - done), rng, stop or Event()):
-                failures, cycles, steps = (
-                    failures + int(flipped.any(axis=0).sum()),
-                    cycles + own_cycles,
-                    steps + own_steps,
-                )
+            for ended in self._shots(min(size, shots - done), rng, stop or Event()):
+                failures += int((ended.flipped.any(axis=0) | ended.gave_up).sum())
+                gave_up += int(ended.gave_up.sum())
+                discards += int(ended.discarded.sum())
+                cycles += ended.cycles
+                steps += ended.steps
                 if len(flips):
-                    flips += [*(flipped[b::2].any(axis=0).sum() for b in (0, 1)), *flipped.sum(axis=1, dtype=int)]
-        return self.task.sample(shots, failures, cycles, steps, flips)
+                    flips += count_flips(ended.flipped, np.ones(len(ended.gave_up), np.int64))
+        return self.task.sample(shots, failures, cycles, steps, flips)._replace(gave_up=gave_up, discards=discards)
 
-    def _shots(self, shots: int, rng: np.random.Generator, stop: Event) -> Iterator[tuple[Array, float, float]]:
-        """As shots end: the flips of the logical operators as [operator, shot], and the cycles and steps in all."""
-        frames, memories = np.zeros((2, self.protocol.group.n, shots), bool), np.tile(BLANK, (shots, 1))
-        has_failed, cycles, steps = np.zeros(shots, bool), 0, np.zeros(shots)
-        while len(memories) and not stop.is_set():
-            memories, cycles = self._cycle(frames, memories, steps, rng), cycles + 1
-            is_over = np.full(len(memories), cycles >= self.task.cycles)
+    def _shots(self, shots: int, rng: np.random.Generator, stop: Event) -> Iterator[_Ended]:
+        decoder, cycles = self.decoder, 0
+        frames = np.zeros((2, self.protocol.group.n, shots), bool)
+        going = _Going(frames, Memories.blank(shots), np.zeros(shots), *np.zeros((2, shots), bool))
+        if self.timeline.start:
+            self._run(START, going, rng)
+            # Pauli frames do not show that a generator is random, so a random error stands for that.
+            generators = gf2.to_matrix([self.timeline.random], self.protocol.group.m).T
+            frames ^= decoder.ideal_corrections(
+                generators * rng.integers(2, size=(len(generators), shots), dtype=np.uint8)
+            )
+        if not self.task.cycles:
+            yield self._ended(going, 0, rng)
+            return
+        while len(going.steps) and not stop.is_set():
+            records, endings = self._run(self.timeline.part_of_cycle(cycles + 1), going, rng)
+            corrections, memories = decoder.correct(records, endings, going.memories)
+            going = going._replace(frames=going.frames ^ corrections, memories=memories)
+            cycles += 1
+            is_over = np.full(len(going.steps), cycles >= self.task.cycles)
             if self.task.is_steady:
-                is_over |= ~self._flips(frames, slice(self.protocol.group.m)).any(axis=0) & ~memories.any(axis=1)
-                if cycles >= SETTLING_CYCLES:
-                    has_failed |= self._judged(frames, np.zeros_like(memories), closes=False).any(axis=0)
+                syndromes = decoder.syndromes(going.frames)
+                is_over |= (~syndromes.any(axis=0) & going.memories.are_blank) | going.memories.are_lost
+                if cycles >= SETTLING_CYCLES and not self.settles_late:
+                    corrected = going.frames ^ decoder.ideal_corrections(syndromes)
+                    going.has_failed[:] |= decoder.logical_flips(corrected).any(axis=0)
             if is_over.any():
-                flipped = self._judged(frames[:, :, is_over], memories[is_over], closes=self.waits)
-                is_cut = self.task.is_steady & (flipped.any(axis=0) | has_failed[is_over])
-                yield (
-                    flipped,
-                    np.where(is_cut, 1, cycles).sum(),
-                    np.where(is_cut, self.protocol.depth, steps[is_over]).sum(),
-                )
-                frames, memories, has_failed, steps = (
-                    frames[:, :, ~is_over],
-                    memories[~is_over],
-                    has_failed[~is_over],
-                    steps[~is_over],
-                )
+                yield self._ended(going.of(is_over), cycles, rng)
+                going = going.of(~is_over)
 
-    def _cycle(self, frames: Array, memories: Array, steps: Array, rng: np.random.Generator) -> Array:
-        """Runs and corrects it in place, and gives the new memories."""
+    def _ended(self, shots: _Going, cycles: int, rng: np.random.Generator) -> _Ended:
+        frames = shots.frames
+        if end := self.timeline.end:
+            circuit = end.blocks[0].circuit
+            results = propagate(self.parts[id(circuit)][1], frames, circuit.width, int(rng.integers(2**63)))[1]
+            frames = errors_read(end.blocks[0], results)
+        syndromes = self.decoder.syndromes(frames) * gf2.to_matrix([self.timeline.read_at_end], self.protocol.group.m).T
+        discarded = shots.is_discarded | (self.postselection.at_end & syndromes.any(axis=0))
+        corrections, gave_up = self.decoder.close(syndromes, shots.memories)
+        flipped = np.zeros((len(self.protocol.group.logicals), len(discarded)), np.uint8)
+        flipped[self.timeline.observables] = self.decoder.logical_flips(frames ^ corrections)[self.timeline.observables]
+        flipped *= ~discarded
+        # The time after a failure is none that a memory survives.
+        is_cut = self.task.is_steady & (flipped.any(axis=0) | shots.has_failed | gave_up)
+        survived = (cycles + 1) / 2 if self.settles_late else 1
+        return _Ended(
+            flipped,
+            gave_up & ~discarded,
+            discarded,
+            np.where(is_cut, survived, cycles).sum(),
+            np.where(is_cut, survived * self.protocol.depth, shots.steps).sum(),
+        )
+
+    def _run(self, part: int, going: _Going, rng: np.random.Generator) -> tuple[Array, Array]:
+        """As `run_cycle`. The arrays change in place."""
+        protocol, steps = self.timeline.protocol_of(part), going.steps
 
         def run(index: int, attempt: int | None, frames: Array, shots: Array) -> tuple[Array, Array]:
-            block = self.protocol.blocks[index]
+            block = protocol.blocks[index]
             early, seed = block.circuit.preparation_depth, int(rng.integers(2**63))
             steps[shots] += early if attempt else block.circuit.depth - early
             self.measured += 0 if attempt else len(shots) * len(block.outcomes)
             return propagate(self.parts[id(block.circuit)][attempt is None], frames, block.circuit.width, seed)
 
-        records, endings = run_cycle(self.protocol, frames, run)
-        first, inverse = gf2.distinct_rows(np.hstack([np.packbits(records, axis=0).T, memories.view(np.uint8)]))
-        cases = zip(as_records(records[:, first], endings[first]), memories[first].tolist(), strict=True)
-        errors, kept = zip(*(self.correct(record, Memory(*memory)) for record, memory in cases), strict=True)
-        frames ^= self._frames(errors)[:, :, inverse]
-        return np.asarray(np.array(kept, np.int64)[inverse])
-
-    def _judged(self, frames: Array, memories: Array, *, closes: bool) -> Array:
-        """The logical operators that stay flipped after the closing perfect round."""
-        m = self.protocol.group.m
-        syndromes = self._flips(frames, slice(m)).T
-        first, inverse = gf2.distinct_rows(np.hstack([syndromes, memories.view(np.uint8)]) if closes else syndromes)
-        cases = zip(gf2.from_matrix(syndromes[first]), memories[first].tolist(), strict=True)
-        errors = tuple(self.closing(s, Memory(*memory)) if closes else self.ideal.correction(s) for s, memory in cases)
-        return self._flips(frames ^ self._frames(errors)[:, :, inverse], slice(m, None))
-
-    def _closing(self, syndrome: int, memory: Memory) -> int:
-        error = self.decoder.close(syndrome, memory)
-        return error ^ self.ideal.correction(syndrome ^ self.protocol.group.signature(error) % 2**self.protocol.group.m)
-
-    def _frames(self, errors: tuple[int, ...]) -> Array:
-        n = self.protocol.group.n
-        return gf2.to_matrix(errors, 2 * n).T.reshape(2, n, -1).astype(bool)
-
-    def _flips(self, frames: Array, operators: slice) -> Array:
-        products = self.tests[operators] @ frames.reshape(-1, frames.shape[2]).astype(np.float32)
-        return np.asarray(products.astype(np.int32) & 1, np.uint8)
+        records, endings = run_cycle(protocol, going.frames, run)
+        going.is_discarded[:] |= self.postselection.discards(part, records)
+        return records, endings

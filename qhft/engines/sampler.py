@@ -24,6 +24,14 @@ class Sample(NamedTuple):
     errors: int
     durations: Durations = Durations()
     flips: tuple[int, ...] = ()  # if asked for: the shots that flip any logical X, any logical Z, and each operator
+    gave_up: int = 0  # the errors in which the decoder's search found no explanation
+    discards: int = 0
+
+
+def count_flips(flipped: Array, counts: Array) -> Array:
+    """`Sample.flips`, from flips as [operator, shot] and the shots that each stands for. X and Z take turns."""
+    bases = [flipped[basis::2].any(axis=0) for basis in (0, 1)]
+    return np.asarray(np.vstack([*bases, flipped]) @ counts)
 
 
 class Task(NamedTuple):

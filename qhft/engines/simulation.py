@@ -6,75 +6,82 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import stim
 
-from qhft.decoders import cache, ml
-from qhft.decoders.decoder import Decoder
-from qhft.decoders.derived import derived_lookup
-from qhft.decoders.function import DecoderFunction, function_lookup
-from qhft.decoders.lookup import Lookup
-from qhft.decoders.sequence_lookup import sequence_lookup
-from qhft.decoders.window import Window
-from qhft.engines import lookup_learning, singles, window_learning
+from qhft.codes import pauli
+from qhft.decoders.beam import learning as beam
+from qhft.decoders.beam.decoder import Settings
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH
+from qhft.decoders.lookup.decoder import Decoder
+from qhft.decoders.lookup.from_function import DecoderFunction, FunctionDecoder, function_lookup
+from qhft.decoders.lookup.making import make_lookup
+from qhft.decoders.lookup.table import Lookup
+from qhft.decoders.ml import learning as ml
+from qhft.decoders.whole_shots import Choice
+from qhft.decoders.window import learning as window
+from qhft.engines import single_fault_verdicts
 from qhft.engines.fast import FastSampler
-from qhft.engines.folding import folded
+from qhft.engines.fault_set_verdicts import HORIZON, Tolerance, of_memory, of_shot
+from qhft.engines.logical_hashing import folded
+from qhft.engines.postselection import Postselection
 from qhft.engines.reference import StimSampler
 from qhft.engines.sampler import Sampler, Task
-from qhft.engines.shots import Shot
-from qhft.engines.tolerance import HORIZON, Tolerance, of_memory, of_shot
 from qhft.errors import InputError, NotApplicable
 from qhft.faults.fault_table import FaultTable
 from qhft.protocols import noise as noises
 from qhft.protocols import placing
 from qhft.protocols.circuit import Gate
-from qhft.protocols.compiling import Compiled
+from qhft.protocols.compiling import BuiltIn
 from qhft.protocols.noise import WRITTEN, Noise
 from qhft.protocols.protocol import Protocol
-from qhft.sequences.schemes import SequenceScheme
+from qhft.protocols.timeline import Timeline
+from qhft.shots.running import Shot
+from qhft.writers import chip_numbers, stim_experiment
 
 ENGINES = ("fast", "stim")
 MAX_CYCLES = 10**6
+# `beam` can keep a memory alive that is never clean. A steady shot of it is closed after so many cycles.
+_LONGEST_SEARCHED = 100
 
 
-class BuiltIn(NamedTuple):
-    """Where a protocol came from, if it is a scheme as qhft compiles it."""
-
-    scheme: SequenceScheme
-    compiled: Compiled
+def protocol_hash(protocol: Protocol, noise: Noise) -> str:
+    """Of the code, the noisy gates and the branches."""
+    hashed = hashlib.sha256(" ".join(map(str, protocol.group.signed_basis)).encode())
+    texts: dict[int, bytes] = {}
+    for block in protocol.blocks:
+        if id(block.circuit) not in texts:
+            noisy = (op.text() if isinstance(op, Gate) else op.key() for _, op in placing.noisy(block.circuit, noise))
+            texts[id(block.circuit)] = hashlib.sha256("\n".join(noisy).encode()).digest()
+        branches = [([*map(hex, branch.parities)], branch.goto) for branch in block.branches]
+        reads = [[bit.results for bit in bits] for bits in (block.bits, block.checks)]
+        retry = (block.circuit.gates_before(block.circuit.preparation), block.tries)
+        hashed.update(texts[id(block.circuit)] + repr((reads, branches, block.next, retry)).encode())
+    return hashed.hexdigest()
 
 
 def _lookup(simulation: "Simulation") -> Lookup:
-    if simulation.faults > 1:
-        return lookup_learning.learn(simulation.table, simulation.faults)
-    if simulation.built_in:
-        return sequence_lookup(simulation.built_in.compiled, simulation.built_in.scheme.rule)
-    return derived_lookup(simulation.table)
+    return make_lookup(simulation.table, simulation.faults, simulation.built_in)
 
 
 def _ml(simulation: "Simulation") -> Decoder:
-    table, lookup, remembers = simulation.table, _lookup(simulation), simulation.cycles > 1 or simulation.is_steady
-    ml.note_limits(table)
-    inputs = hashlib.sha256(f"ml {remembers} {simulation.circuit_hash} {Decoder(lookup).fingerprint}".encode())
-    entries = cache.learned(inputs.hexdigest(), lambda: ml.Learner(table, lookup, remembers).learn())
-    return Decoder(lookup, tuple(entries), remembers)
+    remembers = simulation.cycles > 1 or simulation.is_steady
+    return ml.learn(simulation.table, _lookup(simulation), simulation.circuit_hash, remembers=remembers)
 
 
-def _window(simulation: "Simulation") -> Decoder:
-    faults = simulation.faults
-    guesses, decisions, clusters = cache.learned(
-        f"window-{faults}-{simulation.circuit_hash}", lambda: window_learning.learn(simulation.table, faults)
-    )
-    window = Window(simulation.protocol, guesses, decisions, clusters, patience=faults)
-    window_learning.note_limits(simulation.table, window)
-    return window
+def _beam(simulation: "Simulation") -> Decoder:
+    is_one_cycle = simulation.cycles == 1 and not simulation.is_steady
+    settings = Settings(simulation.width, simulation.faults, is_one_cycle)
+    return beam.learn(simulation.table, settings, simulation.circuit_hash, has_end=not simulation.is_steady)
 
 
 DECODERS: dict[str, Callable[["Simulation"], Decoder]] = {
     "lookup": lambda simulation: Decoder(_lookup(simulation)),
     "ml": _ml,
-    "window": _window,
+    "window": lambda simulation: window.learn(simulation.table, simulation.faults, simulation.circuit_hash),
+    "beam": _beam,
 }
 
 
@@ -82,16 +89,24 @@ DECODERS: dict[str, Callable[["Simulation"], Decoder]] = {
 class Simulation:
     protocol: Protocol
     noise: Noise
-    decoding: str | Lookup | DecoderFunction  # a key of `DECODERS`, a user's table, or a user's function
+    # A key of `DECODERS`, a user's table or function, or an outside decoder.
+    decoding: str | Lookup | DecoderFunction | Choice
     cycles: int
     labels: dict[str, Any]  # the choices that made it, as counts files and figures name them
     built_in: BuiltIn | None = None
     is_steady: bool = False
     faults: int = 1  # to tolerate
+    width: int = DEFAULT_WIDTH  # of `beam`
+    postselect: str | None = None
+    chip: tuple[int, ...] = ()  # with couplers: the chip's number of each qubit in use, and then of the others
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the tables, which a worker builds faster than it could receive them."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.protocol, self.cycles)
 
     @cached_property
     def p_limit(self) -> float:
@@ -110,15 +125,27 @@ class Simulation:
 
     @cached_property
     def decoder(self) -> Decoder:
+        if self.postselect == "all":  # a shot that is kept has nothing to correct
+            return Decoder(Lookup(self.protocol, {}))
         if isinstance(self.decoding, str):
             return DECODERS[self.decoding](self)
-        return Decoder(
-            self.decoding if isinstance(self.decoding, Lookup) else function_lookup(self.table, self.decoding)
-        )
+        if isinstance(self.decoding, Choice):
+            raise NotApplicable(
+                "An outside decoder sees a scheme only as its exported circuit. Use --decoder beam here, or give that "
+                "export as --circuit."
+            )
+        if isinstance(self.decoding, Lookup):
+            return Decoder(self.decoding)
+        return FunctionDecoder(function_lookup(self.table, self.decoding))
+
+    @cached_property
+    def postselection(self) -> Postselection:
+        return Postselection(self.timeline, self.postselect)
 
     @property
     def unit_shot(self) -> Shot:
-        return Shot(self.table.machine, self.table.unit_clock, self.decoder.tables, self.cycles)
+        discarding = self.postselection.compiled(self.table.layout)
+        return Shot(self.table.machine, self.table.unit_clock, self.decoder.tables, self.cycles, discarding=discarding)
 
     @cached_property
     def folded_shot(self) -> Shot:
@@ -126,8 +153,8 @@ class Simulation:
         return folded(self.unit_shot)
 
     @cached_property
-    def singles(self) -> singles.Singles:
-        return singles.follow(self.folded_shot, np.ones(self.table.quiet_count))
+    def singles(self) -> single_fault_verdicts.Singles:
+        return single_fault_verdicts.follow(self.folded_shot, np.ones(self.table.quiet_count))
 
     @cached_property
     def tolerance(self) -> Tolerance:
@@ -145,7 +172,7 @@ class Simulation:
         return is_known and (self.tolerance.are_clean or (not self.is_steady and self.cycles < HORIZON))
 
     def _cycles_of_two(self) -> float:
-        if not self.tolerates_two:
+        if self.postselect or not self.tolerates_two or self.tolerance.has_searched:
             return math.inf
         return self.tolerance.longest if self.is_steady else self.cycles
 
@@ -175,24 +202,12 @@ class Simulation:
 
     @cached_property
     def circuit_hash(self) -> str:
-        """Of the code, the noisy gates and the branches."""
-        hashed = hashlib.sha256(" ".join(map(str, self.protocol.group.signed_basis)).encode())
-        texts: dict[int, bytes] = {}
-        for block in self.protocol.blocks:
-            if id(block.circuit) not in texts:
-                noisy = (
-                    op.text() if isinstance(op, Gate) else op.key()
-                    for _, op in placing.noisy(block.circuit, self.noise)
-                )
-                texts[id(block.circuit)] = hashlib.sha256("\n".join(noisy).encode()).digest()
-            branches = [([*map(hex, branch.parities)], branch.goto) for branch in block.branches]
-            reads = [[bit.results for bit in bits] for bits in (block.bits, block.checks)]
-            retry = (block.circuit.gates_before(block.circuit.preparation), block.tries)
-            hashed.update(texts[id(block.circuit)] + repr((reads, branches, block.next, retry)).encode())
-        return hashed.hexdigest()
+        return protocol_hash(self.protocol, self.noise)
 
     def endless(self) -> "Simulation":
         """The same in a memory that runs on."""
+        if self.postselect:
+            raise NotApplicable("An endless memory would always be discarded. Leave out --steady or --postselect.")
         if self.cycles != 1:
             raise InputError("A steady rate is that of an endless memory. Leave out the number of cycles.")
         return self._endless
@@ -200,8 +215,8 @@ class Simulation:
     @cached_property
     def _endless(self) -> "Simulation":
         made = replace(self, is_steady=True)
-        # Only `ml` learns another table for a memory.
-        shared = ("table", "circuit_hash", *("decoder",) * (self.decoding != "ml"))
+        is_learned_anew = self.decoding in ("ml", "beam")
+        shared = ("table", "circuit_hash") if is_learned_anew else ("table", "circuit_hash", "decoder")
         vars(made).update({name: value for name, value in vars(self).items() if name in shared})
         return made
 
@@ -216,24 +231,54 @@ class Simulation:
         if self.is_steady:
             # An excursion that has met a hundred faults is closed, since only a saturated memory has many such.
             cycles = float(math.ceil(1000 + 100 / max(p * self.quiet_weight, 1e-100)))
+            cycles = _LONGEST_SEARCHED if self.decoding == "beam" else cycles
         protocol = self.protocol
         counted = 2 * (protocol.group.n - protocol.group.m) * observables
         return Task(p, cycles, self.is_steady, counted, protocol.waits / protocol.depth)
 
     @cached_property
-    def _exclusive(self) -> "Simulation":
-        """The same with the table that is exact for any channel. It serves for sampling only."""
+    def _exclusive_table(self) -> FaultTable:
+        """The table that is exact for any channel. It serves for sampling only."""
+        return FaultTable(self.protocol, self.noise, is_exclusive=True)
+
+    def _sampled_at(self, p: float) -> "Simulation":
+        """With the table and the decoder for this p."""
+        table = self.table if self.table.is_poisson(p) else self._exclusive_table
+        decoder = self.decoder.weighted(p)
+        if table is self.table and decoder is self.decoder:
+            return self
         made = replace(self)
-        vars(made).update(table=FaultTable(self.protocol, self.noise, is_exclusive=True), decoder=self.decoder)
+        vars(made).update(table=table, decoder=decoder)
         return made
 
     def fast_sampler(self, task: Task) -> FastSampler:
-        own = self if self.table.is_poisson(task.p) else self._exclusive
+        """What it skips is proved harmless with the very decoder that it runs."""
+        own = self._sampled_at(task.p)
         shot = own.unit_shot if task.observables else own.folded_shot
-        return FastSampler(own.table, shot, task, np.asarray(own.singles.failed.any(axis=0)), self._cycles_of_two)
+        # Pairs are proved harmless once for all p, so that proof holds only while the decoder answers from its table.
+        cycles_of_two = self._cycles_of_two if own.decoder.uses_table else lambda: math.inf
+        return FastSampler(own.table, shot, task, own.singles, cycles_of_two, own.decoder.seconds_a_cycle)
+
+    def circuit(self, p: float, detectors: str | None = None) -> stim.Circuit:
+        """The path that takes no branch, as a memory experiment."""
+        form = stim_experiment.form_of(self.timeline, detectors)
+        noises.check_p(p, self.p_limit)
+        circuit = stim_experiment.memory_experiment(self.timeline, self.noise, float(p), form, self.postselect)
+        return (
+            chip_numbers.in_stim(circuit, self.chip, len(self.timeline.joined.qubit_numbers)) if self.chip else circuit
+        )
+
+    @property
+    def observable_names(self) -> tuple[str, ...]:
+        n, logicals = self.protocol.group.n, self.protocol.group.logicals[self.timeline.observables]
+        return tuple(pauli.dense(pauli.to_stim(logical, n)) for logical in logicals)
+
+    def engine_for(self, engine: str) -> str:
+        """The one that runs when this one is asked for."""
+        return engine
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
         task = self.task(p, observables)
-        return (
-            StimSampler(self.protocol, self.noise, self.decoder, task) if engine == "stim" else self.fast_sampler(task)
-        )
+        if engine == "stim":
+            return StimSampler(self.timeline, self.noise, self.decoder.weighted(p), task, self.postselect)
+        return self.fast_sampler(task)

@@ -1,20 +1,17 @@
-"""The yardstick: k rotated surface codes of distance 3, decoded by PyMatching."""
+"""The yardstick: k rotated surface codes of distance 3."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from threading import Event
 from typing import Any
 
-import numpy as np
 import stim
 
 from qhft.codes import pauli, structure
-from qhft.engines.sampler import Durations, Sample, Sampler
-from qhft.protocols import gadgets, placing
+from qhft.engines.sampler import Durations
+from qhft.protocols import gadgets, padding, placing
 from qhft.protocols import noise as noises
 from qhft.protocols.circuit import Circuit, Gate, Layer
-from qhft.protocols.fitting import fitted_circuit
+from qhft.protocols.device_scheduling import fitted_circuit
 from qhft.protocols.noise import Noise
 
 DATA, CHECKS = 9, 8
@@ -49,13 +46,19 @@ class SurfaceCodes:
     noise: Noise
     cycles: int
     ahead: bool = False
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        depth = sum(circuit.depth for circuit in self._round)
+        resting = padding.rest("surface", depth, self.period)
+        self._cycle = [Circuit(DATA, (Layer("input"), *resting)), *self._round]
 
     @property
     def written_p(self) -> float | None:
         return device.p if (device := noises.device_of(self.noise)) else None
 
     @cached_property
-    def _circuits(self) -> list[Circuit]:
+    def _round(self) -> list[Circuit]:
         one_round, checks = patch()
         if self.noise.model == "phenomenological":
             return [gadgets.ideal(DATA, check, False).circuit for check in checks]
@@ -63,7 +66,7 @@ class SurfaceCodes:
 
     @property
     def _steps(self) -> list[Layer]:
-        return [layer for circuit in self._circuits for layer in circuit.layers if layer.takes_time]
+        return [layer for circuit in self._cycle for layer in circuit.layers if layer.takes_time]
 
     @property
     def p_limit(self) -> float:
@@ -82,11 +85,7 @@ class SurfaceCodes:
         observables = f"MPP {' '.join(pairs)}\nOBSERVABLE_INCLUDE(0) rec[-2]\nOBSERVABLE_INCLUDE(1) rec[-1]"
         perfect = "MPP " + " ".join("*".join(f"{letter}{qubit}" for letter, qubit in check) for check in checks)
         changes = [f"DETECTOR rec[{j - CHECKS}] rec[{j - 2 * CHECKS}]" for j in range(CHECKS)]
-        cycle = [
-            text
-            for circuit in (Circuit(DATA, (Layer("input"),)), *self._circuits)
-            for text in placing.layer_texts(circuit, self.noise, float(p))
-        ]
+        cycle = [text for circuit in self._cycle for text in placing.layer_texts(circuit, self.noise, float(p))]
         lines = [
             observables,
             perfect,
@@ -111,46 +110,15 @@ class SurfaceCodes:
         return {
             "code": "surface:3",
             "scheme": "surface",
-            "decoder": "pymatching",
             **noises.describe(self.noise),
             **noises.describe_time(self.noise, self._steps),
             **({"ahead": True} if self.ahead else {}),
+            **({"period": self.period} if self.period else {}),
             **sizes,
         }
 
-    @cached_property
-    def fingerprint(self) -> str:
-        return hashlib.sha256(str(self.circuit(self.p_limit / 2)).encode()).hexdigest()
-
-    def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
-        steps, waits = len(self._steps), sum(layer.kind != "gate" for layer in self._steps)
-        return _MatchingSampler(
-            self.circuit(p), self.k, Durations(1, *(self.cycles * count for count in (1, steps, waits)))
-        )
-
-
-class _MatchingSampler:
-    least_batch = 1
-
-    def __init__(self, circuit: stim.Circuit, k: int, durations: Durations) -> None:
-        self.circuit, self.k, self.durations = circuit, k, durations
-        # The approximation touches the decoder's weights only.
-        # Stim raises here unless every error splits into edges, so PyMatching has none to drop.
-        self.model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-        self.seconds_a_shot = 1e-7 * k * (durations.cycles + 1)
-
-    def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None) -> Sample:
-        import pymatching
-
-        durations = Durations(*(shots * count for count in self.durations))
-        if not self.model.num_errors:
-            return Sample(0, durations)
-        matching = pymatching.Matching.from_detector_error_model(self.model)
-        sampler = self.circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
-        size, failures = max(1, 2**22 // (self.k * self.circuit.num_detectors)), 0
-        for done in range(0, shots, size):
-            events, wrong = sampler.sample(min(size, shots - done) * self.k, separate_observables=True, bit_packed=True)
-            seen = events.any(axis=1)
-            wrong[seen] ^= matching.decode_batch(events[seen], bit_packed_shots=True, bit_packed_predictions=True)
-            failures += int(wrong.reshape(-1, self.k).any(axis=1).sum())
-        return Sample(failures, durations)
+    @property
+    def durations(self) -> Durations:
+        """Of one shot."""
+        waits = sum(layer.kind != "gate" for layer in self._steps)
+        return Durations(1, self.cycles, self.cycles * len(self._steps), self.cycles * waits)

@@ -105,7 +105,12 @@ def _probe(group: StabilizerGroup, block: Block, wires: int) -> Array:
         columns = [np.logical_xor.reduce(flips[:, list(bit.results)], axis=1) for bit in bits]
         return np.array(columns, bool).reshape(len(bits), len(flips)).T
 
-    parts = (read(block.checks), read(block.bits), flips[:, results : results + group.m], flips[:, results + group.m :])
+    signatures = flips[:, results:]
+    if block.readout:
+        # A wrong result is as good as an error on its qubit.
+        errors = group.signatures["ZX".index(block.readout.basis) :: 3]
+        signatures = flips[:, list(block.readout.results)] @ gf2.to_matrix(errors, signatures.shape[1]) & 1
+    parts = (read(block.checks), read(block.bits), signatures[:, : group.m], signatures[:, group.m :])
     return np.hstack([pack_words(part) for part in parts])
 
 

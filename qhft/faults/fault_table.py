@@ -17,11 +17,11 @@ import numpy as np
 
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
+from qhft.faults.block_fusion import Layout, Line, RecordMaps, apply_tables, byte_tables
 from qhft.faults.effects import DISCARDABLE, LATE, Effects, block_effects
-from qhft.faults.lines import Layout, Line, RecordMaps, apply_tables, byte_tables
 from qhft.protocols.channels import Strength, poisson_rates
 from qhft.protocols.noise import Noise
-from qhft.protocols.protocol import WORD, Protocol
+from qhft.protocols.protocol import END, WORD, Protocol
 
 # What a fault flips, from where it strikes to the end of its line. `earlier` counts the tests that are over by then.
 # In a preparation, `retry` is its number from 1, `checks` are those that it flips, and a retry may discard it.
@@ -95,6 +95,13 @@ class FaultTable:
         self.slices = [4 * size + 1 for size in self.sizes]
         # The effects on the path that takes no branch come first, in order.
         self.quiet_count = int(self.starts[len(self.layout.quiet_lines)])
+
+    def quiet_effects(self, entry: int) -> range:
+        """Those on the path that starts in this block and takes no branch."""
+        first = last = self.layout.line_of[entry]
+        while self.layout.lines[last].next != END:
+            last += 1
+        return range(self.starts[first], self.starts[last + 1])
 
     @cached_property
     def machine(self) -> Machine:
@@ -190,7 +197,7 @@ class FaultTable:
         )
 
     @cached_property
-    def _block_weights(self) -> list[Array]:
+    def block_weights(self) -> list[Array]:
         def of_faults(own: Effects) -> Array:
             totals = np.array([strength.total for strength in own.channels])
             return np.asarray(own.faults["places"] * own.faults["share"] * totals[own.faults["channel"]])
@@ -200,7 +207,7 @@ class FaultTable:
     @cached_property
     def weights(self) -> Array:
         """Each effect's probability over p, as p goes to 0."""
-        return self._along_lines(self._block_weights)
+        return self._along_lines(self.block_weights)
 
     @cached_property
     def unit_clock(self) -> Clock:
@@ -239,7 +246,7 @@ class FaultTable:
     @cached_property
     def longest_weight(self) -> float:
         """Of the longest cycle, with every preparation run as often as it may be."""
-        return float(self._longest(self._block_weights))
+        return float(self._longest(self.block_weights))
 
     @cached_property
     def most_effects(self) -> int:

@@ -17,6 +17,8 @@ from qhft.jit import inlined, signed, trailing_zeros, unsigned
 from qhft.protocols.protocol import END
 
 VISIT = np.dtype([("line", np.int64), ("bits", np.int64)])
+# The bits of `Scratch.remarks`: the decoder had to search, it found no explanation, and the shot is discarded.
+SEARCHED, GAVE_UP, DISCARDED = 1, 2, 4
 
 
 class Source(NamedTuple):
@@ -41,11 +43,13 @@ class Scratch(NamedTuple):
     held: Array  # as `high`, for faults in a preparation that may yet be discarded
     trail: Array  # the record: the lines of this cycle that read anything but zeros
     answer: Array  # of a decoder that is a Python function
+    remarks: Array  # one word, on what has happened in this shot
+    time: Array  # one word: how many parts of the shot have run before the one in hand
 
 
 def make_scratch(machine: Machine) -> Scratch:
     high, held, answer = (np.zeros(machine.high + more, np.int64) for more in (0, 0, 2))
-    return Scratch(high, held, np.zeros(len(machine.lines) + 1, VISIT), answer)
+    return Scratch(high, held, np.zeros(len(machine.lines) + 1, VISIT), answer, *np.zeros((2, 1), np.int64))
 
 
 class Cursor(NamedTuple):
@@ -198,9 +202,17 @@ def _run_line(
 
 @inlined
 def run_cycle(
-    machine: Machine, clock: Clock, source: Source, cursor: Cursor, syndrome: int, logical: int, scratch: Scratch
+    machine: Machine,
+    clock: Clock,
+    source: Source,
+    cursor: Cursor,
+    entry: int,
+    syndrome: int,
+    logical: int,
+    scratch: Scratch,
 ) -> tuple[Cursor, int, int, Seen]:
-    following = visits = ending = signed(0)
+    """From the line `entry` on, which is 0 for a cycle."""
+    following, visits, ending = signed(entry), signed(0), signed(0)
     while following != END:
         line, bits, tests = unsigned(following), signed(0), signed(0)
         for byte in range(machine.images.shape[1]):

@@ -14,11 +14,46 @@ from qhft.protocols.circuit import RESETS, Circuit, Gate, to_stim
 from qhft.protocols.compiling import input_block
 from qhft.protocols.flows import Flows, Reading
 from qhft.protocols.protocol import END, MAX_CHECKS, WORD, Bit, Block, Branch, Protocol
-from qhft.protocols.written import Kind, WrittenBlock
+from qhft.protocols.written_blocks import Kind, WrittenBlock
 
 MAX_BLOCKS = 2048
 MAX_VOLUME = 2**28  # gates times qubits
+MAX_TOTAL_SIZE = 2_000_000  # gates and channels of all blocks
+MAX_RESULT_VOLUME = 2**27  # of one block: its results times the targets of its gates
 NAME = re.compile(r"\w[\w-]{0,63}")
+
+
+def check_total_size(size: int) -> None:
+    if size > MAX_TOTAL_SIZE:
+        raise InputError(
+            f"The blocks are past the limit of {MAX_TOTAL_SIZE:,} gates and channels in all. Use fewer or smaller ones."
+        )
+
+
+def _check_sizes(blocks: Sequence[WrittenBlock]) -> None:
+    """Before any table is made of which fault flips which result."""
+    check_total_size(sum(len(block.preparation.gates) + len(block.circuit.gates) for block in blocks))
+    for block in blocks:
+        gates = [gate for gate in inference.all_gates([block]) if not gate.is_channel]
+        results = sum(gate.results for gate in gates)
+        targets = sum(len(gate.qubits) for gate in gates)
+        if results * targets > MAX_RESULT_VOLUME:
+            with naming(block.title):
+                raise InputError(
+                    f"It has {results:,} results and {targets:,} targets of gates, whose product is past the limit of "
+                    f"{MAX_RESULT_VOLUME:,}. Use a smaller circuit."
+                )
+
+
+def _timed(blocks: Sequence[WrittenBlock], qubits: Sequence[int], n: int, written_p: float) -> list[Circuit]:
+    """A round that several blocks share is timed once."""
+    index_of = {qubit: index for index, qubit in enumerate(qubits)}
+    keys = [(id(block.preparation), id(block.circuit)) for block in blocks]
+    distinct = dict(zip(keys, blocks, strict=True))
+    ancillas = set(qubits[n:])
+    awaited = {qubit for block in distinct.values() for qubit in timing.unprepared(block, ancillas)}
+    circuits = {key: timing.timed(block, index_of, n, written_p, awaited) for key, block in distinct.items()}
+    return [circuits[key] for key in keys]
 
 
 def _gotos(block: WrittenBlock) -> list[str]:
@@ -58,7 +93,7 @@ def _ordered(blocks: Sequence[WrittenBlock]) -> list[WrittenBlock]:
     return [by_name[name] for name in names if name in reached]
 
 
-def _written_p(blocks: Sequence[WrittenBlock]) -> float | None:
+def written_p_of(blocks: Sequence[WrittenBlock]) -> float | None:
     """The largest two-qubit channel, or else the largest of any."""
     noisy = [gate for gate in inference.all_gates(blocks) if sum(gate.noise)]
     pairs = [gate for gate in noisy if gate.is_channel and len(gate.qubits) == 2]
@@ -132,15 +167,15 @@ def assemble(
 ) -> Protocol:
     """Without a group or the data's numbers, they are inferred."""
     blocks = _ordered(written)
+    _check_sizes(blocks)
     unreached = frozenset(block.name for block in written) - {block.name for block in blocks}
     if unreached:
         note(f"{name}: nothing leads to the block{'s' * (len(unreached) > 1)} {', '.join(sorted(unreached))}.")
     data, ancillas = inference.split_qubits(blocks, group, data)
-    n, written_p = len(data), _written_p(blocks)
+    n, written_p = len(data), written_p_of(blocks)
     if sum(not gate.is_channel for gate in inference.all_gates(blocks)) * (n + len(ancillas)) > MAX_VOLUME:
         raise InputError(f"Gates times qubits is past the limit of {MAX_VOLUME:,}. Use a smaller circuit.")
-    qubit_index = {qubit: index for index, qubit in enumerate(data + ancillas)}
-    circuits = [timing.timed(block, qubit_index, n, written_p or 1.0) for block in blocks]
+    circuits = _timed(blocks, data + ancillas, n, written_p or 1.0)
 
     # Block 0 is the input noise.
     index_of = {block.name: index for index, block in enumerate(blocks, 1)}
@@ -204,16 +239,21 @@ def summary(protocol: Protocol) -> str:
     flags = sum(len(block.flags) for block in blocks)
     outcomes = sum(len(block.bits) for block in blocks) - flags
     text = (
-        f"{protocol.name}: data qubits {_ranges(protocol.data)}, ancillas {_ranges(ancillas)}. A cycle that takes no "
+        f"{protocol.name}: data qubits {ranges(protocol.data)}, ancillas {ranges(ancillas)}. A cycle that takes no "
         f"branch reads {outcomes} outcomes and {flags} flag{'s' * (flags != 1)} of a [[{group.n},{group.n - group.m}]] "
         f"{'CSS ' * (group.z_count is not None)}code, in {protocol.depth} time steps."
     )
     if any(timing.has_crowded_step(block.circuit) for block in protocol.blocks):
-        text += " Some steps hold several gates on one qubit; without any TICK or barrier, each gate gets its own."
+        text += (
+            " Some steps hold several gates on one qubit, and resting qubits get one step's noise for them all. Put "
+            "a TICK between such gates; without any TICK, each gets its own step."
+        )
+    if any(gate.name == "MPP" for block in protocol.blocks for gate in block.circuit.gates):
+        text += " A noise model gives a measured product a flipped result and one-qubit faults, but none on two qubits."
     return text
 
 
-def _ranges(numbers: Sequence[int]) -> str:
+def ranges(numbers: Sequence[int]) -> str:
     runs: list[list[int]] = []
     for number in numbers:
         if runs and runs[-1][1] == number - 1:

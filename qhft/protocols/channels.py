@@ -60,6 +60,10 @@ class Channel(NamedTuple):
     kind: str
     qubits: Array
 
+    @property
+    def can_strike(self) -> bool:
+        return bool(self.strength.total and len(self.qubits))
+
     def text(self, p: float) -> str:
         arguments = ", ".join(repr(value * p) for value in self.strength.arguments)
         return f"{self.strength.name}({arguments}) {' '.join(map(str, self.qubits.tolist()))}"

@@ -10,6 +10,7 @@ import stim
 RESETS = {"R": "Z", "RX": "X", "RY": "Y", "MR": "Z", "MRX": "X", "MRY": "Y"}
 MEASUREMENTS = {"M": "Z", "MX": "X", "MY": "Y", "MR": "Z", "MRX": "X", "MRY": "Y"}
 CHANNELS = ("X_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2")
+ROTATIONS = ("SPP", "SPP_DAG")
 _TWO_QUBIT = {name for name, gate in stim.gate_data().items() if gate.is_two_qubit_gate and gate.is_unitary}
 
 
@@ -23,6 +24,7 @@ class Gate(NamedTuple):
     noise: tuple[float, ...] = ()  # as written: a channel's arguments, or the flip of a result
     feedback: int = 0  # if not 0, this controlled Pauli hangs on the result so many back
     place: str = ""  # in the user's file
+    is_virtual: bool = False  # a part of the gate beside it, with no noise and no time of its own
 
     @property
     def is_channel(self) -> bool:
@@ -34,7 +36,8 @@ class Gate(NamedTuple):
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        if self.name not in _TWO_QUBIT or self.feedback:
+        is_pair_rotation = self.name in ROTATIONS and len(self.qubits) == 2
+        if (self.name not in _TWO_QUBIT and not is_pair_rotation) or self.feedback:
             return []
         return list(zip(self.qubits[::2], self.qubits[1::2], strict=True))
 
@@ -63,6 +66,11 @@ class Layer(NamedTuple):
     def takes_time(self) -> bool:
         return self.kind not in ("input", "instant") and not self.is_ahead
 
+    @property
+    def stand_ins(self) -> tuple[Gate, ...]:
+        """What a file needs besides the step's gates. A reader would give a step with no gate no time."""
+        return (Gate("I", (0,)),) if self.takes_time and not self.gates else ()
+
 
 def step_kind(gates: list[Gate]) -> Literal["measure", "prepare", "gate"]:
     if any(gate.results for gate in gates):
@@ -83,6 +91,8 @@ class Circuit:
     ancillas: tuple[str, ...] = field(default=(), compare=False)  # the names of qubits n, n + 1, ...
     # The number that the user's file gives each result, where results run in another order than they are written.
     numbers: tuple[int, ...] = field(default=(), compare=False)
+    # The place of a written channel that strikes an ancilla's next use in a way that no block can hold.
+    straddling: str = ""
 
     @property
     def width(self) -> int:

@@ -14,8 +14,6 @@ from qhft.protocols.gadgets import FLAG, Gadget, make, two_qubit_gates
 from qhft.protocols.protocol import END, WORD, Bit, Block, Branch, Protocol
 from qhft.sequences.schemes import Order, SequenceScheme
 
-SHOR_ROUNDS = 4
-
 
 def _flag_order(group: StabilizerGroup, row: int) -> Order:
     try:
@@ -43,7 +41,8 @@ class Compiled(NamedTuple):
 @lru_cache(maxsize=256)
 def _measurement(group: StabilizerGroup, row: int, gadget: str, order: Order | None, faults: int = 1) -> Step:
     letter = {error // 3: pauli.LETTERS[error % 3] for error in pauli.factors(group.operator(row), group.n)}
-    if order is None and gadget in _ORDER_FINDERS:
+    # In a code of distance 2, no hook has to be told from another, so any order will do.
+    if order is None and gadget in _ORDER_FINDERS and not group.only_detects:
         order = _ORDER_FINDERS[gadget](group, row)
     order = order or tuple(letter)
     factors = [(letter[item], item) if item >= 0 else (FLAG, ~item) for item in order]
@@ -84,6 +83,13 @@ def _reused(scheme: SequenceScheme, steps: list[Step]) -> list[Step]:
     ]
 
 
+class BuiltIn(NamedTuple):
+    """Where a protocol came from, if it is a scheme as qhft compiles it."""
+
+    scheme: SequenceScheme
+    compiled: Compiled
+
+
 def input_block(n: int, name: str = "input") -> Block:
     return Block(name, Circuit(n, (Layer("input"),)), next=1)
 
@@ -110,7 +116,8 @@ def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: i
         raise NotApplicable(f"`{scheme.name}` is past its limit of {WORD - 1} generators. Use `minimal`.")
     if reuse:
         steps = _reused(scheme, steps)
-    parts = [_blocks(steps, f"r{i + 1}" * repeats, tries) for i in range(SHOR_ROUNDS if repeats else 1)]
+    decisions = repeating.decisions_for_one_fault(scheme.rule) if repeats else ["stop"]
+    parts = [_blocks(steps, f"r{i + 1}" * repeats, tries) for i in range(len(decisions))]
     passes, follow_up = len(parts), []
     runs_through = can_wait and not scheme.branches
     if scheme.rule == "adaptive" or (any(step.gadget.flags for step in steps) and not runs_through):
@@ -125,10 +132,13 @@ def compile_scheme(scheme: SequenceScheme, gadget: str, *, reuse: bool, tries: i
     rounds = tuple(map(range, starts, starts[1:]))
     unlinked = Protocol(scheme.name, group, tuple(blocks), rounds)
     for number, indices in enumerate(rounds):
+        is_pass = number < passes
+        # The layer of H always leads to the follow-up round.
+        runs_on = decisions[number] == "go on" if is_pass else number < len(rounds) - 1
         for index in indices:
-            branches = _branches(unlinked, scheme.rule, number, index) if number < passes and not runs_through else ()
-            # Shor's first round always leads to a second, and the layer of H to the follow-up round.
-            runs_on = (scheme.rule == "repeat" and number == 0) or passes <= number < len(rounds) - 1
+            branches: tuple[Branch, ...] = ()
+            if is_pass and not runs_through:
+                branches = _branches(unlinked, scheme.rule, number, index, compares=decisions[number] == "compare")
             following = index + 1 if index != indices[-1] or runs_on else END
             blocks[index] = replace(blocks[index], branches=branches, next=following)
     return Compiled(replace(unlinked, blocks=tuple(blocks)), steps, follow_up)
@@ -163,7 +173,7 @@ def pass_gates(scheme: SequenceScheme, gadget: str, faults: int) -> int:
     return sum(two_qubit_gates(gadget, scheme.group.weight(row)) for row in scheme.sequence.rows)
 
 
-def _branches(protocol: Protocol, rule: str, number: int, index: int) -> tuple[Branch, ...]:
+def _branches(protocol: Protocol, rule: str, number: int, index: int, *, compares: bool) -> tuple[Branch, ...]:
     """After a block of round `number`. A block's outcome is its first bit."""
     block, rounds, offsets = protocol.blocks[index], protocol.rounds, protocol.offsets
     branches = []
@@ -173,8 +183,7 @@ def _branches(protocol: Protocol, rule: str, number: int, index: int) -> tuple[B
         )
     if rule == "adaptive":
         branches.append(Branch((1 << offsets[index],), rounds[-1][0], "outcome"))
-    decides = rule == "repeat-early" or (rule == "repeat" and number > 0)
-    if decides and index == rounds[number][-1] and number + 1 < SHOR_ROUNDS:
+    if compares and index == rounds[number][-1]:
         # The first round is compared with zeros.
         before = [1 << offsets[i] for i in rounds[number - 1]] if number else [0] * len(rounds[0])
         changes = tuple(1 << offsets[i] | old for i, old in zip(rounds[number], before, strict=True))

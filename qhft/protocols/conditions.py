@@ -6,7 +6,7 @@ from qhft.codes import gf2
 from qhft.errors import InputError, suggestion
 from qhft.protocols.circuit import Circuit
 from qhft.protocols.protocol import Bit, Protocol
-from qhft.protocols.written import Kind, Term
+from qhft.protocols.written_blocks import Kind, Term
 
 
 def express(circuit: Circuit, bits: Sequence[Bit], numbers: Sequence[int], results: range, owner: str) -> int:

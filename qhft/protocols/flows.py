@@ -48,13 +48,7 @@ class Flows:
         inside, width, span = (1 << results.stop) - (1 << results.start), 2 * self.n, gf2.Span()
         for source, image, parity in self.flows:
             span.add(image | (parity & ~inside) << width, source | parity << width)
-        # In reduced echelon form, a result that is fixed alone stands alone.
-        pivots = gf2.Span(relation for relation in span.relations if relation >> width).pivots
-        basis: list[int] = []
-        for _, (vector, _) in sorted(pivots.items()):
-            for lower in reversed(basis):
-                vector = min(vector, vector ^ lower)
-            basis.append(vector)
+        basis = gf2.reduced(relation for relation in span.relations if relation >> width)
         found = [Reading(tuple(gf2.ones(vector >> width)), vector % 2**width) for vector in basis]
         return sorted(found, key=lambda reading: max(map(self.circuit.number, reading.results)))
 

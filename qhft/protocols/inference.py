@@ -10,7 +10,7 @@ from qhft.protocols import timing
 from qhft.protocols.circuit import MEASUREMENTS, RESETS, Gate
 from qhft.protocols.flows import Flows, Reading
 from qhft.protocols.protocol import Protocol
-from qhft.protocols.written import WrittenBlock
+from qhft.protocols.written_blocks import WrittenBlock
 
 MAX_DATA = 1024
 MAX_ANCILLAS = 2048

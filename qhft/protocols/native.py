@@ -13,7 +13,7 @@ from functools import cache
 import stim
 
 from qhft.errors import NotApplicable
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind, to_stim
 
 _SIMPLEST = ("I", "H", "H_YZ", "S", "S_DAG")
 _TABLEAUX = {
@@ -41,6 +41,15 @@ def _image(name: str, letter: str) -> str:
     return str(_TABLEAUX[name](stim.PauliString(letter)))
 
 
+def _with_named_gates(gate: Gate) -> stim.Circuit:
+    """Stim decomposes an SPP on a pair into two CXs. As a SQRT_ZZ in another basis it takes one."""
+    if not (gate.paulis and gate.pairs):
+        return to_stim([gate])
+    turns = [Gate(_FROM_ZERO[letter], (qubit,)) for letter, qubit in zip(gate.paulis, gate.qubits, strict=True)]
+    is_inverse = (gate.name == "SPP_DAG") != gate.inverted
+    return to_stim([*turns, Gate("SQRT_ZZ" + "_DAG" * is_inverse, gate.qubits), *turns])
+
+
 def _simple_gates(layer: Layer) -> Iterator[Gate]:
     """One target or pair each, and no two-qubit gate that is not a controlled Pauli."""
     for gate in (single for whole in layer.gates if not whole.is_channel for single in whole.singles()):
@@ -50,7 +59,7 @@ def _simple_gates(layer: Layer) -> Iterator[Gate]:
                 "it an ancilla and gates, or use --noise depolarizing."
             )
         if gate.paulis or (gate.pairs and not _CONTROLLED.fullmatch(gate.name)):
-            for op in stim.Circuit(gate.text()).decomposed():
+            for op in _with_named_gates(gate).decomposed():
                 yield from Gate(op.name, tuple(t.value for t in op.targets_copy()), place=gate.place).singles()
         else:
             yield gate._replace(noise=())
@@ -113,16 +122,20 @@ class _Compiler:
             self._controlled(gate, (gate.name[:-2] or "Z", gate.name[-1]))
 
     def add_layer(self, layer: Layer) -> None:
+        gates = [gate for gate in layer.gates if not gate.is_channel]
+        if layer.takes_time and {gate.name for gate in gates} == {"I"}:
+            self.steps.append(gates)  # identities alone are there to pass time
         resets: list[Gate] = []
         for gate in _simple_gates(layer):
             self.uses.subtract(gate.qubits)
             for waiting in [reset for reset in resets if reset.qubits[0] in gate.qubits]:
                 self._add(resets.pop(resets.index(waiting)))
             self._add(gate)
-            if gate.results and gate.name in RESETS and self.uses[gate.qubits[0]]:
+            is_needed_later = self.uses[gate.qubits[0]] or gate.qubits[0] < self.n
+            if gate.results and gate.name in RESETS and is_needed_later:
                 resets.append(Gate(f"R{gate.name[2:]}", gate.qubits, place=gate.place))
-        for gates in ([], resets):
-            for gate in gates:
+        for last in ([], resets):
+            for gate in last:
                 self._add(gate)
             self.end_step()
 

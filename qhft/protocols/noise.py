@@ -72,7 +72,7 @@ COMPLETE_MODELS = ("depolarizing", "sd6", "si1000", "ion-chain")
 
 @dataclass(frozen=True)
 class Noise:
-    """A noise model of docs/concepts.md or docs/hardware.md, without its p. `qhft.device_noise` makes that of a device.
+    """A noise model of docs/reference/noise.md, without its p. `qhft.device_noise` makes that of a device.
 
     `input` (default 1), `spam` (1), `idle` (0.1) and `wait` (as `idle`) are multiples of p. `bias` is how many times
     as likely Z is as X and Y together. All five belong to `depolarizing` alone.
@@ -111,16 +111,16 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-class _Default(str):
+class Default(str):
     """A default that can be told from the same word given on purpose."""
 
 
-DEFAULT_NOISE: str = _Default("internal")
+DEFAULT_NOISE: str = Default("internal")
 
 
 def as_noise(noise: Noise | str, *, has_own_circuit: bool = False) -> Noise:
     """A user's own circuit meets every fault unless the user says otherwise."""
-    if isinstance(noise, _Default):
+    if isinstance(noise, Default):
         return Noise("depolarizing" if has_own_circuit else "internal")
     return noise if isinstance(noise, Noise) else Noise(noise)
 

@@ -6,20 +6,27 @@ import numpy as np
 import stim
 
 from qhft.codes.gf2 import Array
+from qhft.errors import NotApplicable
 from qhft.protocols.channels import FLIP, Channel, Strength
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, ROTATIONS, Circuit, Gate, Layer
 from qhft.protocols.noise import WRITTEN, Noise, strengths
 from qhft.protocols.strengths import Level, Strengths, as_strength, total
 
 # Stim ignores a tag. This one tells qhft's own reader that the gate takes no time step.
 INSTANT_TAG = "instant"
+# And this one, that the gate is a part of the one beside it.
+VIRTUAL_TAG = "qhft-virtual"
 
 
-class _Placer:
+def _occupies(gate: Gate) -> bool:
+    return not gate.is_channel and gate.name != "I" and not gate.is_virtual
+
+
+class Placer:
     """Makes channels, and gives each qubit or pair the strength that the device has for it."""
 
-    def __init__(self, noise: Noise, n: int) -> None:
-        self.s, self.n, self.is_written = strengths(noise), n, noise.model == WRITTEN
+    def __init__(self, noise: Noise, is_data: Array) -> None:
+        self.s, self.is_data, self.is_written = strengths(noise), is_data, noise.model == WRITTEN
         self.by_qubit, self.by_pair = dict(self.s.by_qubit), dict(self.s.by_pair)
 
     def singles(
@@ -44,13 +51,19 @@ class _Placer:
         qubits = np.array(gate.qubits)
         if gate.is_channel:
             if self.is_written:
-                yield Channel(Strength(gate.name, gate.noise), "data" if gate.qubits[0] < self.n else "ancilla", qubits)
+                kind = "data" if self.is_data[gate.qubits[0]] else "ancilla"
+                yield Channel(Strength(gate.name, gate.noise), kind, qubits)
             return
+        if gate.name in ROTATIONS and len(qubits) > 2 and any(map(total, (self.s.pair, self.s.data, self.s.ancilla))):
+            raise NotApplicable(
+                f"{gate.place}: this {gate.name} is one gate on {len(qubits)} qubits, and the noise model has no "
+                "faults for such a gate. Write it with gates on one or two qubits, or use --noise written."
+            )
         if gate.results:
             written = sum(gate.noise) * self.is_written
             yield from self.singles("measurement", qubits[: gate.results], lambda s: written or s.spam, FLIP)
         yield gate
-        data, ancillas = qubits[qubits < self.n], qubits[qubits >= self.n]
+        data, ancillas = qubits[self.is_data[qubits]], qubits[~self.is_data[qubits]]
         if gate.name in RESETS:
             flip = "Z_ERROR" if RESETS[gate.name] == "X" else "X_ERROR"
             yield from self.singles("preparation", qubits, lambda s: s.spam if s.reset is None else s.reset, flip)
@@ -58,7 +71,7 @@ class _Placer:
             yield from self._pairs(gate)
             yield from self.singles("data", data, lambda s: s.data)
             yield from self.singles("ancilla", ancillas, lambda s: s.ancilla)
-        elif gate.name not in (*MEASUREMENTS, "I"):
+        elif gate.name not in (*MEASUREMENTS, "I") and not gate.is_virtual:
             yield from self.singles("data", data, lambda s: s.single)
             yield from self.singles(
                 "ancilla", ancillas, lambda s: s.single if s.single_ancilla is None else s.single_ancilla
@@ -70,7 +83,7 @@ class _Placer:
     def waiting(self, layer: Layer, resting: Array, needed: dict[int, bool]) -> Iterator[Channel]:
         """On the qubits that rest through a step, and on those whose gate leaves them exposed for some of it."""
         yield from self.singles("idle", resting, lambda s: s.resting(layer))
-        gates = [gate for gate in layer.gates if not gate.is_channel and gate.name != "I"]
+        gates = [gate for gate in layer.gates if _occupies(gate)]
         if self.s.beside and layer.kind != "gate":
             busy = [q for gate in gates if not gate.results and gate.name not in RESETS for q in gate.qubits]
             yield from self.singles("idle", np.union1d(resting, np.array(busy, int)), lambda s: s.beside)
@@ -87,11 +100,14 @@ def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
     changes: list[dict[int, bool]] = []
     for layer in reversed(circuit.layers):
         # An ancilla that the file never resets is fresh at its first gate.
-        gates = [g for g in layer.gates if not g.is_channel and g.name != "I" and layer.kind != "instant"]
+        gates = [g for g in layer.gates if _occupies(g) and layer.kind != "instant"]
         changes.append({qubit: is_needed[qubit] for gate in gates for qubit in gate.qubits})
         for gate in reversed(gates):
             for qubit in gate.qubits:
                 is_needed[qubit] = gate.name not in RESETS or gate.name in MEASUREMENTS
+        for gate in layer.gates:
+            if layer.kind == "instant" and gate.name in RESETS:
+                is_needed[gate.qubits[0]] = False
     return changes[::-1]
 
 
@@ -101,7 +117,12 @@ def _input(s: Strengths) -> Level:
 
 def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]]:
     """The gates and channels in order, each with its layer. Input channels stay even at weight 0."""
-    placer, n = _Placer(noise, circuit.n), circuit.n
+    placer, n = Placer(noise, np.arange(circuit.width) < circuit.n), circuit.n
+    if placer.is_written and circuit.straddling:
+        raise NotApplicable(
+            f"{circuit.straddling}: this channel lies behind an ancilla's closing reset, and only the data carries "
+            "errors into the next block or round. Move the reset and the channel to where the ancilla is next used."
+        )
     alive = np.arange(circuit.width) < n
     for index, (layer, needed) in enumerate(zip(circuit.layers, _still_needed(circuit), strict=True)):
         operations = [op for gate in layer.gates for op in placer.around(gate)]
@@ -112,7 +133,7 @@ def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]
             first = n * layer.is_ahead  # the data is busy elsewhere
             operations += placer.waiting(layer, first + np.flatnonzero(alive[first:]), needed)
         alive[list(needed)] = list(needed.values())
-        yield from ((index, op) for op in operations if isinstance(op, Gate) or (op.strength.total and len(op.qubits)))
+        yield from ((index, op) for op in operations if isinstance(op, Gate) or op.can_strike)
 
 
 def total_weight(circuit: Circuit, noise: Noise, tries: int) -> float:
@@ -130,7 +151,8 @@ def layer_texts(circuit: Circuit, noise: Noise, p: float) -> list[str]:
     flip = 0.0
     for index, op in noisy(circuit, noise):
         if isinstance(op, Gate):
-            lines[index].append(op.text(flip, f"[{INSTANT_TAG}]" * (circuit.layers[index].kind == "instant")))
+            tag = VIRTUAL_TAG if op.is_virtual else INSTANT_TAG * (circuit.layers[index].kind == "instant")
+            lines[index].append(op.text(flip, tag and f"[{tag}]"))
             flip = 0.0
         elif op.strength.name == FLIP:
             flip = op.strength.total * p

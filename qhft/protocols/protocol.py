@@ -17,6 +17,7 @@ from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.protocols.circuit import Circuit, Gate, Layer
+from qhft.protocols.written_circuit import WrittenEnds
 
 END = -1
 # A block's bits fit in one machine word, and so do the parities that its branches test.
@@ -41,6 +42,13 @@ class Branch(NamedTuple):
     cause: str = ""  # for reports: flag, outcome, change, ...
 
 
+class Readout(NamedTuple):
+    """Of a block that ends a shot: the result that reads each data qubit in this basis."""
+
+    basis: str
+    results: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Block:
     """A circuit, and where the cycle goes after it: by the first branch that holds, or else to `next`."""
@@ -55,6 +63,7 @@ class Block:
     tries: int = 1
     # Gates that the data is under when the block ends, such as a layer of H. A later block takes them off.
     frame: tuple[Gate, ...] = ()
+    readout: Readout | None = None
 
     @property
     def rows(self) -> list[int]:
@@ -89,6 +98,9 @@ class Protocol:
     data: tuple[int, ...] = ()
     written_p: float | None = None
     unreached: frozenset[str] = field(default_factory=frozenset)  # blocks of the file that nothing leads to
+    was_sequence: bool = False  # its file is qhft's export of a sequence under its own control
+    entries: tuple[int, ...] = (0,)  # the first block of each part, where it joins the parts of a `Timeline`
+    ends: WrittenEnds = WrittenEnds()  # noqa: RUF009 (it is a tuple)
 
     @cached_property
     def offsets(self) -> list[int]:
@@ -108,15 +120,25 @@ class Protocol:
     @cached_property
     def targets(self) -> list[int]:
         """The blocks at which a leg can start."""
-        return sorted({0, *(branch.goto for block in self.blocks for branch in block.branches)})
+        return sorted({*self.entries, *(branch.goto for block in self.blocks for branch in block.branches)})
 
     @cached_property
     def quiet_path(self) -> list[int]:
         return self.leg(0)
 
+    def is_only_an_end(self, index: int) -> bool:
+        """Whether the block is there only so that a branch can end the cycle."""
+        block = self.blocks[index]
+        return block.next == END and not block.circuit.gates and not block.branches
+
     @property
     def quiet_blocks(self) -> list[Block]:
         return [self.blocks[index] for index in self.quiet_path]
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether what runs can depend on the results. A preparation that may be tried again counts."""
+        return any(block.branches or (block.checks and block.tries > 1) for block in self.quiet_blocks)
 
     @cached_property
     def depth(self) -> int:
@@ -197,7 +219,7 @@ class Protocol:
         rest = {END: 0.0}
         for index, block in reversed(list(enumerate(self.blocks))):
             rest[index] = costs[index] + max(rest[goto] for goto in (block.next, *(b.goto for b in block.branches)))
-        return rest[0]
+        return max(rest[entry] for entry in self.entries)
 
     def resources(self) -> dict[str, int]:
         """Of a cycle that takes no branch, but for `max_measurements`, `ancillas` and `qubits`."""
@@ -211,6 +233,12 @@ class Protocol:
             "depth": self.depth,
             "qubits": self.group.n + ancillas,
         }
+
+    @property
+    def qubit_numbers(self) -> list[int]:
+        """Those by which the user knows its qubits: their own, or for a built-in scheme the same."""
+        widest = max((block.circuit for block in self.blocks), key=lambda circuit: circuit.width)
+        return [int(self.qubit_name(widest, qubit)[1:]) if self.data else qubit for qubit in range(widest.width)]
 
     def qubit_name(self, circuit: Circuit, qubit: int) -> str:
         if qubit >= circuit.n:

@@ -71,6 +71,20 @@ def most_rounds(rule: str, faults: int) -> int:
     return depth(_future(rule, faults, False, ""))
 
 
+def decisions_for_one_fault(rule: str) -> list[str]:
+    """After each round of a rule that repeats: `go on`, `compare` with the round before and go on if they differ, or
+    `stop`. With one fault, only a change leads to a further round, so the rounds form a single line."""
+    decisions: list[str] = []
+    future = _future(rule, 1, False, "")
+    while future:
+        going_on = [following for _, following in future if following]
+        if not going_on:
+            return [*decisions, "stop"]
+        decisions.append("go on" if len(going_on) == len(future) else "compare")
+        future = going_on[0]
+    return decisions
+
+
 def quiet_rounds(rule: str, faults: int) -> int:
     return {"repeat": faults + 1, "adaptive": faults + 1, "repeat-early": faults}.get(rule, 1)
 

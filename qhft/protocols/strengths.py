@@ -17,14 +17,26 @@ class Durations(NamedTuple):
     one_qubit: float
     reset: float
     measurement: float
+    by_pair: tuple[tuple[tuple[int, int], float], ...] = ()  # of the two-qubit gates that differ
 
     def of_gate(self, gate: Gate) -> float:
         if gate.results or gate.name in RESETS:
             return self.measurement * bool(gate.results) + self.reset * (gate.name in RESETS)
-        return 0.0 if gate.is_channel else self.two_qubit if gate.pairs else self.one_qubit
+        if gate.is_channel or gate.is_virtual:
+            return 0.0
+        return max(map(self._of_pair, gate.pairs), default=self.one_qubit)
+
+    def _of_pair(self, qubits: tuple[int, int]) -> float:
+        return next((seconds for pair, seconds in self.by_pair if pair in (qubits, qubits[::-1])), self.two_qubit)
+
+    @property
+    def longest(self) -> float:
+        return max(self.two_qubit, self.one_qubit, self.reset + self.measurement, *(time for _, time in self.by_pair))
 
     def of_layer(self, layer: Layer) -> float:
-        return max(map(self.of_gate, layer.gates), default=0.0) * (layer.kind != "instant")
+        """A time step with no gate lasts as long as one of identity gates."""
+        resting = self.one_qubit if layer.kind == "gate" else 0.0
+        return max(map(self.of_gate, layer.gates), default=resting) * (layer.kind != "instant")
 
 
 class Coherence(NamedTuple):
@@ -62,6 +74,7 @@ class Strengths(NamedTuple):
     coherence: Coherence | None = None
     by_qubit: "tuple[tuple[int, Strengths], ...]" = ()
     by_pair: tuple[tuple[tuple[int, int], Level], ...] = ()
+    couplers: tuple[tuple[int, int], ...] = ()  # if it has any, the only pairs that can have a gate
 
     def resting(self, layer: Layer) -> Level:
         if layer.kind == "prepare" and self.reset_wait is not None:
@@ -80,7 +93,7 @@ class Strengths(NamedTuple):
         levels: list[Level] = [*self[:8], self.single_ancilla or 0, self.reset or 0, self.reset_wait or 0, self.beside]
         levels += [*(own.largest for _, own in self.by_qubit), *(level for _, level in self.by_pair)]
         if self.coherence and self.durations:
-            levels.append(self.coherence.over(max(*self.durations, self.durations.reset + self.durations.measurement)))
+            levels.append(self.coherence.over(self.durations.longest))
         return max(map(total, levels))
 
 

@@ -1,25 +1,38 @@
 """From a written circuit to time steps."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
+from typing import NamedTuple
 
+from qhft.protocols import carrying
 from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
-from qhft.protocols.written import TICK, WrittenBlock, WrittenCircuit
+from qhft.protocols.written_blocks import WrittenBlock
+from qhft.protocols.written_circuit import TICK, WrittenCircuit
 
 
-def _ticked_steps(gates: tuple[Gate, ...]) -> list[int]:
-    """Steps count from 1. A stretch between two TICKs that holds no gate takes no time."""
-    steps, step, is_open = [], 0, False
-    for gate in gates:
+class _Step(NamedTuple):
+    gates: list[Gate]
+    is_instant: bool
+
+
+def _ticked_steps(gates: Sequence[Gate], instant: frozenset[int]) -> list[int]:
+    """Steps count from 1. A stretch between two TICKs that holds no gate takes no time.
+
+    Resets that are `instant` have steps of their own.
+    """
+    steps, step = [], 0
+    open_step: str | None = None
+    for index, gate in enumerate(gates):
+        kind = "instant" if index in instant else "timed"
         if gate.name == TICK.name:
-            is_open = False
-        elif not gate.is_channel and not is_open:
-            step, is_open = step + 1, True
+            open_step = None
+        elif not gate.is_channel and open_step != kind:
+            step, open_step = step + 1, kind
         steps.append(step)
     return steps
 
 
-def _earliest_steps(gates: tuple[Gate, ...]) -> list[int]:
+def _earliest_steps(gates: Sequence[Gate]) -> list[int]:
     """Each gate runs as early as it can, and a channel stays behind the last gate on its qubits."""
     steps, result_steps = [], list[int]()
     busy_until: dict[int, int] = defaultdict(int)
@@ -31,14 +44,16 @@ def _earliest_steps(gates: tuple[Gate, ...]) -> list[int]:
     return steps
 
 
-def _steps(written: WrittenCircuit) -> tuple[list[list[Gate]], list[int]]:
-    """The gates of each step, of which the first takes no time; and the written number of each result."""
-    gates = written.gates
-    steps = _ticked_steps(gates) if any(gate.name == TICK.name for gate in gates) else _earliest_steps(gates)
+def _steps(written: WrittenCircuit, used: Container[int]) -> tuple[list[_Step], list[int]]:
+    """The steps, of which the first takes no time; and the written number of each result."""
+    gates = [carrying.restricted(gate, used) if gate.is_channel else gate for gate in written.gates]
+    has_ticks = any(gate.name == TICK.name for gate in gates)
+    steps = _ticked_steps(gates, written.instant) if has_ticks else _earliest_steps(gates)
+    instant = {0, *(steps[index] for index in written.instant)}
     results_before = [0]
     for gate in gates:
         results_before.append(results_before[-1] + gate.results)
-    found: list[list[Gate]] = [[] for _ in range(max(steps, default=0) + 1)]
+    found = [_Step([], step in instant) for step in range(max(steps, default=0) + 1)]
     ran_as: dict[int, int] = {}
     for index in sorted(range(len(gates)), key=steps.__getitem__):
         gate = gates[index]
@@ -47,7 +62,7 @@ def _steps(written: WrittenCircuit) -> tuple[list[list[Gate]], list[int]]:
         if gate.results:
             ran_as[results_before[index]] = len(ran_as)
         if gate.name != TICK.name:
-            found[steps[index]].append(gate)
+            found[steps[index]].gates.append(gate)
     return found, [written.numbers[number] if written.numbers else number for number in ran_as]
 
 
@@ -63,55 +78,51 @@ def unprepared(block: WrittenBlock, ancillas: set[int]) -> dict[int, Gate]:
     }
 
 
-def _trailing_noise(steps: list[list[Gate]], fresh: set[int]) -> list[Gate]:
-    """Takes out the channels behind an ancilla's closing reset. They strike its next use, which starts there."""
-    moved, behind = [], defaultdict[int, list[tuple[list[Gate], Gate]]](list)
-    backwards = [(step, gate) for step in reversed(steps) for gate in reversed(step)]
-    for step, gate in backwards:
-        if gate.is_channel and len(gate.qubits) == 1:
-            behind[gate.qubits[0]].append((step, gate))
-        elif not gate.is_channel:
-            if gate.name in RESETS and gate.qubits[0] in fresh:
-                moved += behind[gate.qubits[0]]
-            fresh = fresh - set(gate.qubits)
-    for step, gate in moved:
-        del step[next(index for index, other in enumerate(step) if other is gate)]
-    return [gate for _, gate in moved]
+def _layers(steps: list[_Step], index_of: Mapping[int, int], written_p: float) -> list[Layer]:
+    layers = []
+    for step in steps:
+        gates = [
+            gate._replace(
+                qubits=tuple(index_of[qubit] for qubit in gate.qubits),
+                noise=tuple(value / written_p for value in gate.noise),
+            )
+            for gate in step.gates
+            if gate.qubits[0] in index_of  # not so for noise, or an I, on qubits that no gate uses
+        ]
+        if gates:
+            layers.append(Layer("instant" if step.is_instant else step_kind(gates), tuple(gates)))
+    return layers
 
 
-def timed(block: WrittenBlock, index_of: Mapping[int, int], n: int, written_p: float) -> Circuit:
-    """With the qubits renumbered, data first, and with written noise as multiples of p."""
+def timed(block: WrittenBlock, index_of: Mapping[int, int], n: int, written_p: float, awaited: set[int]) -> Circuit:
+    """With the qubits renumbered, data first, and with written noise as multiples of p.
+
+    `awaited` are the ancillas that any block of the protocol uses before it resets them.
+    """
     ancillas = [qubit for qubit, index in index_of.items() if index >= n]
     missing, starts = unprepared(block, set(ancillas)), dict(block.circuit.starts)
     fresh = [*block.preparation.fresh, *block.circuit.fresh]
     fresh += [Gate(f"R{starts.get(qubit, '')}", (qubit,), place=gate.place) for qubit, gate in missing.items()]
-    (early, early_numbers), (late, numbers) = _steps(block.preparation), _steps(block.circuit)
-    opening = fresh + _trailing_noise(early + late, set(missing)) + early[0]
+
+    early, early_numbers = _steps(block.preparation, index_of)
+    late, numbers = _steps(block.circuit, index_of)
+    carried = carrying.take_trailing_noise([step.gates for step in early + late], set(missing), awaited, set(ancillas))
+    early[0].gates[:0] = fresh + carried.channels
     if not block.preparation.gates:
-        opening, late[0] = opening + late[0], []
+        early[0].gates.extend(late.pop(0).gates)
 
-    def layers(steps: list[list[Gate]]) -> list[Layer]:
-        found = []
-        for number, step in enumerate(steps):
-            gates = [
-                gate._replace(
-                    qubits=tuple(index_of[qubit] for qubit in gate.qubits),
-                    noise=tuple(value / written_p for value in gate.noise),
-                )
-                for gate in step
-                if all(qubit in index_of for qubit in gate.qubits)  # not so for noise on a qubit that no gate uses
-            ]
-            if gates:
-                found.append(Layer(step_kind(gates) if number else "instant", tuple(gates)))
-        return found
-
-    first = layers([opening, *early[1:]])
+    first = _layers(early, index_of, written_p)
+    layers = (*first, *_layers(late, index_of, written_p))
     names = tuple(f"q{qubit}" for qubit in ancillas)
     cut = len(first) if block.preparation.gates else 0
-    return Circuit(n, (*first, *layers(late)), cut, names, (*early_numbers, *numbers))
+    return Circuit(n, layers, cut, names, (*early_numbers, *numbers), carried.straddling)
 
 
 def has_crowded_step(circuit: Circuit) -> bool:
-    """Whether one qubit has two two-qubit gates in a step, which no device can run."""
-    uses = (Counter(q for gate in layer.gates if gate.pairs for q in gate.qubits) for layer in circuit.layers)
-    return any(count > 1 for step in uses for count in step.values())
+    """Whether one qubit has several gates in a step, which no device can run."""
+    for layer in circuit.layers:
+        real = (gate for gate in layer.gates if not gate.is_channel and gate.name != "I" and not gate.is_virtual)
+        qubits = [qubit for gate in real for qubit in gate.qubits]
+        if len(set(qubits)) < len(qubits):
+            return True
+    return False

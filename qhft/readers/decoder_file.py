@@ -1,20 +1,19 @@
-"""A user's decoder table. docs/protocols.md describes it."""
+"""A user's decoder table. docs/reference/protocol-files.md describes it."""
 
-import csv
 import re
 
 from qhft import files
 from qhft.codes import gf2
-from qhft.decoders.function import parse_correction
-from qhft.decoders.lookup import Lookup, Rule, last_readings
+from qhft.decoders.lookup.from_function import parse_correction
+from qhft.decoders.lookup.table import Lookup, Rule, last_readings
 from qhft.errors import InputError, naming, note, suggestion
 from qhft.files import PathLike
 from qhft.protocols import conditions
 from qhft.protocols.protocol import Protocol
+from qhft.readers import decoder_rows
+from qhft.readers.decoder_rows import PATTERN
 
 FORMAT = 1
-COLUMNS = ("record", "correction")
-PATTERN = "..."
 MAX_PATTERN_SHAPES = 256
 
 
@@ -52,7 +51,9 @@ class _Table:
         span = gf2.Span(conditions.express(block.circuit, block.bits, numbers, results, owner) for numbers in parities)
         if span.relations or len(span) < len(block.bits):
             raise InputError(f"The {owner} has {len(block.bits)} independent fixed parities. List that many.")
-        self.sources[index] = [span.reduce(1 << bit)[1] for bit in range(len(block.bits))]
+        sources = [span.reduce(1 << bit)[1] for bit in range(len(block.bits))]
+        if self.sources.setdefault(index, sources) != sources:
+            raise InputError(f"The bits of {owner} are listed before, as other parities. Keep one list.")
 
     def _bits(self, name: str, text: str, is_pattern: bool) -> tuple[int, int]:
         """The block's part of the record, and the mask of the bits that are not `?`."""
@@ -99,53 +100,30 @@ class _Table:
             raise InputError("This record is listed before, with another correction. Keep one.")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-    except csv.Error:
-        return [line]
-
-
-def read(path: PathLike, protocol: Protocol) -> Lookup:
-    lines, table = files.decode(files.read_bytes(path)).split("\n"), _Table(protocol)
-    columns, delimiter, rows = list[int](), ",", 0
-    with naming(path):
-        for number, line in enumerate(lines, 1):
-            try:
-                if (comment := line.strip().lstrip('"')).startswith("#"):
-                    _comment(comment.rstrip('",;\t'), table)
-                elif not columns:
-                    for delimiter in ",;\t":
-                        names = [cell.lower() for cell in _cells(line, delimiter)]
-                        if set(names) >= set(COLUMNS):
-                            columns = [names.index(column) for column in COLUMNS]
-                            break
-                elif any(cells := _cells(line, delimiter)):
-                    if len(cells) <= max(columns):
-                        raise InputError("It needs a record and a correction. Give both.")
-                    record, correction = (cells[column] for column in columns)
-                    if (record.lower(), correction.lower()) != COLUMNS:
-                        table.add(" ".join(record.split()), parse_correction(correction, protocol.group))
-                        rows += 1
-            except InputError as error:
-                raise InputError(f"Line {number}: {error}") from None
-        if not columns:
-            raise InputError(
-                f"It is not a decoder table: it lacks the header {','.join(COLUMNS)}. Add it, or use another file."
-            )
-        if rows and table.impossible == rows:
-            raise InputError(f"None of its records can occur in {protocol.name}. Check the scheme and its --control.")
-    if table.impossible:
-        note(
-            f"{path}: {table.impossible:,} of its {rows:,} records cannot occur in {protocol.name}, whose "
-            "branches differ."
-        )
-    table.exact.pop(0, None)
-    return Lookup(protocol, table.exact, tuple(Rule(*shape, entries) for shape, entries in table.rules.items()))
-
-
-def _comment(text: str, table: _Table) -> None:
+def _read_comment(text: str, table: _Table) -> None:
     if (version := re.search(r"(?i)decoder format (\d{1,9})", text)) and int(version[1]) > FORMAT:
         raise InputError(f"It has format {version[1]}, and this qhft reads up to {FORMAT}. Upgrade qhft.")
     if listed := re.fullmatch(r"(?i)#\s*bits of ([\w-]+)\s*:(.*)", text):
         table.list_parities(*listed.groups())
+
+
+def read(path: PathLike, protocol: Protocol) -> Lookup:
+    text, table = files.decode(files.read_bytes(path)), _Table(protocol)
+    with naming(path):
+        comments, rows = decoder_rows.split(text, protocol.group.n)
+        # Comments say what the bits of the rows mean, wherever sorting has put them.
+        for number, comment in comments:
+            with naming(f"Line {number}"):
+                _read_comment(comment, table)
+        for number, record, correction in rows:
+            with naming(f"Line {number}"):
+                table.add(record, parse_correction(correction, protocol.group))
+        if rows and table.impossible == len(rows):
+            raise InputError(f"None of its records can occur in {protocol.name}. Check the scheme and its --control.")
+    if table.impossible:
+        note(
+            f"{path}: {table.impossible:,} of its {len(rows):,} records cannot occur in {protocol.name}, whose "
+            "branches differ."
+        )
+    table.exact.pop(0, None)
+    return Lookup(protocol, table.exact, tuple(Rule(*shape, entries) for shape, entries in table.rules.items()))

@@ -1,4 +1,4 @@
-"""Device files. docs/hardware.md describes them."""
+"""Device files. docs/reference/noise.md describes them."""
 
 import math
 import re
@@ -6,25 +6,25 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-from qhft import files
 from qhft.errors import InputError, check_choice, check_count, naming
-from qhft.files import PathLike
 from qhft.protocols.channels import Strength
 from qhft.protocols.noise import DEVICE, Device, Noise
 from qhft.protocols.strengths import Coherence, Durations, Level, Strengths, total
-from qhft.readers import file_names, toml_file
+from qhft.readers import toml_file
 
-FORMAT = 1
-_KEYS = ("qhft_device", "gate", "gates_at_once", "errors", "durations", "coherence", "qubit", "pair")
+FORMAT = 2
+_KEYS = ("qhft_device", "gate", "gates_at_once", "errors", "durations", "coherence", "qubit", "pair", "couplers")
 _OF_A_QUBIT = ("one_qubit", "reset", "measurement", "idle", "input")
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_TIMED = ("two_qubit", "one_qubit", "reset", "measurement")
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 def _probability(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
         raise InputError(f"{value!r} is not a probability. Give a number such as 1e-3, with no quotes.")
     if value > 1:
-        raise InputError(f"{value:g} is above 1. Give a probability, not a percentage.")
+        shown = f"{value:g}" if value < 1e300 else "It"  # no float holds a larger integer
+        raise InputError(f"{shown} is above 1. Give a probability, not a percentage.")
     return float(value)
 
 
@@ -56,14 +56,15 @@ def _seconds(table: Mapping[str, Any], key: str) -> float:
             raise InputError(f'{value!r} has no unit. Write it as text, such as "{found[1]} ns", with s, ms, us or ns.')
         if not found or not re.fullmatch(r"inf|\d*\.?\d*(?<=[\d.])(e.*)?", found[1]) or found[1].split("e")[0] == ".":
             raise InputError(f'{value!r} is not a time. Give one such as "40 ns".')
-        check_choice("unit", found[2], _SECONDS)
-    return float(found[1]) * _SECONDS[found[2]]
+        check_choice("unit", found[2], SECONDS)
+    return float(found[1]) * SECONDS[found[2]]
 
 
 def _durations(given: object) -> Durations:
-    table = toml_file.table(given, "It", Durations._fields)
-    durations = Durations(*(_seconds(table, key) for key in Durations._fields))
-    if not 0 < max(durations) < math.inf:
+    table = toml_file.table(given, "It", _TIMED)
+    two_qubit, one_qubit, reset, measurement = (_seconds(table, key) for key in _TIMED)
+    durations = Durations(two_qubit, one_qubit, reset, measurement)
+    if not 0 < durations.longest < math.inf:
         raise InputError("The durations are all zero, or one is endless. Correct them.")
     return durations
 
@@ -99,6 +100,7 @@ def _entries(content: Mapping[str, Any], key: str) -> list[Any]:
 
 
 def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Strengths:
+    times: dict[tuple[int, int], float] = {}
     by_qubit, by_pair = dict[int, Strengths](), dict[tuple[int, int], Level]()
     for number, entry in enumerate(_entries(content, "qubit"), 1):
         with naming(f"[[qubit]] entry {number}"):
@@ -109,7 +111,7 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
             by_qubit[table["index"]] = _with_errors(base, table, p)
     for number, entry in enumerate(_entries(content, "pair"), 1):
         with naming(f"[[pair]] entry {number}"):
-            table = toml_file.table(entry, "It", ("qubits", "two_qubit"))
+            table = toml_file.table(entry, "It", ("qubits", "two_qubit", "duration"))
             pair = table.get("qubits")
             if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1] or "two_qubit" not in table:
                 raise InputError(
@@ -120,7 +122,39 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
             if {(pair[0], pair[1]), (pair[1], pair[0])} & by_pair.keys():
                 raise InputError(f"Qubits {pair[0]} and {pair[1]} have an entry already. Keep one.")
             by_pair[pair[0], pair[1]] = _level(table, "two_qubit", p)
-    return base._replace(by_qubit=tuple(by_qubit.items()), by_pair=tuple(by_pair.items()))
+            if base.couplers and (min(pair), max(pair)) not in base.couplers:
+                raise InputError(
+                    f"Qubits {pair[0]} and {pair[1]} are not among the `couplers`. Add them, or remove it."
+                )
+            if "duration" in table:
+                _check_format(content, "duration")
+                times[pair[0], pair[1]] = _seconds(table, "duration")
+                if not base.durations or math.isinf(times[pair[0], pair[1]]):
+                    raise InputError("`duration` needs the table [durations], and a time that ends. Correct that.")
+    durations = base.durations and base.durations._replace(by_pair=tuple(times.items()))
+    own = tuple((qubit, strengths._replace(durations=durations, couplers=())) for qubit, strengths in by_qubit.items())
+    return base._replace(by_qubit=own, by_pair=tuple(by_pair.items()), durations=durations)
+
+
+def _check_format(content: Mapping[str, Any], key: str) -> None:
+    if content.get("qhft_device") == 1:
+        raise InputError(f"`{key}` is a key of format 2. Write qhft_device = 2.")
+
+
+def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
+    """A coupler serves both directions."""
+    if "couplers" not in content:
+        return ()
+    _check_format(content, "couplers")
+    if not isinstance(listed := content["couplers"], list | tuple) or not listed:
+        raise InputError("`couplers` is no list of pairs. Give one such as [[0, 1], [1, 2]], or leave it out.")
+    for number, pair in enumerate(listed, 1):
+        with naming(f"`couplers`, entry {number}"):
+            if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1]:
+                raise InputError(f"{str(pair)[:40]} is not a pair of two different qubits. Give one such as [0, 1].")
+            for qubit in pair:
+                check_count("A qubit", qubit, 0, 2**24)
+    return tuple(sorted({(int(min(pair)), int(max(pair))) for pair in listed}))
 
 
 def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
@@ -133,7 +167,9 @@ def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
         check_count("`gates_at_once`", at_once, 1, 10**6)
     with naming("[durations]"):
         durations = _durations(content["durations"]) if "durations" in content else None
-    base = Strengths(input=0.0, reset=0.0, gate=gate, gates_at_once=at_once, durations=durations)
+    base = Strengths(
+        input=0.0, reset=0.0, gate=gate, gates_at_once=at_once, durations=durations, couplers=_couplers(content)
+    )
     for key, keys in (("errors", ("two_qubit", *_OF_A_QUBIT)), ("coherence", ("t1", "t2"))):
         with naming(f"[{key}]"):
             base = _with_errors(base, toml_file.table(content.get(key, {}), "It", keys), p)
@@ -154,7 +190,5 @@ def from_content(content: Mapping[str, Any], name: str) -> Noise:
     return Noise(DEVICE, _device=Device(name, p, _strengths(content, p)))
 
 
-def read(path: PathLike) -> Noise:
-    text = files.decode(files.read_bytes(path))
-    with naming(path):
-        return from_content(toml_file.parse(text, "qhft_device", FORMAT), file_names.label(path))
+def parse(text: str, label: str) -> Noise:
+    return from_content(toml_file.parse(text, "qhft_device", FORMAT), label)

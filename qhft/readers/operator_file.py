@@ -19,6 +19,9 @@ from qhft.readers.matrices import Numbering, Rows
 
 _BANNER = re.compile(r"(?im)^[ \t]*%%MatrixMarket")
 
+# Of a line of Stim text: its tag, its arguments and its comment.
+_BESIDE_TARGETS = re.compile(r"\[[^][]*\]|\([^()]*\)|#.*")
+
 
 def read_code(code: PathLike, first_qubit: int | None = None) -> StabilizerGroup:
     """A name wins over a file of that name; write ./steane for the file."""
@@ -92,7 +95,7 @@ def _read_stim(text: str, numbering: Numbering) -> Rows | None:
         return None
     products = []
     for number, whole in enumerate(text.split("\n"), 1):
-        name, _, targets = re.sub(r"\(.*?\)|#.*", "", whole).strip().upper().replace("\t", " ").partition(" ")
+        name, _, targets = _BESIDE_TARGETS.sub("", whole).strip().upper().replace("\t", " ").partition(" ")
         if name == "MPP":
             for product in re.sub(r"\s*\*\s*", "*", targets).split():
                 products.append(("-" * (product.count("!") % 2) + product.replace("!", ""), f"line {number}"))

@@ -1,22 +1,30 @@
-"""Protocol files. docs/protocols.md describes them."""
+"""Protocol files. docs/reference/protocol-files.md describes them."""
 
+import bisect
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, check_choice, check_count, naming
-from qhft.files import PathLike
-from qhft.protocols.assembling import MAX_BLOCKS, assemble
+from qhft.files import MARK, PathLike
+from qhft.protocols.assembling import MAX_BLOCKS, assemble, check_total_size
+from qhft.protocols.ends import ENDS, STARTS
 from qhft.protocols.protocol import MAX_TRIES, Protocol
-from qhft.protocols.written import KINDS, Kind, Result, Term, WrittenBlock, WrittenBranch, WrittenCircuit
-from qhft.readers import circuit_file, file_names, operator_file, toml_file
+from qhft.protocols.timeline import BASES
+from qhft.protocols.written_blocks import KINDS, Kind, Result, Term, WrittenBlock, WrittenBranch
+from qhft.protocols.written_circuit import WrittenCircuit, WrittenEnds
+from qhft.readers import circuit_file, file_names, operator_file, start_file, toml_file
 
-FORMAT = 1
+FORMAT = 2
 _KEYS = ("qhft_protocol", "code", "data", "block")
+_KEYS_FROM_TWO = ("start", "end", "basis")
 _BLOCK_KEYS = ("name", "circuit", "stim", "results", "retry", "branch", "next")
 _RETRY_KEYS = ("circuit", "stim", "results", "when", "tries")
+# The header of an export names a gadget, and neither a control nor a number of faults, only for such a scheme.
+_EXPORTED_SEQUENCE = re.compile(rf'# {MARK}: \{{(?!.*"(?:control|faults)": ).*"gadget": "(?!own")')
 
 
 def is_protocol(text: str) -> bool:
@@ -74,12 +82,15 @@ class _File:
         self.folder, self.label, self.lines = Path(path).parent, file_names.label(path), text.split("\n")
         self.heads = [i for i, line in enumerate(self.lines) if re.match(r"\s*\[\[\s*block\s*\]\]", line)]
         self.circuits: dict[str, WrittenCircuit] = {}
+        self.size = 0  # of the circuits so far
 
     def _line_of(self, text: str, head: int) -> int:
         """The number of the file's lines before an inline circuit, so that messages give the file's own numbers."""
         wanted = text.split("\n")
-        for start in range(head, len(self.lines) - len(wanted) + 1):
-            if wanted[0] in self.lines[start] and all(map(str.__contains__, self.lines[start:], wanted)):
+        following = bisect.bisect_right(self.heads, head)
+        end = self.heads[following] if following < len(self.heads) else len(self.lines)
+        for start in range(head, end - len(wanted) + 1):
+            if all(line in self.lines[number] for number, line in enumerate(wanted, start)):
                 return start
         return head
 
@@ -88,7 +99,7 @@ class _File:
             raise InputError("It has both `circuit` and `stim`. Keep one.")
         if "stim" in table:
             text = toml_file.text(table, "stim")
-            read = circuit_file.parse("\n" * self._line_of(text, head) + text, self.label, is_round=False)
+            read = circuit_file.parse_inline(text, self.label, self._line_of(text, head) + 1)
         elif "circuit" not in table:
             raise InputError("It has no circuit. Give `circuit`, a path from this file, or `stim`, the text itself.")
         else:
@@ -96,6 +107,8 @@ class _File:
             if name not in self.circuits:
                 self.circuits[name] = circuit_file.read(self.folder.absolute() / name, is_round=False)
             read = self.circuits[name]
+        self.size += len(read.gates)
+        check_total_size(self.size)
         if "results" not in table:
             return read
         numbers, count = table["results"], sum(gate.results for gate in read.gates)
@@ -105,7 +118,29 @@ class _File:
             or sorted(numbers) != [*range(count)]
         ):
             raise InputError(f"`results` has to number the circuit's {count} results from 0, in any order. Correct it.")
-        return read._replace(numbers=tuple(numbers))
+        # A reader that has put the results in another order says where each was written.
+        return read._replace(numbers=tuple(numbers[written] for written in read.numbers or range(count)))
+
+    def end(self, content: dict[str, Any], key: str, names: Sequence[str]) -> str | tuple[str, WrittenCircuit] | None:
+        """The start or the end: one of the names, or a table with a circuit."""
+        if key not in content or isinstance(content[key], str):
+            check_choice(key, content.get(key, "perfect"), names)
+            return content.get(key)
+        head = next((i for i, line in enumerate(self.lines) if re.match(rf"\s*\[\s*{key}\s*\]", line)), 0)
+        with naming(f"Line {head + 1}, [{key}]"):
+            table = toml_file.table(content[key], "It", ("circuit", "stim"))
+            circuit = self.circuit(table, head)
+            if "circuit" in table:
+                return key, start_file.read(self.folder.absolute() / table["circuit"].replace("\\", "/"))
+            return key, start_file.with_detectors(
+                circuit, table["stim"], self.label, self._line_of(table["stim"], head) + 1
+            )
+
+    def ends(self, content: dict[str, Any]) -> WrittenEnds:
+        if content["qhft_protocol"] < 2 and (keys := content.keys() & set(_KEYS_FROM_TWO)):
+            raise InputError(f"`{min(keys)}` is a key of format 2. Write qhft_protocol = 2.")
+        check_choice("basis", content.get("basis", "Z"), BASES)
+        return WrittenEnds(self.end(content, "start", STARTS), self.end(content, "end", ENDS), content.get("basis"))
 
     def block(self, index: int, value: object) -> WrittenBlock:
         head = self.heads[index] if index < len(self.heads) else 0
@@ -153,7 +188,7 @@ def read(path: PathLike, text: str, known: StabilizerGroup | None, first_qubit: 
     file = _File(path, text)
     with naming(path):
         content = toml_file.parse(text, "qhft_protocol", FORMAT)
-        listed = toml_file.table(content, "It", _KEYS).get("block")
+        listed = toml_file.table(content, "It", _KEYS + _KEYS_FROM_TWO).get("block")
         if not isinstance(listed, list) or not 0 < len(listed) <= MAX_BLOCKS:
             raise InputError(f"It needs 1 to {MAX_BLOCKS:,} blocks. Start each with the line [[block]].")
         if "code" in content:
@@ -162,4 +197,5 @@ def read(path: PathLike, text: str, known: StabilizerGroup | None, first_qubit: 
                 raise InputError(f"It is for another code than {known.name}. Leave the code out.")
             known = known or own
         blocks = [file.block(index, value) for index, value in enumerate(listed)]
-        return assemble(file.label, blocks, known, check_data(content.get("data")))
+        protocol = assemble(file.label, blocks, known, check_data(content.get("data")))
+        return replace(protocol, was_sequence=bool(_EXPORTED_SEQUENCE.match(text)), ends=file.ends(content))

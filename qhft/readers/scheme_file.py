@@ -1,10 +1,13 @@
 """What `--scheme` names: a built-in scheme, a sequence or scheme file, one round, or a protocol file."""
 
+import re
+from dataclasses import replace
+
 from qhft import files
 from qhft.codes.distance import check_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
-from qhft.errors import InputError, NotApplicable, suggestion
+from qhft.errors import InputError, NotApplicable, note, suggestion
 from qhft.files import PathLike
 from qhft.protocols.protocol import Protocol
 from qhft.readers import circuit_file, file_names, protocol_file, sequence_file, tuned_file
@@ -13,6 +16,9 @@ from qhft.sequences.measurements import Measurements
 from qhft.sequences.schemes import SCHEMES, SequenceScheme, named_scheme
 
 AnyScheme = SequenceScheme | Round | Protocol
+_FOR_ANY_DISTANCE = ("plain", "adaptive", "shor", "shor-early")
+_OBSERVABLE = re.compile(r"(?im)^[ \t]*OBSERVABLE_INCLUDE")
+_RUN_WHOLE = "To run the file whole, with its own detectors and observables, give it as --circuit."
 
 
 def is_built_in(name: object) -> bool:
@@ -28,6 +34,11 @@ def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | Non
     if isinstance(scheme, str) and is_built_in(scheme):
         if known is None:
             raise InputError(f"The scheme `{scheme}` needs a code. Give one, such as hamming:4.")
+        if known.only_detects and scheme not in _FOR_ANY_DISTANCE:
+            raise NotApplicable(
+                f"`{scheme}` is made for distance 3, and {known.name} has distance 2. Choose from "
+                f"{', '.join(_FOR_ANY_DISTANCE)}, or give a round of your own."
+            )
         if faults != 1:
             check_faults(known, faults)  # before a search that could never end
         if scheme in SCHEMES:
@@ -55,8 +66,22 @@ def read(path: PathLike, known: StabilizerGroup | None, first_qubit: int | None)
     if tuned_file.is_scheme(text):
         return tuned_file.read(path, text, known)
     if circuit_file.is_circuit(path, text):
-        return Round.of(label, circuit_file.parse(text, label, is_round=True), known)
+        return _round(text, label, known)
     return SequenceScheme(sequence_file.read(path, data, known, first_qubit))
+
+
+def _round(text: str, label: str, known: StabilizerGroup | None) -> Round:
+    """A file with observables may well be meant to run whole."""
+    is_experiment = bool(_OBSERVABLE.search(text))
+    try:
+        found = replace(
+            Round.of(label, circuit_file.parse(text, label, is_round=True), known), data=circuit_file.data_of(text)
+        )
+    except InputError as error:
+        raise type(error)(f"{error} {_RUN_WHOLE}" if is_experiment else str(error)) from None
+    if is_experiment:
+        note(f"{label}: --scheme takes one round from it, between a perfect start and end. {_RUN_WHOLE}")
+    return found
 
 
 def as_one_sequence(scheme: AnyScheme) -> Measurements:

@@ -1,4 +1,5 @@
-"""Sequence files: operators in any form, or products of a named code's generators. docs/formats.md describes them."""
+"""Sequence files: operators in any form, or products of a named code's generators. docs/reference/codes.md describes
+them."""
 
 import re
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import stim
@@ -12,7 +13,9 @@ from qhft.readers import matrices, operator_text, sections
 from qhft.readers.matrices import Numbering, Rows
 
 _MAX_YAML = 2**20
-_YAML_LIST = re.compile(r"(?m)^ *\w[\w ]*:[ \t]*(\[|\n(\s*#.*\n)*\s*- )")
+_MAX_EXPANDED_YAML = 2**22  # characters, with every alias written out
+_MAX_YAML_DEPTH = 32
+_YAML_LIST = re.compile(r"(?m)^ *+\w[\w ]*+:[ \t]*+(\[|\n(\s*+#.*\n)*+\s*+- )")
 
 
 def read_json(text: str, numbering: Numbering) -> Rows | None:
@@ -38,9 +41,11 @@ def read_yaml(text: str, numbering: Numbering, is_named_so: bool) -> Rows | None
         raise InputError("It is over the limit of 1 MiB for YAML. Save so large a code as JSON or with NumPy.")
     import yaml
 
+    # This loader builds nothing but text, lists and tables. It also keeps 0110 from being an octal number.
+    loader = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
     try:
-        # This loader builds nothing but text, lists and tables. It also keeps 0110 from being an octal number.
-        value = yaml.load(text, yaml.BaseLoader)
+        _check_yaml_size(yaml.parse(text, loader))
+        value = yaml.load(text, loader)
     except (yaml.YAMLError, RecursionError) as error:
         if is_named_so:
             raise InputError(f"It is not valid YAML ({' '.join(str(error).split())[:200]}). Correct it.") from None
@@ -49,6 +54,34 @@ def read_yaml(text: str, numbering: Numbering, is_named_so: bool) -> Rows | None
         sections.role(name) in ("stabilizers", "x", "z") for name in _lists(value)
     )
     return _read_value(value, numbering) if has_code or (is_named_so and isinstance(value, list)) else None
+
+
+def _check_yaml_size(events: Iterable[Any]) -> None:
+    """From the parser's events, before anything is built. A few aliases can stand for billions of items."""
+    import yaml
+
+    size = 0
+    sizes: dict[str | None, int] = {}  # by anchor
+    opened: list[tuple[str | None, int]] = []  # each list or table that is open: its anchor, and the size before it
+    for event in events:
+        if isinstance(event, yaml.AliasEvent):
+            size += sizes.get(event.anchor, 1)
+        elif isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = len(event.value) + 1
+            size += sizes[event.anchor]
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, size))
+            size += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = size - before
+        if len(opened) > _MAX_YAML_DEPTH:
+            raise InputError(f"Its lists or tables are nested past the limit of {_MAX_YAML_DEPTH}. Flatten them.")
+        if size > _MAX_EXPANDED_YAML:
+            raise InputError(
+                f"Line {event.start_mark.line + 1}: with its aliases written out, it is over the limit of "
+                f"{_MAX_EXPANDED_YAML >> 20} MiB. Write the operators without aliases."
+            )
 
 
 def _lists(table: dict[str, Any]) -> dict[str, list[Any]]:
@@ -70,7 +103,8 @@ def _read_value(value: Any, numbering: Numbering) -> Rows:
         return read_list(value, numbering)
     if {key.lower().strip() for key in value} & {"signs", "phases"}:
         raise InputError(sections.SIGNS_APART)
-    lists, n = _lists(value), _whole_number(str(value.get("n", value.get("N"))))
+    lists, stated = _lists(value), value.get("n", value.get("N"))
+    n = _whole_number(str(stated)) if isinstance(stated, int | str) else None
     numbering = numbering._replace(n=numbering.n or n)
     rows = sections.chosen(list(lists), lambda name: read_list(lists[name], numbering), numbering)
     if isinstance(rows, Operators) and n not in (None, rows.n):

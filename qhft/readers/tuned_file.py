@@ -1,4 +1,5 @@
-"""Scheme files, which hold a sequence with its rule and its gate orders. docs/formats.md describes them."""
+"""Scheme files, which hold a sequence with its rule and its gate orders. docs/reference/stored-files.md describes
+them."""
 
 import re
 from typing import Any, cast, get_args

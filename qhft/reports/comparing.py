@@ -10,35 +10,33 @@ from typing import Any
 import numpy as np
 import stim
 
-from qhft.analysis.auditing import Audit, audit
-from qhft.analysis.estimating import Estimate, estimate, largest_p
+from qhft.analysis.audit_report import Audit
+from qhft.analysis.auditing import audit
+from qhft.analysis.estimate_report import Estimate
+from qhft.analysis.estimating import estimate, largest_p
 from qhft.api.code import Code, CodeLike, code_from, group_of, optional_group
-from qhft.api.experiment import (
-    DecoderLike,
-    Experiment,
-    SurfaceYardstick,
-    check_options,
-    is_table,
-    simulation_of,
-    subject_of,
-)
+from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, simulation_of, subject_of
 from qhft.api.noise import NoiseLike, checked, noise_of
+from qhft.api.options import DecoderLike, check_options, is_table
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.codes.distance import check_faults
-from qhft.counts.batches import Subject
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.counts.store import CountsFile
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.ideal import check_size
+from qhft.decoders.whole_shots import is_outside
 from qhft.errors import InputError, NotApplicable, note
 from qhft.files import PathLike
 from qhft.protocols.flags import NoFlagOrder
 from qhft.protocols.noise import DEFAULT_NOISE, as_ps, device_of
+from qhft.protocols.padding import DoesNotFit
 from qhft.readers.scheme_file import AnyScheme, is_built_in, is_own_circuit
 from qhft.reports import memories, style
 from qhft.reports.plotting import plot_views
-from qhft.reports.winners import summary
+from qhft.reports.ratios import paper_schemes
+from qhft.reports.winners import best_scheme, summary
 from qhft.rounds.schemes import ROUNDS, Round
 from qhft.sequences.verifying import Verdict, judge, models_for
 
@@ -55,7 +53,7 @@ class SchemeResult:
 
     `slope` is that of log rate against log p over the three lowest p with 10 or more errors and a rate
     below 0.1; None if fewer than two qualify. `memory` has the steady points of a running memory, each under whichever
-    of `window`, `ml` and the chosen decoder fails least at its p.
+    of `window`, `ml`, `beam` and the chosen decoder fails least at its p.
     """
 
     name: str
@@ -73,7 +71,8 @@ class Comparison:
     """The `schemes` that ran, those `skipped` with the reason, any `surface` points, and the files written.
 
     `summary` says in one sentence which scheme wins where. For a device that is at `device_p`, where it runs as
-    written.
+    written. `figure` shows the short sequence, Shor's repetition, the CSS scheme and the best scheme. `full_figure`
+    shows all.
     """
 
     schemes: list[SchemeResult]
@@ -85,6 +84,7 @@ class Comparison:
     summary: str = ""
     code: Code | None = None
     device_p: float | None = None
+    full_figure: Path | None = None
 
 
 def fitted_slope(points: list[Point]) -> float | None:
@@ -121,10 +121,13 @@ def compare(
     follow_up: CircuitLike | None = None,
     faults: int = 1,
     ahead: bool = False,
+    period: int | None = None,
+    width: int = DEFAULT_WIDTH,
 ) -> Comparison:
     """Compares the schemes for a shot and in a running memory.
 
-    It writes counts.csv, memory.csv and failure-rates.png to the folder `out`. It resumes as `run` does.
+    It writes counts.csv, memory.csv, failure-rates.png and all-schemes.png to the folder `out`. It resumes as `run`
+    does. A scheme whose cycle is longer than the `period` is skipped.
 
     Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
     the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
@@ -133,9 +136,11 @@ def compare(
     else to `joint`. With a circuit of your own among the schemes, the default noise of all is `depolarizing`.
     """
     check_options("flag" if gadget is None else gadget, decoder, cycles, tries, control)
+    if is_outside(decoder):
+        raise InputError("A comparison audits each scheme, which an outside decoder cannot serve. Use --decoder beam.")
     noise = checked(noise)
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
-    options |= {"faults": faults, "ahead": ahead}
+    options |= {"faults": faults, "ahead": ahead, "period": period, "width": width}
     listed = [schemes] if isinstance(schemes, str | stim.Circuit) else list(schemes or ())
     experiments, skipped = _experiments(code, listed, options, {"control": control, "follow_up": follow_up})
     limit = min(simulation_of(experiment).p_limit for experiment in experiments)
@@ -149,19 +154,23 @@ def compare(
     if not any(ps):
         raise InputError("A comparison is drawn on a log scale. Give a p above 0.")
     compared, ranked_at = experiments[0].code, device.p if device and device.p in ps else None
-    counts, figure = Path(out) / "counts.csv", Path(out) / "failure-rates.png"
-    yardstick = (
-        SurfaceYardstick(experiments[0].code.k, noise=experiments[0].noise, cycles=cycles, ahead=ahead)
-        if surface
-        else None
-    )
+    counts, figure, full_figure = (Path(out) / name for name in ("counts.csv", "failure-rates.png", "all-schemes.png"))
+    yardstick = None
+    if surface:
+        try:
+            yardstick = SurfaceYardstick(
+                compared.k, noise=experiments[0].noise, cycles=cycles, ahead=ahead, period=period
+            )
+        except DoesNotFit as error:
+            skipped["surface"] = str(error)
     style.check_figure_path(figure)
+    style.check_figure_path(full_figure)
 
     results: list[SchemeResult] = []
     patches: list[Point] = []
     rivals: list[list[Experiment]] = []
     with collector(
-        len(ps) * (2 * len(experiments) + bool(surface)),
+        len(ps) * (2 * len(experiments) + bool(yardstick)),
         shots=shots,
         engine=engine,
         seed=seed,
@@ -189,10 +198,11 @@ def compare(
         replace(result, memory=[point for point in steady if point.metadata["scheme"] == result.name])
         for result in results
     ]
-    estimates = {result.name: result.estimate for result in results if result.estimate}
     of_shots = [point for result in results for point in result.points]
-    curves = [point for result in results for point in memories.as_one_curve(result.memory)]
-    plot_views(of_shots + patches, estimates, curves, figure)
+    _plot(results, patches, full_figure)
+    shown = {*paper_schemes([result.name for result in results]), best_scheme(of_shots, steady, ranked_at)}
+    own = next((result.name for result in results if not is_built_in(result.name)), None)
+    _plot([result for result in results if result.name in {*shown, own} or len(shown) == 1], patches, figure)
     return Comparison(
         results,
         skipped,
@@ -203,7 +213,15 @@ def compare(
         summary(of_shots, steady, ranked_at),
         compared,
         ranked_at,
+        full_figure,
     )
+
+
+def _plot(results: list[SchemeResult], surface: list[Point], path: Path) -> None:
+    estimates = {result.name: result.estimate for result in results if result.estimate}
+    shots = [point for result in results for point in result.points]
+    memory = [point for result in results for point in memories.as_one_curve(result.memory)]
+    plot_views(shots + surface, estimates, memory, path)
 
 
 def _experiments(
@@ -245,11 +263,11 @@ def _experiments(
             if isinstance(error, NoFlagOrder) and options["gadget"] is None:
                 note(f"{error} Doing so for every scheme.")
                 return _experiments(chosen["code"], list(wanted), options | {"gadget": "cat"}, around)
-            if scheme in wanted:
+            if scheme in wanted and not isinstance(error, DoesNotFit):
                 raise
-            skipped[str(scheme)] = str(error)
+            skipped[scheme if isinstance(scheme, str) else scheme.name] = str(error)
     if not experiments:
-        raise InputError(f"No scheme applies. {skipped['minimal']}")
+        raise InputError(f"No scheme applies. {skipped.get('minimal') or next(iter(skipped.values()))}")
     names = [experiment.sequence.name for experiment in experiments]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"Two schemes are called {twice!r}. Rename one.")
@@ -268,7 +286,9 @@ def _result(experiment: Experiment, points: list[Point], seed: int) -> SchemeRes
         }
     most = largest_p(simulation)
     grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= most]
-    curve = estimate(experiment, grid, precision=0.02, seed=seed) if grid else None
+    # A decoder that is weighted for each p would have to be sampled anew for each point of the curve.
+    has_curve = grid and not simulation.decoder.is_weighted
+    curve = estimate(experiment, grid, precision=0.02, seed=seed) if has_curve else None
     report = audit(experiment, max_offenders=10)
     return SchemeResult(
         simulation.protocol.name, verdicts, report, experiment.resources, points, fitted_slope(points), curve

@@ -1,7 +1,7 @@
 """The running memory of a comparison: at each p, a scheme gets the decoder with which it fails least."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,24 +9,36 @@ import numpy as np
 from qhft.analysis.steady import steady_rate
 from qhft.api.experiment import Experiment, simulation_of, varied
 from qhft.counts.point import Point
-from qhft.decoders import events
+from qhft.decoders.beam import cluster_search
 from qhft.engines.rates import MOST_STEADY_RATE
 from qhft.engines.simulation import Simulation
 from qhft.errors import NotApplicable, quietly
 from qhft.jit import compiling_aside
 
+# For each rate that only serves to choose a decoder.
+_SEARCH_SECONDS = 0.5
+
 
 def preparing() -> AbstractContextManager[None]:
-    """On a first run, another core compiles what learns `ml`."""
+    """On a first run, another core compiles `beam`, which takes longest."""
     return compiling_aside(
-        events.choose, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane', decoder='ml', cycles=2))"
+        cluster_search.ENTRY_POINT, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane', decoder='beam'))"
     )
 
 
+def _with_decoder(experiment: Experiment, name: object) -> Experiment:
+    """The round after a flag serves decoders that cannot wait. `window` leaves it out by itself, and `beam` is told."""
+    is_flagged_sequence = simulation_of(experiment).metadata["gadget"] == "flag"
+    if name == "beam" and is_flagged_sequence and not (experiment.reuse or experiment.control):
+        with suppress(NotApplicable):  # the scheme has a control of its own
+            return varied(experiment, decoder=name, cycles=1, control="once")
+    return varied(experiment, decoder=name, cycles=1)
+
+
 def candidates(experiment: Experiment) -> list[Experiment]:
-    """`window` is best at low p, and `ml` where three faults often come close together."""
-    names = ("window", "ml" if experiment.faults == 1 else "lookup", experiment.decoder)
-    return [varied(experiment, decoder=name, cycles=1) for name in dict.fromkeys(names)]
+    """`beam` is best where three faults often come close together. The tables may run another protocol."""
+    names = ("window", "ml" if experiment.faults == 1 else "lookup", "beam", experiment.decoder)
+    return [_with_decoder(experiment, name) for name in dict.fromkeys(names)]
 
 
 def _can_decode(memory: Simulation) -> bool:
@@ -44,7 +56,7 @@ def best(rivals: list[Experiment], ps: list[float]) -> Iterator[tuple[Simulation
         won: list[list[float]] = [[] for _ in memories]
         for p in sorted(ps):
             # The seed is fixed, so that a resumed comparison makes the same choice.
-            found = [steady_rate(memory, p, 0.03, np.random.default_rng(0)) for memory in memories]
+            found = [steady_rate(memory, p, 0.03, np.random.default_rng(0), _SEARCH_SECONDS) for memory in memories]
             winner = int(np.argmin([rate.rate for rate in found]))
             if found[winner].high > MOST_STEADY_RATE:
                 break

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from qhft.analysis.estimating import Estimate
+from qhft.analysis.estimate_report import Estimate
 from qhft.codes.gf2 import Array
 from qhft.counts.point import Point, mean_waits, rate_per
 from qhft.engines import rates
+from qhft.engines.rates import Rate
 from qhft.errors import InputError, check_choice, note
 from qhft.files import PathLike
 from qhft.reports import style
@@ -27,38 +28,35 @@ class _Scale(NamedTuple):
     power: int
     basis: str | None
 
-    def _scaled(self, p: float, values: list[float | None], k: int) -> list[list[float]]:
+    def _scaled(self, p: float, rate: Rate | None, k: int) -> list[list[float]]:
         share = 1 / k if self.unit == "qubit" else 1
-        return [] if None in values else [[p, *(rates.any_of(value or 0, share) / p**self.power for value in values)]]
+        return [] if rate is None else [[p, *(rates.any_of(value, share) / p**self.power for value in rate)]]
 
     def sampled(self, points: list[Point]) -> Array:
         """Rows of p, rate, low and high, without those where the shot is saturated."""
-        found, points = [], sorted(points, key=lambda point: point.p)
-        errors, shots = np.array([(_errors(point, self.basis), point.shots) for point in points], float).T
-        for point, of_a_shot in zip(
-            points, np.column_stack([errors / shots, *rates.interval(errors, shots)]).tolist(), strict=True
-        ):
-            # One basis has half of the logical operators.
-            values = [rate_per(point, self.per, value, 0.5 if self.basis else 1.0) for value in of_a_shot]
-            found += self._scaled(point.p, values, point.metadata["k"])
+        found = []
+        for point in sorted(points, key=lambda point: point.p):
+            rate = rate_per(point, self.per, _errors(point, self.basis) if self.basis else None)
+            found += self._scaled(point.p, rate, point.metadata["k"])
         return np.array(found).reshape(-1, 4)
 
     def estimated(self, estimate: Estimate, points: list[Point]) -> Array:
         setup, found = points[0].metadata, []
         timed = sorted((point.p, point.mean_depth) for point in points if point.mean_depth)
         for p, *of_a_shot in sorted(estimate.rates):
-            values = [
-                rates.per_cycle(value, 1 if self.per == "shot" else setup["cycles"], setup["k"]) for value in of_a_shot
-            ]
-            if self.per == "step":
+            cycles = 1 if self.per == "shot" else setup["cycles"]
+            rate = rates.per_cycle_with_interval(Rate(*of_a_shot), cycles, rates.operator_pairs(setup))
+            if rate and self.per == "step":
                 depth = float(np.interp(p, *np.array(timed).T))
-                values = [value and rates.any_of(value, 1 / depth) for value in values]
-            found += self._scaled(p, values, setup["k"])
+                rate = Rate(*(rates.any_of(value, 1 / depth) for value in rate))
+            found += self._scaled(p, rate, setup["k"])
         return np.array(found).reshape(-1, 4)
 
 
-def _errors(point: Point, basis: str | None) -> int:
-    errors = {None: point.errors, "x": point.errors_x, "z": point.errors_z}[basis]
+def _errors(point: Point, basis: str) -> int:
+    errors = {"x": point.errors_x, "z": point.errors_z}[basis]
+    if not rates.has_both_bases(point.metadata):
+        raise InputError(f"The observables of {point.metadata['scheme']} are not of both bases. Leave out --basis.")
     if errors is None:
         raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
     return errors
@@ -67,7 +65,7 @@ def _errors(point: Point, basis: str | None) -> int:
 def _curves(points: list[Point]) -> list[list[Point]]:
     found: dict[str, list[Point]] = {}
     for point in points:
-        if point.p > 0 and point.shots:
+        if point.p > 0 and point.shots > point.discards:
             setup = point.metadata | {"p": 0, "qhft_format": 0, "code_hash": 0}
             found.setdefault(str(sorted(setup.items())), []).append(point)
     return list(found.values())
@@ -114,12 +112,14 @@ def _draw(
     if per == "step" and (untimed := next((point for point in points if not point.mean_depth), None)):
         raise InputError(
             f"The counts of {untimed.metadata['scheme']} at p = {untimed.p:g} do not say how long a cycle takes, since "
-            "they are of format 1 or stripped. Add some shots to them, or plot per cycle."
+            "they have a real start or end, are of format 1, or are stripped. Plot per cycle, or add shots to old ones."
         )
     curves = _curves(points)
     tables = [scale.sampled(curve) for curve in curves]
     if not any(map(len, tables)):
-        raise InputError("There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot.")
+        raise InputError(
+            "There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot, or with --steady."
+        )
     setups = [curve[0].metadata for curve in curves]
     title, labels = style.names(setups)
     handles: list[Any] = []
@@ -135,7 +135,10 @@ def _draw(
         if only is not None and setup["scheme"] not in only:
             continue
         if len(sampled) < len(curve):
-            note(f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle.")
+            note(
+                f"{setup['scheme']}: leaving out {len(curve) - len(sampled)} saturated points, with no rate a cycle. "
+                "--steady measures that rate."
+            )
         _draw_curve(ax, sampled, scale.estimated(estimate, curve) if estimate else None, look)
         peaks.append(sampled[:, 1].max(initial=0))
 
@@ -146,11 +149,13 @@ def _draw(
         + " per logical qubit" * (unit == "qubit")
         + " / $p^2$" * over_p2
     )
-    if unencoded:
+    # Only a memory of both bases says what its unencoded counterpart is.
+    of_schemes = [curve for curve in curves if rates.has_both_bases(curve[0].metadata)]
+    if unencoded and of_schemes:
         every_p = [point.p for curve in curves for point in curve]
         extras |= _draw_unencoded(
             ax,
-            [min(curve, key=lambda point: point.p) for curve in curves],
+            [min(curve, key=lambda point: point.p) for curve in of_schemes],
             np.geomspace(min(every_p) / 1.2, max(every_p) * 1.2),
             scale,
         )
@@ -240,7 +245,7 @@ def plot(
     """
     style.check_figure_path(path)
     points = list(points)
-    rows = 2 if basis is None and points and all(point.observables for point in points) else 1
+    rows = 2 if basis is None and points and all(point.errors_x is not None for point in points) else 1
     figure = Figure(figsize=(9.6, 0.8 + 3.8 * rows), layout="constrained")
     left, right, *below = np.ravel(figure.subplots(rows, 2))
     options: dict[str, Any] = {"per": per, "unit": unit, "estimates": estimates}

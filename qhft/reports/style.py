@@ -42,7 +42,13 @@ _SETTINGS = (
     *_NOISE,
     "decoder",
     "decoder_name",
+    "width",
+    "postselect",
+    "start",
+    "end",
+    "basis",
     "cycles",
+    "period",
     "reuse",
     "tries",
     "engine",
@@ -64,6 +70,10 @@ def _phrase(key: str, value: Any) -> str:
         return f"{value} cycle{'s' * (value != 1)}"
     if key == "faults":
         return f"for {value} faults"
+    if key == "postselect":
+        return f"post-selected on {value}"
+    if key in ("start", "end", "basis"):
+        return f"{key} {value}"
     if key == "ahead":
         return "ancillas prepared ahead"
     if key == "device" or (key, value) == ("noise", "device"):
@@ -75,6 +85,10 @@ def _phrase(key: str, value: Any) -> str:
     return f"{value} {key}" if key in ("noise", "tries", "engine", "control") else f"{key} {value:g}"
 
 
+def _is_yardstick(setup: dict[str, Any]) -> bool:
+    return (setup.get("code"), setup["scheme"]) == ("surface:3", "surface") and "gadget" not in setup
+
+
 def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     """A title from what the curves share, and for each a label from what sets it apart."""
     setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in with_distinct_codes(setups)]
@@ -84,7 +98,9 @@ def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
         {key: value for key, value in s.items() if (key, value) != ("gadget", "own") or s["scheme"] not in LOOKS}
         for s in setups
     ]
-    ours = [setup for setup in setups if setup["decoder"] != "pymatching"] or setups
+    # A whole circuit's name says it all.
+    setups = [{key: value for key, value in s.items() if key != "code" or "circuit" not in s} for s in setups]
+    ours = [setup for setup in setups if not _is_yardstick(setup)] or setups
     varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key not in _OPTIONAL}) > 1]
     shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
     if not all("control" in setup for setup in ours):
@@ -94,9 +110,10 @@ def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
     labels = []
     for setup in setups:
         name, keys = setup["scheme"], varying
-        if setup["decoder"] == "pymatching":
+        if _is_yardstick(setup):
             name = f"{setup['k']} surface code{'s' * (setup['k'] > 1)}, d = 3 ({setup['qubits']} qubits)"
-            keys = [key for key in (*_NOISE, "cycles") if setup.get(key) != shared.get(key)]
+            keys = [key for key in (*_NOISE, "cycles", "period") if setup.get(key) != shared.get(key)]
+            keys += ["decoder"] * (setup["decoder"] != "pymatching")
         labels.append(", ".join(filter(None, [name, *(_phrase(key, setup[key]) for key in keys if key in setup)])))
     # Two versions of one file have the same name and settings.
     uses = Counter(labels)

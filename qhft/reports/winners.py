@@ -3,15 +3,22 @@
 from qhft.counts.point import Point
 
 
-def _winners(points: list[Point]) -> str:
-    """At the least p that has failures. A scheme whose interval reaches the best one's is named with it."""
+def leaders(points: list[Point]) -> list[Point]:
+    """At the least p that has failures: the best point, and then those whose intervals reach its own."""
     p = min(point.p for point in points if point.errors)
-    spans = []
-    for point in (point for point in points if point.p == p):
-        low, high = (point.cycle_low, point.cycle_high) if point.metadata.get("steady") else (point.low, point.high)
-        spans.append((high or 0, low or 0, point.metadata))
-    spans.sort(key=lambda span: span[0])
-    best = [setup for _, low, setup in spans if low <= spans[0][0]]
+
+    def interval(point: Point) -> tuple[float, float]:
+        if point.metadata.get("steady"):
+            return point.cycle_low or 0.0, point.cycle_high or 0.0
+        return point.low, point.high
+
+    ranked = sorted((point for point in points if point.p == p), key=lambda point: interval(point)[1])
+    return [point for point in ranked if interval(point)[0] <= interval(ranked[0])[1]]
+
+
+def _winners(points: list[Point]) -> str:
+    found = leaders(points)
+    p, best = found[0].p, [point.metadata for point in found]
     names = [
         setup["scheme"] + f" with {setup.get('decoder_name', setup['decoder'])}" * ("steady" in setup) for setup in best
     ]
@@ -35,3 +42,12 @@ def summary(shots: list[Point], memory: list[Point], only_p: float | None = None
     if not any(point.errors for point in memory):
         return f"{first}; a running memory needs {'more shots' if memory else 'a lower p'}."
     return f"{first}; in a running memory, {_winners(memory)}."
+
+
+def best_scheme(shots: list[Point], memory: list[Point], only_p: float | None = None) -> str | None:
+    """In a running memory, or in the shots if no memory has failed."""
+    for points in (memory, shots):
+        points = [point for point in points if only_p in (None, point.p)]
+        if any(point.errors for point in points):
+            return str(leaders(points)[0].metadata["scheme"])
+    return None

@@ -2,7 +2,9 @@
 
 A circuit is walked backwards from its measurements. Each ancilla has a *label*, the outcomes that an X on it flips, and
 a *hook*, the data error and the flags that a Z on it causes. A CNOT adds its target's label to its control's, and its
-control's hook to its target's. A data qubit gets its one gate where a label equals its column. docs/design.md has more.
+control's hook to its target's. A data qubit gets its one gate where a label equals its column.
+Every hook on the way is a possible fault. The ideal decoder has to correct those that raise no flag, and those with the
+same flags and syndrome have to be equivalent.
 
 The costs here only steer the walk. The caller audits what it keeps.
 """

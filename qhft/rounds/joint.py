@@ -8,11 +8,11 @@ import numpy as np
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.decoders.decoder import Keys
+from qhft.decoders.entries import Keys
 from qhft.decoders.ideal import error_words, ideal_decoder
 from qhft.rounds import annealing
 from qhft.rounds.annealing import ANCILLA, HOOK, SLOT, Aim, Problem, Room, Walker
-from qhft.rounds.units import Unit, trimmed
+from qhft.rounds.subcircuits import Unit, trimmed
 
 # A table has an entry for each column that so many generators can have.
 MAX_ROWS = 12

@@ -1,12 +1,13 @@
 """Joint extraction by formula for any Hamming code: the ancillas form a linear-feedback shift register.
 
-Their labels run through every column, and each ancilla has a flag from start to end. docs/design.md has the proof.
+Their labels run through every column, and each ancilla has a flag from start to end. docs/explanation/proofs.md has the
+proof.
 """
 
 from itertools import combinations
 
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.rounds.units import Link, Unit
+from qhft.rounds.subcircuits import Link, Unit
 
 
 def _columns(r: int, taps: tuple[int, ...]) -> list[int]:

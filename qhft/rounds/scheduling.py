@@ -4,8 +4,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from qhft.protocols.circuit import Gate
-from qhft.protocols.written import TICK, WrittenCircuit
-from qhft.rounds.units import Unit
+from qhft.protocols.written_circuit import TICK, WrittenCircuit
+from qhft.rounds.subcircuits import Unit
 
 _PREPARE, _MEASURE = {"Z": "R", "X": "RX"}, {"Z": "M", "X": "MX"}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable, naming
@@ -13,11 +13,15 @@ from qhft.protocols.assembling import assemble
 from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.repeating import repeated
-from qhft.protocols.written import WrittenBlock, WrittenCircuit, controlled
+from qhft.protocols.written_blocks import WrittenBlock, controlled
+from qhft.protocols.written_circuit import WrittenCircuit
 from qhft.rounds.register import shift_register
 from qhft.rounds.scheduling import Plan, circuit_of
-from qhft.rounds.steane import steane_blocks
-from qhft.rounds.units import Unit
+from qhft.rounds.steane import blocks_from, steane_blocks
+from qhft.rounds.subcircuits import Unit
+
+if TYPE_CHECKING:
+    from qhft.rounds.states import Preparation
 
 # The built-in rounds are tuned for gate noise, with enough on resting qubits to keep them shallow.
 TUNING_NOISE = Noise("depolarizing", input=0, spam=0.26667, idle=0.01)
@@ -32,6 +36,7 @@ class Round:
     group: StabilizerGroup | None
     is_built_in: bool = False
     aligned: tuple[WrittenBlock, ...] = ()  # of a built-in one: the same with its resets and measurements in few steps
+    data: tuple[int, ...] = ()  # the qubit of each data qubit, where that is known
 
     @classmethod
     def of(cls, name: str, circuit: WrittenCircuit, group: StabilizerGroup | None) -> "Round":
@@ -52,7 +57,7 @@ class Round:
             one_round = [replace(block, name=block.name.removeprefix("round")) for block in once.blocks[1:]]
             return replace(once, blocks=repeated(once.blocks[0], one_round, control, faults)[0])
         blocks = controlled(self.blocks, control, follow_up and [WrittenBlock("", follow_up)])
-        data = range(self.group.n) if self.is_built_in and self.group else None
+        data = self.data or (range(self.group.n) if self.is_built_in and self.group else None)
         with naming(self.name):
             return assemble(self.name, blocks, self.group, data)
 
@@ -108,8 +113,23 @@ def _planned(name: str) -> Callable[[StabilizerGroup], Round]:
     return build
 
 
+def steane_round(group: StabilizerGroup, preparation: "Preparation") -> Round:
+    """Of a self-dual code, from a preparation of |0...0>."""
+    zero, plus = ([gate for step in own.steps() for gate in step] for own in (preparation, preparation.mirrored()))
+    return Round("steane-ec-tuned", blocks_from(zero, plus, group.n), group, True)
+
+
+def _tuned_steane(group: StabilizerGroup) -> Round:
+    from qhft.rounds import states  # it brings in Numba
+
+    if not (preparation := states.shipped(group, "Z", "steane_blocks")):
+        raise NotApplicable("`steane-ec-tuned` ships for hamming:3 to hamming:5 only. Use `steane-ec`.")
+    return steane_round(group, preparation)
+
+
 ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
     "joint": _planned("joint"),
     "side-by-side": _planned("side-by-side"),
     "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, True),
+    "steane-ec-tuned": _tuned_steane,
 }

@@ -1,4 +1,14 @@
-"""The search for a round. It starts from flagged generators, finds short joint units, and then tunes the best."""
+"""The search for a round.
+
+It starts from flagged generators, so it always holds a valid round. A generator that has no one-flag circuit gets more
+flags if the budget allows, or else is multiplied by another generator. For a CSS code it then anneals *units*, each of
+which measures all the generators of one type, or a half or a third of them, or a single one with no flag. For Hamming
+codes, the catalogue and the shift register join in.
+
+Units are laid out in time: each gate runs as early as it can, gates that commute on a data qubit may pass each other,
+and a unit may run backwards. If measurements are slow, they are gathered into few steps. At last it tries changes to
+the best rounds and keeps those that lower the cost, so the two halves may come to differ.
+"""
 
 import math
 from collections.abc import Generator, Iterable, Iterator
@@ -15,10 +25,10 @@ from qhft.protocols.flags import FlagFitter, NoFlagOrder, one_flag
 from qhft.protocols.noise import Noise
 from qhft.rounds import joint
 from qhft.rounds.joint import Found, JointSearch
-from qhft.rounds.judging import Judge
 from qhft.rounds.register import shift_register
+from qhft.rounds.round_cost import Judge
 from qhft.rounds.scheduling import Plan, steps_of
-from qhft.rounds.units import Unit, flagged
+from qhft.rounds.subcircuits import Unit, flagged
 
 # Changes that are tried for each unit of effort, and rearrangements that are tried for each change.
 _CHANGES, _REARRANGEMENTS = 40, 12

@@ -1,4 +1,4 @@
-"""The lower bound: no 2r measurements are fault tolerant for a Hamming code. See docs/length.md."""
+"""The lower bound: no 2r measurements are fault tolerant for a Hamming code. See docs/explanation/proofs.md."""
 
 from qhft.codes import gf2, pauli
 from qhft.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any
 
 @cache
 def entries(kind: str) -> dict[str, Any]:
-    """`minimal`, and `several` for two faults, map a code's name to rows; `tuned` maps "scheme code" to rows
-    and gate orders."""
+    """`minimal`, and `several` for two faults, map a code's name to rows; `tuned` and `rivals` map "scheme code" to
+    rows and gate orders."""
     content: dict[str, Any] = json.loads(resources.files(__package__).joinpath(f"{kind}.json").read_text())
     return content

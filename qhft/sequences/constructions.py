@@ -10,7 +10,7 @@ def cyclic(r: int) -> list[int]:
 
 
 def closed_form(r: int) -> list[int]:
-    """2r+1 mirror-symmetric rows that pass `gate`, for every r >= 3. docs/length.md has the proof."""
+    """2r+1 mirror-symmetric rows that pass `gate`, for every r >= 3. docs/explanation/proofs.md has the proof."""
 
     def polynomial(degree: int) -> int:
         if degree < 2:

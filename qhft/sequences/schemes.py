@@ -77,13 +77,14 @@ def _generators(name: str, rule: Rule) -> Callable[[StabilizerGroup], SequenceSc
     return lambda group: _scheme(group, group.generator_rows, name, rule)
 
 
-def _tuned(name: str, rule: Rule) -> Callable[[StabilizerGroup], SequenceScheme]:
+def _tuned(name: str, rule: Rule, kind: str = "tuned") -> Callable[[StabilizerGroup], SequenceScheme]:
     def build(group: StabilizerGroup) -> SequenceScheme:
         r = group.hamming_r
-        entry = catalogue.entries("tuned").get(f"{name} hamming:{r}")
+        entry = catalogue.entries(kind).get(f"{name} hamming:{r}")
         if r is None or entry is None:
+            codes = " and ".join(key.split()[1] for key in catalogue.entries(kind) if key.startswith(f"{name} "))
             raise NotApplicable(
-                f"`{name}` ships for hamming:3 and hamming:4 only. Use `{name.removesuffix('-tuned')}`, or "
+                f"`{name}` ships for {codes} only. Use `{name.removesuffix('-tuned')}`, or "
                 "tune it for this code with qhft.tune."
             )
         # A Hamming code from a file may number its qubits in another order.
@@ -108,8 +109,10 @@ SCHEMES: dict[str, Callable[[StabilizerGroup], SequenceScheme]] = {
     "plain": _generators("plain", "fixed"),
     "minimal-tuned": _tuned("minimal-tuned", "fixed"),
     "adaptive-tuned": _tuned("adaptive-tuned", "adaptive"),
+    "plain-tuned": _tuned("plain-tuned", "fixed", "rivals"),
+    "cyclic-tuned": _tuned("cyclic-tuned", "fixed", "rivals"),
 }
-_FOR_ONE_FAULT = ("cyclic", "css", "minimal-tuned", "adaptive-tuned")
+_FOR_ONE_FAULT = ("cyclic", "css", "minimal-tuned", "adaptive-tuned", "plain-tuned", "cyclic-tuned")
 
 
 @lru_cache(maxsize=16)

@@ -78,7 +78,7 @@ def _search_several(
     deadline: float,
     progress: Callable[[Measurements], None] | None,
 ) -> tuple[Measurements, bool]:
-    from qhft.sequences.several_searching import sequences
+    from qhft.sequences.multi_fault_searching import sequences
 
     if group.m > MAX_BITS or group.n > MAX_QUBITS:
         raise InputError(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from qhft.codes.distance import check_fault_count
 from qhft.errors import NotApplicable, check_choice
-from qhft.sequences import enumeration, several
+from qhft.sequences import enumeration, multi_fault_verifier
 from qhft.sequences.algebra import Algebra
 from qhft.sequences.measurements import Measurements
-from qhft.sequences.several import Clash
+from qhft.sequences.multi_fault_verifier import Clash
 from qhft.sequences.witness import ALL_MODELS, MODELS, Collisions, Witness
 
 
@@ -66,7 +66,7 @@ def models_for(sequence: Measurements, faults: int) -> tuple[str, ...]:
 def judge(sequence: Measurements, model: str, faults: int = 1) -> Verdict:
     check_model(model, faults)
     if faults > 1 or model == "split":
-        count, clash = several.clashes(sequence, model, faults)
+        count, clash = multi_fault_verifier.clashes(sequence, model, faults)
         return Verdict(model, not count, count, None, clash, None, False, faults)
     return (by_algebra if sequence.group.hamming_r else by_enumeration)(sequence, model)
 

@@ -1,14 +1,16 @@
-"""A decoder as a table that gives the very same corrections. docs/protocols.md describes the format."""
+"""A decoder as a table that gives the very same corrections. docs/reference/protocol-files.md describes the format."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from qhft.codes import gf2, pauli
-from qhft.decoders.lookup import Lookup
+from qhft.decoders.lookup.table import Lookup
 from qhft.errors import InputError
 from qhft.files import MARK, MAX_INPUT_BYTES
 from qhft.protocols.protocol import Protocol
-from qhft.readers.decoder_file import COLUMNS, FORMAT, PATTERN, has_plain_bits
+from qhft.readers.decoder_file import FORMAT, has_plain_bits
+from qhft.readers.decoder_rows import COLUMNS, PATTERN
 
 _MAX_PATTERN_BITS = 16
 _TOO_LARGE = "This decoder is too large for a table that qhft could read back. Use a smaller code."
@@ -35,7 +37,8 @@ def _patterns(lookup: Lookup) -> dict[tuple[int, int], dict[int, int]]:
 
 def _pattern_text(protocol: Protocol, ending: int, mask: int, record: int) -> str:
     words = [PATTERN]
-    for index in [*(i for i in range(len(protocol.blocks)) if i != ending and protocol.bits_of(mask, i)), ending]:
+    named = {bisect_right(protocol.offsets, position) - 1 for position in gf2.ones(mask)}
+    for index in [*sorted(named - {ending}), ending]:
         positions = range(*protocol.offsets[index : index + 2])
         bits = "".join(str(record >> at & 1) if mask >> at & 1 else "?" for at in positions)
         words.append(f"{protocol.blocks[index].name}={bits}")

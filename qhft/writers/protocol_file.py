@@ -1,4 +1,4 @@
-"""Any protocol as a protocol file, with its noise written in. docs/protocols.md describes the format."""
+"""Any protocol as a protocol file, with its noise written in. docs/reference/protocol-files.md describes the format."""
 
 import json
 
@@ -6,8 +6,9 @@ from qhft.codes import gf2, pauli
 from qhft.protocols.circuit import Circuit
 from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import END, Branch, Protocol
+from qhft.protocols.timeline import Timeline
 from qhft.readers.protocol_file import FORMAT
-from qhft.writers.stim_text import step_texts
+from qhft.writers.stim_text import block_text, step_texts
 
 
 def _value(value: object) -> str:
@@ -37,10 +38,25 @@ def _circuit(circuit: Circuit, steps: list[str], results: range) -> list[str]:
     return ['stim = """', *filter(None, steps), '"""', *[f"results = {numbers}"] * (numbers != sorted(numbers))]
 
 
-def dumps(protocol: Protocol, noise: Noise, p: float) -> str:
-    group = protocol.group
+def _end(key: str, protocol: Protocol | None, noise: Noise, p: float) -> list[str]:
+    """The checks of a start stand as its detectors."""
+    return ["", f"[{key}]", 'stim = """', block_text(protocol.blocks[0], noise, p), '"""'] if protocol else []
+
+
+def dumps(timeline: Timeline, noise: Noise, p: float) -> str:
+    """Between a perfect start and end it has format 1, which every release reads."""
+    protocol, group = timeline.cycle, timeline.cycle.group
     generators = (f"  {_value(pauli.dense(group.element(row)))}," for row in group.generator_rows)
-    lines = [f"qhft_protocol = {FORMAT}", "code = [", *generators, "]", f"data = {[*range(group.n)]}"]
+    lines = [
+        f"qhft_protocol = {FORMAT if timeline.basis else 1}",
+        "code = [",
+        *generators,
+        "]",
+        f"data = {[*range(group.n)]}",
+    ]
+    if timeline.basis:
+        lines.append(f"basis = {_value(timeline.basis)}")
+        lines += _end("start", timeline.start, noise, p) + _end("end", timeline.end, noise, p)
     for index, block in enumerate(protocol.blocks):
         circuit, steps = block.circuit, step_texts(block, noise, p)
         lines += ["", "[[block]]", f"name = {_value(block.name)}"]

@@ -1,4 +1,4 @@
-"""The sequence file. docs/formats.md describes it."""
+"""The sequence file. docs/reference/stored-files.md describes it."""
 
 from qhft.codes import gf2, pauli
 from qhft.codes.operators import MAX_QUBITS, MAX_ROWS

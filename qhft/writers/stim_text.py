@@ -1,53 +1,37 @@
 """A protocol as Stim text."""
 
+from collections.abc import Iterable
+
 import stim
 
-from qhft.codes import gf2, pauli
-from qhft.codes.pauli import product_text
-from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.codes import pauli
 from qhft.protocols import placing
 from qhft.protocols.noise import Noise
-from qhft.protocols.protocol import END, Block, Branch, Protocol
-
-DIFFERENCE = """\
-This is the path on which no branch is taken. Unlike the branching protocol, it goes on after a
-raised flag, a failed cat check or a non-zero outcome, and it applies no correction: each of those
-results is a detector instead. Its failure rate under another decoder is not the protocol's.
-The preparation and the closing round are noiseless. Each logical qubit is paired with a noiseless
-reference qubit, so that its X and Z observables can both be read."""
+from qhft.protocols.protocol import END, Bit, Block, Branch, Protocol
 
 
 def step_texts(block: Block, noise: Noise, p: float) -> list[str]:
     """Each layer, with a TICK if it is a time step."""
-    layers = zip(block.circuit.layers, placing.layer_texts(block.circuit, noise, p), strict=True)
-    return [text if layer.kind == "instant" else f"{text}\nTICK".strip() for layer, text in layers]
+    texts = []
+    for layer, text in zip(block.circuit.layers, placing.layer_texts(block.circuit, noise, p), strict=True):
+        text = "\n".join([*(gate.text() for gate in layer.stand_ins), text])
+        texts.append(text if layer.kind == "instant" else f"{text}\nTICK".strip())
+    return texts
+
+
+def _results(bit: Bit, block: Block, end: int) -> list[int]:
+    """Their places in the measurement record, if the block ends there."""
+    return [end - block.circuit.results + result for result in bit.results]
+
+
+def _detector(results: Iterable[int], end: int) -> str:
+    return "DETECTOR " + " ".join(f"rec[{result - end}]" for result in results)
 
 
 def block_text(block: Block, noise: Noise, p: float) -> str:
     """With a detector for each parity that a controller reads."""
-    parities = ((f"rec[{i - block.circuit.results}]" for i in bit.results) for bit in (*block.checks, *block.bits))
-    return "\n".join([*step_texts(block, noise, p), *(f"DETECTOR {' '.join(parity)}" for parity in parities)])
-
-
-def memory_experiment(group: StabilizerGroup, cycle: stim.Circuit, cycles: int) -> stim.Circuit:
-    """Noiseless preparation of Bell pairs with the references, the cycles, and a noiseless closing round."""
-    n, first_reference = group.n, max(cycle.num_qubits, group.n)
-    checks = [product_text(string) for string in group.signed_basis]
-    pairs = [
-        product_text(pauli.to_stim(logical, n), f"*{'XZ'[i % 2]}{first_reference + i // 2}")
-        for i, logical in enumerate(group.logicals)
-    ]
-    lines = [f"R {' '.join(map(str, range(n)))}"]
-    # Each generator is measured and then set to +1, by an error that flips it alone.
-    errors = gf2.Span(group.syndromes)
-    for j, check in enumerate(checks):
-        fix = (divmod(error, 3) for error in gf2.ones(errors.reduce(1 << j)[1]))
-        lines += [f"MPP {check}", *(f"C{pauli.LETTERS[kind]} rec[-1] {qubit}" for qubit, kind in fix)]
-    observables = [f"MPP {' '.join(pairs)}"]
-    observables += [f"OBSERVABLE_INCLUDE({i}) rec[{i - len(pairs)}]" for i in range(len(pairs))]
-    closing = [f"MPP {' '.join(checks)}", *(f"DETECTOR rec[{j - len(checks)}]" for j in range(len(checks)))]
-    opening = stim.Circuit("\n".join([*lines, *observables, "TICK"]))
-    return opening + cycle * cycles + stim.Circuit("\n".join(closing + observables))
+    detectors = [_detector(_results(bit, block, 0), 0) for bit in (*block.checks, *block.bits)]
+    return "\n".join([*step_texts(block, noise, p), *detectors])
 
 
 def quiet_cycle(protocol: Protocol, noise: Noise, p: float) -> stim.Circuit:

@@ -1,4 +1,4 @@
-"""The scheme file. docs/formats.md describes it."""
+"""The scheme file. docs/reference/stored-files.md describes it."""
 
 from qhft.codes import pauli
 from qhft.files import MARK

@@ -1,0 +1,63 @@
+"""What an estimate finds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qhft.errors import note
+
+
+class EstimatedRate(NamedTuple):
+    """The failure `rate` of a shot at `p`, with its 95% interval."""
+
+    p: float
+    rate: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The `rates`, and the exact expansion `linear * p + quadratic * p^2` of the rate a shot.
+
+    `quadratic` is None where pairs are too many to enumerate. The `pseudo_threshold` is the p at which a cycle
+    fails as often as k unencoded qubits that each depolarize with p; None if no crossing is found
+    before the shot saturates.
+
+    For a circuit without branches, `limit` is the least coefficient of p^2 a cycle that any decoder can reach in an
+    endless memory.
+
+    In a steady estimate all rates and terms are those of a cycle, and `mean_depths` has the mean time steps of a cycle
+    at each p. Its `resting_pseudo_threshold` is against unencoded qubits that rest through those steps. Its `linear`
+    and `quadratic` are None where an error can wait for the next fault, which then adds to them.
+
+    Where an experiment is for several faults and no two fail a shot, `cubic` is the coefficient of p^3. Triples are too
+    many to enumerate, so it is sampled, and `cubic_low` and `cubic_high` are its 95% interval.
+
+    Under post-selection, the rates and terms are among the shots that are kept, and `rejection` is the coefficient of p
+    in the chance of a discard. Such an experiment has no pseudo-threshold and no limit, and nor has a whole circuit,
+    or one with a real start or end.
+    """
+
+    rates: list[EstimatedRate]
+    linear: float | None
+    quadratic: float | None
+    pseudo_threshold: float | None
+    limit: float | None = None
+    mean_depths: list[float] | None = None
+    resting_pseudo_threshold: float | None = None
+    cubic: float | None = None
+    cubic_low: float | None = None
+    cubic_high: float | None = None
+    rejection: float = 0.0
+
+
+def note_wide(found: list[EstimatedRate], precision: float) -> None:
+    if wide := [rate for rate in found if is_wide(rate, precision)]:
+        note(
+            f"The sampling budget ran out before the precision of {precision:g} was reached at p = "
+            f"{', '.join(f'{rate.p:g}' for rate in wide)}. Those intervals hold, but are wider."
+        )
+
+
+def is_wide(rate: EstimatedRate, precision: float) -> bool:
+    return (rate.high - rate.low) / 2 > 1.25 * precision * rate.rate

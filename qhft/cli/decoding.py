@@ -1,0 +1,86 @@
+"""The decode command."""
+
+import sys
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+import qhft
+from qhft.cli import display
+from qhft.cli import options as o
+from qhft.errors import InputError
+
+
+@o.with_shared_options
+def decode(
+    shared: dict[str, Any],
+    results: Annotated[
+        str, typer.Option("--in", metavar="FILE", help="The raw measurement results; - for standard input.")
+    ],
+    in_format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="01, b8, r8, ptb64, hits, dets, or qiskit for JSON counts. Default: by the name, else 01.",
+        ),
+    ] = None,
+    sweep: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The sweep bits of each shot, for --circuit. Default: zeros.")
+    ] = None,
+    sweep_format: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else that of the results.")
+    ] = None,
+    decoder: o.DecoderName = "beam",
+    p: o.Ps = None,
+    detectors: Annotated[str, typer.Option(metavar="NAME", help=o.UNUSED)] = "results",
+    out: Annotated[
+        str | None,
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="For the predicted flips of the observables, in the format 01."
+        ),
+    ] = None,
+    json: o.Json = False,
+) -> None:
+    """Decode results that were measured or sampled elsewhere.
+
+    They are the raw measurement results of the circuit that `qhft circuit` writes with the same options. The decoder is
+    weighted for --p, which is 0.001 unless written noise or a device runs as written. The file is read a part at a
+    time, so it may be of any size.
+
+    --out appears only once the whole file has been decoded, and replaces an existing file only if that has the shape of
+    such predictions. A discarded shot keeps its line, with zeros. The JSON has shots, errors, discards, gave_up, rate,
+    low and high.
+
+    Example: qhft decode --scheme joint --control once --cycles 10 --in results.b8 --out flips.01
+    """
+    ps = o.read_ps(p)
+    if len(ps) > 1:
+        raise InputError("A decoder is weighted for one p. Give a single value.")
+    if out == "-" and json:
+        raise InputError("Standard output can hold the predictions or the JSON, not both. Give --out a file.")
+    if [results, sweep, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
+        raise InputError("Standard input can hold only one file. Put the results in a file of their own.")
+    experiment = o.experiment(shared | {"decoder": decoder})
+    with display.progress("preparing the decoder (the first run also compiles)") as report:
+        found = qhft.decode(
+            experiment,
+            results,
+            format=in_format,
+            p=ps[0] if ps else None,
+            out=out,
+            sweep=sweep,
+            sweep_format=sweep_format,
+            progress=lambda share, shots, errors: report(share, f"{errors:,} errors in {shots:,} shots"),
+        )
+    if json:
+        display.print_json(asdict(found))
+        return
+    print(
+        f"{found.errors:,} errors in {found.shots:,} shots, with {found.discards:,} discards. The rate is "
+        f"{display.number(found.rate)}, and its 95% interval runs from {display.number(found.low)} to "
+        f"{display.number(found.high)}.",
+        file=sys.stderr if out == "-" else sys.stdout,
+    )
+    if out not in (None, "-"):
+        print(f"Wrote the predicted flips of the observables to {out}.")

@@ -1,0 +1,163 @@
+"""A detector error model as groups of mechanisms. Equal groups are kept once, so a long memory takes no more room."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import stim
+
+from qhft.codes import gf2
+from qhft.codes.gf2 import Array
+from qhft.decoders.beam import detector_order
+from qhft.decoders.beam.detector_order import Mechanism
+from qhft.decoders.beam.firing import Groups
+from qhft.decoders.beam.states import span_of
+
+# A model with more mechanisms is taken with its detectors as they are, and its loops are not unrolled.
+_MOST_TO_REARRANGE = 200_000
+
+# The chance of each mechanism of a group, by the detectors after its first and by its observables.
+_Group = dict[tuple[int, int], float]
+
+
+class ErrorModel(NamedTuple):
+    """The search may see other detectors than the model's own: sums of them, and in another order."""
+
+    groups: Groups
+    group_of: Array  # [detector of the search]
+    detectors: int  # of the model
+    reach: int  # the furthest that a mechanism's last detector lies after its first
+    # The model's detector i flips the search's detectors from `targets[starts[i]]` on. Empty if they are the same.
+    starts: Array
+    targets: Array
+    # What the mechanisms that are likelier than not flip together, as bit arrays. The groups hold their absence.
+    usual_events: Array
+    usual_flips: Array
+
+
+def _mechanism(instruction: stim.DemInstruction, offset: int) -> Mechanism:
+    """The parts of a decomposed error all happen together, so they add up."""
+    detectors, observables = set[int](), 0
+    for target in instruction.targets_copy():
+        if target.is_relative_detector_id():
+            detectors ^= {offset + target.val}
+        elif target.is_logical_observable_id():
+            observables ^= 1 << target.val
+    return Mechanism(instruction.args_copy()[0], sorted(detectors), observables)
+
+
+def _words(values: list[int], count: int) -> Array:
+    data = b"".join(value.to_bytes(8 * count, "little") for value in values)
+    return np.frombuffer(data, "<i8").reshape(len(values), count)
+
+
+class _Grouper:
+    """Takes mechanisms as they come, and closes a group once no later one can join it."""
+
+    def __init__(self) -> None:
+        self.open: dict[int, _Group] = defaultdict(dict)  # by the first detector
+        self.unseen: _Group = {}  # those that flip observables alone
+        self.numbers: dict[tuple[tuple[float, int, int], ...], int] = {}  # of the distinct groups
+        self.group_of: list[Array] = []
+        self.offset = 0  # the groups before this detector are closed
+        self.usual_events, self.usual_flips, self.usual_count = set[int](), 0, 0
+
+    def add(self, mechanism: Mechanism) -> None:
+        chance, detectors, observables = mechanism
+        if chance > 0.5:
+            self.usual_events ^= set(detectors)
+            self.usual_flips ^= observables
+            self.usual_count += 1
+            chance = 1 - chance
+        if chance and (detectors or observables):
+            group = self.open[detectors[0]] if detectors else self.unseen
+            key = sum(1 << detector - detectors[0] - 1 for detector in detectors[1:]), observables
+            before = group.get(key, 0.0)
+            group[key] = before + chance - 2 * before * chance
+
+    def close(self, count: int) -> None:
+        numbers = []
+        for detector in range(self.offset, self.offset + count):
+            members = sorted(((chance, *key) for key, chance in self.open.pop(detector, {}).items()), reverse=True)
+            numbers.append(self.numbers.setdefault(tuple(members), len(self.numbers)))
+        self.group_of.append(np.array(numbers, np.int32))
+        self.offset += count
+
+    def finish(self, detectors: int) -> None:
+        """The unseen mechanisms get a last detector, which never fires. One of even odds lets any number strike."""
+        self.close(max(detectors - self.offset, 0))
+        self.group_of = [np.concatenate(self.group_of)[:detectors]]
+        if self.unseen:
+            self.open[self.offset] = self.unseen | {(0, 0): 0.5}
+            self.close(1)
+
+    def read(self, model: stim.DetectorErrorModel) -> None:
+        for instruction in model:
+            if instruction.type == "repeat":
+                self._repeat(instruction.body_copy(), instruction.repeat_count)
+            elif instruction.type == "error":
+                self.add(_mechanism(instruction, self.offset))
+            elif instruction.type == "shift_detectors":
+                self.close(instruction.targets_copy()[0])
+
+    def _repeat(self, body: stim.DetectorErrorModel, times: int) -> None:
+        """Once a pass leaves the open groups as it found them, all further passes close the same groups."""
+        for done in range(1, times + 1):
+            before, parts, offset = self._state(), len(self.group_of), self.offset
+            self.read(body)
+            if self._state() == before:
+                shift = (times - done) * (self.offset - offset)
+                self.group_of.append(
+                    np.tile(np.concatenate([np.zeros(0, np.int32), *self.group_of[parts:]]), times - done)
+                )
+                self.open = defaultdict(dict, {first + shift: group for first, group in self.open.items()})
+                self.offset += shift
+                return
+
+    def _state(self) -> tuple[int, dict[int, _Group]]:
+        return self.usual_count, {first - self.offset: dict(group) for first, group in self.open.items()}
+
+    def groups(self, observable_words: int) -> tuple[Groups, int]:
+        """And their reach."""
+        members = [member for group in self.numbers for member in group]
+        chances = np.array([chance for chance, _, _ in members], float)
+        reach = max((later.bit_length() for _, later, _ in members), default=0)
+        span = span_of(reach)
+        flips = np.hstack(
+            [
+                _words([later for _, later, _ in members], span),
+                _words([observables for _, _, observables in members], observable_words),
+            ]
+        )
+        supports = _words([gf2.union(later for _, later, _ in group) for group in self.numbers], span)
+        starts = np.cumsum([0, *map(len, self.numbers)])
+        return Groups(starts, supports.ravel().copy(), chances / (1 - chances), flips.ravel()), reach
+
+
+def mechanisms_of(model: stim.DetectorErrorModel) -> Iterator[Mechanism]:
+    return (_mechanism(instruction, 0) for instruction in model.flattened() if instruction.type == "error")
+
+
+def from_stim(model: stim.DetectorErrorModel) -> ErrorModel:
+    grouper, images = _Grouper(), list[list[int]]()
+    if model.num_errors <= _MOST_TO_REARRANGE:
+        mechanisms, images = detector_order.rearranged(list(mechanisms_of(model)), model.num_detectors)
+        for mechanism in mechanisms:
+            grouper.add(mechanism)
+    else:
+        grouper.read(model)
+    grouper.finish(model.num_detectors)
+    observable_words = max(1, -(-model.num_observables // 64))
+    groups, reach = grouper.groups(observable_words)
+    usual_events = sum(1 << detector for detector in grouper.usual_events)
+    return ErrorModel(
+        groups,
+        np.concatenate(grouper.group_of),
+        model.num_detectors,
+        reach,
+        np.cumsum([0, *map(len, images)]),
+        np.array([target for image in images for target in image], np.int64),
+        _words([usual_events], model.num_detectors // 64 + span_of(reach) + 3)[0].copy(),
+        _words([grouper.usual_flips], observable_words)[0].copy(),
+    )

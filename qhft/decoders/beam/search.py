@@ -1,0 +1,77 @@
+"""The beam search itself, compiled. It sweeps over the detectors in order.
+
+A *mechanism* is an independent fault that flips some detectors and observables, and a *group* holds the mechanisms
+that share their first detector. A *state* is what some mechanisms flip among the detectors still to come and among the
+observables. Its *weight* is the sum of the odds of all sets of mechanisms that lead to it. At each detector, every
+state fires an odd or an even number of that group, as the detector demands. Equal states are merged, and the best are
+kept.
+"""
+
+from typing import Any, NamedTuple
+
+from qhft.codes.gf2 import Array
+from qhft.decoders.beam.firing import Groups, fire_group, is_quiet
+from qhft.decoders.beam.guiding import Guide
+from qhft.decoders.beam.states import Beam, Shape, at, bits_from
+from qhft.jit import Link, Service, call_address, inlined, signed, unsigned
+
+# Stored counts go on only under the same version. Raise it with any change that can alter a correction.
+VERSION = 1
+
+
+class Search(NamedTuple):
+    groups: Groups
+    group_of: Array  # [detector]
+    events: Array  # a bit for each detector that fired, and `span + 1` spare words
+    guides: tuple[Guide, Guide]
+    beam: Beam
+
+
+@inlined
+def _step_past(beam: Beam, shape: Shape, count: int, events: Array, detector: int) -> None:
+    """Takes the detector out of each state, and notes whether the state leaves it wrong."""
+    event = events[unsigned(detector >> 6)] >> (detector & 63) & 1
+    for word in range(shape.span):
+        beam.events[unsigned(word)] = bits_from(events, detector + 1 + 64 * word) & beam.reach[unsigned(word)]
+    for state in range(count):
+        beam.is_odd[unsigned(state)] = beam.rows[at(state, shape.size, 0)] & 1 != event
+        for word in range(shape.span):
+            shifted = signed(unsigned(beam.rows[at(state, shape.size, word)]) >> unsigned(1))
+            if word + 1 < shape.span:
+                shifted |= beam.rows[at(state, shape.size, word + 1)] << 63
+            beam.rows[at(state, shape.size, word)] = shifted
+
+
+@inlined
+def _sweep_with(search: Search, shape: Shape, guide: Guide, offset: int, begin: int, end: int, count: int) -> int:
+    groups, beam = search.groups, search.beam
+    for detector in range(begin, end):
+        group = offset + search.group_of[unsigned(detector)]
+        _step_past(beam, shape, count, search.events, detector)
+        if not is_quiet(groups, beam, shape, guide, count, group):
+            count = fire_group(groups, beam, shape, guide, count, group)
+        if not count:
+            break
+    return count
+
+
+@Service
+def _sweep(box: list[Search], attempt: int, offset: int, begin: int, end: int, count: int) -> int:
+    search = box[0]
+    guide, beam = search.guides[attempt], search.beam
+    if beam.size == 2:
+        return _sweep_with(search, Shape(signed(1), signed(2)), guide, offset, begin, end, count)
+    return _sweep_with(search, Shape(beam.span, beam.size), guide, offset, begin, end, count)
+
+
+def linked(search: Search, owner: list[Any]) -> Link:
+    return _sweep.linked(search, owner)
+
+
+@inlined
+def sweep(link: Link, attempt: int, offset: int, begin: int, end: int, count: int) -> int:
+    """Takes the first `count` states of the beam over these detectors, and gives how many there are then.
+
+    `attempt` picks the guide, and `offset` is added to the number of each group.
+    """
+    return call_address(link.address, (link.box, attempt, offset, begin, end, count))  # type: ignore[no-any-return]

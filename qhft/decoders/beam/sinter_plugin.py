@@ -1,0 +1,39 @@
+"""`beam` as a decoder for sinter."""
+
+from dataclasses import dataclass
+
+import sinter
+import stim
+
+from qhft.codes.gf2 import Array
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
+from qhft.decoders.beam.shot_decoder import ShotDecoder
+
+
+@dataclass
+class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
+    decoder: ShotDecoder
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
+        return self.decoder(bit_packed_detection_event_data).flips
+
+
+@dataclass
+class Beam(sinter.Decoder):  # type: ignore[misc]
+    width: int
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _Compiled:
+        return _Compiled(ShotDecoder(dem, self.width))
+
+
+def sinter_decoders(*, width: int = DEFAULT_WIDTH) -> dict[str, sinter.Decoder]:
+    """The decoder `beam` under the name `qhft`. It takes any detector error model, decomposed or not.
+
+    Use it with `sinter collect --custom_decoders_module_function qhft:sinter_decoders --decoders qhft`. sinter has no
+    way to count a search that gives up, so such a shot is predicted from the clusters that were explained.
+
+    >>> list(sinter_decoders())
+    ['qhft']
+    """
+    check_width(width)
+    return {"qhft": Beam(int(width))}

@@ -1,0 +1,228 @@
+"""The states of the search, compiled: how they are stored, merged and pruned.
+
+A state and a mechanism are both rows of words. The first `span` words hold the detectors from the next one on, and the
+others hold the observables.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.decoders.beam.guiding import SECOND_TRY, Guide
+from qhft.jit import inlined, outlined, popcount, signed, unsigned
+
+# New states are pruned whenever they number so many times the width.
+_CROWD = 8
+MOST_FIRED = 16
+
+
+class Beam(NamedTuple):
+    """The working arrays of one search. Rows from `room` on hold the states that the detector in hand makes."""
+
+    span: int
+    size: int  # the words of a row
+    room: int
+    reach: Array  # the detectors ahead that a mechanism can flip
+    rows: Array
+    weights: Array
+    scores: Array
+    is_odd: Array  # whether each state has to fire an odd number of the group in hand
+    slots: Array  # a hash table of the new states, in which entries with an older stamp count as empty
+    stamp: Array
+    events: Array  # those that lie ahead
+    members: Array  # 0, 1, 2, ...
+    promising: Array  # the members of the group in hand that are worth firing together
+    gains: Array  # by how much each could raise a score, at best
+    stack: Array  # a row for each mechanism that has been fired so far
+    levels: Array
+
+
+_LEVEL = np.dtype([("next", np.int64), ("weight", np.float64), ("hope", np.float64)])
+
+
+class Made(NamedTuple):
+    """The new states so far, and the score that a further one needs."""
+
+    states: int
+    cut: float
+
+
+def make_beam(reach: int, observable_words: int, width: int, largest_group: int) -> Beam:
+    """`reach` is the furthest that a mechanism's last detector lies after its first."""
+    span = span_of(reach)
+    size = span + observable_words
+    room = 2 * SECOND_TRY * width
+    states = room + _CROWD * SECOND_TRY * width + 1
+    return Beam(
+        span,
+        size,
+        room,
+        np.frombuffer(((1 << reach) - 1).to_bytes(8 * span, "little"), "<i8").copy(),
+        np.zeros(states * size, np.int64),
+        np.zeros(states),
+        np.zeros(states),
+        np.zeros(room, bool),
+        np.zeros(1 << (2 * _CROWD * SECOND_TRY * width).bit_length(), np.int64),
+        np.zeros(1, np.int64),
+        np.zeros(span, np.int64),
+        np.arange(largest_group),
+        np.zeros(largest_group, np.int64),
+        np.zeros(largest_group),
+        np.zeros((MOST_FIRED + 1) * size, np.int64),
+        np.zeros(MOST_FIRED + 1, _LEVEL),
+    )
+
+
+def span_of(reach: int) -> int:
+    """The words that hold a detector and so many after it."""
+    return reach // 64 + 1
+
+
+class Shape(NamedTuple):
+    """`span` and `size` again. Where they are constants, the compiler removes the loops over words."""
+
+    span: int
+    size: int
+
+
+@inlined
+def at(row: int, size: int, word: int) -> int:
+    return unsigned(row * size + word)
+
+
+@inlined
+def bits_from(words: Array, first: int) -> int:
+    """The 64 bits of a bit array from this one on. The array needs a spare word at its end."""
+    word, shift = unsigned(first >> 6), unsigned(first & 63)
+    return signed(
+        unsigned(words[word]) >> shift | unsigned(words[word + unsigned(1)]) << unsigned(1) << (unsigned(63) - shift)
+    )
+
+
+@inlined
+def _slot_for(beam: Beam, shape: Shape, guide: Guide, state: int) -> int:
+    """The slot that holds an equal new state, or else the empty one in which this state belongs."""
+    key = unsigned(0)
+    for word in range(shape.size):
+        key = (key ^ key >> unsigned(32) ^ unsigned(beam.rows[at(state, shape.size, word)])) * unsigned(
+            0x1E3779B97F4A7C15
+        )
+    # A narrow search uses only the start of the table, which then stays in the cache.
+    slot = (key >> unsigned(32)) * unsigned(2 * _CROWD * guide.width) >> unsigned(32)
+    while beam.slots[slot] >> 24 == beam.stamp[0]:
+        other, difference = beam.slots[slot] & 2**24 - 1, 0
+        for word in range(shape.size):
+            difference |= beam.rows[at(other, shape.size, word)] ^ beam.rows[at(state, shape.size, word)]
+        if not difference:
+            break
+        slot = (slot + unsigned(1)) & unsigned(len(beam.slots) - 1)
+    return slot
+
+
+@inlined
+def move(beam: Beam, shape: Shape, source: int, target: int) -> None:
+    for word in range(shape.size):
+        beam.rows[at(target, shape.size, word)] = beam.rows[at(source, shape.size, word)]
+    beam.weights[unsigned(target)] = beam.weights[unsigned(source)]
+    beam.scores[unsigned(target)] = beam.scores[unsigned(source)]
+
+
+@inlined
+def _count_from(beam: Beam, count: int, cut: float) -> int:
+    found = 0
+    for state in range(count):
+        found += beam.scores[unsigned(beam.room + state)] >= cut
+    return found
+
+
+@inlined
+def keep_best(beam: Beam, shape: Shape, guide: Guide, made: Made, target: int) -> Made:
+    """Moves about `width` of the best new states to the rows from `target` on, with the very best first."""
+    best = beam.room
+    for state in range(beam.room + 1, beam.room + made.states):
+        if beam.scores[unsigned(state)] > beam.scores[unsigned(best)]:
+            best = state
+    high = beam.scores[unsigned(best)]
+    cut = min(max(made.cut, high * guide.threshold), high)
+    if made.states > guide.width and _count_from(beam, made.states, cut) > guide.width:
+        for _ in range(7):
+            middle = math.sqrt(cut) * math.sqrt(high)
+            if _count_from(beam, made.states, middle) > guide.width:
+                cut = middle
+            else:
+                high = middle
+    # The best changes places with the first, by way of the spare row.
+    spare = beam.room + made.states
+    move(beam, shape, best, spare)
+    move(beam, shape, beam.room, best)
+    move(beam, shape, spare, target)
+    kept = 1
+    for state in range(beam.room + 1, spare):
+        if kept < 2 * guide.width:
+            is_kept = beam.scores[unsigned(state)] >= cut
+            move(beam, shape, state, target + kept)
+            kept += is_kept
+    return Made(kept, cut)
+
+
+@outlined
+def _thin_out(beam: Beam, guide: Guide, made: Made) -> Made:
+    """Makes room among the new states."""
+    shape = Shape(beam.span, beam.size)
+    made = keep_best(beam, shape, guide, made, beam.room)
+    beam.stamp[0] += 1
+    for state in range(beam.room, beam.room + made.states):
+        beam.slots[_slot_for(beam, shape, guide, state)] = beam.stamp[0] << 24 | state
+    return made
+
+
+@inlined
+def offer(beam: Beam, shape: Shape, guide: Guide, made: Made, weight: float, score: float) -> Made:
+    """Takes in the row that has been written after the new states."""
+    state = beam.room + made.states
+    slot, cut = _slot_for(beam, shape, guide, state), max(made.cut, score * guide.threshold)
+    if beam.slots[slot] >> 24 == beam.stamp[0]:
+        other = unsigned(beam.slots[slot] & 2**24 - 1)
+        beam.weights[other] += weight
+        beam.scores[other] += score
+        return Made(made.states, cut)
+    beam.slots[slot] = beam.stamp[0] << 24 | state
+    beam.weights[unsigned(state)], beam.scores[unsigned(state)] = weight, score
+    if made.states + 1 < _CROWD * guide.width:
+        return Made(made.states + 1, cut)
+    return _thin_out(beam, guide, Made(made.states + 1, cut))
+
+
+@inlined
+def unexplained(beam: Beam, shape: Shape, state: int, masks: Array, row: int, size: int) -> tuple[int, int]:
+    """How many detectors ahead the state leaves unexplained, and how many of those lie in a row of `masks`."""
+    everywhere = within = 0
+    for word in range(shape.span):
+        wrong = beam.rows[at(state, shape.size, word)] ^ beam.events[unsigned(word)]
+        everywhere += popcount(wrong)
+        within += popcount(wrong & masks[at(row, size, word)])
+    return everywhere, within
+
+
+@inlined
+def start(beam: Beam) -> int:
+    """Leaves the one state in which nothing has happened, and gives the number of states."""
+    for word in range(beam.size):
+        beam.rows[word] = 0
+    beam.weights[0] = 1.0
+    return signed(1)
+
+
+@inlined
+def best_finished(beam: Beam, count: int) -> int:
+    """The heaviest state that flips no further detector, or -1."""
+    best = -1
+    for state in range(count):
+        flipped = 0
+        for word in range(beam.span):
+            flipped |= beam.rows[at(state, beam.size, word)]
+        if not flipped and (best < 0 or beam.weights[state] > beam.weights[best]):
+            best = state
+    return best

@@ -1,0 +1,74 @@
+"""PyMatching, for the error models that it suits."""
+
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+import stim
+
+from qhft.codes import gf2
+from qhft.codes.gf2 import Array
+from qhft.decoders.beam.error_model import mechanisms_of
+from qhft.decoders.beam.shot_decoder import Predictions
+from qhft.errors import InputError, NotApplicable, note
+from qhft.per_thread import PerThread
+
+# Stim finds some decomposition for many models that are no graphs. PyMatching then misreads single faults, and these
+# shares of them bring a note and a refusal.
+_NOTED_SHARE, _REFUSED_SHARE = 0.001, 0.1
+_FAULTS_TRIED = 2000
+_NO_GRAPH = "PyMatching needs errors that decompose into parts of at most two detectors"
+
+
+def _packed(vectors: list[int], bits: int) -> Array:
+    return np.packbits(gf2.to_matrix(vectors, bits), axis=1, bitorder="little")
+
+
+def _misread_share(model: stim.DetectorErrorModel, decode: Callable[[Array], Predictions]) -> float:
+    """Of the first faults by their chance: those that it gets wrong, though no other fault fires the same detectors."""
+    chances = Counter[tuple[int, int]]()
+    for chance, detectors, observables in islice(mechanisms_of(model), _FAULTS_TRIED):
+        chances[sum(1 << detector for detector in detectors), observables] += chance  # type: ignore[assignment]
+    uses = Counter(events for events, _ in chances)
+    plain = [(events, flips) for events, flips in chances if events and uses[events] == 1]
+    if not plain:
+        return 0.0
+    predicted = decode(_packed([events for events, _ in plain], model.num_detectors)).flips
+    is_wrong = (predicted != _packed([flips for _, flips in plain], model.num_observables)).any(axis=1)
+    return float(is_wrong @ np.array([chances[fault] for fault in plain]) / chances.total())
+
+
+def decoding(model: stim.DetectorErrorModel | None, *, is_correlated: bool) -> Callable[[Array], Predictions]:
+    """Takes the decomposed model, or None if there is none."""
+    import pymatching
+
+    if model is None:
+        raise NotApplicable(f"{_NO_GRAPH}, and this circuit has others. Use --decoder beam.")
+    options = {"enable_correlations": True} if is_correlated else {}
+    matchings = PerThread(lambda _: pymatching.Matching.from_detector_error_model(model, **options))
+    size = (model.num_observables + 7) // 8
+
+    def decode(events: Array) -> Predictions:
+        flips, seen = np.zeros((len(events), size), np.uint8), events.any(axis=1)
+        if seen.any():
+            try:
+                flips[seen] = matchings.get().decode_batch(
+                    events[seen], bit_packed_shots=True, bit_packed_predictions=True, **options
+                )
+            except ValueError:
+                raise InputError(
+                    "PyMatching found no faults of this noise that explain a shot. Use a noise model that has more "
+                    "kinds of faults, such as depolarizing."
+                ) from None
+        return Predictions(flips, np.zeros(len(events), bool))
+
+    misread = _misread_share(model, decode)
+    if misread > _REFUSED_SHARE:
+        raise NotApplicable(
+            f"{_NO_GRAPH}. Those of this circuit do not: it would misread {misread:.0%} of the single faults. Use "
+            "--decoder beam."
+        )
+    if misread > _NOTED_SHARE:
+        note(f"PyMatching misreads {misread:.1%} of the single faults of this circuit, which --decoder beam does not.")
+    return decode

@@ -1,0 +1,1 @@
+"""The decoder `ml`, which also remembers the cycles just before."""

@@ -1,0 +1,1 @@
+"""The decoder `window`, which may wait for later cycles."""

@@ -1,0 +1,127 @@
+"""A circuit without branches, with its decoder: everything that decides its failure rate, except p."""
+
+import hashlib
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import stim
+
+from qhft.codes.gf2 import Array
+from qhft.decoders.whole_shots import Choice
+from qhft.engines.circuits.judge import Judge
+from qhft.engines.circuits.pairs import Pairs
+from qhft.engines.circuits.sampling import CircuitSampler, DrawnFaults, Shots, StimShots
+from qhft.engines.sampler import Durations, Sampler
+from qhft.errors import InputError, NotApplicable
+from qhft.protocols.noise import check_p
+from qhft.whole_circuits import fault_list
+from qhft.whole_circuits.fault_list import FaultList
+from qhft.whole_circuits.statements import Item, NoisyCircuit
+
+# Once its strongest channel is this weak, a lower p changes hardly any decision, so the decoder keeps these weights.
+_WEAKEST_CHANNEL = 1e-5
+# With more faults a detector than this, drawing them takes longer than Stim's sampler does.
+_MOST_FAULTS_TO_DRAW = 0.02
+# And with more in a shot, no shot is passed over.
+_MOST_FAULTS_A_SHOT = 30
+
+
+@dataclass(eq=False)
+class WholeCircuit:
+    noisy: NoisyCircuit
+    decoder: Choice
+    metadata: dict[str, Any]  # the choices that made it, as counts files and figures name them
+    durations: Durations  # of one shot
+    written_p: float | None = None  # the p to take if none is given
+    discarding: Array | None = None  # the detectors that discard a shot, bit-packed
+    copies: int = 1  # a shot is so many independent ones
+    identity: str = ""  # what its stored counts are known by, if not its text and its decoder
+    written: list[Item] = field(default_factory=list)  # the circuit as the user gave it
+    observable_names: tuple[str, ...] = ()  # their operators, where they are known
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the tables, which a worker builds faster than it could receive them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def p_limit(self) -> float:
+        return self.noisy.p_limit
+
+    @cached_property
+    def fingerprint(self) -> str:
+        if self.identity:
+            return self.identity
+        discarding = b"" if self.discarding is None else self.discarding.tobytes()
+        parts = f"{self.noisy.text(self.noisy.unit)} {self.noisy.unit} {self.decoder.fingerprint}"
+        return hashlib.sha256(parts.encode() + discarding).hexdigest()
+
+    @cached_property
+    def noiseless(self) -> stim.Circuit:
+        return self.noisy.at(0.0)
+
+    def circuit(self, p: float, detectors: str | None = None) -> stim.Circuit:
+        if detectors is not None:
+            raise InputError("A whole circuit keeps its own detectors. Leave out --detectors.")
+        check_p(p, self.p_limit)
+        return self.noisy.at(float(p))
+
+    @property
+    def low_p(self) -> float:
+        """At and below this p, the decoder is the one that `audit` and the exact terms of `estimate` are about."""
+        return _WEAKEST_CHANNEL / max(self.noisy.strongest, _WEAKEST_CHANNEL)
+
+    @cached_property
+    def low_judge(self) -> Judge:
+        return Judge(self.decoder.for_circuit(self.noisy.at(self.low_p)), self.discarding)
+
+    def judge(self, p: float) -> Judge:
+        if p <= self.low_p:
+            return self.low_judge
+        return Judge(self.decoder.for_circuit(self.noisy.at(p)), self.discarding)
+
+    @cached_property
+    def _can_list_faults(self) -> bool:
+        return fault_list.size_of(self.noisy) <= fault_list.MAX_SIZE
+
+    @cached_property
+    def faults(self) -> FaultList:
+        if not self._can_list_faults:
+            raise InputError(
+                f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_SIZE:,} places for listing its faults "
+                "one by one. Use fewer rounds; `run` and `decode` take larger circuits."
+            )
+        return FaultList(self.noisy, self.noiseless.num_detectors, self.noiseless.num_observables)
+
+    @cached_property
+    def low_pairs(self) -> Pairs:
+        return Pairs(self.faults, self.low_judge)
+
+    def endless(self) -> "WholeCircuit":
+        raise NotApplicable(
+            "A steady rate is that of an endless memory, and this experiment is decoded a whole shot at a time. Leave "
+            "out --steady, or give a scheme one of qhft's own decoders."
+        )
+
+    def engine_for(self, engine: str) -> str:
+        """The one that runs when this one is asked for. What `fast` passes over is proved for `beam` alone."""
+        return engine if self.decoder.decoder == "beam" and self.copies == 1 else "stim"
+
+    def _can_draw_faults(self, p: float) -> bool:
+        most = min(_MOST_FAULTS_TO_DRAW * max(self.noiseless.num_detectors, 50), _MOST_FAULTS_A_SHOT)
+        return p * self.noisy.weight <= most and p * self.noisy.strongest < 0.5 and self._can_list_faults
+
+    def seconds_to_decode(self, faults: float) -> float:
+        """For a shot with so many, by a rough guess that is the same on every machine."""
+        return self.decoder.seconds_a_shot(self.noiseless.num_detectors, faults)
+
+    def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
+        judge, faults = self.judge(p), p * self.noisy.weight
+        shots: Shots
+        if self.engine_for(engine) == "fast" and self._can_draw_faults(p):
+            shots = drawn = DrawnFaults(self.faults, judge, p)
+            seconds = drawn.chance_of(2) * self.seconds_to_decode(max(drawn.mean, 2))
+        else:
+            shots = StimShots(self.noisy.at(p), judge, self.copies)
+            seconds = self.copies * (1.25e-8 * max(self.noiseless.num_detectors, 8) + self.seconds_to_decode(faults))
+        return CircuitSampler(shots, self.durations, seconds, self.noiseless.num_observables * observables)

@@ -1,0 +1,82 @@
+"""From the detection events of shots to their verdicts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from qhft.codes.gf2 import Array
+from qhft.decoders.whole_shots import Decode
+from qhft.jit import compiled, unsigned
+from qhft.whole_circuits.fault_list import FaultList
+
+_BYTES_AT_ONCE = 2**22
+
+
+class Verdicts(NamedTuple):
+    """By shot. One that is discarded is neither wrong nor given up."""
+
+    wrong: Array  # [shot, byte]: the observables that are predicted wrongly
+    gave_up: Array
+    discarded: Array
+
+    @property
+    def failed(self) -> Array:
+        return np.asarray(self.wrong.any(axis=1) | self.gave_up)
+
+
+@compiled
+def _add_effects(starts: Array, bits: Array, sets: Array, rows: Array) -> None:
+    for shot in range(len(sets)):
+        for effect in sets[shot]:
+            for entry in range(starts[unsigned(effect)], starts[unsigned(effect + 1)]):
+                bit = bits[unsigned(entry)]
+                rows[shot, unsigned(bit >> 3)] ^= 1 << (bit & 7)
+
+
+def packed_sums(effects: sparse.csr_array, sets: Array) -> Array:
+    """[set, byte]: the sum of some rows for each row of `sets`."""
+    rows = np.zeros((len(sets), effects.shape[1] // 8), np.uint8)
+    starts, bits = (np.asarray(part, np.int32) for part in (effects.indptr, effects.indices))
+    _add_effects(starts, bits, np.ascontiguousarray(sets, np.int64), rows)
+    return rows
+
+
+def marked_detectors(circuit: stim.Circuit) -> Array | None:
+    """Those with a fourth coordinate other than 0, bit-packed. None if there are none."""
+    is_marked = np.zeros(circuit.num_detectors, bool)
+    for detector, coordinates in circuit.get_detector_coordinates().items():
+        is_marked[detector] = any(coordinates[3:4])
+    return np.packbits(is_marked, bitorder="little") if is_marked.any() else None
+
+
+class Judge(NamedTuple):
+    decode: Decode
+    discarding: Array | None  # the detectors that discard a shot, bit-packed
+
+    def __call__(self, events: Array, actual: Array) -> Verdicts:
+        """Takes the events and the flips of the observables as [shot, byte], bit-packed."""
+        if self.discarding is None:
+            predicted = self.decode(events)
+            return Verdicts(predicted.flips ^ actual, predicted.gave_up, np.zeros(len(events), bool))
+        found = Verdicts(
+            np.zeros_like(actual), np.zeros(len(events), bool), np.asarray((events & self.discarding).any(axis=1))
+        )
+        if (kept := ~found.discarded).any():
+            predicted = self.decode(events[kept])
+            found.wrong[kept], found.gave_up[kept] = predicted.flips ^ actual[kept], predicted.gave_up
+        return found
+
+    def of_sets(self, faults: FaultList, sets: Array) -> Verdicts:
+        """Each row of `sets` has the effects that strike in one shot."""
+        size = max(1, _BYTES_AT_ONCE // (faults.detector_bytes + faults.observable_bytes))
+        parts = []
+        for first in range(0, max(len(sets), 1), size):
+            rows = packed_sums(faults.effects, sets[first : first + size])
+            events, actual = np.split(rows, [faults.detector_bytes], axis=1)
+            parts.append(self(np.ascontiguousarray(events), actual))
+        return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def of_each_effect(self, faults: FaultList) -> Verdicts:
+        return self.of_sets(faults, np.arange(faults.effect_count)[:, None])

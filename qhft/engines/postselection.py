@@ -1,0 +1,52 @@
+"""Which results of a scheme discard a shot."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes import gf2
+from qhft.codes.gf2 import Array
+from qhft.decoders.entries import Keys
+from qhft.faults.block_fusion import Layout, RecordMaps
+from qhft.faults.fault_table import Maps
+from qhft.protocols.timeline import FIRST_CYCLE, START, Timeline, fixed_parities
+from qhft.shots.running import NO_DISCARDING, Discarding
+
+
+class Postselection(NamedTuple):
+    timeline: Timeline
+    name: str | None
+
+    @property
+    def at_end(self) -> bool:
+        """Whether any syndrome that the end reads discards the shot."""
+        return self.name == "all"
+
+    def parities(self, part: int) -> tuple[int, ...]:
+        """Of the record of a part. The checks of a start always discard."""
+        protocol = self.timeline.protocol_of(part)
+        rows = [row for block in protocol.blocks for row in block.rows] if self.name or part == START else []
+        bits = tuple(1 << position for position, row in enumerate(rows) if self.name == "all" or not row)
+        return fixed_parities(protocol, bits, self.timeline.random) if part == FIRST_CYCLE else bits
+
+    def discards(self, part: int, records: Array) -> Array:
+        """By shot, for records that are [bit, shot]."""
+        found = np.zeros(records.shape[1], bool)
+        for parity in self.parities(part):
+            found |= np.logical_xor.reduce(records[list(gf2.ones(parity))])
+        return found
+
+    def compiled(self, layout: Layout) -> Discarding:
+        """The layout is that of all parts."""
+        offsets = self.timeline.joined.offsets
+        parities = [x << offsets[entry] for part, entry in self.timeline.entries.items() for x in self.parities(part)]
+        if not parities and not self.at_end:
+            return NO_DISCARDING
+        images: dict[int, int] = defaultdict(int)
+        for parity, word in zip(parities, Keys(len(parities) + 1).words, strict=False):
+            for position in gf2.ones(parity):
+                images[position] ^= word
+        maps = RecordMaps(layout)
+        maps.add(images)
+        return Discarding(Maps(*maps.arrays()), True, self.at_end)

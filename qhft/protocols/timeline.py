@@ -1,0 +1,128 @@
+"""An experiment in time: a start, some cycles and an end, each a protocol.
+
+A perfect start or end is no protocol at all, and is the default. The checks of a start are its flags, and any that is
+raised discards the shot. An end measures each data qubit in the basis.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from qhft.codes import gf2
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.protocols.protocol import END, Block, Protocol
+
+# The parts of a shot. FIRST_CYCLE stands in for a cycle after a start that leaves some generators random.
+CYCLE, READOUT, START, FIRST_CYCLE = range(4)
+BASES = ("Z", "X")
+
+
+class Stage(NamedTuple):
+    """A part that runs so many times in a row."""
+
+    part: int
+    protocol: Protocol
+    times: int
+
+
+def generators_of(group: StabilizerGroup, basis: str) -> int:
+    """The bits of the syndrome that the generators of this type read, in a CSS code."""
+    assert group.z_count is not None
+    z_type = (1 << group.z_count) - 1
+    return z_type if basis == "Z" else (1 << group.m) - 1 ^ z_type
+
+
+def fixed_parities(protocol: Protocol, parities: tuple[int, ...], random: int) -> tuple[int, ...]:
+    """A basis of the sums of these parities of the record that no random generator flips."""
+    rows = [row & random for block in protocol.blocks for row in block.rows]
+    relations = gf2.Span(gf2.combine(rows, parity) for parity in parities).relations
+    return tuple(gf2.combine(parities, relation) for relation in relations)
+
+
+def _blind_to(protocol: Protocol, random: int) -> Protocol:
+    """The same cycle without the tests that these generators would make random."""
+    blocks = []
+    for block in protocol.blocks:
+        kept = (
+            branch._replace(parities=fixed_parities(protocol, branch.parities, random)) for branch in block.branches
+        )
+        blocks.append(replace(block, branches=tuple(branch for branch in kept if branch.parities)))
+    return replace(protocol, blocks=tuple(blocks))
+
+
+def _moved(block: Block, blocks: int, bits: int) -> Block:
+    """As it stands after so many other blocks, with so many bits."""
+    branches = tuple(
+        branch._replace(parities=tuple(parity << bits for parity in branch.parities), goto=branch.goto + blocks)
+        for branch in block.branches
+    )
+    return replace(block, branches=branches, next=END if block.next == END else block.next + blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    cycle: Protocol
+    cycles: int
+    basis: str | None = None  # None between a perfect start and end, where all 2k logical operators count
+    start: Protocol | None = None
+    end: Protocol | None = None
+    random: int = 0  # the bits of the syndrome that the start leaves random
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        stages = [Stage(START, self.start, 1)] if self.start else []
+        has_first = bool(self.random and self.cycles)
+        if has_first:
+            stages.append(Stage(FIRST_CYCLE, _blind_to(self.cycle, self.random), 1))
+        stages.append(Stage(CYCLE, self.cycle, self.cycles - has_first))
+        return [*stages, Stage(READOUT, self.end, 1)] if self.end else stages
+
+    @property
+    def opening(self) -> int:
+        """The number of parts before the usual cycles."""
+        return [stage.part for stage in self.stages].index(CYCLE)
+
+    def protocol_of(self, part: int) -> Protocol:
+        return next(stage.protocol for stage in self.stages if stage.part == part)
+
+    def part_of_cycle(self, number: int) -> int:
+        """Cycles count from 1."""
+        return FIRST_CYCLE if number == 1 and self.random else CYCLE
+
+    @cached_property
+    def entries(self) -> dict[int, int]:
+        """The first block of each part in `joined`. The cycle comes first, so it keeps its own numbers."""
+        entries, blocks = {}, 0
+        for stage in sorted(self.stages, key=lambda stage: stage.part):
+            entries[stage.part] = blocks
+            blocks += len(stage.protocol.blocks)
+        return entries
+
+    @cached_property
+    def joined(self) -> Protocol:
+        """All parts in one graph, with no path from one to another."""
+        if len(self.stages) == 1:
+            return self.cycle
+        blocks: list[Block] = []
+        for part, entry in self.entries.items():
+            bits = sum(len(block.bits) for block in blocks)
+            blocks += [_moved(block, entry, bits) for block in self.protocol_of(part).blocks]
+        return replace(self.cycle, blocks=tuple(blocks), entries=tuple(self.entries.values()))
+
+    @property
+    def read_at_end(self) -> int:
+        """The bits of the syndrome that the end tells anything of."""
+        group = self.cycle.group
+        if self.basis and (self.end or (self.random and not self.cycles)):
+            return generators_of(group, self.basis)
+        return (1 << group.m) - 1
+
+    @property
+    def observables(self) -> slice:
+        """Those of the code's logical operators, which are X and Z in turn, whose flips fail a shot."""
+        return slice(None) if self.basis is None else slice("XZ".index(self.basis), None, 2)
+
+    @property
+    def observable_mask(self) -> int:
+        """The same as a mask for any word of logical flips, with a sign."""
+        return {None: -1, "X": 0x5555555555555555, "Z": ~0x5555555555555555}[self.basis]

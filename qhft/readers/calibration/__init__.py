@@ -1,0 +1,1 @@
+"""A chip's calibration, as IBM and Qiskit report it."""

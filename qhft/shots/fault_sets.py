@@ -1,0 +1,87 @@
+"""Every set of up to T faults, each along the branches that the faults before it cause."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.errors import NotApplicable
+from qhft.shots.running import Log, Shot, replay
+
+MAX_SETS = 3 * 10**8
+_CHUNK_BITS = 15
+_THREADS, _LEAST_FOR_THREADS = 2, 64
+
+
+class Sets(NamedTuple):
+    """Row i is one set: the `gaps` between its faults on the unit clock, their `effects`, and how its shot ended."""
+
+    gaps: Array
+    effects: Array
+    log: Log
+
+    @property
+    def places_left(self) -> Array:
+        """How many places for a fault lie after the last one."""
+        return np.asarray(self.log.ends["travelled"].round().astype(int) - self.gaps.sum(axis=1).astype(int) - 1)
+
+
+def _with_one_more(shot: Shot, sets: Sets, rows: Array, counts: Array, trail: int) -> Sets:
+    rows = np.repeat(rows, counts)
+    later = np.arange(1, len(rows) + 1) - np.repeat(np.cumsum(counts) - counts, counts)
+    log = replay(shot, gaps := np.column_stack([sets.gaps[rows], later]), trail)
+    return Sets(gaps, np.column_stack([sets.effects[rows], log.ends["last_effect"]]), log)
+
+
+def _ahead(jobs: list[Callable[[], Sets]]) -> Iterator[Sets]:
+    """Their results in order. If they are many, other cores work on the next few meanwhile."""
+    if len(jobs) < _LEAST_FOR_THREADS:
+        yield from (job() for job in jobs)
+        return
+    with ThreadPoolExecutor(_THREADS) as threads:
+        running = deque(map(threads.submit, jobs[:_THREADS]))
+        for job in jobs[_THREADS:]:
+            running.append(threads.submit(job))
+            yield running.popleft().result()
+        yield from (future.result() for future in running)
+
+
+def _extended(shot: Shot, sets: Sets, faults: int, trail: int) -> Iterator[Sets]:
+    yield sets
+    if sets.gaps.shape[1] < faults:
+        counts = sets.places_left
+        chunks = np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.cumsum(counts) >> _CHUNK_BITS)) + 1)
+        for more in _ahead([partial(_with_one_more, shot, sets, rows, counts[rows], trail) for rows in chunks]):
+            yield from _extended(shot, more, faults, trail)
+
+
+def lone(shot: Shot, firsts: Array, trail: int = 0) -> Sets:
+    gaps = firsts[:, None] + 0.5
+    return Sets(gaps, firsts[:, None], replay(shot, gaps, trail))
+
+
+def count_sets(shot: Shot, firsts: Array, faults: int) -> float:
+    """Exact for two faults. For more, it takes each further fault to have the places of the second."""
+    places = lone(shot, firsts).places_left.astype(float)
+    return float((places ** (faults - 1)).sum() / np.prod(range(1, faults)))
+
+
+def check_count_of_sets(count: float, faults: int, limit: int = MAX_SETS, mend: str = "") -> None:
+    if count > limit:
+        raise NotApplicable(
+            f"There are about {count:.2g} sets of {faults} faults, and the limit is {limit:.0g}. "
+            f"Use {mend}fewer faults "
+            "or a smaller code."
+        )
+
+
+def all_sets(shot: Shot, firsts: Array, faults: int, trail: int = 0) -> Iterator[Sets]:
+    """Those that start with one of these effects of the first cycle.
+
+    With `trail`, the log has so many visits of each.
+    """
+    return _extended(shot, lone(shot, firsts, trail), faults, trail)

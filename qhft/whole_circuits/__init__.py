@@ -1,0 +1,1 @@
+"""Stim circuits that run as written, with their own preparation, readout, detectors and observables."""

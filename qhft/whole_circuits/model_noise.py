@@ -1,0 +1,258 @@
+"""A noise model in place of a circuit's own noise. The channels are those that it puts into a scheme's blocks.
+
+A whole circuit has no cycles, so it gets no input noise. Every qubit rests in each time step that leaves it alone.
+"""
+
+import re
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.errors import NotApplicable, note
+from qhft.protocols import noise as noises
+from qhft.protocols.channels import FLIP, Channel
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.protocols.device_scheduling import check_coupled, fitted_circuit, with_qubits
+from qhft.protocols.noise import Noise
+from qhft.protocols.placing import Placer
+from qhft.protocols.strengths import total
+from qhft.whole_circuits import statements
+from qhft.whole_circuits.statements import ANNOTATIONS, CHANNELS, Item, Loop, NoisyCircuit, Statement, as_written
+
+_TICK = Statement("TICK", (), (), 0)
+_PAIR_MEASUREMENTS = {"MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
+_CONTROLLED_BY_SECOND = {"XCZ": "CX", "YCZ": "CY", "CZ": "CZ"}
+_RECORD = re.compile(r"rec\[-(\d+)\]")
+# A loop that holds no TICK lies within one time step. It is written out if it has no more statements than this.
+_MOST_IN_A_STEP = 1000
+
+
+def _gate(statement: Statement, group: str) -> Gate | None:
+    """None for what is no operation on qubits, such as a Pauli that hangs on a sweep bit."""
+    name, place, lookbacks = statement.name, f"line {statement.line}", _RECORD.findall(group)
+    if name == "MPAD" or "sweep" in group or len(lookbacks) > 1:
+        return None
+    qubits = tuple(map(int, statements.QUBIT.findall(group)))
+    if lookbacks:
+        controlled = name if group.startswith("rec") else _CONTROLLED_BY_SECOND[name]
+        return Gate(controlled, qubits, feedback=int(lookbacks[0]), place=place)
+    paulis = _PAIR_MEASUREMENTS.get(name) or "".join(re.findall("[XYZ]", group))
+    name = "MPP" if name in _PAIR_MEASUREMENTS else name
+    return Gate("I" if name == "II" else name, qubits, paulis, group.count("!") % 2 == 1, place=place)
+
+
+def _gates(statement: Statement) -> Iterator[Gate]:
+    if statement.name not in (*ANNOTATIONS, *CHANNELS):
+        yield from filter(None, (_gate(statement, group) for group in statement.groups))
+
+
+def _data_mask(items: Sequence[Item], width: int) -> Array:
+    """The data are the qubits that nothing measures before the last gate, and that are not measured and reset."""
+    is_data, is_before_last_gate = np.ones(width, bool), False
+    for statement in reversed(list(as_written(items))):
+        for gate in _gates(statement):
+            if gate.name in MEASUREMENTS and (is_before_last_gate or gate.name in RESETS):
+                is_data[list(gate.qubits)] = False
+            is_before_last_gate |= not gate.results
+    for loop in (item for item in items if isinstance(item, Loop) and item.times > 1):
+        measured = (
+            gate for statement in as_written(loop.body) for gate in _gates(statement) if gate.name in MEASUREMENTS
+        )
+        is_data[[gate.qubits[0] for gate in measured]] = False
+    return is_data
+
+
+def _is_tick(item: Item) -> bool:
+    return isinstance(item, Statement) and item.name == "TICK"
+
+
+def _aligned(items: Sequence[Item]) -> list[Item]:
+    """The same circuit with loops that start and end at a TICK, so that no time step is cut in two."""
+    found: list[Item] = []
+    for item in items:
+        if isinstance(item, Statement):
+            found.append(item)
+            continue
+        body = _aligned(item.body)
+        ends = [index + 1 for index, part in enumerate(body) if _is_tick(part) or isinstance(part, Loop)]
+        if not ends:
+            found += body * item.times if len(body) * item.times <= _MOST_IN_A_STEP else [item._replace(body=body)]
+            continue
+        head, tail = body[: ends[-1]], body[ends[-1] :]
+        found += head
+        if item.times > 1:
+            found.append(Loop(item.times - 1, tail + head, item.line))
+        found += tail
+    return found
+
+
+class _Stretch(NamedTuple):
+    """Gates that run with no loop between them."""
+
+    steps: list[list[Gate]]  # between the TICKs
+    annotations: deque[tuple[int, Statement]]  # each with the number of results before it
+
+
+def _as_early_as_possible(gates: list[Gate]) -> list[list[Gate]]:
+    """For a circuit without TICKs. The results keep their order, and feedback waits for them."""
+    steps, free_from, last_result = defaultdict[int, list[Gate]](list), defaultdict[int, int](int), 0
+    for gate in gates:
+        step = max(free_from[qubit] for qubit in gate.qubits)
+        if gate.results:
+            step = last_result = max(step, last_result)
+        elif gate.feedback:
+            step = max(step, last_result + 1)
+        steps[step].append(gate)
+        free_from |= dict.fromkeys(gate.qubits, step + 1)
+    return _with_feedback_mended(gates, [steps[step] for step in sorted(steps)])
+
+
+def _with_feedback_mended(written: list[Gate], steps: list[list[Gate]]) -> list[list[Gate]]:
+    """Feedback counts back from where it stands, and a later result may now run before it."""
+    results, wanted = 0, {}
+    for gate in written:
+        if gate.feedback:
+            wanted[id(gate)] = results - gate.feedback
+        results += gate.results
+    results = 0
+    for step in steps:
+        for index, gate in enumerate(step):
+            if gate.feedback:
+                step[index] = gate._replace(feedback=results - wanted[id(gate)])
+            results += gate.results
+    return steps
+
+
+def _looking_further(statement: Statement, results: int) -> Statement:
+    """The statement as it reads after so many more results."""
+    groups = (_RECORD.sub(lambda found: f"rec[-{int(found[1]) + results}]", group) for group in statement.groups)
+    return statement._replace(groups=tuple(groups))
+
+
+def _channel_statement(channel: Channel) -> Statement:
+    name, arguments = channel.strength
+    return Statement(name, arguments, statements.grouped(name, [*map(str, channel.qubits.tolist())]), 0)
+
+
+class _Adder:
+    def __init__(self, items: Sequence[Item], noise: Noise) -> None:
+        gates = [gate for statement in as_written(items) for gate in _gates(statement)]
+        self.used = np.unique([qubit for gate in gates for qubit in gate.qubits]).astype(int)
+        self.width = int(self.used.max(initial=0)) + 1
+        if couplers := set(map(frozenset, noises.strengths(noise).couplers)):
+            for gate in gates:
+                pairs = pairwise(gate.qubits) if gate.name == "MPP" else gate.pairs
+                check_coupled(couplers, gate, pairs, "")
+        noise = with_qubits(noise, {qubit: qubit for qubit in self.used.tolist()})
+        self.noise, self.strengths = noise, noises.strengths(noise)
+        self.is_data = _data_mask(items, self.width)
+        self.placer = Placer(noise, self.is_data)
+        self.has_ticks = any(map(_is_tick, as_written(items)))
+        self.is_native = all(map(self._is_native, gates))
+        product = next((gate for gate in gates if gate.name == "MPP" and len(gate.qubits) > 1), None)
+        if product and total(self.strengths.pair) and not self.strengths.gate:
+            note(
+                f"{noise.model} noise gives a measured product, such as that of {product.place}, a flipped result and "
+                "one-qubit faults, but none on two qubits."
+            )
+        if noise.model == "phenomenological" and (paired := next((gate for gate in gates if gate.pairs), None)):
+            raise NotApplicable(
+                f"{paired.place}: phenomenological noise has no faults for {paired.name}. Use another model."
+            )
+
+    def _is_native(self, gate: Gate) -> bool:
+        if gate.pairs:
+            return gate.name == self.strengths.gate
+        return not gate.paulis and (MEASUREMENTS | RESETS).get(gate.name, "Z") == "Z"
+
+    def noisy(self, items: Sequence[Item]) -> list[Item]:
+        found: list[Item] = []
+        stretch, results = _Stretch([[]], deque()), 0
+        for item in items:
+            for part in self._parts(item):
+                if isinstance(part, Gate):
+                    stretch.steps[-1].append(part)
+                    results += part.results
+                elif _is_tick(part):
+                    stretch.steps.append([])
+                elif isinstance(part, Statement) and self._can_wait(part):
+                    stretch.annotations.append((results, part))
+                else:
+                    found += self._statements(stretch)
+                    found.append(part._replace(body=self.noisy(part.body)) if isinstance(part, Loop) else part)
+                    stretch, results = _Stretch([[]], deque()), 0
+        return [*found, *self._statements(stretch)]
+
+    @staticmethod
+    def _parts(item: Item) -> Iterator[Gate | Item]:
+        if isinstance(item, Loop) or item.name in ANNOTATIONS:
+            yield item
+        elif item.name not in CHANNELS:
+            for group in item.groups:
+                yield _gate(item, group) or item.without_noise()._replace(groups=(group,))
+
+    @staticmethod
+    def _can_wait(statement: Statement) -> bool:
+        """Whether it means the same at the end of its time step. An observable with Paulis in it does not."""
+        has_paulis = statement.name == "OBSERVABLE_INCLUDE" and not all(map(_RECORD.fullmatch, statement.groups))
+        return statement.name in ANNOTATIONS and not has_paulis
+
+    def _layers(self, steps: list[list[Gate]]) -> tuple[Layer, ...]:
+        steps = steps if self.has_ticks else _as_early_as_possible(steps[0])
+        circuit = Circuit(self.width, tuple(Layer(step_kind(step), tuple(step)) for step in steps if step))
+        # A circuit that is in the device's gates already runs as it is written.
+        return fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
+
+    def _statements(self, stretch: _Stretch) -> Iterator[Statement]:
+        results, waiting = 0, stretch.annotations
+
+        def due() -> Iterator[Statement]:
+            while waiting and waiting[0][0] <= results:
+                before, annotation = waiting.popleft()
+                yield _looking_further(annotation, results - before)
+
+        yield from due()
+        line = 0
+        for layer in self._layers(stretch.steps):
+            for gate in layer.gates:
+                line = int(gate.place.split()[-1]) if gate.place else line
+                yield from self._around(gate, line)
+                results += gate.results
+            busy = [qubit for gate in layer.gates if gate.name != "I" for qubit in gate.qubits]
+            resting = self.placer.waiting(layer, np.setdiff1d(self.used, busy), dict.fromkeys(busy, True))
+            yield from (_channel_statement(channel) for channel in resting if channel.can_strike)
+            yield from due()
+            yield _TICK
+
+    def _around(self, gate: Gate, line: int) -> Iterator[Statement]:
+        flip: tuple[float, ...] = ()
+        for part in self.placer.around(gate):
+            if isinstance(part, Gate):
+                name, *targets = part.text().split()
+                yield Statement(name, flip, statements.grouped(name, targets), line)
+            elif part.can_strike and part.strength.name == FLIP:
+                flip = part.strength.arguments
+            elif part.can_strike:
+                yield _channel_statement(part)
+
+    def with_input_errors(self, items: list[Item]) -> list[Item]:
+        """Once on the data, just before the first operation that joins qubits."""
+        first = next((i for i, item in enumerate(items) if any(map(_joins_qubits, as_written([item])))), len(items))
+        data = self.used[self.is_data[self.used]]
+        return [*items[:first], Statement("DEPOLARIZE1", (1.0,), tuple(map(str, data.tolist())), 0), *items[first:]]
+
+
+def _joins_qubits(statement: Statement) -> bool:
+    return any(len(gate.qubits) > 1 for gate in _gates(statement))
+
+
+def with_model(items: Sequence[Item], noise: Noise) -> NoisyCircuit:
+    adder = _Adder(items, noise)
+    noisy = adder.noisy(_aligned(items) if adder.has_ticks else items)
+    if noise.model == "code-capacity":  # it has no other noise
+        noisy = adder.with_input_errors(noisy)
+    return NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
