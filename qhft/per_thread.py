@@ -1,10 +1,12 @@
-"""Working state that threads cannot share."""
+"""What threads cannot share: working state, and the first call into a library."""
 
 import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+A = TypeVar("A")
 T = TypeVar("T")
+_FIRST_CALLS = threading.RLock()
 
 
 class PerThread(Generic[T]):
@@ -19,3 +21,23 @@ class PerThread(Generic[T]):
             self.local.made = self.make(self.local.kept)
         made: T = self.local.made
         return made
+
+
+def first_call_alone(function: Callable[[A], T]) -> Callable[[A], T]:
+    """Until one call has returned, the others wait.
+
+    A library that was built with an older pybind11 sets itself up when it first meets an array, and lets go of the GIL
+    meanwhile. A second thread then waits for that set-up with the GIL in hand, and not even a signal ends the process.
+    """
+    has_returned = threading.Event()
+
+    def call(argument: A) -> T:
+        if not has_returned.is_set():
+            with _FIRST_CALLS:
+                if not has_returned.is_set():
+                    result = function(argument)
+                    has_returned.set()
+                    return result
+        return function(argument)
+
+    return call

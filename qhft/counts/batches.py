@@ -7,12 +7,16 @@ from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
+import stim
 
 from qhft.api.experiment import Subject
 from qhft.counts import csv_row
 from qhft.engines.sampler import Sample, Sampler
 
 MAX_SHOTS = 10**18
+
+# Stim must make its first array before threads run batches, here or on a cluster. `first_call_alone` says why.
+stim.PauliString(1).to_numpy()
 
 
 class Order(NamedTuple):

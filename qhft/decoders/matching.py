@@ -12,7 +12,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.beam.error_model import mechanisms_of
 from qhft.decoders.beam.shot_decoder import Predictions
 from qhft.errors import InputError, NotApplicable, note
-from qhft.per_thread import PerThread
+from qhft.per_thread import PerThread, first_call_alone
 
 # Stim finds some decomposition for many models that are no graphs. PyMatching then misreads single faults, and these
 # shares of them bring a note and a refusal.
@@ -49,13 +49,16 @@ def decoding(model: stim.DetectorErrorModel | None, *, is_correlated: bool) -> C
     matchings = PerThread(lambda _: pymatching.Matching.from_detector_error_model(model, **options))
     size = (model.num_observables + 7) // 8
 
+    @first_call_alone
+    def match(events: Array) -> Array:
+        flips = matchings.get().decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True, **options)
+        return np.asarray(flips)
+
     def decode(events: Array) -> Predictions:
         flips, seen = np.zeros((len(events), size), np.uint8), events.any(axis=1)
         if seen.any():
             try:
-                flips[seen] = matchings.get().decode_batch(
-                    events[seen], bit_packed_shots=True, bit_packed_predictions=True, **options
-                )
+                flips[seen] = match(events[seen])
             except ValueError:
                 raise InputError(
                     "PyMatching found no faults of this noise that explain a shot. Use a noise model that has more "

@@ -18,7 +18,7 @@ from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.search import VERSION
 from qhft.decoders.beam.shot_decoder import Predictions, ShotDecoder
 from qhft.errors import InputError
-from qhft.per_thread import PerThread
+from qhft.per_thread import PerThread, first_call_alone
 
 OUTSIDE = ("pymatching", "pymatching-correlated", "tesseract")
 # The fastest setting that we have found with the accuracy of Tesseract's defaults. It uses one order of the detectors.
@@ -107,6 +107,7 @@ def _tesseract(model: stim.DetectorErrorModel) -> Decode:
     orders = utils.build_det_orders(model, 1)
     searches = PerThread(lambda _: tesseract.TesseractConfig(model, det_orders=orders, **_TESSERACT).compile_decoder())
 
+    @first_call_alone
     def decode(events: Array) -> Predictions:
         first, inverse = gf2.distinct_rows(events)
         flips, gave_up = np.zeros((len(first), model.num_observables), bool), np.zeros(len(first), bool)
@@ -154,6 +155,7 @@ def _sinter(decoder: Any, model: stim.DetectorErrorModel) -> Decode:
 
     compiled = PerThread(compile_it)
 
+    @first_call_alone
     def decode(events: Array) -> Predictions:
         flips = np.asarray(compiled.get().decode_shots_bit_packed(bit_packed_detection_event_data=events))
         shape = len(events), (model.num_observables + 7) // 8
