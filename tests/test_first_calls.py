@@ -11,7 +11,7 @@ import sinter
 import stim
 
 from qhft.decoders.whole_shots import Choice
-from qhft.per_thread import first_call_alone
+from qhft.threads import first_call_alone
 
 # Stim's first conversion to NumPy imports a module. Pausing there hands the other thread the GIL at the worst moment.
 TWO_THREADS_SAMPLE = """

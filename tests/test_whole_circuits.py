@@ -13,6 +13,7 @@ from whole_circuits import agree, generated, marked_repetition, mechanisms, pack
 import qhft
 from qhft import Experiment, InputError
 from qhft.api.experiment import model_of
+from qhft.engines.circuits import sampling
 from qhft.engines.circuits.sampling import DrawnFaults
 
 TASKS = (
@@ -100,6 +101,23 @@ def test_drawn_faults_are_exact_for_strong_and_exclusive_channels(p):
     assert fast.errors_x is None and fast.observables[1]["errors"] == 0 < fast.observables[2]["errors"]
     for ours, theirs in zip(fast.observables, slow.observables, strict=True):
         assert agree(ours["errors"], shots, theirs["errors"], shots)
+
+
+@pytest.mark.parametrize("postselect", [None, "marked"])
+def test_remembered_pairs_save_decoding_and_change_no_count(postselect, monkeypatch):
+    circuit = marked_repetition(0.01) if postselect else generated(TASKS[2], 3, 2, 0.002)
+    whole = model_of(Experiment.from_circuit(circuit, postselect=postselect))
+
+    def counts_and_pairs_decoded():
+        sampler, rng = whole.sampler(whole.written_p, "fast", observables=True), np.random.default_rng(1)
+        counts = [sampler(500_000, rng) for _ in range(3)]
+        return counts, sum(len(shots) for _, shots in sampler.shots.with_hits(10_000, 2, rng))
+
+    remembering, fewer = counts_and_pairs_decoded()
+    monkeypatch.setattr(sampling, "_MOST_EFFECTS_TO_REMEMBER", 0)
+    forgetting, every = counts_and_pairs_decoded()
+    assert remembering == forgetting and remembering[0].errors > 10
+    assert fewer < every == 10_000
 
 
 def test_a_transversal_cnot_between_two_blocks():

@@ -12,7 +12,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.beam.error_model import mechanisms_of
 from qhft.decoders.beam.shot_decoder import Predictions
 from qhft.errors import InputError, NotApplicable, note
-from qhft.per_thread import PerThread, first_call_alone
+from qhft.threads import PerThread, first_call_alone
 
 # Stim finds some decomposition for many models that are no graphs. PyMatching then misreads single faults, and these
 # shares of them bring a note and a refusal.

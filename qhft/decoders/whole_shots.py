@@ -18,7 +18,7 @@ from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.search import VERSION
 from qhft.decoders.beam.shot_decoder import Predictions, ShotDecoder
 from qhft.errors import InputError
-from qhft.per_thread import PerThread, first_call_alone
+from qhft.threads import PerThread, first_call_alone
 
 OUTSIDE = ("pymatching", "pymatching-correlated", "tesseract")
 # The fastest setting that we have found with the accuracy of Tesseract's defaults. It uses one order of the detectors.

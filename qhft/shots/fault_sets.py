@@ -1,8 +1,6 @@
 """Every set of up to T faults, each along the branches that the faults before it cause."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,10 +9,11 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable
 from qhft.shots.running import Log, Shot, replay
+from qhft.threads import worked_ahead
 
 MAX_SETS = 3 * 10**8
 _CHUNK_BITS = 15
-_THREADS, _LEAST_FOR_THREADS = 2, 64
+_LEAST_FOR_THREADS = 64
 
 
 class Sets(NamedTuple):
@@ -37,25 +36,13 @@ def _with_one_more(shot: Shot, sets: Sets, rows: Array, counts: Array, trail: in
     return Sets(gaps, np.column_stack([sets.effects[rows], log.ends["last_effect"]]), log)
 
 
-def _ahead(jobs: list[Callable[[], Sets]]) -> Iterator[Sets]:
-    """Their results in order. If they are many, other cores work on the next few meanwhile."""
-    if len(jobs) < _LEAST_FOR_THREADS:
-        yield from (job() for job in jobs)
-        return
-    with ThreadPoolExecutor(_THREADS) as threads:
-        running = deque(map(threads.submit, jobs[:_THREADS]))
-        for job in jobs[_THREADS:]:
-            running.append(threads.submit(job))
-            yield running.popleft().result()
-        yield from (future.result() for future in running)
-
-
 def _extended(shot: Shot, sets: Sets, faults: int, trail: int) -> Iterator[Sets]:
     yield sets
     if sets.gaps.shape[1] < faults:
         counts = sets.places_left
         chunks = np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.cumsum(counts) >> _CHUNK_BITS)) + 1)
-        for more in _ahead([partial(_with_one_more, shot, sets, rows, counts[rows], trail) for rows in chunks]):
+        jobs = [partial(_with_one_more, shot, sets, rows, counts[rows], trail) for rows in chunks]
+        for more in worked_ahead(jobs) if len(jobs) >= _LEAST_FOR_THREADS else (job() for job in jobs):
             yield from _extended(shot, more, faults, trail)
 
 

@@ -17,11 +17,11 @@ from qhft.decoders.lookup.decoder import Decoder, GaveUp
 from qhft.decoders.lookup.table import Lookup
 from qhft.faults.fault_table import FaultTable
 from qhft.faults.walk import GAVE_UP, make_scratch
-from qhft.per_thread import PerThread
 from qhft.protocols.protocol import WORD, Record
 from qhft.protocols.timeline import FIRST_CYCLE, Timeline
 from qhft.shots.decoding import BLANK, CORRECTION, Tables, ready
 from qhft.shots.hashing import hash_table
+from qhft.threads import PerThread
 
 # With fewer faults a cycle than this, a lower p changes no decision.
 _RAREST_FAULTS = 1e-4

@@ -18,8 +18,8 @@ from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.solved import Solved
 from qhft.decoders.beam.states import Beam, at
 from qhft.jit import Link, compiled, inlined, signed, trailing_zeros, unsigned
-from qhft.per_thread import PerThread
 from qhft.shots.hashing import mix
+from qhft.threads import PerThread
 
 
 class Plan(NamedTuple):

@@ -5,7 +5,7 @@ the two leave different observables wrong, so only the others are decoded.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,10 @@ from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.engines.circuits.judge import Judge
+from qhft.threads import worked_ahead
 from qhft.whole_circuits.fault_list import FaultList
 
-_PAIRS_AT_ONCE = 2**17
+_PAIRS_AT_ONCE = 2**15
 
 
 def ranges(begins: Array, ends: Array) -> Iterator[tuple[Array, Array]]:
@@ -49,13 +50,18 @@ class Pairs:
     def _surprises(self) -> tuple[Array, Array]:
         """The pairs that do not do as their classes say, as [pair, 2], and whether each fails."""
         found, done = [np.zeros((0, 2), int)], 0
-        for first, second in ranges(self._begins, self._ends):
-            sets = self._order[np.column_stack([first, second])]
-            found.append(sets[self.judge.of_sets(self.faults, sets).failed != self._differ(sets)])
-            done += len(sets)
+        jobs = (partial(self._surprises_among, *part) for part in ranges(self._begins, self._ends))
+        for sets, tried in worked_ahead(jobs):
+            found.append(sets)
+            done += tried
             progress.report(done / max(self.near_count, 1), "trying every pair of faults")
         sets = np.concatenate(found)
         return sets, ~self._differ(sets)
+
+    def _surprises_among(self, firsts: Array, seconds: Array) -> tuple[Array, int]:
+        """And how many pairs were tried."""
+        sets = self._order[np.column_stack([firsts, seconds])]
+        return sets[self.judge.of_sets(self.faults, sets).failed != self._differ(sets)], len(sets)
 
     def _differ(self, sets: Array) -> Array:
         return np.asarray(self.classes[sets[:, 0]] != self.classes[sets[:, 1]])

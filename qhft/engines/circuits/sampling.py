@@ -16,6 +16,7 @@ import stim
 from scipy.special import gammainc, gammaln
 
 from qhft.codes.gf2 import Array
+from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.engines.circuits.judge import Judge, Verdicts
 from qhft.engines.fast import draw_binomial
 from qhft.engines.sampler import Durations, Sample, count_flips
@@ -25,6 +26,8 @@ from qhft.whole_circuits.fault_list import FaultList
 
 _EVENTS_AT_ONCE = 2**22
 _FAULTS_AT_ONCE = 2**16
+# With more effects than this, a pair comes again too seldom to be worth its byte.
+_MOST_EFFECTS_TO_REMEMBER = 2**13
 
 # Some verdicts, and how many shots each stands for.
 Judged = tuple[Verdicts, Array]
@@ -92,6 +95,10 @@ class DrawnFaults:
             faults.sites[live],
             faults.effect_of[live],
         )
+        count = faults.effect_count
+        # `beam` always gives the same answer, so no count depends on these marks, and threads may share them.
+        remembers = isinstance(judge.decode, ShotDecoder) and count <= _MOST_EFFECTS_TO_REMEMBER
+        self._is_harmless_pair = np.zeros(count * (count + 1) // 2, bool) if remembers else None
 
     @cached_property
     def lone(self) -> Verdicts:
@@ -114,7 +121,19 @@ class DrawnFaults:
         for done in range(0, shots, size):
             sets = np.empty((min(size, shots - done), hits), np.int64)
             _draw_effects(self._table, self._sites, self._effects, rng, sets)
-            yield self.judge.of_sets(self.faults, sets), np.ones(len(sets), np.int64)
+            verdicts = self._of_new_pairs(sets) if hits == 2 else self.judge.of_sets(self.faults, sets)
+            yield verdicts, np.ones(len(verdicts.discarded), np.int64)
+
+    def _of_new_pairs(self, pairs: Array) -> Verdicts:
+        """It leaves out those that are already known neither to fail nor to discard a shot."""
+        if self._is_harmless_pair is None:
+            return self.judge.of_sets(self.faults, pairs)
+        smaller, larger = np.minimum(*pairs.T), np.maximum(*pairs.T)
+        places = larger * (larger + 1) // 2 + smaller
+        is_new = ~self._is_harmless_pair[places]
+        verdicts = self.judge.of_sets(self.faults, pairs[is_new])
+        self._is_harmless_pair[places[is_new]] = ~(verdicts.failed | verdicts.discarded)
+        return verdicts
 
     def with_hits_from(self, shots: int, least: int, rng: np.random.Generator) -> Iterator[Judged]:
         hits = np.arange(least, least + math.ceil(self.mean + 10 * math.sqrt(self.mean)) + 30)

@@ -1,12 +1,26 @@
-"""What threads cannot share: working state, and the first call into a library."""
+"""Work on several threads, and what those cannot share."""
 
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
 A = TypeVar("A")
 T = TypeVar("T")
 _FIRST_CALLS = threading.RLock()
+_THREADS_AHEAD = 2
+
+
+def worked_ahead(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
+    """Their results in order, while other cores work on the next few."""
+    with ThreadPoolExecutor(_THREADS_AHEAD) as threads:
+        running = deque[Future[T]]()
+        for job in jobs:
+            running.append(threads.submit(job))
+            if len(running) > _THREADS_AHEAD:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
 
 
 class PerThread(Generic[T]):
