@@ -17,8 +17,17 @@ NOISE = (
     "before_measure_flip_probability",
     "after_reset_flip_probability",
 )
-# The distance, the rounds and p.
-CASES = ((3, 100, 1e-5), (3, 100, 1e-4), (3, 3, 1e-3), (5, 5, 1e-5), (5, 5, 1e-4), (5, 5, 1e-3), (7, 7, 1e-4))
+# The distance, the rounds, p, and the least seconds of a run of qhft.
+CASES = (
+    (3, 100, 1e-5, 4),
+    (3, 100, 1e-4, 4),
+    (3, 3, 1e-3, 4),
+    (5, 5, 1e-5, 4),
+    (5, 5, 1e-4, 4),
+    (5, 5, 1e-4, 20),
+    (5, 5, 1e-3, 4),
+    (7, 7, 1e-4, 4),
+)
 SECONDS, TURNS = 1.0, 3
 
 
@@ -53,7 +62,7 @@ def _matching(circuit: stim.Circuit) -> Callable[[int], object]:
     return max(map(with_batches, (1024, 4096, 16384, 65536)), key=lambda work: _speed(work, 0.1, 65536))
 
 
-def _measure(distance: int, rounds: int, p: float) -> list[Any]:
+def _measure(distance: int, rounds: int, p: float, seconds: int) -> list[Any]:
     task = "surface_code:rotated_memory_z"
     circuit = stim.Circuit.generated(task, distance=distance, rounds=rounds, **dict.fromkeys(NOISE, p))
     began = time.process_time()
@@ -64,8 +73,8 @@ def _measure(distance: int, rounds: int, p: float) -> list[Any]:
     def ours(shots: int) -> object:
         return qhft.run(experiment, p, shots=shots, workers=1)
 
-    speeds = [[_speed(ours, 4 * SECONDS, 10**5), _speed(theirs, SECONDS, 65536)] for _ in range(TURNS)]
-    return [distance, rounds, p, *np.median(speeds, axis=0).tolist(), set_up]
+    speeds = [[_speed(ours, seconds, 10**5), _speed(theirs, SECONDS, 65536)] for _ in range(TURNS)]
+    return [distance, rounds, p, seconds, *np.median(speeds, axis=0).tolist(), set_up]
 
 
 def collect() -> None:
@@ -83,12 +92,13 @@ def draw() -> None:
         "rotated surface codes from `stim gen`, with all four kinds of noise at p.",
         "`qhft.run` has the engine `fast` and the decoder `beam`. Its rival is Stim's bit-packed sampler at its best "
         "batch size, with PyMatching on the shots that have an event. The speeds are shots a second, and the medians "
-        f"of {TURNS} runs that take turns. Each run of qhft lasts some seconds, and includes making its decoder.",
+        f"of {TURNS} runs that take turns. A run of qhft starts with nothing remembered, and includes making its "
+        "decoder. It gains speed as it meets pairs of faults again, so the table gives its least length.",
         table(
-            ["distance", "rounds", "p", "qhft", "Stim and PyMatching", "lead", "set-up s"],
+            ["distance", "rounds", "p", "run s", "qhft", "Stim and PyMatching", "lead", "set-up s"],
             (
-                [distance, rounds, f"{p:g}", f"{ours:.2e}", f"{theirs:.2e}", f"{ours / theirs:,.1f}", f"{set_up:.1f}"]
-                for distance, rounds, p, ours, theirs, set_up in data["rows"]
+                [*case, f"{p:g}", seconds, f"{ours:.2e}", f"{theirs:.2e}", f"{ours / theirs:,.1f}", f"{set_up:.1f}"]
+                for *case, p, seconds, ours, theirs, set_up in data["rows"]
             ),
         ),
     )

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import stim
 from common import GATE_NOISE, GATE_WORDS, fresh, load, load_data, machine, save_data, select, table, write_page
 
@@ -31,6 +32,40 @@ def _generated(task: str, distance: int, p: float) -> stim.Circuit:
     return stim.Circuit.generated(task, distance=distance, rounds=distance, **dict.fromkeys(noise, p))
 
 
+def _bicycle_memory(rounds: int, p: float) -> stim.Circuit:
+    """Of the bivariate bicycle code [[72,12,6]] (arXiv:2308.07915), in the Z basis and with only the Z detectors."""
+    x, y = np.roll(np.arange(36).reshape(6, 6), -1, 0).ravel(), np.roll(np.arange(36).reshape(6, 6), -1, 1).ravel()
+    # The terms of A = x^3 + y + y^2 and of B = y^3 + x + x^2, as permutations. Sorting one inverts it.
+    a, b = [x[x[x]], y, y[y]], [y[y[y]], x, x[x]]
+    x_layers = [*a, *(36 + term for term in b)]
+    z_layers = [*map(np.argsort, b), *(36 + np.argsort(term) for term in a)]
+    hx, hz = (np.eye(72, dtype=int)[layers].sum(axis=0) for layers in (x_layers, z_layers))
+    data, x_checks, z_checks = np.arange(72), 72 + np.arange(36), 108 + np.arange(36)
+    gates = [*((x_checks, layer) for layer in x_layers), *((layer, z_checks) for layer in z_layers)]
+
+    circuit = stim.Circuit()
+    circuit.append("X_ERROR", data, p)
+    for number in range(rounds):
+        circuit.append("RX", x_checks)
+        circuit.append("R", z_checks)
+        circuit.append("X_ERROR", z_checks, p)
+        for controls, targets in gates:
+            pairs = np.column_stack([controls, targets]).ravel()
+            circuit.append("CX", pairs)
+            circuit.append("DEPOLARIZE2", pairs, p)
+        circuit.append("MX", x_checks, p)
+        circuit.append("M", z_checks, p)
+        for check in range(-36, 0):
+            circuit.append("DETECTOR", map(stim.target_rec, [check, check - 72] if number else [check]))
+    circuit.append("M", data, p)
+    for check, row in enumerate(hz):
+        circuit.append("DETECTOR", map(stim.target_rec, [*np.flatnonzero(row) - 72, check - 108]))
+    logicals = [operator for operator in qhft.Code.from_css(hx, hz).logicals if not operator.pauli_indices("XY")]
+    for index, operator in enumerate(logicals):
+        circuit.append("OBSERVABLE_INCLUDE", [stim.target_rec(qubit - 72) for qubit in operator.pauli_indices()], index)
+    return circuit
+
+
 # Each with its shots.
 CIRCUITS: dict[str, tuple[Callable[[], stim.Circuit], int]] = {
     "[[15,7,3]] `joint`, p = 1e-3": (partial(_memory, "joint", "hamming:4", 1, 1e-3), 60_000),
@@ -39,6 +74,7 @@ CIRCUITS: dict[str, tuple[Callable[[], stim.Circuit], int]] = {
     "colour code, d = 5, p = 3e-3": (partial(_generated, "color_code:memory_xyz", 5, 3e-3), 50_000),
     "surface code, d = 5, p = 3e-3": (partial(_generated, "surface_code:rotated_memory_z", 5, 3e-3), 200_000),
     "surface code, d = 7, p = 4e-3": (partial(_generated, "surface_code:rotated_memory_z", 7, 4e-3), 30_000),
+    "[[72,12,6]], p = 5e-3": (partial(_bicycle_memory, 3, 5e-3), 30_000),
 }
 
 
@@ -119,7 +155,8 @@ def draw() -> None:
         "we found with its full accuracy, and it decodes equal shots only once. The lead is its time over that of "
         "`beam`. A count of n errors is uncertain by about the square root of n.",
         f"The first three circuits are 10 cycles with `--control once` and `--detectors changes`, under gate noise. "
-        f"{GATE_WORDS} The others are d rounds from `stim gen`, with p after gates and resets and before measurements.",
+        f"{GATE_WORDS} The others have p after gates and resets and before measurements. They are d rounds from "
+        "`stim gen`, and 3 rounds of a bivariate bicycle code with only its Z detectors.",
         table(HEADINGS, (_row(name, found) for name, found in data["rows"].items())),
         "## Beside PyMatching",
         "On the surface code, PyMatching is faster than `beam`, with correlations and without, and its lead grows with "

@@ -10,8 +10,10 @@ from support import YARDSTICK, counts, sample, sigmas
 
 import qhft
 from qhft import Experiment, Noise
+from qhft.analysis.coefficients import failing_weight
 from qhft.analysis.steady import leading_terms
 from qhft.decoders.beam import cluster_search, guiding, learning
+from qhft.decoders.beam.decoder import Settings
 from qhft.decoders.limit import decoding_limit
 from qhft.shots.running import replay
 
@@ -91,6 +93,18 @@ def test_at_low_p_it_is_at_the_limit():
     assert (linear, quadratic) == (0, pytest.approx(decoding_limit(simulation.table), rel=0.01))
 
 
+def test_what_keeps_it_from_the_limit_is_pairs_that_hide_each_other_for_a_cycle():
+    circuit = qhft.design("steane", couplers="heavy-hex", noise=YARDSTICK, time_limit=1e-9).circuit
+    scheme = qhft.Protocol.from_round(circuit, control="once", code="steane")
+    simulation = beam(scheme=scheme, noise=YARDSTICK)._simulation.endless()
+    table, limit = simulation.table, decoding_limit(simulation.table)
+    assert leading_terms(simulation)[1] == pytest.approx(1.06 * limit, rel=0.005)
+    # For two faults, a cluster ends only after two quiet cycles.
+    patient = learning.learn(table, Settings(guiding.DEFAULT_WIDTH, 2, False), "patient", has_end=False)
+    shot = simulation.folded_shot._replace(tables=patient.tables, cycles=12, is_one_excursion=True)
+    assert failing_weight(table, shot) == (pytest.approx(limit), True)
+
+
 @pytest.mark.parametrize("p", [1e-3, 5e-3])
 def test_the_steady_rate_is_the_decay_of_a_long_memory(p):
     options = {"scheme": "joint", "code": "steane", "control": "once"}
@@ -161,7 +175,7 @@ def test_inject_traces_it():
 
 
 def test_a_search_that_gives_up_fails_its_shot(cli, monkeypatch):
-    monkeypatch.setattr(guiding, "SECOND_TRY", 1)
+    monkeypatch.setattr(guiding, "WIDEST_TIMES", 1)
     line = "run --scheme plain --code colour:17 --control once --decoder beam --width 1 --p 0.01 --cycles 2 --seed 1"
     line += " --out counts.csv"
     first, both = cli(f"{line} --shots 500 --json"), cli(f"{line} --shots 1500 --json")

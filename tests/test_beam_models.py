@@ -16,8 +16,7 @@ from hypothesis import strategies as st
 from support import YARDSTICK
 
 import qhft
-from qhft.decoders.beam import error_model
-from qhft.decoders.beam.guiding import MAX_WIDTH
+from qhft.decoders.beam import error_model, guiding
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.whole_shots import Choice
 
@@ -71,7 +70,7 @@ def mechanisms_with(chances):
 def test_a_wide_search_is_exhaustive_maximum_likelihood(mechanisms):
     chances = exhaustive(mechanisms)
     events = np.arange(2**DETECTORS, dtype=np.uint8)[:, None]
-    found = ShotDecoder(model_of(mechanisms), MAX_WIDTH)(events)
+    found = ShotDecoder(model_of(mechanisms), guiding.MAX_WIDTH)(events)
     for syndrome, (flips,), gave_up in zip(range(2**DETECTORS), found.flips, found.gave_up, strict=True):
         assert gave_up == (syndrome not in chances)
         if not gave_up:
@@ -135,6 +134,15 @@ def test_it_is_as_accurate_as_tesseract(circuit, shots):
     ours, theirs = (errors(Choice(name).for_circuit(circuit)(events), actual) for name in ("beam", "tesseract"))
     narrow = errors(Choice("beam", 1).for_circuit(circuit)(events), actual)
     assert 30 < ours <= 1.1 * theirs < narrow
+
+
+def test_a_second_look_at_doubtful_shots_gains_most_of_what_a_wider_search_would(monkeypatch):
+    circuit = generated("color_code:memory_xyz", 5, 5, 0.005)
+    (events, actual), model = sampled(circuit, 10_000), circuit.detector_error_model()
+    twice = errors(ShotDecoder(model, 4)(events), actual)
+    monkeypatch.setattr(guiding, "CLOSER_TIMES", 1)
+    narrow, wide = (errors(ShotDecoder(model, width)(events), actual) for width in (4, 16))
+    assert narrow > 1.15 * wide and twice - wide < (narrow - wide) / 2
 
 
 def joint_round():

@@ -7,7 +7,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam import cycle_models, guiding, paths, search, states
 from qhft.decoders.beam.cycle_models import Models, Path
-from qhft.decoders.beam.guiding import Guide
+from qhft.decoders.beam.guiding import Guides
 from qhft.decoders.beam.paths import Graph
 from qhft.decoders.beam.states import Beam, at
 from qhft.faults.fault_table import FaultTable
@@ -42,9 +42,7 @@ class _Work(NamedTuple):
     saved_weights: Array
 
 
-def make_cluster(
-    table: FaultTable, graph: Graph, guides: tuple[Guide, Guide], is_one_cycle: bool, owner: list[Any]
-) -> Cluster:
+def make_cluster(table: FaultTable, graph: Graph, guides: Guides, is_one_cycle: bool, owner: list[Any]) -> Cluster:
     reach, most, words = cycle_models.reach_of(table), cycle_models.most_mechanisms(table), graph.logicals.shape[1]
     beam, models = states.make_beam(reach, words, guides[0].width, most), cycle_models.make_models(graph, reach, most)
     events = np.zeros(2 * beam.span + 2, np.int64)
@@ -182,7 +180,7 @@ def _serve(box: list[_Work], request: int, cycles: int) -> int:
     # A first part starts with a quiet cycle, in which faults may hide each other. Others, with the cycle before.
     begin = cycles - 2 if is_whole_shot else signed(work.saved[0] > 0)
     end, count = cycles - (request == _SEARCH_PART), signed(0)
-    for attempt in range(guiding.ATTEMPTS):
+    for attempt in (guiding.FIRST, guiding.WIDEST):
         count = _sweep_cycles(work, attempt, is_whole_shot, begin, end, cycles)
         if count:
             break

@@ -64,7 +64,7 @@ class _Workspaces:
         self.for_this_thread = PerThread(make).get
 
 
-def _guides(table: FaultTable, graph: Graph, width: int, span: int) -> tuple[guiding.Guide, guiding.Guide]:
+def _guides(table: FaultTable, graph: Graph, width: int, span: int) -> guiding.Guides:
     """A fault is taken to flip its block's results and a detector for each bit of its syndrome."""
     quiet = [
         graph.effects[block["effects"] : block["effects_end"]] for block in graph.blocks[table.protocol.quiet_path]

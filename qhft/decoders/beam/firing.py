@@ -161,8 +161,11 @@ def fire_group(groups: Groups, beam: Beam, shape: Shape, guide: Guide, count: in
             made = _fire_several(groups, beam, shape, guide, made, group, state, ceiling)
     if not made.states:
         return 0
-    count = keep_best(beam, shape, guide, made, signed(0)).states
+    count, cut = keep_best(beam, shape, guide, made, signed(0))
+    if count >= guide.width:
+        beam.rival[0] = max(beam.rival[0], cut)
     scale = 1 / beam.weights[0]
+    beam.rival[0] *= scale
     for state in range(count):
         beam.weights[unsigned(state)] *= scale
     return count

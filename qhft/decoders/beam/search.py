@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.firing import Groups, fire_group, is_quiet
-from qhft.decoders.beam.guiding import Guide
+from qhft.decoders.beam.guiding import Guide, Guides
 from qhft.decoders.beam.states import Beam, Shape, at, bits_from
 from qhft.jit import Link, Service, call_address, inlined, signed, unsigned
 
@@ -23,7 +23,7 @@ class Search(NamedTuple):
     groups: Groups
     group_of: Array  # [detector]
     events: Array  # a bit for each detector that fired, and `span + 1` spare words
-    guides: tuple[Guide, Guide]
+    guides: Guides
     beam: Beam
 
 
@@ -48,6 +48,9 @@ def _sweep_with(search: Search, shape: Shape, guide: Guide, offset: int, begin: 
     for detector in range(begin, end):
         group = offset + search.group_of[unsigned(detector)]
         _step_past(beam, shape, count, search.events, detector)
+        # Every state has to pay for an event that comes into view, and so would one that was dropped.
+        if beam.rival[0] and bits_from(search.events, detector + beam.furthest) & 1:
+            beam.rival[0] *= guide.event_discount
         if not is_quiet(groups, beam, shape, guide, count, group):
             count = fire_group(groups, beam, shape, guide, count, group)
         if not count:

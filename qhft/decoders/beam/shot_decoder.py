@@ -47,17 +47,26 @@ def _next_event(events: Array, detector: int, count: int) -> int:
 
 
 @inlined
-def _search(work: Workspace, begin: int, end: int) -> bool:
-    """Leaves the observables that the cluster flips in `answer`. Says whether it found any explanation."""
+def _attempt(work: Workspace, attempt: int, begin: int, end: int) -> int:
+    """The best state, or -1 if there is none. The observables that it flips are left in `answer`."""
     beam = work.beam
-    for attempt in range(guiding.ATTEMPTS):
-        count = search.sweep(work.search, attempt, signed(0), begin, end, states.start(beam))
-        best = states.best_finished(beam, count)
-        if best >= 0:
-            for word in range(len(work.answer)):
-                work.answer[word] = beam.rows[at(best, beam.size, beam.span + word)]
-            return True
-    return False
+    count = search.sweep(work.search, attempt, signed(0), begin, end, states.start(beam))
+    best = states.best_finished(beam, count)
+    if best >= 0:
+        for word in range(len(work.answer)):
+            work.answer[word] = beam.rows[at(best, beam.size, beam.span + word)]
+    return best
+
+
+@inlined
+def _search(work: Workspace, begin: int, end: int) -> bool:
+    """Says whether it found any explanation. It looks closer if a state that had no room might have won."""
+    best = _attempt(work, signed(guiding.FIRST), begin, end)
+    if best < 0:
+        return _attempt(work, signed(guiding.WIDEST), begin, end) >= 0
+    if work.beam.rival[0] > work.beam.weights[best]:
+        _attempt(work, signed(guiding.CLOSER), begin, end)
+    return True
 
 
 @inlined

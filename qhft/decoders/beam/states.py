@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.guiding import SECOND_TRY, Guide
+from qhft.decoders.beam.guiding import WIDEST_TIMES, Guide
 from qhft.jit import inlined, outlined, popcount, signed, unsigned
 
 # New states are pruned whenever they number so many times the width.
@@ -24,10 +24,12 @@ class Beam(NamedTuple):
     span: int
     size: int  # the words of a row
     room: int
+    furthest: int  # that a mechanism's last detector lies after its first
     reach: Array  # the detectors ahead that a mechanism can flip
     rows: Array
     weights: Array
     scores: Array
+    rival: Array  # a guess at the score that the best state which was dropped for lack of room would have by now
     is_odd: Array  # whether each state has to fire an odd number of the group in hand
     slots: Array  # a hash table of the new states, in which entries with an older stamp count as empty
     stamp: Array
@@ -53,18 +55,20 @@ def make_beam(reach: int, observable_words: int, width: int, largest_group: int)
     """`reach` is the furthest that a mechanism's last detector lies after its first."""
     span = span_of(reach)
     size = span + observable_words
-    room = 2 * SECOND_TRY * width
-    states = room + _CROWD * SECOND_TRY * width + 1
+    room = 2 * WIDEST_TIMES * width
+    states = room + _CROWD * WIDEST_TIMES * width + 1
     return Beam(
         span,
         size,
         room,
+        reach,
         np.frombuffer(((1 << reach) - 1).to_bytes(8 * span, "little"), "<i8").copy(),
         np.zeros(states * size, np.int64),
         np.zeros(states),
         np.zeros(states),
+        np.zeros(1),
         np.zeros(room, bool),
-        np.zeros(1 << (2 * _CROWD * SECOND_TRY * width).bit_length(), np.int64),
+        np.zeros(1 << (2 * _CROWD * WIDEST_TIMES * width).bit_length(), np.int64),
         np.zeros(1, np.int64),
         np.zeros(span, np.int64),
         np.arange(largest_group),
@@ -212,6 +216,7 @@ def start(beam: Beam) -> int:
     for word in range(beam.size):
         beam.rows[word] = 0
     beam.weights[0] = 1.0
+    beam.rival[0] = 0.0
     return signed(1)
 
 
