@@ -92,8 +92,9 @@ def draw() -> None:
         "rotated surface codes from `stim gen`, with all four kinds of noise at p.",
         "`qhft.run` has the engine `fast` and the decoder `beam`. Its rival is Stim's bit-packed sampler at its best "
         "batch size, with PyMatching on the shots that have an event. The speeds are shots a second, and the medians "
-        f"of {TURNS} runs that take turns. A run of qhft starts with nothing remembered, and includes making its "
-        "decoder. It gains speed as it meets pairs of faults again, so the table gives its least length.",
+        f"of {TURNS} runs that take turns. A run of qhft starts with no answer remembered, and above p = 1e-5 it "
+        "includes making its decoder. It gains speed as it meets pairs of faults again, so the table gives its least "
+        "length.",
         table(
             ["distance", "rounds", "p", "run s", "qhft", "Stim and PyMatching", "lead", "set-up s"],
             (

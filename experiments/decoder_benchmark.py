@@ -151,8 +151,9 @@ def draw() -> None:
         "`experiments/decoder_benchmark.py`, which also measures any Stim files that you name.",
         "## Beside Tesseract",
         "Both decode the same shots, and the times are for one shot, without set-up. `beam` has its default width. "
-        "Tesseract has `det_beam=8`, `pqlimit=50000` and one order of the detectors, which is the fastest setting that "
-        "we found with its full accuracy, and it decodes equal shots only once. The lead is its time over that of "
+        "Tesseract has `det_beam=8`, `pqlimit=50000` and one order of the detectors, and it decodes equal shots only "
+        "once. That is the fastest setting that we found with its full accuracy on the small codes. On the last two "
+        "circuits, a slower setting of either decoder can make fewer errors. The lead is Tesseract's time over that of "
         "`beam`. A count of n errors is uncertain by about the square root of n.",
         f"The first three circuits are 10 cycles with `--control once` and `--detectors changes`, under gate noise. "
         f"{GATE_WORDS} The others have p after gates and resets and before measurements. They are d rounds from "

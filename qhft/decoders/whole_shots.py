@@ -21,7 +21,8 @@ from qhft.errors import InputError
 from qhft.threads import PerThread, first_call_alone
 
 OUTSIDE = ("pymatching", "pymatching-correlated", "tesseract")
-# The fastest setting that we have found with the accuracy of Tesseract's defaults. It uses one order of the detectors.
+# The fastest setting that we have found with the accuracy of Tesseract's defaults on small codes. It uses one order of
+# the detectors.
 _TESSERACT = {"det_beam": 8, "pqlimit": 50_000}
 
 # Takes detection events as [shot, byte], bit-packed. It may be called from several threads at once.
