@@ -237,6 +237,7 @@ def test_two_faults():
         ("audit --state zero --code steane --start perfect", "no faults to audit"),
         ("audit --state zero --code steane --scheme shor", "--scheme is no part"),
         ("audit --state zero --code steane --start wrong.stim", "at -1"),
+        ("audit --state zero --code steane --start wrong.stim", "on the qubits 0-6, and it leaves the generator"),
         ("audit --state zero --code hamming:4 --start wrong.stim", "order of the code's qubits"),
         ("audit --state zero --code steane --start empty.stim", "no gate"),
         ("audit --state zero --code steane --faults 2", "needs distance 5"),

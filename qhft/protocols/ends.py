@@ -150,8 +150,10 @@ def _random_generators(
     state: _State, group: StabilizerGroup, basis: str, logicals: list[int], data: Sequence[int]
 ) -> int:
     """Refuses a state other than the logical one, unless all generators of the other type are random."""
-    wanted = f"It has to prepare {'|0>' if basis == 'Z' else '|+>'} of every logical qubit of {group.name} on the "
-    f"qubits {assembling.ranges(data)}"
+    wanted = (
+        f"It has to prepare {'|0>' if basis == 'Z' else '|+>'} of every logical qubit of {group.name} on the qubits "
+        f"{assembling.ranges(data)}"
+    )
     random = sum(1 << j for j in range(group.m) if not state.is_fixed(j))
     other = generators_of(group, "X" if basis == "Z" else "Z")
     is_product_state = random == other and not any(
