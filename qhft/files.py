@@ -1,13 +1,16 @@
 """Reading text however it was saved, and writing files without destroying anyone else's."""
 
 import codecs
+import json
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import resources
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from qhft.errors import InputError
 
@@ -108,3 +111,10 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@cache
+def shipped_table(folder: str, name: str) -> dict[str, Any]:
+    """A JSON file of the package. experiments/catalogue.py remakes them all."""
+    content: dict[str, Any] = json.loads(resources.files(f"qhft.{folder}").joinpath(f"{name}.json").read_text())
+    return content

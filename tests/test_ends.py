@@ -188,27 +188,10 @@ def test_the_readout_alone_fails_as_counting_says():
 
 
 def test_pairs_of_faults_are_audited_and_replay():
-    experiment = Experiment(
-        "plain",
-        code="colour:17",
-        gadget="ideal",
-        noise="phenomenological",
-        control="once",
-        faults=2,
-        start="reset",
-        end="readout",
-    )
+    options = {"code": "colour:17", "control": "once", "faults": 2, "start": "reset", "end": "readout"}
+    experiment = Experiment("plain", gadget="ideal", noise="phenomenological", **options)
     assert qhft.audit(experiment).by_kind["sets"]["logical"] == 0
-    weak = Experiment(
-        "plain",
-        code="colour:17",
-        gadget="bare",
-        noise="internal-ancilla",
-        control="once",
-        faults=2,
-        start="reset",
-        end="readout",
-    )
+    weak = Experiment("plain", gadget="bare", noise="internal-ancilla", **options)
     sets = [offender for offender in qhft.audit(weak).offenders if offender.kind == "sets"]
     assert sets and all(qhft.inject(weak, offender.fault).logical for offender in sets)
 

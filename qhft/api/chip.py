@@ -36,10 +36,10 @@ class Chip:
 
 
 def chip_of(reported: Reported, label: str, average: bool = False) -> Chip:
-    content, *figures = repairing.repaired(reported, label)
-    content = repairing.averaged(content) if average else content
-    qubits, couplers, median = figures
-    return Chip(int(qubits), int(couplers), median, device_file.from_content(content, label), dumps(content, label))
+    found = repairing.repaired(reported, label)
+    content = repairing.averaged(found.content) if average else found.content
+    noise = device_file.from_content(content, label)
+    return Chip(found.qubits, found.couplers, found.median_two_qubit_error, noise, dumps(content, label))
 
 
 def read_chip(calibration: PathLike | Any, *, average: bool = False) -> Chip:

@@ -1,13 +1,11 @@
 """The shipped rounds for the two lattices. `python experiments/catalogue.py lattices` remakes them."""
 
-import json
-from functools import cache
-from importlib import resources
 from typing import Any
 
 from qhft.chips.circuits import Piece, Placed
 from qhft.codes.named import named_code
 from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.files import shipped_table
 
 
 def entry_of(placed: Placed) -> list[Any]:
@@ -26,22 +24,12 @@ def _placed(entry: list[Any]) -> Placed:
     return Placed(tuple(data), tuple(made))
 
 
-@cache
-def _entries() -> dict[str, Any]:
-    content: dict[str, Any] = json.loads(resources.files(__package__).joinpath("lattices.json").read_text())
-    return content
-
-
 def shipped(group: StabilizerGroup, lattice: str) -> Placed | None:
-    for key, entry in _entries().items():
+    for key, entry in shipped_table("chips", "lattices").items():
         own_lattice, name = key.split()
         if own_lattice != lattice or len(entry[0]) != group.n:
             continue
-        placed, known = _placed(entry), named_code(name)
-        if known.hamming_r and known.hamming_r == group.hamming_r:
-            # A Hamming code from a file may number its qubits in another order.
-            qubits = [group.hamming_qubit(address) for address in known.syndromes[::3]]
+        if qubits := group.qubits_for(named_code(name)):
+            placed = _placed(entry)
             return placed._replace(data=tuple(placed.data[qubits.index(qubit)] for qubit in range(group.n)))
-        if known.is_same(group):
-            return placed
     return None

@@ -13,12 +13,9 @@ from qhft.chips.tree_search import LOGICAL, Errors, Style, Tree
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.decoders.entries import Keys
-from qhft.decoders.ideal import ideal_decoder
 from qhft.protocols.circuit import Gate
-from qhft.rounds.states import Half
+from qhft.rounds.states import OTHER_BASIS, Half, hashed_logicals, time_steps
 
-_OTHER_BASIS = str.maketrans("XZ", "ZX")
 _FIRST_ROWS = 400
 
 
@@ -31,7 +28,7 @@ class Piece(NamedTuple):
 
     def mirrored(self) -> "Piece":
         prepared, measured = (
-            {q: basis.translate(_OTHER_BASIS) for q, basis in x.items()} for x in (self.prepared, self.measured)
+            {q: basis.translate(OTHER_BASIS) for q, basis in x.items()} for x in (self.prepared, self.measured)
         )
         return Piece(prepared, tuple((target, control) for control, target in self.cnots), measured)
 
@@ -44,19 +41,7 @@ class Piece(NamedTuple):
         return Piece(prepared, tuple((places[a], places[b]) for a, b in self.cnots), measured)
 
     def steps(self) -> list[list[Gate]]:
-        """Resets and measurements are slow on a chip, so each kind has one step. A CNOT runs as early as it can."""
-        resets, measurements = (
-            [Gate(name + basis.removesuffix("Z"), (qubit,)) for qubit, basis in sorted(bases.items())]
-            for name, bases in (("R", self.prepared), ("M", self.measured))
-        )
-        steps, busy_until = [resets], dict[int, int]()
-        for pair in self.cnots:
-            step = 1 + max(busy_until.get(qubit, 0) for qubit in pair)
-            busy_until |= dict.fromkeys(pair, step)
-            if step == len(steps):
-                steps.append([])
-            steps[step].append(Gate("CX", pair))
-        return [*steps, measurements]
+        return time_steps(self.prepared, self.cnots, self.measured)
 
 
 class Placed(NamedTuple):
@@ -82,13 +67,8 @@ class Placed(NamedTuple):
 
 def _hooks(group: StabilizerGroup, letter: str) -> tuple[Array, Array]:
     """Of that Pauli on each data qubit; and by syndrome, of the ideal correction."""
-    half, ideal = Half.of(group, letter), ideal_decoder(group)
-    keys, mask = Keys(64 * -(-(group.n - group.m) // 32)), (1 << 63 - LOGICAL) - 1
-    rows = ideal.logical[: 2**ideal.split] if letter == "X" else ideal.logical[2**ideal.split :]
-    of_rows = keys.of_bytes(rows.astype("<i8").view(np.uint8))
-    return (keys.of(half.logicals) & mask) << LOGICAL | half.syndromes, (of_rows & mask) << LOGICAL | np.arange(
-        len(rows)
-    )
+    on_data, ideal = ((words & (1 << 63 - LOGICAL) - 1) << LOGICAL for words in hashed_logicals(group, letter))
+    return on_data | Half.of(group, letter).syndromes, ideal | np.arange(len(ideal))
 
 
 def _tree(edges: Sequence[Edge], nodes: list[int], leaves: Sequence[tuple[int, int, int]], n: int) -> Tree:
@@ -126,7 +106,7 @@ def halves(
 
     Without `data`, it places each data qubit on some qubit beside the tree.
     """
-    columns, (hooks, ideal) = Half.of(group, basis.translate(_OTHER_BASIS)), _hooks(group, basis)
+    columns, (hooks, ideal) = Half.of(group, basis.translate(OTHER_BASIS)), _hooks(group, basis)
     nodes = sorted({node for edge in edges for node in edge})
     cells = graphs.beside(graph, nodes)[: tree_search.MAX_NODES] if data is None else list(data)
     leaves = [
@@ -178,7 +158,7 @@ def preparations(
     It is the search for the half of a round, with X and Z exchanged and with the data among the nodes. A hook without a
     flag has to be light, and so has the error whose syndrome a label is.
     """
-    columns, (hooks, ideal) = Half.of(group, basis), _hooks(group, basis.translate(_OTHER_BASIS))
+    columns, (hooks, ideal) = Half.of(group, basis), _hooks(group, basis.translate(OTHER_BASIS))
     nodes = [*data, *sorted({node for edge in edges for node in edge} - set(data))]
     checks = len(ideal) << np.arange(len(nodes) - group.n)
     light, is_allowed = np.full(len(ideal), -1), np.zeros(2**columns.bits, bool)

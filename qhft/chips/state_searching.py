@@ -9,29 +9,20 @@ from qhft.chips.graphs import Edge
 from qhft.chips.searching import WIDTH, Candidate
 from qhft.chips.tree_search import Style
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.protocols import ends
-from qhft.protocols.device_scheduling import fitted, renumbered
 from qhft.protocols.noise import Noise
-from qhft.protocols.timeline import Timeline
-from qhft.protocols.written_circuit import TICK, WrittenCircuit
+from qhft.protocols.written_circuit import WrittenCircuit
 from qhft.rounds.state_faults import StateFaults
+from qhft.rounds.states import faults_of_steps, written_start
 
 _RUNS = 24
 
 
 def written_state(placed: Placed, group: StabilizerGroup) -> WrittenCircuit:
-    """With TICKs, and with the signs of the code."""
-    *steps, last = placed.pieces[0].steps()
-    signs = [gate._replace(qubits=(placed.data[gate.qubits[0]],)) for gate in ends.with_signs(group, [])]
-    return WrittenCircuit(tuple(gate for step in [*steps, last + signs] if step for gate in (*step, TICK))[:-1])
+    return written_start(placed.pieces[0].steps(), group, placed.data)
 
 
 def state_faults(placed: Placed, group: StabilizerGroup, basis: str, noise: Noise) -> StateFaults:
-    start = ends.start_of(
-        written_state(placed, group), "start", group, basis, ends.Numbering(placed.data), None
-    ).protocol
-    start = fitted(start, noise, ahead=False)
-    return StateFaults(Timeline(start, 0, basis, start), renumbered(noise, start))
+    return faults_of_steps(placed.pieces[0].steps(), group, placed.data, basis, noise)
 
 
 class PlacedStateSearch:

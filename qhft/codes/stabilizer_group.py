@@ -150,6 +150,12 @@ class StabilizerGroup:
     def outcome_matrix(self, rows: Sequence[int]) -> Array:
         return gf2.to_matrix(self.outcomes(rows), len(rows)).T
 
+    def qubits_for(self, known: "StabilizerGroup") -> list[int] | None:
+        """Its qubit for each of the other's, if they are one code. A Hamming code may have them in another order."""
+        if known.hamming_r and known.hamming_r == self.hamming_r:
+            return [self.hamming_qubit(address) for address in known.syndromes[::3]]
+        return list(range(self.n)) if known.is_same(self) else None
+
     def is_same(self, other: "StabilizerGroup") -> bool:
         """Up to signs. Codes too large to write out are Hamming codes, which their size settles."""
         if (self.n, self.m) != (other.n, other.m):

@@ -1,6 +1,5 @@
 """Which results of a scheme discard a shot."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +42,6 @@ class Postselection(NamedTuple):
         parities = [x << offsets[entry] for part, entry in self.timeline.entries.items() for x in self.parities(part)]
         if not parities and not self.at_end:
             return NO_DISCARDING
-        images: dict[int, int] = defaultdict(int)
-        for parity, word in zip(parities, Keys(len(parities) + 1).words, strict=False):
-            for position in gf2.ones(parity):
-                images[position] ^= word
         maps = RecordMaps(layout)
-        maps.add(images)
+        maps.add(Keys(len(parities) + 1).images(parities))
         return Discarding(Maps(*maps.arrays()), True, self.at_end)

@@ -36,12 +36,7 @@ def take_trailing_noise(steps: list[list[Gate]], fresh: set[int], awaited: set[i
     if not awaited:
         return Carried([], "")
     gates = [(number, gate) for number, step in enumerate(steps) for gate in step]
-    last_use = {
-        qubit: index
-        for index, (_, gate) in enumerate(gates)
-        if not gate.is_channel and gate.name != "I"
-        for qubit in gate.qubits
-    }
+    last_use = {qubit: index for index, (_, gate) in enumerate(gates) if gate.acts for qubit in gate.qubits}
     closed = {qubit for qubit in awaited & last_use.keys() if gates[last_use[qubit]][1].name in RESETS}
 
     moved: dict[tuple[int, int], Gate] = {}

@@ -10,6 +10,9 @@ import stim
 RESETS = {"R": "Z", "RX": "X", "RY": "Y", "MR": "Z", "MRX": "X", "MRY": "Y"}
 MEASUREMENTS = {"M": "Z", "MX": "X", "MY": "Y", "MR": "Z", "MRX": "X", "MRY": "Y"}
 CHANNELS = ("X_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2")
+PAIR_MEASUREMENTS = {"MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
+# The controlled Pauli that a gate applies to its first qubit, if a bit stands as its second.
+CONTROLLED_BY_SECOND = {"XCZ": "CX", "YCZ": "CY", "CZ": "CZ"}
 ROTATIONS = ("SPP", "SPP_DAG")
 _TWO_QUBIT = {name for name, gate in stim.gate_data().items() if gate.is_two_qubit_gate and gate.is_unitary}
 
@@ -29,6 +32,11 @@ class Gate(NamedTuple):
     @property
     def is_channel(self) -> bool:
         return self.name in CHANNELS
+
+    @property
+    def acts(self) -> bool:
+        """Whether it uses its qubits. Noise does not, and an identity only passes time."""
+        return not self.is_channel and self.name != "I"
 
     @property
     def results(self) -> int:

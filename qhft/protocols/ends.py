@@ -77,7 +77,7 @@ def renumbered(gates: list[Gate], numbering: Numbering) -> WrittenCircuit:
 def _with_resets(written: WrittenCircuit, data: Sequence[int]) -> list[Gate]:
     """A qubit that no reset prepares starts in |0>, as in Stim."""
     gates, first = [*written.fresh, *written.gates], dict[int, str]()
-    for gate in (gate for gate in gates if not gate.is_channel and gate.name != "I"):
+    for gate in (gate for gate in gates if gate.acts):
         for qubit in gate.qubits:
             first.setdefault(qubit, gate.name)
     missing = [qubit for qubit in sorted({*data, *first}) if first.get(qubit) not in ("R", "RX", "RY")]
@@ -106,7 +106,7 @@ def _without_basis_changes(gates: list[Gate], data: Sequence[int]) -> list[Gate]
 
 
 def _timed(written: WrittenCircuit, numbering: Numbering, written_p: float | None) -> Circuit:
-    used = {qubit for gate in written.gates if not gate.is_channel and gate.name != "I" for qubit in gate.qubits}
+    used = {qubit for gate in written.gates if gate.acts for qubit in gate.qubits}
     known = numbering.data + numbering.ancillas
     qubits = [*known, *sorted(used - set(known))]
     while qubits[-1] not in used and len(qubits) > len(numbering.data):

@@ -26,7 +26,7 @@ def split_qubits(
     blocks: Sequence[WrittenBlock], group: StabilizerGroup | None, data: Sequence[int] | None
 ) -> tuple[list[int], list[int]]:
     """The data and the ancillas, by the user's numbers."""
-    gates = [gate for gate in all_gates(blocks) if not gate.is_channel and gate.name != "I"]
+    gates = [gate for gate in all_gates(blocks) if gate.acts]
     used = {qubit for gate in gates for qubit in gate.qubits}
     singly = {gate.qubits[0]: gate for gate in gates if gate.name in RESETS or gate.name in MEASUREMENTS}
     if data is None:
@@ -66,7 +66,7 @@ def _check_ancillas(blocks: Sequence[WrittenBlock], data: set[int], ancillas: se
                 raise InputError(
                     f"{gate.place}: a preparation that may run again cannot touch the data. Move the gate."
                 )
-        gates = (gate for gate in all_gates([block]) if not gate.is_channel and gate.name != "I")
+        gates = (gate for gate in all_gates([block]) if gate.acts)
         last = {qubit: gate for gate in gates for qubit in gate.qubits}
         for qubit, gate in last.items():
             if gate.name not in (*MEASUREMENTS, "R") and unprepared.get(qubit, block).circuit is not block.circuit:

@@ -19,7 +19,7 @@ VIRTUAL_TAG = "qhft-virtual"
 
 
 def _occupies(gate: Gate) -> bool:
-    return not gate.is_channel and gate.name != "I" and not gate.is_virtual
+    return gate.acts and not gate.is_virtual
 
 
 class Placer:

@@ -70,7 +70,7 @@ def unprepared(block: WrittenBlock, ancillas: set[int]) -> dict[int, Gate]:
     """The ancillas that the block uses before it resets them, each with that first gate."""
     first: dict[int, Gate] = {}
     for part in (block.preparation, block.circuit):
-        for gate in (gate for gate in (*part.fresh, *part.gates) if not gate.is_channel and gate.name != "I"):
+        for gate in (gate for gate in (*part.fresh, *part.gates) if gate.acts):
             for qubit in gate.qubits:
                 first.setdefault(qubit, gate)
     return {
@@ -121,7 +121,7 @@ def timed(block: WrittenBlock, index_of: Mapping[int, int], n: int, written_p: f
 def has_crowded_step(circuit: Circuit) -> bool:
     """Whether one qubit has several gates in a step, which no device can run."""
     for layer in circuit.layers:
-        real = (gate for gate in layer.gates if not gate.is_channel and gate.name != "I" and not gate.is_virtual)
+        real = (gate for gate in layer.gates if gate.acts and not gate.is_virtual)
         qubits = [qubit for gate in real for qubit in gate.qubits]
         if len(set(qubits)) < len(qubits):
             return True

@@ -6,22 +6,20 @@ from collections.abc import Sequence
 import stim
 
 from qhft.errors import InputError, suggestion
-from qhft.protocols.circuit import CHANNELS, Gate
+from qhft.protocols.circuit import CHANNELS, CONTROLLED_BY_SECOND, PAIR_MEASUREMENTS, Gate
 from qhft.protocols.written_circuit import TICK
 
 NAMES = {alias for gate in stim.gate_data().values() for alias in gate.aliases}
 # Stim gives these no effect on any qubit or result.
 WITHOUT_EFFECT = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", "I_ERROR", "II_ERROR")
-CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 # Stands for a Pauli that hangs on a sweep bit. Like MPAD, it may be in a memory's start or readout, and in no round.
 SWEEP = "SWEEP"
 
 _UNITARY = {name for name, gate in stim.gate_data().items() if gate.is_unitary}
 _ON_ONE_QUBIT = ("R", "RX", "RY", "M", "MX", "MY", "MR", "MRX", "MRY")
-_PAIR_MEASUREMENTS = {"MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
 _NAMED_ROOTS = {"X": "SQRT_X", "Y": "SQRT_Y", "Z": "S", "XX": "SQRT_XX", "YY": "SQRT_YY", "ZZ": "SQRT_ZZ"}
 # The controlled Pauli that a gate applies to its other qubit, if a bit stands as its first or its second.
-_FEEDBACK = ({"CX": "CX", "CY": "CY", "CZ": "CZ"}, {"XCZ": "CX", "YCZ": "CY", "CZ": "CZ"})
+_FEEDBACK = ({"CX": "CX", "CY": "CY", "CZ": "CZ"}, CONTROLLED_BY_SECOND)
 _NOT_CLIFFORD = re.compile(r"(?i)(T|T_?DA?G|SQRT_S|CC[XZ]|TOFFOLI|C[SHT]|CSWAP)\b|(R_?[XYZ]|U[123]?|P)\(")
 
 
@@ -78,8 +76,8 @@ def _gate(name: str, noise: tuple[float, ...], targets: list[stim.GateTarget]) -
         return Gate("PAULI_CHANNEL_1", qubits, noise=(0.0, noise[0], 0.0))
 
     inverted = sum(target.is_inverted_result_target for target in targets) % 2 == 1
-    if name in _PAIR_MEASUREMENTS:
-        return Gate("MPP", qubits, _PAIR_MEASUREMENTS[name], inverted, noise)
+    if name in PAIR_MEASUREMENTS:
+        return Gate("MPP", qubits, PAIR_MEASUREMENTS[name], inverted, noise)
     if name in ("MPP", "SPP", "SPP_DAG"):
         paulis = "".join(target.pauli_type for target in targets)
         if name != "MPP" and paulis in _NAMED_ROOTS:

@@ -13,6 +13,7 @@ from qhft.errors import InputError, naming
 from qhft.protocols.circuit import Gate
 from qhft.protocols.placing import INSTANT_TAG, VIRTUAL_TAG
 from qhft.readers import stim_gates
+from qhft.whole_circuits.statements import CORRELATED
 
 MAX_GATES = 200_000
 MAX_NESTING = 8
@@ -148,12 +149,12 @@ class _Parser:
         if gates:
             self.end_chain()
             self.open[-1].body.extend(gate._replace(place=place) for gate in gates)
-        elif op.name in stim_gates.CORRELATED:
+        elif op.name in CORRELATED:
             self._add_to_chain(op, place)
 
     def _read(self, statement: str, place: str) -> tuple[stim.CircuitInstruction, list[Gate]]:
         op = instruction(statement, place)
-        if op.name in stim_gates.CORRELATED:
+        if op.name in CORRELATED:
             return op, []
         if op.name == "OBSERVABLE_INCLUDE":
             self.has_observable |= any(target.is_measurement_record_target for target in op.targets_copy())

@@ -18,7 +18,7 @@ class Memory(NamedTuple):
 
 
 def _acts(gate: Gate) -> bool:
-    return bool(gate.qubits) and not gate.is_channel and gate.name != "I"
+    return bool(gate.qubits) and gate.acts
 
 
 def _used(gates: Iterable[Gate]) -> set[int]:

@@ -1,14 +1,13 @@
 """Rounds as schemes: a user's, or one that has a name."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
-from importlib import resources
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable, naming
+from qhft.files import shipped_table
 from qhft.protocols.assembling import assemble
 from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import Protocol
@@ -68,19 +67,12 @@ def entry_of(plan: Plan) -> dict[str, Any]:
     return {"ancillas": plan.ancillas, "is_aligned": plan.is_aligned, "units": units}
 
 
-@cache
-def _catalogue() -> dict[str, Any]:
-    """`python experiments/catalogue.py rounds` remakes it."""
-    content: dict[str, Any] = json.loads(resources.files(__package__).joinpath("rounds.json").read_text())
-    return content
-
-
 def shipped(name: str, group: StabilizerGroup) -> Plan | None:
     r = group.hamming_r
-    if r is None or (entry := _catalogue().get(f"{name} hamming:{r}")) is None:
+    if r is None or (entry := shipped_table("rounds", "rounds").get(f"{name} hamming:{r}")) is None:
         return None
-    # A Hamming code from a file may number its qubits in another order.
-    qubits = [group.hamming_qubit(address) for address in StabilizerGroup.hamming(r).syndromes[::3]]
+    qubits = group.qubits_for(StabilizerGroup.hamming(r))
+    assert qubits
     units = (
         Unit(tuple(("X", a, b) for a, b in zip(gates[::2], gates[1::2], strict=True)), prepared, measured).on(qubits)
         for prepared, measured, gates in entry["units"]

@@ -1,24 +1,24 @@
 """Verified preparations of all logical qubits of a CSS code: the shipped ones, a construction, and the search."""
 
-import json
 import math
 import random
-from collections.abc import Iterator
-from functools import cache, lru_cache
-from importlib import resources
-from itertools import count, islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qhft.codes import gf2, named
+from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.entries import Keys
 from qhft.decoders.ideal import ideal_decoder
 from qhft.errors import NotApplicable
+from qhft.files import shipped_table
 from qhft.protocols import ends
 from qhft.protocols.circuit import Gate
-from qhft.protocols.device_scheduling import fitted
+from qhft.protocols.device_scheduling import fitted, renumbered
 from qhft.protocols.noise import Noise, strengths
 from qhft.protocols.protocol import WORD
 from qhft.protocols.strengths import total
@@ -31,11 +31,44 @@ from qhft.rounds.state_search import Problem, Style
 MAX_QUBITS = 255
 # That of the published preparations, with enough on resting qubits to keep ours shallow.
 TUNING_NOISE = Noise("depolarizing", input=0, spam=2 / 3, idle=0.001)
-_OTHER_BASIS = str.maketrans("XZ", "ZX")
+OTHER_BASIS = str.maketrans("XZ", "ZX")
 # Of the gates that one run of the search tries.
 _WORK = 4 * 10**7
 _SPARE_GATES = 1.06
 _RUNS, _JUDGED_A_RUN = 60, 4
+
+
+def time_steps(
+    prepared: Mapping[int, str], cnots: Iterable[tuple[int, int]], measured: Mapping[int, str]
+) -> list[list[Gate]]:
+    """Resets and measurements are slow, so each kind has one step. A CNOT runs as early as it can."""
+    resets, measurements = (
+        [Gate(name + basis.removesuffix("Z"), (qubit,)) for qubit, basis in sorted(bases.items())]
+        for name, bases in (("R", prepared), ("M", measured))
+    )
+    steps, busy_until = [resets], dict[int, int]()
+    for pair in cnots:
+        step = 1 + max(busy_until.get(qubit, 0) for qubit in pair)
+        busy_until |= dict.fromkeys(pair, step)
+        if step == len(steps):
+            steps.append([])
+        steps[step].append(Gate("CX", pair))
+    return [*steps, measurements]
+
+
+def written_start(steps: list[list[Gate]], group: StabilizerGroup, data: Sequence[int]) -> WrittenCircuit:
+    """With TICKs, and with the signs of the code."""
+    *earlier, last = steps
+    signs = [gate._replace(qubits=(data[gate.qubits[0]],)) for gate in ends.with_signs(group, [])]
+    return WrittenCircuit(tuple(gate for step in [*earlier, last + signs] if step for gate in (*step, TICK))[:-1])
+
+
+def faults_of_steps(
+    steps: list[list[Gate]], group: StabilizerGroup, data: Sequence[int], basis: str, noise: Noise
+) -> StateFaults:
+    written, numbering = written_start(steps, group, data), ends.Numbering(tuple(data))
+    start = fitted(ends.start_of(written, "start", group, basis, numbering, None).protocol, noise, ahead=False)
+    return StateFaults(Timeline(start, 0, basis, start), renumbered(noise, start))
 
 
 class Preparation(NamedTuple):
@@ -47,7 +80,7 @@ class Preparation(NamedTuple):
 
     def mirrored(self) -> "Preparation":
         cnots = tuple((target, control) for control, target in self.cnots)
-        return Preparation(self.prepared.translate(_OTHER_BASIS), self.measured.translate(_OTHER_BASIS), cnots)
+        return Preparation(self.prepared.translate(OTHER_BASIS), self.measured.translate(OTHER_BASIS), cnots)
 
     def on(self, data: list[int]) -> "Preparation":
         """With `data[q]` in the place of each data qubit q."""
@@ -66,22 +99,11 @@ class Preparation(NamedTuple):
         )
 
     def steps(self) -> list[list[Gate]]:
-        """The resets, each CNOT as early as it can run, and the measurements."""
-        steps = [[Gate("R" + basis.removesuffix("Z"), (qubit,)) for qubit, basis in enumerate(self.prepared)]]
-        busy_until = [0] * len(self.prepared)
-        for control, target in self.cnots:
-            step = busy_until[control] = busy_until[target] = 1 + max(busy_until[control], busy_until[target])
-            if step == len(steps):
-                steps.append([])
-            steps[step].append(Gate("CX", (control, target)))
-        ancillas = enumerate(self.measured, len(self.prepared) - len(self.measured))
-        return [*steps, [Gate("M" + basis.removesuffix("Z"), (qubit,)) for qubit, basis in ancillas]]
+        measured = enumerate(self.measured, len(self.prepared) - len(self.measured))
+        return time_steps(dict(enumerate(self.prepared)), self.cnots, dict(measured))
 
     def gates(self, group: StabilizerGroup) -> list[Gate]:
-        """With TICKs, and with the signs of the code."""
-        *steps, last = self.steps()
-        last = ends.with_signs(group, last)
-        return [gate for step in [*steps, last] if step for gate in (*step, TICK)][:-1]
+        return list(written_start(self.steps(), group, range(group.n)).gates)
 
 
 class Half(NamedTuple):
@@ -93,18 +115,23 @@ class Half(NamedTuple):
 
     @classmethod
     def of(cls, group: StabilizerGroup, letter: str) -> "Half":
-        mask = generators_of(group, letter.translate(_OTHER_BASIS))
+        mask = generators_of(group, letter.translate(OTHER_BASIS))
         shift, signatures = (mask & -mask).bit_length() - 1, group.signatures["XZ".index(letter) :: 3]
         syndromes = [(signature & mask) >> shift for signature in signatures]
         return cls(syndromes, [signature >> group.m for signature in signatures], mask.bit_count())
 
 
+def hashed_logicals(group: StabilizerGroup, letter: str) -> tuple[Array, Array]:
+    """A word for the logical flips of that Pauli on each qubit; and by its syndrome, of the ideal correction."""
+    ideal, keys = ideal_decoder(group), Keys(64 * -(-(group.n - group.m) // 32))
+    rows = ideal.logical[: 2**ideal.split] if letter == "X" else ideal.logical[2**ideal.split :]
+    return keys.of(Half.of(group, letter).logicals), keys.of_bytes(rows.astype("<i8").view(np.uint8))
+
+
 def _problem(group: StabilizerGroup, basis: str, noise: Noise) -> Problem:
     """For |+...+>, it is that of the code with X and Z exchanged."""
-    harmful, other = Half.of(group, basis.translate(_OTHER_BASIS)), Half.of(group, basis)
-    ideal, keys = ideal_decoder(group), Keys(64 * -(-(group.n - group.m) // 32))
-    rows = ideal.logical[: 2**ideal.split] if basis == "Z" else ideal.logical[2**ideal.split :]
-    logicals, ideal_logical = keys.of(harmful.logicals), keys.of_bytes(rows.astype("<i8").view(np.uint8))
+    harmful, other = Half.of(group, basis.translate(OTHER_BASIS)), Half.of(group, basis)
+    logicals, ideal_logical = hashed_logicals(group, basis.translate(OTHER_BASIS))
     is_light_column, is_light_syndrome = np.zeros(2**other.bits, bool), np.zeros(2**harmful.bits, bool)
     is_light_column[[0, *other.syndromes]] = is_light_syndrome[[0, *harmful.syndromes]] = True
     levels = strengths(noise)
@@ -140,7 +167,7 @@ def _with_check(preparation: Preparation, parity: int, signatures: list[int]) ->
 
 def constructed(group: StabilizerGroup, basis: str) -> Iterator[Preparation]:
     """Random ones for any code: an encoder, and then flagged checks of each heavy X and Z error that it can leave."""
-    harmful, other = Half.of(group, basis.translate(_OTHER_BASIS)), Half.of(group, basis)
+    harmful, other = Half.of(group, basis.translate(OTHER_BASIS)), Half.of(group, basis)
     x_signatures = [s | logical << harmful.bits for s, logical in zip(harmful.syndromes, harmful.logicals, strict=True)]
     n, rng = group.n, random.Random(0)
     z_parities, x_parities = (encoders.light_parities(columns, rng) for columns in (other.syndromes, x_signatures))
@@ -174,9 +201,7 @@ def in_basis(preparation: Preparation, basis: str) -> Preparation:
 
 
 def faults_of(preparation: Preparation, group: StabilizerGroup, basis: str, noise: Noise) -> StateFaults:
-    written, numbering = WrittenCircuit(tuple(preparation.gates(group))), ends.Numbering(tuple(range(group.n)))
-    start = fitted(ends.start_of(written, "start", group, basis, numbering, None).protocol, noise, ahead=False)
-    return StateFaults(Timeline(start, 0, basis, start), noise)
+    return faults_of_steps(preparation.steps(), group, range(group.n), basis, noise)
 
 
 class Candidate(NamedTuple):
@@ -259,7 +284,7 @@ class StateSearch:
 
     def steps(self, effort: int) -> Iterator[float]:
         """Gives the share of the work that is done."""
-        for run in islice(count(), _RUNS * effort):
+        for run in range(_RUNS * effort):
             for made in searched(self.group, self.basis, self.noise, self._style(run), self.rng.getrandbits(32)):
                 self.offer(in_basis(made, self.basis))
             yield (run + 1) / (_RUNS * effort)
@@ -276,29 +301,15 @@ def entry_of(preparation: Preparation) -> list[Any]:
     return [preparation.prepared, preparation.measured, [qubit for pair in preparation.cnots for qubit in pair]]
 
 
-@cache
-def _catalogue(kind: str) -> dict[str, Any]:
-    """`python experiments/catalogue.py` remakes them."""
-    content: dict[str, Any] = json.loads(resources.files(__package__).joinpath(f"{kind}.json").read_text())
-    return content
-
-
 def shipped(group: StabilizerGroup, basis: str, kind: str = "states") -> Preparation | None:
     """A self-dual code has one entry for both bases."""
-    for key, (prepared, measured, qubits) in _catalogue(kind).items():
+    for key, (prepared, measured, qubits) in shipped_table("rounds", kind).items():
         name, bases = key.split()
         if basis not in bases or len(prepared) - len(measured) != group.n:
             continue
-        found, known = (
-            Preparation(prepared, measured, tuple(zip(qubits[::2], qubits[1::2], strict=True))),
-            named.named_code(name),
-        )
-        found = found.mirrored() if basis != bases[0] else found
-        if known.hamming_r and known.hamming_r == group.hamming_r:
-            # A Hamming code from a file may number its qubits in another order.
-            return found.on([group.hamming_qubit(address) for address in known.syndromes[::3]])
-        if known.is_same(group):
-            return found
+        if own := group.qubits_for(named.named_code(name)):
+            found = Preparation(prepared, measured, tuple(zip(qubits[::2], qubits[1::2], strict=True)))
+            return (found if basis == bases[0] else found.mirrored()).on(own)
     return None
 
 

@@ -15,7 +15,16 @@ from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable, note
 from qhft.protocols import noise as noises
 from qhft.protocols.channels import FLIP, Channel
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.protocols.circuit import (
+    CONTROLLED_BY_SECOND,
+    MEASUREMENTS,
+    PAIR_MEASUREMENTS,
+    RESETS,
+    Circuit,
+    Gate,
+    Layer,
+    step_kind,
+)
 from qhft.protocols.device_scheduling import check_coupled, fitted_circuit, with_qubits
 from qhft.protocols.noise import Noise
 from qhft.protocols.placing import Placer
@@ -24,8 +33,6 @@ from qhft.whole_circuits import statements
 from qhft.whole_circuits.statements import ANNOTATIONS, CHANNELS, Item, Loop, NoisyCircuit, Statement, as_written
 
 _TICK = Statement("TICK", (), (), 0)
-_PAIR_MEASUREMENTS = {"MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
-_CONTROLLED_BY_SECOND = {"XCZ": "CX", "YCZ": "CY", "CZ": "CZ"}
 _RECORD = re.compile(r"rec\[-(\d+)\]")
 # A loop that holds no TICK lies within one time step. It is written out if it has no more statements than this.
 _MOST_IN_A_STEP = 1000
@@ -38,10 +45,10 @@ def _gate(statement: Statement, group: str) -> Gate | None:
         return None
     qubits = tuple(map(int, statements.QUBIT.findall(group)))
     if lookbacks:
-        controlled = name if group.startswith("rec") else _CONTROLLED_BY_SECOND[name]
+        controlled = name if group.startswith("rec") else CONTROLLED_BY_SECOND[name]
         return Gate(controlled, qubits, feedback=int(lookbacks[0]), place=place)
-    paulis = _PAIR_MEASUREMENTS.get(name) or "".join(re.findall("[XYZ]", group))
-    name = "MPP" if name in _PAIR_MEASUREMENTS else name
+    paulis = PAIR_MEASUREMENTS.get(name) or "".join(re.findall("[XYZ]", group))
+    name = "MPP" if name in PAIR_MEASUREMENTS else name
     return Gate("I" if name == "II" else name, qubits, paulis, group.count("!") % 2 == 1, place=place)
 
 

@@ -1,7 +1,5 @@
 """A protocol as Stim text."""
 
-from collections.abc import Iterable
-
 import stim
 
 from qhft.codes import pauli
@@ -19,18 +17,14 @@ def step_texts(block: Block, noise: Noise, p: float) -> list[str]:
     return texts
 
 
-def _results(bit: Bit, block: Block, end: int) -> list[int]:
-    """Their places in the measurement record, if the block ends there."""
-    return [end - block.circuit.results + result for result in bit.results]
-
-
-def _detector(results: Iterable[int], end: int) -> str:
-    return "DETECTOR " + " ".join(f"rec[{result - end}]" for result in results)
+def _detector(bit: Bit, block: Block) -> str:
+    """It stands at the end of the block."""
+    return "DETECTOR " + " ".join(f"rec[{result - block.circuit.results}]" for result in bit.results)
 
 
 def block_text(block: Block, noise: Noise, p: float) -> str:
     """With a detector for each parity that a controller reads."""
-    detectors = [_detector(_results(bit, block, 0), 0) for bit in (*block.checks, *block.bits)]
+    detectors = [_detector(bit, block) for bit in (*block.checks, *block.bits)]
     return "\n".join([*step_texts(block, noise, p), *detectors])
 
 
