@@ -48,6 +48,7 @@ class Effort(NamedTuple):
     most_density: float  # With more events within the reach of a mechanism, the first sweep is not worth its time.
     most_glance_fall: float  # A glance stands if no stretch has cost its best state so much more than is typical.
     least_glance_lead: float  # Its sums are rough, so its answer also has to be so many times as likely as any other.
+    least_lead: float  # The same holds for the first sweep, with this factor.
     # An answer is in doubt if a state that the first sweep dropped may have come to lead by `most_peak`. That is asked
     # only of answers below the `watched_cost`. For a state that had no room it is always asked, with its own limit.
     most_peak: float
@@ -55,6 +56,9 @@ class Effort(NamedTuple):
     string_cost: float  # An answer that costs more, but not many faults, may be the wrong half of a logical operator.
     most_crowded_peak: float
     tree_budget: int  # for checking an answer of few faults
+    # A narrow sweep loses a little of the weight of each fault. So for each rung that is left, an answer has to lead by
+    # this share of its cost, or else by the `depth_unit`.
+    lead_share: float
     first_width: int  # of the ladder
     top: int  # the width of its last rung
     top_after_answer: int  # the same, for a cluster that the first sweep has explained
@@ -90,7 +94,7 @@ def _top(width: int) -> int:
 def effort_for(cost: float, width: int, *, is_short: bool) -> Effort:
     """Takes the cost of a typical fault. A model `is_short` if its distance is too low for long strings to matter."""
     share, reviewing = width / DEFAULT_WIDTH, max(width, DEFAULT_WIDTH)
-    glance_faults = (0.75 if cost < _RARE_COST else 0.0) if is_short else 0.55
+    glance_faults = (1.0 if cost < _RARE_COST else 0.0) if is_short else 0.55
     tree_budget = 2**17 if is_short else 2**24
     return Effort(
         fault_cost=cost,
@@ -100,11 +104,13 @@ def effort_for(cost: float, width: int, *, is_short: bool) -> Effort:
         most_density=30.0 if is_short else 7.0,
         most_glance_fall=glance_faults * cost,
         least_glance_lead=3.0,
+        least_lead=0.0 if is_short else 3.0,
         most_peak=math.exp(min(cost, 100.0) / 4) if is_short else 1.0,
         watched_cost=3.6 * cost if is_short else math.inf,
         string_cost=math.inf if is_short else 2.8 * cost,
         most_crowded_peak=math.exp(min(cost, 100.0)) if is_short else 1.0,
         tree_budget=int(tree_budget * share * min(share, 1) ** 2),
+        lead_share=0.0 if is_short else 0.04,
         first_width=max(width // 4, 1),
         top=_top(width),
         top_after_answer=min(width, _top(width)) if is_short else _top(width),

@@ -31,7 +31,7 @@ _VISITS_AN_EDGE = 2
 # Two sweeps that agree on the cost to within this settle the first rung, the second, and any later one.
 _TOLERANCES = (0.02, 0.5, 3.0)
 # A review takes outcomes for tied if their costs differ by less.
-_TIE = 0.02
+TIE = 0.02
 # The requests that a second opinion answers.
 PREDICT, PRICE = range(2)
 _CLIMB, _REVIEW = range(2)
@@ -187,6 +187,20 @@ def _stands_after_tree_search(work: _Work, matched: int, budget: int, has_stood:
 
 
 @inlined
+def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) -> bool:
+    """Says whether the wider rungs could well change an answer that neither matching nor the tree search bears out."""
+    effort, verdict = work.effort, work.verdict[0]
+    best, cost, lead = outcomes.likeliest(work.outcomes)
+    rungs_left = math.floor(math.log2(widening_left) / math.log2(WIDENING))
+    if best == matched or verdict["is_proved"] or not effort.lead_share or rungs_left < 1:
+        return False
+    # Narrow sweeps that differ may both have lost the rival, and then their lead shows nothing.
+    if level == 0 and verdict["spread"] > _CLOSE:
+        return True
+    return lead < rungs_left * min(effort.lead_share * cost, effort.depth_unit)
+
+
+@inlined
 def _climb(work: _Work, earlier: Found, width: int, top: int, tree_budget: int) -> None:
     """`matched` is the place of matching's outcome, or -1."""
     verdict = work.verdict[0]
@@ -207,6 +221,7 @@ def _climb(work: _Work, earlier: Found, width: int, top: int, tree_budget: int) 
             if is_lost and not rung.eliminate(work.rungs):
                 return
             is_settled = _stands_after_tree_search(work, matched, tree_budget, is_settled)
+        is_settled &= not _is_close_call(work, matched, level, top / width)
         level, width = level + 1, width * WIDENING
     verdict["best"], verdict["cost"], _ = outcomes.likeliest(work.outcomes)
     if matched >= 0 and not is_settled:
@@ -231,7 +246,7 @@ def _serve(box: list[_Work], request: int, earlier_width: int) -> int:
     if request == _CLIMB:
         return signed(verdict["best"] >= 0)
     # The review has to be surer of its own outcome than its sweeps are of each other.
-    margin = _TIE + (verdict["spread"] if verdict["best"] > 0 and verdict["spread"] < effort.fault_cost else 0.0)
+    margin = TIE + (verdict["spread"] if verdict["best"] > 0 and verdict["spread"] < effort.fault_cost else 0.0)
     return signed(verdict["best"] > 0 and verdict["cost"] < work.outcomes.costs[0] - margin)
 
 

@@ -131,9 +131,10 @@ def _is_settled_at_a_glance(work: _Work, begin: int, end: int) -> bool:
 
 
 @inlined
-def _sweep_first(work: _Work, begin: int, end: int) -> float:
+def _sweep_first(work: _Work, begin: int, end: int) -> tuple[float, bool]:
+    """Gives the cost of its answer, and says whether that is nearly tied with another."""
     count = search.sweep(work.first_sweep, signed(0), begin, end, states.start(work.beam))
-    return _answer_by_sweep(work, work.plan.guide, count)
+    return _answer_by_sweep(work, work.plan.guide, count), states.lead(work.beam, count) < work.plan.effort.least_lead
 
 
 @inlined
@@ -200,7 +201,8 @@ def _climb_in_pieces(work: _Work, begin: int, end: int) -> None:
 @inlined
 def _solve_long(work: _Work, begin: int, end: int) -> None:
     """This is for a cluster that the ladder's graph cannot hold at once."""
-    if not states.is_in_doubt(work.beam, work.plan.effort, _sweep_first(work, begin, end)):
+    cost, _ = _sweep_first(work, begin, end)
+    if not states.is_in_doubt(work.beam, work.plan.effort, cost):
         return
     if ladder.ask(work.opinion, signed(ladder.PREDICT)):
         _write_answer(work, work.opinion.flips, math.inf, 0.0)
@@ -212,7 +214,8 @@ def _solve_long(work: _Work, begin: int, end: int) -> None:
 
 @inlined
 def _solve(work: _Work, begin: int, end: int) -> None:
-    effort, reach, cost = work.plan.effort, work.plan.model.reach, math.inf
+    effort, reach = work.plan.effort, work.plan.model.reach
+    cost, is_near_tie = math.inf, False
     work.answer[WIDTH], work.answer[STATUS] = 0, UNEXPLAINED
     if _edges_of(work, begin, end) > len(work.ladder.graph.incident):
         _solve_long(work, begin, end)
@@ -220,10 +223,10 @@ def _solve(work: _Work, begin: int, end: int) -> None:
     if stretches.count_events(work.events, begin, end) * reach <= effort.most_density * max(end - begin, reach):
         if _is_settled_at_a_glance(work, begin, end):
             return
-        cost = _sweep_first(work, begin, end)
-        if not states.is_in_doubt(work.beam, effort, cost):
+        cost, is_near_tie = _sweep_first(work, begin, end)
+        if not is_near_tie and not states.is_in_doubt(work.beam, effort, cost):
             return
-    if cost < math.inf and _matching_agrees(work):
+    if cost < math.inf and not is_near_tie and _matching_agrees(work):
         work.answer[WIDTH], work.answer[STATUS] = 1, IN_PLACE
     else:
         _climb(work, begin, end, cost)

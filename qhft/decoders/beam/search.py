@@ -16,7 +16,7 @@ from qhft.decoders.beam.states import Beam, Shape, at, bits_from, discount_rival
 from qhft.jit import Link, Service, call_address, inlined, signed, unsigned
 
 # Stored counts go on only under the same version. Raise it with any change that can alter a correction.
-VERSION = 2
+VERSION = 3
 
 
 class Search(NamedTuple):

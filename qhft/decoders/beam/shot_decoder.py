@@ -12,6 +12,7 @@ from qhft.decoders.beam import clustering, error_model, guiding, one_cluster, st
 from qhft.decoders.beam.clustering import Spacing, Workspace
 from qhft.decoders.beam.error_model import ErrorModel
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
+from qhft.decoders.beam.ladder import TIE
 from qhft.decoders.beam.one_cluster import WIDTH
 from qhft.decoders.beam.second_opinion import SecondOpinion
 from qhft.decoders.beam.short_logicals import has_short_logicals
@@ -30,8 +31,6 @@ _LEAST_MARGIN = 8
 # Matching's memory grows with the rounds, so it is asked only for a model with no more errors than this. It also has
 # nothing to add where the distance is low and no mechanism reaches further than this.
 MOST_TO_MATCH, _NARROW_REACH = 4 * 10**6, 64
-# The faults that really struck have to be so much cheaper than the answer to show that it was not the likeliest.
-_TIE = 0.02
 
 
 @inlined
@@ -158,4 +157,4 @@ class ShotDecoder:
         clusters = self._decode(events[None], np.zeros((0, 2)))[1]
         verdict, cost = _review_shot(self.model, self.workspace.get(), clusters)
         raise_waiting()
-        return OVERTURNED if verdict == UPHELD and true_cost < cost - _TIE else verdict
+        return OVERTURNED if verdict == UPHELD and true_cost < cost - TIE else verdict
