@@ -209,7 +209,7 @@ class _Sampling:
         review_of = partial(self.drawn.review_of, sets[self.rng.choice(len(sets), count, p=chances / chances.sum())])
         return Reviews.of(map(review_of, range(count)))
 
-    def note_missed(self) -> None:
+    def review_failures(self) -> None:
         """Each stratum gets its share of the reviews, by its share of the rate."""
         failing, missed, reviewed = self._failing, 0.0, 0
         parts: list[tuple[float, _Stratum | None]] = [(s.chance * s.failing, s) for s in self.strata]
@@ -238,7 +238,7 @@ def _rate(whole: WholeCircuit, p: float, precision: float, has_pairs: bool, rng:
     sampling.refine(precision)
     sampling.refine_discards(precision)
     if whole.decoder.decoder == "beam":
-        sampling.note_missed()
+        sampling.review_failures()
     return sampling.rate()
 
 

@@ -81,7 +81,7 @@ def _partitions(detectors: list[int]) -> Iterator[list[tuple[int, ...]]]:
     yield from ([(first,), *more] for more in _partitions(rest))
 
 
-def _decomposed(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel | None:
+def _split_into_edges(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel | None:
     """Splits each error into others of the model that have one or two detectors, if all can be split so."""
     if model.num_errors > _MOST_TO_DECOMPOSE:
         return None
@@ -105,7 +105,7 @@ def if_suited(model: stim.DetectorErrorModel | None) -> Matcher | None:
     """Gives correlated matching if the model's errors split into edges, and matching reads its single faults well."""
     if model is None or not model.num_observables:
         return None
-    if _HYPEREDGE.search(str(model)) and (model := _decomposed(model)) is None:
+    if _HYPEREDGE.search(str(model)) and (model := _split_into_edges(model)) is None:
         return None
     matcher = Matcher(model, is_correlated=True)
     try:

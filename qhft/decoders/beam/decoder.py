@@ -183,8 +183,8 @@ class Beam(Decoder):
         signature = signature_of(self.group, np.array([syndrome, logical, *scratch.high]))
         return self.lookup.ideal.error_with(signature), is_over
 
-    def _recalled(self, memory: Any) -> "_Heard":
-        return _Heard((), int(self.timeline.start is not None)) if memory == BLANK else memory
+    def _recalled(self, memory: Any) -> "_OpenCluster":
+        return _OpenCluster((), int(self.timeline.start is not None)) if memory == BLANK else memory
 
     def correct(self, record: Record, memory: Any) -> tuple[int, Any]:
         """It hears the records of the cluster again from the start."""
@@ -196,7 +196,7 @@ class Beam(Decoder):
             error, is_over = self._last_correction(records, time + 1, -1)
         if is_over and self.timeline.basis is None:
             return error, BLANK
-        return error, _Heard(() if is_over else records, time + 1)
+        return error, _OpenCluster(() if is_over else records, time + 1)
 
     def close(self, syndrome: int, memory: Any) -> int:
         records, time = self._recalled(memory)
@@ -214,7 +214,7 @@ class Beam(Decoder):
         return OVERTURNED if OVERTURNED in verdicts else min(verdicts)
 
 
-class _Heard(NamedTuple):
+class _OpenCluster(NamedTuple):
     """The memory of `Beam.correct`."""
 
     records: tuple[int, ...]  # of the cluster

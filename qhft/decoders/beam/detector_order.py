@@ -57,14 +57,11 @@ def _best_earlier(rows: Array, detector: int) -> list[int]:
 
 def _cancelling(rows: Array, detector: int, lag: int, old: int) -> list[int] | None:
     """Gives some of the `lag` detectors before this one that cancel it in the first `old` mechanisms, if any do."""
-    basis = dict[int, tuple[int, int]]()
-    for back in (*range(1, lag + 1), 0):
-        rest, terms = int.from_bytes(rows[detector - back].tobytes(), "little") & (1 << old) - 1, 1 << back
-        while pivot := basis.get(rest.bit_length()):
-            rest, terms = rest ^ pivot[0], terms ^ pivot[1]
-        if rest:
-            basis[rest.bit_length()] = rest, terms
-    return None if rest else [detector - back for back in gf2.ones(terms) if back]
+    own, *earlier = (
+        int.from_bytes(rows[detector - back].tobytes(), "little") & (1 << old) - 1 for back in range(lag + 1)
+    )
+    terms = gf2.Span(earlier).express(own)
+    return None if terms is None else [detector - 1 - back for back in gf2.ones(terms)]
 
 
 def local_sums(matrix: sparse.csc_array) -> list[list[int]]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from qhft.codes.gf2 import Array
+from qhft.codes.gf2 import Array, Span
 from qhft.decoders.beam.error_model import ErrorModel, degrees_of
 from qhft.decoders.beam.states import span_of
 
@@ -51,13 +51,11 @@ def _has_short_sums(model: ErrorModel, observables: int, is_common: Array) -> bo
 
 def _flips_of_short_sums(vectors: list[int], observables: int) -> int:
     """The low bits of a vector are its observables, and the others are its detectors."""
-    basis, flipped = dict[int, tuple[int, int]](), 0
+    basis, flipped = Span(), 0
     for place, vector in enumerate(vectors):
-        rest, terms = vector, 1 << place
-        while pivot := basis.get(rest.bit_length()):
-            rest, terms = rest ^ pivot[0], terms ^ pivot[1]
+        rest, terms = basis.reduce(vector, 1 << place)
         if rest >> observables:
-            basis[rest.bit_length()] = rest, terms
+            basis.add(rest, terms)
         elif terms.bit_count() <= SHORT_DISTANCE:
             flipped |= rest
     return flipped

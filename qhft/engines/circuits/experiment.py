@@ -99,7 +99,7 @@ class WholeCircuit:
 
     def judge(self, p: float) -> Judge:
         """Its decoder has the weights of this p. Noise of p = 0 has none, and gets those of a low p."""
-        return self._judge_at(p) if p else self.low_judge
+        return self._judge_at(p) if p not in (0, self.low_p) else self.low_judge
 
     @cached_property
     def _can_list_faults(self) -> bool:

@@ -194,7 +194,7 @@ class CircuitSampler:
             gave_up += int(counts[verdicts.gave_up].sum())
             discards += int(counts[verdicts.discarded].sum())
             if reviews and failed.any():
-                lottery.enter(counts * (failed & ~verdicts.gave_up), review_of)
+                lottery.enter(counts * verdicts.is_reviewable, review_of)
             if self.observables:
                 wrong = np.unpackbits(verdicts.wrong[failed], axis=1, count=self.observables, bitorder="little")
                 flips += count_flips(wrong.T, counts[failed])
