@@ -15,7 +15,7 @@ from qhft.analysis.steady import leading_terms
 from qhft.decoders.beam import cycle_graph, cycle_sweep, guiding, learning
 from qhft.decoders.beam.decoder import Settings
 from qhft.decoders.limit import decoding_limit
-from qhft.shots.running import replay
+from qhft.shots.runs import replay
 
 # Each with a p at which clusters of three faults and more are common.
 CASES = {

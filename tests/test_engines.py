@@ -12,7 +12,7 @@ from qhft.engines.logical_hashing import folded
 from qhft.faults.fault_table import side_by_side
 from qhft.faults.walk import Source, chosen
 from qhft.reports.comparing import fitted_slope
-from qhft.shots.running import count_failures
+from qhft.shots.runs import count_failures
 
 NOISES = ["internal", "internal-data", "internal-ancilla", "depolarizing"]
 PAIRS = [("ideal", "phenomenological"), *product(("bare", "flag", "cat"), NOISES)]

@@ -18,7 +18,7 @@ from qhft.decoders.limit import decoding_limit
 from qhft.decoders.window.decoder import TOO_LONG, WINDOW_CYCLES
 from qhft.protocols.protocol import Record
 from qhft.shots.decoding import BLANK
-from qhft.shots.running import replay
+from qhft.shots.runs import replay
 
 IDLE = Noise("depolarizing", input=0)
 

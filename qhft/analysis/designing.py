@@ -71,7 +71,7 @@ def design(
     check_options(noise, seed, effort, time_limit, max_gates, out)
     check_size(group)
     running_options: dict[str, Any] = {"began": began, "time_limit": time_limit, "out": out, "progress": progress}
-    with compiling_aside(running.ENTRY_POINT, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane'))"):
+    with compiling_aside(running.run_shots, "import qhft; qhft.audit(qhft.Experiment('plain', code='steane'))"):
         if placed_designing.is_wanted(couplers, noise):
             if ahead or not joint:
                 raise InputError(

@@ -19,7 +19,7 @@ from qhft.errors import NotApplicable
 from qhft.protocols.channels import poisson_curvatures
 from qhft.protocols.timeline import CYCLE
 from qhft.shots import fault_sets
-from qhft.shots.running import replay
+from qhft.shots.runs import replay
 
 MAX_EFFECTS = 10**7
 # The exact term in p^2 takes so many pairs, or so many with a decoder that searches.

@@ -19,7 +19,8 @@ from qhft.errors import InputError
 from qhft.protocols.noise import resting_a_step, strengths
 from qhft.protocols.strengths import total
 from qhft.shots.reviews import LEAST_SAMPLE
-from qhft.shots.running import NO_FLIPS, Totals, replay
+from qhft.shots.running import Totals
+from qhft.shots.runs import NO_FLIPS, replay
 
 # Excursions at one p, which is some seconds of work. Each counts once more for every fault of a cycle.
 _BUDGET = 3 * 10**7

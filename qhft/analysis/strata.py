@@ -3,7 +3,8 @@
 import numpy as np
 
 from qhft.faults.walk import chosen
-from qhft.shots.running import Shot, count_failures
+from qhft.shots.running import Shot
+from qhft.shots.runs import count_failures
 
 # Gaps in one call of the compiled loop.
 _CHUNK = 2**18

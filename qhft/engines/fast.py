@@ -11,7 +11,8 @@ from qhft.engines import single_fault_verdicts
 from qhft.engines.sampler import Sample, Task
 from qhft.faults.fault_table import FaultTable
 from qhft.shots.eventful import FIRST, NO_SKIPS, Skips, clean_chances, make_table
-from qhft.shots.running import NO_FLIPS, Shot, Totals, replay, run_eventful
+from qhft.shots.running import Shot, Totals
+from qhft.shots.runs import NO_FLIPS, replay, run_eventful
 
 # A lone fault whose excursion is longer than this is always run.
 _LONGEST_SKIPPED = 16

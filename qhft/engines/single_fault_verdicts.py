@@ -6,7 +6,8 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.shots.decoding import Memory
-from qhft.shots.running import Shot, replay
+from qhft.shots.running import Shot
+from qhft.shots.runs import replay
 
 # An excursion that is still open after so many cycles waits for a further fault.
 _LONGEST_WAIT = 12

@@ -21,7 +21,8 @@ from qhft.faults.fault_table import FaultTable
 from qhft.protocols import noise as noises
 from qhft.protocols.timeline import Timeline
 from qhft.shots.eventful import FIRST, NO_SKIPS, Skips, make_table
-from qhft.shots.running import NO_FLIPS, Schedule, Shot, Totals, replay, run_eventful
+from qhft.shots.running import Schedule, Shot, Totals
+from qhft.shots.runs import NO_FLIPS, replay, run_eventful
 
 # Of a shot that takes no branch: with more effects, or more faults, single faults are not followed in advance.
 _MOST_EFFECTS_TO_SKIP, _MOST_FAULTS_TO_SKIP = 10**6, 2.5

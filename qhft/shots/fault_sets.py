@@ -8,7 +8,8 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable
-from qhft.shots.running import Log, Shot, replay
+from qhft.shots.running import Log, Shot
+from qhft.shots.runs import replay
 from qhft.threads import worked_ahead
 
 MAX_SETS = 3 * 10**8

@@ -20,7 +20,8 @@ from qhft.decoders.lookup.table import Lookup, Rule, last_readings
 from qhft.faults.fault_table import FaultTable
 from qhft.shots.fault_sets import Sets, all_sets, check_count_of_sets, count_sets
 from qhft.shots.hashing import SLOT, hash_table
-from qhft.shots.running import Shot, replay
+from qhft.shots.running import Shot
+from qhft.shots.runs import replay
 
 # One fault outweighs two, and input errors count even where the noise gives them no weight.
 _P, _LEAST_WEIGHT = 1e-7, 1e-3

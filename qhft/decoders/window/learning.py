@@ -17,7 +17,8 @@ from qhft.errors import note
 from qhft.faults.fault_table import FaultTable
 from qhft.shots.fault_sets import all_sets, check_count_of_sets, count_sets
 from qhft.shots.hashing import mixed
-from qhft.shots.running import Log, Shot, replay
+from qhft.shots.running import Log, Shot
+from qhft.shots.runs import replay
 
 MAX_PAIRS = 6 * 10**7
 # The tracker decides by then. One fault is usually over in three cycles, counting the quiet one.
