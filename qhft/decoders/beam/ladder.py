@@ -26,6 +26,8 @@ _LEAST_DEPTH = 3.5
 _MOST_EXTRA_LEAD = 1.5
 # An outcome that leads by the first of these is clear, and two searches agree on a cost to within the second.
 _CLEAR_LEAD, _CLOSE = 5.0, 0.5
+# From the third rung on, the sweeps' difference is a fair measure of their error. A lead of so many times that is safe.
+_SPREADS_OF_LEAD = 8.0
 # This is the budget of the tree search among many faults.
 _VISITS_AN_EDGE = 2
 # Two sweeps that agree on the cost to within this settle the first rung, the second, and any later one.
@@ -197,6 +199,8 @@ def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) 
     # Narrow sweeps that differ may both have lost the rival, and then their lead shows nothing.
     if level == 0 and verdict["spread"] > _CLOSE:
         return True
+    if level > 1 and lead > _SPREADS_OF_LEAD * verdict["spread"]:
+        return False
     return lead < rungs_left * min(effort.lead_share * cost, effort.depth_unit)
 
 
