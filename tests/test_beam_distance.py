@@ -66,6 +66,14 @@ def test_circuits(case):
     assert failures(ShotDecoder(models.model_of(faults, 1e-6)), *sets) == 0
 
 
+@pytest.mark.parametrize("case", ["repetition 7", "surface 11"])
+def test_circuits_in_which_many_paths_count(case):
+    """At this p, sums over paths shift costs by most of a fault, and matching takes the wrong way round for some."""
+    make, distance = CIRCUITS[case]
+    sets = hard_sets(faults := make(), distance, models.light_paths, 600 if distance == 7 else 200)
+    assert failures(ShotDecoder(models.model_of(faults, 1e-3)), *sets) == 0
+
+
 @pytest.mark.parametrize("case", ["colour 7", "colour 11", "hamming 3 on 4"])
 def test_codes_in_rounds_that_misread(case):
     make, distance = FLIPS[case]

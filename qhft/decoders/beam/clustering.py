@@ -21,7 +21,7 @@ from qhft.shots.hashing import mix
 
 # A cluster's events run from `first` to `last`, and it was solved with so much `margin` on either side.
 _CLUSTER = np.dtype([("first", np.int64), ("last", np.int64), ("margin", np.int64), ("radius", np.float64)])
-# An excess below this share of the cheapest fault cannot gain a whole fault, even with that of a neighbour.
+# The first sweep overstates the excess of ordinary faults, by up to this share of the cheapest one.
 _HARMLESS_EXCESS = 0.4
 _BASE = 0x2545F4914F6CDD1D
 # Sets of three faults come again only in a table of this size.
@@ -93,7 +93,9 @@ def _solve(model: ErrorModel, spacing: Spacing, work: Workspace, cluster: np.voi
         one_cluster.solve(work.solver, begin, end)
         if answer[STATUS] == ANYWHERE:
             solved.remember(work.solved, key, answer)
-    faults = min(max(answer[EXCESS] * COST_UNIT / spacing.least_cost - _HARMLESS_EXCESS, 0.0), len(model.group_of))
+    faults = min(answer[EXCESS] * COST_UNIT / spacing.least_cost, len(model.group_of))
+    if answer[WIDTH] <= 1:
+        faults = max(faults - _HARMLESS_EXCESS, 0.0)
     if not answer[WIDTH]:
         # The first sweep had no doubt, so its own margin was enough. Its excess may still add to that of a neighbour.
         faults = min(faults, 0.99)

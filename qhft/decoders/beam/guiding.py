@@ -36,6 +36,7 @@ class Guide(NamedTuple):
     threshold: float  # of a score, over the best one
     event_discount: float  # what one more event typically costs a state
     fault_cost: float  # of a typical fault
+    last_peak: float = math.inf  # The sweep stops, with no state, once a dropped one may have come to lead by this.
 
 
 class Effort(NamedTuple):
@@ -47,6 +48,7 @@ class Effort(NamedTuple):
     least_gain: float  # The tree search looks for explanations that are at least this much cheaper than the answer.
     most_density: float  # With more events within the reach of a mechanism, the first sweep is not worth its time.
     most_glance_fall: float  # A glance stands if no stretch has cost its best state so much more than is typical.
+    most_glance_fall_among_many: float  # The same, for an answer of too many faults to be half of a logical operator.
     least_glance_lead: float  # Its sums are rough, so its answer also has to be so many times as likely as any other.
     least_lead: float  # The same holds for the first sweep, with this factor.
     # An answer is in doubt if a state that the first sweep dropped may have come to lead by `most_peak`. That is asked
@@ -54,6 +56,9 @@ class Effort(NamedTuple):
     most_peak: float
     watched_cost: float
     string_cost: float  # An answer that costs more, but not many faults, may be the wrong half of a logical operator.
+    # An answer that costs more than this for each event is checked even if matching bears it out. Matching has to split
+    # larger faults into edges, and with those weights it can prefer the longer way round too.
+    sparse_event_cost: float
     most_crowded_peak: float
     tree_budget: int  # for checking an answer of few faults
     # A narrow sweep loses a little of the weight of each fault. So for each rung that is left, an answer has to lead by
@@ -81,6 +86,12 @@ def is_string(cost: float, bound: float) -> bool:
     return bound < 2 / 3 * cost
 
 
+@inlined
+def is_sparse(effort: Effort, cost: float, events: int) -> bool:
+    """Says whether an explanation has so few events for its cost that a shorter string may have been lost."""
+    return cost > max(effort.string_cost, events * effort.sparse_event_cost)
+
+
 def _doublings(width: int) -> float:
     return max(math.log2(width / DEFAULT_WIDTH), 0)
 
@@ -91,8 +102,11 @@ def _top(width: int) -> int:
     return min(max(width // 4, 1) * 4 ** (rungs - 1), _WIDEST_RUNG)
 
 
-def effort_for(cost: float, width: int, *, is_short: bool) -> Effort:
-    """Takes the cost of a typical fault. A model `is_short` if its distance is too low for long strings to matter."""
+def effort_for(cost: float, width: int, *, is_short: bool, is_graphlike: bool = False) -> Effort:
+    """Takes the cost of a typical fault. A model `is_short` if its distance is too low for long strings to matter.
+
+    It `is_graphlike` if no mechanism flips more than two detectors.
+    """
     share, reviewing = width / DEFAULT_WIDTH, max(width, DEFAULT_WIDTH)
     glance_faults = (1.0 if cost < _RARE_COST else 0.0) if is_short else 0.55
     tree_budget = 2**17 if is_short else 2**24
@@ -103,11 +117,13 @@ def effort_for(cost: float, width: int, *, is_short: bool) -> Effort:
         least_gain=0.15 * cost,
         most_density=30.0 if is_short else 7.0,
         most_glance_fall=glance_faults * cost,
+        most_glance_fall_among_many=(glance_faults if is_short else 0.85) * cost,
         least_glance_lead=3.0,
         least_lead=0.0 if is_short else 3.0,
         most_peak=math.exp(min(cost, 100.0) / 4) if is_short else 1.0,
         watched_cost=3.6 * cost if is_short else math.inf,
         string_cost=math.inf if is_short else 2.8 * cost,
+        sparse_event_cost=math.inf if is_graphlike else cost,
         most_crowded_peak=math.exp(min(cost, 100.0)) if is_short else 1.0,
         tree_budget=int(tree_budget * share * min(share, 1) ** 2),
         lead_share=0.0 if is_short else 0.04,
@@ -136,6 +152,8 @@ def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
     return Guide(discounts, width, math.exp(-faults * max(cost, _LEAST_DEPTH_UNIT)), event_discount, cost)
 
 
-def glance_for(guide: Guide) -> Guide:
+def glance_for(guide: Guide, effort: Effort) -> Guide:
+    """A glance is shallower than the first sweep, and it stops as soon as it has fallen too far to stand."""
     faults = 0.9 + 0.25 * _doublings(guide.width)
-    return guide._replace(threshold=math.exp(-faults * max(guide.fault_cost, _LEAST_DEPTH_UNIT)))
+    depth = faults * effort.depth_unit
+    return guide._replace(threshold=math.exp(-depth), last_peak=math.exp(effort.most_glance_fall_among_many - depth))

@@ -179,9 +179,9 @@ def _is_rung_enough(work: _Work, earlier: Found, matched: int, level: int, width
 
 @inlined
 def _stands_after_tree_search(work: _Work, matched: int, budget: int, has_stood: bool) -> bool:
-    """Matching loses no short string, so an outcome that it bears out is not checked."""
-    best = outcomes.likeliest(work.outcomes)[0]
-    if best == matched and matched >= 0:
+    """An outcome that matching bears out is checked only if it may be the wrong half of a logical operator."""
+    best, cost, _ = outcomes.likeliest(work.outcomes)
+    if best == matched >= 0 and not guiding.is_sparse(work.effort, cost, work.graph.size[0]["events"]):
         return has_stood
     if _look_for_shorter(work, budget):
         return True
@@ -190,11 +190,16 @@ def _stands_after_tree_search(work: _Work, matched: int, budget: int, has_stood:
 
 @inlined
 def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) -> bool:
-    """Says whether the wider rungs could well change an answer that neither matching nor the tree search bears out."""
+    """Says whether the wider rungs could well change an answer that the tree search has not proved."""
     effort, verdict = work.effort, work.verdict[0]
-    best, cost, lead = outcomes.likeliest(work.outcomes)
+    _, cost, lead = outcomes.likeliest(work.outcomes)
     rungs_left = math.floor(math.log2(widening_left) / math.log2(WIDENING))
-    if best == matched or verdict["is_proved"] or not effort.lead_share or rungs_left < 1:
+    if verdict["is_proved"] or not effort.lead_share or rungs_left < 1:
+        return False
+    # Only the wider rungs are deep enough to follow a long string of faults.
+    if level < 2 and guiding.is_sparse(effort, cost, work.graph.size[0]["events"]):
+        return True
+    if matched >= 0:
         return False
     # Narrow sweeps that differ may both have lost the rival, and then their lead shows nothing.
     if level == 0 and verdict["spread"] > _CLOSE:

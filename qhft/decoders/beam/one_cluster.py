@@ -111,6 +111,7 @@ def _answer_by_sweep(work: _Work, guide: Guide, count: int) -> float:
     beam = work.beam
     best = states.best_finished(beam, count)
     if best < 0:
+        work.answer[STATUS] = UNEXPLAINED
         return math.inf
     cost = states.cost_of(beam, best)
     _write_answer(work, beam.rows[best * beam.size + beam.span :], cost, states.greatest_fall(beam, guide))
@@ -119,15 +120,16 @@ def _answer_by_sweep(work: _Work, guide: Guide, count: int) -> float:
 
 @inlined
 def _is_settled_at_a_glance(work: _Work, begin: int, end: int) -> bool:
-    beam, plan = work.beam, work.plan
-    if not plan.effort.most_glance_fall:
+    beam, plan, effort = work.beam, work.plan, work.plan.effort
+    if not effort.most_glance_fall:
         return False
     count = search.sweep(work.glance, signed(0), begin, end, states.start(beam))
-    if states.greatest_fall(beam, plan.glance) > plan.effort.most_glance_fall:
+    if states.is_in_doubt_of_room(beam, effort) or states.lead(beam, count) < effort.least_glance_lead:
         return False
-    if states.is_in_doubt_of_room(beam, plan.effort) or states.lead(beam, count) < plan.effort.least_glance_lead:
-        return False
-    return _answer_by_sweep(work, plan.glance, count) < math.inf
+    cost = _answer_by_sweep(work, plan.glance, count)
+    has_many = cost > guiding.FEW_FAULTS * effort.fault_cost
+    most_fall = effort.most_glance_fall_among_many if has_many else effort.most_glance_fall
+    return cost < math.inf and states.greatest_fall(beam, plan.glance) <= most_fall
 
 
 @inlined
@@ -220,13 +222,15 @@ def _solve(work: _Work, begin: int, end: int) -> None:
     if _edges_of(work, begin, end) > len(work.ladder.graph.incident):
         _solve_long(work, begin, end)
         return
-    if stretches.count_events(work.events, begin, end) * reach <= effort.most_density * max(end - begin, reach):
+    events = stretches.count_events(work.events, begin, end)
+    if events * reach <= effort.most_density * max(end - begin, reach):
         if _is_settled_at_a_glance(work, begin, end):
             return
         cost, is_near_tie = _sweep_first(work, begin, end)
         if not is_near_tie and not states.is_in_doubt(work.beam, effort, cost):
             return
-    if cost < math.inf and not is_near_tie and _matching_agrees(work):
+    is_sparse = guiding.is_sparse(effort, cost, events)
+    if cost < math.inf and not is_near_tie and not is_sparse and _matching_agrees(work):
         work.answer[WIDTH], work.answer[STATUS] = 1, IN_PLACE
     else:
         _climb(work, begin, end, cost)

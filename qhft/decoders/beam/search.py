@@ -52,8 +52,8 @@ def _sweep_with(search: Search, shape: Shape, guide: Guide, offset: int, begin: 
             discount_rivals(beam, guide.event_discount)
         if not is_quiet(groups, beam, shape, guide, count, group):
             count = fire_group(groups, beam, shape, guide, count, group)
-        if not count:
-            break
+        if not count or beam.watch[0]["peak"] > guide.last_peak:
+            return signed(0)
     return count
 
 

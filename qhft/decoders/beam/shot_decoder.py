@@ -103,10 +103,12 @@ class ShotDecoder:
     ) -> None:
         self.detectors, self.observables, self.width = model.num_detectors, model.num_observables, width
         self.model = found = error_model.from_stim(model)
-        guide = guiding.guide_for(found.groups.odds, error_model.degrees_of(found), states.span_of(found.reach), width)
+        degrees = error_model.degrees_of(found)
+        guide = guiding.guide_for(found.groups.odds, degrees, states.span_of(found.reach), width)
         is_short = has_short_logicals(found, self.observables, guide.fault_cost)
-        effort = guiding.effort_for(guide.fault_cost, width, is_short=is_short)
-        self.plan = one_cluster.Plan(found, stretches.sizes_of(found), guiding.glance_for(guide), guide, effort)
+        effort = guiding.effort_for(guide.fault_cost, width, is_short=is_short, is_graphlike=bool((degrees <= 2).all()))
+        glance = guiding.glance_for(guide, effort)
+        self.plan = one_cluster.Plan(found, stretches.sizes_of(found), glance, guide, effort)
         self.spacing, self.places = _spacing(found, width), clustering.places_of(found)
         needs_matching = model.num_errors <= MOST_TO_MATCH and (not is_short or found.reach > _NARROW_REACH)
         self.second_opinion = SecondOpinion(found, (decomposed or (lambda: model)) if needs_matching else lambda: None)
