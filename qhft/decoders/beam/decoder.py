@@ -146,6 +146,8 @@ class Beam(Decoder):
         graph, reach = paths.make_graph(table, self.timeline, self.p), cycle_models.reach_of(table)
         guide = _guide(table, graph, settings.width, states.span_of(reach))
         effort = guiding.effort_for(guide.fault_cost, settings.width, is_short=2 * settings.patience < SHORT_DISTANCE)
+        # Sweeps over cycles often lack room, and wider ones seldom change their answers. So that takes more evidence.
+        effort = effort._replace(most_crowded_peak=effort.most_crowded_peak**2)
         positions = np.array([[*line.positions, *[0] * (WORD - len(line.positions))] for line in table.layout.lines])
         words, is_learning = graph.logicals.shape[1], self.is_learning
 

@@ -17,7 +17,7 @@ from qhft.decoders.beam.one_cluster import WIDTH
 from qhft.decoders.beam.second_opinion import SecondOpinion
 from qhft.decoders.beam.short_logicals import has_short_logicals
 from qhft.decoders.predictions import Predictions
-from qhft.jit import compiled, inlined, signed, trailing_zeros
+from qhft.jit import compiled, inlined, signed, trailing_zeros, unsigned
 from qhft.shots.decoding import raise_waiting
 from qhft.shots.reviews import OVERTURNED, UPHELD
 from qhft.threads import PerThread
@@ -39,6 +39,8 @@ def _load(model: ErrorModel, shot: Array, events: Array) -> None:
     for word in range(len(events)):
         events[word] = model.usual_events[word]
     for byte in range((count + 7) // 8):
+        if not shot[unsigned(byte)]:
+            continue
         fired = signed(shot[byte]) & (1 << min(count - 8 * byte, 8)) - 1
         if not len(model.targets):
             events[byte >> 3] ^= fired << 8 * (byte & 7)
