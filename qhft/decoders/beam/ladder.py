@@ -26,7 +26,9 @@ _LEAST_DEPTH = 3.5
 _MOST_EXTRA_LEAD = 1.5
 # An outcome that leads by the first of these is clear, and two searches agree on a cost to within the second.
 _CLEAR_LEAD, _CLOSE = 5.0, 0.5
-# From the third rung on, the sweeps' difference is a fair measure of their error. A lead of so many times that is safe.
+# Where matching has a say as well, only a difference or a lead on this scale is a reason to go on.
+_LOOSE = 2.0
+# The sweeps' difference is a measure of their error, and a lead of so many times that is safe from it.
 _SPREADS_OF_LEAD = 8.0
 # This is the budget of the tree search among many faults.
 _VISITS_AN_EDGE = 2
@@ -138,10 +140,10 @@ def _look_for_shorter(work: _Work, budget: int) -> bool:
 
 @inlined
 def _is_confirmed(work: _Work, found: Found, earlier: Found, matched: int) -> bool:
-    """Says whether one sweep suffices, since it agrees with matching or with the caller's own search."""
+    """Says whether one sweep suffices, since it agrees with the caller's own search and with any matching."""
     best, _, lead = outcomes.likeliest(work.outcomes)
     is_same_as_earlier = best == earlier.place and abs(found.cost - earlier.cost) < _CLOSE
-    is_seconded = best == matched if matched >= 0 else is_same_as_earlier
+    is_seconded = is_same_as_earlier and matched in (-1, best)
     return best >= 0 and found.place == best and is_seconded and lead > _CLEAR_LEAD and found.depth > _LEAST_DEPTH
 
 
@@ -191,7 +193,7 @@ def _stands_after_tree_search(work: _Work, matched: int, budget: int, has_stood:
 @inlined
 def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) -> bool:
     """Says whether the wider rungs could well change an answer that the tree search has not proved."""
-    effort, verdict = work.effort, work.verdict[0]
+    effort, verdict, spread = work.effort, work.verdict[0], work.verdict[0]["spread"]
     _, cost, lead = outcomes.likeliest(work.outcomes)
     rungs_left = math.floor(math.log2(widening_left) / math.log2(WIDENING))
     if verdict["is_proved"] or not effort.lead_share or rungs_left < 1:
@@ -199,14 +201,13 @@ def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) 
     # Only the wider rungs are deep enough to follow a long string of faults.
     if level < 2 and guiding.is_sparse(effort, cost, work.graph.size[0]["events"]):
         return True
-    if matched >= 0:
-        return False
     # Narrow sweeps that differ may both have lost the rival, and then their lead shows nothing.
-    if level == 0 and verdict["spread"] > _CLOSE:
+    if level == 0 and spread > (_CLOSE if matched < 0 else _LOOSE):
         return True
-    if level > 1 and lead > _SPREADS_OF_LEAD * verdict["spread"]:
-        return False
-    return lead < rungs_left * min(effort.lead_share * cost, effort.depth_unit)
+    is_within_error = lead < _SPREADS_OF_LEAD * spread
+    if matched >= 0:
+        return level < 2 and is_within_error and lead < _LOOSE
+    return (level < 2 or is_within_error) and lead < rungs_left * min(effort.lead_share * cost, effort.depth_unit)
 
 
 @inlined
@@ -233,8 +234,8 @@ def _climb(work: _Work, earlier: Found, width: int, top: int, tree_budget: int) 
         is_settled &= not _is_close_call(work, matched, level, top / width)
         level, width = level + 1, width * WIDENING
     verdict["best"], verdict["cost"], _ = outcomes.likeliest(work.outcomes)
-    if matched >= 0 and not is_settled:
-        # The sweeps never settled, so they are not trusted to overrule matching.
+    if matched >= 0 and not is_settled and not verdict["spread"] < 2 * work.effort.depth_unit:
+        # The widest sweeps still differ by whole faults, so they are not trusted to overrule matching.
         verdict["best"], verdict["cost"] = matched, work.outcomes.costs[matched]
     elif verdict["best"] < 0:
         verdict["best"] = outcomes.add(work.outcomes, work.rungs.eliminated, math.inf)
