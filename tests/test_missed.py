@@ -14,6 +14,7 @@ from qhft import Experiment
 from qhft.counts import batches
 from qhft.decoders.beam import stretches
 from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.whole_shots import Choice
 from qhft.shots.reviews import OVERTURNED, UPHELD, Lottery, Reviews
 
 NOTE = "measures the decoder and not the circuit"
@@ -66,6 +67,18 @@ def test_it_is_null_for_other_decoders(line, colour, cli):
     found = cli(f"{line} --json").json
     [found] = found if isinstance(found, list) else [found]
     assert (found["errors"] > 0, found["missed"], found["reviewed"]) == (True, None, 0)
+
+
+def test_few_failures_are_missed_on_a_large_surface_code():
+    """Matching picks out the hard shots. They are also those in which it cannot warn of a lost rival."""
+    noise = {"before_round_data_depolarization": 0.04, "before_measure_flip_probability": 0.025}
+    circuit = stim.Circuit.generated("surface_code:rotated_memory_z", distance=13, rounds=5, **noise)
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(20_000, separate_observables=True, bit_packed=True)
+    matcher, decoder = (Choice(name).for_circuit(circuit) for name in ("pymatching-correlated", "beam"))
+    is_hard = (matcher(events).flips != flips).any(axis=1)
+    failed = events[is_hard][(decoder(events[is_hard]).flips != flips[is_hard]).any(axis=1)]
+    assert 30 < len(failed) < is_hard.sum() / 2
+    assert [*map(decoder.review, failed)].count(OVERTURNED) <= 0.08 * len(failed)
 
 
 def test_the_verdicts_are_those_of_exhaustive_maximum_likelihood():
