@@ -85,6 +85,8 @@ def a_qubit(code, p, **wanted):
 
 def readme():
     yield f"makes {over_published()} times their published errors"
+    large = load_data("speed/decoders")["rows"]["surface code, d = 15, five rounds"]
+    yield f"by about {round(large['beam'][1] / large['pymatching-correlated'][1], -1):.0f} times at distance 15"
     yield f"and {span(leads_over_tesseract(), '.0f')} times as fast"
     yield f"fail in the ratio {ratios(decoder='lookup')}"
     yield f"the best decoder for each, the ratio is {ratios(cycles=30)}"

@@ -48,7 +48,7 @@ class Effort(NamedTuple):
     least_gain: float  # The tree search looks for explanations that are at least this much cheaper than the answer.
     most_density: float  # With more events within the reach of a mechanism, the first sweep is not worth its time.
     most_glance_fall: float  # A glance stands if no stretch has cost its best state so much more than is typical.
-    most_glance_fall_among_many: float  # The same, for an answer of too many faults to be half of a logical operator.
+    most_glance_fall_among_many: float  # This limit holds instead for an answer of many faults.
     least_glance_lead: float  # Its sums are rough, so its answer also has to be so many times as likely as any other.
     least_lead: float  # The same holds for the first sweep, with this factor.
     # An answer is in doubt if a state that the first sweep dropped may have come to lead by `most_peak`. That is asked
