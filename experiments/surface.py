@@ -76,8 +76,9 @@ def draw() -> None:
         f"These are the failures a cycle of seven logical qubits, divided by p^2, over {CYCLES} cycles under "
         "`depolarizing` noise with its defaults. The surface code has distance 3, and Stim's circuit. Each has the "
         "best of `ml`, `window` and `beam`, unless it names PyMatching, and each round has the better of the "
-        "controls `once` and `adaptive`. The 95% intervals are about ±2%, and ±4% with `beam` and PyMatching. A "
-        "scheme shows as - where its shots fail too often to tell. Made by `experiments/surface.py`.",
+        "controls `once` and `adaptive`. The 95% intervals are about ±2%, and ±4% with `beam` and PyMatching. They "
+        "are wider where a shot often fails, as the figure shows. A scheme shows as - where its shots fail too "
+        "often to tell. Made by `experiments/surface.py`.",
         table(
             ["scheme", "time steps a cycle", *(f"p = {p:g}" for p in PS)],
             (

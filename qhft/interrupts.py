@@ -45,16 +45,24 @@ def ending_the_command() -> Iterator[None]:
         sys.unraisablehook = report
 
 
-@contextmanager
-def deferred() -> Iterator[None]:
-    """The first signal waits until the block ends. A second acts at once, in case the block hangs."""
+def _python_handlers() -> dict[int, _Handler]:
+    """Gives the handlers of the two signals that can raise an exception on this thread."""
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-    handlers = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
+    return {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
+
+
+@contextmanager
+def deferred(unless: Callable[[FrameType | None], bool] = lambda _: False) -> Iterator[None]:
+    """The first signal waits until the block ends. A second acts at once, in case the block hangs.
+
+    So does one that arrives in a frame for which `unless` holds.
+    """
+    handlers = _python_handlers()
     waiting: list[int] = []
 
     def hold(number: int, frame: FrameType | None) -> None:
-        if waiting:
+        if waiting or unless(frame):
             waiting.clear()
             handlers[number](number, frame)
         else:

@@ -6,10 +6,12 @@ names for those are missing, the public `cache=True` and `cfunc` serve. They kee
 
 import subprocess
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import FrameType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -17,7 +19,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, overload
 
-from qhft import sources
+from qhft import interrupts, sources
 from qhft.errors import note
 
 try:
@@ -71,8 +73,26 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def compiled(function: F) -> F:
-    """An entry point: cached on disk, and free of the GIL so that threads use all cores."""
+    """An entry point: cached on disk, and free of the GIL so that threads use all cores.
+
+    It may give one array, or numbers. Numba runs Python code to hand back a named tuple or an array, and a Ctrl-C that
+    came during the call is raised there. With a named tuple that ends in a segfault, and with two arrays in a
+    SystemError.
+    """
     return cast(F, _cached(function, nogil=True, no_cfunc_wrapper=True))
+
+
+def _is_compiling(frame: FrameType | None) -> bool:
+    return any(own.f_code.co_name == "_compile_for_args" for own, _ in traceback.walk_stack(frame))
+
+
+def drawing(function: F) -> F:
+    """An entry point that takes a random generator. Compiled code cannot call it.
+
+    Numba runs Python code to unpack the generator, and crashes if that raises. A callback into Python would drop the
+    exception instead. So a signal waits until the call has returned, unless the call is still compiling.
+    """
+    return interrupts.deferred(unless=_is_compiling)(compiled(function))
 
 
 @contextmanager

@@ -246,7 +246,7 @@ def test_decoders_that_cannot_serve(monkeypatch):
     with pytest.raises(InputError, match="instance"):
         Experiment(**SURFACE, decoder=OnlyFiles)
     with pytest.raises(InputError, match=r"uint8 with the shape \(\d+, 1\)"):
-        sample(Experiment(**SURFACE, decoder=Constant(2)), 0.003, 10)
+        sample(Experiment(**SURFACE, decoder=Constant(3)), 0.003, 10)
     monkeypatch.setitem(sys.modules, "tesseract_decoder", None)
     with pytest.raises(InputError, match=r"qhft\[tesseract\]"):
         Experiment(**SURFACE, decoder="tesseract")

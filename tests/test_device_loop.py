@@ -136,3 +136,22 @@ def test_counts_that_do_not_fit_are_refused(cli):
         assert refused.status == 2 and words in refused.err and "c.json" in refused.err
     assert "as `beam` does" in result(counts, "--decoder lookup").err
     assert "both a start and an end" in cli("decode --in c.json --code steane").err
+
+
+@pytest.mark.parametrize("basis", ["Z", "X"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_after_a_reset_no_noiseless_shot_is_discarded(scheme, basis, tmp_path):
+    """The first readings of one type are random, and a block that does not run has none to set against them."""
+    experiment = steane(scheme, start="reset", cycles=2, postselect="all", basis=basis)
+    found = decoded(experiment, 1e-3, counts_of(experiment, 0, 32), tmp_path)
+    assert (found.shots, found.discards, found.errors) == (32, 0, 0)
+    assert sample(experiment, 1e-12, 200, engine="stim").discards == 0
+
+
+@pytest.mark.parametrize("cycles", [1, 2])
+@pytest.mark.parametrize("scheme", ["joint", "adaptive", "shor", "css"])
+def test_and_noisy_ones_are_discarded_as_by_the_detectors_of_the_export(scheme, cycles):
+    experiment, shots = steane(scheme, start="reset", cycles=cycles, postselect="all"), 60_000
+    fired = experiment.circuit(0.004).compile_detector_sampler(seed=1).sample(shots).any(axis=1).sum()
+    for engine in ("fast", "stim"):
+        assert agree(sample(experiment, 0.004, shots, engine=engine).discards, shots, fired, shots)

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import random
 import shutil
 from pathlib import Path
 
@@ -107,3 +108,29 @@ def test_a_file_system_without_flock(tmp_path, monkeypatch, caplog, number):
     with pytest.raises(InputError, match=r"lock-held was not released.*delete it"):
         sample(STEANE, 0.01, 200, out=file)
     assert "Waiting for the lock" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_that_sinter_combines_in_any_order_keep_their_counts(combine, seed):
+    """sinter drops a key whose sum is negative for a moment, so earlier totals of a stream stay in the row."""
+    experiment, rng = Experiment("minimal", code="steane", cycles=3, postselect="flags"), random.Random(seed)
+    for shots in range(1000, 9000, 1000):
+        point = sample(experiment, 0.02, shots, out="a.csv", seed=shots // 5000, observables=True)
+    header, *rows = Path("a.csv").read_text().splitlines()
+    rows += rows[: rng.choice([0, 0, 3, len(rows)])]
+    rows = rng.sample(rows, len(rows)) if seed else rows[::-1]
+    Path("b.csv").write_text("\n".join([header, *rows, ""]))
+    [stored] = read_counts(combined := combine("b.csv"))
+    assert stored.to_dict() | {"seconds": 0, "observables": 0} == point.to_dict() | {"seconds": 0, "observables": 0}
+    assert sample(experiment, 0.02, 8001, out=combined, observables=True).errors - point.errors in (0, 1)
+
+
+@pytest.mark.parametrize("shots", [2999, 9000])
+def test_such_a_row_is_still_checked(combine, shots):
+    for total in (1000, 2000, 3000):
+        sample(STEANE, 0.02, total, out="a.csv")
+    header, *rows = Path("a.csv").read_text().splitlines()
+    Path("b.csv").write_text("\n".join([header, *rows[::-1], ""]))
+    Path("c.csv").write_text(combine("b.csv").read_text().replace(" 3000,", f" {shots},"))
+    with pytest.raises(InputError, match="damaged"):
+        read_counts("c.csv")

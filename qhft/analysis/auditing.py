@@ -8,6 +8,7 @@ from qhft.analysis import circuit_audit, start_to_end
 from qhft.analysis.audit_report import Audit, Offender
 from qhft.analysis.confusion import find_confusion
 from qhft.analysis.fault_listing import Tally, told
+from qhft.api.circuit_building import exported
 from qhft.api.experiment import Experiment, model_of
 from qhft.decoders.ideal import ideal_decoder
 from qhft.engines.circuits.experiment import WholeCircuit
@@ -21,6 +22,7 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     """Tries each Pauli of each noise channel, in each cycle, and every input error whatever the noise.
 
     In an experiment for several faults it also tries every set of up to so many, and lists up to 20 that offend.
+    It raises `InputError` if no fault can flip an observable, since a pass would then prove nothing.
 
     >>> audit(Experiment("minimal", code="steane", noise="depolarizing")).heavy
     0
@@ -32,6 +34,8 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     if isinstance(simulation, WholeCircuit):
         return circuit_audit.audit(simulation, experiment.faults, max_offenders)
     if isinstance(simulation, StartToEnd):
+        if not simulation.cycles:  # Any cycle has its input errors, which reach every observable.
+            circuit_audit.check_reach(exported(simulation))
         return start_to_end.audit(simulation, max_offenders)
     protocol, lone, cycles = simulation.protocol, simulation.singles, simulation.cycles
     heavy = lone.failed[0] | ~np.isin(lone.syndromes[0], [0, *protocol.group.syndromes])

@@ -8,9 +8,12 @@ from qhft.analysis.audit_report import Audit, Offender
 from qhft.codes.gf2 import Array
 from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.fault_set_verdicts import MOST_KEPT
-from qhft.errors import NotApplicable
+from qhft.errors import NotApplicable, note
+from qhft.protocols.assembling import ranges
 from qhft.whole_circuits import positions
 from qhft.whole_circuits.distance import least_logical
+from qhft.whole_circuits.reach import unreached_observables
+from qhft.whole_circuits.statements import NoisyCircuit
 
 MAX_PAIRS = 10**8
 
@@ -51,8 +54,24 @@ def _failing_pairs(whole: WholeCircuit) -> tuple[int, Array]:
     return whole.low_pairs.failing()
 
 
+def check_reach(circuit: NoisyCircuit) -> None:
+    """Refuses an audit that nothing could fail, and says so if only some observables are out of its reach."""
+    unreached, are_all = unreached_observables(circuit)
+    if are_all:
+        what = "No fault of this noise can flip an observable" if circuit.weight else "This noise has no fault here"
+        raise NotApplicable(
+            f"{what}, so an audit would prove nothing. Use --noise depolarizing, which has every fault."
+        )
+    if unreached:
+        note(
+            f"No fault of this noise can flip the observable{'s' * (len(unreached) > 1)} {ranges(unreached)}, so the "
+            "audit proves nothing there. --noise depolarizing has every fault."
+        )
+
+
 def audit(whole: WholeCircuit, tolerated: int, max_offenders: int) -> Audit:
     faults, teller = whole.faults, _Teller(whole)
+    check_reach(whole.noisy)
     fails, names = whole.low_judge.of_each_effect(faults).failed[faults.effect_of], faults.channel_names
     by_kind = {name: _counts((names == name).sum(), fails[names == name].sum()) for name in dict.fromkeys(names)}
     offenders = [

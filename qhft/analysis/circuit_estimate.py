@@ -6,8 +6,9 @@ much as it matters.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -181,10 +182,16 @@ class _Sampling:
         # Squares of the lowest rates would underflow.
         return np.asarray(np.hypot.reduce(np.abs(chances * (ends - counts / shots)), axis=1, initial=0.0))
 
+    @property
+    def _can_discard(self) -> bool:
+        """A user's decoder may discard shots too, which shows only when it does."""
+        has_discarded = self.lone_discarded or any(stratum.discards for stratum in self.strata)
+        return self.judge.discarding is not None or bool(has_discarded)
+
     def rate(self) -> EstimatedRate:
         failing, sampled = self._failing, [stratum for stratum in self.strata if stratum.exact is None]
         below, above = self._width(sampled, [stratum.errors for stratum in sampled]).tolist()
-        if self.judge.discarding is None:
+        if not self._can_discard:
             return EstimatedRate(self.p, failing, max(failing - below, 0.0), min(failing + above, 1.0))
         kept = 1 - self.lone_discarded - sum(s.chance * s.discards / s.shots for s in self.strata)
         if kept <= 1e-12:
@@ -197,7 +204,7 @@ class _Sampling:
 
     def refine_discards(self, precision: float) -> None:
         """Enough shots of each stratum that the share of the kept ones adds little to the interval."""
-        for stratum in self.strata if self.judge.discarding is not None else ():
+        for stratum in self.strata if self._can_discard else ():
             wanted = min((4 * stratum.chance / precision) ** 2, _SECONDS / stratum.seconds / len(self.strata))
             self._sample(stratum, max(0, math.ceil(wanted) - stratum.shots))
 
@@ -261,5 +268,15 @@ def estimate(whole: WholeCircuit, ps: list[float], precision: float, rng: np.ran
     linear, quadratic, rejection = _exact_terms(whole)
     found = [_rate(whole, p, precision, quadratic is not None, rng) for p in ps]
     note_wide(found, precision)
-    cubic, low, high = _cubic(whole, precision, rng) if linear == quadratic == 0 and whole.noisy.weight else [None] * 3
-    return Estimate(found, linear, quadratic, None, cubic=cubic, cubic_low=low, cubic_high=high, rejection=rejection)
+
+    # So far all is of one copy, and a shot fails if any of its independent copies does.
+    copies, cubics = whole.copies, dict[str, Any]()
+    if linear == quadratic == 0 and whole.noisy.weight:
+        of_one = _cubic(whole, precision, rng)
+        cubics = {key: copies * value for key, value in zip(("cubic", "cubic_low", "cubic_high"), of_one, strict=True)}
+    if copies > 1:
+        found = [EstimatedRate(p, *(rates.any_of(rate, copies) for rate in of_one)) for p, *of_one in found]
+    if quadratic is not None:
+        quadratic = copies * quadratic - math.comb(copies, 2) * linear**2
+    estimated = Estimate(found, copies * linear, quadratic, None, rejection=copies * rejection)
+    return replace(estimated, **cubics)

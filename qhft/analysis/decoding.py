@@ -92,6 +92,11 @@ def _plan_for_scheme(simulation: Simulation, p: float) -> _Plan:
 
 
 def _plan_for_circuit(whole: WholeCircuit, p: float) -> _Plan:
+    if not whole.noisy.weight:
+        raise InputError(
+            f"The decoder takes its weights from the noise, and every channel of {whole.metadata['circuit']} is 0. "
+            "Add a noise model, such as --noise depolarizing."
+        )
     _check_weights(p)
     for statement in as_written(whole.written):
         if statement.name == "OBSERVABLE_INCLUDE" and not all(group.startswith("rec") for group in statement.groups):
@@ -171,6 +176,8 @@ def decode(
     """
     model = model_of(experiment)
     format = _format_of(path, format, "01")
+    if sweep is None and sweep_format is not None:
+        note("There is no file of sweep bits, so --sweep-format changes nothing.")
     sweep_format = _format_of(sweep or "", sweep_format, format)
     if p is None:
         p = model.written_p or 0.001

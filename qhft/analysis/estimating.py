@@ -16,13 +16,14 @@ from scipy.special import pdtrc
 
 from qhft.analysis import circuit_estimate, coefficients
 from qhft.analysis import steady as steady_rates
+from qhft.analysis.cycle_rate import likeness_at, rate_a_cycle
 from qhft.analysis.estimate_report import Estimate, EstimatedRate, is_wide, note_wide
 from qhft.analysis.start_to_end import ShotFaults
 from qhft.analysis.strata import failures_with
-from qhft.api.experiment import Experiment, subject_of
+from qhft.api.experiment import Experiment, SurfaceYardstick, subject_of
 from qhft.codes.gf2 import Array
 from qhft.decoders.limit import decoding_limit
-from qhft.engines import rates
+from qhft.engines import cycle_rates, rates
 from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.circuits.sampling import poisson_chances
 from qhft.engines.simulation import Simulation
@@ -115,7 +116,7 @@ class _Strata:
 
 
 def estimate(
-    experiment: Experiment,
+    experiment: Experiment | SurfaceYardstick,
     p: float | Iterable[float] | None,
     *,
     precision: float = 0.01,
@@ -156,7 +157,8 @@ def _note_rough_threshold(simulation: Simulation, p: float) -> None:
     """It rests on the rate a cycle there, which is that of the unencoded qubits."""
     k = simulation.metadata["k"]
     of_a_shot = rates.any_of(p, k * simulation.cycles)
-    rates.note_doubt_per_cycle(p, rates.Rate(of_a_shot, of_a_shot, of_a_shot), simulation.cycles, k)
+    likeness = likeness_at(simulation, p, of_a_shot)
+    cycle_rates.note_doubt(p, rates.Rate(of_a_shot, of_a_shot, of_a_shot), simulation.cycles, k, likeness)
 
 
 def _cubic(simulation: Simulation, precision: float, rng: np.random.Generator) -> tuple[float, float, float]:
@@ -241,10 +243,10 @@ def _narrowed(rate: EstimatedRate, simulation: Simulation, precision: float, rng
 
 
 def _pseudo_threshold(simulation: Simulation, strata: _Strata, most: float, precision: float) -> float | None:
-    k, cycles = simulation.metadata["k"], simulation.cycles
+    k = simulation.metadata["k"]
 
     def excess(p: float) -> float:
-        rate = rates.per_cycle(strata.at(p).rate, cycles, k)
+        rate = rate_a_cycle(simulation, p, strata.at(p).rate)
         return math.inf if rate is None else rate / rates.any_of(p, k) - 1
 
     low = min(most, 1e-6 / strata.length)

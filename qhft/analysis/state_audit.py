@@ -83,6 +83,10 @@ def audit_state(
             f"The start leaves generators of {group.name} random, so it prepares no logical state. Encode it."
         )
     found, tally = StateFaults(timeline, renumbered(model, timeline.start)), Tally(max_offenders)
+    if not len(found.effects):
+        raise InputError(
+            "No fault of this noise changes the state, so an audit would prove nothing. Use --noise depolarizing."
+        )
     is_heavy = found.are_heavy(found.singles)
     tally.add(timeline.start, [found.effects], 1, is_heavy.astype(int), np.ones(len(is_heavy), int))
     if faults > 1:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.analysis import coefficients
+from qhft.analysis.cycle_rate import rate_a_cycle
 from qhft.engines import rates
 from qhft.engines.fast import FastSampler
 from qhft.engines.simulation import Simulation
@@ -171,7 +172,7 @@ def crossing(
         if not 1e-9 / weight < p <= most:
             return None
         found = sampled_rate(simulation, p, aim, rng)
-        rate = rates.per_cycle(found.rate, simulation.cycles, simulation.metadata["k"])
+        rate = rate_a_cycle(simulation, p, found.rate)
         if rate is None:
             return None
         ratio = unencoded(p, found.mean_depth) / max(rate, 1e-300)

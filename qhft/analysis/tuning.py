@@ -11,6 +11,7 @@ from qhft.analysis import coefficients
 from qhft.api.experiment import Experiment, simulation_of, varied
 from qhft.api.scheme import Scheme, scheme_from
 from qhft.decoders.limit import decoding_limit
+from qhft.decoders.whole_shots import is_outside
 from qhft.errors import InputError, check_count, check_seed
 from qhft.protocols import orders
 from qhft.protocols.flags import flag_count
@@ -78,6 +79,8 @@ def _pinned(experiment: Experiment) -> SequenceScheme:
     built_in = simulation_of(experiment).built_in
     if experiment.basis:
         raise InputError("`tune` lowers the failures of a cycle. Leave out the start and the end.")
+    if is_outside(experiment.decoder):
+        raise InputError("`tune` decodes each cycle itself, which an outside decoder cannot. Use `lookup` or `ml`.")
     if experiment.faults > 1:
         raise InputError("`tune` lowers the term in p^2, so it is for one fault. Leave out --faults.")
     if built_in is None:

@@ -112,6 +112,11 @@ def from_surface_codes(codes: SurfaceCodes, decoder: Choice) -> WholeCircuit:
     return replace(whole, identity=hashlib.sha256(str(codes.circuit(codes.p_limit / 2)).encode()).hexdigest())
 
 
+def exported(simulation: Simulation) -> NoisyCircuit:
+    """Gives the path that takes no branch as a whole circuit, with the detectors that a decoder expects."""
+    return _scalable(simulation.circuit(_UNIT, "changes"), simulation.protocol.name, simulation.p_limit)
+
+
 def from_scheme(simulation: Simulation, decoder: Choice) -> WholeCircuit:
     protocol, cycles = simulation.protocol, simulation.cycles
     if protocol.has_branches and cycles:
@@ -119,14 +124,14 @@ def from_scheme(simulation: Simulation, decoder: Choice) -> WholeCircuit:
             f"An outside decoder needs one fixed circuit, and {protocol.name} has branches or retries here. Use "
             "--decoder beam, or run one round with --control once."
         )
-    circuit = simulation.circuit(_UNIT, "changes")
+    circuit = exported(simulation)
     durations = Durations(1, cycles, cycles * protocol.depth, cycles * protocol.waits)
     return WholeCircuit(
-        _scalable(circuit, protocol.name, simulation.p_limit),
+        circuit,
         decoder,
         simulation.metadata,
         Durations(1) if simulation.timeline.basis else durations,
         simulation.written_p,
-        marked_detectors(circuit),
+        marked_detectors(circuit.at(0.0)),
         observable_names=simulation.observable_names,
     )

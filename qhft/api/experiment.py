@@ -1,12 +1,13 @@
 """An experiment: everything that decides a failure rate, except p."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import stim
 
-from qhft.api import circuit_building
+from qhft.api import circuit_building, idle_options
 from qhft.api.code import Code, CodeLike, code_from, optional_group
 from qhft.api.noise import NoiseLike, checked, noise_of
 from qhft.api.options import DecoderLike, Options, check_options, check_postselect, check_whole_shot_decoder
@@ -106,7 +107,8 @@ class Experiment:
             ends = with_defaults(given_ends, resolved.ends if isinstance(resolved, Protocol) else WrittenEnds())
             if not ends.basis:
                 check_count("The number of cycles", cycles, 1, MAX_CYCLES)
-            if isinstance(decoder, Default):
+            is_decoder_chosen = not isinstance(decoder, Default)
+            if not is_decoder_chosen:
                 decoder = "beam" if ends.basis else "lookup"
             options = Options(
                 ends=ends,
@@ -126,6 +128,7 @@ class Experiment:
             self._given = resolved, None if follow_up is None else written_round(follow_up, "follow-up")[1]
             simulation = build_simulation(options, *self._given)
         self._adopt(options, simulation)
+        idle_options.note_for_scheme(options, resolved, simulation, given_ends.basis, is_decoder_chosen)
 
         protocol = simulation.protocol
         self.code = code_from(protocol.group)
@@ -166,6 +169,7 @@ class Experiment:
         if noise is None:
             noise = "depolarizing" if read.written_p is None else WRITTEN
         options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect)
+        idle_options.note_width(options)
         made = object.__new__(cls)
         made._adopt(options, circuit_building.from_users_circuit(read, options))
         return made
@@ -218,7 +222,7 @@ class Experiment:
 
 
 class SurfaceYardstick:
-    """`k` separate distance-3 surface codes, one round a cycle. `run` takes it in place of an `Experiment`.
+    """`k` separate distance-3 surface codes, one round a cycle. `run` and `estimate` take it as an experiment.
 
     A shot starts and ends as any other, and fails if X or Z of any patch is flipped. The `decoder` is `pymatching`,
     `pymatching-correlated`, `beam`, `tesseract` or any `sinter.Decoder`.
@@ -257,6 +261,11 @@ class SurfaceYardstick:
 
 def model_of(experiment: Experiment) -> Subject:
     """The simulation of its scheme, or its whole circuit."""
+    if isinstance(experiment, SurfaceYardstick):
+        raise NotApplicable(
+            "The surface codes serve `run` and `estimate` only. For one patch, give their `circuit` to "
+            "Experiment.from_circuit."
+        )
     if not isinstance(experiment, Experiment):
         raise InputError(
             f"{experiment!r} is not an experiment. Make one, as in Experiment('minimal', code='hamming:4')."
@@ -276,6 +285,14 @@ def subject_of(given: Experiment | SurfaceYardstick) -> Subject:
     if not isinstance(given, SurfaceYardstick):
         model_of(given)
     return given._subject
+
+
+def without_tables(experiment: Experiment) -> Experiment:
+    """Gives the same experiment without what it has computed, so that keeping it takes little memory."""
+    made = copy.copy(experiment)
+    vars(made).pop("_subject", None)
+    made._simulation = replace(experiment._simulation)
+    return made
 
 
 def varied(model: Experiment, scheme: AnyScheme | None = None, **changes: Any) -> Experiment:

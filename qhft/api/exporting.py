@@ -52,22 +52,25 @@ def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim", de
         return decoder_file.dumps(simulation.decoder.lookup, _whole_records(simulation))
     noises.check_p(p, simulation.p_limit)
     protocol, noise, p = simulation.protocol, simulation.noise, float(p)
+    chip = simulation.chip
     header = [_header(simulation.metadata | ({} if format.startswith("qasm") else {"p": p}))]
     if format == "protocol":
         if simulation.built_in and simulation.decoding == "lookup" and simulation.faults == 1:
             note(LOOKUP_DIFFERS)
-        return f"# {header[0]}\n{protocol_file.dumps(timeline, noise, p)}"
+        return f"# {header[0]}\n{protocol_file.dumps(timeline, noise, p, chip)}"
     if format in ("segments", "qasm") and timeline.basis:
         raise InputError(f"The format `{format}` holds only cycles. Use stim or qasm3, or leave out --start and --end.")
     if format == "segments":
-        return f"# {header[0]}\n{stim_text.segments_text(protocol, noise, p)}\n"
+        segments = stim_text.segments_text(protocol, noise, p)
+        return f"# {header[0]}\n{chip_numbers.in_stim_text(segments, chip, len(chip))}\n"
     if format == "stim":
         header += stim_experiment.remarks(timeline, form, simulation.postselect)
         comments = "".join(f"# {line}\n" for line in header)
         return f"{comments}{simulation.circuit(p, detectors)}\n"
     if format == "svg":
         parts = filter(None, (timeline.start, protocol if timeline.cycles else None, timeline.end))
-        return diagram(sum((stim_text.quiet_cycle(part, noise, 0.0) for part in parts), stim.Circuit()))
+        drawn = sum((stim_text.quiet_cycle(part, noise, 0.0) for part in parts), stim.Circuit())
+        return diagram(chip_numbers.in_stim(drawn, chip, len(chip)))
     if format == "qasm3" and timeline.basis:
         program = DeviceProgram(timeline)
         header, lines = header + program.remarks, program.lines
@@ -77,7 +80,7 @@ def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim", de
         header.append("The path on which no branch is taken. The data must start in the code space.")
         lines = qasm.version_two(protocol, simulation.cycles)
     text = "\n".join([*(f"// {line}" for line in header[1:]), *lines, ""])
-    return f"// {header[0]}\n{chip_numbers.in_qasm(text, simulation.chip) if simulation.chip else text}"
+    return f"// {header[0]}\n{chip_numbers.in_qasm(text, chip) if chip else text}"
 
 
 def _header(metadata: dict[str, Any]) -> str:

@@ -20,6 +20,7 @@ from qhft.protocols.written_circuit import WrittenEnds
 from qhft.readers import file_names
 
 POSTSELECTIONS = ("marked", "flags", "all")
+DEFAULT_TRIES = 3
 
 
 class SinterDecoder(typing.Protocol):
@@ -41,7 +42,7 @@ class Options:
     postselect: str | None
     gadget: str = "flag"
     reuse: bool = False
-    tries: int = 3
+    tries: int = DEFAULT_TRIES
     control: str | None = None
     ahead: bool = False
     period: int | None = None

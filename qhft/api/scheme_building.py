@@ -116,8 +116,6 @@ def _describe_users_circuit(options: Options, protocol: Protocol) -> None:
         note(LOOKUP_DIFFERS)
     if model != WRITTEN and protocol.written_p is not None:
         note(f"{name}: its own noise channels give way to {model} noise. --noise written uses them instead.")
-    if options.gadget != "flag":
-        note(f"{name} is a circuit already, so the gadget `{options.gadget}` changes nothing in it.")
 
 
 def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:

@@ -9,11 +9,12 @@ from qhft.api.design import StateDesign
 from qhft.api.options import Options
 from qhft.api.protocol import CircuitLike
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import InputError, NotApplicable, check_choice, naming
+from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.protocols import ends
 from qhft.protocols.circuit import Gate
 from qhft.protocols.device_scheduling import fitted, renumbered
 from qhft.protocols.ends import ENDS, STARTS, Numbering
+from qhft.protocols.lattices import coupled_pairs, lattice_of
 from qhft.protocols.noise import WRITTEN, Noise, strengths
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import BASES, Timeline
@@ -73,9 +74,7 @@ def _verified_on_couplers(cycle: Protocol, basis: str, noise: Noise) -> WrittenC
     from qhft.chips.state_searching import PlacedStateSearch, written_state
 
     renumbered(noise, cycle)  # so that a cycle which does not fit is refused as such
-    numbers = cycle.qubit_numbers
-    pairs = [(numbers[a], numbers[b]) for x in cycle.blocks for gate in x.circuit.gates for a, b in gate.pairs]
-    search = PlacedStateSearch(cycle.group, basis, numbers[: cycle.group.n], pairs, noise, 0)
+    search = PlacedStateSearch(cycle.group, basis, cycle.qubit_numbers[: cycle.group.n], coupled_pairs(cycle), noise, 0)
     for _ in search.steps(1):
         pass
     if not search.candidates:
@@ -95,6 +94,9 @@ def build_timeline(options: Options, cycle: Protocol) -> Timeline:
     assert start and end and basis
     group, numbering = cycle.group, Numbering.of(cycle)
     ends.check_css(group)
+    lattice = lattice_of(cycle)
+    # A design for a lattice has its neighbours one apart.
+    has_couplers = bool(strengths(options.noise).couplers) or bool(lattice and lattice.spacing == 1)
 
     def written(part: str | tuple[str, WrittenCircuit]) -> tuple[str, WrittenCircuit]:
         if not isinstance(part, str):
@@ -103,7 +105,7 @@ def build_timeline(options: Options, cycle: Protocol) -> Timeline:
             raise NotApplicable(f"`{part}` has no noise written in it. Use a noise model, or a circuit of your own.")
         if part == "verified" and options.faults > 1:
             raise NotApplicable("`verified` is made for one fault. Use --start reset, or a preparation of your own.")
-        if part == "verified" and strengths(options.noise).couplers:
+        if part == "verified" and has_couplers:
             return part, _verified_on_couplers(cycle, basis, options.noise)
         return part, ends.renumbered(_built_in(part, group, basis), numbering)
 
@@ -117,6 +119,11 @@ def build_timeline(options: Options, cycle: Protocol) -> Timeline:
                     f"{list(numbering.data)}. Design both with the same options, or use --start verified."
                 )
             first, random = ends.start_of(circuit, _free_name("start", cycle), group, basis, numbering, cycle.written_p)
+        if lattice and (missing := lattice.missing(first)):
+            note(
+                f"The start `{label}` couples qubits that are no neighbours on the lattice of {cycle.name}, such as "
+                f"{missing[0][0]} and {missing[0][1]}. For a chip with that lattice, use --start reset."
+            )
         first = fitted(first, options.noise, ahead=False)
     if end != "perfect":
         label, circuit = written(end)

@@ -8,9 +8,12 @@ from qhft.chips import graphs
 from qhft.chips.circuits import Placed
 from qhft.chips.graphs import Graph
 from qhft.protocols.circuit import Gate, Layer
+from qhft.protocols.noise import Device
 from qhft.protocols.strengths import Strengths, total
 
 _STEPS_A_ROOT, _FOUND_A_ROOT = 3000, 20
+# An operation with this error is as good as random. A calibration gives a broken one a little more.
+_BROKEN = 0.48
 
 
 class Exposure:
@@ -38,10 +41,25 @@ class Exposure:
         return on_qubits + sum(self.of_pair(*pair) for pair in placed.cnots)
 
 
+def usable_graph(device: Device) -> Graph:
+    """Gives the chip's couplers without those that are broken, or that lead to a qubit which is."""
+    chip, exposure = device.strengths, Exposure(device.strengths)
+
+    def is_usable(a: int, b: int) -> bool:
+        qubits = (exposure.by_qubit.get(qubit, chip) for qubit in (a, b))
+        errors = [exposure.of_pair(a, b), *(error for own in qubits for error in (total(own.single), own.spam))]
+        return max(errors) * device.p < _BROKEN
+
+    return graphs.graph_of(pair for pair in chip.couplers if is_usable(*pair))
+
+
 def best_places(placed: Placed, graph: Graph, exposure: Exposure, count: int) -> list[Placed]:
-    """Up to so many copies of a circuit whose gates form a tree, moved onto the graph."""
+    """Up to so many copies of a circuit, moved onto the graph.
+
+    The search follows a tree of its gates. Any further gates, which close a loop, are checked afterwards.
+    """
     tree = graphs.spanning_tree(placed.cnots)
-    if not set(placed.data) <= {node for edge in tree for node in edge}:
+    if not {*placed.data, *placed.ancillas} <= {node for edge in tree for node in edge}:
         return []
     on_edges, on_nodes = Counter(map(frozenset, placed.cnots)), Counter(q for pair in placed.cnots for q in pair)
     costs = {
@@ -56,4 +74,5 @@ def best_places(placed: Placed, graph: Graph, exposure: Exposure, count: int) ->
         for root in graph
         for places in islice(graphs.embeddings(tree, graph, root, costs, _STEPS_A_ROOT), _FOUND_A_ROOT)
     )
-    return heapq.nsmallest(count, found, key=exposure.of_circuit)
+    fitting = (moved for moved in found if all(b in graph[a] for a, b in moved.cnots))
+    return heapq.nsmallest(count, fitting, key=exposure.of_circuit)

@@ -10,14 +10,14 @@ from qhft.chips import catalogue, circuits, graphs
 from qhft.chips.arranging import arranged
 from qhft.chips.circuits import Placed
 from qhft.chips.graphs import LATTICES, Edge, Graph
-from qhft.chips.placing import Exposure, best_places
+from qhft.chips.placing import Exposure, best_places, usable_graph
 from qhft.chips.tree_search import Style
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.limit import decoding_limit
 from qhft.faults.fault_table import FaultTable
 from qhft.protocols.assembling import assemble
 from qhft.protocols.device_scheduling import fitted, renumbered
-from qhft.protocols.noise import Noise, strengths
+from qhft.protocols.noise import Noise, device_of, strengths
 from qhft.protocols.protocol import WORD, Protocol
 from qhft.protocols.written_blocks import WrittenBlock
 from qhft.rounds.scheduling import ticked
@@ -73,14 +73,16 @@ class RoundSearch:
         self.group, self.lattice, self.noise, self.width = group, lattice, noise, width
         self.most_ancillas, self.most_gates = most_ancillas or math.inf, most_gates or math.inf
         self.rng, self.exposure = random.Random(seed), Exposure(strengths(noise))
-        self.graph: Graph = (
-            graphs.lattice(lattice, 4 * group.n + 9) if lattice else graphs.graph_of(strengths(noise).couplers)
-        )
-        # On a lattice, trees grow from the middle, where it has no edge.
-        middle = sorted(self.graph)[len(self.graph) // 2]
-        self.roots = (
-            [middle, *graphs.beside(self.graph, [middle, *self.graph[middle]])] if lattice else list(self.graph)
-        )
+        if lattice:
+            self.graph: Graph = graphs.lattice(lattice, 4 * group.n + 9)
+            # On a lattice, trees grow from the middle, where it has no edge.
+            middle = sorted(self.graph)[len(self.graph) // 2]
+            self.roots = [middle, *graphs.beside(self.graph, [middle, *self.graph[middle]])]
+        else:
+            device = device_of(noise)
+            assert device
+            self.graph = usable_graph(device)
+            self.roots = list(self.graph)
         self.candidates: list[Candidate] = []
 
     @property
@@ -99,9 +101,8 @@ class RoundSearch:
         elif (limit := limit_of(placed, self.group, self.noise)) is not None:
             self.candidates.append(Candidate(limit * _price_of_length(placed), placed))
 
-    def _offer_anywhere(self, placed: Placed) -> None:
-        for moved in [placed] if self.lattice else best_places(placed, self.graph, self.exposure, _PLACES_JUDGED):
-            self.offer(moved)
+    def _best_places(self, placed: Placed) -> list[Placed]:
+        return [placed] if self.lattice else best_places(placed, self.graph, self.exposure, _PLACES_JUDGED)
 
     def _style(self, *, has_places: bool) -> Style:
         """A tight budget keeps the beam from wandering, so most runs get little more than the best half has.
@@ -161,13 +162,16 @@ class RoundSearch:
                 placed = Placed(z_half.data, (first, second))
                 # A much longer round seldom fails less, and judging it takes time.
                 if not self.best or len(placed.cnots) <= 1.3 * len(self.best.placed.cnots):
-                    (self._offer_anywhere if may_move and number == 0 else self.offer)(placed)
+                    elsewhere = self._best_places(placed) if may_move and number == 0 else []
+                    for moved in elsewhere or [placed]:
+                        self.offer(moved)
 
     def placing_steps(self, effort: int) -> Iterator[float]:
         """Chooses the qubits. A shipped round that fits settles that, and otherwise it tries random trees."""
         for name in [self.lattice] if self.lattice else LATTICES:
             if known := catalogue.shipped(self.group, name):
-                self._offer_anywhere(known)
+                for moved in self._best_places(known):
+                    self.offer(moved)
         if self.candidates:
             yield 1.0
             return

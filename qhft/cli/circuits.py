@@ -10,7 +10,7 @@ import qhft
 from qhft import files
 from qhft.cli import display, glossary
 from qhft.cli import options as o
-from qhft.errors import InputError, quietly
+from qhft.errors import InputError, note, quietly
 
 _SUFFIXES = {
     ".svg": "svg",
@@ -59,7 +59,12 @@ def circuit(
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
     format = format or _SUFFIXES.get(Path(out or "").suffix.lower(), "stim")
     experiment = o.experiment(shared)
-    text = qhft.export(experiment, ps[0] if ps else experiment.written_p or 0.001, format=format, detectors=detectors)
+    written_at = ps[0] if ps else o.default_p(experiment)
+    text = qhft.export(experiment, written_at, format=format, detectors=detectors)
+    if format in ("stim", "segments", "protocol"):
+        display.say_noise_scale(experiment, [written_at], as_note=True)
+    elif ps:
+        note(f"The format `{format}` has no noise, so --p changes nothing in it.")
     if out is not None:
         files.write_output(out, text)
     if json:
@@ -160,8 +165,10 @@ def audit(
 ) -> None:
     """Try every single fault of a circuit, or with --faults every set of so many.
 
-    The exit status is 1 if any fails a shot. Input errors are tried even if --input is 0. A gate's fault has the kind
-    data, ancilla or both, and the other kinds are input, preparation, measurement and idle.
+    The exit status is 1 if any fails a shot. It is 2 if no fault can flip an observable, since a pass would then prove
+    nothing. Input errors are tried even if the noise has none: the table then leaves them out, and the JSON counts
+    them. A gate's fault has the kind data, ancilla or both, and the other kinds are input, preparation, measurement and
+    idle.
 
     The JSON has faults, heavy, logical, by_kind, offenders and confusion. For a whole circuit it adds distance and
     least_logical, and with --state rejection and quadratic.
@@ -178,14 +185,19 @@ def audit(
     elif shared["circuit"]:
         _print_circuit_audit(report, experiment.faults)
     else:
-        print(_conclusion(report, experiment.faults))
+        by_kind, tried_apart = _without_absent_input(report, experiment)
+        print(_conclusion(report, experiment.faults, tried_apart))
         if experiment.noise.model != "phenomenological" and (caveat := _partial_noise_line(experiment)):
             print(caveat)
         print(f"\n{report.confusion}\n" if report.confusion else "")
-        rows = [[kind, *counts.values()] for kind, counts in report.by_kind.items()]
-        display.print_table(
-            ["kind", "faults", "heavy", "logical"], [*rows, ["all", report.faults, report.heavy, report.logical]]
-        )
+        rows = [[kind, *counts.values()] for kind, counts in by_kind.items()]
+        sums = [sum(counts[key] for counts in by_kind.values()) for key in ("faults", "heavy", "logical")]
+        display.print_table(["kind", "faults", "heavy", "logical"], [*rows, ["all", *sums]])
+        if tried_apart:
+            glossary.print_text(
+                "This noise has no input errors. A cycle still has to correct an error that it inherits, so each was "
+                f"tried too, and {tried_apart['logical'] or 'none'} of them failed the shot."
+            )
         words = "A fault is heavy and logical if it fails the shot." if experiment.basis else None
         glossary.print_text(f"The kind says where a fault strikes. {words or glossary.audit_words(experiment.faults)}")
         if report.offenders:
@@ -255,10 +267,24 @@ def _partial_noise_line(experiment: "qhft.Experiment") -> str | None:
     return f"This covers only the faults of the noise `{experiment.noise.model}`. --noise depolarizing has them all."
 
 
-def _conclusion(report: "qhft.Audit", faults: int) -> str:
+def _without_absent_input(
+    report: "qhft.Audit", experiment: "qhft.Experiment"
+) -> tuple[dict[str, dict[str, int]], dict[str, int] | None]:
+    """Gives the counts of the kinds that the noise has, and those of the input errors if it has none."""
+    from qhft.protocols.noise import has_input_errors
+
+    by_kind = dict(report.by_kind)
+    inputs = None if has_input_errors(experiment.noise) else by_kind.pop("input")
+    return by_kind, inputs if inputs and inputs["faults"] else None
+
+
+def _conclusion(report: "qhft.Audit", faults: int, absent_input: dict[str, int] | None = None) -> str:
     if not report.logical:
         return "No single fault fails a shot." if faults == 1 else f"No set of up to {faults} faults fails a shot."
-    if report.logical > report.by_kind.get("sets", {}).get("logical", 0):
+    alone = report.logical - report.by_kind.get("sets", {}).get("logical", 0)
+    if absent_input and alone == absent_input["logical"] > 0:
+        return "FAILS: an error that a cycle inherits fails the shot, though no single fault of this noise does."
+    if alone:
         return "FAILS: the failure rate has a term linear in p."
     return f"FAILS: no single fault fails a shot, but some sets of up to {faults} do."
 

@@ -8,9 +8,10 @@ import qhft
 from qhft.cli import display
 from qhft.cli import options as o
 from qhft.cli.circuits import audit_json
-from qhft.cli.comparison_text import answer_json, print_report
+from qhft.cli.comparison_text import answer_json, print_first_answer, print_report
 from qhft.cli.sampling import estimate_json
 from qhft.cli.sequences import distance_json, verdict_json
+from qhft.errors import note
 
 
 @o.with_scheme_options
@@ -35,6 +36,9 @@ def compare(
     details: Annotated[
         bool, typer.Option("--details", help="Also print the costs, the audits and the rates at every p.")
     ] = False,
+    memory: Annotated[
+        bool, typer.Option(help="Also compare in a running memory, which takes far longer on a large code.")
+    ] = True,
     json: o.Json = False,
 ) -> None:
     """Say how often the short sequence fails beside its rivals, and rank and draw every scheme.
@@ -44,6 +48,7 @@ def compare(
     runs from 1e-5 to 1e-2, or from 0.03 to 3 times a device's own, and a point stops at 5,000 failures or after some
     seconds. If you name no built-in scheme, your files are set against `joint` and the untuned sequences.
 
+    The answer for the shots is printed and drawn as soon as it is known, and --no-memory stops there.
     In the running memory, each scheme gets the best of window, ml, beam and the chosen decoder at each p, and a point
     is left out if even that fails more often than 0.02 a cycle. With window and beam, a fixed sequence goes on after a
     flag, as under --control once. The counts go to counts.csv and memory.csv.
@@ -62,6 +67,14 @@ def compare(
 
     code = o.read_code(shared["code"], shared["first_qubit"])
     schemes = [name if is_built_in(name) else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]
+
+    def preview(shots: "qhft.Comparison") -> None:
+        if not json:
+            with display.bars_hidden():
+                print_first_answer(shots)
+        if memory:
+            note(f"The shots are drawn in {shots.figure}. The running memory follows, and --no-memory skips it.")
+
     with display.sampling_progress() as progress:
         result = qhft.compare(
             code,
@@ -77,6 +90,8 @@ def compare(
             workers=workers,
             cluster=cluster,
             progress=progress,
+            memory=memory,
+            preview=preview,
         )
     if json:
         display.print_json(_as_json(result))
@@ -100,6 +115,6 @@ def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
     ]
     paths: dict[str, Any] = {"counts": str(result.counts), "figure": str(result.figure)}
     paths |= distance_json(result.code) if result.code else {}
-    paths |= {"memory_counts": str(result.memory_counts), "summary": result.summary}
+    paths |= {"memory_counts": result.memory_counts and str(result.memory_counts), "summary": result.summary}
     paths |= {"full_figure": str(result.full_figure), "ratios": answer_json(result)}
     return {"schemes": schemes, "skipped": result.skipped, "surface": [p.to_dict() for p in result.surface]} | paths

@@ -21,7 +21,7 @@ def print_report(result: "Comparison", *, details: bool) -> None:
     _print_warnings(result, details)
     print()
     print_text(f"The figures are {result.figure} and {result.full_figure}.")
-    print_text(f"The counts are in {result.counts} and {result.memory_counts}.")
+    print_text(f"The counts are in {' and '.join(map(str, filter(None, (result.counts, result.memory_counts))))}.")
     if details:
         print_details(result)
     else:
@@ -73,25 +73,50 @@ def _ratio_cells(found: "Ratios") -> list[str]:
     return ["1", *(f"{value:#.2g}" if value < 9.95 else f"{value:,.0f}" for value in found.values[1:])]
 
 
+def _span(view: str, found: "Ratios") -> str:
+    cycles = found.points[0].metadata["cycles"]
+    return "a running memory" if view == "memory" else "one cycle" if cycles == 1 else f"{cycles:,} cycles"
+
+
+def _print_ratios(view: str, found: "Ratios", *, is_first: bool) -> None:
+    if is_first:
+        short, *rivals = map(_title, found.points)
+        print(f"How often does {short} fail, beside {' and '.join(rivals)}?")
+    print(f"  In {_span(view, found)}: {' : '.join(_ratio_cells(found))} (\u00b1{max(found.uncertainty, 0.01):.0%})")
+
+
+def _has_own_schemes(result: "Comparison") -> bool:
+    from qhft.readers.scheme_file import is_built_in
+
+    return not all(is_built_in(row.name) for row in result.schemes)
+
+
+def print_first_answer(result: "Comparison") -> None:
+    """Begins the report with what the shots alone tell, and `print_report` goes on from there.
+
+    A report on the user's own schemes begins with their standing instead, which has to wait for the running memory.
+    """
+    if not _has_own_schemes(result) and (found := _views(result)["shot"]):
+        _print_ratios("shot", found, is_first=True)
+
+
 def _print_answer(result: "Comparison") -> None:
     views = {view: found for view, found in _views(result).items() if found}
+    if "shot" in views and _has_own_schemes(result):
+        _print_ratios("shot", views["shot"], is_first=True)
+    if "memory" in views:
+        _print_ratios("memory", views["memory"], is_first="shot" not in views)
     if views:
-        points = next(iter(views.values())).points
-        short, *rivals = map(_title, points)
-        print(f"How often does {short} fail, beside {' and '.join(rivals)}?")
         rows = []
         for view, found in views.items():
-            cycles = found.points[0].metadata["cycles"]
-            what = "one cycle" if cycles == 1 else f"{cycles:,} cycles"
-            if view == "memory":
-                what = "a running memory"
             decoders = dict.fromkeys(map(_decoder, found.points)) if view == "shot" else map(_decoder, found.points)
-            print(f"  In {what}: {' : '.join(_ratio_cells(found))} (\u00b1{max(found.uncertainty, 0.01):.0%})")
-            rows.append([what, f"{found.p:g}", *(f"{rate:.2e}" for rate in found.rates), ", ".join(decoders)])
-        names = [f"{_title(point)} (`{point.metadata['scheme']}`)" for point in points]
+            rates = (f"{rate:.2e}" for rate in found.rates)
+            rows.append([_span(view, found), f"{found.p:g}", *rates, ", ".join(decoders)])
+        names = [f"{_title(point)} (`{point.metadata['scheme']}`)" for point in next(iter(views.values())).points]
         display.print_table(["failure rate in", "p", *names, "decoders"], rows)
     print_text(_conditions(result))
-    print("A running memory repeats the cycle for ever. Its rate is for a cycle, with each scheme's best decoder.")
+    if result.memory_counts:
+        print("A running memory repeats the cycle for ever. Its rate is for a cycle, with each scheme's best decoder.")
     print()
     print_text(f"Which scheme is best? {result.summary}")
 
@@ -149,21 +174,24 @@ def _print_ranking(result: "Comparison", most: int | None) -> None:
     columns = {"running memory": "rate_per_cycle", "95% low": "cycle_low", "95% high": "cycle_high"}
     if any(point.rate_per_second is not None for point in steady.values()):
         columns["per second"] = "rate_per_second"
+    has_memory = result.memory_counts is not None
+    if not has_memory:
+        columns = {}
 
     def cells(shot: "Point") -> list[object]:
         name, qubits = shot.metadata["scheme"], shot.metadata["qubits"]
         point = steady.get(name)
         rates = [display.number(getattr(point, key, None), ".2e") for key in columns.values()]
-        return [name, qubits, _rate(shot), *rates, _decoder(point) if point else "-"]
+        return [name, qubits, _rate(shot), *rates, *[_decoder(point) if point else "-"] * has_memory]
 
     surface = [point for point in result.surface if point.p == p]
     cycles = ranked[0].metadata["cycles"]
     print(f"\nThe schemes by their failures at p = {p:g}{', the device as written' * bool(result.device_p)}:")
-    headings = ["scheme", "qubits", f"{cycles:,} cycle{'s' * (cycles > 1)}", *columns, "its decoder"]
+    headings = ["scheme", "qubits", f"{cycles:,} cycle{'s' * (cycles > 1)}", *columns, *["its decoder"] * has_memory]
     display.print_table(headings, map(cells, ranked[:most] + surface))
     if len(ranked) > len(ranked[:most]):
         print(f"{len(ranked) - len(ranked[:most])} more schemes fail more often than these.")
-    if len(steady) < len(ranked):
+    if has_memory and len(steady) < len(ranked):
         print("A running memory that fails every few cycles has no well-defined rate, and shows as -.")
 
 

@@ -9,7 +9,7 @@ import typer
 import qhft
 from qhft.cli import display
 from qhft.cli import options as o
-from qhft.errors import InputError
+from qhft.errors import InputError, note
 
 
 @o.with_shared_options
@@ -62,7 +62,11 @@ def decode(
         raise InputError("Standard output can hold the predictions or the JSON, not both. Give --out a file.")
     if [results, sweep, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
         raise InputError("Standard input can hold only one file. Put the results in a file of their own.")
+    if "detectors" in shared["given"]:
+        note("The raw results are the same for either form of detectors, so --detectors changes nothing here.")
     experiment = o.experiment(shared | {"decoder": decoder})
+    if ps:
+        display.say_noise_scale(experiment, ps, as_note=True)
     with display.progress("preparing the decoder (the first run also compiles)") as report:
         found = qhft.decode(
             experiment,

@@ -13,11 +13,12 @@ from qhft.errors import note
 from qhft.progress import listening
 
 if TYPE_CHECKING:
-    from qhft import Point
+    from qhft import Experiment, Point
 
 # In a log, a line of progress comes after so many seconds, and then after twice as many up to a minute.
 LOG_SECONDS, MOST_LOG_SECONDS = 5.0, 60.0
 SET_UP_SECONDS = 1.5
+_BARS_SHOWN: list[Any] = []
 _HEADING = (
     "gadget",
     "control",
@@ -45,6 +46,24 @@ def last_line(text: str | None, json: bool) -> None:
     """A warning that ends the report. Beside JSON it is a note."""
     if text:
         (note if json else print)(text)
+
+
+def say_noise_scale(experiment: "Experiment", ps: Sequence[float], as_note: bool) -> None:
+    """Says by what factor each p scales the noise of a file, unless that runs as written."""
+    written_p = experiment.written_p
+    if written_p is None or set(ps) == {written_p}:
+        return
+    if not written_p:
+        last_line("Every channel of the file is 0, so --p changes nothing. --noise depolarizing adds noise.", as_note)
+        return
+    factors = ", ".join(f"by a factor of {p / written_p:.4g} at p = {p:g}" for p in ps)
+    if experiment.noise.model == "device":
+        rule = f"The device runs as written at p = {written_p:g}"
+    else:
+        rule = (
+            f"As written it has p = {written_p:g}, that of its largest two-qubit channel or else of its largest channel"
+        )
+    last_line(f"All the noise of the file is scaled {factors}. {rule}.", as_note)
 
 
 def print_json(value: Any) -> None:
@@ -112,7 +131,22 @@ def progress(start: str, log: _Log | None = None) -> Iterator[Callable[[float, s
     )
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(start, total=1.0)
-        yield lambda share, text: bar.update(task, completed=share, description=text)
+        _BARS_SHOWN.append(bar)
+        try:
+            yield lambda share, text: bar.update(task, completed=share, description=text)
+        finally:
+            _BARS_SHOWN.remove(bar)
+
+
+@contextmanager
+def bars_hidden() -> Iterator[None]:
+    """Lets a result be printed while the work goes on."""
+    for bar in _BARS_SHOWN:
+        bar.stop()
+    yield
+    sys.stdout.flush()
+    for bar in _BARS_SHOWN:
+        bar.start()
 
 
 @contextmanager
@@ -143,9 +177,16 @@ def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
         )
 
 
+def _has_cycles(setup: dict[str, Any]) -> bool:
+    """A whole circuit has no cycles unless --cycles names some."""
+    return "circuit" not in setup or setup["cycles"] > 1
+
+
 def heading(point: "Point") -> str:
     setup = point.metadata | {"decoder": point.metadata.get("decoder_name", point.metadata["decoder"])}
     setup |= {"cycles": "endless"} if setup.get("steady") else {}
+    if not _has_cycles(setup):
+        del setup["cycles"]
     settings = (f"{key} {setup[key]}" for key in _HEADING if setup.get(key, "own") != "own")
     if "circuit" in setup:
         return f"{setup['circuit']}, {', '.join(settings)}\n"
@@ -155,7 +196,7 @@ def heading(point: "Point") -> str:
 
 
 def print_points(points: list["Point"]) -> None:
-    from qhft.counts.point import with_distinct_codes
+    from qhft.counts.point import shown_setup, with_distinct_codes
 
     keys = (
         "code",
@@ -180,9 +221,11 @@ def print_points(points: list["Point"]) -> None:
         "reuse",
         "faults",
     )
-    setups = with_distinct_codes([point.metadata for point in points])
+    setups = with_distinct_codes([shown_setup(point) for point in points])
     varying = [key for key in keys if len({setup.get(key) for setup in setups}) > 1]
-    columns = {"rate": "rate", "95% low": "low", "95% high": "high", "per cycle": "rate_per_cycle"}
+    columns = {"rate": "rate", "95% low": "low", "95% high": "high"}
+    if any(map(_has_cycles, setups)):
+        columns |= {"per cycle": "rate_per_cycle"}
     if any(point.metadata["cycles"] > 1 for point in points):
         columns |= {"its 95% low": "cycle_low", "its 95% high": "cycle_high"}
     if all(point.metadata.get("steady") for point in points):
@@ -196,14 +239,28 @@ def print_points(points: list["Point"]) -> None:
     columns |= {"per second": "rate_per_second"} if any("cycle_seconds" in point.metadata for point in points) else {}
     can_discard = any("postselect" in point.metadata or point.discards for point in points)
     counts = ["shots", "discards", "errors"] if can_discard else ["shots", "errors"]
+    is_scaled = any(point.noise_scale not in (None, 1) for point in points)
+
+    def rate(point: "Point", name: str) -> str:
+        return number(None if "cycle" in name and not _has_cycles(point.metadata) else getattr(point, name))
+
     print_table(
-        [*varying, "p", *counts, *columns, *["depth", "mean depth"] * is_timed, "seconds"],
+        [
+            *varying,
+            "p",
+            *["noise scale"] * is_scaled,
+            *counts,
+            *columns,
+            *["depth", "mean depth"] * is_timed,
+            "seconds",
+        ],
         (
             [
                 *(setup.get(key, "-") for key in varying),
                 f"{point.p:g}",
+                *[number(point.noise_scale, ".4g")] * is_scaled,
                 *(f"{getattr(point, name):,}" for name in counts),
-                *(number(getattr(point, name)) for name in columns.values()),
+                *(rate(point, name) for name in columns.values()),
                 *[point.metadata.get("depth"), number(point.mean_depth, ".1f")] * is_timed,
                 f"{point.seconds:.2f}",
             ]
@@ -211,7 +268,7 @@ def print_points(points: list["Point"]) -> None:
         ),
     )
     for point in (point for point in points if point.observables):
-        print(f"\nShots in which a logical operator is flipped: {point.metadata['scheme']}, p = {point.p:g}")
+        print(f"\nShots in which a logical operator is flipped: {shown_setup(point)['scheme']}, p = {point.p:g}")
         rows = [("any X", "", point.errors_x), ("any Z", "", point.errors_z)] * (point.errors_x is not None)
         rows += [(row["name"], _shortened(row["operator"] or ""), row["errors"]) for row in point.observables or ()]
         print_table(

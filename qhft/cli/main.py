@@ -127,14 +127,28 @@ def _status(arguments: list[str]) -> int:
     return 0
 
 
+def _after_an_interrupt(arguments: list[str]) -> str:
+    """Says what is kept, for the commands that keep anything."""
+    command = arguments[0] if arguments else ""
+    has_out = any(argument.startswith(("--out", "-o")) for argument in arguments)
+    if command in ("compare", "sweep") or (command == "run" and has_out):
+        return " The counts so far are saved, and the same command resumes."
+    if command == "run":
+        return " Nothing was saved. With --out, a run keeps its counts and can be resumed."
+    if command in ("design", "search") and has_out:
+        return " If it had found anything, the best so far is written."
+    return ""
+
+
 def main(arguments: list[str] | None = None) -> None:
     logging.getLogger("qhft").handlers = [_Notes()]
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the console cannot show must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
-    status = _status(sys.argv[1:] if arguments is None else arguments)
+    given = sys.argv[1:] if arguments is None else arguments
+    status = _status(given)
     if status == INTERRUPTED:
-        print("qhft: interrupted. What was written is kept; the same command with --out resumes.", file=sys.stderr)
+        print(f"qhft: interrupted.{_after_an_interrupt(given)}", file=sys.stderr)
         if arguments is None:
             # All is saved, and Python would wait for batches that are in compiled code.
             sys.stdout.flush()

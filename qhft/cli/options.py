@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from qhft.cli import display
-from qhft.errors import InputError
+from qhft.errors import InputError, note
 
 if TYPE_CHECKING:
     from qhft import Code, Experiment, Noise
@@ -137,6 +137,11 @@ def read_ps(texts: list[str] | None) -> list[float]:
         raise InputError(f"Cannot read --p {' '.join(texts or ())}. Give numbers, such as --p 1e-4 1e-3.") from None
 
 
+def default_p(experiment: "Experiment") -> float:
+    """Written noise and a device run as written, and a noise model at 0.001."""
+    return 0.001 if experiment.written_p is None else experiment.written_p
+
+
 def read_count(option: str, text: str | None) -> int | None:
     if text is None:
         return None
@@ -261,6 +266,9 @@ def with_shared_options(command: Callable[..., None], left_out: Sequence[str] = 
         sources = {name: context.get_parameter_source(name) for name in given}
         shared = {p.name: given.pop(p.name) for p in added}
         shared["given"] = {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
+        shared["command"] = command.__name__
+        for name in shared["given"] & shared.keys() & {"p", "seed"}:
+            note(f"--{name} changes nothing in `qhft {command.__name__}`.")
         with display.set_up_progress():
             command(shared, **given)
 
@@ -276,6 +284,12 @@ def _whole_circuit(shared: dict[str, Any]) -> "Experiment":
     if unused := [name for name in _ONLY_FOR_SCHEMES + _ENDS if name in shared["given"]]:
         raise InputError(
             f"--{unused[0].replace('_', '-')} is for schemes, and --circuit runs as it is written. Leave it out."
+        )
+    if shared["faults"] > 1 and shared["command"] != "audit":
+        note("For a whole circuit, --faults only says how many faults `qhft audit` tries, so it changes nothing here.")
+    if "cycles" in shared["given"] and shared["command"] not in ("run", "estimate"):
+        note(
+            "For a whole circuit, --cycles only divides the rates of `run` and `estimate`, so it changes nothing here."
         )
     noise = None
     if "noise" in shared["given"]:

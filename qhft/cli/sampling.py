@@ -1,6 +1,5 @@
 """Commands that give failure rates: run, estimate, sweep and plot."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,7 +7,7 @@ import typer
 import qhft
 from qhft.cli import display
 from qhft.cli import options as o
-from qhft.errors import InputError
+from qhft.errors import note
 
 Counts = Annotated[
     str | None, typer.Option("--out", "-o", metavar="CSV", help="Append the counts here, and resume from it.")
@@ -58,9 +57,10 @@ def run(
     Without --shots, a point then runs to 10,000 errors or for some seconds.
 
     The JSON is a list of points, each with p, shots, errors, discards, gave_up, seconds, rate, low, high,
-    rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second. With
-    --observables, errors_x and errors_z count the shots that flip any logical X or any logical Z. With the decoder
-    beam, missed counts the errors that are its own fault, from a second search of so many reviewed ones.
+    rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second, and written
+    noise or a device adds noise_scale, the factor by which p scales it. With --observables, errors_x and errors_z count
+    the shots that flip any logical X or any logical Z. With the decoder beam, missed counts the errors that are its own
+    fault, from a second search of so many reviewed ones.
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
@@ -72,7 +72,7 @@ def run(
     with display.sampling_progress() as progress:
         points = qhft.run(
             experiment,
-            ps or [experiment.written_p or 0.001],
+            ps or [o.default_p(experiment)],
             shots=total,
             max_errors=errors,
             engine=engine,
@@ -84,9 +84,12 @@ def run(
             observables=observables,
             steady=steady,
         )
+    if "engine" in shared["given"] and points[0].metadata["engine"] != engine:
+        note(f"An outside decoder sees every shot, so this ran on the engine stim, and not on {engine}.")
     if not json:
         print(f"{_answer(points)}\n{display.heading(points[0])}")
     _show(points, json)
+    display.say_noise_scale(experiment, [point.p for point in points], json)
 
 
 def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
@@ -122,24 +125,29 @@ def estimate(
 
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
-    from qhft.api.experiment import model_of
-    from qhft.engines.rates import any_of, has_both_bases, operator_pairs, per_cycle, per_second
+    from qhft.analysis.cycle_rate import rate_a_cycle
+    from qhft.api.experiment import subject_of
+    from qhft.engines.rates import any_of, has_both_bases, per_second
 
     ps, experiment = o.read_ps(p), o.experiment(shared)
-    ps = ps or ([experiment.written_p] if experiment.written_p else [1e-7, 1e-6, 1e-5, 1e-4, 1e-3])
+    ps = ps or ([1e-7, 1e-6, 1e-5, 1e-4, 1e-3] if experiment.written_p is None else [experiment.written_p])
     result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
     rows = [row | {"depth": experiment.resources["depth"]} for row in estimate_json(result)]
-    setup = model_of(experiment).metadata
+    subject = subject_of(experiment)
+    setup = subject.metadata
     if seconds := setup.get("cycle_seconds"):
         for row in rows:
-            a_cycle = per_cycle(row["rate"], experiment.cycles, operator_pairs(setup))
+            a_cycle = rate_a_cycle(subject, row["p"], row["rate"])
             a_step = a_cycle and any_of(a_cycle, 1 / row.get("mean_depth", row["depth"]))
             row["rate_per_second"] = per_second(a_step, setup)
     if is_divided := not has_both_bases(setup) and experiment.cycles > 1:
         for row in rows:
-            row["rate_per_cycle"] = per_cycle(row["rate"], experiment.cycles, operator_pairs(setup))
+            row["rate_per_cycle"] = rate_a_cycle(subject, row["p"], row["rate"])
+    if written_p := experiment.written_p:
+        rows = [row | {"noise_scale": row["p"] / written_p} for row in rows]
     if json:
         display.print_json(rows)
+        display.say_noise_scale(experiment, ps, json)
         return
     print(f"{_leading_terms(result, steady)}\n")
     columns = {"per cycle" if steady else "rate": "rate", "95% low": "low", "95% high": "high"}
@@ -150,6 +158,7 @@ def estimate(
         ["p", *columns], ([f"{r['p']:g}", *(display.number(r[key]) for key in columns.values())] for r in rows)
     )
     print()
+    display.say_noise_scale(experiment, ps, json)
     if experiment.postselect or result.rejection:
         print(
             f"The rates are among the shots that are kept. A shot is discarded with {result.rejection:.6g} p, at low p."
@@ -211,7 +220,8 @@ def sweep(
     take one value: shots, max_errors, seed, engine, steady, observables, tries, faults, ahead, width, postselect,
     follow_up, first_qubit and out, which is by default the file's name with .csv.
 
-    Paths start from the file's folder. The time left takes all points as equally costly. The JSON is that of `run`.
+    Paths start from the file's folder. The time left takes all points as equally costly. The JSON is that of `run`,
+    and adds `paths` where two files have one name.
 
     Example: qhft sweep sweep.toml
     """
@@ -237,7 +247,11 @@ def plot(
     ] = None,
     circuit: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE.stim", help="Only the points of this circuit. Repeat it for several."),
+        typer.Option(
+            metavar="FILE.stim",
+            help="Only the points of this circuit: by its content if the path has a folder, and else by its name. "
+            "Repeat it for several.",
+        ),
     ] = None,
     json: o.Json = False,
 ) -> None:
@@ -253,26 +267,19 @@ def plot(
 
     Example: qhft plot counts.csv -o curves.pdf --per cycle --where gadget=flag
     """
+    from qhft.counts import selecting
+
     points, allowed = qhft.read_counts(*counts), dict[str, list[str]]()
     for key, _, value in (condition.partition("=") for condition in where or ()):
         allowed.setdefault(key, []).append(value)
-    for path in circuit or ():
-        allowed.setdefault("circuit", []).append(Path(path).name)
+    # --where circuit=NAME allows further circuits beside those of --circuit, as a repeated key does.
+    circuits = circuit and circuit + allowed.pop("circuit", [])
     for key, values in allowed.items():
-        present = sorted({str(point.metadata[key]) for point in points if key in point.metadata})
-        points = [point for point in points if any(_matches(point.metadata.get(key), value) for value in values)]
-        if not points:
-            mend = f"Choose from {', '.join(present)}." if present else "Use a key such as scheme, code or gadget."
-            raise InputError(f"No point has {key}={values[0]}. {mend}")
+        points = selecting.where(points, key, values)
+    if circuits:
+        points = selecting.of_circuits(points, circuits)
     qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded, basis=basis and basis.lower())
     if json:
         display.print_json([point.to_dict() for point in points])
     else:
         print(f"Wrote {out} from {len(points)} points.")
-
-
-def _matches(stored: object, text: str) -> bool:
-    try:
-        return stored == float(text) or stored == text
-    except ValueError:
-        return str(stored).lower() == text.lower()

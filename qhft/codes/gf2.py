@@ -100,6 +100,8 @@ def transpose(vectors: Sequence[int], width: int) -> list[int]:
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """Where each distinct row first stands, in the order of their bytes; and which of them each row is."""
+    if not rows.shape[1]:
+        return np.zeros(min(len(rows), 1), np.intp), np.zeros(len(rows), np.intp)
     keys = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     return first, inverse

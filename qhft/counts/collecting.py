@@ -13,14 +13,16 @@ from qhft.counts import released
 from qhft.counts.batches import MAX_SHOTS, Batch, Outcome
 from qhft.counts.csv_row import DISCARDS_FORMAT, PLAIN_FORMAT, REVIEWS_FORMAT
 from qhft.counts.jobs import Goal, Job
-from qhft.counts.point import Point, note_missed
+from qhft.counts.point import Point, likeness_of, note_missed, with_survey
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
-from qhft.engines import rates
+from qhft.engines import cycle_rates, rates
+from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.simulation import ENGINES, Simulation
 from qhft.errors import InputError, check_choice, check_count, check_seed, note
 from qhft.files import PathLike
 from qhft.protocols.noise import as_ps
+from qhft.whole_circuits import statements
 
 # Counts are saved this often at first, and later after each hundredth of the time so far, so files stay small.
 SAVE_SECONDS, MOST_SAVE_SECONDS = 2.0, 60.0
@@ -37,15 +39,15 @@ Work = Iterable[tuple[Subject, list[float]]]
 def _format_for(metadata: dict[str, Any]) -> int:
     if metadata["decoder"] == "beam":
         return REVIEWS_FORMAT
-    can_give_up = metadata["decoder"] == "tesseract"
-    return DISCARDS_FORMAT if can_give_up or metadata.keys() & _NEWER_KEYS else PLAIN_FORMAT
+    can_give_up_or_discard = metadata["decoder"] in ("tesseract", "sinter")
+    return DISCARDS_FORMAT if can_give_up_or_discard or metadata.keys() & _NEWER_KEYS else PLAIN_FORMAT
 
 
 def _note_saturation(point: Point) -> None:
     setup = point.metadata
     if not setup.get("steady"):
         of_a_shot = rates.Rate(point.rate, point.low, point.high)
-        rates.note_doubt_per_cycle(point.p, of_a_shot, setup["cycles"], rates.operator_pairs(setup))
+        cycle_rates.note_doubt(point.p, of_a_shot, setup["cycles"], rates.operator_pairs(setup), likeness_of(point))
     elif (point.cycle_low or 0) > rates.MOST_STEADY_RATE:
         rates.note_saturated([point.p])
 
@@ -103,13 +105,15 @@ class Collector:
                 "setup": self._setup(subject),
                 "qhft_format": _format_for(subject.metadata),
             }
+            if isinstance(subject, WholeCircuit) and subject.written:
+                self.counts.circuit_hashes[shared["setup"]] = statements.digest(subject.written)
             operators: tuple[str, ...] = ()
             if self.goal.observables:
                 shared["by_observable"], operators = True, subject.observable_names
             for p in ps:
                 metadata = subject.metadata | {"p": p} | shared
                 span = self.counts.tally(metadata).to_resume(self.seed)
-                group.append(Job(subject, self.counts.point(metadata, operators), span, self.goal))
+                group.append(Job(subject, self.counts.point(metadata, operators, subject.written_p), span, self.goal))
                 yield group[-1]
 
     def _setup(self, subject: Subject) -> str:
@@ -167,7 +171,8 @@ class Collector:
 
     def _finish(self, job: Job) -> None:
         self.active.remove(job)
-        job.means.clear()
+        _, sampler = job.means.pop()
+        job.point = with_survey(job.point, sampler)
         self.planned = {batch: owner for batch, owner in self.planned.items() if owner is not job}
         for batch in [batch for batch, owner in self.running.items() if owner is job]:
             self.workers.cancel(batch)

@@ -11,6 +11,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from qhft.counts.tally import STRIPPED, Span
+from qhft.engines.coincidences import Coincidences
 from qhft.engines.rates import has_both_bases, operator_pairs
 from qhft.engines.sampler import Durations, Sample
 from qhft.errors import InputError
@@ -35,6 +36,9 @@ _KEYS = {
     3: re.compile(_STREAM + _DISCARDS + _FLIPS),
     4: re.compile(_STREAM + _DISCARDS + r"/(?P<reviewed>[0-9]+)/(?P<overturned>[0-9]+)" + _FLIPS),
 }
+# Rows of any format may have these further keys. A release that does not know them reads the same counts without them.
+_COINCIDENCES = re.compile(r"alike/(stream/[0-9]+/[0-9]+)/([0-9]+)/([0-9]+)/([0-9]+)")
+_CIRCUIT = "circuit/"
 _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "p": (int, float),
     "cycles": int,
@@ -51,6 +55,7 @@ class Row(NamedTuple):
     spans: list[Span]
     shots: int
     seconds: float
+    circuit_hash: str  # of a whole circuit as its file has it, or empty
 
 
 compact = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
@@ -60,7 +65,7 @@ def identity(metadata: dict[str, Any]) -> str:
     return hashlib.sha256(compact(metadata).encode()).hexdigest()
 
 
-def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: float) -> str:
+def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: float, circuit_hash: str = "") -> str:
     """The row that takes a stream from `before` to `now`.
 
     It names `now` once and `before` minus once. sinter adds up the rows' keys, so all but the last cancel, and
@@ -68,6 +73,11 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
     """
     times = {now: 1} | ({before: -1} if before else {})
     keys = {_key(span, metadata["qhft_format"]): count for span, count in times.items()}
+    for span, count in times.items():
+        if span.sample.coincidences.pairs:
+            keys["/".join(map(str, ("alike", span.stream, span.batches, *span.sample.coincidences)))] = count
+    if circuit_hash:
+        keys[_CIRCUIT + circuit_hash] = 1
     # Plain sums too, for sinter's --custom_error_count_keys.
     has_bases = now.sample.flips and has_both_bases(metadata)
     for basis, name in enumerate(("errors_x", "errors_z") if has_bases else ()):
@@ -130,7 +140,9 @@ def loads(cells: dict[str, str]) -> Row:
     named, seconds = json.loads(cells["custom_counts"] or "{}"), float(cells["seconds"].replace(",", "."))
     if not isinstance(named, dict) or not 0 <= seconds < math.inf:
         raise ValueError("its batches or seconds are unreadable")
-    times = {_span(match): count for key, count in named.items() if (match := _KEYS[version].fullmatch(key))}
+    coincidences = _coincidences(named)
+    matches = ((_KEYS[version].fullmatch(key), count) for key, count in named.items())
+    times = {_span(match, coincidences): count for match, count in matches if match}
     flips = (2 + round(2 * operator_pairs(metadata))) * bool(metadata.get("by_observable"))
     for span, count in times.items():
         if not (isinstance(count, int) and _is_possible(span) and len(span.sample.flips) == flips):
@@ -138,29 +150,51 @@ def loads(cells: dict[str, str]) -> Row:
 
     shots, errors = int(cells["shots"]), int(cells["errors"])
     discards = int(cells["discards"]) if version >= DISCARDS_FORMAT else 0
-    named_shots, named_errors, named_discards = _sums(times)
-    rest = Span(STRIPPED, 0, 0, shots - named_shots, Sample(errors - named_errors, discards=discards - named_discards))
+    circuit_hash = next((key.removeprefix(_CIRCUIT) for key in named if key.startswith(_CIRCUIT)), "")
+    return Row(metadata, _spans(times, (shots, errors, discards), is_stripped=not named), shots, seconds, circuit_hash)
+
+
+def _spans(times: dict[Span, int], sums: tuple[int, int, int], *, is_stripped: bool) -> list[Span]:
+    """Gives the spans that a row holds, once they are seen to account for its shots, errors and discards.
+
+    sinter drops a key as soon as its sum is negative. So if it combines rows out of order, some of a stream's earlier
+    spans stay uncancelled beside its longest.
+    """
     spans = [span for span, count in times.items() if count > 0]
-    # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
-    if (not named or any(span.after == rest.shots for span in spans)) and _is_possible(rest):
-        spans.append(rest)
-    elif rest.shots or rest.sample != Sample(0) or shots <= 0:
+    longest = {span.stream: span for span in sorted(spans, key=lambda span: span.shots)}.values()
+    for counted in (times, {span: times[span] for span in longest}):
+        shots, errors, discards = (own - named for own, named in zip(sums, _sums(counted), strict=True))
+        rest = Span(STRIPPED, 0, 0, shots, Sample(errors, discards=discards))
+        # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
+        if (is_stripped or any(span.after == shots for span in spans)) and _is_possible(rest):
+            return [*spans, rest]
+    least = _sums(dict.fromkeys(longest, 1)) if len(longest) < len(spans) == len(times) else _sums(times)
+    if sums[0] <= 0 or not all(low <= own <= high for low, own, high in zip(least, sums, _sums(times), strict=True)):
         raise ValueError("its shots and errors are not the sums of its batches")
-    return Row(metadata, spans, shots, seconds)
+    return spans
+
+
+def _coincidences(named: dict[str, Any]) -> dict[tuple[str, int], Coincidences]:
+    """Gives those that a row names, by the stream and the number of its batches."""
+    matches = filter(None, map(_COINCIDENCES.fullmatch, named))
+    return {(match[1], int(match[2])): Coincidences(int(match[3]), int(match[4])) for match in matches}
 
 
 def _is_possible(span: Span) -> bool:
     sample = span.sample
     parts_fit = max((0, sample.gave_up, *sample.flips)) <= sample.errors
     reviews_fit = sample.reviews.overturned <= sample.reviews.reviewed <= sample.errors - sample.gave_up
-    return parts_fit and reviews_fit and span.shots > 0 and 0 <= sample.discards <= span.shots - sample.errors
+    pairs_fit = sample.coincidences.alike <= sample.coincidences.pairs <= sample.errors // 2
+    shots_fit = span.shots > 0 and 0 <= sample.discards <= span.shots - sample.errors
+    return parts_fit and reviews_fit and pairs_fit and shots_fit
 
 
-def _span(match: re.Match[str]) -> Span:
+def _span(match: re.Match[str], coincidences: dict[tuple[str, int], Coincidences]) -> Span:
     fields = defaultdict(lambda: "0", {"batches": "1"} | match.groupdict())
     after, batches, shots, errors = (int(fields[name]) for name in ("after", "batches", "shots", "errors"))
     durations, flips = ([*map(int, re.findall("[0-9]+", fields.get(name) or ""))] for name in ("durations", "flips"))
     timed = Durations(shots, *durations) if durations else Durations()
     reviews = Reviews(int(fields["reviewed"]), int(fields["overturned"]))
-    sample = Sample(errors, timed, tuple(flips), int(fields["gave_up"]), int(fields["discards"]), reviews)
+    own = coincidences.get((fields["stream"], batches), Coincidences())
+    sample = Sample(errors, timed, tuple(flips), int(fields["gave_up"]), int(fields["discards"]), reviews, own)
     return Span(fields["stream"], after, batches, shots, sample)

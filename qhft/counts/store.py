@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from qhft import files
 from qhft.counts import csv_row, locking
 from qhft.counts.csv_row import COLUMNS, FORMAT, HEADER, Row
-from qhft.counts.point import Point, extended
+from qhft.counts.point import Origin, Point, extended
 from qhft.counts.tally import Span, Tally
 from qhft.errors import InputError, note
 from qhft.files import PathLike
@@ -27,6 +27,7 @@ class Counts:
         self.metadata: dict[str, dict[str, Any]] = {}
         self.tallies: dict[str, dict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))
         self.setups: dict[str, set[tuple[int, str]]] = defaultdict(set)  # by `names`, each with its format
+        self.circuit_hashes: dict[str, str] = defaultdict(str)  # by `setup`
         self.columns: list[str] = []
         self.delimiter = ","
 
@@ -47,13 +48,16 @@ class Counts:
     def add(self, row: Row) -> None:
         self.metadata.setdefault(key := self._key(row.metadata), row.metadata)
         self.setups[self.names(row.metadata)].add((row.metadata["qhft_format"], str(row.metadata.get("setup"))))
+        if row.circuit_hash:
+            self.circuit_hashes[str(row.metadata.get("setup"))] = row.circuit_hash
         tally = self.tallies[key][row.metadata["qhft_format"]]
         tally.seconds, tally.timed_shots = tally.seconds + row.seconds, tally.timed_shots + row.shots
         for span in row.spans:
             tally.add(span)
 
-    def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = ()) -> Point:
-        point = Point(metadata, 0, 0, 0.0, _operators=operators)
+    def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = (), written_p: float | None = None) -> Point:
+        origin = Origin(written_p, self.circuit_hashes[str(metadata.get("setup"))])
+        point = Point(metadata, 0, 0, 0.0, _operators=operators, _origin=origin)
         for tally in self.tallies[self._key(metadata)].values():
             if tally.is_ambiguous:
                 note(
@@ -144,7 +148,7 @@ class CountsFile(Counts):
                 )
                 # Another run with the same seed may be further on.
                 if 0 <= errors <= shots > 0:
-                    lines.append(csv_row.dumps(metadata, known, span, seconds))
+                    lines.append(csv_row.dumps(metadata, known, span, seconds, self.circuit_hashes[metadata["setup"]]))
             file.write("".join(lines).encode())
             file.flush()
             os.fsync(file.fileno())

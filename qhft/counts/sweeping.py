@@ -1,5 +1,6 @@
 """A sweep: every combination that a small TOML file names. docs/how-to/long-runs.md describes the file."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -15,7 +16,7 @@ from qhft.api.options import is_table
 from qhft.api.scheme import resolve
 from qhft.codes.structure import taking_distance_two
 from qhft.counts.collecting import Progress, collector
-from qhft.counts.point import Point
+from qhft.counts.point import Point, with_paths
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
@@ -77,6 +78,9 @@ _ONLY_FOR_SCHEMES = (
 )
 
 Work = list[tuple[Subject, list[float]]]
+# The entries of the file that made an experiment, by the key of the metadata that names each.
+Entries = dict[str, Any]
+Maker = tuple[Callable[[], Experiment], Entries]
 
 
 def sweep(
@@ -92,7 +96,7 @@ def sweep(
     with naming(path):
         plan = _parse(text)
         folder = Path(path).parent
-        work = _experiments(plan, folder)
+        work, paths = _experiments(plan, folder)
         settings = {key: _whole(plan.get(key)) for key in ("shots", "max_errors", "seed")}
     out = out or folder / str(plan.get("out", f"{Path(path).stem.lstrip('-') or 'sweep'}.csv"))
     with collector(
@@ -107,7 +111,7 @@ def sweep(
     ) as collecting:
         # Popped, so that each experiment's tables are freed in turn.
         groups = collecting.collect(work.pop(0) for _ in range(len(work)))
-        return [point for points in groups for point in points]
+        return [with_paths(point, own) for points, own in zip(groups, paths, strict=True) for point in points]
 
 
 def _whole(value: Any) -> Any:
@@ -154,10 +158,10 @@ def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
     return Noise(entry.get("model", "depolarizing"), **{knob: entry.get(knob) for knob in KNOBS})
 
 
-def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[Callable[[], Experiment]]:
+def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[Maker]:
     for name, entry, decoder, cycles in product(plan["circuit"], plan["noise"], plan["decoders"], plan["cycles"]):
         if name is not None:
-            yield partial(
+            make = partial(
                 Experiment.from_circuit,
                 folder / name,
                 noise=entry and _noise(entry, folder),
@@ -166,13 +170,14 @@ def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[Callable[[], Exper
                 width=plan.get("width", DEFAULT_WIDTH),
                 postselect=plan.get("postselect"),
             )
+            yield make, {"circuit": name, "scheme": name, "device": entry}
 
 
 def _beside(name: str, folder: Path) -> str:
     return name if is_built_in(name) else file_names.beside(name, folder)
 
 
-def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme) -> Iterator[Callable[[], Experiment]]:
+def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme, name: str) -> Iterator[Maker]:
     follow_up = plan.get("follow_up") and _beside(str(plan["follow_up"]), folder)
     # Other schemes have their own control, and a circuit is the same under every gadget.
     controls = plan["controls"] if isinstance(scheme, Round) else [None]
@@ -180,7 +185,7 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme) -> Iterator
     for control, gadget, entry, decoder, cycles, period, reuse, start, end, basis in product(controls, *axes):
         if gadget != plan["gadgets"][0] and not isinstance(scheme, SequenceScheme):
             continue
-        yield partial(
+        make = partial(
             Experiment,
             scheme,
             gadget=gadget,
@@ -200,29 +205,49 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme) -> Iterator
             end=end,
             basis=basis,
         )
+        yield make, {"scheme": name, "device": entry, "decoder_name": decoder, "start": start}
 
 
-def _experiments(plan: dict[str, Any], folder: Path) -> Work:
-    makers, first_qubit = list[Callable[[], Experiment]](), plan.get("first_qubit")
+def _paths(setups: list[dict[str, Any]], entries: list[Entries]) -> list[dict[str, str]]:
+    """Gives, for each experiment, the entries whose files share their name with another file of the sweep."""
+    paths_by_name = defaultdict[tuple[str, str], set[str]](set)
+    for setup, own in zip(setups, entries, strict=True):
+        for key in own.keys() & setup.keys():
+            paths_by_name[key, setup[key]].add(own[key])
+    return [
+        {key: path for key, path in own.items() if key in setup and path and len(paths_by_name[key, setup[key]]) > 1}
+        for setup, own in zip(setups, entries, strict=True)
+    ]
+
+
+def _experiments(plan: dict[str, Any], folder: Path) -> tuple[Work, list[dict[str, str]]]:
+    """Gives the work, and for each of its experiments the paths that tell it from the others."""
+    makers, first_qubit = list[Maker](), plan.get("first_qubit")
     skipped: dict[str, None] = {}
+    has_round = False
     with taking_distance_two("postselect" in plan):
         groups = [code and operator_file.read_code(_beside(code, folder), first_qubit) for code in plan["codes"]]
         for group, name in product(groups, filter(None, plan["schemes"])):
             try:
                 scheme = resolve(_beside(name, folder), group and code_from(group), first_qubit, plan.get("faults", 1))
-                makers += _variants(plan, folder, scheme)
+                makers += _variants(plan, folder, scheme, name)
+                has_round |= isinstance(scheme, Round)
             except NotApplicable as error:
                 skipped[str(error)] = None
+    if not has_round and (plan["controls"] != ["adaptive"] or "follow_up" in plan):
+        note("`controls` and `follow_up` are for a round, such as joint, so they change nothing in this sweep.")
     work: Work = []
-    for make in [*makers, *_circuits(plan, folder)]:
+    entries: list[Entries] = []
+    for make, own in [*makers, *_circuits(plan, folder)]:
         try:
             subject = subject_of(make())
             subject = subject.endless() if plan.get("steady") else subject
             work.append((subject, as_ps(plan.get("p"), subject.p_limit, subject.written_p)))
+            entries.append(own)
         except NotApplicable as error:
             skipped[str(error)] = None
     if not work:
         raise InputError(f"None of its combinations applies. {next(iter(skipped), 'Name a scheme or a circuit.')}")
     for why in skipped:
         note(f"Left out: {why}")
-    return work
+    return work, _paths([subject.metadata for subject, _ in work], entries)

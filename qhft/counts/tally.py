@@ -35,6 +35,7 @@ def added(shots: int, sample: Sample, more: Sample) -> Sample:
         sample.gave_up + more.gave_up,
         sample.discards + more.discards,
         sample.reviews.plus(more.reviews),
+        sample.coincidences.plus(more.coincidences),
     )
 
 
@@ -56,7 +57,8 @@ class Tally:
     def add(self, span: Span) -> None:
         if span.stream == STRIPPED:
             self.stripped_rows.add(span)
-        if span.stream not in self.spans or self.spans[span.stream].shots < span.shots:
+        known = self.spans.get(span.stream)
+        if known is None or (known.shots, known.sample.coincidences) < (span.shots, span.sample.coincidences):
             self.spans[span.stream] = span
 
     @property

@@ -17,9 +17,12 @@ def classes_of(words: Array) -> Array:
 
 
 @compiled
-def _scan(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array]:
-    """Each run of one key is an election. Its votes are added up in a small list, since few classes stand in it."""
-    winners, losses, count, begin = np.empty(len(keys), np.int64), np.empty(len(keys)), 0, 0
+def _scan(keys: Array, classes: Array, weights: Array, winners: Array, losses: Array) -> int:
+    """Fills in the winner and the lost weight of each run of one key, and gives the number of such runs.
+
+    The votes of a run are added up in a small list, since few classes stand in it.
+    """
+    count, begin = 0, 0
     standing, votes = np.empty(len(keys), np.int64), np.empty(len(keys))
     while begin < len(keys):
         end, size = begin, 0
@@ -43,14 +46,15 @@ def _scan(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array]:
             lost += votes[best] if wins else votes[at]
             best = at if wins else best
         winners[count], losses[count], count, begin = standing[best], lost, count + 1, end
-    return winners[:count], losses[:count]
+    return count
 
 
 def likeliest(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array]:
     """For each distinct key, ascending: an event of its heaviest class, and the weight of its other classes."""
     order = np.argsort(keys)
-    winners, losses = _scan(keys[order], classes[order], weights[order].astype(float))
-    return order[winners], losses.copy()
+    winners, losses = np.empty(len(keys), np.int64), np.empty(len(keys))
+    count = _scan(keys[order], classes[order], weights[order].astype(float), winners, losses)
+    return order[winners[:count]], losses[:count].copy()
 
 
 class Ballots:

@@ -24,12 +24,18 @@ _FAULTS_TRIED = 2000
 # A model that comes without a decomposition gets one here, within these limits.
 _MOST_TO_DECOMPOSE, _MOST_DETECTORS_TO_SPLIT = 300_000, 6
 _HYPEREDGE = re.compile(r"D\d+ D\d+ D")
+_PART_WITHOUT_DETECTOR = re.compile(r"(?m)\^(?: L\d+)+(?: \^|$)|\)(?: L\d+)+ \^")
 _NO_GRAPH = "PyMatching needs errors that decompose into parts of at most two detectors"
+_BARE_PART = (
+    "Stim decomposes an error of this circuit into parts of which one has no detector, and only flips an observable. "
+    "PyMatching has no edge for such a part."
+)
 
 
 def _packed(vectors: list[int], bits: int) -> Array:
     size = (bits + 7) // 8
-    return np.frombuffer(b"".join(vector.to_bytes(size, "little") for vector in vectors), np.uint8).reshape(-1, size)
+    data = b"".join(vector.to_bytes(size, "little") for vector in vectors)
+    return np.frombuffer(data, np.uint8).reshape(len(vectors), size)
 
 
 def _misread_share(model: stim.DetectorErrorModel, predict: Callable[[Array], Array]) -> float:
@@ -118,6 +124,10 @@ def decoding(model: stim.DetectorErrorModel | None, *, is_correlated: bool) -> C
     """Takes the decomposed model, or None if there is none."""
     if model is None:
         raise NotApplicable(f"{_NO_GRAPH}, and this circuit has others. Use --decoder beam.")
+    # Plain matching passes over such a part, and so misreads its fault. Correlated matching cannot be built with one.
+    has_bare_part = bool(_PART_WITHOUT_DETECTOR.search(str(model)))
+    if has_bare_part and is_correlated:
+        raise NotApplicable(f"{_BARE_PART} Use --decoder beam.")
     matcher, size = Matcher(model, is_correlated=is_correlated), (model.num_observables + 7) // 8
 
     def decode(events: Array) -> Predictions:
@@ -134,10 +144,8 @@ def decoding(model: stim.DetectorErrorModel | None, *, is_correlated: bool) -> C
 
     misread = _misread_share(model, lambda events: decode(events).flips)
     if misread > _REFUSED_SHARE:
-        raise NotApplicable(
-            f"{_NO_GRAPH}. Those of this circuit do not: it would misread {misread:.0%} of the single faults. Use "
-            "--decoder beam."
-        )
+        cause = _BARE_PART if has_bare_part else f"{_NO_GRAPH}. Those of this circuit do not."
+        raise NotApplicable(f"{cause} It would misread {misread:.0%} of the single faults. Use --decoder beam.")
     if misread > _NOTED_SHARE:
         note(f"PyMatching misreads {misread:.1%} of the single faults of this circuit, which --decoder beam does not.")
     return decode

@@ -8,3 +8,4 @@ from qhft.codes.gf2 import Array
 class Predictions(NamedTuple):
     flips: Array  # [shot, byte]: of the observables, bit-packed
     gave_up: Array  # [shot]
+    discarded: Array | None = None  # [shot], if the decoder has a say in that

@@ -3,8 +3,10 @@
 import hashlib
 import importlib.util
 import pickle
+import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +27,7 @@ OUTSIDE = ("pymatching", "pymatching-correlated", "tesseract")
 # The fastest setting that we have found with the accuracy of Tesseract's defaults on small codes. It uses one order of
 # the detectors.
 _TESSERACT = {"det_beam": 8, "pqlimit": 50_000}
+_UNDETECTED_ERROR = re.compile(r"(?m)^ *error(?:\[[^\]]*\])?\([^)]*\)(?: L\d+)*$")
 
 # Takes detection events as [shot, byte], bit-packed. It may be called from several threads at once.
 Decode = Callable[[Array], Predictions]
@@ -87,7 +90,7 @@ class Choice(NamedTuple):
             crowding = 100 * faults / max(detectors, 100)
             crowding *= 1 + min(max(faults - 6, 0) / 2, 8) * min(crowding / 3, 1) ** 2
             return (2e-6 * faults + 2e-10 * detectors) * max(1.0, self.width / DEFAULT_WIDTH) * (1 + crowding)
-        return faults * (3e-6 * detectors if self.decoder == "tesseract" else 1e-6)
+        return faults * (3e-6 * max(detectors, 1) if self.decoder == "tesseract" else 1e-6)
 
 
 def error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
@@ -105,6 +108,9 @@ def _decomposed(circuit: stim.Circuit) -> stim.DetectorErrorModel | None:
 def _tesseract(model: stim.DetectorErrorModel) -> Decode:
     from tesseract_decoder import tesseract, utils
 
+    # It can do nothing about errors that fire no detector, and would warn of them on standard output.
+    last_observable = f"logical_observable L{model.num_observables - 1}"
+    model = stim.DetectorErrorModel(f"{_UNDETECTED_ERROR.sub('', str(model))}\n{last_observable}")
     orders = utils.build_det_orders(model, 1)
     searches = PerThread(lambda _: tesseract.TesseractConfig(model, det_orders=orders, **_TESSERACT).compile_decoder())
 
@@ -149,22 +155,25 @@ def _sinter(decoder: Any, model: stim.DetectorErrorModel) -> Decode:
     name = type(decoder).__name__
 
     def compile_it(_: list[Any]) -> Any:
-        try:
-            return decoder.compile_decoder_for_dem(dem=model)
-        except (NotImplementedError, AttributeError):
-            return _ViaFiles(decoder, model)
+        if hasattr(decoder, "compile_decoder_for_dem"):
+            with suppress(NotImplementedError):
+                return decoder.compile_decoder_for_dem(dem=model)
+        return _ViaFiles(decoder, model)
 
     compiled = PerThread(compile_it)
 
     @first_call_alone
     def decode(events: Array) -> Predictions:
-        flips = np.asarray(compiled.get().decode_shots_bit_packed(bit_packed_detection_event_data=events))
-        shape = len(events), (model.num_observables + 7) // 8
-        if flips.dtype != np.uint8 or flips.shape != shape:
+        shots, size = len(events), (model.num_observables + 7) // 8
+        flips = np.zeros((0, size), np.uint8)
+        if shots:
+            flips = np.asarray(compiled.get().decode_shots_bit_packed(bit_packed_detection_event_data=events))
+        if flips.dtype != np.uint8 or flips.shape not in ((shots, size), (shots, size + 1)):
             raise InputError(
                 f"The decoder {name} gave an array of {flips.dtype} with the shape {flips.shape}. It must give the "
-                f"bit-packed flips of the observables, as uint8 with the shape {shape}."
+                f"bit-packed flips of the observables, as uint8 with the shape {shots, size}, or with one more "
+                "byte for each shot, which discards it unless it is 0."
             )
-        return Predictions(flips, np.zeros(len(events), bool))
+        return Predictions(flips[:, :size], np.zeros(shots, bool), np.asarray(flips[:, size:].any(axis=1)))
 
     return decode

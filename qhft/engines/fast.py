@@ -8,6 +8,7 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.engines import single_fault_verdicts
+from qhft.engines.coincidences import Coincidences
 from qhft.engines.sampler import Sample, Task
 from qhft.faults.fault_table import FaultTable
 from qhft.shots.eventful import FIRST, NO_SKIPS, Skips, clean_chances, make_table
@@ -131,7 +132,8 @@ class FastSampler:
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
         flips, eventful = self.task.new_flips(), draw_binomial(shots, self.share, rng)
-        totals = self.run(eventful, rng, flips, reviews)
+        logical_errors = self.task.new_logical_errors(eventful)
+        totals = run_eventful(self.shot, self.skips, eventful, rng, flips, reviews, logical_errors)
         cycles, steps, discards = totals.cycles, totals.steps, totals.discards
         if self.discarded_share:
             discards += draw_binomial(shots - eventful, self.discarded_share / max(1 - self.share, 1e-300), rng)
@@ -142,4 +144,7 @@ class FastSampler:
             skipped = shots * self.task.cycles - cycles
         steps += skipped * self.harmless_steps / max(self.harmless_cycles, 1e-300)
         sample = self.task.sample(shots, totals.failures, cycles + skipped, steps, flips)
-        return sample._replace(gave_up=totals.gave_up, discards=discards, reviews=totals.reviews)
+        coincidences = Coincidences.among(logical_errors[: totals.failures - totals.gave_up], shots - discards)
+        return sample._replace(
+            gave_up=totals.gave_up, discards=discards, reviews=totals.reviews, coincidences=coincidences
+        )

@@ -9,6 +9,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.entries import Keys
 from qhft.faults.block_fusion import Layout, RecordMaps
 from qhft.faults.fault_table import Maps
+from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import FIRST_CYCLE, START, Timeline, fixed_parities
 from qhft.shots.running import NO_DISCARDING, Discarding
 
@@ -27,7 +28,22 @@ class Postselection(NamedTuple):
         protocol = self.timeline.protocol_of(part)
         rows = [row for block in protocol.blocks for row in block.rows] if self.name or part == START else []
         bits = tuple(1 << position for position, row in enumerate(rows) if self.name == "all" or not row)
-        return fixed_parities(protocol, bits, self.timeline.random) if part == FIRST_CYCLE else bits
+        if part != FIRST_CYCLE:
+            return bits
+        # A block that does not run reads 0, and not the random value of an earlier reading.
+        behind_branches = self._random_bits_behind_branches(protocol)
+        return fixed_parities(protocol, tuple(bit for bit in bits if not bit & behind_branches), self.timeline.random)
+
+    def _random_bits_behind_branches(self, protocol: Protocol) -> int:
+        """Gives them as a mask. Whatever leads to their blocks discards the shot already, under `all`."""
+        blocks = set(range(len(protocol.blocks))) - set(protocol.quiet_path)
+        rows = (entry for i in blocks for entry in enumerate(protocol.blocks[i].rows, protocol.offsets[i]))
+        return sum(1 << position for position, row in rows if row & self.timeline.random)
+
+    @property
+    def has_random_bits_behind_branches(self) -> bool:
+        timeline = self.timeline
+        return self.name == "all" and bool(timeline.cycles and self._random_bits_behind_branches(timeline.cycle))
 
     def discards(self, part: int, records: Array) -> Array:
         """By shot, for records that are [bit, shot]."""

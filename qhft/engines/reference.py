@@ -13,6 +13,7 @@ from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.decoders.lookup.decoder import Decoder
 from qhft.engines.batch_decoding import BatchDecoder, Memories
+from qhft.engines.coincidences import Coincidences
 from qhft.engines.postselection import Postselection
 from qhft.engines.sampler import Sample, Task, count_flips
 from qhft.protocols import placing
@@ -136,10 +137,13 @@ class StimSampler:
         size, flips = max(1024, 2**19 // self.protocol.group.n), self.task.new_flips()
         failures, cycles, steps, gave_up, discards = 0, 0.0, 0.0, 0, 0
         lottery = Lottery(reviews, rng)
+        logical_errors = [np.zeros((0, (len(self.protocol.group.logicals) + 7) // 8), np.uint8)]
         for done in range(0, shots, size):
             for ended in self._shots(min(size, shots - done), rng, stop or Event(), is_reviewed=reviews > 0):
                 failures += int((ended.flipped.any(axis=0) | ended.gave_up).sum())
-                lottery.enter(ended.flipped.any(axis=0) & ~ended.gave_up, ended.review_of)
+                is_wrong = ended.flipped.any(axis=0) & ~ended.gave_up
+                lottery.enter(is_wrong, ended.review_of)
+                logical_errors.append(np.packbits(ended.flipped[:, is_wrong].T, axis=1))
                 gave_up += int(ended.gave_up.sum())
                 discards += int(ended.discarded.sum())
                 cycles += ended.cycles
@@ -147,7 +151,12 @@ class StimSampler:
                 if len(flips):
                     flips += count_flips(ended.flipped, np.ones(len(ended.gave_up), np.int64))
         sample = self.task.sample(shots, failures, cycles, steps, flips)
-        return sample._replace(gave_up=gave_up, discards=discards, reviews=lottery.reviews(stop=stop))
+        coincidences = Coincidences()
+        if self.task.has_cycles:
+            coincidences = Coincidences.among(np.concatenate(logical_errors), shots - discards)
+        return sample._replace(
+            gave_up=gave_up, discards=discards, reviews=lottery.reviews(stop=stop), coincidences=coincidences
+        )
 
     def _shots(self, shots: int, rng: np.random.Generator, stop: Event, *, is_reviewed: bool) -> Iterator[_Ended]:
         decoder, cycles = self.decoder, 0

@@ -6,7 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from qhft.codes.gf2 import Array
+from qhft.engines.coincidences import MOST_PAIRS_AT_ONCE, Coincidences
 from qhft.shots.reviews import Reviews
+
+# What a survey may take, by the sampler's own guess.
+_SURVEY_SECONDS = 2.0
 
 
 class Durations(NamedTuple):
@@ -28,6 +32,7 @@ class Sample(NamedTuple):
     gave_up: int = 0  # the errors in which the decoder's search found no explanation
     discards: int = 0
     reviews: Reviews = Reviews()  # of some of the errors in which it did not give up
+    coincidences: Coincidences = Coincidences()
 
 
 def count_flips(flipped: Array, counts: Array) -> Array:
@@ -51,6 +56,14 @@ class Task(NamedTuple):
     def new_flips(self) -> Array:
         return np.zeros(self.observables and 2 + self.observables, np.int64)
 
+    @property
+    def has_cycles(self) -> bool:
+        """Says whether the rate of a shot is spread over several cycles, so that the likeness of failures matters."""
+        return self.cycles > 1 and not self.is_steady
+
+    def new_logical_errors(self, shots: int) -> Array:
+        return np.empty(shots * self.has_cycles, np.int64)
+
     def sample(self, shots: int, errors: int, cycles: float, steps: float, flips: Array) -> Sample:
         durations = Durations(shots, round(cycles), round(steps), round(steps * self.wait_share))
         return Sample(errors, durations, tuple(flips.tolist()))
@@ -65,3 +78,9 @@ class Sampler(Protocol):
 
         Once `stop` is set, the counts are unwanted and the call may end early.
         """
+
+
+def surveyed(sampler: Sampler, rate: float) -> Coincidences:
+    """Samples some further shots, which fail at about this rate, only to see how alike their failures are."""
+    shots = min(2 * MOST_PAIRS_AT_ONCE / rate, _SURVEY_SECONDS / max(sampler.seconds_a_shot, 1e-30))
+    return sampler(max(int(shots), 100), np.random.default_rng(0)).coincidences

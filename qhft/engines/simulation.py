@@ -123,17 +123,24 @@ class Simulation:
     def table(self) -> FaultTable:
         return FaultTable(self.protocol, self.noise)
 
-    @cached_property
-    def decoder(self) -> Decoder:
-        if self.postselect == "all":  # a shot that is kept has nothing to correct
-            return Decoder(Lookup(self.protocol, {}))
-        if isinstance(self.decoding, str):
-            return DECODERS[self.decoding](self)
-        if isinstance(self.decoding, Choice):
+    def _check_own_decoder(self) -> None:
+        """No other decoder may stand in for an outside one, unless that is known to do nothing in a kept shot."""
+        if not isinstance(self.decoding, Choice):
+            return
+        if not (self.postselect == "all" and isinstance(self.decoding.decoder, str)):
             raise NotApplicable(
                 "An outside decoder sees a scheme only as its exported circuit. Use --decoder beam here, or give that "
                 "export as --circuit."
             )
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        self._check_own_decoder()
+        if self.postselect == "all":  # a shot that is kept has nothing to correct
+            return Decoder(Lookup(self.protocol, {}))
+        if isinstance(self.decoding, str):
+            return DECODERS[self.decoding](self)
+        assert not isinstance(self.decoding, Choice)
         if isinstance(self.decoding, Lookup):
             return Decoder(self.decoding)
         return FunctionDecoder(function_lookup(self.table, self.decoding))
@@ -264,9 +271,7 @@ class Simulation:
         form = stim_experiment.form_of(self.timeline, detectors)
         noises.check_p(p, self.p_limit)
         circuit = stim_experiment.memory_experiment(self.timeline, self.noise, float(p), form, self.postselect)
-        return (
-            chip_numbers.in_stim(circuit, self.chip, len(self.timeline.joined.qubit_numbers)) if self.chip else circuit
-        )
+        return chip_numbers.in_stim(circuit, self.chip, len(self.timeline.joined.qubit_numbers))
 
     @property
     def observable_names(self) -> tuple[str, ...]:

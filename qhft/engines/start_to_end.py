@@ -12,6 +12,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.decoder import Beam, listed, no_entries, settings_for
 from qhft.decoders.lookup.decoder import Decoder
+from qhft.engines.coincidences import Coincidences
 from qhft.engines.fast import draw_binomial
 from qhft.engines.sampler import Durations, Sample, Sampler, Task
 from qhft.engines.simulation import Simulation, protocol_hash
@@ -77,15 +78,19 @@ class StartToEndSampler:
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
         flips, eventful = self.task.new_flips(), draw_binomial(shots, self.share, rng)
-        totals = self.run(eventful, rng, flips, reviews)
+        logical_errors = self.task.new_logical_errors(eventful)
+        totals = run_eventful(self.shot, self.skips, eventful, rng, flips, reviews, logical_errors)
         discards = draw_binomial(shots - eventful, self.discarded_share / max(1 - self.share, 1e-300), rng)
+        discards += totals.discards
+        coincidences = Coincidences.among(logical_errors[: totals.failures - totals.gave_up], shots - discards)
         return Sample(
             totals.failures,
             Durations(shots),
             tuple(flips.tolist()),
             totals.gave_up,
-            totals.discards + discards,
+            discards,
             totals.reviews,
+            coincidences,
         )
 
 
@@ -129,6 +134,7 @@ class StartToEnd(Simulation):
     @cached_property
     def decoder(self) -> Decoder:
         """The table of `beam` knows only the clusters between usual cycles, so here it searches them all."""
+        self._check_own_decoder()
         # A first reading that is random has to be corrected even where every other change discards the shot.
         if self.parts.random or (self.decoding == "beam" and self.postselect != "all"):
             empty = listed(no_entries(self.whole_table), has_pairs=False)
@@ -163,6 +169,8 @@ class StartToEnd(Simulation):
     @cached_property
     def fingerprint(self) -> str:
         whole = f"{protocol_hash(self.parts.joined, self.noise)} {self.parts.basis} {self.parts.random}"
+        if self.postselection.has_random_bits_behind_branches:
+            whole += " quiet path"  # Counts from before these bits were left out have too many discards.
         return hashlib.sha256(f"{whole} {self.decoder.fingerprint}".encode()).hexdigest()
 
     def endless(self) -> Simulation:

@@ -3,6 +3,7 @@
 import graphlib
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import stim
@@ -115,8 +116,11 @@ def _frames(
     for block, circuit, before in zip(blocks, circuits, sources[1:], strict=True):
         first, *others = {found[index - 1][1] if index else () for index in before}
         if any(tableau(other) != tableau(first) for other in others):
-            with naming(block.title):
-                raise InputError("It is reached with different gates left on the data. Undo them on every path to it.")
+            with naming(blocks[_origin(max(first, *others, key=len), found)].title):
+                raise InputError(
+                    f"It leaves gates on the data, and the block {block.name!r} is reached with different gates on "
+                    "different paths. Undo them on every path to it."
+                )
         after = first
         # The last block has to hand the data back as it was, so it is judged like any other.
         if block.next is not None and circuit.gates and all(_turns_data(gate, circuit.n) for gate in circuit.gates):
@@ -125,6 +129,43 @@ def _frames(
             after = ()
         found.append((first, after))
     return found
+
+
+def _origin(frame: tuple[Gate, ...], frames: list[tuple[tuple[Gate, ...], tuple[Gate, ...]]]) -> int:
+    """Gives the number of the block that left the first gate of this frame on the data."""
+    return next(number for number, (_, after) in enumerate(frames) if after and after[0] is frame[0])
+
+
+def _passes_alone(group: StabilizerGroup, circuit: Circuit) -> bool:
+    """Says whether a block passes its checks if no gates are left on the data."""
+    flows = Flows(circuit)
+    try:
+        _bits(group, flows, flows.readings(_late(circuit)))
+    except InputError:
+        return False
+    return True
+
+
+def _inferred_code(
+    name: str, n: int, readings: list[tuple[Flows, Reading]], circuits: list[Circuit]
+) -> StabilizerGroup:
+    """If gates that are left on the data spoil the code, it gives that without them, so that a check names them."""
+    try:
+        return inference.generated_code(name, n, readings)
+    except InputError as error:
+        alone = [Flows(circuit) for circuit in dict.fromkeys(circuits)]
+        with suppress(InputError):
+            return inference.generated_code(name, n, [(x, one) for x in alone for one in x.readings(_late(x.circuit))])
+        raise error
+
+
+def _blamed(error: InputError, block: WrittenBlock, origin: WrittenBlock) -> InputError:
+    """For a block that fails its checks under the gates that an earlier one has left on the data."""
+    return InputError(
+        f"{origin.title}: It leaves gates on the data, which a later block has to undo before the cycle ends. With "
+        f"them on, the block {block.name!r} is refused: {error} For a logical gate, such as a transversal CNOT, write "
+        "the whole experiment as one Stim circuit and give it as --circuit."
+    )
 
 
 def _turns_data(gate: Gate, n: int) -> bool:
@@ -193,20 +234,27 @@ def assemble(
         if len(readings[key]) > WORD:
             with naming(block.title):
                 raise InputError(f"It has {len(readings[key])} outcomes and flags, and the limit is {WORD}. Split it.")
-    group = group or inference.generated_code(name, n, [(flows[key], one) for key in flows for one in readings[key]])
+    group = group or _inferred_code(name, n, [(flows[key], one) for key in flows for one in readings[key]], circuits)
 
     start = "input"
     while start in index_of:
         start += "_"
     made, bits = [input_block(n, start)], {}
     for block, circuit, key in zip(blocks, circuits, keys, strict=True):
-        with naming(block.title):
-            if key not in bits:
+        if key not in bits:
+            try:
                 bits[key] = _bits(group, flows[key], readings[key])
+            except InputError as error:
+                _, (before, _) = key
+                if before and _passes_alone(group, circuit):
+                    raise _blamed(error, block, blocks[_origin(before, frames)]) from None
+                raise InputError(f"{block.title}: {error}") from None
+        with naming(block.title):
             own, fixed = bits[key]
             following, checks = index_of.get(block.next or "", END), _checks(block, circuit, fixed)
             made.append(Block(block.name, circuit, tuple(own), (), following, checks, block.tries, key[1][1]))
-    unlinked = Protocol(name, group, tuple(made), (), tuple(data), written_p, unreached)
+    coordinates = tuple(dict(entry for block in blocks for entry in block.circuit.coordinates).items())
+    unlinked = Protocol(name, group, tuple(made), (), tuple(data), written_p, unreached, coordinates=coordinates)
     tests = conditions.Conditions(unlinked, sources)
     for index, block in enumerate(blocks, 1):
         with naming(block.title):

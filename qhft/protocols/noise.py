@@ -129,6 +129,11 @@ def strengths(noise: Noise) -> Strengths:
     return device.strengths if (device := device_of(noise)) else MODELS[noise.model](noise)
 
 
+def has_input_errors(noise: Noise) -> bool:
+    usual = strengths(noise)
+    return any(total(own.input) for own in (usual, *(own for _, own in usual.by_qubit)))
+
+
 def with_strengths(noise: Noise, changed: Strengths) -> Noise:
     """Of a device."""
     return replace(noise, _device=device._replace(strengths=changed)) if (device := device_of(noise)) else noise

@@ -17,7 +17,7 @@ from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.protocols.circuit import Circuit, Gate, Layer
-from qhft.protocols.written_circuit import WrittenEnds
+from qhft.protocols.written_circuit import Coordinates, WrittenEnds
 
 END = -1
 # A block's bits fit in one machine word, and so do the parities that its branches test.
@@ -101,6 +101,7 @@ class Protocol:
     was_sequence: bool = False  # its file is qhft's export of a sequence under its own control
     entries: tuple[int, ...] = (0,)  # the first block of each part, where it joins the parts of a `Timeline`
     ends: WrittenEnds = WrittenEnds()  # noqa: RUF009 (it is a tuple)
+    coordinates: Coordinates = ()  # of a user's circuit, by its own numbers
 
     @cached_property
     def offsets(self) -> list[int]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from qhft.protocols.circuit import Gate
 
 TICK = Gate("TICK", ())
+# Each qubit that a QUBIT_COORDS names, with its place.
+Coordinates = tuple[tuple[int, tuple[float, ...]], ...]
 
 
 class WrittenCircuit(NamedTuple):
@@ -17,6 +19,7 @@ class WrittenCircuit(NamedTuple):
     instant: frozenset[int] = frozenset()  # where in `gates` there are further resets that take no time step
     detectors: tuple[tuple[str, tuple[int, ...]], ...] = ()  # of a start: the place of each, and its results
     data: tuple[int, ...] = ()  # of a start: the qubit of each data qubit, where its file says so
+    coordinates: Coordinates = ()
 
 
 class WrittenEnds(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 from qhft.errors import InputError
-from qhft.readers import stim_loops
+from qhft.readers import stim_gates, stim_loops
 from qhft.whole_circuits import statements
 from qhft.whole_circuits.statements import CORRELATED, Item, Loop, Statement, as_written
 
@@ -211,4 +211,7 @@ def parse(text: str, label: str) -> list[Item]:
             "OBSERVABLE_INCLUDE. For one round of a code, use --scheme instead of --circuit."
         )
     _check_deterministic(items, label)
+    idle_channels = stim_gates.IdleChannels()
+    for statement in as_written(items):
+        idle_channels.check(statement.name, statement.tag[1:-1], statement.arguments, f"{label}, line {statement.line}")
     return items

@@ -16,7 +16,7 @@ import numpy as np
 
 from qhft import files
 from qhft.codes.gf2 import Array
-from qhft.errors import InputError, naming
+from qhft.errors import InputError, naming, note
 from qhft.files import PathLike
 
 _BITS_AT_ONCE = 2**22
@@ -110,21 +110,26 @@ def _read_01(source: ShotFile) -> Iterator[Array]:
 
 
 def _listed(source: ShotFile, number: int, text: bytes, is_ended: bool) -> list[int]:
-    if not is_ended:
+    is_shot = bool(_LISTS[source.format].fullmatch(text))
+    ones = [int(digits) for digits in re.findall(rb"[0-9]+", text)] if is_shot else []
+    has_repeat = len(set(ones)) < len(ones)
+    # Stim reads a last line without an end in `dets`, and not in `hits`. A cut number may repeat an earlier one.
+    if not is_ended and (source.format == "hits" or not is_shot or has_repeat):
         raise InputError(f"The last shot, on line {number}, is torn: its line has no end. {_TORN}")
-    if not _LISTS[source.format].fullmatch(text):
+    if not is_ended:
+        note(f"{source.path}: line {number} has no end. It is read as a whole shot, so check that the file is not cut.")
+    if not is_shot:
         example = "0,5,17" if source.format == "hits" else "shot M0 M5 M17"
         raise InputError(
             f"Line {number} is no shot of measurement results in the format {source.format}, such as `{example}`. "
             "Give raw results, and the right --in-format."
         )
-    ones = [int(digits) for digits in re.findall(rb"[0-9]+", text)]
     if max(ones, default=0) >= source.width:
         raise InputError(
             f"Line {number} has the wrong width: it names result {max(ones):,}, and a shot of this circuit has "
             f"{source.width:,}. {SAME_CIRCUIT}"
         )
-    if len(set(ones)) < len(ones):
+    if has_repeat:
         raise InputError(f"Line {number} names a result twice. Name each once.")
     return ones
 

@@ -104,14 +104,15 @@ def read(text: str, label: str, *, is_round: bool) -> WrittenCircuit:
     has_header = bool(_EXPORT_HEADER.match(text))
     memory = stim_memory.find(parsed) if is_round else None
     if memory is None:
-        return _block(stim_loops.flattened(parsed.items), is_export=has_header)
+        return _block(stim_loops.flattened(parsed.items), is_export=has_header)._replace(coordinates=parsed.coordinates)
     memory = memory._replace(round=_with_single_measurements(memory.round))
     circuit = _block(memory.round, is_export=has_header or _is_exported(memory))
     starts = stim_memory.starts(memory)
     note(f"{memory.place}: taking the body of this REPEAT block as the round.")
-    return circuit._replace(starts=starts)
+    return circuit._replace(starts=starts, coordinates=parsed.coordinates)
 
 
 def read_inline(text: str, label: str, first_line: int) -> WrittenCircuit:
     """The `stim` of a protocol file, whose format gives the tag of qhft's exports its meaning."""
-    return _block(stim_loops.flattened(stim_loops.parse(text, label, first_line).items), is_export=True)
+    parsed = stim_loops.parse(text, label, first_line)
+    return _block(stim_loops.flattened(parsed.items), is_export=True)._replace(coordinates=parsed.coordinates)

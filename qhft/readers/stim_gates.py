@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import stim
 
-from qhft.errors import InputError, suggestion
+from qhft.errors import InputError, note, suggestion
 from qhft.protocols.circuit import CHANNELS, CONTROLLED_BY_SECOND, PAIR_MEASUREMENTS, Gate
 from qhft.protocols.written_circuit import TICK
 
@@ -42,6 +42,19 @@ def instruction(line: str, place: str) -> stim.CircuitInstruction:
         if isinstance(error, UnicodeError):
             cause = "It holds a character that is not ASCII"
         raise InputError(f"{place}: cannot read {shown!r} ({cause}). Correct it.") from None
+
+
+class IdleChannels:
+    """Notes each kind of `I_ERROR` in one file. Other tools give its tag or its arguments a meaning, such as loss."""
+
+    def __init__(self) -> None:
+        self.noted: set[str] = set()
+
+    def check(self, name: str, tag: str, arguments: Sequence[float], place: str) -> None:
+        kind = f"{name}[{tag[:40]}]" if tag else name
+        if name in ("I_ERROR", "II_ERROR") and (tag or any(arguments)) and kind not in self.noted:
+            self.noted.add(kind)
+            note(f"{place}: {kind} is not simulated. As in Stim it does nothing, so no result includes that noise.")
 
 
 def gates_of(op: stim.CircuitInstruction) -> list[Gate]:

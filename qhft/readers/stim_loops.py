@@ -5,6 +5,7 @@ Stim's parser keeps no line numbers, so the text is split into statements here a
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import stim
@@ -12,6 +13,7 @@ import stim
 from qhft.errors import InputError, naming
 from qhft.protocols.circuit import Gate
 from qhft.protocols.placing import INSTANT_TAG, VIRTUAL_TAG
+from qhft.protocols.written_circuit import Coordinates
 from qhft.readers import stim_gates
 from qhft.whole_circuits.statements import CORRELATED
 
@@ -35,6 +37,7 @@ Item = Gate | Loop
 class Parsed(NamedTuple):
     items: list[Item]
     has_observable: bool  # that is made of results, as that of a memory experiment is
+    coordinates: Coordinates
 
 
 def check_gate_count(count: int, place: str) -> None:
@@ -135,6 +138,9 @@ class _Parser:
         self.known: dict[str, tuple[stim.CircuitInstruction, list[Gate]]] = {}  # by their text
         self.count = 0
         self.has_observable = False
+        self.coordinates: dict[int, tuple[float, ...]] = {}
+        self.shift: list[float] = []
+        self.idle_channels = stim_gates.IdleChannels()
 
     def add(self, statement: str, place: str) -> None:
         if brace := BRACE.fullmatch(statement):
@@ -151,9 +157,19 @@ class _Parser:
             self.open[-1].body.extend(gate._replace(place=place) for gate in gates)
         elif op.name in CORRELATED:
             self._add_to_chain(op, place)
+        elif op.name in ("QUBIT_COORDS", "SHIFT_COORDS"):
+            self._add_coordinates(op)
+
+    def _add_coordinates(self, op: stim.CircuitInstruction) -> None:
+        given = op.gate_args_copy()
+        shifted = [sum(parts) for parts in zip_longest(given, self.shift, fillvalue=0.0)]
+        if op.name == "SHIFT_COORDS":
+            self.shift = shifted
+        self.coordinates |= {target.value: tuple(shifted[: len(given)]) for target in op.targets_copy()}
 
     def _read(self, statement: str, place: str) -> tuple[stim.CircuitInstruction, list[Gate]]:
         op = instruction(statement, place)
+        self.idle_channels.check(op.name, op.tag, op.gate_args_copy(), place)
         if op.name in CORRELATED:
             return op, []
         if op.name == "OBSERVABLE_INCLUDE":
@@ -203,4 +219,4 @@ def parse(text: str, label: str, first_line: int) -> Parsed:
     parser.end_chain()
     if len(parser.open) > 1:
         raise InputError(f"{parser.open[-1].place}: this REPEAT block is never closed. Add its }}.")
-    return Parsed(parser.open[0].body, parser.has_observable)
+    return Parsed(parser.open[0].body, parser.has_observable, tuple(parser.coordinates.items()))

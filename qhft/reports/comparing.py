@@ -1,9 +1,9 @@
 """The main job: verify, audit, simulate and plot several schemes on one code."""
 
-from collections.abc import Iterable
-from contextlib import nullcontext
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,37 +14,34 @@ from qhft.analysis.audit_report import Audit
 from qhft.analysis.auditing import audit
 from qhft.analysis.estimate_report import Estimate
 from qhft.analysis.estimating import estimate, largest_p
-from qhft.api.code import Code, CodeLike, code_from, group_of, optional_group
-from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, simulation_of, subject_of
-from qhft.api.noise import NoiseLike, checked, noise_of
-from qhft.api.options import DecoderLike, check_options, is_table
+from qhft.api.code import Code, CodeLike
+from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, simulation_of, subject_of, without_tables
+from qhft.api.noise import NoiseLike, checked
+from qhft.api.options import DecoderLike, check_options
 from qhft.api.protocol import CircuitLike
-from qhft.api.scheme import SchemeLike, resolve
-from qhft.codes.distance import check_faults
+from qhft.api.scheme import SchemeLike
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.counts.store import CountsFile
-from qhft.decoders.beam.guiding import DEFAULT_WIDTH
-from qhft.decoders.ideal import check_size
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
 from qhft.decoders.whole_shots import is_outside
-from qhft.errors import InputError, NotApplicable, note
+from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.protocols.flags import NoFlagOrder
 from qhft.protocols.noise import DEFAULT_NOISE, as_ps, device_of
 from qhft.protocols.padding import DoesNotFit
-from qhft.readers.scheme_file import AnyScheme, is_built_in, is_own_circuit
+from qhft.readers.scheme_file import is_built_in
 from qhft.reports import memories, style
 from qhft.reports.plotting import plot_views
 from qhft.reports.ratios import paper_schemes
+from qhft.reports.rivals import entered
 from qhft.reports.winners import best_scheme, summary
-from qhft.rounds.schemes import ROUNDS, Round
 from qhft.sequences.verifying import Verdict, judge, models_for
 
-RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint")
 DEFAULT_P = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 # A device runs as written, and for the figure at these other multiples of its noise.
 DEVICE_SCALES = (0.03, 0.1, 0.3, 1, 3)
 DEFAULT_MAX_ERRORS = 5000
+_REDRAW_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ class Comparison:
 
     `summary` says in one sentence which scheme wins where. For a device that is at `device_p`, where it runs as
     written. `figure` shows the short sequence, Shor's repetition, the CSS scheme and the best scheme. `full_figure`
-    shows all.
+    shows all. `memory_counts` is None if there is no running memory.
     """
 
     schemes: list[SchemeResult]
@@ -123,11 +120,16 @@ def compare(
     ahead: bool = False,
     period: int | None = None,
     width: int = DEFAULT_WIDTH,
+    memory: bool = True,
+    preview: Callable[[Comparison], None] | None = None,
 ) -> Comparison:
     """Compares the schemes for a shot and in a running memory.
 
     It writes counts.csv, memory.csv, failure-rates.png and all-schemes.png to the folder `out`. It resumes as `run`
     does. A scheme whose cycle is longer than the `period` is skipped.
+
+    The shots come first. As soon as they are done, the figures are drawn and `preview` gets their comparison, which has
+    no estimates yet. The running memory follows unless `memory` is False, and on a large code it takes far longer.
 
     Unless `schemes` holds a built-in name, every built-in scheme that applies joins them. Without `code`,
     the first of the user's own sequences gives it, or else it is hamming:4. Without `shots`, each point stops
@@ -140,9 +142,12 @@ def compare(
         raise InputError("A comparison audits each scheme, which an outside decoder cannot serve. Use --decoder beam.")
     noise = checked(noise)
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
-    options |= {"faults": faults, "ahead": ahead, "period": period, "width": width}
+    options |= {"faults": faults, "ahead": ahead, "period": period}
+    check_width(width)
+    if decoder == "beam" or not memory:  # Otherwise the width serves the running memory alone.
+        options["width"] = width
     listed = [schemes] if isinstance(schemes, str | stim.Circuit) else list(schemes or ())
-    experiments, skipped = _experiments(code, listed, options, {"control": control, "follow_up": follow_up})
+    experiments, skipped = entered(code, listed, options, {"control": control, "follow_up": follow_up})
     limit = min(simulation_of(experiment).p_limit for experiment in experiments)
     device = device_of(experiments[0].noise)
     usual = (
@@ -166,55 +171,105 @@ def compare(
     style.check_figure_path(figure)
     style.check_figure_path(full_figure)
 
-    results: list[SchemeResult] = []
-    patches: list[Point] = []
-    rivals: list[list[Experiment]] = []
-    with collector(
-        len(ps) * (2 * len(experiments) + bool(yardstick)),
-        shots=shots,
-        engine=engine,
-        seed=seed,
-        out=counts,
-        workers=workers,
-        max_errors=DEFAULT_MAX_ERRORS if shots is None and max_errors is None else max_errors,
-        cluster=cluster,
-        progress=progress,
-    ) as collecting:
+    found = _Findings(Comparison([], skipped, [], counts, figure, None, "", compared, ranked_at, full_figure))
+    for_later = list(map(without_tables, experiments))
+    with (
+        found.drawn_on_interrupt(),
+        collector(
+            len(ps) * ((2 if memory else 1) * len(experiments) + bool(yardstick)),
+            shots=shots,
+            engine=engine,
+            seed=seed,
+            out=counts,
+            workers=workers,
+            max_errors=DEFAULT_MAX_ERRORS if shots is None and max_errors is None else max_errors,
+            cluster=cluster,
+            progress=progress,
+        ) as collecting,
+    ):
         # In a file of their own, so that counts.csv holds the shots alone.
-        memory_counts = CountsFile(Path(out) / "memory.csv")
+        memory_counts = CountsFile(Path(out) / "memory.csv") if memory else None
         # Popped, so that each experiment's tables are freed in turn.
         waiting: list[Subject] = [*map(subject_of, experiments), *([subject_of(yardstick)] if yardstick else [])]
-        with nullcontext() if workers == 1 else memories.preparing():
+        with memories.preparing() if memory and workers != 1 else nullcontext():
             for points in collecting.collect((waiting.pop(0), ps) for _ in range(len(waiting))):
                 if experiments:
-                    rivals.append(memories.candidates(experiments[0]))
-                    results.append(_result(experiments.pop(0), points, collecting.seed))
+                    found.results.append(_result(experiments.pop(0), points))
                 else:
-                    patches = points
-        collecting.counts = memory_counts
-        work = (job for _ in results for job in memories.best(rivals.pop(0), ps))
-        steady = sorted(chain.from_iterable(collecting.collect(work)), key=lambda point: ps.index(point.p))
-    results = [
-        replace(result, memory=[point for point in steady if point.metadata["scheme"] == result.name])
-        for result in results
-    ]
-    of_shots = [point for result in results for point in result.points]
-    _plot(results, patches, full_figure)
-    shown = {*paper_schemes([result.name for result in results]), best_scheme(of_shots, steady, ranked_at)}
-    own = next((result.name for result in results if not is_built_in(result.name)), None)
-    _plot([result for result in results if result.name in {*shown, own} or len(shown) == 1], patches, figure)
-    return Comparison(
-        results,
-        skipped,
-        patches,
-        counts,
-        figure,
-        memory_counts.path,
-        summary(of_shots, steady, ranked_at),
-        compared,
-        ranked_at,
-        full_figure,
-    )
+                    found.surface = points
+                found.draw_if_due()
+            found.draw()
+            if preview:
+                preview(found.comparison())
+            # The smooth curves take as long as all the shots of a large code, and the answer does not need them.
+            for index, own in enumerate(for_later):
+                curve = _curve(without_tables(own), ps, collecting.seed)
+                found.results[index] = replace(found.results[index], estimate=curve)
+        if memory_counts is not None:
+            collecting.counts = memory_counts
+            work = (job for own in for_later for job in memories.best(memories.candidates(own, width), ps))
+            for points in collecting.collect(work):
+                found.steady += points
+                found.draw_if_due()
+    found.draw()
+    return found.comparison(None if memory_counts is None else memory_counts.path)
+
+
+class _Findings:
+    """What a comparison has found so far. Its figures are drawn again now and then, so a stop loses little."""
+
+    def __init__(self, empty: Comparison) -> None:
+        self.empty = empty
+        self.results: list[SchemeResult] = []
+        self.surface: list[Point] = []
+        self.steady: list[Point] = []
+        self.drawn, self.drawn_at = (0, 0, 0, 0), time.monotonic()
+
+    @property
+    def _shots(self) -> list[Point]:
+        return [point for result in self.results for point in result.points]
+
+    def _with_memory(self, result: SchemeResult) -> SchemeResult:
+        ps = [point.p for point in result.points]
+        own = (point for point in self.steady if point.metadata["scheme"] == result.name)
+        return replace(result, memory=sorted(own, key=lambda point: ps.index(point.p)))
+
+    def comparison(self, memory_counts: Path | None = None) -> Comparison:
+        """Without `memory_counts`, it is that of the shots alone."""
+        return replace(
+            self.empty,
+            schemes=list(map(self._with_memory, self.results)),
+            surface=self.surface,
+            memory_counts=memory_counts,
+            summary=summary(self._shots, self.steady if memory_counts else None, self.empty.device_p),
+        )
+
+    def draw(self) -> None:
+        """Draws both figures, if anything has been found since they were last drawn."""
+        curves = sum(result.estimate is not None for result in self.results)
+        if (sizes := (len(self.results), curves, len(self.surface), len(self.steady))) == self.drawn:
+            return
+        results, full_figure = list(map(self._with_memory, self.results)), self.empty.full_figure
+        assert full_figure
+        shown = {*paper_schemes([result.name for result in results])}
+        shown.add(best_scheme(self._shots, self.steady, self.empty.device_p) or "")
+        own = next((result.name for result in results if not is_built_in(result.name)), None)
+        few = [result for result in results if result.name in {*shown, own} or len(shown) == 1]
+        _plot(few, self.surface, self.empty.figure)
+        _plot(results, self.surface, full_figure)
+        self.drawn, self.drawn_at = sizes, time.monotonic()
+
+    def draw_if_due(self) -> None:
+        if time.monotonic() > self.drawn_at + _REDRAW_SECONDS:
+            self.draw()
+
+    @contextmanager
+    def drawn_on_interrupt(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.draw()
+            raise
 
 
 def _plot(results: list[SchemeResult], surface: list[Point], path: Path) -> None:
@@ -224,72 +279,23 @@ def _plot(results: list[SchemeResult], surface: list[Point], path: Path) -> None
     plot_views(shots + surface, estimates, memory, path)
 
 
-def _experiments(
-    code: CodeLike | None, schemes: list[SchemeLike], options: dict[str, Any], around: dict[str, Any]
-) -> tuple[list[Experiment], dict[str, str]]:
-    """`around` holds the options that are for single rounds only."""
-    known = optional_group(code)
-    wanted: list[str | AnyScheme] = []
-    for scheme in schemes:
-        if isinstance(scheme, str) and is_built_in(scheme):
-            wanted += [scheme] * (scheme not in wanted)
-            continue
-        own = resolve(scheme, None if known is None else code_from(known))
-        if isinstance(own, Round) and own.group is None:
-            own = replace(own, group=own.controlled("once", None).group)
-        wanted.append(own)
-        known = known or own.group
-    check_size(known := known or group_of("hamming:4"))
-    check_faults(known, options["faults"])
-    rivals = () if any(isinstance(scheme, str) for scheme in wanted) else RIVALS
-    # Beside a round that the user names, a rival keeps its own control, which is fault tolerant with any decoder.
-    rounds = [s for s in wanted if isinstance(s, Round) or (isinstance(s, str) and s in ROUNDS)]
-    rounds = rounds or [name for name in rivals if name in ROUNDS]
-    if any(around.values()) and not rounds:
-        raise InputError("--control and --follow-up are for a round. Add one, with --scheme joint or --scheme FILE.")
-
-    experiments, skipped = [], {}
-    # All meet the same noise, so one circuit of the user's changes the default for all.
-    noise = noise_of(options["noise"], has_own_circuit=any(map(is_own_circuit, wanted)))
-    chosen: dict[str, Any] = options | {"gadget": options["gadget"] or "flag", "noise": noise, "code": code_from(known)}
-    for scheme in (*wanted, *rivals):
-        try:
-            if scheme in rivals and (callable(options["decoder"]) or is_table(options["decoder"])):
-                raise NotApplicable(
-                    "Your decoder is for your scheme's records. Use `lookup` or `ml` to meet the rivals."
-                )
-            experiments.append(Experiment(scheme, **chosen, **(around if scheme in rounds else {})))
-        except NotApplicable as error:
-            if isinstance(error, NoFlagOrder) and options["gadget"] is None:
-                note(f"{error} Doing so for every scheme.")
-                return _experiments(chosen["code"], list(wanted), options | {"gadget": "cat"}, around)
-            if scheme in wanted and not isinstance(error, DoesNotFit):
-                raise
-            skipped[scheme if isinstance(scheme, str) else scheme.name] = str(error)
-    if not experiments:
-        raise InputError(f"No scheme applies. {skipped.get('minimal') or next(iter(skipped.values()))}")
-    names = [experiment.sequence.name for experiment in experiments]
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise InputError(f"Two schemes are called {twice!r}. Rename one.")
-    for why in dict.fromkeys(skipped.values()):
-        note(f"Leaving out {', '.join(name for name in skipped if skipped[name] == why)}: {why}")
-    return experiments, skipped
-
-
-def _result(experiment: Experiment, points: list[Point], seed: int) -> SchemeResult:
-    simulation, ps = simulation_of(experiment), [point.p for point in points if point.p]
+def _result(experiment: Experiment, points: list[Point]) -> SchemeResult:
+    simulation = simulation_of(experiment)
     scheme = simulation.built_in and simulation.built_in.scheme
     verdicts = {}
     if scheme and not scheme.branches:
         verdicts = {
             m: judge(scheme.sequence, m, simulation.faults) for m in models_for(scheme.sequence, simulation.faults)
         }
-    most = largest_p(simulation)
-    grid = [p for p in np.geomspace(min(ps), max(ps), 25).tolist() if p <= most]
-    # A decoder that is weighted for each p would have to be sampled anew for each point of the curve.
-    has_curve = grid and not simulation.decoder.is_weighted
-    curve = estimate(experiment, grid, precision=0.02, seed=seed) if has_curve else None
     report = audit(experiment, max_offenders=10)
     return SchemeResult(
-        simulation.protocol.name, verdicts, report, experiment.resources, points, fitted_slope(points), curve
+        simulation.protocol.name, verdicts, report, experiment.resources, points, fitted_slope(points), None
     )
+
+
+def _curve(experiment: Experiment, ps: list[float], seed: int) -> Estimate | None:
+    if experiment.decoder == "beam":  # It is weighted for each p, so each point of the curve would be sampled anew.
+        return None
+    most = largest_p(simulation_of(experiment))
+    grid = [p for p in np.geomspace(min(filter(None, ps)), max(ps), 25).tolist() if p <= most]
+    return estimate(experiment, grid, precision=0.02, seed=seed) if grid else None

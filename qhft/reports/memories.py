@@ -26,19 +26,19 @@ def preparing() -> AbstractContextManager[None]:
     )
 
 
-def _with_decoder(experiment: Experiment, name: object) -> Experiment:
+def _with_decoder(experiment: Experiment, name: object, width: int) -> Experiment:
     """The round after a flag serves decoders that cannot wait. `window` leaves it out by itself, and `beam` is told."""
     is_flagged_sequence = simulation_of(experiment).metadata["gadget"] == "flag"
     if name == "beam" and is_flagged_sequence and not (experiment.reuse or experiment.control):
         with suppress(NotApplicable):  # the scheme has a control of its own
-            return varied(experiment, decoder=name, cycles=1, control="once")
-    return varied(experiment, decoder=name, cycles=1)
+            return varied(experiment, decoder=name, cycles=1, width=width, control="once")
+    return varied(experiment, decoder=name, cycles=1, width=width)
 
 
-def candidates(experiment: Experiment) -> list[Experiment]:
+def candidates(experiment: Experiment, width: int) -> list[Experiment]:
     """`beam` is best where three faults often come close together. The tables may run another protocol."""
     names = ("window", "ml" if experiment.faults == 1 else "lookup", "beam", experiment.decoder)
-    return [_with_decoder(experiment, name) for name in dict.fromkeys(names)]
+    return [_with_decoder(experiment, name, width) for name in dict.fromkeys(names)]
 
 
 def _can_decode(memory: Simulation) -> bool:

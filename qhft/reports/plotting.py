@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 
 from qhft.analysis.estimate_report import Estimate
 from qhft.codes.gf2 import Array
-from qhft.counts.point import Point, mean_waits, rate_per
-from qhft.engines import rates
+from qhft.counts.point import Point, likeness_of, mean_waits, rate_per, shown_setup
+from qhft.engines import cycle_rates, rates
 from qhft.engines.rates import Rate
 from qhft.errors import InputError, check_choice, note
 from qhft.files import PathLike
@@ -36,7 +36,9 @@ class _Scale(NamedTuple):
         """Rows of p, rate, low and high, without those where the shot is saturated."""
         found = []
         for point in sorted(points, key=lambda point: point.p):
-            rate = rate_per(point, self.per, _errors(point, self.basis) if self.basis else None)
+            if self.basis:
+                _check_by_basis(point)
+            rate = rate_per(point, self.per, self.basis)
             found += self._scaled(point.p, rate, point.metadata["k"])
         return np.array(found).reshape(-1, 4)
 
@@ -45,7 +47,8 @@ class _Scale(NamedTuple):
         timed = sorted((point.p, point.mean_depth) for point in points if point.mean_depth)
         for p, *of_a_shot in sorted(estimate.rates):
             cycles = 1 if self.per == "shot" else setup["cycles"]
-            rate = rates.per_cycle_with_interval(Rate(*of_a_shot), cycles, rates.operator_pairs(setup))
+            likeness = next((likeness_of(point) for point in points if point.p == p), None)
+            rate = cycle_rates.per_cycle_with_interval(Rate(*of_a_shot), cycles, rates.operator_pairs(setup), likeness)
             if rate and self.per == "step":
                 depth = float(np.interp(p, *np.array(timed).T))
                 rate = Rate(*(rates.any_of(value, 1 / depth) for value in rate))
@@ -53,13 +56,11 @@ class _Scale(NamedTuple):
         return np.array(found).reshape(-1, 4)
 
 
-def _errors(point: Point, basis: str) -> int:
-    errors = {"x": point.errors_x, "z": point.errors_z}[basis]
+def _check_by_basis(point: Point) -> None:
     if not rates.has_both_bases(point.metadata):
         raise InputError(f"The observables of {point.metadata['scheme']} are not of both bases. Leave out --basis.")
-    if errors is None:
+    if point.errors_x is None:
         raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
-    return errors
 
 
 def _curves(points: list[Point]) -> list[list[Point]]:
@@ -120,7 +121,7 @@ def _draw(
         raise InputError(
             "There is nothing to draw. Collect counts at a p above 0 that does not saturate the shot, or with --steady."
         )
-    setups = [curve[0].metadata for curve in curves]
+    setups = [shown_setup(curve[0]) for curve in curves]
     title, labels = style.names(setups)
     handles: list[Any] = []
     peaks = []

@@ -30,8 +30,10 @@ def _winners(points: list[Point]) -> str:
     return f"{who} least{' per cycle' * ('steady' in points[0].metadata)} at p = {p:g}"
 
 
-def summary(shots: list[Point], memory: list[Point], only_p: float | None = None) -> str:
-    shots, memory = ([point for point in points if only_p in (None, point.p)] for points in (shots, memory))
+def summary(shots: list[Point], memory: list[Point] | None, only_p: float | None = None) -> str:
+    """The `memory` is None if it was skipped."""
+    is_skipped = memory is None
+    shots, memory = ([point for point in points if only_p in (None, point.p)] for points in (shots, memory or []))
     if not any(point.errors for point in shots):
         return "No shot failed, so there is no winner yet: raise p or the number of shots."
     setup = shots[0].metadata
@@ -39,6 +41,8 @@ def summary(shots: list[Point], memory: list[Point], only_p: float | None = None
         f"For {setup['cycles']} cycle{'s' * (setup['cycles'] > 1)} with "
         f"{setup.get('decoder_name', setup['decoder'])}, {_winners(shots)}"
     )
+    if is_skipped:
+        return f"{first}."
     if not any(point.errors for point in memory):
         return f"{first}; a running memory needs {'more shots' if memory else 'a lower p'}."
     return f"{first}; in a running memory, {_winners(memory)}."

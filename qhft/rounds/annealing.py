@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.jit import compiled, inlined, signed, trailing_zeros
+from qhft.jit import compiled, drawing, inlined, outlined, signed, trailing_zeros
 
 # A gene is a CNOT, and how many data gates each of its ancillas may take just before it. The first genes, one for each
 # ancilla, have no CNOT and stand for the measurement.
@@ -139,8 +139,8 @@ def _close(problem: Problem, room: Room, walked: Walked) -> Walked:
     return walked
 
 
-@compiled
-def walk(problem: Problem, walker: Walker, room: Room) -> Walked:
+@outlined
+def _walk(problem: Problem, walker: Walker, room: Room) -> Walked:
     room.stamp[0] += 1
     walked, missing = Walked(0, 0, 0, 0, 0), len(walker.qubits) - problem.starts[1]
     for index in range(len(room.taken)):
@@ -169,6 +169,12 @@ def walk(problem: Problem, walker: Walker, room: Room) -> Walked:
     return Walked(
         walked.violations + _MISSING * missing, walked.gates + missing, walked.depth, walked.hooks, walked.fingerprint
     )
+
+
+@compiled
+def list_gates(problem: Problem, walker: Walker, room: Room) -> int:
+    """Writes the walker's circuit to `room.gates`, and gives the number of its gates."""
+    return _walk(problem, walker, room).gates
 
 
 @inlined
@@ -269,7 +275,7 @@ def _move(problem: Problem, walker: Walker, rng: np.random.Generator) -> None:
         genes[at, side] = (genes[at, 1 - side] + 1 + _below(rng, fixed - 1)) % fixed
 
 
-@compiled
+@drawing
 def anneal(
     problem: Problem,
     aim: Aim,
@@ -289,7 +295,7 @@ def anneal(
         _copy(walker, trial)
         if step:
             _move(problem, trial, rng)
-        walked, bar = walk(problem, trial, room), energy + heat * rng.standard_exponential()
+        walked, bar = _walk(problem, trial, room), energy + heat * rng.standard_exponential()
         violations = walked.violations + max(walked.gates - aim.most_gates, 0)
         rest, trial_rate = violations + aim.gate * walked.gates + aim.step * walked.depth, rate
         # An invalid circuit keeps the rate of the last valid one, since pairs are slow to count.

@@ -90,7 +90,7 @@ class JointSearch:
         best, problem = self._blank(), self.problem
         if np.isinf(annealing.anneal(problem, aim, self.room, (walker, self._blank(), best), steps, heat, self.rng)):
             return None
-        count = annealing.walk(problem, best, self.room).gates
+        count = annealing.list_gates(problem, best, self.room)
         links = [("X", ~control, ~target) for control, target in self.room.gates[:count][::-1].tolist()]
         prepared = "".join("X" if seen >> problem.shift else "Z" for seen in self.room.ancillas["seen"])
         unit = trimmed(links, prepared, "Z" * problem.rows + "X" * (problem.ancillas - problem.rows))

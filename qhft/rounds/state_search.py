@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.jit import compiled, inlined
+from qhft.jit import compiled, drawing, inlined
 from qhft.shots.hashing import mix
 
 MAX_CHECKS = 8
@@ -104,7 +104,7 @@ def _key(column: int, reach: int, logical: int) -> int:
     return mix(mix(mix(1, column), reach), logical)
 
 
-@compiled
+@drawing
 def _best_moves(problem: Problem, style: Style, beam: _Beam, count: int, depth: int, rng: np.random.Generator) -> Array:
     """The best gates to place next, each as its circuit, its control, its target and the new `left`."""
     size, data = beam.qubits.shape[1], len(problem.columns)

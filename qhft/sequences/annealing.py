@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.jit import compiled, inlined, leading_zeros, parity, trailing_zeros
+from qhft.jit import compiled, drawing, inlined, leading_zeros, parity, trailing_zeros
 
 STRONG, GATE = 1, 2  # places in witness.MODELS
 
@@ -210,7 +210,7 @@ def _move(problem: Problem, rows: Array, rng: np.random.Generator) -> None:
                 rows[half + t] ^= problem.mirror[bit] * (rows[t] >> bit & 1)
 
 
-@compiled
+@drawing
 def _anneal(
     problem: Problem, room: Room, rows: Array, best: Array, steps: int, heat: float, rng: np.random.Generator
 ) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.jit import compiled, inlined, parity, signed, unsigned
+from qhft.jit import compiled, drawing, inlined, parity, signed, unsigned
 
 # A set of input errors and faults. It may keep the weight `allowed`. `link` is its last item while sets are made, and
 # the event before it among those of the same outcomes.
@@ -164,7 +164,7 @@ def _move(problem: Problem, rows: Array, rng: np.random.Generator) -> None:
             rows[time], rows[time + step] = rows[time + step], rows[time]
 
 
-@compiled
+@drawing
 def anneal(problem: Problem, room: Room, rows: Array, steps: int, heat: float, rng: np.random.Generator) -> int:
     """Walks `rows` on in place until they are valid. Gives the lowest cost on the way."""
     trial, energy = room.trial[: len(rows)], cost(problem, room, rows, np.inf)

@@ -15,10 +15,11 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.faults.fault_table import Clock, Machine, Maps
 from qhft.faults.walk import DISCARDED, GAVE_UP, SEARCHED, Cursor, Scratch, Seen, Source, moved, read, run_cycle, start
-from qhft.jit import chosen_by_type, compiled, inlined, signed, trailing_zeros, unsigned, variant_of
+from qhft.jit import chosen_by_type, drawing, inlined, signed, trailing_zeros, unsigned, variant_of
 from qhft.protocols.timeline import CYCLE, FIRST_CYCLE, READOUT, START
 from qhft.shots.decoding import Memory, State, Tables, blank, close, decode, ideal_flips, is_blank, leftover, review
 from qhft.shots.eventful import GAPS, POOL, Skips, draw_counted, draw_pool, gap_within, pick
+from qhft.shots.hashing import mix
 from qhft.shots.reviews import OVERTURNED, TOO_LONG, Reviews
 
 # A longer excursion that the ideal decoder would fail has failed, whatever later faults make of it.
@@ -137,6 +138,16 @@ def _count_flips(shot: Shot, state: State, high: Array, flips: Array) -> None:
 
 
 @inlined
+def _logical_error(shot: Shot, state: State, high: Array) -> int:
+    """Gives a hash of the observables that the shot leaves flipped."""
+    hashed = signed(0)
+    for word in range(1 + len(high)):
+        flipped = (high[word - 1] if word else state.logical) ^ ideal_flips(shot.tables, state.syndrome, word)
+        hashed = mix(hashed, flipped & shot.schedule.observables)
+    return hashed
+
+
+@inlined
 def _idle(source: Source, cursor: Cursor, length: float, steps: float, most: float) -> tuple[Cursor, float]:
     """Passes the cycles of this length that end before the next fault, up to so many."""
     cycles = most if cursor.ahead >= most * length else np.floor(cursor.ahead / length)
@@ -244,7 +255,7 @@ def _cycles_survived(tables: Tables, cycles: float) -> float:
     return (cycles + 1) / 2 if tables.settles_late else 1.0
 
 
-@compiled
+@drawing
 def run_shots(
     shot: Shot,
     source: Source,
@@ -255,9 +266,14 @@ def run_shots(
     scratch: Scratch,
     log: Log,
     flips: Array,
+    logical_errors: Array,
     reviews: int,
-) -> Totals:
-    """The first so many failures get `reviews`, each of the first excursion that left the shot wrong."""
+) -> tuple[int, float, float, int, int, int, int]:
+    """Runs the shots, and gives the fields of their `Totals`.
+
+    The first so many failures get `reviews`, each of the first excursion that left the shot wrong. As far as it has
+    room, `logical_errors` gets a hash of each failure in which the decoder did not give up.
+    """
     tables, high, waits = shot.tables, scratch.high, skips.wait_chances
     failures, all_cycles, all_steps, gave_up, discards, reviewed, overturned = 0, 0.0, 0.0, 0, 0, 0, 0
     effect, pooled, is_general = signed(0), 2 * GAPS * POOL, _is_general(shot.schedule)
@@ -311,6 +327,8 @@ def run_shots(
                 high[word] = 0
         has_given_up = scratch.remarks[0] & GAVE_UP != 0
         failed = has_given_up or _is_wrong(shot, state, high)
+        if failed and not has_given_up and failures - gave_up < len(logical_errors):
+            logical_errors[failures - gave_up] = _logical_error(shot, state, high)
         failures, gave_up = failures + failed, gave_up + has_given_up
         if reviews and failed and not has_given_up:
             reviews -= 1
@@ -327,7 +345,7 @@ def run_shots(
             _count_flips(shot, state, high, flips)
         if len(log.ends):
             _write(log, index, cursor, state, outing, scratch, failed)
-    return Totals(failures, all_cycles, all_steps, gave_up, discards, reviewed, overturned)
+    return failures, all_cycles, all_steps, gave_up, discards, reviewed, overturned
 
 
 @inlined

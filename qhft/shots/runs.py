@@ -1,5 +1,7 @@
 """The ways to run the compiled loop of running.py: with drawn faults, or with chosen ones."""
 
+import time
+
 import numpy as np
 
 from qhft.codes.gf2 import Array
@@ -12,6 +14,8 @@ from qhft.shots.running import END_OF_SHOT, Log, Schedule, Shot, Totals, run_sho
 NO_FLIPS = np.zeros(0, np.int64)
 # While reviews are wanted, shots run in calls of so many, and then of twice as many each time.
 _FIRST_REVIEWED_SHOTS = 256
+# Ctrl-C waits for compiled code. So a search replays so many shots in a call, and more while the calls stay this short.
+_FIRST_SEARCHED_SHOTS, _SECONDS_A_CALL = 256, 0.2
 
 
 def _logged_run(
@@ -25,6 +29,7 @@ def _logged_run(
     flips: Array,
     trail: int = 0,
     reviews: int = 0,
+    logical_errors: Array = NO_FLIPS,
 ) -> tuple[Totals, Log]:
     scratch = make_scratch(shot.machine)
     log = Log(
@@ -32,17 +37,23 @@ def _logged_run(
     )
     schedule = Schedule(*shot.schedule) if shot.discarding.is_on else shot.schedule
     shot = shot._replace(cycles=float(shot.cycles), tables=ready(shot.tables), schedule=schedule)
-    totals = run_shots(shot, source, skips, counts, shots, given, scratch, log, flips, reviews)
+    totals = run_shots(shot, source, skips, counts, shots, given, scratch, log, flips, logical_errors, reviews)
     raise_waiting()
-    return totals, log
+    return Totals(*totals), log
 
 
 def run_eventful(
-    shot: Shot, skips: Skips, shots: int, rng: np.random.Generator, flips: Array = NO_FLIPS, reviews: int = 0
+    shot: Shot,
+    skips: Skips,
+    shots: int,
+    rng: np.random.Generator,
+    flips: Array = NO_FLIPS,
+    reviews: int = 0,
+    logical_errors: Array = NO_FLIPS,
 ) -> Totals:
     """Runs shots that each have an eventful excursion, or with `NO_SKIPS` any shots.
 
-    Up to so many failures get `reviews`.
+    Up to so many failures get `reviews`. `logical_errors` is filled as `run_shots` fills it.
     """
     source, totals, size = Source(np.zeros(2 * GAPS * POOL), rng, True), Totals(0, 0.0, 0.0), _FIRST_REVIEWED_SHOTS
     # The first failures are a fair sample only while the shots come in random order, and not by their first fault. They
@@ -50,13 +61,15 @@ def run_eventful(
     in_order = max(reviews, MOST_A_BATCH * shot.tables.is_reviewed)
     while shots and (failures := totals.failures - totals.gave_up) < in_order:
         part, wanted = min(size, shots), max(reviews - failures, 0)
-        totals = totals.plus(_logged_run(shot, source, skips, NO_FLIPS, part, 0, 0, flips, reviews=wanted)[0])
+        more, _ = _logged_run(shot, source, skips, NO_FLIPS, part, 0, 0, flips, 0, wanted, logical_errors[failures:])
+        totals = totals.plus(more)
         shots, size = shots - part, 2 * size
     if not shots:
         return totals
     # Counting first faults by effect costs a draw for each effect, which few shots do not repay.
     counts = rng.multinomial(shots, skips.first_chances.shares) if shots > 4 * len(skips.firsts) > 0 else NO_FLIPS
-    return totals.plus(_logged_run(shot, source, skips, counts, shots, 0, 0, flips)[0])
+    unfilled = logical_errors[totals.failures - totals.gave_up :]
+    return totals.plus(_logged_run(shot, source, skips, counts, shots, 0, 0, flips, logical_errors=unfilled)[0])
 
 
 def count_failures(shot: Shot, source: Source, shots: int, given: int) -> int:
@@ -66,6 +79,13 @@ def count_failures(shot: Shot, source: Source, shots: int, given: int) -> int:
 
 def replay(shot: Shot, gaps: Array, trail: int = 0) -> Log:
     """A shot for each row of gaps, with those faults and no others."""
-    return _logged_run(
-        shot, chosen(gaps.ravel()), NO_SKIPS, NO_FLIPS, len(gaps), gaps.shape[1], len(gaps), NO_FLIPS, trail
-    )[1]
+    logs, done, size = list[Log](), 0, _FIRST_SEARCHED_SHOTS if shot.tables.is_reviewed else len(gaps)
+    while done < len(gaps) or not logs:
+        part, began = gaps[done : done + size], time.monotonic()
+        shots, given = part.shape
+        logs.append(
+            _logged_run(shot, chosen(part.ravel()), NO_SKIPS, NO_FLIPS, shots, given, shots, NO_FLIPS, trail)[1]
+        )
+        done += size
+        size *= 4 if time.monotonic() < began + _SECONDS_A_CALL else 1
+    return logs[0] if len(logs) == 1 else Log(*map(np.concatenate, zip(*logs, strict=True)))

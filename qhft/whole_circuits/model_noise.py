@@ -3,7 +3,6 @@
 A whole circuit has no cycles, so it gets no input noise. Every qubit rests in each time step that leaves it alone.
 """
 
-import re
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -11,66 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable, note
 from qhft.protocols import noise as noises
+from qhft.protocols.assembling import ranges
 from qhft.protocols.channels import FLIP, Channel
-from qhft.protocols.circuit import (
-    CONTROLLED_BY_SECOND,
-    MEASUREMENTS,
-    PAIR_MEASUREMENTS,
-    RESETS,
-    Circuit,
-    Gate,
-    Layer,
-    step_kind,
-)
+from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
 from qhft.protocols.device_scheduling import check_coupled, fitted_circuit, with_qubits
 from qhft.protocols.noise import Noise
 from qhft.protocols.placing import Placer
 from qhft.protocols.strengths import total
 from qhft.whole_circuits import statements
+from qhft.whole_circuits.data_qubits import data_mask
+from qhft.whole_circuits.gates import RECORD, gate_of, gates_of
+from qhft.whole_circuits.input_errors import with_input_errors
+from qhft.whole_circuits.reach import unreached_observables
 from qhft.whole_circuits.statements import ANNOTATIONS, CHANNELS, Item, Loop, NoisyCircuit, Statement, as_written
 
 _TICK = Statement("TICK", (), (), 0)
-_RECORD = re.compile(r"rec\[-(\d+)\]")
+_TELLING_DATA_APART = ("code-capacity", "internal-data", "internal-ancilla")
 # A loop that holds no TICK lies within one time step. It is written out if it has no more statements than this.
 _MOST_IN_A_STEP = 1000
-
-
-def _gate(statement: Statement, group: str) -> Gate | None:
-    """None for what is no operation on qubits, such as a Pauli that hangs on a sweep bit."""
-    name, place, lookbacks = statement.name, f"line {statement.line}", _RECORD.findall(group)
-    if name == "MPAD" or "sweep" in group or len(lookbacks) > 1:
-        return None
-    qubits = tuple(map(int, statements.QUBIT.findall(group)))
-    if lookbacks:
-        controlled = name if group.startswith("rec") else CONTROLLED_BY_SECOND[name]
-        return Gate(controlled, qubits, feedback=int(lookbacks[0]), place=place)
-    paulis = PAIR_MEASUREMENTS.get(name) or "".join(re.findall("[XYZ]", group))
-    name = "MPP" if name in PAIR_MEASUREMENTS else name
-    return Gate("I" if name == "II" else name, qubits, paulis, group.count("!") % 2 == 1, place=place)
-
-
-def _gates(statement: Statement) -> Iterator[Gate]:
-    if statement.name not in (*ANNOTATIONS, *CHANNELS):
-        yield from filter(None, (_gate(statement, group) for group in statement.groups))
-
-
-def _data_mask(items: Sequence[Item], width: int) -> Array:
-    """The data are the qubits that nothing measures before the last gate, and that are not measured and reset."""
-    is_data, is_before_last_gate = np.ones(width, bool), False
-    for statement in reversed(list(as_written(items))):
-        for gate in _gates(statement):
-            if gate.name in MEASUREMENTS and (is_before_last_gate or gate.name in RESETS):
-                is_data[list(gate.qubits)] = False
-            is_before_last_gate |= not gate.results
-    for loop in (item for item in items if isinstance(item, Loop) and item.times > 1):
-        measured = (
-            gate for statement in as_written(loop.body) for gate in _gates(statement) if gate.name in MEASUREMENTS
-        )
-        is_data[[gate.qubits[0] for gate in measured]] = False
-    return is_data
 
 
 def _is_tick(item: Item) -> bool:
@@ -136,7 +95,7 @@ def _with_feedback_mended(written: list[Gate], steps: list[list[Gate]]) -> list[
 
 def _looking_further(statement: Statement, results: int) -> Statement:
     """The statement as it reads after so many more results."""
-    groups = (_RECORD.sub(lambda found: f"rec[-{int(found[1]) + results}]", group) for group in statement.groups)
+    groups = (RECORD.sub(lambda found: f"rec[-{int(found[1]) + results}]", group) for group in statement.groups)
     return statement._replace(groups=tuple(groups))
 
 
@@ -147,7 +106,7 @@ def _channel_statement(channel: Channel) -> Statement:
 
 class _Adder:
     def __init__(self, items: Sequence[Item], noise: Noise) -> None:
-        gates = [gate for statement in as_written(items) for gate in _gates(statement)]
+        gates = [gate for statement in as_written(items) for gate in gates_of(statement)]
         self.used = np.unique([qubit for gate in gates for qubit in gate.qubits]).astype(int)
         self.width = int(self.used.max(initial=0)) + 1
         if couplers := set(map(frozenset, noises.strengths(noise).couplers)):
@@ -156,7 +115,7 @@ class _Adder:
                 check_coupled(couplers, gate, pairs, "")
         noise = with_qubits(noise, {qubit: qubit for qubit in self.used.tolist()})
         self.noise, self.strengths = noise, noises.strengths(noise)
-        self.is_data = _data_mask(items, self.width)
+        self.is_data = data_mask(items, self.width)
         self.placer = Placer(noise, self.is_data)
         self.has_ticks = any(map(_is_tick, as_written(items)))
         self.is_native = all(map(self._is_native, gates))
@@ -200,12 +159,12 @@ class _Adder:
             yield item
         elif item.name not in CHANNELS:
             for group in item.groups:
-                yield _gate(item, group) or item.without_noise()._replace(groups=(group,))
+                yield gate_of(item, group) or item.without_noise()._replace(groups=(group,))
 
     @staticmethod
     def _can_wait(statement: Statement) -> bool:
         """Whether it means the same at the end of its time step. An observable with Paulis in it does not."""
-        has_paulis = statement.name == "OBSERVABLE_INCLUDE" and not all(map(_RECORD.fullmatch, statement.groups))
+        has_paulis = statement.name == "OBSERVABLE_INCLUDE" and not all(map(RECORD.fullmatch, statement.groups))
         return statement.name in ANNOTATIONS and not has_paulis
 
     def _layers(self, steps: list[list[Gate]]) -> tuple[Layer, ...]:
@@ -246,20 +205,30 @@ class _Adder:
             elif part.can_strike:
                 yield _channel_statement(part)
 
-    def with_input_errors(self, items: list[Item]) -> list[Item]:
-        """Once on the data, just before the first operation that joins qubits."""
-        first = next((i for i, item in enumerate(items) if any(map(_joins_qubits, as_written([item])))), len(items))
-        data = self.used[self.is_data[self.used]]
-        return [*items[:first], Statement("DEPOLARIZE1", (1.0,), tuple(map(str, data.tolist())), 0), *items[first:]]
 
-
-def _joins_qubits(statement: Statement) -> bool:
-    return any(len(gate.qubits) > 1 for gate in _gates(statement))
+def _check_reach(circuit: NoisyCircuit, model: str, data: list[int]) -> None:
+    qubits = f"qubit{'s' * (len(data) > 1)} {ranges(data)}" if data else "no qubit"
+    taken = f"{model} noise takes {qubits} as the data of this circuit." if model in _TELLING_DATA_APART else ""
+    if not unreached_observables(circuit)[1]:
+        if taken:
+            note(taken)
+    elif model == noises.DEVICE and circuit.weight:
+        # A device may well have only errors that the circuit's basis does not feel.
+        note("No fault of this device can flip an observable of the circuit, so no shot can fail.")
+    else:
+        raise NotApplicable(
+            f"No fault of this {model} noise can flip an observable. {taken + ' ' * bool(taken)}Use another noise "
+            "model, or write the channels into the circuit and use --noise written."
+        )
 
 
 def with_model(items: Sequence[Item], noise: Noise) -> NoisyCircuit:
+    """Refuses a model that leaves the circuit alone, since every circuit would seem protected against it."""
     adder = _Adder(items, noise)
     noisy = adder.noisy(_aligned(items) if adder.has_ticks else items)
+    data = adder.used[adder.is_data[adder.used]].tolist()
     if noise.model == "code-capacity":  # it has no other noise
-        noisy = adder.with_input_errors(noisy)
-    return NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
+        noisy = with_input_errors(noisy, data)
+    found = NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
+    _check_reach(found, noise.model, data)
+    return found

@@ -1,5 +1,6 @@
 """A Stim circuit as statements and loops, each with its line, and with noise that scales with p."""
 
+import hashlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import stim
 _GATES = stim.gate_data()
 CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 # Stim gives these two no effect, whatever their arguments.
-_WITHOUT_EFFECT = ("I_ERROR", "II_ERROR")
+WITHOUT_EFFECT = ("I_ERROR", "II_ERROR")
 MEASURING = {name for name, gate in _GATES.items() if gate.produces_measurements}
 CHANNELS = {name for name, gate in _GATES.items() if gate.is_noisy_gate} - MEASURING
 ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", "TICK")
@@ -32,9 +33,14 @@ class Statement(NamedTuple):
     tag: str = ""  # with its brackets
 
     @property
+    def states_noise(self) -> bool:
+        """Says whether it gives a probability for some fault, even if that is 0."""
+        can_be = self.name in MEASURING or (self.name in CHANNELS and self.name not in WITHOUT_EFFECT)
+        return can_be and bool(self.arguments)
+
+    @property
     def is_noisy(self) -> bool:
-        can_be = self.name in MEASURING or (self.name in CHANNELS and self.name not in _WITHOUT_EFFECT)
-        return can_be and any(self.arguments)
+        return any(self.arguments) and self.states_noise
 
     @property
     def results(self) -> int:
@@ -107,6 +113,11 @@ def lines_of(items: Sequence[Item], scale: float) -> Iterator[str]:
         yield f"REPEAT {item.times} {{"
         yield from (f"    {line}" for line in lines_of(item.body, scale))
         yield "}"
+
+
+def digest(items: Sequence[Item]) -> str:
+    """Gives a hash of the statements, which comments and spacing do not change."""
+    return hashlib.sha256("\n".join(lines_of(items, 1.0)).encode()).hexdigest()[:16]
 
 
 def _total_noise(statement: Statement) -> float:

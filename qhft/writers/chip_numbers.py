@@ -12,14 +12,21 @@ from qhft.whole_circuits.statements import QUBIT
 _STIM_LINE = re.compile(r"(?m)^(?!REPEAT|DETECTOR|OBSERVABLE)(\w+(?:\[[^]]*\])?(?:\([^)]*\))?)(.*)$")
 
 
-def in_stim(circuit: stim.Circuit, chip: Sequence[int], used: int) -> stim.Circuit:
-    """The first `used` qubits are on the chip. Any others are references, which get numbers beyond it."""
+def in_stim_text(text: str, chip: Sequence[int], used: int) -> str:
+    """The first `used` qubits are on the chip. Any others are references, which get numbers beyond it.
+
+    Without a chip, the text stays as it is.
+    """
 
     def number(found: re.Match[str]) -> str:
         qubit = int(found[0])
         return str(chip[qubit] if qubit < used else max(chip) + 1 + qubit - used)
 
-    return stim.Circuit(_STIM_LINE.sub(lambda line: line[1] + QUBIT.sub(number, line[2]), exact_text(circuit)))
+    return _STIM_LINE.sub(lambda line: line[1] + QUBIT.sub(number, line[2]), text) if chip else text
+
+
+def in_stim(circuit: stim.Circuit, chip: Sequence[int], used: int) -> stim.Circuit:
+    return stim.Circuit(in_stim_text(exact_text(circuit), chip, used)) if chip else circuit
 
 
 def in_qasm(text: str, chip: Sequence[int]) -> str:

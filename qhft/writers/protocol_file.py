@@ -1,6 +1,8 @@
 """Any protocol as a protocol file, with its noise written in. docs/reference/protocol-files.md describes the format."""
 
 import json
+from collections.abc import Sequence
+from functools import partial
 
 from qhft.codes import gf2, pauli
 from qhft.protocols.circuit import Circuit
@@ -8,6 +10,7 @@ from qhft.protocols.noise import Noise
 from qhft.protocols.protocol import END, Branch, Protocol
 from qhft.protocols.timeline import Timeline
 from qhft.readers.protocol_file import FORMAT
+from qhft.writers.chip_numbers import in_stim_text
 from qhft.writers.stim_text import block_text, step_texts
 
 
@@ -38,13 +41,12 @@ def _circuit(circuit: Circuit, steps: list[str], results: range) -> list[str]:
     return ['stim = """', *filter(None, steps), '"""', *[f"results = {numbers}"] * (numbers != sorted(numbers))]
 
 
-def _end(key: str, protocol: Protocol | None, noise: Noise, p: float) -> list[str]:
-    """The checks of a start stand as its detectors."""
-    return ["", f"[{key}]", 'stim = """', block_text(protocol.blocks[0], noise, p), '"""'] if protocol else []
+def dumps(timeline: Timeline, noise: Noise, p: float, chip: Sequence[int]) -> str:
+    """Between a perfect start and end it has format 1, which every release reads.
 
-
-def dumps(timeline: Timeline, noise: Noise, p: float) -> str:
-    """Between a perfect start and end it has format 1, which every release reads."""
+    `chip` has the chip's number of each qubit, or is empty.
+    """
+    on_chip = partial(in_stim_text, chip=chip, used=len(chip))
     protocol, group = timeline.cycle, timeline.cycle.group
     generators = (f"  {_value(pauli.dense(group.element(row)))}," for row in group.generator_rows)
     lines = [
@@ -52,13 +54,15 @@ def dumps(timeline: Timeline, noise: Noise, p: float) -> str:
         "code = [",
         *generators,
         "]",
-        f"data = {[*range(group.n)]}",
+        f"data = {[*(chip[: group.n] or range(group.n))]}",
     ]
     if timeline.basis:
         lines.append(f"basis = {_value(timeline.basis)}")
-        lines += _end("start", timeline.start, noise, p) + _end("end", timeline.end, noise, p)
+    for key, part in (("start", timeline.start), ("end", timeline.end)):
+        if part:  # The checks of a start stand as its detectors.
+            lines += ["", f"[{key}]", 'stim = """', on_chip(block_text(part.blocks[0], noise, p)), '"""']
     for index, block in enumerate(protocol.blocks):
-        circuit, steps = block.circuit, step_texts(block, noise, p)
+        circuit, steps = block.circuit, list(map(on_chip, step_texts(block, noise, p)))
         lines += ["", "[[block]]", f"name = {_value(block.name)}"]
         lines += _circuit(circuit, steps[circuit.preparation :], range(circuit.early_results, circuit.results))
         branches = [

@@ -12,7 +12,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.faults.fault_table import Clock, Machine
 from qhft.faults.walk import Scratch, Source, run_cycle, start
-from qhft.jit import compiled, inlined, signed
+from qhft.jit import compiled, drawing, inlined, signed
 from qhft.shots.decoding import Memory, Tables, decode, ideal_flips, record_key
 from qhft.shots.hashing import SLOT, find, mix, slot_of
 
@@ -40,7 +40,7 @@ class Aim(NamedTuple):
     is_memory: bool  # if so, as little as can be
 
 
-@compiled
+@drawing
 def advance(
     machine: Machine,
     clock: Clock,
@@ -187,13 +187,15 @@ def _least_candidate(ranks: Array, begin: int, end: int, top: Array) -> float:
 
 
 @compiled
-def choose(tables: Tables, aim: Aim, locked: Array, events: Events, ranks: Array) -> tuple[Array, Array]:
+def choose(tables: Tables, aim: Aim, locked: Array, events: Events, ranks: Array) -> Array:
     """Picks the best correction for each key and applies it to the events in place. `ranks` says how likely each is.
 
-    Gives the events whose correction became a new entry, and those that a longer history may still help.
+    Gives two rows, which mark the events whose correction became a new entry, and those that a longer history may
+    still help.
     """
     heads, errors, corrections = events
-    entries, open_ = np.zeros(len(heads), np.bool_), np.zeros(len(heads), np.bool_)
+    marks = np.zeros((2, len(heads)), np.bool_)
+    entries, open_ = marks[0], marks[1]
     begin, top = 0, np.zeros(_CANDIDATES)
     while begin < len(heads):
         end, best = begin + 1, -1
@@ -214,4 +216,4 @@ def choose(tables: Tables, aim: Aim, locked: Array, events: Events, ranks: Array
                 heads[event]["last"] = 0
             open_[event] = end - begin > 1 or heads[event]["single"] > 0
         begin = end
-    return entries, open_
+    return marks

@@ -145,4 +145,5 @@ class WholeCircuit:
         else:
             shots = StimShots(self.decoded.at(p), judge, self.copies)
             seconds = self.copies * (1.25e-8 * max(self.noiseless.num_detectors, 8) + self.seconds_to_decode(faults))
-        return CircuitSampler(shots, self.durations, seconds, self.noiseless.num_observables * observables)
+        counted = self.noiseless.num_observables * observables
+        return CircuitSampler(shots, self.durations, seconds, counted, has_cycles=self.metadata["cycles"] > 1)

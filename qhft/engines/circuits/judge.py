@@ -12,6 +12,7 @@ from scipy import sparse
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.whole_shots import Decode
+from qhft.errors import NotApplicable
 from qhft.jit import compiled, unsigned
 from qhft.shots.reviews import UPHELD, Review
 from qhft.whole_circuits.fault_list import FaultList
@@ -76,15 +77,19 @@ class Judge(NamedTuple):
     def __call__(self, events: Array, actual: Array) -> Verdicts:
         """Takes the events and the flips of the observables as [shot, byte], bit-packed."""
         if self.discarding is None:
-            predicted = self.decode(events)
-            return Verdicts(predicted.flips ^ actual, predicted.gave_up, np.zeros(len(events), bool))
+            return self._decoded(events, actual)
         found = Verdicts(
             np.zeros_like(actual), np.zeros(len(events), bool), np.asarray((events & self.discarding).any(axis=1))
         )
         if (kept := ~found.discarded).any():
-            predicted = self.decode(events[kept])
-            found.wrong[kept], found.gave_up[kept] = predicted.flips ^ actual[kept], predicted.gave_up
+            found.wrong[kept], found.gave_up[kept], found.discarded[kept] = self._decoded(events[kept], actual[kept])
         return found
+
+    def _decoded(self, events: Array, actual: Array) -> Verdicts:
+        flips, gave_up, discarded = self.decode(events)
+        if discarded is None:
+            return Verdicts(flips ^ actual, gave_up, np.zeros(len(events), bool))
+        return Verdicts((flips ^ actual) * ~discarded[:, None], gave_up & ~discarded, discarded)
 
     def review(self, events: Array, true_cost: float = math.inf) -> int:
         """Gives the verdict on one failed shot, as `ShotDecoder.review` does. No other decoder can be overturned."""
@@ -99,4 +104,12 @@ class Judge(NamedTuple):
         return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def of_each_effect(self, faults: FaultList) -> Verdicts:
-        return self.of_sets(faults, np.arange(faults.effect_count)[:, None])
+        """Refuses a decoder that fails or discards a shot without faults, which whoever asks takes to survive."""
+        verdicts = self.of_sets(faults, np.arange(faults.effect_count)[:, None])
+        if verdicts.failed[0] or verdicts.discarded[0]:
+            deed = "discards" if verdicts.discarded[0] else "predicts a flip in"
+            raise NotApplicable(
+                f"The decoder {deed} a shot that has no fault, so its failures cannot be counted fault by fault. "
+                "Correct the decoder, or use `run`."
+            )
+        return verdicts

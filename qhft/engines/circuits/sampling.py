@@ -18,9 +18,10 @@ from scipy.special import gammainc, gammaln
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.engines.circuits.judge import Judge, Verdicts, shots_of
+from qhft.engines.coincidences import Coincidences, matter_at
 from qhft.engines.fast import draw_binomial
 from qhft.engines.sampler import Durations, Sample, count_flips
-from qhft.jit import compiled, unsigned
+from qhft.jit import drawing, unsigned
 from qhft.shots.eventful import Table, make_table, pick
 from qhft.shots.reviews import Lottery, Review
 from qhft.whole_circuits.fault_list import FaultList
@@ -44,7 +45,7 @@ class Shots(Protocol):
 
 @dataclass(eq=False)
 class StimShots:
-    """A shot is so many independent `copies` of the circuit."""
+    """A shot is so many independent `copies` of the circuit, whose observables stand side by side in its verdict."""
 
     circuit: stim.Circuit
     judge: Judge
@@ -57,10 +58,9 @@ class StimShots:
             count = min(size, shots - done)
             events, actual = sampler.sample(count * self.copies, separate_observables=True, bit_packed=True)
             wrong, gave_up, discarded = self.judge(events, actual)
+            is_kept = np.asarray(~discarded.reshape(count, -1).any(axis=1))
             joined = Verdicts(
-                np.bitwise_or.reduce(wrong.reshape(count, self.copies, -1), axis=1),
-                np.logical_or.reduce(gave_up.reshape(count, -1), axis=1),
-                np.logical_or.reduce(discarded.reshape(count, -1), axis=1),
+                wrong.reshape(count, -1) * is_kept[:, None], is_kept & gave_up.reshape(count, -1).any(axis=1), ~is_kept
             )
             yield Judged(joined, np.ones(count, np.int64), partial(self._review_of, events, wrong))
 
@@ -70,7 +70,7 @@ class StimShots:
         return self.judge.review_of(events, first + int(wrong[first : first + self.copies].any(axis=1).argmax()))
 
 
-@compiled
+@drawing
 def _draw_effects(table: Table, sites: Array, effects: Array, rng: np.random.Generator, sets: Array) -> None:
     """A site that is hit again keeps its first fault."""
     hit = np.empty(sets.shape[1], np.int64)
@@ -182,11 +182,13 @@ class CircuitSampler:
     durations: Durations  # of one shot
     seconds_a_shot: float
     observables: int  # how many to count: all, or 0
+    has_cycles: bool  # Its rate is spread over several, so the likeness of its failures matters.
     least_batch: int = 1
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
         lottery = Lottery(reviews, rng)
         failures = gave_up = discards = 0
+        logical_errors: list[tuple[Array, Array]] = []  # with how many shots each stands for
         flips = np.zeros(self.observables and 2 + self.observables, np.int64)
         for verdicts, counts, review_of in self.shots(shots, rng):
             failed = verdicts.failed
@@ -195,10 +197,16 @@ class CircuitSampler:
             discards += int(counts[verdicts.discarded].sum())
             if reviews and failed.any():
                 lottery.enter(counts * verdicts.is_reviewable, review_of)
+            if self.has_cycles:
+                logical_errors.append((verdicts.wrong[verdicts.is_reviewable], counts[verdicts.is_reviewable]))
             if self.observables:
                 wrong = np.unpackbits(verdicts.wrong[failed], axis=1, count=self.observables, bitorder="little")
                 flips += count_flips(wrong.T, counts[failed])
             if stop and stop.is_set():
                 break
         durations = Durations(*(shots * count for count in self.durations))
-        return Sample(failures, durations, tuple(flips.tolist()), gave_up, discards, lottery.reviews(stop=stop))
+        sample = Sample(failures, durations, tuple(flips.tolist()), gave_up, discards, lottery.reviews(stop=stop))
+        if not (logical_errors and matter_at(failures, shots - discards)):
+            return sample
+        rows, counts = map(np.concatenate, zip(*logical_errors, strict=True))
+        return sample._replace(coincidences=Coincidences.among(np.repeat(rows, counts, axis=0), shots - discards))

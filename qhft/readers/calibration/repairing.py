@@ -66,7 +66,9 @@ def _working_couplers(reported: Reported, repairs: _Repairs) -> dict[tuple[int, 
             raise InputError(
                 f"The coupler {pair[0]}-{pair[1]} leads to qubit {min(missing)}, which is not listed. Add it."
             )
-        if errors := [error for error in reported.errors.get(pair, ()) if error < 1]:
+        if not all(reported.qubits[qubit].is_operational for qubit in pair):
+            repairs.add("coupler", f"{pair[0]}-{pair[1]}", "a qubit that is not operational, and no gate may use those")
+        elif errors := [error for error in reported.errors.get(pair, ()) if error < 1]:
             working[pair] = fmean(errors)
         else:
             repairs.add("coupler", f"{pair[0]}-{pair[1]}", "an error of 1 or none at all, and no gate may use those")
