@@ -45,20 +45,15 @@ def ending_the_command() -> Iterator[None]:
         sys.unraisablehook = report
 
 
-def _python_handlers() -> dict[int, _Handler]:
-    """Gives the handlers of the two signals that can raise an exception on this thread."""
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-    return {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
-
-
 @contextmanager
 def deferred(unless: Callable[[FrameType | None], bool] = lambda _: False) -> Iterator[None]:
     """The first signal waits until the block ends. A second acts at once, in case the block hangs.
 
     So does one that arrives in a frame for which `unless` holds.
     """
-    handlers = _python_handlers()
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    handlers = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
     waiting: list[int] = []
 
     def hold(number: int, frame: FrameType | None) -> None:

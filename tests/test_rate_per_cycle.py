@@ -18,16 +18,20 @@ from qhft.engines.coincidences import Coincidences
 from qhft.engines.rates import Rate
 
 
+def logical_errors_of_a_shot(rate, shares, cycles):
+    """Gives the exact chance of each, the identity first, from the eigenvalues of a cycle's logical channel."""
+    transform = hadamard(len(shares) + 1)
+    return transform @ (transform @ np.append(1 - rate, rate * shares)) ** cycles / len(transform)
+
+
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_the_interval_holds_for_any_distribution_of_logical_paulis(k):
-    """The rate of a shot is worked out exactly, from the eigenvalues of a cycle's logical channel."""
     rng, stated = np.random.default_rng(k), 0
     for _ in range(400):
         shares = rng.dirichlet(np.full(4**k - 1, 10 ** rng.uniform(-2, 2)))
         cycles = int(rng.integers(2, 300))
         truth = 10 ** rng.uniform(-2, 0) / cycles
-        eigenvalues = hadamard(4**k) @ np.append(1 - truth, truth * shares)
-        of_a_shot = 1 - np.mean(eigenvalues**cycles)
+        of_a_shot = 1 - logical_errors_of_a_shot(truth, shares, cycles)[0]
         if found := cycle_rates.per_cycle_with_interval(Rate(*[of_a_shot] * 3), cycles, k):
             stated += 1
             assert found.low * (1 - 1e-9) <= truth <= found.high * (1 + 1e-9)
@@ -76,8 +80,7 @@ def test_with_the_likeness_the_bounds_hold_far_into_saturation(k):
         shares = rng.dirichlet(np.full(4**k - 1, 10 ** rng.uniform(-2.5, 2)))
         cycles = int(rng.integers(8, 300))
         truth = rng.uniform(0.3, 3.5) / cycles
-        transform = hadamard(4**k)
-        survives, *failing = transform @ (transform @ np.append(1 - truth, truth * shares)) ** cycles / 4**k
+        survives, *failing = logical_errors_of_a_shot(truth, shares, cycles)
         rate, likeness = 1 - survives, min(np.square(failing).sum() / (1 - survives) ** 2, 1)
         least, greatest = (bound(rate, cycles, k, likeness) for bound in (cycle_rates._least, cycle_rates._greatest))
         assert np.isinf(least) or least * (1 - 1e-7) <= truth <= greatest * (1 + 1e-7)

@@ -6,9 +6,8 @@ much as it matters.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -268,15 +267,14 @@ def estimate(whole: WholeCircuit, ps: list[float], precision: float, rng: np.ran
     linear, quadratic, rejection = _exact_terms(whole)
     found = [_rate(whole, p, precision, quadratic is not None, rng) for p in ps]
     note_wide(found, precision)
+    is_cubic = linear == quadratic == 0 and whole.noisy.weight
 
-    # So far all is of one copy, and a shot fails if any of its independent copies does.
-    copies, cubics = whole.copies, dict[str, Any]()
-    if linear == quadratic == 0 and whole.noisy.weight:
-        of_one = _cubic(whole, precision, rng)
-        cubics = {key: copies * value for key, value in zip(("cubic", "cubic_low", "cubic_high"), of_one, strict=True)}
+    # All these are of one copy, and a shot fails if any of its independent copies does.
+    copies = whole.copies
+    cubic, low, high = [copies * term for term in _cubic(whole, precision, rng)] if is_cubic else [None] * 3
     if copies > 1:
         found = [EstimatedRate(p, *(rates.any_of(rate, copies) for rate in of_one)) for p, *of_one in found]
     if quadratic is not None:
         quadratic = copies * quadratic - math.comb(copies, 2) * linear**2
-    estimated = Estimate(found, copies * linear, quadratic, None, rejection=copies * rejection)
-    return replace(estimated, **cubics)
+    linear, rejection = copies * linear, copies * rejection
+    return Estimate(found, linear, quadratic, None, cubic=cubic, cubic_low=low, cubic_high=high, rejection=rejection)

@@ -9,7 +9,7 @@ from qhft.engines.sampler import surveyed
 def likeness_at(subject: Subject, p: float, rate: float) -> Rate | None:
     """Samples the likeness of the failures, but only if this rate of a shot gives no rate a cycle without it."""
     cycles, k = subject.metadata["cycles"], rates.operator_pairs(subject.metadata)
-    if not cycle_rates.needs_likeness(Rate(rate, rate, rate), cycles, k):
+    if not cycle_rates.needs_likeness(Rate.exact(rate), cycles, k):
         return None
     return surveyed(subject.sampler(p, "fast"), rate).likeness
 

@@ -158,7 +158,7 @@ def _note_rough_threshold(simulation: Simulation, p: float) -> None:
     k = simulation.metadata["k"]
     of_a_shot = rates.any_of(p, k * simulation.cycles)
     likeness = likeness_at(simulation, p, of_a_shot)
-    cycle_rates.note_doubt(p, rates.Rate(of_a_shot, of_a_shot, of_a_shot), simulation.cycles, k, likeness)
+    cycle_rates.note_doubt(p, rates.Rate.exact(of_a_shot), simulation.cycles, k, likeness)
 
 
 def _cubic(simulation: Simulation, precision: float, rng: np.random.Generator) -> tuple[float, float, float]:

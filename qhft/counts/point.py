@@ -16,7 +16,7 @@ from qhft.sequences.schemes import SCHEMES
 from qhft.shots.reviews import Reviews
 
 # This serves older counts, which do not say how alike their failures are. Where `_has_spread_failures`, the likeness
-# measures below 0.04, or 0.08 with the gadget `bare`.
+# measures below 0.04 on hamming:4, or 0.08 with the gadget `bare`.
 _MOST_LIKENESS_IF_SPREAD = 0.2
 
 

@@ -70,13 +70,13 @@ def per_cycle_with_interval(of_a_shot: Rate, cycles: int, k: float, likeness: Ra
 
 def per_cycle(rate: float, cycles: int, k: float, likeness: Rate | None = None) -> float | None:
     """Gives the value of `per_cycle_with_interval` for a rate that is known exactly."""
-    found = per_cycle_with_interval(Rate(rate, rate, rate), cycles, k, likeness)
+    found = per_cycle_with_interval(Rate.exact(rate), cycles, k, likeness)
     return None if found is None else found.value
 
 
 def needs_likeness(of_a_shot: Rate, cycles: int, k: float) -> bool:
     """Says whether the rate a cycle is unknown without the likeness, and could be known with it."""
-    if_none_alike = per_cycle_with_interval(of_a_shot, cycles, k, Rate(0.0, 0.0, 0.0))
+    if_none_alike = per_cycle_with_interval(of_a_shot, cycles, k, Rate.exact(0.0))
     return if_none_alike is not None and per_cycle_with_interval(of_a_shot, cycles, k) is None
 
 
@@ -84,8 +84,7 @@ def note_doubt(p: float, of_a_shot: Rate, cycles: int, k: float, likeness: Rate 
     """Says so if a shot fails so often that it tells its rate a cycle only roughly, or not at all."""
     if not cycles:
         return
-    rate = of_a_shot.value
-    if_exact = per_cycle_with_interval(Rate(rate, rate, rate), cycles, k, likeness)
+    if_exact = per_cycle_with_interval(Rate.exact(of_a_shot.value), cycles, k, likeness)
     if if_exact is None or per_cycle_with_interval(of_a_shot, cycles, k, likeness) is None:
         result = "gives no rate a cycle"
     elif if_exact.high > _NOTED_DOUBT * if_exact.value or if_exact.value > _NOTED_DOUBT * if_exact.low:

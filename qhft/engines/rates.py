@@ -30,6 +30,10 @@ class Rate(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def exact(cls, value: float) -> "Rate":
+        return cls(value, value, value)
+
 
 def has_both_bases(setup: Mapping[str, Any]) -> bool:
     """Whether its observables are the X and the Z of k logical qubits. Otherwise `k` counts its observables."""

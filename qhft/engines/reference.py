@@ -143,7 +143,8 @@ class StimSampler:
                 failures += int((ended.flipped.any(axis=0) | ended.gave_up).sum())
                 is_wrong = ended.flipped.any(axis=0) & ~ended.gave_up
                 lottery.enter(is_wrong, ended.review_of)
-                logical_errors.append(np.packbits(ended.flipped[:, is_wrong].T, axis=1))
+                if self.task.has_cycles:
+                    logical_errors.append(np.packbits(ended.flipped[:, is_wrong].T, axis=1))
                 gave_up += int(ended.gave_up.sum())
                 discards += int(ended.discarded.sum())
                 cycles += ended.cycles
@@ -151,9 +152,7 @@ class StimSampler:
                 if len(flips):
                     flips += count_flips(ended.flipped, np.ones(len(ended.gave_up), np.int64))
         sample = self.task.sample(shots, failures, cycles, steps, flips)
-        coincidences = Coincidences()
-        if self.task.has_cycles:
-            coincidences = Coincidences.among(np.concatenate(logical_errors), shots - discards)
+        coincidences = Coincidences.among(np.concatenate(logical_errors), shots - discards)
         return sample._replace(
             gave_up=gave_up, discards=discards, reviews=lottery.reviews(stop=stop), coincidences=coincidences
         )

@@ -8,10 +8,11 @@ import stim
 from qhft.errors import InputError, note, suggestion
 from qhft.protocols.circuit import CHANNELS, CONTROLLED_BY_SECOND, PAIR_MEASUREMENTS, Gate
 from qhft.protocols.written_circuit import TICK
+from qhft.whole_circuits.statements import IDENTITY_CHANNELS
 
 NAMES = {alias for gate in stim.gate_data().values() for alias in gate.aliases}
 # Stim gives these no effect on any qubit or result.
-WITHOUT_EFFECT = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", "I_ERROR", "II_ERROR")
+WITHOUT_EFFECT = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", *IDENTITY_CHANNELS)
 # Stands for a Pauli that hangs on a sweep bit. Like MPAD, it may be in a memory's start or readout, and in no round.
 SWEEP = "SWEEP"
 
@@ -52,7 +53,7 @@ class IdleChannels:
 
     def check(self, name: str, tag: str, arguments: Sequence[float], place: str) -> None:
         kind = f"{name}[{tag[:40]}]" if tag else name
-        if name in ("I_ERROR", "II_ERROR") and (tag or any(arguments)) and kind not in self.noted:
+        if name in IDENTITY_CHANNELS and (tag or any(arguments)) and kind not in self.noted:
             self.noted.add(kind)
             note(f"{place}: {kind} is not simulated. As in Stim it does nothing, so no result includes that noise.")
 

@@ -123,12 +123,18 @@ class Outing(NamedTuple):
 
 
 @inlined
+def _flipped(shot: Shot, state: State, high: Array, word: int) -> int:
+    """Gives one word of the observables that the shot leaves flipped."""
+    logical: int = high[word - 1] if word else state.logical
+    return (logical ^ ideal_flips(shot.tables, state.syndrome, word)) & shot.schedule.observables
+
+
+@inlined
 def _count_flips(shot: Shot, state: State, high: Array, flips: Array) -> None:
     """`flips` counts the shots that flip any logical X, any logical Z, and then each operator."""
     any_x = any_z = False
     for word in range(1 + len(high)):
-        flipped = (high[word - 1] if word else state.logical) ^ ideal_flips(shot.tables, state.syndrome, word)
-        flipped &= shot.schedule.observables
+        flipped = _flipped(shot, state, high, word)
         while flipped:
             bit = trailing_zeros(flipped)
             flipped &= flipped - 1
@@ -142,8 +148,7 @@ def _logical_error(shot: Shot, state: State, high: Array) -> int:
     """Gives a hash of the observables that the shot leaves flipped."""
     hashed = signed(0)
     for word in range(1 + len(high)):
-        flipped = (high[word - 1] if word else state.logical) ^ ideal_flips(shot.tables, state.syndrome, word)
-        hashed = mix(hashed, flipped & shot.schedule.observables)
+        hashed = mix(hashed, _flipped(shot, state, high, word))
     return hashed
 
 

@@ -12,7 +12,7 @@ import stim
 _GATES = stim.gate_data()
 CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 # Stim gives these two no effect, whatever their arguments.
-WITHOUT_EFFECT = ("I_ERROR", "II_ERROR")
+IDENTITY_CHANNELS = ("I_ERROR", "II_ERROR")
 MEASURING = {name for name, gate in _GATES.items() if gate.produces_measurements}
 CHANNELS = {name for name, gate in _GATES.items() if gate.is_noisy_gate} - MEASURING
 ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", "TICK")
@@ -35,7 +35,7 @@ class Statement(NamedTuple):
     @property
     def states_noise(self) -> bool:
         """Says whether it gives a probability for some fault, even if that is 0."""
-        can_be = self.name in MEASURING or (self.name in CHANNELS and self.name not in WITHOUT_EFFECT)
+        can_be = self.name in MEASURING or (self.name in CHANNELS and self.name not in IDENTITY_CHANNELS)
         return can_be and bool(self.arguments)
 
     @property
