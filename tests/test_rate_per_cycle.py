@@ -32,7 +32,7 @@ def test_the_interval_holds_for_any_distribution_of_logical_paulis(k):
         cycles = int(rng.integers(2, 300))
         truth = 10 ** rng.uniform(-2, 0) / cycles
         of_a_shot = 1 - logical_errors_of_a_shot(truth, shares, cycles)[0]
-        if found := cycle_rates.per_cycle_with_interval(Rate(*[of_a_shot] * 3), cycles, k):
+        if found := cycle_rates.per_cycle_with_interval(Rate.exact(of_a_shot), cycles, k):
             stated += 1
             assert found.low * (1 - 1e-9) <= truth <= found.high * (1 + 1e-9)
             assert 0.749 * truth <= found.value
@@ -84,7 +84,7 @@ def test_with_the_likeness_the_bounds_hold_far_into_saturation(k):
         rate, likeness = 1 - survives, min(np.square(failing).sum() / (1 - survives) ** 2, 1)
         least, greatest = (bound(rate, cycles, k, likeness) for bound in (cycle_rates._least, cycle_rates._greatest))
         assert np.isinf(least) or least * (1 - 1e-7) <= truth <= greatest * (1 + 1e-7)
-        if found := cycle_rates.per_cycle_with_interval(Rate(*[rate] * 3), cycles, k, Rate(*[likeness] * 3)):
+        if found := cycle_rates.per_cycle_with_interval(Rate.exact(rate), cycles, k, Rate.exact(likeness)):
             only_with_likeness += cycle_rates.per_cycle(rate, cycles, k) is None
             assert found.low <= truth * (1 + 1e-7) and truth <= found.high * (1 + 1e-7)
             assert 0.735 * truth <= found.value <= truth * (1 + 1e-7)

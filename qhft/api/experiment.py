@@ -10,7 +10,14 @@ import stim
 from qhft.api import circuit_building, idle_options
 from qhft.api.code import Code, CodeLike, code_from, optional_group
 from qhft.api.noise import NoiseLike, checked, noise_of
-from qhft.api.options import DecoderLike, Options, check_options, check_postselect, check_whole_shot_decoder
+from qhft.api.options import (
+    DEFAULT_TRIES,
+    DecoderLike,
+    Options,
+    check_options,
+    check_postselect,
+    check_whole_shot_decoder,
+)
 from qhft.api.protocol import CircuitLike, written_round
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.scheme_building import build_simulation
@@ -80,7 +87,7 @@ class Experiment:
         decoder: DecoderLike = DEFAULT_DECODER,
         cycles: int = 1,
         reuse: bool = False,
-        tries: int = 3,
+        tries: int = DEFAULT_TRIES,
         control: str | None = None,
         follow_up: CircuitLike | None = None,
         faults: int = 1,

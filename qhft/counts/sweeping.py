@@ -12,7 +12,7 @@ from qhft import files
 from qhft.api.code import code_from
 from qhft.api.experiment import DEFAULT_DECODER, Experiment, Subject, subject_of
 from qhft.api.noise import is_device
-from qhft.api.options import is_table
+from qhft.api.options import DEFAULT_TRIES, is_table
 from qhft.api.scheme import resolve
 from qhft.codes.structure import taking_distance_two
 from qhft.counts.collecting import Progress, collector
@@ -194,7 +194,7 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme, name: str) 
             cycles=cycles,
             period=period,
             reuse=reuse,
-            tries=plan.get("tries", 3),
+            tries=plan.get("tries", DEFAULT_TRIES),
             control=control,
             faults=plan.get("faults", 1),
             ahead=plan.get("ahead", False),

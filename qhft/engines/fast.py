@@ -127,13 +127,15 @@ class FastSampler:
             self.share * chance,
         )
 
-    def run(self, shots: int, rng: np.random.Generator, flips: Array, reviews: int = 0) -> Totals:
-        return run_eventful(self.shot, self.skips, shots, rng, flips, reviews)
+    def run(
+        self, shots: int, rng: np.random.Generator, flips: Array, reviews: int = 0, logical_errors: Array = NO_FLIPS
+    ) -> Totals:
+        return run_eventful(self.shot, self.skips, shots, rng, flips, reviews, logical_errors)
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
         flips, eventful = self.task.new_flips(), draw_binomial(shots, self.share, rng)
         logical_errors = self.task.new_logical_errors(eventful)
-        totals = run_eventful(self.shot, self.skips, eventful, rng, flips, reviews, logical_errors)
+        totals = self.run(eventful, rng, flips, reviews, logical_errors)
         cycles, steps, discards = totals.cycles, totals.steps, totals.discards
         if self.discarded_share:
             discards += draw_binomial(shots - eventful, self.discarded_share / max(1 - self.share, 1e-300), rng)

@@ -73,13 +73,15 @@ class StartToEndSampler:
         chances = make_table(eventful[eventful > 0])
         self.skips = Skips(firsts[eventful > 0], chances, make_table(np.ones(1)), is_for_whole_shot=True)
 
-    def run(self, shots: int, rng: np.random.Generator, flips: Array, reviews: int = 0) -> Totals:
-        return run_eventful(self.shot, self.skips, shots, rng, flips, reviews)
+    def run(
+        self, shots: int, rng: np.random.Generator, flips: Array, reviews: int = 0, logical_errors: Array = NO_FLIPS
+    ) -> Totals:
+        return run_eventful(self.shot, self.skips, shots, rng, flips, reviews, logical_errors)
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
         flips, eventful = self.task.new_flips(), draw_binomial(shots, self.share, rng)
         logical_errors = self.task.new_logical_errors(eventful)
-        totals = run_eventful(self.shot, self.skips, eventful, rng, flips, reviews, logical_errors)
+        totals = self.run(eventful, rng, flips, reviews, logical_errors)
         discards = draw_binomial(shots - eventful, self.discarded_share / max(1 - self.share, 1e-300), rng)
         discards += totals.discards
         coincidences = Coincidences.among(logical_errors[: totals.failures - totals.gave_up], shots - discards)

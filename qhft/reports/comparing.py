@@ -17,7 +17,7 @@ from qhft.analysis.estimating import estimate, largest_p
 from qhft.api.code import Code, CodeLike
 from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, simulation_of, subject_of, without_tables
 from qhft.api.noise import NoiseLike, checked
-from qhft.api.options import DecoderLike, check_options
+from qhft.api.options import DEFAULT_TRIES, DecoderLike, check_options
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike
 from qhft.counts.collecting import Progress, collector
@@ -103,7 +103,7 @@ def compare(
     decoder: DecoderLike = "lookup",
     cycles: int = 1,
     reuse: bool = False,
-    tries: int = 3,
+    tries: int = DEFAULT_TRIES,
     p: float | Iterable[float] | None = None,
     shots: int | None = None,
     max_errors: int | None = None,

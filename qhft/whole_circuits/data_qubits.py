@@ -1,6 +1,5 @@
 """Which qubits of a whole circuit are its data, for the noise models that tell data from ancillas."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +8,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.protocols.circuit import MEASUREMENTS, RESETS
 from qhft.whole_circuits import statements
-from qhft.whole_circuits.gates import gates_of
+from qhft.whole_circuits.gates import RECORD, gates_of
 from qhft.whole_circuits.statements import Item, Loop, Statement, as_written
 
 
@@ -44,7 +43,7 @@ def _readouts(items: Sequence[Item]) -> Iterator[tuple[set[int], set[int]]]:
         if statement.name == "TICK":
             steps.append({})
         elif statement.name == "OBSERVABLE_INCLUDE":
-            observed.update(results - int(back) for back in re.findall(r"rec\[-(\d+)", " ".join(statement.groups)))
+            observed.update(results - int(back) for back in RECORD.findall(" ".join(statement.groups)))
         elif statement.name in MEASUREMENTS:
             for result, group in enumerate(statement.groups, results):
                 steps[-1][result] = qubit = int(group.lstrip("!"))
