@@ -22,15 +22,15 @@ from common import GATE_NOISE
 from steane_tuning import tuned_block
 
 import qhft
-from qhft.analysis.tuning import tune_for_limit
 from qhft.api.scheme import resolve
 from qhft.api.sequence import measurements_of
-from qhft.chips import catalogue as chip_catalogue
-from qhft.chips.searching import RoundSearch
 from qhft.codes.named import named_code
-from qhft.rounds import states as preparations
-from qhft.rounds.schemes import TUNING_NOISE, entry_of
-from qhft.rounds.searching import Search
+from qhft.protocols.round import TUNING_NOISE, entry_of
+from qhft.searches.chips import catalogue as chip_catalogue
+from qhft.searches.chips.searching import RoundSearch
+from qhft.searches.rounds.searching import Search
+from qhft.searches.states import states as preparations
+from qhft.searches.tuning import tune_for_limit
 from qhft.sequences.schemes import SequenceScheme
 
 PACKAGE = Path(__file__).parents[1] / "qhft"
@@ -122,7 +122,7 @@ def steane_blocks() -> dict[str, Any]:
 def _on_lattice(lattice: str, code: str, effort: int, width: int, most_gates: int | None) -> list[Any] | None:
     search = RoundSearch(named_code(code), lattice, GATE_NOISE, None, most_gates, 0, width)
     known = chip_catalogue.shipped(search.group, lattice)
-    with mock.patch("qhft.chips.catalogue.shipped", return_value=None):
+    with mock.patch("qhft.searches.chips.catalogue.shipped", return_value=None):
         for _ in search.placing_steps(effort):
             pass
     # The search is random, so the shipped round stays unless a new one fails less.

@@ -14,8 +14,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import qhft
-from qhft.engines.rates import MOST_STEADY_RATE, any_of
 from qhft.errors import quietly
+from qhft.models.rates import MOST_STEADY_RATE, any_of
 from qhft.reports import style
 
 RESULTS = Path(__file__).parents[1] / "results"

@@ -5,7 +5,7 @@ from common import RIVALS, load_data, save_data, table, write_page
 
 import qhft
 from qhft.api.experiment import simulation_of
-from qhft.engines.reference import StimSampler
+from qhft.models.branching.reference import StimSampler
 
 CYCLES, PS = 10, (1e-4, 1e-3)
 

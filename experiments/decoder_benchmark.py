@@ -20,7 +20,7 @@ import qhft
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.whole_shots import Choice, Decode
-from qhft.engines import rates
+from qhft.models import rates
 from qhft.shots.reviews import Reviews
 
 SEED = 22

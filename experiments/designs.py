@@ -30,9 +30,9 @@ from matplotlib.figure import Figure
 
 import qhft
 from qhft.api.experiment import simulation_of
+from qhft.building.surface import patch
 from qhft.decoders.limit import decoding_limit
-from qhft.engines.rates import any_of
-from qhft.engines.surface import patch
+from qhft.models.rates import any_of
 from qhft.reports import style
 
 PS, NOISES = (1e-5, 1e-3, 3e-3), {"gate": GATE_NOISE, "idle": IDLE_NOISE}

@@ -4,7 +4,7 @@ from common import load_data, save_data, table, write_page
 
 import qhft
 from qhft.api.code import group_of
-from qhft.rounds import states
+from qhft.searches.states import states
 
 NOISE = qhft.Noise("depolarizing", spam=2 / 3, idle=0)
 # By r, the limits on CNOTs that are tried.

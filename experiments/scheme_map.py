@@ -25,7 +25,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 import qhft
-from qhft.engines.rates import MOST_STEADY_RATE
+from qhft.models.rates import MOST_STEADY_RATE
 from qhft.reports import style
 
 PS, SIZES = (1e-4, 1e-3, 3e-3), (3, 4)

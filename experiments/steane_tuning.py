@@ -14,9 +14,9 @@ from qhft.analysis.steady import leading_terms
 from qhft.api.experiment import simulation_of
 from qhft.codes import gf2
 from qhft.codes.named import named_code
-from qhft.rounds import encoders
-from qhft.rounds.schemes import steane_round
-from qhft.rounds.states import Half, Preparation
+from qhft.protocols.round import steane_round
+from qhft.searches.states import encoders
+from qhft.searches.states.states import Half, Preparation
 
 # Under gate noise: the weight of each of XI, IX and XX after a CNOT, and of a wrong reset or result.
 _WEIGHT = 4 / 15

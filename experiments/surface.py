@@ -23,7 +23,7 @@ from designs import surface_round
 from matplotlib.figure import Figure
 
 import qhft
-from qhft.engines.rates import any_of
+from qhft.models.rates import any_of
 from qhft.reports import style
 
 PS, CYCLES, K = (1e-4, 3e-4, 1e-3, 3e-3), 10, 7

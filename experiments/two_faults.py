@@ -20,7 +20,7 @@ from common import (
 from matplotlib.figure import Figure
 
 import qhft
-from qhft.engines.rates import any_of
+from qhft.models.rates import any_of
 from qhft.reports import style
 
 PS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 6e-3)

@@ -7,8 +7,8 @@ from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Experiment, InputError, audit, inject
-from qhft.analysis import fault_notation
 from qhft.api.scheme import resolve
+from qhft.models.branching import fault_notation
 
 
 @pytest.mark.parametrize("reuse", [False, True])

@@ -24,10 +24,10 @@ from whole_circuits import agree
 
 import qhft
 from qhft import Code, Experiment
-from qhft.analysis import placed_designing
 from qhft.api.code import group_of
-from qhft.chips import graphs
-from qhft.chips.arranging import arranged
+from qhft.searches import placed_designing
+from qhft.searches.chips import graphs
+from qhft.searches.chips.arranging import arranged
 
 
 def pairs_of(circuit):

@@ -8,9 +8,10 @@ from support import ROOT, SHOR
 
 import qhft
 from qhft import Code, Experiment, Noise
+from qhft.circuits.circuit import to_stim
 from qhft.codes import pauli
-from qhft.protocols import orders, placing
-from qhft.protocols.circuit import to_stim
+from qhft.noise import placing
+from qhft.protocols import orders
 
 GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "depolarizing")]
 

@@ -12,7 +12,7 @@ from support import YARDSTICK, sample, sigmas
 
 import qhft
 from qhft import Experiment, InputError
-from qhft.readers import shot_files
+from qhft.formats.results import shot_files
 
 OPTIONS = "--scheme joint --code steane --control once --noise depolarizing --cycles 3"
 SURFACE = {"scheme": "plain", "code": "surface:3", "control": "once", "noise": "depolarizing", "cycles": 3}

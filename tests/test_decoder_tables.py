@@ -9,7 +9,7 @@ import pytest
 import qhft
 from qhft import Experiment, InputError
 from qhft.api.experiment import simulation_of
-from qhft.readers import decoder_file
+from qhft.formats.decoder_tables import decoder_reader as decoder_file
 
 
 @pytest.fixture(scope="module")

@@ -11,14 +11,14 @@ from rounds import parts_single_errors
 from support import SHOR, SURFACE, YARDSTICK, sample, sigmas
 
 import qhft
-from qhft.analysis import designing
 from qhft.api.code import group_of
 from qhft.api.experiment import simulation_of
 from qhft.decoders.limit import decoding_limit
-from qhft.rounds import searching, steane
-from qhft.rounds.register import fewest_taps, shift_register
-from qhft.rounds.scheduling import Plan, circuit_of, steps_of
-from qhft.rounds.schemes import Round, shipped
+from qhft.protocols.round import Round, shipped
+from qhft.searches import round_designing as designing
+from qhft.searches.rounds import searching, steane
+from qhft.searches.rounds.register import fewest_taps, shift_register
+from qhft.searches.rounds.scheduling import Plan, circuit_of, steps_of
 
 BITS = np.array([[q >> j & 1 for q in range(1, 16)] for j in range(4)])
 CODES = {

@@ -8,9 +8,9 @@ from support import SHOR, counts, sample, sigmas
 import qhft
 from qhft import Code, Experiment, Noise
 from qhft.engines.fast import FastSampler, draw_binomial
-from qhft.engines.logical_hashing import folded
 from qhft.faults.fault_table import side_by_side
 from qhft.faults.walk import Source, chosen
+from qhft.models.branching.logical_hashing import folded
 from qhft.reports.comparing import fitted_slope
 from qhft.shots.runs import count_failures
 

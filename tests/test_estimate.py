@@ -5,7 +5,7 @@ from support import sample
 
 import qhft
 from qhft import Experiment, estimate
-from qhft.engines import rates
+from qhft.models import rates
 
 
 def test_exact_coefficients_against_injection_in_stim():

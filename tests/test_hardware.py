@@ -15,11 +15,11 @@ from support import sample, sigmas
 import qhft
 from qhft.analysis.coefficients import failing_pairs
 from qhft.api.experiment import simulation_of
+from qhft.circuits.circuit import Circuit, Gate, Layer, to_stim
+from qhft.circuits.native import in_native_gates
 from qhft.faults.fault_table import FaultTable
+from qhft.formats.devices import device_reader as device_file
 from qhft.protocols import cats
-from qhft.protocols.circuit import Circuit, Gate, Layer, to_stim
-from qhft.protocols.native import in_native_gates
-from qhft.readers import device_file
 
 TIMES = {"two_qubit": "50 ns", "one_qubit": "20 ns", "reset": "0.2 us", "measurement": "500ns"}
 # No mixture of independent errors gives any of these.

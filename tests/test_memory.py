@@ -10,7 +10,7 @@ from test_own_circuits import everything
 
 import qhft
 from qhft import Experiment
-from qhft.engines import rates
+from qhft.models import rates
 
 GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "internal")]
 SCHEMES = ["minimal", "css", "shor", "shor-early", "adaptive", "plain"]

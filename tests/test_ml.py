@@ -9,9 +9,10 @@ from qhft import Code, Experiment
 from qhft.analysis import coefficients
 from qhft.api.scheme import resolve
 from qhft.codes import gf2
-from qhft.engines import reference
-from qhft.engines.batch_decoding import as_records
-from qhft.protocols import orders, placing
+from qhft.models.branching import reference
+from qhft.models.branching.batch_decoding import as_records
+from qhft.noise import placing
+from qhft.protocols import orders
 from qhft.shots.decoding import BLANK
 
 

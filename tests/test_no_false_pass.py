@@ -11,9 +11,9 @@ from whole_circuits import generated
 
 import qhft
 from qhft import Experiment, InputError, Noise
+from qhft.noise.noise_models import COMPLETE_MODELS, MODELS, WRITTEN
 from qhft.protocols.flags import NoFlagOrder
-from qhft.protocols.noise import COMPLETE_MODELS, MODELS, WRITTEN
-from qhft.rounds.schemes import ROUNDS
+from qhft.protocols.round import ROUNDS
 from qhft.sequences.schemes import SCHEMES
 
 NOISES = [*(model for model in MODELS if model != WRITTEN), "example-ions", "example-superconducting"]

@@ -11,7 +11,7 @@ import qhft
 from qhft import Block, Branch, Experiment, Protocol
 from qhft.analysis.coefficients import pairs_are_affordable
 from qhft.api.experiment import simulation_of
-from qhft.writers import qasm_cycle
+from qhft.formats.qasm import cycle_writer as qasm_cycle
 
 CHECKS = "MPP X0*Z1*Z2*X3 X1*Z2*Z3*X4 X0*X2*Z3*Z4 Z0*X1*X3*Z4\n"
 LARGE_BLOCK = '[[block]]\nname = "b"\ncircuit = "large.stim"\n'

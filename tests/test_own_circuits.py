@@ -12,9 +12,9 @@ from support import ROOT, SHOR, SURFACE, counts, sample, sigmas
 
 import qhft
 from qhft import Block, Branch, Code, Experiment, Protocol, Retry, audit, inject
-from qhft.analysis import fault_notation
 from qhft.codes import pauli
-from qhft.protocols import channels
+from qhft.models.branching import fault_notation
+from qhft.noise import channels
 
 ROUND = stim.Circuit(rounds.flagged(STEANE))
 SHARED = ROOT.parent / "shared/circuits"

@@ -15,8 +15,8 @@ from rounds import FIVE
 
 import qhft
 from qhft import Experiment, InputError
-from qhft.protocols.circuit import to_stim
-from qhft.readers.qasm import cliffords, library, limits, parsing, program, reading
+from qhft.circuits.circuit import to_stim
+from qhft.formats.qasm import cliffords, library, limits, parsing, program, reading
 
 TWO = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; creg c[4];\n'
 THREE = 'OPENQASM 3.0; include "stdgates.inc"; qubit[4] q; bit[4] c;\n'

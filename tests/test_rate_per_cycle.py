@@ -13,9 +13,9 @@ from whole_circuits import agree
 import qhft
 from qhft import Experiment, Noise
 from qhft.counts.point import _MOST_LIKENESS_IF_SPREAD
-from qhft.engines import cycle_rates
-from qhft.engines.coincidences import Coincidences
-from qhft.engines.rates import Rate
+from qhft.models import cycle_rates
+from qhft.models.coincidences import Coincidences
+from qhft.models.rates import Rate
 
 
 def logical_errors_of_a_shot(rate, shares, cycles):

@@ -11,8 +11,8 @@ import pytest
 from support import counts
 
 import qhft
+from qhft.cores import usable_cores
 from qhft.counts import batches
-from qhft.counts.cores import usable_cores
 from qhft.engines.sampler import Sample
 
 

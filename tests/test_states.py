@@ -12,7 +12,7 @@ from whole_circuits import mechanisms
 import qhft
 from qhft import Code, Experiment, InputError, Noise
 from qhft.api.code import group_of
-from qhft.rounds import states
+from qhft.searches.states import states
 
 NOISE = Noise("depolarizing", spam=2 / 3, idle=0)
 OPTIONS = "--noise depolarizing --spam 0.66667 --idle 0"

@@ -12,9 +12,9 @@ from test_own_circuits import quadratic
 
 import qhft
 from qhft import Block, Experiment, InputError, Protocol, audit
-from qhft.protocols.circuit import Circuit, Layer, to_stim
-from qhft.protocols.native import in_native_gates
-from qhft.readers import stim_circuit
+from qhft.circuits.circuit import Circuit, Layer, to_stim
+from qhft.circuits.native import in_native_gates
+from qhft.formats.stim import stim_circuit
 
 ROUND = rounds.flagged(FIVE)
 BARE_CHECK = rounds.check(FIVE[0], flag=None) + "\n"

@@ -13,9 +13,9 @@ import qhft
 from qhft.api.code import group_of
 from qhft.api.experiment import simulation_of
 from qhft.engines import fast
+from qhft.formats.stim.stim_text import quiet_cycle
 from qhft.protocols import cats, flags, repeating
-from qhft.sequences.multi_fault_searching import Shortener
-from qhft.writers.stim_text import quiet_cycle
+from qhft.searches.sequences.multi_fault_searching import Shortener
 
 PHENOMENOLOGICAL = {"gadget": "ideal", "noise": "phenomenological"}
 

@@ -10,7 +10,7 @@ import qhft
 from qhft import Code, Sequence, verify
 from qhft.api.sequence import measurements_of
 from qhft.codes import gf2
-from qhft.sequences import annealing, searching
+from qhft.searches.sequences import annealing, searching
 from qhft.sequences.verifying import by_algebra, by_enumeration
 from qhft.sequences.witness import MODELS
 

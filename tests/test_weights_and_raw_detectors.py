@@ -12,7 +12,7 @@ import qhft
 from qhft import Experiment
 from qhft.api.experiment import model_of
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.engines.circuits.local_detectors import events_a_fault
+from qhft.models.detectors.local_detectors import events_a_fault
 
 
 def uneven(rare, channel="X_ERROR"):

@@ -13,8 +13,8 @@ from whole_circuits import agree, generated, marked_repetition, mechanisms, pack
 import qhft
 from qhft import Experiment, InputError
 from qhft.api.experiment import model_of
-from qhft.engines.circuits import sampling
-from qhft.engines.circuits.sampling import DrawnFaults
+from qhft.models.detectors import sampling
+from qhft.models.detectors.sampling import DrawnFaults
 
 TASKS = (
     "repetition_code:memory",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qhft.analysis.confusion import Confusion
+from qhft.models.branching.confusion import Confusion
 
 
 class Offender(NamedTuple):

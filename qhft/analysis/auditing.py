@@ -6,15 +6,15 @@ import numpy as np
 
 from qhft.analysis import circuit_audit, start_to_end
 from qhft.analysis.audit_report import Audit, Offender
-from qhft.analysis.confusion import find_confusion
 from qhft.analysis.fault_listing import Tally, told
-from qhft.api.circuit_building import exported
 from qhft.api.experiment import Experiment, model_of
+from qhft.building.circuit_building import exported
 from qhft.decoders.ideal import ideal_decoder
-from qhft.engines.circuits.experiment import WholeCircuit
-from qhft.engines.fault_set_verdicts import MOST_KEPT
 from qhft.engines.start_to_end import StartToEnd
 from qhft.errors import check_count
+from qhft.models.branching.confusion import find_confusion
+from qhft.models.branching.fault_set_verdicts import MOST_KEPT
+from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.protocols.timeline import Timeline
 
 

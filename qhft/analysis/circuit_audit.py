@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from qhft.analysis.audit_report import Audit, Offender
+from qhft.circuits import positions
+from qhft.circuits.statements import NoisyCircuit
 from qhft.codes.gf2 import Array
-from qhft.engines.circuits.experiment import WholeCircuit
-from qhft.engines.fault_set_verdicts import MOST_KEPT
 from qhft.errors import NotApplicable, note
+from qhft.models.branching.fault_set_verdicts import MOST_KEPT
+from qhft.models.detectors.distance import least_logical
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.noise.reach import unreached_observables
 from qhft.protocols.assembling import ranges
-from qhft.whole_circuits import positions
-from qhft.whole_circuits.distance import least_logical
-from qhft.whole_circuits.reach import unreached_observables
-from qhft.whole_circuits.statements import NoisyCircuit
 
 MAX_PAIRS = 10**8
 

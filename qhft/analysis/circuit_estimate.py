@@ -14,11 +14,11 @@ import numpy as np
 from qhft.analysis.estimate_report import Estimate, EstimatedRate, note_wide
 from qhft.codes import fingerprints
 from qhft.codes.gf2 import Array
-from qhft.engines import rates
-from qhft.engines.circuits.experiment import WholeCircuit
-from qhft.engines.circuits.pairs import Pairs
-from qhft.engines.circuits.sampling import DrawnFaults, poisson_chances
 from qhft.errors import InputError
+from qhft.models import rates
+from qhft.models.detectors.pairs import Pairs
+from qhft.models.detectors.sampling import DrawnFaults, poisson_chances
+from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.shots.reviews import MOST_SAMPLE, Lottery, Reviews, note_missed
 
 MAX_MEAN_FAULTS = 600

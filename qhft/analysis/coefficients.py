@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhft.engines import single_fault_verdicts
 from qhft.engines.simulation import Simulation
 from qhft.faults.fault_table import FaultTable
-from qhft.protocols.channels import poisson_curvatures
+from qhft.models.branching import single_fault_verdicts
+from qhft.noise.channels import poisson_curvatures
 from qhft.shots.fault_sets import all_sets
 from qhft.shots.running import Shot
 

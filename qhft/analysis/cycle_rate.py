@@ -1,9 +1,9 @@
 """The rate of a cycle from an estimated rate of a shot."""
 
 from qhft.api.experiment import Subject
-from qhft.engines import cycle_rates, rates
-from qhft.engines.rates import Rate
 from qhft.engines.sampler import surveyed
+from qhft.models import cycle_rates, rates
+from qhft.models.rates import Rate
 
 
 def likeness_at(subject: Subject, p: float, rate: float) -> Rate | None:

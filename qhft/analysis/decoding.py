@@ -11,24 +11,23 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from qhft.analysis import device_counts
-from qhft.analysis.device_counts import Batch
-from qhft.analysis.plausibility import check_plausible
 from qhft.api.experiment import Experiment, model_of
+from qhft.circuits.statements import as_written
 from qhft.codes.gf2 import Array
 from qhft.decoders.whole_shots import Choice
-from qhft.engines import rates
-from qhft.engines.batch_decoding import BatchDecoder
-from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.circuits.judge import Judge, marked_detectors
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
-from qhft.protocols.noise import check_p
-from qhft.readers import shot_files
+from qhft.formats.results import predictions, shot_files
+from qhft.formats.results.plausibility import check_plausible
+from qhft.models import rates
+from qhft.models.branching import device_counts
+from qhft.models.branching.batch_decoding import BatchDecoder
+from qhft.models.branching.device_counts import Batch
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.noise.noise_models import check_p
 from qhft.shots.reviews import MOST_SAMPLE, Lottery
-from qhft.whole_circuits.statements import as_written
-from qhft.writers import predictions
 
 QISKIT = "qiskit"
 

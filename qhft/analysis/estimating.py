@@ -23,14 +23,14 @@ from qhft.analysis.strata import failures_with
 from qhft.api.experiment import Experiment, SurfaceYardstick, subject_of
 from qhft.codes.gf2 import Array
 from qhft.decoders.limit import decoding_limit
-from qhft.engines import cycle_rates, rates
-from qhft.engines.circuits.experiment import WholeCircuit
-from qhft.engines.circuits.sampling import poisson_chances
 from qhft.engines.simulation import Simulation
 from qhft.engines.start_to_end import StartToEnd
 from qhft.errors import InputError, check_seed
-from qhft.protocols.noise import as_ps
-from qhft.protocols.placing import total_weight
+from qhft.models import cycle_rates, rates
+from qhft.models.detectors.sampling import poisson_chances
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.noise.noise_models import as_ps
+from qhft.noise.placing import total_weight
 
 MAX_MEAN_FAULTS = 600
 # Curves and the search for a pseudo-threshold stop here; every shot has long since saturated.

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qhft.analysis import fault_notation
 from qhft.analysis.audit_report import Audit, Offender
 from qhft.analysis.injecting import parts_run
+from qhft.circuits.circuit import Circuit
 from qhft.codes.gf2 import Array
 from qhft.engines.simulation import Simulation
 from qhft.faults.effects import KINDS, LATE, Effects, block_effects
-from qhft.protocols.circuit import Circuit
+from qhft.models.branching import fault_notation
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import Timeline
 

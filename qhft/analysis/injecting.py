@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import stim
 
-from qhft.analysis import circuit_injection, fault_notation
-from qhft.analysis.trace import Trace
 from qhft.api.experiment import Experiment, model_of
+from qhft.circuits.circuit import Circuit
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.decoders.ideal import IdealDecoder
 from qhft.decoders.lookup.decoder import GaveUp
-from qhft.engines import reference
-from qhft.engines.batch_decoding import as_records
-from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.simulation import Simulation
 from qhft.errors import InputError
-from qhft.protocols.circuit import Circuit
+from qhft.models.branching import fault_notation, reference
+from qhft.models.branching.batch_decoding import as_records
+from qhft.models.detectors import tracing as circuit_injection
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.models.trace import Trace
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import READOUT, START, Timeline
 from qhft.shots.decoding import BLANK, Memory

@@ -12,11 +12,11 @@ from qhft.analysis import fault_listing
 from qhft.analysis.audit_report import Audit, Offender
 from qhft.analysis.fault_listing import Tally
 from qhft.codes.gf2 import Array
-from qhft.engines.fault_set_verdicts import MOST_KEPT
-from qhft.engines.single_fault_verdicts import midpoints
 from qhft.engines.start_to_end import StartToEnd, quiet_effects, quiet_total
 from qhft.errors import NotApplicable
-from qhft.protocols.channels import poisson_curvatures
+from qhft.models.branching.fault_set_verdicts import MOST_KEPT
+from qhft.models.branching.single_fault_verdicts import midpoints
+from qhft.noise.channels import poisson_curvatures
 from qhft.protocols.timeline import CYCLE
 from qhft.shots import fault_sets
 from qhft.shots.runs import replay

@@ -5,25 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from qhft.analysis import fault_notation
 from qhft.analysis.audit_report import Audit, Offender
 from qhft.analysis.fault_listing import Tally
 from qhft.api.code import CodeLike, group_of
-from qhft.api.noise import NoiseLike, noise_of
-from qhft.api.options import Options
 from qhft.api.protocol import CircuitLike
-from qhft.api.timeline_building import build_timeline, read_ends, with_defaults
+from qhft.building.finding_noise import NoiseLike, noise_of
+from qhft.building.options import Options
+from qhft.building.timeline_building import build_timeline, read_ends, with_defaults
+from qhft.circuits.written_circuit import WrittenCircuit, WrittenEnds
 from qhft.codes.distance import check_faults
 from qhft.decoders.ideal import check_size
-from qhft.engines.fault_set_verdicts import MOST_KEPT
 from qhft.errors import InputError, check_choice, check_count
+from qhft.models.branching import fault_notation
+from qhft.models.branching.fault_set_verdicts import MOST_KEPT
+from qhft.models.branching.state_faults import StateFaults
+from qhft.noise.device_scheduling import renumbered
+from qhft.noise.noise_models import WRITTEN
 from qhft.protocols import ends
 from qhft.protocols.compiling import input_block
-from qhft.protocols.device_scheduling import renumbered
-from qhft.protocols.noise import WRITTEN
 from qhft.protocols.protocol import END, Protocol
-from qhft.protocols.written_circuit import WrittenCircuit, WrittenEnds
-from qhft.rounds.state_faults import StateFaults
 
 
 def _add_pairs(tally: Tally, faults: StateFaults, start: Protocol) -> None:

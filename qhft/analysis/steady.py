@@ -12,13 +12,13 @@ import numpy as np
 
 from qhft.analysis import coefficients
 from qhft.analysis.cycle_rate import rate_a_cycle
-from qhft.engines import rates
 from qhft.engines.fast import FastSampler
 from qhft.engines.simulation import Simulation
 from qhft.engines.start_to_end import StartToEnd, StartToEndSampler
 from qhft.errors import InputError
-from qhft.protocols.noise import resting_a_step, strengths
-from qhft.protocols.strengths import total
+from qhft.models import rates
+from qhft.noise.noise_models import resting_a_step, strengths
+from qhft.noise.strengths import total
 from qhft.shots.reviews import LEAST_SAMPLE
 from qhft.shots.running import Totals
 from qhft.shots.runs import NO_FLIPS, replay

@@ -14,7 +14,7 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.codes.structure import taking_distance_two
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.readers import matrices, operator_file
+from qhft.formats.codes import matrices, operator_file
 
 
 class Code:

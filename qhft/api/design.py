@@ -9,7 +9,7 @@ from qhft import files
 from qhft.api.code import Code
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.protocols.noise import Noise
+from qhft.noise.noise_models import Noise
 
 
 class Placement(NamedTuple):

@@ -7,10 +7,14 @@ from typing import Any
 
 import stim
 
-from qhft.api import circuit_building, idle_options
 from qhft.api.code import Code, CodeLike, code_from, optional_group
-from qhft.api.noise import NoiseLike, checked, noise_of
-from qhft.api.options import (
+from qhft.api.protocol import CircuitLike, written_round
+from qhft.api.scheme import SchemeLike, resolve
+from qhft.api.sequence import Sequence
+from qhft.building import circuit_building, idle_options
+from qhft.building.finding_noise import NoiseLike, checked, noise_of
+from qhft.building.finding_schemes import AnyScheme, is_own_circuit
+from qhft.building.options import (
     DEFAULT_TRIES,
     DecoderLike,
     Options,
@@ -18,28 +22,24 @@ from qhft.api.options import (
     check_postselect,
     check_whole_shot_decoder,
 )
-from qhft.api.protocol import CircuitLike, written_round
-from qhft.api.scheme import SchemeLike, resolve
-from qhft.api.scheme_building import build_simulation
-from qhft.api.sequence import Sequence
-from qhft.api.timeline_building import labels_of, read_ends, with_defaults
+from qhft.building.scheme_building import build_simulation
+from qhft.building.surface import SurfaceCodes
+from qhft.building.timeline_building import labels_of, read_ends, with_defaults
+from qhft.circuits import statements
+from qhft.circuits.written_circuit import WrittenEnds
 from qhft.codes.distance import check_fault_count
 from qhft.codes.structure import taking_distance_two
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
 from qhft.decoders.ideal import check_size
 from qhft.decoders.whole_shots import Choice
-from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.simulation import MAX_CYCLES, Simulation
-from qhft.engines.surface import SurfaceCodes
 from qhft.errors import InputError, NotApplicable, check_count
-from qhft.protocols import noise as noises
-from qhft.protocols.noise import DEFAULT_NOISE, WRITTEN, Default
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.noise import noise_models as noises
+from qhft.noise.noise_models import DEFAULT_NOISE, WRITTEN, Default
 from qhft.protocols.padding import check_period
 from qhft.protocols.protocol import Protocol
-from qhft.protocols.written_circuit import WrittenEnds
-from qhft.readers.scheme_file import AnyScheme, is_own_circuit
 from qhft.sequences.schemes import SequenceScheme
-from qhft.whole_circuits import statements
 
 Subject = Simulation | WholeCircuit
 DEFAULT_DECODER: str = Default("lookup")

@@ -9,14 +9,15 @@ import stim
 
 from qhft import files
 from qhft.api.code import Code, CodeLike, code_from, optional_group
+from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.errors import InputError
 from qhft.files import PathLike
+from qhft.formats import circuit_file, file_names
+from qhft.formats.protocols import protocol_reader as protocol_file
 from qhft.protocols import protocol as internal
 from qhft.protocols.assembling import assemble, summary
+from qhft.protocols.round import Round
 from qhft.protocols.written_blocks import WrittenBlock, WrittenBranch
-from qhft.protocols.written_circuit import WrittenCircuit
-from qhft.readers import circuit_file, file_names, protocol_file
-from qhft.rounds.schemes import Round
 
 CircuitLike: TypeAlias = stim.Circuit | PathLike
 # "flag", "outcome", "any" or "change"; or a list of parities, each a result (3, or "z:2" of block z) or a list of them.

@@ -11,13 +11,13 @@ from qhft.api.code import CodeLike, group_of, optional_group
 from qhft.api.design import Design
 from qhft.api.protocol import Protocol, protocol_of, written_round
 from qhft.api.sequence import Sequence, measurements_of, sequence_from
+from qhft.building import finding_schemes as scheme_file
+from qhft.building.finding_schemes import AnyScheme
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.readers import scheme_file
-from qhft.readers.scheme_file import AnyScheme
-from qhft.rounds.schemes import Round
+from qhft.formats.sequences import scheme_writer as tuned_file
+from qhft.protocols.round import Round
 from qhft.sequences.schemes import SequenceScheme
-from qhft.writers import tuned_file
 
 
 @dataclass(frozen=True)

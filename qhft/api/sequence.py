@@ -6,12 +6,13 @@ import stim
 
 from qhft import files
 from qhft.api.code import Code, CodeLike, code_from, group_of, optional_group
+from qhft.building import finding_schemes as scheme_file
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.files import PathLike
-from qhft.readers import operator_file, scheme_file
+from qhft.formats.codes import operator_file
+from qhft.formats.sequences import sequence_writer as sequence_file
 from qhft.sequences.measurements import Measurements, from_operators
-from qhft.writers import sequence_file
 
 
 class Sequence:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from qhft.api.code import CodeLike, group_of
 from qhft.api.scheme import SchemeLike, resolve
 from qhft.api.sequence import Sequence, measurements_of, sequence_from
+from qhft.building.finding_schemes import as_one_sequence
 from qhft.codes.distance import check_faults
-from qhft.readers.scheme_file import as_one_sequence
-from qhft.sequences import bound, searching
+from qhft.searches.sequences import searching
+from qhft.sequences import bound
 from qhft.sequences.verifying import Verdict, check_model, judge
 from qhft.sequences.witness import Witness
 

@@ -214,7 +214,7 @@ def audit(
 
 
 def _audit_state(shared: dict[str, Any], state: str, max_offenders: int, json: bool) -> None:
-    from qhft.protocols.noise import KNOBS
+    from qhft.noise.noise_models import KNOBS
 
     taken = {"state", "code", "first_qubit", "start", "noise", "faults", "max_offenders", "json", "p", "seed", *KNOBS}
     if unused := shared["given"] - taken:
@@ -260,7 +260,7 @@ def _print_circuit_audit(report: "qhft.Audit", faults: int) -> None:
 
 
 def _partial_noise_line(experiment: "qhft.Experiment") -> str | None:
-    from qhft.protocols.noise import COMPLETE_MODELS
+    from qhft.noise.noise_models import COMPLETE_MODELS
 
     if experiment.noise.model in COMPLETE_MODELS:
         return None
@@ -271,7 +271,7 @@ def _without_absent_input(
     report: "qhft.Audit", experiment: "qhft.Experiment"
 ) -> tuple[dict[str, dict[str, int]], dict[str, int] | None]:
     """Gives the counts of the kinds that the noise has, and those of the input errors if it has none."""
-    from qhft.protocols.noise import has_input_errors
+    from qhft.noise.noise_models import has_input_errors
 
     by_kind = dict(report.by_kind)
     inputs = None if has_input_errors(experiment.noise) else by_kind.pop("input")
@@ -292,7 +292,7 @@ def _conclusion(report: "qhft.Audit", faults: int, absent_input: dict[str, int] 
 def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
     """A pass under noise that lacks some faults of a gate must not be read as a pass on hardware."""
     from qhft.api.experiment import varied
-    from qhft.protocols.noise import COMPLETE_MODELS
+    from qhft.noise.noise_models import COMPLETE_MODELS
 
     if experiment.noise.model in COMPLETE_MODELS:
         return None

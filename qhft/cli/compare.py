@@ -63,7 +63,7 @@ def compare(
     Example: qhft compare --code steane --noise depolarizing --out my-results
     """
     from qhft.api.scheme import resolve
-    from qhft.readers.scheme_file import is_built_in
+    from qhft.building.finding_schemes import is_built_in
 
     code = o.read_code(shared["code"], shared["first_qubit"])
     schemes = [name if is_built_in(name) else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]

@@ -86,7 +86,7 @@ def _print_ratios(view: str, found: "Ratios", *, is_first: bool) -> None:
 
 
 def _has_own_schemes(result: "Comparison") -> bool:
-    from qhft.readers.scheme_file import is_built_in
+    from qhft.building.finding_schemes import is_built_in
 
     return not all(is_built_in(row.name) for row in result.schemes)
 
@@ -144,7 +144,7 @@ def _ranking(result: "Comparison") -> "tuple[list[Point], dict[str, Point]]":
 
 def _print_own_standing(result: "Comparison") -> None:
     """Say how a user's schemes fare. Only intervals that do not overlap count as a win or a loss."""
-    from qhft.readers.scheme_file import is_built_in
+    from qhft.building.finding_schemes import is_built_in
 
     ranked, steady = _ranking(result)
     if len(ranked) < 2:

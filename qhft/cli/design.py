@@ -105,7 +105,7 @@ def design(
 
 def _check_picture(path: str, couplers: str | None, noise: "qhft.Noise") -> None:
     """Before the search, which may take minutes."""
-    from qhft.protocols.noise import strengths
+    from qhft.noise.noise_models import strengths
     from qhft.reports.style import check_figure_path
 
     if not (couplers or strengths(noise).couplers):

@@ -14,7 +14,7 @@ from qhft.errors import InputError, note
 
 if TYPE_CHECKING:
     from qhft import Code, Experiment, Noise
-    from qhft.readers.scheme_file import AnyScheme
+    from qhft.building.finding_schemes import AnyScheme
 
 
 CodeName = Annotated[
@@ -165,7 +165,7 @@ def read_scheme(
 ) -> "AnyScheme":
     from qhft.api.code import group_of
     from qhft.api.scheme import resolve
-    from qhft.readers.scheme_file import is_built_in
+    from qhft.building.finding_schemes import is_built_in
 
     if scheme == code == "-":
         raise InputError("Standard input can hold the code or the scheme, not both. Put one in a file.")
@@ -179,15 +179,15 @@ def read_scheme(
 
 
 def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
-    from qhft.api.noise import noise_of
-    from qhft.protocols.noise import KNOBS
+    from qhft.building.finding_noise import noise_of
+    from qhft.noise.noise_models import KNOBS
 
     return replace(noise_of(name), **{knob: knobs[knob] for knob in KNOBS})
 
 
 def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
-    from qhft.protocols.noise import DEFAULT_NOISE, as_noise
-    from qhft.readers.scheme_file import is_own_circuit
+    from qhft.building.finding_schemes import is_own_circuit
+    from qhft.noise.noise_models import DEFAULT_NOISE, as_noise
 
     has_blocks = any(str(getattr(scheme, "name", scheme)).startswith("steane-ec") for scheme in schemes)
     if given["tries"] != 3 and given["gadget"] != "cat" and not has_blocks:
@@ -279,7 +279,7 @@ def with_shared_options(command: Callable[..., None], left_out: Sequence[str] = 
 
 def _whole_circuit(shared: dict[str, Any]) -> "Experiment":
     from qhft.api.experiment import Experiment
-    from qhft.protocols.noise import KNOBS
+    from qhft.noise.noise_models import KNOBS
 
     if unused := [name for name in _ONLY_FOR_SCHEMES + _ENDS if name in shared["given"]]:
         raise InputError(
@@ -322,7 +322,7 @@ def _scheme(shared: dict[str, Any]) -> "Experiment":
 
 def experiment(shared: dict[str, Any]) -> "Experiment":
     from qhft.api.experiment import DEFAULT_DECODER, model_of
-    from qhft.protocols.noise import check_p
+    from qhft.noise.noise_models import check_p
 
     is_whole, ps = shared.get("circuit") is not None, read_ps(shared.get("p"))
     if "decoder" not in shared["given"] and shared["decoder"] != "beam":

@@ -93,7 +93,7 @@ def run(
 
 
 def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
-    from qhft.engines.rates import any_of
+    from qhft.models.rates import any_of
 
     shared = {
         key: getattr(result, key)
@@ -127,7 +127,7 @@ def estimate(
     """
     from qhft.analysis.cycle_rate import rate_a_cycle
     from qhft.api.experiment import subject_of
-    from qhft.engines.rates import any_of, has_both_bases, per_second
+    from qhft.models.rates import any_of, has_both_bases, per_second
 
     ps, experiment = o.read_ps(p), o.experiment(shared)
     ps = ps or ([1e-7, 1e-6, 1e-5, 1e-4, 1e-3] if experiment.written_p is None else [experiment.written_p])

@@ -94,7 +94,7 @@ def verify(
     Example: qhft verify --code hamming:7 --scheme cyclic --model paper
     """
     from qhft.api.sequence import measurements_of, sequence_from
-    from qhft.readers.scheme_file import as_one_sequence
+    from qhft.building.finding_schemes import as_one_sequence
     from qhft.sequences.verifying import gate_warning, models_for
 
     found = sequence_from(as_one_sequence(o.read_scheme(scheme, code, first_qubit, faults)))
@@ -173,7 +173,7 @@ def search(
 
     from qhft import files
     from qhft.api.sequence import measurements_of
-    from qhft.writers import sequence_file
+    from qhft.formats.sequences import sequence_writer as sequence_file
 
     known = o.read_code(code, first_qubit) or "hamming:4"
     if out is not None:

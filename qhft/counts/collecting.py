@@ -9,6 +9,7 @@ from typing import Any
 
 from qhft import interrupts
 from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, subject_of
+from qhft.circuits import statements
 from qhft.counts import released
 from qhft.counts.batches import MAX_SHOTS, Batch, Outcome
 from qhft.counts.csv_row import DISCARDS_FORMAT, PLAIN_FORMAT, REVIEWS_FORMAT
@@ -16,13 +17,12 @@ from qhft.counts.jobs import Goal, Job
 from qhft.counts.point import Point, likeness_of, note_missed, with_survey
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
-from qhft.engines import cycle_rates, rates
-from qhft.engines.circuits.experiment import WholeCircuit
 from qhft.engines.simulation import ENGINES, Simulation
 from qhft.errors import InputError, check_choice, check_count, check_seed, note
 from qhft.files import PathLike
-from qhft.protocols.noise import as_ps
-from qhft.whole_circuits import statements
+from qhft.models import cycle_rates, rates
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.noise.noise_models import as_ps
 
 # Counts are saved this often at first, and later after each hundredth of the time so far, so files stay small.
 SAVE_SECONDS, MOST_SAVE_SECONDS = 2.0, 60.0

@@ -11,10 +11,10 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from qhft.counts.tally import STRIPPED, Span
-from qhft.engines.coincidences import Coincidences
-from qhft.engines.rates import has_both_bases, operator_pairs
 from qhft.engines.sampler import Durations, Sample
 from qhft.errors import InputError
+from qhft.models.coincidences import Coincidences
+from qhft.models.rates import has_both_bases, operator_pairs
 from qhft.shots.reviews import Reviews
 
 # A point is written in the oldest format that can hold it, so that older releases read as much as they can. One of

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from qhft.counts.csv_row import REVIEWS_FORMAT
 from qhft.counts.tally import added
-from qhft.engines import cycle_rates, rates
-from qhft.engines.coincidences import Coincidences
-from qhft.engines.rates import Rate
 from qhft.engines.sampler import Durations, Sample, Sampler, surveyed
-from qhft.protocols.noise import DEVICE, WRITTEN
-from qhft.rounds.schemes import ROUNDS
+from qhft.models import cycle_rates, rates
+from qhft.models.coincidences import Coincidences
+from qhft.models.rates import Rate
+from qhft.noise.noise_models import DEVICE, WRITTEN
+from qhft.protocols.round import ROUNDS
 from qhft.sequences.schemes import SCHEMES
 from qhft.shots.reviews import Reviews
 

@@ -15,7 +15,7 @@ from qhft.codes import gf2, pauli
 from qhft.codes.named import is_name, named_code
 from qhft.decoders.ideal import error_words, ideal_decoder
 from qhft.engines.simulation import Simulation
-from qhft.protocols import noise as noises
+from qhft.noise import noise_models as noises
 from qhft.protocols.compiling import BuiltIn, Step
 from qhft.protocols.orders import hook_errors
 from qhft.protocols.repeating import most_rounds

@@ -3,12 +3,12 @@
 import os
 from collections import defaultdict
 
-from qhft.api.circuit_building import read_circuit
+from qhft.building.circuit_building import read_circuit
+from qhft.circuits import statements
 from qhft.counts.point import Point, origin_of, with_paths
 from qhft.counts.store import Counts
 from qhft.errors import InputError, note, quietly
-from qhft.readers import file_names
-from qhft.whole_circuits import statements
+from qhft.formats import file_names
 
 
 def _matches(stored: object, text: str) -> bool:

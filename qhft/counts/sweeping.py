@@ -11,20 +11,21 @@ from typing import Any
 from qhft import files
 from qhft.api.code import code_from
 from qhft.api.experiment import DEFAULT_DECODER, Experiment, Subject, subject_of
-from qhft.api.noise import is_device
-from qhft.api.options import DEFAULT_TRIES, is_table
 from qhft.api.scheme import resolve
+from qhft.building.finding_noise import is_device
+from qhft.building.finding_schemes import AnyScheme, is_built_in
+from qhft.building.options import DEFAULT_TRIES, is_table
 from qhft.codes.structure import taking_distance_two
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point, with_paths
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
+from qhft.formats import file_names, toml_file
+from qhft.formats.codes import operator_file
+from qhft.noise.noise_models import DEFAULT_NOISE, KNOBS, MODELS, WRITTEN, Noise, as_ps
 from qhft.protocols.ends import STARTS
-from qhft.protocols.noise import DEFAULT_NOISE, KNOBS, MODELS, WRITTEN, Noise, as_ps
-from qhft.readers import file_names, operator_file, toml_file
-from qhft.readers.scheme_file import AnyScheme, is_built_in
-from qhft.rounds.schemes import Round
+from qhft.protocols.round import Round
 from qhft.sequences.schemes import SequenceScheme
 
 MAX_POINTS = 100_000

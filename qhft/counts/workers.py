@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
+from qhft.cores import usable_cores
 from qhft.counts import batches
 from qhft.counts.batches import Batch, Outcome
 from qhft.counts.cluster import open_cluster
-from qhft.counts.cores import usable_cores
 from qhft.errors import InputError, check_count
 
 

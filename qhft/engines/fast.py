@@ -7,10 +7,10 @@ from threading import Event
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.engines import single_fault_verdicts
-from qhft.engines.coincidences import Coincidences
 from qhft.engines.sampler import Sample, Task
 from qhft.faults.fault_table import FaultTable
+from qhft.models.branching import single_fault_verdicts
+from qhft.models.coincidences import Coincidences
 from qhft.shots.eventful import FIRST, NO_SKIPS, Skips, clean_chances, make_table
 from qhft.shots.running import Shot, Totals
 from qhft.shots.runs import NO_FLIPS, replay, run_eventful

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.engines.coincidences import MOST_PAIRS_AT_ONCE, Coincidences
+from qhft.models.coincidences import MOST_PAIRS_AT_ONCE, Coincidences
 from qhft.shots.reviews import Reviews
 
 # What a survey may take, by the sampler's own guess.

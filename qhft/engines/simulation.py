@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import stim
 
+from qhft.circuits.circuit import Gate
 from qhft.codes import pauli
 from qhft.decoders.beam import learning as beam
 from qhft.decoders.beam.decoder import settings_for
@@ -22,24 +23,24 @@ from qhft.decoders.lookup.table import Lookup
 from qhft.decoders.ml import learning as ml
 from qhft.decoders.whole_shots import Choice
 from qhft.decoders.window import learning as window
-from qhft.engines import single_fault_verdicts
 from qhft.engines.fast import FastSampler
-from qhft.engines.fault_set_verdicts import HORIZON, Tolerance, of_memory, of_shot
-from qhft.engines.logical_hashing import folded
-from qhft.engines.postselection import Postselection
-from qhft.engines.reference import StimSampler
 from qhft.engines.sampler import Sampler, Task
 from qhft.errors import InputError, NotApplicable
 from qhft.faults.fault_table import FaultTable
-from qhft.protocols import noise as noises
-from qhft.protocols import placing
-from qhft.protocols.circuit import Gate
+from qhft.formats import chip_numbers
+from qhft.formats.stim import stim_experiment
+from qhft.models.branching import single_fault_verdicts
+from qhft.models.branching.fault_set_verdicts import HORIZON, Tolerance, of_memory, of_shot
+from qhft.models.branching.logical_hashing import folded
+from qhft.models.branching.postselection import Postselection
+from qhft.models.branching.reference import StimSampler
+from qhft.noise import noise_models as noises
+from qhft.noise import placing
+from qhft.noise.noise_models import WRITTEN, Noise
 from qhft.protocols.compiling import BuiltIn
-from qhft.protocols.noise import WRITTEN, Noise
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import Timeline
 from qhft.shots.running import Shot
-from qhft.writers import chip_numbers, stim_experiment
 
 ENGINES = ("fast", "stim")
 MAX_CYCLES = 10**6

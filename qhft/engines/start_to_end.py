@@ -12,14 +12,14 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.decoder import Beam, listed, no_entries, settings_for
 from qhft.decoders.lookup.decoder import Decoder
-from qhft.engines.coincidences import Coincidences
 from qhft.engines.fast import draw_binomial
 from qhft.engines.sampler import Durations, Sample, Sampler, Task
 from qhft.engines.simulation import Simulation, protocol_hash
-from qhft.engines.single_fault_verdicts import midpoints
 from qhft.errors import NotApplicable
 from qhft.faults.fault_table import FaultTable
-from qhft.protocols import noise as noises
+from qhft.models.branching.single_fault_verdicts import midpoints
+from qhft.models.coincidences import Coincidences
+from qhft.noise import noise_models as noises
 from qhft.protocols.timeline import Timeline
 from qhft.shots.eventful import FIRST, NO_SKIPS, Skips, make_table
 from qhft.shots.running import Schedule, Shot, Totals

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
+from qhft.circuits.circuit import Circuit, Gate, to_stim
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.protocols.channels import FLIP, Strength
-from qhft.protocols.circuit import Circuit, Gate, to_stim
-from qhft.protocols.noise import Noise
-from qhft.protocols.placing import noisy
+from qhft.noise.channels import FLIP, Strength
+from qhft.noise.noise_models import Noise
+from qhft.noise.placing import noisy
 from qhft.protocols.protocol import END, Bit, Block
 
 KINDS = ("input", "data", "ancilla", "both", "preparation", "measurement", "idle")

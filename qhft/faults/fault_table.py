@@ -19,8 +19,8 @@ from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.faults.block_fusion import Layout, Line, RecordMaps, apply_tables, byte_tables
 from qhft.faults.effects import DISCARDABLE, LATE, Effects, block_effects
-from qhft.protocols.channels import Strength, poisson_rates
-from qhft.protocols.noise import Noise
+from qhft.noise.channels import Strength, poisson_rates
+from qhft.noise.noise_models import Noise
 from qhft.protocols.protocol import END, WORD, Protocol
 
 # What a fault flips, from where it strikes to the end of its line. `earlier` counts the tests that are over by then.

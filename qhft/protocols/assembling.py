@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import stim
 
+from qhft.circuits.circuit import RESETS, Circuit, Gate, to_stim
+from qhft.circuits.flows import Flows, Reading
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, naming, note, suggestion
 from qhft.protocols import conditions, inference, timing
-from qhft.protocols.circuit import RESETS, Circuit, Gate, to_stim
 from qhft.protocols.compiling import input_block
-from qhft.protocols.flows import Flows, Reading
 from qhft.protocols.protocol import END, MAX_CHECKS, WORD, Bit, Block, Branch, Protocol
 from qhft.protocols.written_blocks import Kind, WrittenBlock
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
+from qhft.circuits.circuit import Circuit, Gate, Layer, to_stim
 from qhft.codes import pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable
 from qhft.protocols import flags, orders, repeating
-from qhft.protocols.circuit import Circuit, Gate, Layer, to_stim
 from qhft.protocols.gadgets import FLAG, Gadget, make, two_qubit_gates
 from qhft.protocols.protocol import END, WORD, Bit, Block, Branch, Protocol
 from qhft.sequences.schemes import Order, SequenceScheme

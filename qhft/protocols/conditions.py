@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from qhft.circuits.circuit import Circuit
 from qhft.codes import gf2
 from qhft.errors import InputError, suggestion
-from qhft.protocols.circuit import Circuit
 from qhft.protocols.protocol import Bit, Protocol
 from qhft.protocols.written_blocks import Kind, Term
 

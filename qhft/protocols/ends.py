@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import stim
 
+from qhft.circuits.circuit import MEASUREMENTS, Circuit, Gate, to_stim
+from qhft.circuits.written_circuit import TICK, WrittenCircuit
 from qhft.codes import gf2, pauli
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError, NotApplicable
 from qhft.protocols import assembling, timing
-from qhft.protocols.circuit import MEASUREMENTS, Circuit, Gate, to_stim
 from qhft.protocols.inference import MAX_ANCILLAS
 from qhft.protocols.protocol import WORD, Bit, Block, Protocol, Readout
 from qhft.protocols.timeline import generators_of
 from qhft.protocols.written_blocks import WrittenBlock
-from qhft.protocols.written_circuit import TICK, WrittenCircuit
 
 STARTS, ENDS = ("perfect", "reset", "verified"), ("perfect", "readout")
 STATES = {"zero": "Z", "plus": "X"}

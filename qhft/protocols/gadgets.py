@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+from qhft.circuits.circuit import Circuit, Gate, Layer
 from qhft.errors import NotApplicable
 from qhft.protocols.cats import checked_pairs, fan_out
-from qhft.protocols.circuit import Circuit, Gate, Layer
 from qhft.protocols.protocol import MAX_CHECKS
 
 # The operator's factors in the order of their gates, as (letter, qubit). For `flag` they may say where each flag is

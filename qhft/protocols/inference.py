@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, Gate
+from qhft.circuits.flows import Flows, Reading
 from qhft.codes import gf2, pauli
 from qhft.codes.operators import Operator, Operators
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError
 from qhft.protocols import timing
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Gate
-from qhft.protocols.flows import Flows, Reading
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.written_blocks import WrittenBlock
 

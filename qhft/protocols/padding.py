@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from qhft.circuits.circuit import Layer
 from qhft.errors import NotApplicable, check_count
-from qhft.protocols.circuit import Layer
 from qhft.protocols.protocol import Protocol
 
 MAX_PERIOD = 10_000

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qhft.circuits.circuit import Circuit, Gate, Layer
+from qhft.circuits.written_circuit import Coordinates, WrittenEnds
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.protocols.circuit import Circuit, Gate, Layer
-from qhft.protocols.written_circuit import Coordinates, WrittenEnds
 
 END = -1
 # A block's bits fit in one machine word, and so do the parities that its branches test.

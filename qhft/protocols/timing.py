@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
-from qhft.protocols import carrying
-from qhft.protocols.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.circuits import carrying
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.circuits.written_circuit import TICK, WrittenCircuit
 from qhft.protocols.written_blocks import WrittenBlock
-from qhft.protocols.written_circuit import TICK, WrittenCircuit
 
 
 class _Step(NamedTuple):

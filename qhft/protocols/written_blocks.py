@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from qhft.circuits.written_circuit import TICK, WrittenCircuit
 from qhft.errors import InputError, check_choice
 from qhft.protocols.protocol import Block
 from qhft.protocols.repeating import decisions_for_one_fault
-from qhft.protocols.written_circuit import TICK, WrittenCircuit
 
 CONTROLS = ("adaptive", "once", "repeat")
 KINDS = ("flag", "outcome", "any", "change")

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import stim
 
+from qhft.circuits.circuit import Gate
+from qhft.circuits.statements import CORRELATED
+from qhft.circuits.written_circuit import Coordinates
 from qhft.errors import InputError, naming
-from qhft.protocols.circuit import Gate
-from qhft.protocols.placing import INSTANT_TAG, VIRTUAL_TAG
-from qhft.protocols.written_circuit import Coordinates
-from qhft.readers import stim_gates
-from qhft.whole_circuits.statements import CORRELATED
+from qhft.formats.stim import stim_gates
+from qhft.noise.placing import INSTANT_TAG, VIRTUAL_TAG
 
 MAX_GATES = 200_000
 MAX_NESTING = 8

@@ -16,10 +16,11 @@ from qhft.analysis.estimate_report import Estimate
 from qhft.analysis.estimating import estimate, largest_p
 from qhft.api.code import Code, CodeLike
 from qhft.api.experiment import Experiment, Subject, SurfaceYardstick, simulation_of, subject_of, without_tables
-from qhft.api.noise import NoiseLike, checked
-from qhft.api.options import DEFAULT_TRIES, DecoderLike, check_options
 from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike
+from qhft.building.finding_noise import NoiseLike, checked
+from qhft.building.finding_schemes import is_built_in
+from qhft.building.options import DEFAULT_TRIES, DecoderLike, check_options
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
 from qhft.counts.store import CountsFile
@@ -27,9 +28,8 @@ from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
 from qhft.decoders.whole_shots import is_outside
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.protocols.noise import DEFAULT_NOISE, as_ps, device_of
+from qhft.noise.noise_models import DEFAULT_NOISE, as_ps, device_of
 from qhft.protocols.padding import DoesNotFit
-from qhft.readers.scheme_file import is_built_in
 from qhft.reports import memories, style
 from qhft.reports.plotting import plot_views
 from qhft.reports.ratios import paper_schemes

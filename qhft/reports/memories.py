@@ -10,10 +10,10 @@ from qhft.analysis.steady import steady_rate
 from qhft.api.experiment import Experiment, simulation_of, varied
 from qhft.counts.point import Point
 from qhft.decoders.beam import cluster_search
-from qhft.engines.rates import MOST_STEADY_RATE
 from qhft.engines.simulation import Simulation
 from qhft.errors import NotApplicable, quietly
 from qhft.jit import compiling_aside
+from qhft.models.rates import MOST_STEADY_RATE
 
 # For each rate that only serves to choose a decoder.
 _SEARCH_SECONDS = 0.5

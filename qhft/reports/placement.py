@@ -18,8 +18,8 @@ from qhft.api.design import Design, Placement, StateDesign, placement_of
 from qhft.codes.gf2 import Array
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.protocols.noise import device_of
-from qhft.protocols.strengths import total
+from qhft.noise.noise_models import device_of
+from qhft.noise.strengths import total
 from qhft.reports import style
 
 _DATA, _ANCILLA = "#0072B2", "#009E73"

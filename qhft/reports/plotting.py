@@ -12,10 +12,10 @@ from matplotlib.patches import Patch
 from qhft.analysis.estimate_report import Estimate
 from qhft.codes.gf2 import Array
 from qhft.counts.point import Point, likeness_of, mean_waits, rate_per, shown_setup
-from qhft.engines import cycle_rates, rates
-from qhft.engines.rates import Rate
 from qhft.errors import InputError, check_choice, note
 from qhft.files import PathLike
+from qhft.models import cycle_rates, rates
+from qhft.models.rates import Rate
 from qhft.reports import style
 
 _LINE = 1.1

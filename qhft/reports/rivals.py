@@ -5,16 +5,16 @@ from typing import Any
 
 from qhft.api.code import CodeLike, code_from, group_of, optional_group
 from qhft.api.experiment import Experiment
-from qhft.api.noise import noise_of
-from qhft.api.options import is_table
 from qhft.api.scheme import SchemeLike, resolve
+from qhft.building.finding_noise import noise_of
+from qhft.building.finding_schemes import AnyScheme, is_built_in, is_own_circuit
+from qhft.building.options import is_table
 from qhft.codes.distance import check_faults
 from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, note
 from qhft.protocols.flags import NoFlagOrder
 from qhft.protocols.padding import DoesNotFit
-from qhft.readers.scheme_file import AnyScheme, is_built_in, is_own_circuit
-from qhft.rounds.schemes import ROUNDS, Round
+from qhft.protocols.round import ROUNDS, Round
 
 RIVALS = ("cyclic", "minimal", "css", "shor", "shor-early", "adaptive", "plain", "joint")
 

@@ -8,7 +8,8 @@ from typing import Literal
 from qhft.codes.named import named_code
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import NotApplicable, note
-from qhft.sequences import catalogue, constructions, searching
+from qhft.searches.sequences import searching
+from qhft.sequences import catalogue, constructions
 from qhft.sequences.measurements import Measurements
 
 Rule = Literal["fixed", "halves", "repeat", "repeat-early", "adaptive"]

@@ -14,8 +14,8 @@ from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.whole_shots import Decode
 from qhft.errors import NotApplicable
 from qhft.jit import compiled, unsigned
+from qhft.models.detectors.fault_list import FaultList
 from qhft.shots.reviews import UPHELD, Review
-from qhft.whole_circuits.fault_list import FaultList
 
 _BYTES_AT_ONCE = 2**22
 

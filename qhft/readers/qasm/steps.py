@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from qhft.protocols.circuit import Gate
-from qhft.protocols.written_circuit import TICK, WrittenCircuit
+from qhft.circuits.circuit import Gate
+from qhft.circuits.written_circuit import TICK, WrittenCircuit
 
 # The name of a gate that only orders the others on its qubits. Without qubits, it orders all.
 BARRIER = "BARRIER"

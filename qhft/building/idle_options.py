@@ -1,0 +1,44 @@
+"""Notes on options that are valid, but change nothing in the experiment at hand."""
+
+from qhft.building.finding_schemes import AnyScheme
+from qhft.building.options import DEFAULT_TRIES, Options
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH
+from qhft.decoders.whole_shots import is_outside
+from qhft.engines.simulation import Simulation
+from qhft.errors import note
+from qhft.protocols.protocol import Protocol
+from qhft.sequences.schemes import SequenceScheme
+
+
+def note_width(options: Options) -> None:
+    if options.width != DEFAULT_WIDTH and options.decoder != "beam":
+        note("The width is that of the search of `beam`, so it changes nothing with another decoder.")
+
+
+def _note_circuit_options(options: Options, scheme: AnyScheme, protocol: Protocol) -> None:
+    if options.gadget != "flag" and not isinstance(scheme, SequenceScheme):
+        note(f"{protocol.name} is a circuit already, so the gadget `{options.gadget}` changes nothing in it.")
+    has_retries = any(block.checks for block in protocol.blocks)
+    if options.tries != DEFAULT_TRIES and (isinstance(scheme, Protocol) or not has_retries):
+        note(f"{protocol.name} has no preparation whose tries can be set, so --tries changes nothing in it.")
+    if options.ahead and not any(layer.is_ahead for block in protocol.blocks for layer in block.circuit.layers):
+        note(f"{protocol.name} has no step that could run ahead, so --ahead changes nothing in it.")
+
+
+def note_for_scheme(
+    options: Options, scheme: AnyScheme, simulation: Simulation, given_basis: str | None, is_decoder_chosen: bool
+) -> None:
+    protocol = simulation.protocol
+    note_width(options)
+    _note_circuit_options(options, scheme, protocol)
+    if given_basis and not options.ends.basis:
+        note(
+            f"Between a perfect start and end, the logical operators of both bases count, so --basis {given_basis} "
+            "changes nothing. Add --start or --end, or count each basis with `run --observables`."
+        )
+    has_flags = any(not row for block in protocol.blocks for row in block.rows)
+    if options.postselect == "flags" and not has_flags:
+        note(f"{protocol.name} has no flags here, so --postselect flags changes nothing.")
+    is_own_decoder = not is_outside(options.decoder) and not simulation.timeline.random
+    if options.postselect == "all" and is_decoder_chosen and is_own_decoder:
+        note("Under --postselect all, a shot that is kept has nothing to correct, so the decoder changes nothing.")

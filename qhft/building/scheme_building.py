@@ -1,0 +1,210 @@
+"""From a scheme and its options to a simulation: the protocol, its fit to the device, the decoder and the labels."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from qhft.building import timeline_building
+from qhft.building.finding_schemes import AnyScheme, is_own_circuit
+from qhft.building.options import Options, check_gadget_fits, is_table
+from qhft.circuits.written_circuit import WrittenCircuit
+from qhft.codes.distance import check_faults
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.decoders.ideal import check_size
+from qhft.decoders.whole_shots import Choice, is_outside
+from qhft.engines.simulation import Simulation
+from qhft.engines.start_to_end import StartToEnd
+from qhft.errors import InputError, NotApplicable, note
+from qhft.formats import file_names
+from qhft.formats.decoder_tables import decoder_reader as decoder_file
+from qhft.noise import noise_models as noises
+from qhft.noise.device_scheduling import fitted, renumbered
+from qhft.noise.noise_models import WRITTEN
+from qhft.noise.placing import total_weight
+from qhft.noise.strengths import total
+from qhft.protocols.assembling import summary
+from qhft.protocols.compiling import BuiltIn, compile_for_several, compile_scheme
+from qhft.protocols.gadgets import TREE_CAT
+from qhft.protocols.padding import padded
+from qhft.protocols.protocol import Protocol
+from qhft.protocols.repeating import quiet_rounds
+from qhft.protocols.round import Round
+from qhft.protocols.written_blocks import rewritten
+from qhft.sequences.schemes import SequenceScheme
+from qhft.shots.fault_sets import check_count_of_sets
+
+# Gates on the data in one pass, times qubits: `minimal` at r = 10 has a quarter of this.
+MAX_VOLUME = 2**26
+# With several faults, the flips of all logical operators have to fit in one word.
+_MOST_LOGICALS = 32
+LOOKUP_DIFFERS = (
+    "A sequence's `lookup` is the paper's table, and that of a protocol file is made from the circuit's faults. They "
+    "treat two faults differently, so their rates differ. For the sequence's rates, give its table from `qhft circuit "
+    "--format decoder` as --decoder. With --decoder beam the two agree."
+)
+
+
+def _check_faults(options: Options, group: StabilizerGroup, data_gates: int) -> None:
+    """Before any search for gadgets, and so by a low guess at the number of places for a fault."""
+    check_faults(group, options.faults, only_detects=bool(options.postselect))
+    if options.faults == 1:
+        return
+    if options.reuse:
+        raise NotApplicable("Hadamard reuse is for one fault. Leave out --reuse.")
+    if options.decoder == "ml":
+        raise NotApplicable("`ml` is for one fault. Use `lookup`, `window` or `beam`.")
+    if group.n - group.m > _MOST_LOGICALS:
+        raise NotApplicable(f"Several faults are limited to {_MOST_LOGICALS} logical qubits. Use a smaller code.")
+    effects = data_gates * (3 if options.gadget == "ideal" else 10)
+    check_count_of_sets(effects**options.faults / math.factorial(options.faults), options.faults)
+
+
+def _from_sequence(
+    options: Options, scheme: SequenceScheme, follow_up: WrittenCircuit | None
+) -> tuple[Protocol, BuiltIn | None]:
+    """The second result is None if the sequence runs as a round, under a control that the user has chosen."""
+    check_size(scheme.group)
+    check_gadget_fits(options.gadget, options.noise)
+    if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
+        raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
+    _check_faults(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, options.faults))
+    is_controlled = bool(options.control or follow_up)
+    can_wait = options.decoder == "window"
+    gadget = TREE_CAT if options.ahead and options.gadget == "cat" else options.gadget
+    if options.faults == 1:
+        compiled = compile_scheme(scheme, gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
+    else:
+        compiled = compile_for_several(
+            scheme, gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=options.faults
+        )
+    if not is_controlled:
+        return compiled.protocol, BuiltIn(scheme, compiled)
+    if scheme.branches:
+        raise NotApplicable(f"`{scheme.name}` has its own control. For its round under another, use --scheme plain.")
+    blocks = tuple(map(rewritten, compiled.protocol.quiet_blocks[1:]))
+    as_round = Round(scheme.name, blocks, scheme.group, True)
+    return as_round.controlled(options.control or "adaptive", follow_up, options.faults), None
+
+
+def _best_timed(options: Options, scheme: Round) -> Round:
+    """A built-in round gathers its resets and measurements into few steps if that means fewer faults."""
+
+    def faults(option: Round) -> float:
+        blocks = fitted(option.controlled("once", None), options.noise, options.ahead).blocks
+        return round(sum(total_weight(block.circuit, options.noise, 1) for block in blocks), 6)
+
+    strengths = noises.strengths(options.noise)
+    has_slow_steps = strengths.wait != strengths.idle or strengths.beside or strengths.durations
+    if not (scheme.aligned and has_slow_steps):
+        return scheme
+    return min(scheme, replace(scheme, blocks=scheme.aligned), key=faults)
+
+
+def _check_noise_fits(model: str, protocol: Protocol) -> None:
+    has_pairs = any(gate.pairs for block in protocol.blocks for gate in block.circuit.gates)
+    if model == "phenomenological" and has_pairs:
+        raise NotApplicable(
+            f"Phenomenological noise has no faults for the two-qubit gates of {protocol.name}. Use another model."
+        )
+    if model == WRITTEN and protocol.written_p is None:
+        raise NotApplicable(f"{protocol.name} has no noise written in it. Use a noise model, such as depolarizing.")
+
+
+def _describe_users_circuit(options: Options, protocol: Protocol) -> None:
+    name, model = protocol.name, options.noise.model
+    note(summary(protocol))
+    if protocol.was_sequence and options.decoder == "lookup":
+        note(LOOKUP_DIFFERS)
+    if model != WRITTEN and protocol.written_p is not None:
+        note(f"{name}: its own noise channels give way to {model} noise. --noise written uses them instead.")
+
+
+def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:
+    if options.reuse:
+        raise NotApplicable(f"Hadamard reuse is for sequences, and {scheme.name} is a circuit. Leave out --reuse.")
+    if options.gadget == "ideal" and options.noise.model != "code-capacity" and not is_own_circuit(scheme):
+        raise NotApplicable(
+            f"`{scheme.name}` is made of two-qubit gates, so it has no `ideal` form. Leave that gadget out."
+        )
+    if isinstance(scheme, Round):
+        timed = _best_timed(options, scheme).with_tries(options.tries)
+        protocol = timed.controlled(options.control or "adaptive", follow_up, options.faults)
+    elif options.control or follow_up:
+        raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
+    else:
+        protocol = scheme
+    check_size(protocol.group)
+    _check_faults(options, protocol.group, protocol.resources()["two_qubit_gates"] // 2)
+    _check_noise_fits(options.noise.model, protocol)
+    if is_own_circuit(scheme):
+        _describe_users_circuit(options, protocol)
+    return protocol
+
+
+def _decoding(options: Options, protocol: Protocol) -> tuple[Any, dict[str, Any]]:
+    """The decoder as a simulation takes it, and its labels. A user's text stays out of the label `decoder`."""
+    decoder: Any = options.decoder
+    if is_outside(decoder):
+        return Choice(decoder), Choice(decoder).labels
+    if callable(decoder):
+        return decoder, {"decoder": "function", "decoder_name": getattr(decoder, "__name__", type(decoder).__name__)}
+    if is_table(decoder):
+        return decoder_file.read(decoder, protocol), {"decoder": "table", "decoder_name": file_names.label(decoder)}
+    return decoder, Choice(decoder, options.width).labels
+
+
+def _labels(options: Options, scheme: AnyScheme, is_controlled: bool) -> dict[str, Any]:
+    """The options that tell its counts from others. Those that do not apply, or have their default, are left out."""
+    is_sequence = isinstance(scheme, SequenceScheme)
+    labels: dict[str, Any] = {"gadget": options.gadget if is_sequence else "own", "reuse": options.reuse}
+    if labels["gadget"] == "cat" or (isinstance(scheme, Round) and scheme.retries):
+        labels["tries"] = options.tries
+    if is_controlled:
+        labels["control"] = options.control or "adaptive"
+    if options.faults > 1:
+        labels["faults"] = options.faults
+    for name in ("ahead", "period", "postselect"):
+        if value := getattr(options, name):
+            labels[name] = value
+    return labels
+
+
+def _chip_numbers(options: Options, protocol: Protocol) -> tuple[int, ...]:
+    """The unused qubit with the best readout comes first among the others, since a program may need one to spare."""
+    chip = noises.strengths(options.noise)
+    if not chip.couplers:
+        return ()
+    used, by_qubit = protocol.qubit_numbers, dict(chip.by_qubit)
+    others = {*by_qubit, *(qubit for pair in chip.couplers for qubit in pair)} - set(used)
+
+    def errors(qubit: int) -> tuple[float, int]:
+        own = by_qubit.get(qubit, chip)
+        return own.spam + total(own.single), qubit
+
+    return (*used, *sorted(others, key=errors))
+
+
+def build_simulation(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> Simulation:
+    built_in = None
+    if isinstance(scheme, SequenceScheme):
+        protocol, built_in = _from_sequence(options, scheme, follow_up)
+    else:
+        protocol = _from_circuits(options, scheme, follow_up)
+    labels = _labels(options, scheme, is_controlled=not built_in and not isinstance(scheme, Protocol))
+    protocol = padded(fitted(protocol, options.noise, options.ahead), options.period)
+    if built_in:
+        built_in = built_in._replace(compiled=built_in.compiled._replace(protocol=protocol))
+    decoder, decoder_labels = _decoding(options, protocol)
+    labels |= decoder_labels | timeline_building.labels_of(options.ends)
+    settings: dict[str, Any] = {"faults": options.faults, "width": options.width, "postselect": options.postselect}
+    if options.ahead and noises.strengths(options.noise).couplers:
+        raise NotApplicable("A chip with couplers has no spare ancillas in the same places. Leave out --ahead.")
+    if not options.ends.basis:
+        settings["chip"] = _chip_numbers(options, protocol)
+        return Simulation(
+            protocol, renumbered(options.noise, protocol), decoder, options.cycles, labels, built_in, **settings
+        )
+    timeline = timeline_building.build_timeline(options, protocol)
+    timeline_building.check_decoder(decoder, isinstance(decoder, Choice), timeline)
+    noise, settings["chip"] = renumbered(options.noise, timeline.joined), _chip_numbers(options, timeline.joined)
+    return StartToEnd(protocol, noise, decoder, options.cycles, labels, built_in, **settings, parts=timeline)

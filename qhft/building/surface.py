@@ -1,0 +1,125 @@
+"""The yardstick: k rotated surface codes of distance 3."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import stim
+
+from qhft.circuits.circuit import Circuit, Gate, Layer
+from qhft.codes import pauli, structure
+from qhft.engines.sampler import Durations
+from qhft.noise import noise_models as noises
+from qhft.noise import placing
+from qhft.noise.device_scheduling import fitted_circuit
+from qhft.noise.noise_models import Noise
+from qhft.protocols import gadgets, padding
+
+DATA, CHECKS = 9, 8
+
+
+def patch() -> tuple[Circuit, list[gadgets.Factors]]:
+    """One round of Stim's generated circuit, and its stabilizers.
+
+    X checks are prepared and measured in the X basis, as in qhft's own gadgets, so that neither side pays for H.
+    """
+    generated = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=1)
+    targets: dict[str, list[list[int]]] = {}
+    for instruction in generated:
+        targets.setdefault(instruction.name, []).append([target.value for target in instruction.targets_copy()])
+    x_checks = targets["H"][0]
+    z_checks = [qubit for qubit in targets["MR"][0] if qubit not in x_checks]
+    index = {qubit: i for i, qubit in enumerate(targets["M"][0] + x_checks + z_checks)}
+    xs, zs, *steps = (tuple(index[qubit] for qubit in line) for line in (x_checks, z_checks, *targets["CX"]))
+    layers = (
+        Layer("prepare", (Gate("RX", xs), Gate("R", zs))),
+        *(Layer("gate", (Gate("CX", step),)) for step in steps),
+        Layer("measure", (Gate("MX", xs), Gate("M", zs))),
+    )
+    pairs = [pair for step in steps for pair in Gate("CX", step).pairs]
+    checks = [[("X" if a in xs else "Z", min(pair)) for pair in pairs if a in pair] for a in xs + zs]
+    return Circuit(DATA, layers, ancillas=tuple(map(str, range(CHECKS)))), checks
+
+
+@dataclass(eq=False)
+class SurfaceCodes:
+    k: int
+    noise: Noise
+    cycles: int
+    ahead: bool = False
+    period: int | None = None
+
+    def __post_init__(self) -> None:
+        depth = sum(circuit.depth for circuit in self._round)
+        resting = padding.rest("surface", depth, self.period)
+        self._cycle = [Circuit(DATA, (Layer("input"), *resting)), *self._round]
+
+    @property
+    def written_p(self) -> float | None:
+        return device.p if (device := noises.device_of(self.noise)) else None
+
+    @cached_property
+    def _round(self) -> list[Circuit]:
+        one_round, checks = patch()
+        if self.noise.model == "phenomenological":
+            return [gadgets.ideal(DATA, check, False).circuit for check in checks]
+        return [fitted_circuit(one_round, self.noise, self.ahead)]
+
+    @property
+    def _steps(self) -> list[Layer]:
+        return [layer for circuit in self._cycle for layer in circuit.layers if layer.takes_time]
+
+    @property
+    def p_limit(self) -> float:
+        return noises.p_limit(self.noise)
+
+    def circuit(self, p: float) -> stim.Circuit:
+        """One patch, with both observables."""
+        noises.check_p(p, self.p_limit)
+        checks = patch()[1]
+        supports = [sum(1 << (qubit + DATA * (letter == "Z")) for letter, qubit in check) for check in checks]
+        logicals = (pauli.to_stim(logical, DATA) for logical in structure.logical_pairs(supports, DATA))
+        pairs = [
+            pauli.product_text(logical, f"*{letter}{DATA + CHECKS}")
+            for letter, logical in zip("XZ", logicals, strict=True)
+        ]
+        observables = f"MPP {' '.join(pairs)}\nOBSERVABLE_INCLUDE(0) rec[-2]\nOBSERVABLE_INCLUDE(1) rec[-1]"
+        perfect = "MPP " + " ".join("*".join(f"{letter}{qubit}" for letter, qubit in check) for check in checks)
+        changes = [f"DETECTOR rec[{j - CHECKS}] rec[{j - 2 * CHECKS}]" for j in range(CHECKS)]
+        cycle = [text for circuit in self._cycle for text in placing.layer_texts(circuit, self.noise, float(p))]
+        lines = [
+            observables,
+            perfect,
+            f"REPEAT {self.cycles} {{",
+            *cycle,
+            *changes,
+            "}",
+            perfect,
+            *changes,
+            observables,
+        ]
+        return stim.Circuit("\n".join(lines))
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        sizes = {
+            "n": DATA * self.k,
+            "k": self.k,
+            "qubits": (DATA + CHECKS * (1 + self.ahead)) * self.k,
+            "cycles": self.cycles,
+        }
+        return {
+            "code": "surface:3",
+            "scheme": "surface",
+            **noises.describe(self.noise),
+            **noises.describe_time(self.noise, self._steps),
+            **({"ahead": True} if self.ahead else {}),
+            **({"period": self.period} if self.period else {}),
+            **sizes,
+        }
+
+    @property
+    def durations(self) -> Durations:
+        """Of one shot."""
+        waits = sum(layer.kind != "gate" for layer in self._steps)
+        return Durations(1, self.cycles, self.cycles * len(self._steps), self.cycles * waits)

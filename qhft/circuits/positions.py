@@ -1,0 +1,70 @@
+"""Where in a circuit a fault strikes, as users write it: `L12.g3` is just after the third gate of line 12.
+
+A *gate* is one target, pair or product of a line. In a loop, `c2.L12.g3` is the second time that the line runs.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from qhft.circuits.statements import ANNOTATIONS, Item, Statement, as_run, as_written
+from qhft.errors import InputError
+
+_FAULT = re.compile(r"(?i)(?:c(\d{1,9})\.)?L(\d{1,9})(?:\.g(\d{1,9}))?:(flip|[XYZ]\d{1,9}(?:\*[XYZ]\d{1,9})*)")
+
+
+class Position(NamedTuple):
+    """Just after a gate. `number` counts the gates of its line from 0, on through every time that the line runs."""
+
+    line: int
+    number: int
+
+
+class Fault(NamedTuple):
+    position: Position
+    what: str  # `flip`, or a product such as X3*Z4
+
+
+def gates_by_line(items: Sequence[Item]) -> dict[int, int]:
+    """Of the circuit as the user wrote it."""
+    counts = Counter[int]()
+    for statement in as_written(items):
+        if statement.name not in ANNOTATIONS and statement.groups:
+            counts[statement.line] += len(statement.groups)
+    return dict(counts)
+
+
+def numbered(items: Sequence[Item]) -> Iterator[tuple[Statement, Position]]:
+    """The statements as they run, each with the position of its first gate. Added noise has that of the gate before."""
+    counts, last = Counter[int](), Position(0, 0)
+    for statement in as_run(items):
+        if not statement.line or statement.name in ANNOTATIONS or not statement.groups:
+            yield statement, last
+            continue
+        yield statement, Position(statement.line, counts[statement.line])
+        counts[statement.line] += len(statement.groups)
+        last = Position(statement.line, counts[statement.line] - 1)
+
+
+def written(fault: Fault, gates: Mapping[int, int]) -> str:
+    time, gate = divmod(fault.position.number, gates.get(fault.position.line, 1))
+    return (f"c{time + 1}." if time else "") + f"L{fault.position.line}.g{gate + 1}:{fault.what}"
+
+
+def parsed(text: str, gates: Mapping[int, int]) -> Fault:
+    found = _FAULT.fullmatch(text)
+    if not found:
+        raise InputError(f"Cannot read the fault {text!r}. Write it as L12:X3, L12.g2:X3*Z4 or c2.L20.g1:flip.")
+    time, line = int(found[1] or 1), int(found[2])
+    if line not in gates:
+        raise InputError(f"{text}: line {line} has no gate and no channel. See --list.")
+    what = "flip" if found[4].lower() == "flip" else found[4].upper()
+    if what == "flip" and not found[3] and gates[line] > 1:
+        raise InputError(f"{text}: line {line} has {gates[line]} gates. Name one, as in L{line}.g1:flip.")
+    gate = int(found[3] or gates[line])
+    if not (time and 1 <= gate <= gates[line]):
+        raise InputError(
+            f"{text}: line {line} has the gates 1 to {gates[line]}, and its runs count from 1. See --list."
+        )
+    return Fault(Position(line, (time - 1) * gates[line] + gate - 1), what)

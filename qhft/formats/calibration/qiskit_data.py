@@ -1,0 +1,97 @@
+"""Qiskit's `BackendProperties` as JSON, and the `Target` of a backend. Qiskit itself is not imported."""
+
+import json
+from typing import Any
+
+from qhft.errors import InputError, naming
+from qhft.formats.calibration.reported import ONE_QUBIT_GATES, TWO_QUBIT_GATES, Qubit, Reported, probability, seconds
+
+_OF_A_QUBIT = {"T1": "t1", "T2": "t2", "readout_length": "readout_time"}
+_SAVE = "Save json.dumps(backend.properties().to_dict(), default=str)."
+
+
+def _by_name(entries: object) -> dict[str, dict[str, Any]]:
+    if not isinstance(entries, list) or not all(
+        isinstance(x, dict) and isinstance(x.get("name"), str) for x in entries
+    ):
+        raise InputError(f"It is not a list of values that each have a name. {_SAVE}")
+    return {entry["name"]: entry for entry in entries if entry.get("value") is not None}
+
+
+def _time(values: dict[str, dict[str, Any]], name: str) -> float | None:
+    with naming(f"`{name}`"):
+        return seconds(values[name]["value"], values[name].get("unit")) if name in values else None
+
+
+def _error(values: dict[str, dict[str, Any]], name: str) -> float | None:
+    with naming(f"`{name}`"):
+        return probability(values[name]["value"]) if name in values else None
+
+
+def _qubit(entries: object) -> Qubit:
+    values = _by_name(entries)
+    qubit = Qubit(readout_error=_error(values, "readout_error"))
+    for name, field in _OF_A_QUBIT.items():
+        setattr(qubit, field, _time(values, name))
+    qubit.is_operational = bool(values.get("operational", {}).get("value", True))
+    return qubit
+
+
+def _add_gate(found: Reported, name: str, qubits: Any, error: float | None, time: float | None) -> None:
+    if not isinstance(qubits, list | tuple) or not all(
+        type(qubit) is int and qubit in found.qubits for qubit in qubits
+    ):
+        raise InputError(f"Its qubits are {str(qubits)[:40]}, and the chip has 0 to {len(found.qubits) - 1}. {_SAVE}")
+    if name in TWO_QUBIT_GATES and len(qubits) == 2:
+        found.add_coupler(name, qubits[0], qubits[1], error, time)
+    elif len(qubits) == 1:
+        own = found.qubits[qubits[0]]
+        if name == "reset":
+            own.reset_time = time
+        elif name == "measure" and own.readout_error is None:
+            own.readout_error, own.readout_time = error, own.readout_time or time
+        elif name in ONE_QUBIT_GATES and own.gate_error is None:
+            own.gate_error, own.gate_time = error, time
+
+
+def _rank(name: object) -> int:
+    return ONE_QUBIT_GATES.index(name) if name in ONE_QUBIT_GATES else 0
+
+
+def from_json(text: str) -> Reported:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It is not valid JSON ({str(error)[:100]}). {_SAVE}") from None
+    if not isinstance(content, dict) or not all(isinstance(content.get(key), list) for key in ("qubits", "gates")):
+        raise InputError(f"It lacks the lists `qubits` and `gates`, so it holds no backend's properties. {_SAVE}")
+    found = Reported()
+    for index, entries in enumerate(content["qubits"]):
+        with naming(f"Qubit {index}"):
+            found.qubits[index] = _qubit(entries)
+    if not all(isinstance(gate, dict) for gate in content["gates"]):
+        raise InputError(f"Some entries of `gates` are no objects. {_SAVE}")
+    for gate in sorted(content["gates"], key=lambda gate: _rank(gate.get("gate"))):
+        with naming(f"The gate {str(gate.get('name', gate.get('gate')))[:40]}"):
+            values = _by_name(gate.get("parameters"))
+            infidelity = _error(values, "gate_error") if values.get("operational", {}).get("value", True) else 1.0
+            _add_gate(found, str(gate.get("gate")), gate.get("qubits"), infidelity, _time(values, "gate_length"))
+    return found
+
+
+def is_backend(given: object) -> bool:
+    return hasattr(getattr(given, "target", given), "operation_names")
+
+
+def from_backend(backend: Any) -> Reported:
+    """Of a backend, or of its target."""
+    target, found = getattr(backend, "target", backend), Reported()
+    for index in range(target.num_qubits or 0):
+        own = target.qubit_properties[index] if target.qubit_properties else None
+        found.qubits[index] = Qubit(getattr(own, "t1", None), getattr(own, "t2", None))
+    for name in sorted(target.operation_names, key=_rank):
+        for qubits, own in target[name].items():
+            if qubits is not None and own is not None:
+                error, time = (None if value is None else float(value) for value in (own.error, own.duration))
+                _add_gate(found, name, [int(qubit) for qubit in qubits], error, time)
+    return found

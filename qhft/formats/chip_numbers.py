@@ -1,0 +1,43 @@
+"""Exports with the qubits of a chip in the place of qhft's own, which have the data first."""
+
+import re
+from collections.abc import Sequence
+
+import stim
+
+from qhft.circuits.statements import QUBIT
+from qhft.errors import InputError
+from qhft.formats.stim.experiment_file import exact_text
+
+_STIM_LINE = re.compile(r"(?m)^(?!REPEAT|DETECTOR|OBSERVABLE)(\w+(?:\[[^]]*\])?(?:\([^)]*\))?)(.*)$")
+
+
+def in_stim_text(text: str, chip: Sequence[int], used: int) -> str:
+    """The first `used` qubits are on the chip. Any others are references, which get numbers beyond it.
+
+    Without a chip, the text stays as it is.
+    """
+
+    def number(found: re.Match[str]) -> str:
+        qubit = int(found[0])
+        return str(chip[qubit] if qubit < used else max(chip) + 1 + qubit - used)
+
+    return _STIM_LINE.sub(lambda line: line[1] + QUBIT.sub(number, line[2]), text) if chip else text
+
+
+def in_stim(circuit: stim.Circuit, chip: Sequence[int], used: int) -> stim.Circuit:
+    return stim.Circuit(in_stim_text(exact_text(circuit), chip, used)) if chip else circuit
+
+
+def in_qasm(text: str, chip: Sequence[int]) -> str:
+    """The register gets all of the chip's qubits, so that qubit i of the program is qubit i of the chip."""
+
+    def number(found: re.Match[str]) -> str:
+        if found[1]:
+            return f"qreg q[{max(chip) + 1}]"
+        if int(found[2]) >= len(chip):
+            raise InputError("The program needs a spare qubit, and the chip has none left. Use --control once.")
+        return f"q[{chip[int(found[2])]}]"
+
+    text = re.sub(r"(?m)^qubit\[\d+\] q;", f"qubit[{max(chip) + 1}] q;", text)
+    return re.sub(r"(qreg )?\bq\[(\d+)\]", number, text).replace("The data come first in q", "q is the chip")

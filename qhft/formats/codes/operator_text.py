@@ -1,0 +1,184 @@
+"""A text of operators, one a line, with headings, titles and comments around them."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qhft.codes.operators import MAX_QUBITS, MAX_ROWS, check_size
+from qhft.errors import InputError, note
+from qhft.formats.codes import matrices, operator_line, printouts, sections
+from qhft.formats.codes.matrices import Numbering, Rows
+from qhft.formats.codes.operator_line import Line, Piece
+from qhft.formats.codes.operator_rows import to_rows
+from qhft.formats.codes.sections import Role
+
+
+class _Entry(NamedTuple):
+    """A piece that is no heading, with the part that it stands in."""
+
+    piece: Piece
+    line: Line | None
+    role: Role
+    heading: str
+
+    @property
+    def qubits(self) -> list[int] | None:
+        """If it is nothing but two or more whole numbers."""
+        words = re.sub(r"[\[\](){},;]", " ", self.piece.text).split()
+        return [*map(int, words)] if len(words) > 1 and all(w.isdecimal() and len(w) < 10 for w in words) else None
+
+
+def read(text: str, numbering: Numbering) -> Rows:
+    if text.count("\n") > 1024 * MAX_ROWS:
+        raise _too_large()
+    pieces = operator_line.split(printouts.plain(text))
+    if len(pieces) > 16 * MAX_ROWS or any(len(piece.text) > 64 * MAX_QUBITS for piece in pieces):
+        raise _too_large()
+    pieces, prose = _without_prose(pieces)
+    entries = list(_entries(pieces))
+    sections.pass_over({entry.heading: entry.role for entry in entries}.items())
+    if supports := _supports([entry for entry in entries if entry.role != "logical"]):
+        return supports["stabilizers"] if "stabilizers" in supports else sections.joined(supports, numbering)
+    prose += _check_skipped(entries)
+    if prose:
+        more = f", and {len(prose) - 1} more lines of text" * (len(prose) > 1)
+        note(f"Passing over {prose[0].place}, {prose[0].text[:40]!r}, which is no operator{more}.")
+    rows = [(entry.line, entry.role) for entry in entries if entry.line and entry.role != "logical"]
+    if entries and not rows:
+        raise InputError("It lists logical operators only. Add the stabilizers, under the heading 'stabilizers'.")
+    check_size(len(rows), 1)
+    parts: dict[str, list[Line]] = {}
+    for line, role in rows:
+        # Only bits with no bar need a heading to say which Paulis they are.
+        parts.setdefault(role if line.form == "bits" and "|" not in line.body else "stabilizers", []).append(line)
+    if "stabilizers" not in parts:
+        return sections.joined({role: to_rows(lines, numbering) for role, lines in parts.items()}, numbering)
+    if len(parts) > 1:
+        raise InputError(f"The row of {parts['stabilizers'][0].place} is under neither Hx nor Hz. Give it a heading.")
+    return to_rows(parts["stabilizers"], numbering)
+
+
+def _too_large() -> InputError:
+    return InputError(f"It is far past the limit of {MAX_ROWS:,} rows on {MAX_QUBITS:,} qubits. Check it.")
+
+
+def _without_prose(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
+    """A LaTeX array marks where the rows are, so nothing before or after has to be checked for a mistyped row."""
+    framed = (operator_line.parse(piece.text, piece.place) for piece in pieces if piece.is_framed)
+    if (model := next(filter(None, framed), None)) is None:
+        return pieces, []
+
+    def is_row(piece: Piece) -> bool:
+        line = operator_line.parse(piece.text, piece.place)
+        return line is not None and (line.form, len(line.body)) == (model.form, len(model.body))
+
+    rows = [index for index, piece in enumerate(pieces) if piece.is_framed or is_row(piece)]
+    start, end = rows[0], rows[-1] + 1
+    while start and sections.role(pieces[start - 1].text):
+        start -= 1
+    return pieces[start:end], pieces[:start] + pieces[end:]
+
+
+def _heading(text: str) -> tuple[Role | None, str, str]:
+    """The role and words of a heading that is all of the text or starts it, and what follows."""
+    if (
+        "|" not in text
+        and (role := sections.role(text))
+        and (len(operator_line.bare(text)) == 1 or not operator_line.parse(text, ""))
+    ):
+        return role, text, ""
+    if (found := re.match(r"(.{1,40}?)\s*(:=|[:=&])\s*(\S.*)", text)) and (role := sections.role(found[1])):
+        # "Z = ZZZZZ" may well be a logical operator, and "X & Z & ..." is a row.
+        is_unclear = len(operator_line.bare(found[1])) == 1 and role in ("x", "z") and re.search("(?i)[xyz]", found[3])
+        if not is_unclear and (found[2] != "&" or role == "logical"):
+            return role, found[1], found[3]
+    return None, "", text
+
+
+def _entries(pieces: list[Piece]) -> Iterator[_Entry]:
+    """A part runs from its heading to the next one."""
+    headings = [_heading(piece.text) for piece in pieces]
+    is_alone = sum(bool(rest) for *_, rest in headings) == 1
+    role: Role = "stabilizers"
+    heading = ""
+    for piece, (new_role, words, rest) in zip(pieces, headings, strict=True):
+        if new_role:
+            role, heading = new_role, f"{words.strip()!r} in {piece.place}"
+        elif role == "logical" and re.match(r"[gGsSmM]_?\{?\d", rest):
+            role, heading = "stabilizers", ""
+        for text, place in _split_list(rest, piece.place, alone=is_alone) if operator_line.bare(rest) else ():
+            yield _Entry(Piece(text, place), operator_line.parse(text, place), role, heading)
+
+
+def _supports(entries: list[_Entry]) -> dict[str, Rows] | None:
+    """By part, if the rows list qubits. Lines above the first are titles."""
+    if all(entry.line for entry in entries):
+        return None
+    start = next((index for index, entry in enumerate(entries) if entry.line or entry.qubits), 0)
+    rows = [entry.qubits or [] for entry in entries[start:]]
+    roles = [entry.role for entry in entries[start:]]
+    if not matrices.as_supports(rows) or ("stabilizers" in roles and len(set(roles)) > 1):
+        return None
+    return {
+        part: matrices.Supports([row for row, role in zip(rows, roles, strict=True) if role == part])
+        for part in dict.fromkeys(roles)
+    }
+
+
+def _check_skipped(entries: list[_Entry]) -> list[Piece]:
+    """Only what is clearly a title or a footer may be passed over. Gives the footer."""
+    rows = [index for index, entry in enumerate(entries) if entry.line]
+    if not rows:
+        if entries:
+            raise _unreadable(*entries[0].piece[:2])
+        return []
+    model = next(entry.line for entry in entries if entry.line)
+    for index, ((text, place, _), line, *_) in enumerate(entries):
+        if line:
+            continue
+        is_below = index > rows[-1]
+        if (
+            rows[0] < index < rows[-1]
+            or operator_line.resembles(text, model)
+            or (is_below and re.search(r"(?i)\b[gsm]_?\d", text))
+        ):
+            raise _unreadable(text, place)
+    if all(re.match(r"- \S{3}", entries[index].piece.text) for index in rows):
+        raise InputError("Every row starts with '- ', which may be a bullet or a sign. Remove it, or its space.")
+    return [entry.piece for entry in entries[rows[-1] + 1 :]]
+
+
+def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
+    """Several operators on one line, as in <XZZXI, IXZZX, ...>.
+
+    Among other lines, only commas part them and only dense ones: "ZZI III III" and "X10, Z12" are one row each.
+    """
+    if not re.search("[IXYZixyz|]", text) and not alone:
+        return [(text, place)]
+    items = [item for item in re.split(r"[,;]", text) if operator_line.bare(item)]
+    if alone and len(items) == 1 and not re.search(r"\d", text):
+        items = text.split()
+    if len(items) > 1 and all(len(operator_line.bare(item)) > 2 for item in items):
+        parsed = [operator_line.parse(item, place) for item in items]
+        if alone or all(line and line.form == "dense" for line in parsed):
+            return [(item, f"{place}, item {i}") for i, item in enumerate(items, 1)]
+    return [(text, place)]
+
+
+def _unreadable(text: str, place: str) -> InputError:
+    return InputError(
+        f"Cannot read {place}, {text[:60]!r}, as an operator. Write it like XZZXI, X1*Z2*Z3*X4 or "
+        "[10010|01100]. Start a comment with #, and put logical operators under the heading 'logicals'."
+    )
+
+
+def read_each(texts: list[tuple[str, str]], numbering: Numbering) -> Rows:
+    """For lists, in which every item, given with its place, has to be an operator."""
+    check_size(len(texts), 1)
+    found = []
+    for text, place in texts:
+        line = operator_line.parse(text, place)
+        if line is None:
+            raise _unreadable(text, place)
+        found.append(line)
+    return to_rows(found, numbering)

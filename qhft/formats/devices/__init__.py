@@ -1,0 +1,1 @@
+"""Device files describe the errors, the gates and the couplers of a machine."""

@@ -1,0 +1,1 @@
+"""Protocol files hold blocks of circuits and the branches between them."""

@@ -1,0 +1,219 @@
+"""One cycle of a protocol as OpenQASM 3, with its branches.
+
+Qiskit's loader takes no arithmetic on bits, so every condition here is "this register is 0". That serves because each
+bit is made to read 0 without noise, and the bits of a block that has not run are still 0. Where a parity of several
+results is needed, it is added up on one spare qubit.
+
+OpenQASM has no jumps. A small protocol is written as nested `if`s, with a copy of a block for each path to it. That can
+grow exponentially, so in a larger one each block stands once, under a bit that says whether the cycle has reached it.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from qhft.codes import gf2
+from qhft.formats.qasm import gate_writer as qasm_gates
+from qhft.protocols.protocol import END, Bit, Protocol
+
+# Past either of these, a cycle is not written as nested `if`s. Qiskit's loader fails on much deeper ones.
+_MAX_NESTING = 40
+_MAX_NESTED_GROWTH = 3  # statements and tested bits, over those of one copy of each block
+
+# Gets the block after which a cycle ends. Gives the Paulis to apply for each bit of the record that is then 1.
+Corrections = Callable[[int], dict[int, list[str]]]
+
+
+class _TooLargeToNest(Exception):
+    pass
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
+
+
+class Cycle:
+    """If it `is_raw`, a bit of the record that is the sum of several results is added up only where a branch needs
+    it."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        prefix: str,
+        spare: int,
+        *,
+        is_raw: bool = False,
+        corrections: Corrections | None = None,
+    ) -> None:
+        self.protocol, self.prefix, self.spare = protocol, prefix, f"q[{spare}]"
+        self.is_raw, self.corrections = is_raw, corrections
+        self.sizes: dict[str, int] = {}  # of the registers
+        self.aliases: dict[tuple[str, ...], str] = {}
+        self.uses_spare = False
+        names = [re.sub(r"^(?=\d)|[^A-Za-z0-9]", "_", block.name) for block in protocol.blocks]
+        uses = Counter(names)
+        self.names = [prefix + name + f"_{index}" * (uses[name] > 1) for index, name in enumerate(names)]
+        # For each bit of the record, the program's bits whose sum it is.
+        self.record = [
+            [self._new_bit(index, "outcome" if bit.row else "flag")] if len(bit.results) == 1 or not is_raw else []
+            for index, block in enumerate(protocol.blocks)
+            for bit in block.bits
+        ]
+        self.homes: list[list[tuple[str, int]]] = []  # [block, result]: its bit, and whether that holds it inverted
+        self.tests: dict[tuple[int, int], list[str]] = {}  # by block and branch
+        self.bodies = [self._block(index) for index in range(len(protocol.blocks))]
+        self.room = _MAX_NESTED_GROWTH * (100 + sum(map(len, self.bodies)))
+
+    def _new_bit(self, index: int, kind: str) -> str:
+        register = f"{self.names[index]}_{kind}"
+        self.sizes[register] = self.sizes.get(register, 0) + 1
+        return f"{register}[{self.sizes[register] - 1}]"
+
+    def _is_zero(self, bits: list[str]) -> str:
+        if len(bits) == 1:
+            return f"!{bits[0]}"
+        return f"{self.aliases.setdefault(tuple(bits), f'{self.prefix}tested_{len(self.aliases)}')} == 0"
+
+    def _sum(self, target: str, bits: list[str], constant: int = 0) -> list[str]:
+        self.uses_spare = True
+        flips = [f"x {self.spare};"] * constant + [f"if ({bit}) x {self.spare};" for bit in bits]
+        comment = f"// {target} = {' ^ '.join(bits + ['1'] * constant)}"
+        return [comment, f"reset {self.spare};", *flips, f"{target} = measure {self.spare};"]
+
+    def _block(self, index: int) -> list[str]:
+        block, circuit = self.protocol.blocks[index], self.protocol.blocks[index].circuit
+        checks = [(self._new_bit(index, "check"), check) for check in block.checks]
+        own_record = list(zip(self.record[self.protocol.offsets[index] :], block.bits, strict=False))
+        bits = [(names[0], bit) for names, bit in own_record if names]
+        # A result that is a bit by itself goes straight into that bit, inverted if need be.
+        own = {bit.results[0]: (name, bit.value) for name, bit in (*checks, *bits) if len(bit.results) == 1}
+        homes = [own.get(result) or (self._new_bit(index, "result"), 0) for result in range(circuit.results)]
+        self.homes.append(homes)
+        for names, bit in ((names, bit) for names, bit in own_record if not names):
+            if (bit.value + sum(homes[result][1] for result in bit.results)) % 2:
+                names.append(self._new_bit(index, "outcome"))  # without noise it has to read 0
+                bits.append((names[0], bit))
+            else:
+                names += [homes[result][0] for result in bit.results]
+        last_use = {qubit: id(gate) for gate in circuit.gates for qubit in gate.qubits}
+        done = 0
+
+        def measure(qubit: str) -> tuple[str, bool]:
+            nonlocal done
+            done += 1
+            return f"{homes[done - 1][0]} = measure {qubit};", bool(homes[done - 1][1])
+
+        def part(layers: slice, parities: list[tuple[str, Bit]]) -> Iterator[str]:
+            for layer in circuit.layers[layers]:
+                for gate in (gate for gate in layer.gates + layer.stand_ins if not gate.is_channel):
+                    if gate.feedback:
+                        name, is_inverted = homes[done - gate.feedback]
+                        yield f"if ({'!' * is_inverted}{name}) {gate.name[1].lower()} q[{gate.qubits[0]}];"
+                    else:
+                        is_last = all(last_use.get(qubit) == id(gate) for qubit in gate.qubits)
+                        yield from qasm_gates.statements(gate, measure, is_last_use=is_last)
+                yield from ["barrier q;"] * layer.takes_time
+            for name, bit in parities:
+                if name != homes[bit.results[0]][0]:
+                    sources, inverted = zip(*(homes[result] for result in bit.results), strict=True)
+                    yield from self._sum(name, list(sources), (bit.value + sum(inverted)) % 2)
+
+        lines = preparation = list(part(slice(circuit.preparation), checks))
+        for _ in range(block.tries - 1 if checks else 0):
+            lines = [
+                *lines,
+                f"if ({self._is_zero([name for name, _ in checks])}) {{}} else {{",
+                *_indented(preparation),
+                "}",
+            ]
+        lines = [f"// block {block.name}", *lines, *part(slice(circuit.preparation, None), bits)]
+        for number, branch in enumerate(block.branches):
+            tests = self.tests[index, number] = []
+            for parity in gf2.reduced(branch.parities) if self.is_raw else branch.parities:
+                sources = self._sources(parity)
+                # A bit of an earlier block is copied too, or it would stop the cycle before this block.
+                is_own = parity.bit_count() == 1 and parity >> self.protocol.offsets[index]
+                is_ready = len(sources) == 1 and (is_own or self._is_only_branch(index, parity))
+                tests.append(sources[0] if is_ready else self._new_bit(index, "test"))
+                lines += self._sum(tests[-1], sources) if tests[-1] not in sources else []
+        return lines
+
+    def _sources(self, parity: int) -> list[str]:
+        uses = Counter(name for position in gf2.ones(parity) for name in self.record[position])
+        return [name for name, count in uses.items() if count % 2]
+
+    def _ending(self, index: int) -> list[str]:
+        """What runs if the cycle ends after this block."""
+        paulis = self.corrections(index) if self.corrections else {}
+        return [f"if ({name}) {{ {' '.join(gates)} }}" for bit, gates in paulis.items() for name in self.record[bit]]
+
+    def _is_only_branch(self, index: int, parity: int) -> bool:
+        """Whether a lone bit of an earlier block can be tested as it is, since no branch can come between the two."""
+        between = (i for i in range(index) if parity < 1 << self.protocol.offsets[i + 1])
+        return parity.bit_count() == 1 and not any(self.protocol.blocks[i].branches for i in between)
+
+    def statements(self) -> list[str]:
+        aliases = self.aliases.copy()
+        if self.corrections and any(map(self.protocol.is_only_an_end, self.protocol.targets)):
+            return self._flat()  # nested, all branches to that block would share their corrections
+        try:
+            return self._nested(0, 0)
+        except _TooLargeToNest:
+            self.aliases = aliases
+            return self._flat()
+
+    def _flat(self) -> list[str]:
+        """Each block once. Branches lead only to later blocks, so one pass over them is a whole cycle."""
+        blocks = self.protocol.blocks
+        reached = {index: self._new_bit(index, "reached") for index in range(1, len(blocks))}
+        lines = []
+        for index, block in enumerate(blocks):
+            body = self.bodies[index].copy()
+            tested: list[str] = []
+            for number, branch in enumerate(block.branches):
+                bits = self.tests[index, number]
+                jump = self._sum(reached[branch.goto], [], 1)
+                jump += self._ending(index) if self.protocol.is_only_an_end(branch.goto) else []
+                body += self._while_zero(tested, [f"if ({self._is_zero(bits)}) {{}} else {{", *_indented(jump), "}"])
+                tested = list(dict.fromkeys(tested + bits))
+            if block.next != END:
+                body += self._while_zero(tested, self._sum(reached[block.next], [], 1))
+            elif self.corrections and not self.protocol.is_only_an_end(index):
+                body += self._while_zero(tested, self._ending(index))
+            lines += [f"if ({reached[index]}) {{", *_indented(body), "}"] if index else body
+        return lines
+
+    def _while_zero(self, bits: list[str], body: list[str]) -> list[str]:
+        return [f"if ({self._is_zero(bits)}) {{", *_indented(body), "}"] if bits else body
+
+    def _nested(self, start: int, depth: int) -> list[str]:
+        """Each block runs only while all tests so far read 0. So at most one block's tests hold at the end."""
+        lines, tested, exits = list[str](), list[str](), list[tuple[int, list[str]]]()
+        for index in self.protocol.leg(start):
+            self.room -= len(self.bodies[index]) + len(tested)
+            if self.room < 0 or depth + len(exits) > _MAX_NESTING:
+                raise _TooLargeToNest
+            lines += self._while_zero(tested, self.bodies[index])
+            after = 0
+            for number, branch in enumerate(self.protocol.blocks[index].branches):
+                # Branches to one block share its text, where that keeps this block's own in their order.
+                after = next((at for at in range(after, len(exits)) if exits[at][0] == branch.goto), len(exits))
+                exits += [(branch.goto, [])] * (after == len(exits))
+                exits[after][1].extend(bit for bit in self.tests[index, number] if bit not in exits[after][1])
+                tested = list(dict.fromkeys(tested + self.tests[index, number]))
+        rest = self._ending(index)
+        for level, (goto, bits) in reversed(list(enumerate(exits, depth + 1))):
+            is_zero = self._is_zero(bits)
+            taken = self._nested(goto, level)
+            rest = [f"if ({is_zero}) {{", *_indented(rest), "} else {", *_indented(taken), "}"]
+        return lines + rest
+
+    def declarations(self) -> Iterator[str]:
+        for index, block in enumerate(self.protocol.blocks):
+            if block.bits:
+                sums = (" ^ ".join(names) for names in self.record[slice(*self.protocol.offsets[index : index + 2])])
+                yield f"// {block.name}= in a record: {(', ' if self.is_raw else ' ').join(sums)}"
+        yield from (f"bit[{size}] {name};" for name, size in self.sizes.items())
+        for bits, alias in self.aliases.items():
+            slices = (re.sub(r"\[(\d+)\]", r"[\1:\1]", bit) for bit in bits)
+            yield f"let {alias} = {' ++ '.join(slices)};"

@@ -1,0 +1,149 @@
+"""A whole experiment as an OpenQASM 3 program, and where its results land among the program's bits.
+
+A cycle branches on results that read 0 without noise. So an error must not stay in place, or every later cycle would
+branch. Between two cycles of a protocol that branches, the program therefore applies Paulis that undo the syndrome
+which the cycle read last. `beam` corrects the same syndrome, so the program takes the paths that the engines simulate.
+"""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import islice
+
+from qhft.codes import gf2, pauli
+from qhft.decoders.ideal import ideal_decoder
+from qhft.errors import InputError, NotApplicable
+from qhft.formats.qasm import qasm_writer as qasm
+from qhft.formats.qasm.cycle_writer import Cycle
+from qhft.protocols.protocol import END, Protocol
+from qhft.protocols.timeline import READOUT, START, Timeline
+
+_MOST_PATHS = 10_000
+_REMARKS = [
+    "A whole experiment, with its branches. The data come first in q.",
+    "Give its counts to `qhft decode --in-format qiskit`, with the options that wrote it.",
+]
+_CORRECTIONS = "The Paulis that hang on single bits update the frame between cycles. qhft gives them no noise."
+
+
+def _sources(protocol: Protocol) -> list[set[int]]:
+    """For each block, those that lead to it."""
+    sources = [set[int]() for _ in protocol.blocks]
+    for index, block in enumerate(protocol.blocks):
+        if not index or sources[index]:
+            for goto in {block.next, *(branch.goto for branch in block.branches)} - {END}:
+                sources[goto].add(index)
+    return sources
+
+
+def _last_stretches(protocol: Protocol, sources: list[set[int]], path: list[int]) -> Iterator[list[int]]:
+    """The ways to lengthen a path backwards until it reads every generator, or starts with the cycle."""
+    rows = gf2.Span(row for index in path for row in protocol.blocks[index].rows)
+    if len(rows) == protocol.group.m or not path[0]:
+        yield path
+        return
+    for source in sorted(sources[path[0]]):
+        yield from _last_stretches(protocol, sources, [source, *path])
+
+
+def _syndromes_read(protocol: Protocol, path: list[int]) -> dict[int, int] | None:
+    """What each bit of the record adds to the syndrome that agrees with the latest readings. None if they are too
+    few."""
+    latest = gf2.Span()
+    for index in reversed(path):
+        for position, row in reversed(list(enumerate(protocol.blocks[index].rows, protocol.offsets[index]))):
+            latest.add(row, 1 << position)
+    syndromes: dict[int, int] = {}
+    for generator in range(protocol.group.m):
+        if (parity := latest.express(1 << generator)) is None:
+            return None
+        for position in gf2.ones(parity):
+            syndromes[position] = syndromes.get(position, 0) | 1 << generator
+    return syndromes
+
+
+def _may_have_run(sources: list[set[int]], path: list[int]) -> set[int]:
+    found, waiting = set(path), [path[0]]
+    while waiting:
+        earlier = sources[waiting.pop()] - found
+        found |= earlier
+        waiting += earlier
+    return found
+
+
+def frame_updates(protocol: Protocol, ending: int) -> dict[int, int]:
+    """If a cycle ends after this block: the Pauli to apply for each bit of its record that is 1."""
+    sources, merged = _sources(protocol), dict[int, int]()
+    paths = list(islice(_last_stretches(protocol, sources, [ending]), _MOST_PATHS))
+    maps = [_syndromes_read(protocol, path) for path in paths]
+    for syndromes in maps:
+        merged |= syndromes or {}
+    for path, syndromes in zip(paths, maps, strict=True):
+        blocks = _may_have_run(sources, path)
+        positions = (position for index in blocks for position in range(*protocol.offsets[index : index + 2]))
+        if len(paths) == _MOST_PATHS or syndromes is None or any(syndromes.get(x) != merged.get(x) for x in positions):
+            raise NotApplicable(
+                f"Which results of {protocol.name} were read last depends on its path, in a way that a program cannot "
+                "follow from one cycle to the next. Use one cycle, or --control once."
+            )
+    ideal = ideal_decoder(protocol.group)
+    return {position: ideal.correction(syndrome) for position, syndrome in sorted(merged.items())}
+
+
+class DeviceProgram:
+    def __init__(self, timeline: Timeline) -> None:
+        if not (timeline.start and timeline.end):
+            raise InputError(
+                "A program for a device has no perfect step. Give both a start and an end, such as --start verified "
+                "--end readout."
+            )
+        qasm.check_size(timeline.cycle, 10 * timeline.cycles)
+        self.timeline, self._updates = timeline, cache(frame_updates)
+        self.has_updates = timeline.cycles > 1 and any(block.branches for block in timeline.cycle.blocks)
+        width = qasm.width_of(timeline.joined)
+        self.start = Cycle(timeline.protocol_of(START), "s_", width, is_raw=True)
+        self.cycles: list[Cycle] = []
+        body = self.start.statements()
+        for number in range(1, timeline.cycles + 1):
+            protocol = timeline.protocol_of(timeline.part_of_cycle(number))
+            gates = partial(self._gates, protocol) if self.has_updates and number < timeline.cycles else None
+            self.cycles.append(Cycle(protocol, f"c{number}_", width, is_raw=True, corrections=gates))
+            body += [f"// cycle {number}", *self.cycles[-1].statements()]
+            if len(body) * timeline.cycles > qasm.MAX_STATEMENTS * number:
+                raise InputError(qasm.TOO_LONG)
+        self.end = Cycle(timeline.protocol_of(READOUT), "e_", width, is_raw=True)
+        body += self.end.statements()
+
+        parts = [self.start, *self.cycles, self.end]
+        uses_spare = any(part.uses_spare for part in parts)
+        self.remarks = _REMARKS + [_CORRECTIONS] * self.has_updates
+        self.remarks += [
+            f"q[{width}] only adds up bits, in place of a controller's XOR. qhft gives it no noise."
+        ] * uses_spare
+        declarations = [line for part in parts for line in part.declarations()]
+        self.lines = [
+            "OPENQASM 3.0;",
+            'include "stdgates.inc";',
+            f"qubit[{width + uses_spare}] q;",
+            *declarations,
+            *body,
+        ]
+        names = (f"{name}[{i}]" for part in parts for name, size in part.sizes.items() for i in range(size))
+        self.bits = {name: index for index, name in enumerate(names)}  # in the order of their declarations
+
+    def _gates(self, protocol: Protocol, ending: int) -> dict[int, list[str]]:
+        def gates(error: int) -> list[str]:
+            return [f"{pauli.LETTERS[x % 3].lower()} q[{x // 3}];" for x in pauli.factors(error, protocol.group.n)]
+
+        if ending and not _sources(protocol)[ending]:
+            return {}  # it is never reached
+        return {position: gates(error) for position, error in self._updates(protocol, ending).items()}
+
+    def applied(self, number: int, record: int) -> int:
+        """The Pauli that the program applies after this cycle, given its record."""
+        if not self.has_updates or number == self.timeline.cycles:
+            return 0
+        protocol, error = self.cycles[number - 1].protocol, 0
+        ending = [index for index, _ in protocol.follow(record) if not protocol.is_only_an_end(index)][-1]
+        for position, update in self._updates(protocol, ending).items():
+            error ^= update * (record >> position & 1)
+        return error

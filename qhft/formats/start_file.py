@@ -1,0 +1,32 @@
+"""The circuit of a start. It is read as any other, but its detectors are kept, since they are its checks."""
+
+from qhft import files
+from qhft.circuits.statements import as_run
+from qhft.circuits.written_circuit import WrittenCircuit
+from qhft.errors import InputError
+from qhft.files import PathLike
+from qhft.formats import circuit_file, file_names
+from qhft.formats.stim import experiment_file
+
+
+def with_detectors(circuit: WrittenCircuit, text: str, label: str, first_line: int = 1) -> WrittenCircuit:
+    if circuit_file.is_qasm(text) or "DETECTOR" not in text.upper():
+        return circuit
+    detectors, results = [], 0
+    for statement in as_run(experiment_file.statements_of(text, label, first_line)):
+        results += statement.results
+        if statement.name == "DETECTOR":
+            numbers = tuple(results + int(target[4:-1]) for target in statement.groups)
+            detectors.append((f"{label}, line {statement.line}", numbers))
+    return circuit._replace(detectors=tuple(detectors))
+
+
+def parse(text: str, label: str) -> WrittenCircuit:
+    circuit = circuit_file.parse(text, label, is_round=False)
+    if not circuit.gates:
+        raise InputError(f"{label}: It has no gate. Write the circuit that prepares the state in it.")
+    return with_detectors(circuit, text, label)._replace(data=circuit_file.data_of(text))
+
+
+def read(path: PathLike) -> WrittenCircuit:
+    return parse(files.decode(files.read_bytes(path)), file_names.label(path))

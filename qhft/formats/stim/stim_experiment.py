@@ -1,0 +1,146 @@
+"""A timeline as one Stim circuit: the path that takes no branch, with its detectors and observables."""
+
+from collections.abc import Iterable
+
+import stim
+
+from qhft.codes import gf2, pauli
+from qhft.codes.pauli import product_text
+from qhft.errors import InputError, check_choice
+from qhft.formats.stim.stim_text import step_texts
+from qhft.noise.noise_models import Noise
+from qhft.protocols.protocol import Protocol
+from qhft.protocols.timeline import Timeline
+
+DETECTORS = ("results", "changes")
+_CHANGES = "Each detector of an outcome compares it with the last reading of the same operator."
+_BRANCHES = """\
+This is the path on which no branch is taken. Unlike the branching protocol, it goes on after a
+raised flag, a failed cat check or a non-zero outcome, and it applies no correction: each of those
+results is a detector instead. Its failure rate under another decoder is not the protocol's."""
+_PERFECT = """\
+The preparation and the closing round are noiseless. Each logical qubit is paired with a noiseless
+reference qubit, so that its X and Z observables can both be read."""
+_MARKED = "A shot is discarded if a detector fires whose fourth coordinate is 1."
+
+
+class _Writer:
+    """A parity of results is a mask over all results so far."""
+
+    def __init__(self, timeline: Timeline, noise: Noise, p: float, are_changes: bool, postselect: str | None) -> None:
+        self.timeline, self.group, self.noise, self.p = timeline, timeline.cycle.group, noise, p
+        self.are_changes, self.postselect = are_changes, postselect
+        self.end = 0  # the results so far
+        self.readings: dict[int, int] = {}  # the parity that last read each group element, the oldest first
+        self.first_readings = gf2.Span()  # of the generators that the start leaves random
+
+    def _targets(self, parities: Iterable[int]) -> str:
+        return " ".join(f"rec[{result - self.end}]" for parity in parities for result in gf2.ones(parity))
+
+    def _detector(self, parities: Iterable[int], discards: bool) -> str:
+        return f"DETECTOR{'(0, 0, 0, 1)' * discards} {self._targets(parities)}"
+
+    def _outcome(self, row: int, parity: int) -> list[str]:
+        """The detector of a reading, unless that is random."""
+        before = self.readings.pop(row, None)
+        if self.are_changes:
+            self.readings[row] = parity
+        if before is None:
+            before = self.first_readings.express(row & self.timeline.random)
+        if before is None:
+            self.first_readings.add(row & self.timeline.random, parity)
+            return []
+        return [self._detector([parity, before], self.postselect == "all")]
+
+    def part(self, protocol: Protocol, flags_discard: bool) -> stim.Circuit:
+        lines = []
+        for block in protocol.quiet_blocks:
+            lines += step_texts(block, self.noise, self.p)
+            first, self.end = self.end, self.end + block.circuit.results
+            # The circuit has no retries, so `all` takes in their checks.
+            for check in block.checks:
+                lines.append(self._detector([sum(1 << first + r for r in check.results)], self.postselect == "all"))
+            for bit in block.bits:
+                parity = sum(1 << first + result for result in bit.results)
+                lines += self._outcome(bit.row, parity) if bit.row else [self._detector([parity], flags_discard)]
+        return stim.Circuit("\n".join(lines))
+
+    def closing(self, reads: list[int], read_rows: int) -> list[str]:
+        """`reads` has the parity that reads each generator. They are compared with the latest independent readings."""
+        latest, rows = gf2.Span(), gf2.Span()
+        for row, parity in reversed(self.readings.items()):
+            latest.add(row, parity)
+        options = (*reversed(self.readings), *(1 << j for j in range(self.group.m)))
+        chosen = [row for row in options if not row & ~read_rows and rows.add(row)]
+        return [
+            self._detector([gf2.combine(reads, row), latest.express(row) or 0], self.postselect == "all")
+            for row in (reversed(chosen) if self.are_changes else chosen)
+        ]
+
+    def _logicals(self, first_reference: int) -> list[str]:
+        """A perfect measurement of the observables."""
+        n, logicals = self.group.n, self.group.logicals[self.timeline.observables]
+        references = [
+            f"*{'XZ'[i % 2]}{first_reference + i // 2}" * (not self.timeline.basis) for i in range(len(logicals))
+        ]
+        products = [product_text(pauli.to_stim(x, n), more) for x, more in zip(logicals, references, strict=True)]
+        included = [f"OBSERVABLE_INCLUDE({i}) rec[{i - len(products)}]" for i in range(len(products))]
+        return [f"MPP {' '.join(products)}", *included]
+
+    def perfect_start(self, first_reference: int) -> list[str]:
+        """Each generator is measured and then set to +1, by an error that flips it alone."""
+        lines, errors = [f"R {' '.join(map(str, range(self.group.n)))}"], gf2.Span(self.group.syndromes)
+        for j, generator in enumerate(self.group.signed_basis):
+            fix = (divmod(error, 3) for error in gf2.ones(errors.reduce(1 << j)[1]))
+            lines += [f"MPP {product_text(generator)}", *(f"C{pauli.LETTERS[x]} rec[-1] {qubit}" for qubit, x in fix)]
+        return [*lines, *self._logicals(first_reference), "TICK"]
+
+    def perfect_end(self, first_reference: int) -> list[str]:
+        reads = [1 << self.end + j for j in range(self.group.m)]
+        self.end += self.group.m
+        measured = f"MPP {' '.join(map(product_text, self.group.signed_basis))}"
+        return [measured, *self.closing(reads, self.timeline.read_at_end), *self._logicals(first_reference)]
+
+    def readout(self, end: Protocol) -> list[str]:
+        [block], n = end.blocks, self.group.n
+        assert block.readout
+        results = [1 << self.end + result for result in block.readout.results] * 2  # for the X and the Z of a Pauli
+        self.end += n
+        reads = [gf2.combine(results, generator) for generator in self.group.basis]
+        observables = (gf2.combine(results, logical) for logical in self.group.logicals[self.timeline.observables])
+        return [
+            *step_texts(block, self.noise, self.p),
+            *self.closing(reads, self.timeline.read_at_end),
+            *(f"OBSERVABLE_INCLUDE({i}) {self._targets([parity])}" for i, parity in enumerate(observables)),
+        ]
+
+
+def form_of(timeline: Timeline, detectors: str | None) -> str:
+    """By default, the released form between a perfect start and end, and else the one that decoders expect."""
+    if detectors is None:
+        return "changes" if timeline.basis else "results"
+    check_choice("form of detectors", detectors, DETECTORS)
+    if detectors == "results" and timeline.random:
+        raise InputError("After this start some results are random, so they are no detectors. Use --detectors changes.")
+    return detectors
+
+
+def memory_experiment(timeline: Timeline, noise: Noise, p: float, form: str, postselect: str | None) -> stim.Circuit:
+    """The detectors that discard a shot have a fourth coordinate of 1."""
+    writer = _Writer(timeline, noise, p, form == "changes", postselect)
+    body = writer.part(timeline.start, True) if timeline.start else stim.Circuit()
+    # With changes, the first cycle differs from the others, which are all alike.
+    times = [1, timeline.cycles - 1] if form == "changes" and timeline.cycles else [timeline.cycles]
+    for count in filter(None, times):
+        body += writer.part(timeline.cycle, bool(postselect)) * count
+    first_reference = max(body.num_qubits, writer.group.n)
+    opening = [] if timeline.start else writer.perfect_start(first_reference)
+    closing = writer.readout(timeline.end) if timeline.end else writer.perfect_end(first_reference)
+    return stim.Circuit("\n".join(opening)) + body + stim.Circuit("\n".join(closing))
+
+
+def remarks(timeline: Timeline, form: str, postselect: str | None) -> list[str]:
+    """For the header."""
+    texts = [_BRANCHES] * (not timeline.basis or timeline.cycle.has_branches) + [_PERFECT] * (not timeline.basis)
+    texts += [_CHANGES] * (form == "changes") + [_MARKED] * bool(postselect or timeline.start)
+    return "\n".join(texts).split("\n")

@@ -1,0 +1,185 @@
+"""Decoding the counts of an experiment's OpenQASM 3 program, branches included."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import stim
+
+from qhft.circuits.circuit import to_stim
+from qhft.codes import gf2
+from qhft.codes.gf2 import Array
+from qhft.decoders.whole_shots import Choice
+from qhft.engines.circuits.judge import Judge, Verdicts, marked_detectors
+from qhft.engines.simulation import Simulation
+from qhft.errors import InputError, NotApplicable, naming
+from qhft.files import PathLike
+from qhft.formats.qasm.cycle_writer import Cycle
+from qhft.formats.qasm.device_program import DeviceProgram
+from qhft.formats.results import qiskit_counts
+from qhft.formats.results.plausibility import check_plausible
+from qhft.formats.results.qiskit_counts import SAME_PROGRAM
+from qhft.models.branching.batch_decoding import BatchDecoder, Memories
+from qhft.models.branching.reference import errors_read
+from qhft.protocols.timeline import START
+from qhft.shots.reviews import Review
+
+_KEYS_AT_ONCE, _CHECKED_SHOTS = 2**13, 4096
+
+
+class Batch(NamedTuple):
+    """Some decoded shots. Each row stands for `counts` of them."""
+
+    verdicts: Verdicts
+    actual: Array  # the flips of the observables, bit-packed
+    review_of: Callable[[int], Review]  # takes the row of a failure
+    counts: Array
+    share: float  # of the file that is done
+
+
+_Decoded = tuple[Verdicts, Array, Callable[[int], Review]]
+
+
+def _packed(bits: Array) -> Array:
+    """From [bit, shot] to [shot, byte]."""
+    return np.packbits(bits.T, axis=1, bitorder="little")
+
+
+class _Counts:
+    """Some keys, as [key, bit of the program]."""
+
+    def __init__(self, program: DeviceProgram, results: Array) -> None:
+        self.program, self.results = program, results
+
+    def _sums(self, sums: list[list[str]]) -> Array:
+        columns = ([self.program.bits[name] for name in names] for names in sums)
+        found = [np.logical_xor.reduce(self.results[:, own], axis=1) for own in columns]
+        return np.array(found, bool).reshape(len(sums), len(self.results))
+
+    def record(self, cycle: Cycle) -> Array:
+        """As [bit, key]."""
+        return self._sums(cycle.record)
+
+    def on_quiet_path(self, cycles: list[Cycle]) -> Array:
+        """Their results in the order of the Stim export, as [result, key]."""
+        homes = [home for cycle in cycles for index in cycle.protocol.quiet_path for home in cycle.homes[index]]
+        is_inverted = np.array([inverted for _, inverted in homes], bool)
+        return np.asarray(self._sums([[name] for name, _ in homes]) ^ is_inverted[:, None])
+
+    def as_stim_results(self) -> Array:
+        return _packed(self.on_quiet_path([self.program.start, *self.program.cycles, self.program.end]))
+
+    def took_no_branch(self) -> Array:
+        is_quiet = np.ones(len(self.results), bool)
+        for cycle in self.program.cycles:
+            for bits in cycle.tests.values():
+                is_quiet &= ~self._sums([[bit] for bit in bits]).any(axis=0)
+        return is_quiet
+
+
+def _noiseless_readout(simulation: Simulation) -> Array:
+    """One outcome that it can have. The others differ from it by stabilizers."""
+    start, end = simulation.timeline.start, simulation.timeline.end
+    assert start and end
+    circuit = to_stim([*start.blocks[0].circuit.gates, *end.blocks[0].circuit.gates])
+    return np.asarray(circuit.reference_sample()[-start.group.n :])
+
+
+class _Replay:
+    """The protocol's own decoder hears the records, as it does in the engines."""
+
+    def __init__(self, simulation: Simulation, program: DeviceProgram, p: float) -> None:
+        self.timeline, self.postselection, self.program = simulation.timeline, simulation.postselection, program
+        self.decoder, self.noiseless = BatchDecoder(simulation.decoder.weighted(p)), _noiseless_readout(simulation)
+
+    def _cycle(self, number: int, heard: Array, pending: Array, memories: Memories) -> tuple[Array, Array, Memories]:
+        """`pending` is what the decoder has corrected and the program has not. Gives the records as the decoder sees
+        them, and the new frames and memories."""
+        protocol, n = self.program.cycles[number - 1].protocol, self.timeline.cycle.group.n
+        rows = gf2.to_matrix([row for block in protocol.blocks for row in block.rows], protocol.group.m)
+        heard = heard ^ (rows @ self.decoder.syndromes(pending) & 1).astype(bool)
+        first, inverse = gf2.distinct_rows(heard.T)
+        records = [protocol.possible(record) for record in gf2.from_matrix(heard.T[first])]
+        endings = np.array([protocol.heard(record)[-1] for record in records])[inverse]
+        heard = gf2.to_matrix(records, len(heard)).T.astype(bool)[:, inverse]
+        corrections, memories = self.decoder.correct(heard, endings, memories)
+        applied = gf2.to_matrix([self.program.applied(number, record) for record in records], 2 * n)
+        return heard, pending ^ corrections ^ applied.T.reshape(2, n, -1).astype(bool)[:, :, inverse], memories
+
+    def __call__(self, counts: _Counts) -> _Decoded:
+        timeline, decoder, keys = self.timeline, self.decoder, len(counts.results)
+        assert timeline.end
+        discarded = self.postselection.discards(START, counts.record(self.program.start))
+        pending = np.zeros((2, timeline.cycle.group.n, keys), bool)
+        memories = Memories.blank(keys, is_reviewed=decoder.decoder.is_reviewed)
+        for number, cycle in enumerate(self.program.cycles, 1):
+            heard, pending, memories = self._cycle(number, counts.record(cycle), pending, memories)
+            discarded |= self.postselection.discards(timeline.part_of_cycle(number), heard)
+        read = errors_read(timeline.end.blocks[0], counts.on_quiet_path([self.program.end]) ^ self.noiseless[:, None])
+        is_read = gf2.to_matrix([timeline.read_at_end], timeline.cycle.group.m).T
+        syndromes = decoder.syndromes(read ^ pending) * is_read
+        discarded |= self.postselection.at_end & syndromes.any(axis=0)
+        corrections, gave_up = decoder.close(syndromes, memories)
+        wrong = decoder.logical_flips(read ^ pending ^ corrections)[timeline.observables] * ~discarded
+        actual = _packed(decoder.logical_flips(read)[timeline.observables])
+        review_of = partial(decoder.review_of, syndromes, memories)
+        return Verdicts(_packed(wrong), gave_up & ~discarded, discarded), actual, review_of
+
+
+def _check_program(circuit: stim.Circuit, program: DeviceProgram, results: Array, numbers: Array) -> None:
+    """The shots that took no branch are results of the Stim export, so they can be checked against it."""
+    rng = np.random.default_rng(0)
+    drawn = _Counts(
+        program, results[rng.choice(len(numbers), min(numbers.sum(), _CHECKED_SHOTS), p=numbers / numbers.sum())]
+    )
+    is_quiet = drawn.took_no_branch()
+    # Its frame updates turn the later readings of random generators into zeros, which the Stim export does not.
+    if is_quiet.any() and not (program.has_updates and program.timeline.random):
+        check_plausible(circuit, drawn.as_stim_results()[is_quiet], mend=SAME_PROGRAM)
+    # No noise makes a random result less random.
+    noiseless = circuit.without_noise().compile_sampler(seed=0).sample(64)[:, -program.timeline.cycle.group.n :]
+    means = drawn.on_quiet_path([program.end]).mean(axis=1)
+    is_off = noiseless.any(axis=0) & ~noiseless.all(axis=0) & (abs(means - 0.5) > 0.25 + 3 / np.sqrt(len(is_quiet)))
+    if is_off.any():
+        raise InputError(
+            f"Result {is_off.argmax()} of the readout is random in this program, and is 1 in {means[is_off][0]:.0%} of "
+            f"its shots. They seem to be of another program. {SAME_PROGRAM}"
+        )
+    # A shot with no detection event takes no branch.
+    expected = 1 - circuit.compile_detector_sampler(seed=0).sample(1024).any(axis=1).mean()
+    if expected > 0.5 and len(is_quiet) >= 100 and is_quiet.mean() < 0.02:
+        raise InputError(
+            f"Only {is_quiet.mean():.1%} of its shots take no branch, where this noise leaves {expected:.0%} alone. "
+            f"They seem to be of another program. {SAME_PROGRAM} If the noise is that strong, raise --p."
+        )
+
+
+def decoded(simulation: Simulation, path: PathLike, p: float) -> Iterator[Batch]:
+    program, circuit, choice = DeviceProgram(simulation.timeline), simulation.circuit(p), simulation.decoding
+    if program.has_updates and choice != "beam":
+        raise NotApplicable("Between its cycles, the program corrects the syndrome as `beam` does. Use --decoder beam.")
+    if isinstance(choice, Choice) and simulation.protocol.has_branches and simulation.cycles:
+        raise NotApplicable(
+            "An outside decoder needs one fixed circuit, and this program branches. Use --decoder beam."
+        )
+    with naming(path):
+        results, numbers = qiskit_counts.read(path, len(program.bits))
+        _check_program(circuit, program, results, numbers)
+    if isinstance(choice, Choice):
+        judge, converter = (
+            Judge(choice.for_circuit(circuit), marked_detectors(circuit)),
+            circuit.compile_m2d_converter(),
+        )
+
+        def decode(counts: _Counts) -> _Decoded:
+            events, actual = converter.convert(
+                measurements=counts.as_stim_results(), separate_observables=True, bit_packed=True
+            )
+            return judge(events, actual), actual, partial(judge.review_of, events)
+
+    else:
+        decode = _Replay(simulation, program, p)
+    for first in range(0, len(numbers), _KEYS_AT_ONCE):
+        part = slice(first, first + _KEYS_AT_ONCE)
+        yield Batch(*decode(_Counts(program, results[part])), numbers[part], min(part.stop / len(numbers), 1.0))

@@ -1,0 +1,1 @@
+"""This is the fault model of a fixed circuit, whose faults are known by the detectors and observables they flip."""

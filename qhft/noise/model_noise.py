@@ -1,0 +1,234 @@
+"""A noise model in place of a circuit's own noise. The channels are those that it puts into a scheme's blocks.
+
+A whole circuit has no cycles, so it gets no input noise. Every qubit rests in each time step that leaves it alone.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.circuits import statements
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.circuits.data_qubits import data_mask
+from qhft.circuits.statement_gates import RECORD, gate_of, gates_of
+from qhft.circuits.statements import ANNOTATIONS, CHANNELS, Item, Loop, NoisyCircuit, Statement, as_written
+from qhft.errors import NotApplicable, note
+from qhft.noise import noise_models as noises
+from qhft.noise.channels import FLIP, Channel
+from qhft.noise.device_scheduling import check_coupled, fitted_circuit, with_qubits
+from qhft.noise.input_errors import with_input_errors
+from qhft.noise.noise_models import Noise
+from qhft.noise.placing import Placer
+from qhft.noise.reach import unreached_observables
+from qhft.noise.strengths import total
+from qhft.protocols.assembling import ranges
+
+_TICK = Statement("TICK", (), (), 0)
+_TELLING_DATA_APART = ("code-capacity", "internal-data", "internal-ancilla")
+# A loop that holds no TICK lies within one time step. It is written out if it has no more statements than this.
+_MOST_IN_A_STEP = 1000
+
+
+def _is_tick(item: Item) -> bool:
+    return isinstance(item, Statement) and item.name == "TICK"
+
+
+def _aligned(items: Sequence[Item]) -> list[Item]:
+    """The same circuit with loops that start and end at a TICK, so that no time step is cut in two."""
+    found: list[Item] = []
+    for item in items:
+        if isinstance(item, Statement):
+            found.append(item)
+            continue
+        body = _aligned(item.body)
+        ends = [index + 1 for index, part in enumerate(body) if _is_tick(part) or isinstance(part, Loop)]
+        if not ends:
+            found += body * item.times if len(body) * item.times <= _MOST_IN_A_STEP else [item._replace(body=body)]
+            continue
+        head, tail = body[: ends[-1]], body[ends[-1] :]
+        found += head
+        if item.times > 1:
+            found.append(Loop(item.times - 1, tail + head, item.line))
+        found += tail
+    return found
+
+
+class _Stretch(NamedTuple):
+    """Gates that run with no loop between them."""
+
+    steps: list[list[Gate]]  # between the TICKs
+    annotations: deque[tuple[int, Statement]]  # each with the number of results before it
+
+
+def _as_early_as_possible(gates: list[Gate]) -> list[list[Gate]]:
+    """For a circuit without TICKs. The results keep their order, and feedback waits for them."""
+    steps, free_from, last_result = defaultdict[int, list[Gate]](list), defaultdict[int, int](int), 0
+    for gate in gates:
+        step = max(free_from[qubit] for qubit in gate.qubits)
+        if gate.results:
+            step = last_result = max(step, last_result)
+        elif gate.feedback:
+            step = max(step, last_result + 1)
+        steps[step].append(gate)
+        free_from |= dict.fromkeys(gate.qubits, step + 1)
+    return _with_feedback_mended(gates, [steps[step] for step in sorted(steps)])
+
+
+def _with_feedback_mended(written: list[Gate], steps: list[list[Gate]]) -> list[list[Gate]]:
+    """Feedback counts back from where it stands, and a later result may now run before it."""
+    results, wanted = 0, {}
+    for gate in written:
+        if gate.feedback:
+            wanted[id(gate)] = results - gate.feedback
+        results += gate.results
+    results = 0
+    for step in steps:
+        for index, gate in enumerate(step):
+            if gate.feedback:
+                step[index] = gate._replace(feedback=results - wanted[id(gate)])
+            results += gate.results
+    return steps
+
+
+def _looking_further(statement: Statement, results: int) -> Statement:
+    """The statement as it reads after so many more results."""
+    groups = (RECORD.sub(lambda found: f"rec[-{int(found[1]) + results}]", group) for group in statement.groups)
+    return statement._replace(groups=tuple(groups))
+
+
+def _channel_statement(channel: Channel) -> Statement:
+    name, arguments = channel.strength
+    return Statement(name, arguments, statements.grouped(name, [*map(str, channel.qubits.tolist())]), 0)
+
+
+class _Adder:
+    def __init__(self, items: Sequence[Item], noise: Noise) -> None:
+        gates = [gate for statement in as_written(items) for gate in gates_of(statement)]
+        self.used = np.unique([qubit for gate in gates for qubit in gate.qubits]).astype(int)
+        self.width = int(self.used.max(initial=0)) + 1
+        if couplers := set(map(frozenset, noises.strengths(noise).couplers)):
+            for gate in gates:
+                pairs = pairwise(gate.qubits) if gate.name == "MPP" else gate.pairs
+                check_coupled(couplers, gate, pairs, "")
+        noise = with_qubits(noise, {qubit: qubit for qubit in self.used.tolist()})
+        self.noise, self.strengths = noise, noises.strengths(noise)
+        self.is_data = data_mask(items, self.width)
+        self.placer = Placer(noise, self.is_data)
+        self.has_ticks = any(map(_is_tick, as_written(items)))
+        self.is_native = all(map(self._is_native, gates))
+        product = next((gate for gate in gates if gate.name == "MPP" and len(gate.qubits) > 1), None)
+        if product and total(self.strengths.pair) and not self.strengths.gate:
+            note(
+                f"{noise.model} noise gives a measured product, such as that of {product.place}, a flipped result and "
+                "one-qubit faults, but none on two qubits."
+            )
+        if noise.model == "phenomenological" and (paired := next((gate for gate in gates if gate.pairs), None)):
+            raise NotApplicable(
+                f"{paired.place}: phenomenological noise has no faults for {paired.name}. Use another model."
+            )
+
+    def _is_native(self, gate: Gate) -> bool:
+        if gate.pairs:
+            return gate.name == self.strengths.gate
+        return not gate.paulis and (MEASUREMENTS | RESETS).get(gate.name, "Z") == "Z"
+
+    def noisy(self, items: Sequence[Item]) -> list[Item]:
+        found: list[Item] = []
+        stretch, results = _Stretch([[]], deque()), 0
+        for item in items:
+            for part in self._parts(item):
+                if isinstance(part, Gate):
+                    stretch.steps[-1].append(part)
+                    results += part.results
+                elif _is_tick(part):
+                    stretch.steps.append([])
+                elif isinstance(part, Statement) and self._can_wait(part):
+                    stretch.annotations.append((results, part))
+                else:
+                    found += self._statements(stretch)
+                    found.append(part._replace(body=self.noisy(part.body)) if isinstance(part, Loop) else part)
+                    stretch, results = _Stretch([[]], deque()), 0
+        return [*found, *self._statements(stretch)]
+
+    @staticmethod
+    def _parts(item: Item) -> Iterator[Gate | Item]:
+        if isinstance(item, Loop) or item.name in ANNOTATIONS:
+            yield item
+        elif item.name not in CHANNELS:
+            for group in item.groups:
+                yield gate_of(item, group) or item.without_noise()._replace(groups=(group,))
+
+    @staticmethod
+    def _can_wait(statement: Statement) -> bool:
+        """Whether it means the same at the end of its time step. An observable with Paulis in it does not."""
+        has_paulis = statement.name == "OBSERVABLE_INCLUDE" and not all(map(RECORD.fullmatch, statement.groups))
+        return statement.name in ANNOTATIONS and not has_paulis
+
+    def _layers(self, steps: list[list[Gate]]) -> tuple[Layer, ...]:
+        steps = steps if self.has_ticks else _as_early_as_possible(steps[0])
+        circuit = Circuit(self.width, tuple(Layer(step_kind(step), tuple(step)) for step in steps if step))
+        # A circuit that is in the device's gates already runs as it is written.
+        return fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
+
+    def _statements(self, stretch: _Stretch) -> Iterator[Statement]:
+        results, waiting = 0, stretch.annotations
+
+        def due() -> Iterator[Statement]:
+            while waiting and waiting[0][0] <= results:
+                before, annotation = waiting.popleft()
+                yield _looking_further(annotation, results - before)
+
+        yield from due()
+        line = 0
+        for layer in self._layers(stretch.steps):
+            for gate in layer.gates:
+                line = int(gate.place.split()[-1]) if gate.place else line
+                yield from self._around(gate, line)
+                results += gate.results
+            busy = [qubit for gate in layer.gates if gate.name != "I" for qubit in gate.qubits]
+            resting = self.placer.waiting(layer, np.setdiff1d(self.used, busy), dict.fromkeys(busy, True))
+            yield from (_channel_statement(channel) for channel in resting if channel.can_strike)
+            yield from due()
+            yield _TICK
+
+    def _around(self, gate: Gate, line: int) -> Iterator[Statement]:
+        flip: tuple[float, ...] = ()
+        for part in self.placer.around(gate):
+            if isinstance(part, Gate):
+                name, *targets = part.text().split()
+                yield Statement(name, flip, statements.grouped(name, targets), line)
+            elif part.can_strike and part.strength.name == FLIP:
+                flip = part.strength.arguments
+            elif part.can_strike:
+                yield _channel_statement(part)
+
+
+def _check_reach(circuit: NoisyCircuit, model: str, data: list[int]) -> None:
+    qubits = f"qubit{'s' * (len(data) > 1)} {ranges(data)}" if data else "no qubit"
+    taken = f"{model} noise takes {qubits} as the data of this circuit." if model in _TELLING_DATA_APART else ""
+    if not unreached_observables(circuit)[1]:
+        if taken:
+            note(taken)
+    elif model == noises.DEVICE and circuit.weight:
+        # A device may well have only errors that the circuit's basis does not feel.
+        note("No fault of this device can flip an observable of the circuit, so no shot can fail.")
+    else:
+        raise NotApplicable(
+            f"No fault of this {model} noise can flip an observable. {taken + ' ' * bool(taken)}Use another noise "
+            "model, or write the channels into the circuit and use --noise written."
+        )
+
+
+def with_model(items: Sequence[Item], noise: Noise) -> NoisyCircuit:
+    """Refuses a model that leaves the circuit alone, since every circuit would seem protected against it."""
+    adder = _Adder(items, noise)
+    noisy = adder.noisy(_aligned(items) if adder.has_ticks else items)
+    data = adder.used[adder.is_data[adder.used]].tolist()
+    if noise.model == "code-capacity":  # it has no other noise
+        noisy = with_input_errors(noisy, data)
+    found = NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
+    _check_reach(found, noise.model, data)
+    return found

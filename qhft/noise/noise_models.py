@@ -1,0 +1,190 @@
+"""Noise models: how strong each sort of channel is."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import NamedTuple
+
+from qhft.circuits.circuit import Layer
+from qhft.errors import InputError, check_choice
+from qhft.noise.channels import Strength
+from qhft.noise.strengths import Strengths, total
+from qhft.protocols.protocol import Protocol
+
+WRITTEN, DEVICE = "written", "device"
+MIN_P = 1e-30
+
+
+class Device(NamedTuple):
+    name: str
+    p: float  # at which it runs as written
+    strengths: Strengths
+
+
+def _knobs(noise: "Noise") -> dict[str, float]:
+    input, spam, idle = (d if v is None else v for v, d in ((noise.input, 1.0), (noise.spam, 1.0), (noise.idle, 0.1)))
+    found = {"input": input, "spam": spam, "idle": idle, "wait": idle if noise.wait is None else noise.wait}
+    return {knob: float(value) for knob, value in (found | {"bias": noise.bias}).items() if value is not None}
+
+
+def _depolarizing(noise: "Noise") -> Strengths:
+    knobs = _knobs(noise)
+    plain = Strengths(knobs["input"], pair=1.0, single=1.0, spam=knobs["spam"], idle=knobs["idle"], wait=knobs["wait"])
+    if noise.bias is None:
+        return plain
+    phase, rest = noise.bias / (noise.bias + 1), 1 / (noise.bias + 1)
+    input, single, idle, wait = (
+        Strength("PAULI_CHANNEL_1", (weight * rest / 2, weight * rest / 2, weight * phase))
+        for weight in (knobs["input"], 1.0, knobs["idle"], knobs["wait"])
+    )
+    pair = tuple(phase / 3 if {a, b} <= {"I", "Z"} else rest / 12 for a in "IXYZ" for b in "IXYZ")[1:]
+    return plain._replace(input=input, pair=Strength("PAULI_CHANNEL_2", pair), single=single, idle=idle, wait=wait)
+
+
+MODELS: dict[str, Callable[["Noise"], Strengths]] = {
+    "phenomenological": lambda _: Strengths(data=1.0, single=1.0, spam=1.0, single_ancilla=0.0),
+    "internal": lambda _: Strengths(data=1.0, ancilla=1.0, single=1.0, spam=1.0),
+    "internal-data": lambda _: Strengths(data=1.0, single=1.0, single_ancilla=0.0),
+    "internal-ancilla": lambda _: Strengths(ancilla=1.0, spam=1.0, single_ancilla=1.0),
+    "depolarizing": _depolarizing,
+    "sd6": lambda _: Strengths(0.0, pair=1.0, single=1.0, spam=1.0, idle=1.0, wait=1.0, gate="CX"),
+    "si1000": lambda _: Strengths(
+        0.0, pair=1.0, single=0.1, spam=5.0, idle=0.1, wait=0.1, reset=2.0, beside=2.0, gate="CZ"
+    ),
+    "ion-chain": lambda _: Strengths(
+        0.0,
+        pair=1.0,
+        single=0.1,
+        spam=0.1,
+        idle=0.01,
+        wait=0.3,
+        reset=Strength("DEPOLARIZE1", (0.1,)),
+        reset_wait=0.01,
+        gates_at_once=1,
+    ),
+    "code-capacity": lambda _: Strengths(),
+    WRITTEN: lambda _: Strengths(input=0.0),
+}
+KNOBS = ("input", "spam", "idle", "wait", "bias")
+# These hold every fault that a gate, a reset or a measurement can have.
+COMPLETE_MODELS = ("depolarizing", "sd6", "si1000", "ion-chain")
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A noise model of docs/reference/noise.md, without its p. `qhft.device_noise` makes that of a device.
+
+    `input` (default 1), `spam` (1), `idle` (0.1) and `wait` (as `idle`) are multiples of p. `bias` is how many times
+    as likely Z is as X and Y together. All five belong to `depolarizing` alone.
+
+    >>> Noise("depolarizing", idle=0.0).model
+    'depolarizing'
+    """
+
+    model: str = "internal"
+    input: float | None = None
+    spam: float | None = None
+    idle: float | None = None
+    wait: float | None = None
+    bias: float | None = None
+    _device: Device | None = field(default=None, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self._device is None:
+            check_choice("noise", self.model, MODELS)
+        for knob in KNOBS:
+            value = getattr(self, knob)
+            if value is None:
+                continue
+            if self.model != "depolarizing":
+                raise InputError(f"`{knob}` does not apply to {self.model} noise. Use --noise depolarizing.")
+            if not _is_number(value) or not (value == 0 or 1e-9 <= value <= 1e9):
+                what = "a ratio" if knob == "bias" else "a multiple of p"
+                raise InputError(f"`{knob}` is {value!r}. Give {what}: 0, or from 1e-9 to 1e9.")
+
+
+def device_of(noise: Noise) -> Device | None:
+    return noise._device  # noqa: SLF001
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+class Default(str):
+    """A default that can be told from the same word given on purpose."""
+
+
+DEFAULT_NOISE: str = Default("internal")
+
+
+def as_noise(noise: Noise | str, *, has_own_circuit: bool = False) -> Noise:
+    """A user's own circuit meets every fault unless the user says otherwise."""
+    if isinstance(noise, Default):
+        return Noise("depolarizing" if has_own_circuit else "internal")
+    return noise if isinstance(noise, Noise) else Noise(noise)
+
+
+def strengths(noise: Noise) -> Strengths:
+    return device.strengths if (device := device_of(noise)) else MODELS[noise.model](noise)
+
+
+def has_input_errors(noise: Noise) -> bool:
+    usual = strengths(noise)
+    return any(total(own.input) for own in (usual, *(own for _, own in usual.by_qubit)))
+
+
+def with_strengths(noise: Noise, changed: Strengths) -> Noise:
+    """Of a device."""
+    return replace(noise, _device=device._replace(strengths=changed)) if (device := device_of(noise)) else noise
+
+
+def describe(noise: Noise) -> dict[str, str | float]:
+    if device := device_of(noise):
+        return {"noise": noise.model, "device": device.name, "device_p": device.p}
+    return {"noise": noise.model, **(_knobs(noise) if noise.model == "depolarizing" else {})}
+
+
+def describe_time(noise: Noise, steps: list[Layer]) -> dict[str, float]:
+    """Of a cycle of these steps, where the model's knobs do not say it: a resting qubit's noise a step, and
+    the seconds."""
+    s, found = strengths(noise), dict[str, float]()
+    if noise.model != "depolarizing" and (resting := resting_a_step(noise, steps)):
+        found |= {"input": total(s.input), "resting": resting}
+    return found | (
+        {"cycle_seconds": sum(map(s.durations.of_layer, steps)), "depth": len(steps)} if s.durations else {}
+    )
+
+
+def resting_a_step(noise: Noise, steps: list[Layer]) -> float:
+    """How much noise a lone qubit meets, over p, in the mean one of these steps."""
+    return sum(map(strengths(noise).resting_total, steps)) / max(len(steps), 1)
+
+
+def p_limit(noise: Noise, protocol: Protocol | None = None) -> float:
+    """Every channel needs a probability below 0.5."""
+    if noise.model != WRITTEN:
+        return 0.5 / strengths(noise).largest
+    layers = (layer for block in (protocol.blocks if protocol else ()) for layer in block.circuit.layers)
+    return 0.5 / max((sum(gate.noise) for layer in layers for gate in layer.gates), default=1.0)
+
+
+def check_p(p: float, limit: float) -> None:
+    if not _is_number(p):
+        raise InputError(f"p is {p!r}, which is not a number. Give one, such as 0.001.")
+    if not (p == 0 or MIN_P <= p < limit):
+        raise InputError(
+            f"p is {p!r}, outside its range: every channel needs a probability below 0.5. Give 0, or a "
+            f"value from {MIN_P} to below {limit:g}."
+        )
+
+
+def as_ps(p: float | Iterable[float] | None, limit: float, written_p: float | None = None) -> list[float]:
+    """Checked, and without repeats. None is the p at which written noise runs as written."""
+    p = written_p if p is None else p
+    values = list(p) if isinstance(p, Iterable) and not isinstance(p, str) else [] if p is None else [p]
+    if not values:
+        raise InputError("No value of p was given. Give one, such as 0.001.")
+    for value in values:
+        check_p(value, limit)
+    return list(dict.fromkeys(float(value) + 0.0 for value in values))

@@ -1,0 +1,167 @@
+"""Where a noise model puts its channels in a circuit."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import stim
+
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, Circuit, Gate, Layer
+from qhft.codes.gf2 import Array
+from qhft.errors import NotApplicable
+from qhft.noise.channels import FLIP, Channel, Strength
+from qhft.noise.noise_models import WRITTEN, Noise, strengths
+from qhft.noise.strengths import Level, Strengths, as_strength, total
+
+# Stim ignores a tag. This one tells qhft's own reader that the gate takes no time step.
+INSTANT_TAG = "instant"
+# And this one, that the gate is a part of the one beside it.
+VIRTUAL_TAG = "qhft-virtual"
+
+
+def _occupies(gate: Gate) -> bool:
+    return gate.acts and not gate.is_virtual
+
+
+class Placer:
+    """Makes channels, and gives each qubit or pair the strength that the device has for it."""
+
+    def __init__(self, noise: Noise, is_data: Array) -> None:
+        self.s, self.is_data, self.is_written = strengths(noise), is_data, noise.model == WRITTEN
+        self.by_qubit, self.by_pair = dict(self.s.by_qubit), dict(self.s.by_pair)
+
+    def singles(
+        self, kind: str, qubits: Array, level: Callable[[Strengths], Level], name: str = "DEPOLARIZE1"
+    ) -> Iterator[Channel]:
+        own = [qubit for qubit in qubits.tolist() if qubit in self.by_qubit] if self.by_qubit else []
+        yield Channel(as_strength(level(self.s), name), kind, qubits[~np.isin(qubits, own)] if own else qubits)
+        yield from (Channel(as_strength(level(self.by_qubit[qubit]), name), kind, np.array([qubit])) for qubit in own)
+
+    def _pairs(self, gate: Gate) -> Iterator[Channel]:
+        """A pair that has its own channel keeps the order of its entry, whichever way the gate runs."""
+        usual: list[int] = []
+        for pair in gate.pairs:
+            if own := next((own for own in (pair, pair[::-1]) if own in self.by_pair), None):
+                yield Channel(as_strength(self.by_pair[own], "DEPOLARIZE2"), "both", np.array(own))
+            else:
+                usual += pair
+        yield Channel(as_strength(self.s.pair, "DEPOLARIZE2"), "both", np.array(usual, int))
+
+    def around(self, gate: Gate) -> Iterator[Gate | Channel]:
+        """The gate with its own noise."""
+        qubits = np.array(gate.qubits)
+        if gate.is_channel:
+            if self.is_written:
+                kind = "data" if self.is_data[gate.qubits[0]] else "ancilla"
+                yield Channel(Strength(gate.name, gate.noise), kind, qubits)
+            return
+        if gate.name in ROTATIONS and len(qubits) > 2 and any(map(total, (self.s.pair, self.s.data, self.s.ancilla))):
+            raise NotApplicable(
+                f"{gate.place}: this {gate.name} is one gate on {len(qubits)} qubits, and the noise model has no "
+                "faults for such a gate. Write it with gates on one or two qubits, or use --noise written."
+            )
+        if gate.results:
+            written = sum(gate.noise) * self.is_written
+            yield from self.singles("measurement", qubits[: gate.results], lambda s: written or s.spam, FLIP)
+        yield gate
+        data, ancillas = qubits[self.is_data[qubits]], qubits[~self.is_data[qubits]]
+        if gate.name in RESETS:
+            flip = "Z_ERROR" if RESETS[gate.name] == "X" else "X_ERROR"
+            yield from self.singles("preparation", qubits, lambda s: s.spam if s.reset is None else s.reset, flip)
+        elif gate.pairs:
+            yield from self._pairs(gate)
+            yield from self.singles("data", data, lambda s: s.data)
+            yield from self.singles("ancilla", ancillas, lambda s: s.ancilla)
+        elif gate.name not in (*MEASUREMENTS, "I") and not gate.is_virtual:
+            yield from self.singles("data", data, lambda s: s.single)
+            yield from self.singles(
+                "ancilla", ancillas, lambda s: s.single if s.single_ancilla is None else s.single_ancilla
+            )
+
+    def _decay(self, qubits: Array, seconds: float) -> Iterator[Channel]:
+        return self.singles("idle", qubits, lambda s: s.coherence.over(seconds) if s.coherence else 0.0)
+
+    def waiting(self, layer: Layer, resting: Array, needed: dict[int, bool]) -> Iterator[Channel]:
+        """On the qubits that rest through a step, and on those whose gate leaves them exposed for some of it."""
+        yield from self.singles("idle", resting, lambda s: s.resting(layer))
+        gates = [gate for gate in layer.gates if _occupies(gate)]
+        if self.s.beside and layer.kind != "gate":
+            busy = [q for gate in gates if not gate.results and gate.name not in RESETS for q in gate.qubits]
+            yield from self.singles("idle", np.union1d(resting, np.array(busy, int)), lambda s: s.beside)
+        if durations := self.s.durations:
+            yield from self._decay(resting, seconds := durations.of_layer(layer))
+            for gate in gates:
+                left = np.array([qubit for qubit in gate.qubits if needed[qubit]], int)
+                yield from self._decay(left, seconds - durations.of_gate(gate))
+
+
+def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
+    """For each layer and each qubit that it acts on: whether its state matters afterwards, so that it rests."""
+    is_needed = [qubit < circuit.n for qubit in range(circuit.width)]
+    changes: list[dict[int, bool]] = []
+    for layer in reversed(circuit.layers):
+        # An ancilla that the file never resets is fresh at its first gate.
+        gates = [g for g in layer.gates if _occupies(g) and layer.kind != "instant"]
+        changes.append({qubit: is_needed[qubit] for gate in gates for qubit in gate.qubits})
+        for gate in reversed(gates):
+            for qubit in gate.qubits:
+                is_needed[qubit] = gate.name not in RESETS or gate.name in MEASUREMENTS
+        for gate in layer.gates:
+            if layer.kind == "instant" and gate.name in RESETS:
+                is_needed[gate.qubits[0]] = False
+    return changes[::-1]
+
+
+def _input(s: Strengths) -> Level:
+    return s.input if total(s.input) else 0.0
+
+
+def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]]:
+    """The gates and channels in order, each with its layer. Input channels stay even at weight 0."""
+    placer, n = Placer(noise, np.arange(circuit.width) < circuit.n), circuit.n
+    if placer.is_written and circuit.straddling:
+        raise NotApplicable(
+            f"{circuit.straddling}: this channel lies behind an ancilla's closing reset, and only the data carries "
+            "errors into the next block or round. Move the reset and the channel to where the ancilla is next used."
+        )
+    alive = np.arange(circuit.width) < n
+    for index, (layer, needed) in enumerate(zip(circuit.layers, _still_needed(circuit), strict=True)):
+        operations = [op for gate in layer.gates for op in placer.around(gate)]
+        if layer.kind == "input":
+            yield from ((index, op) for op in placer.singles("input", np.arange(n), _input) if len(op.qubits))
+        elif layer.kind != "instant":
+            alive[list(needed)] = False
+            first = n * layer.is_ahead  # the data is busy elsewhere
+            operations += placer.waiting(layer, first + np.flatnonzero(alive[first:]), needed)
+        alive[list(needed)] = list(needed.values())
+        yield from ((index, op) for op in operations if isinstance(op, Gate) or op.can_strike)
+
+
+def total_weight(circuit: Circuit, noise: Noise, tries: int) -> float:
+    """The mean number of faults over p, with those that have no effect, if the preparation runs `tries` times."""
+    return sum(
+        op.strength.total * len(op.qubits) / op.strength.arity * (tries if layer < circuit.preparation else 1)
+        for layer, op in noisy(circuit, noise)
+        if isinstance(op, Channel)
+    )
+
+
+def layer_texts(circuit: Circuit, noise: Noise, p: float) -> list[str]:
+    """Each layer as Stim text."""
+    lines: list[list[str]] = [[] for _ in circuit.layers]
+    flip = 0.0
+    for index, op in noisy(circuit, noise):
+        if isinstance(op, Gate):
+            tag = VIRTUAL_TAG if op.is_virtual else INSTANT_TAG * (circuit.layers[index].kind == "instant")
+            lines[index].append(op.text(flip, tag and f"[{tag}]"))
+            flip = 0.0
+        elif op.strength.name == FLIP:
+            flip = op.strength.total * p
+        elif op.strength.total * p:
+            lines[index].append(op.text(p))
+    return ["\n".join(layer) for layer in lines]
+
+
+def parts(circuit: Circuit, noise: Noise, p: float) -> tuple[stim.Circuit, stim.Circuit]:
+    """The preparation, which a failed check runs again, and the rest."""
+    texts, cut = layer_texts(circuit, noise, p), circuit.preparation
+    return stim.Circuit("\n".join(texts[:cut])), stim.Circuit("\n".join(texts[cut:]))

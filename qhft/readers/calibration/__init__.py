@@ -1,1 +1,0 @@
-"""A chip's calibration, as IBM and Qiskit report it."""

@@ -1,0 +1,1 @@
+"""These searches design sequences, rounds, preparations and placements on chips."""

@@ -1,0 +1,1 @@
+"""This package searches for short measurement sequences that tolerate faults."""

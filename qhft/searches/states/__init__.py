@@ -1,0 +1,1 @@
+"""This package searches for verified preparations of logical states."""

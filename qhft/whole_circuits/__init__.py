@@ -1,1 +1,0 @@
-"""Stim circuits that run as written, with their own preparation, readout, detectors and observables."""

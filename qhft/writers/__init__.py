@@ -1,1 +1,0 @@
-"""Writers of sequences, circuits, protocols and decoder tables."""
