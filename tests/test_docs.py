@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 import reference
 import stim
-from calibrations import as_csv
-from support import ROOT
 
 import qhft
 from qhft.cli.help import JOBS
 from qhft.cli.main import app
+from tests.helpers.calibrations import as_csv
+from tests.helpers.support import ROOT
 
 MANUAL = sorted((ROOT / "docs").rglob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]

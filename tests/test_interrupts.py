@@ -10,11 +10,11 @@ from pathlib import Path
 
 import filelock
 import pytest
-from support import ROOT, counts, sample
 
 import qhft
 from qhft.counts import collecting, csv_row
 from qhft.reports import comparing
+from tests.helpers.support import ROOT, counts, sample
 
 STEANE = qhft.Experiment("minimal", code="steane")
 SIGNALS = [signal.SIGINT, signal.SIGTERM]

@@ -10,10 +10,10 @@ import threading
 
 import numpy as np
 import pytest
-from support import FIVE_QUBIT_SIX, ROOT
 
 import qhft
 from qhft import jit
+from tests.helpers.support import FIVE_QUBIT_SIX, ROOT
 
 # Two files, as in the real loop: the entry point stays the same while its callee changes.
 ENTRY = "from qhft.callee import callee\nfrom qhft.jit import compiled\n@compiled\ndef entry():\n    return callee()\n"

@@ -10,7 +10,8 @@ import overview
 import pytest
 import scheme_map
 from common import family, load, load_data, lowest, over_p2, rounded, select
-from support import ROOT
+
+from tests.helpers.support import ROOT
 
 stored = cache(load)
 # What a measured figure looks like in a sentence.
