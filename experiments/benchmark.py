@@ -19,9 +19,9 @@ import numpy as np
 from common import GATE_NOISE, load_data, machine, save_data, table, write_page
 
 import qhft
-from qhft.api.experiment import simulation_of
+from qhft.api.experiment import scheme_experiment_of
 from qhft.counts import batches
-from qhft.engines.sampler import Sample
+from qhft.models.sampler import Sample
 
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -87,7 +87,7 @@ def _case(r: int, scheme: str, cycles: int, p: float, seconds: float) -> list[ob
         waiting = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=cycles, decoder="window")
         ratios = [_run_speed(waiting, p, seconds) / _run_speed(experiment, p, seconds) for _ in range(3)]
         window = f"{np.median(ratios):.2f}"
-    stim, reference = _stim_speed(experiment, p, seconds), simulation_of(experiment).sampler(p, "stim")
+    stim, reference = _stim_speed(experiment, p, seconds), scheme_experiment_of(experiment).model.sampler(p, "stim")
     slow = _speed(lambda shots: reference(shots, np.random.default_rng(0)), 0.3, 64)
     speeds = [f"{speed:.2e}" for speed in (fast, stim, slow)]
     return [
@@ -128,11 +128,11 @@ def _busy_slots(slots: int = 256, stretch: float = 20.0) -> list[object]:
     """The share of slots in use, with each batch replaced by a sleep of `stretch` times its guessed length."""
     stretches: list[tuple[float, float]] = []
 
-    def sleep(sampler: Any, order: batches.Order, stop: object) -> batches.Outcome:
+    def sleep(sampler: Any, order: batches.Order, stop: object) -> batches.TimedSample:
         began = time.perf_counter()
         time.sleep(stretch * order.shots * sampler.seconds_a_shot)
         stretches.append((began, time.perf_counter()))
-        return batches.Outcome(Sample(0), 0.0)
+        return batches.TimedSample(Sample(), 0.0)
 
     with mock.patch.object(batches, "run_batch", sleep):
         ps = np.linspace(8e-4, 1.2e-3, 10).tolist()
@@ -151,7 +151,7 @@ def _timed(what: str) -> list[object]:
 
 def _learn(experiment: qhft.Experiment) -> object:
     with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, QHFT_CACHE_DIR=empty):
-        return simulation_of(experiment).decoder
+        return scheme_experiment_of(experiment).model.decoder
 
 
 _PS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3)

@@ -22,13 +22,15 @@ from common import GATE_NOISE
 from steane_tuning import tuned_block
 
 import qhft
+from qhft.api.experiment import scheme_experiment_of
 from qhft.api.scheme import resolve
 from qhft.api.sequence import measurements_of
+from qhft.building.named_rounds import TUNING_NOISE
 from qhft.codes.named import named_code
-from qhft.protocols.round import TUNING_NOISE, entry_of
 from qhft.searches.chips import catalogue as chip_catalogue
-from qhft.searches.chips.searching import RoundSearch
-from qhft.searches.rounds.searching import Search
+from qhft.searches.chips.searching import PlacedRoundSearch
+from qhft.searches.rounds.catalogue import entry_of
+from qhft.searches.rounds.searching import RoundSearch
 from qhft.searches.states import states as preparations
 from qhft.searches.tuning import tune_for_limit
 from qhft.sequences.schemes import SequenceScheme
@@ -90,7 +92,7 @@ def tuned() -> dict[str, Any]:
 
 
 def _round(name: str, r: int) -> dict[str, Any]:
-    search = Search(named_code(f"hamming:{r}"), None, TUNING_NOISE, seed=0, most_exact_gates=200)
+    search = RoundSearch(named_code(f"hamming:{r}"), None, TUNING_NOISE, seed=0, most_exact_gates=200)
     for _ in search.steps(EFFORTS[r], name == "joint"):
         pass
     print(f"{name} at r = {r}: {search.best}, cost {search.best.cost:.0f}", flush=True)
@@ -120,7 +122,7 @@ def steane_blocks() -> dict[str, Any]:
 
 
 def _on_lattice(lattice: str, code: str, effort: int, width: int, most_gates: int | None) -> list[Any] | None:
-    search = RoundSearch(named_code(code), lattice, GATE_NOISE, None, most_gates, 0, width)
+    search = PlacedRoundSearch(named_code(code), lattice, GATE_NOISE, None, most_gates, 0, width)
     known = chip_catalogue.shipped(search.group, lattice)
     with mock.patch("qhft.searches.chips.catalogue.shipped", return_value=None):
         for _ in search.placing_steps(effort):
@@ -145,7 +147,8 @@ def rivals() -> dict[str, Any]:
     entries = {}
     for name, code in (("plain", "hamming:3"), ("plain", "hamming:4"), ("cyclic", "hamming:4")):
         experiment = qhft.Experiment(name, code=code, noise=TUNING_NOISE, decoder="window")
-        scheme, limit = tune_for_limit(experiment, 2000, 0)
+        built = scheme_experiment_of(experiment)
+        scheme, limit = tune_for_limit(built.model, built.model_with, 2000, 0)
         print(f"{name} on {code}: {limit:.0f} p^2 a cycle", flush=True)
         entries[f"{name}-tuned {code}"] = _entry_of(scheme)
     return entries
@@ -156,11 +159,11 @@ if __name__ == "__main__":
         (minimal, "sequences"),
         (several, "sequences"),
         (tuned, "sequences"),
-        (rounds, "rounds"),
-        (states, "rounds"),
-        (steane_blocks, "rounds"),
+        (rounds, "searches/rounds"),
+        (states, "searches/states"),
+        (steane_blocks, "searches/states"),
         (rivals, "sequences"),
-        (lattices, "chips"),
+        (lattices, "searches/chips"),
     ):
         if make.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in make().items()]

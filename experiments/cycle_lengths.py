@@ -4,7 +4,7 @@ import numpy as np
 from common import RIVALS, load_data, save_data, table, write_page
 
 import qhft
-from qhft.api.experiment import simulation_of
+from qhft.api.experiment import scheme_experiment_of
 from qhft.models.branching.reference import StimSampler
 
 CYCLES, PS = 10, (1e-4, 1e-3)
@@ -12,7 +12,7 @@ CYCLES, PS = 10, (1e-4, 1e-3)
 
 def _lengths(r: int, scheme: str) -> list[object]:
     experiment, shots = qhft.Experiment(scheme, code=f"hamming:{r}", noise="depolarizing", cycles=CYCLES), 10_000
-    simulation, means = simulation_of(experiment), []
+    simulation, means = scheme_experiment_of(experiment).model, []
     for p in PS:
         sampler = StimSampler(simulation.timeline, experiment.noise, simulation.decoder, simulation.task(p), None)
         sampler(shots, np.random.default_rng(1))

@@ -19,7 +19,8 @@ from common import GATE_NOISE, GATE_WORDS, fresh, load, load_data, machine, save
 import qhft
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.decoders.whole_shots import Choice, Decode
+from qhft.decoders.choices import named_decoder
+from qhft.decoders.predictions import Decode
 from qhft.models import rates
 from qhft.shots.reviews import Reviews
 
@@ -126,7 +127,7 @@ def _measure(circuit: stim.Circuit, shots: int, rivals: Sequence[str]) -> dict[s
     """Gives the errors and the microseconds a shot of `beam` and of each rival."""
     (events, actual), found = _sampled(circuit, shots), dict[str, Any](shots=shots)
     for name in ("beam", *(rival for rival in rivals if rival != "tesseract")):
-        is_wrong, time_a_shot = _timed(Choice(name).for_circuit(circuit), circuit, events, actual)
+        is_wrong, time_a_shot = _timed(named_decoder(name).for_circuit(circuit), circuit, events, actual)
         found[name] = [int(is_wrong.sum()), round(time_a_shot, 2)]
         if name == "beam" and "tesseract" in rivals:
             cases = tesseract_settings.shots_of(circuit, events, actual)
@@ -137,7 +138,7 @@ def _measure(circuit: stim.Circuit, shots: int, rivals: Sequence[str]) -> dict[s
 
 def _measure_published(file: str, rate: float, shots: int) -> dict[str, Any]:
     circuit = stim.Circuit.from_file(file)
-    (events, actual), decode = _sampled(circuit, shots), Choice("beam").for_circuit(circuit)
+    (events, actual), decode = _sampled(circuit, shots), named_decoder("beam").for_circuit(circuit)
     assert isinstance(decode, ShotDecoder)
     is_wrong, ours = _timed(decode, circuit, events, actual)
     few = tesseract_settings.shots_of(circuit, events[:TIMED_SHOTS], actual[:TIMED_SHOTS])

@@ -29,7 +29,7 @@ from lengths import other_codes
 from matplotlib.figure import Figure
 
 import qhft
-from qhft.api.experiment import simulation_of
+from qhft.api.experiment import scheme_experiment_of
 from qhft.building.surface import patch
 from qhft.decoders.limit import decoding_limit
 from qhft.models.rates import any_of
@@ -66,7 +66,9 @@ def _costs(r: int, scheme: str) -> list[object]:
         qhft.Experiment(scheme, code=f"hamming:{r}", noise=noise, decoder="window", control="once")
         for noise in NOISES.values()
     ]
-    limits = [decoding_limit(simulation_of(experiment).table) if r < 7 else None for experiment in experiments]
+    limits = [
+        decoding_limit(scheme_experiment_of(experiment).model.table) if r < 7 else None for experiment in experiments
+    ]
     return [r, scheme, *(experiments[0].resources[key] for key in ("two_qubit_gates", "ancillas", "depth")), *limits]
 
 
@@ -117,7 +119,9 @@ def _draw_overhead(points: list[qhft.Point]) -> None:
 
 def _draw_circuit() -> None:
     """Stim's own diagram is too wide for a page, and does not part the data from the ancillas."""
-    circuit = simulation_of(qhft.Experiment("joint", code="steane", control="once")).protocol.blocks[1].circuit
+    circuit = (
+        scheme_experiment_of(qhft.Experiment("joint", code="steane", control="once")).model.protocol.blocks[1].circuit
+    )
     figure, x = Figure(figsize=(11, 4.4), layout="constrained"), 0.0
     ax, wires = figure.add_subplot(), dict[int, float]()
     for step, layer in enumerate(circuit.layers):

@@ -16,7 +16,7 @@ from common import (
 )
 
 import qhft
-from qhft.api.experiment import simulation_of
+from qhft.api.experiment import scheme_experiment_of
 from qhft.decoders.limit import decoding_limit
 
 PS = (1e-4, 1e-3, 3e-3)
@@ -47,7 +47,7 @@ def collect() -> None:
         sample(out, PS, 10_000, True, options)
         experiment = experiment_of(options)
         sizes = [experiment.resources[key] for key in ("two_qubit_gates", "ancillas", "depth")]
-        rows.append([code, couplers, *sizes, decoding_limit(simulation_of(experiment).table)])
+        rows.append([code, couplers, *sizes, decoding_limit(scheme_experiment_of(experiment).model.table)])
     save_data("designs/lattices", rows)
 
 

@@ -5,6 +5,7 @@ from common import load_data, save_data, table, write_page
 import qhft
 from qhft.api.code import group_of
 from qhft.searches.states import states
+from qhft.searches.states.preparation import faults_of
 
 NOISE = qhft.Noise("depolarizing", spam=2 / 3, idle=0)
 # By r, the limits on CNOTs that are tried.
@@ -20,7 +21,7 @@ def _rows(r: int) -> list[list[object]]:
         figures = [found.two_qubit_gates, found.ancillas, found.rejection, found.quadratic, found.keeps_distance]
         rows.append([r, f"`--max-gates {most}`" if most else "`design`", *figures])
     shipped = states.verified(group_of(code), "Z")
-    faults = states.faults_of(shipped, group_of(code), "Z", NOISE)
+    faults = faults_of(shipped, group_of(code), "Z", NOISE)
     figures = [
         len(shipped.cnots),
         len(shipped.measured),

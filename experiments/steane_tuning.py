@@ -10,13 +10,14 @@ import numpy as np
 from common import GATE_NOISE
 
 import qhft
-from qhft.analysis.steady import leading_terms
-from qhft.api.experiment import simulation_of
+from qhft.analysis.estimating import exact_terms
+from qhft.api.experiment import scheme_experiment_of
+from qhft.building.named_rounds import steane_round
 from qhft.codes import gf2
 from qhft.codes.named import named_code
-from qhft.protocols.round import steane_round
 from qhft.searches.states import encoders
-from qhft.searches.states.states import Half, Preparation
+from qhft.searches.states.css_errors import CssErrors
+from qhft.searches.states.preparation import Preparation
 
 # Under gate noise: the weight of each of XI, IX and XX after a CNOT, and of a wrong reset or result.
 _WEIGHT = 4 / 15
@@ -26,7 +27,7 @@ _RESTARTS, _STEPS = {3: 12, 4: 16, 5: 4}, 12_000
 class _Model:
     def __init__(self, r: int) -> None:
         self.group = named_code(f"hamming:{r}")
-        self.r, self.n, half = r, self.group.n, Half.of(self.group, "X")
+        self.r, self.n, half = r, self.group.n, CssErrors.of(self.group, "X")
         self.columns = half.syndromes
         self.errors = [s | logical << r for s, logical in zip(half.syndromes, half.logicals, strict=True)]
         self.light = np.zeros(2**r, np.int64)
@@ -76,7 +77,7 @@ def tuned_block(r: int) -> Preparation:
         made = _annealed(model, rng)
         scheme = steane_round(model.group, made)
         experiment = qhft.Experiment(scheme, noise=GATE_NOISE, decoder="window", control="once")
-        linear, quadratic = leading_terms(simulation_of(experiment).endless())
+        linear, quadratic = exact_terms(scheme_experiment_of(experiment).model.endless().fault_sums)
         rates[made] = quadratic if quadratic and not linear else math.inf
         print(f"r = {r}: {len(made.cnots)} CNOTs, {len(made.measured)} checks, {rates[made]:.0f} p^2", flush=True)
     return min(rates, key=rates.__getitem__)

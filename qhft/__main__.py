@@ -1,4 +1,4 @@
-"""`python -m qhft`."""
+"""This module lets `python -m qhft` run the command."""
 
 from qhft.cli.main import main
 

@@ -1,4 +1,4 @@
-"""Reading text however it was saved, and writing files without destroying anyone else's."""
+"""These functions read text however it was saved, and write files without destroying anyone else's."""
 
 import codecs
 import json
@@ -30,7 +30,7 @@ _BOMS = (
 
 
 def read_bytes(path: PathLike, limit: int | None = MAX_INPUT_BYTES) -> bytes:
-    """The contents of a file, or of standard input for `-`."""
+    """Returns the contents of a file, or of standard input for `-`. More than `limit` bytes are refused."""
     size = -1 if limit is None else limit + 1
     try:
         if str(path) == "-":
@@ -46,6 +46,7 @@ def read_bytes(path: PathLike, limit: int | None = MAX_INPUT_BYTES) -> bytes:
 
 
 def encoding_of(data: bytes) -> str:
+    """Returns the name of the encoding that the text most likely has."""
     for bom, encoding in _BOMS:
         if data.startswith(bom):
             return encoding
@@ -61,11 +62,13 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
+    """Returns the text with plain newlines, and without byte order marks or an end-of-file mark."""
     text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 
 
 def reason(error: Exception) -> str:
+    """Returns an error's message in a form that fits into a sentence."""
     return str(getattr(error, "strerror", None) or error).lower().rstrip(".")
 
 
@@ -90,8 +93,10 @@ def check_output(path: PathLike) -> None:
 def write_output(path: PathLike, content: str | bytes) -> None:
     """Replaces the file in one step, so that a failed write leaves the old one whole."""
     check_output(path)
-    target, data = Path(path).resolve(), content.encode() if isinstance(content, str) else content
-    if target.exists() and SEQUENCE_MARK.encode() in read_bytes(target, None) and SEQUENCE_MARK.encode() not in data:
+    target = Path(path).resolve()
+    data = content.encode() if isinstance(content, str) else content
+    holds_sequence = target.exists() and SEQUENCE_MARK.encode() in read_bytes(target, None)
+    if holds_sequence and SEQUENCE_MARK.encode() not in data:
         raise InputError(f"{path} holds a sequence, which this would replace. Choose another name.")
     with replacing(path) as file:
         file.write(data)
@@ -99,7 +104,7 @@ def write_output(path: PathLike, content: str | bytes) -> None:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A draft, which takes the place of the file only if all goes well."""
+    """Yields a draft, which takes the place of the file only if all goes well."""
     target = Path(path).resolve()
     draft = target.with_name(f".qhft-{os.getpid()}.draft")
     try:
@@ -115,6 +120,6 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 @cache
 def shipped_table(folder: str, name: str) -> dict[str, Any]:
-    """A JSON file of the package. experiments/catalogue.py remakes them all."""
+    """Returns the content of a JSON file of the package. experiments/catalogue.py remakes them all."""
     content: dict[str, Any] = json.loads(resources.files(f"qhft.{folder}").joinpath(f"{name}.json").read_text())
     return content

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, which Python delivers between any two instructions."""
+"""This module handles Ctrl-C and SIGTERM, which Python delivers between any two instructions."""
 
 import signal
 import sys
@@ -23,12 +23,12 @@ def _handling(number: int, handler: _Handler) -> Iterator[None]:
 
 @contextmanager
 def ending_the_command() -> Iterator[None]:
-    """Either signal raises KeyboardInterrupt, wherever it arrives. Schedulers send SIGTERM, and only once."""
+    """Makes either signal raise KeyboardInterrupt, wherever it arrives. Schedulers send SIGTERM, and only once."""
     report = sys.unraisablehook
 
     def raise_at_next_call(_frame: FrameType, event: str, _argument: Any) -> None:
         if event == "call":
-            raise KeyboardInterrupt  # Python then removes this profile function
+            raise KeyboardInterrupt  # Python then removes this profile function.
 
     def on_dropped(dropped: Any) -> None:
         # Python drops what a finalizer or a callback from C raises, and what this hook raises too.
@@ -47,9 +47,9 @@ def ending_the_command() -> Iterator[None]:
 
 @contextmanager
 def deferred(unless: Callable[[FrameType | None], bool] = lambda _: False) -> Iterator[None]:
-    """The first signal waits until the block ends. A second acts at once, in case the block hangs.
+    """Makes the first signal wait until the block ends. A second acts at once, in case the block hangs.
 
-    So does one that arrives in a frame for which `unless` holds.
+    A signal that arrives in a frame for which `unless` holds also acts at once.
     """
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()

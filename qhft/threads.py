@@ -1,19 +1,38 @@
-"""Work on several threads, and what those cannot share."""
+"""This module spreads work over several threads, and keeps apart what those cannot share."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
+
+from qhft.cores import usable_cores
 
 A = TypeVar("A")
 T = TypeVar("T")
 _FIRST_CALLS = threading.RLock()
 _THREADS_AHEAD = 2
+_LIMITS: list[int] = []
+
+
+@contextmanager
+def limited_to(cores: int) -> Iterator[None]:
+    """Makes `cores_allowed` give no more than this during the block, on every thread."""
+    _LIMITS.append(cores)
+    try:
+        yield
+    finally:
+        _LIMITS.remove(cores)
+
+
+def cores_allowed() -> int:
+    """Returns how many cores may be used for work on the side, such as compiling."""
+    return min([usable_cores(), *_LIMITS])
 
 
 def worked_ahead(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
-    """Their results in order, while other cores work on the next few."""
+    """Yields the results of the jobs in order, while other cores work on the next few."""
     with ThreadPoolExecutor(_THREADS_AHEAD) as threads:
         running = deque[Future[T]]()
         for job in jobs:
@@ -24,21 +43,26 @@ def worked_ahead(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
 
 
 class PerThread(Generic[T]):
-    """Makes one of something for each thread that asks. What `make` adds to its list lives as long as that does."""
+    """A PerThread makes one of something for each thread that asks.
+
+    `make` gets a list, and what it adds to that lives as long as the thing that it makes.
+    """
 
     def __init__(self, make: Callable[[list[Any]], T]) -> None:
-        self.make, self.local = make, threading.local()
+        self.make = make
+        self.local = threading.local()
 
     def get(self) -> T:
-        if not hasattr(self.local, "made"):
+        """Returns this thread's instance, which the first call makes."""
+        if not hasattr(self.local, "instance"):
             self.local.kept = []
-            self.local.made = self.make(self.local.kept)
-        made: T = self.local.made
-        return made
+            self.local.instance = self.make(self.local.kept)
+        instance: T = self.local.instance
+        return instance
 
 
 def first_call_alone(function: Callable[[A], T]) -> Callable[[A], T]:
-    """Until one call has returned, the others wait.
+    """Returns the function with a guard: until one call has returned, the others wait.
 
     A library that was built with an older pybind11 sets itself up when it first meets an array, and lets go of the GIL
     meanwhile. A second thread then waits for that set-up with the GIL in hand, and not even a signal ends the process.

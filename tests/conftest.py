@@ -16,6 +16,12 @@ def _own_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def _same_notes_on_a_first_run():
+    """What a test sees on standard error must not depend on whether the code was compiled already."""
+    os.environ["QHFT_QUIET_COMPILING"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
 def _heeds_ctrl_c():
     """A shell's background job ignores SIGINT, and so would every process that the tests start."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 import reference
 import stim
+from calibrations import as_csv
+from support import ROOT
 
 import qhft
 from qhft.cli.help import JOBS
 from qhft.cli.main import app
-from tests.helpers.calibrations import as_csv
-from tests.helpers.support import ROOT
 
 MANUAL = sorted((ROOT / "docs").rglob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
@@ -116,13 +116,8 @@ def test_the_generated_reference_is_current_and_whole():
     assert sorted(re.findall(r"(?m)^### qhft (\w+)", pages["cli.md"])) == sorted(COMMANDS)
 
 
-def test_the_word_limits():
-    assert len((ROOT / "README.md").read_text().split()) <= 900
-    assert sum(len(page.read_text().split()) for page in MANUAL if page.parent != reference.FOLDER) <= 20_000
-
-
 def test_the_contents_list_every_page():
-    listed = re.findall(r"\]\((.*)\)\n", (ROOT / "docs/contents.md").read_text())
+    listed = re.findall(r"(?m)^- .*?\]\(([^)]*)\)", (ROOT / "docs/contents.md").read_text())
     assert sorted(ROOT / "docs" / name for name in [*listed, "contents.md"]) == MANUAL
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import filelock
 import pytest
+from support import ROOT, counts, sample
 
 import qhft
 from qhft.counts import collecting, csv_row
 from qhft.reports import comparing
-from tests.helpers.support import ROOT, counts, sample
 
 STEANE = qhft.Experiment("minimal", code="steane")
 SIGNALS = [signal.SIGINT, signal.SIGTERM]
@@ -98,13 +98,16 @@ def test_a_run_saves_from_a_thread_that_gets_no_signals(tmp_path):
 
 
 _SIGNALLED = """
-import os, signal, sys, threading
+import gc, os, signal, sys, threading
 import numpy as np
 import qhft
 from qhft.api.experiment import model_of
 
 decoder = {"lookup": "lookup", "function": lambda record: None}[sys.argv[1]]
 sampler = model_of(qhft.Experiment("minimal", code="steane", decoder=decoder, cycles=20)).sampler(0.01, "fast")
+# The sampler must keep alive whatever its compiled code calls. New functions take the place of any that were freed.
+gc.collect()
+others = [lambda: None for _ in range(10**5)]
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sampler(10, np.random.default_rng(0))
 for _ in range(5):

@@ -1,4 +1,12 @@
-"""Every count and rate that the README and the page of results quote is worked out again from results/."""
+"""Checks the figures that the README and the manual quote against results/, however their sentences are worded.
+
+A page puts a mark right after the last digit of a figure, as in `592<!--joint_rate--> p^2`. The mark is invisible when
+the page is rendered, and names an entry of `figures`. A range or a ratio has one mark, after its last number, and no
+other number in its midst. A number that was not measured, such as a setting or a limit, gets the mark `<!--given-->`.
+
+The README and the page of results may hold no number without a mark, but for those in `NO_FIGURE`. The other pages are
+full of limits and examples, so there only what reads like a measured rate or factor needs one.
+"""
 
 import re
 from functools import cache
@@ -10,25 +18,39 @@ import overview
 import pytest
 import scheme_map
 from common import family, load, load_data, lowest, over_p2, rounded, select
-
-from tests.helpers.support import ROOT
+from support import ROOT
 
 stored = cache(load)
-# What a measured figure looks like in a sentence.
-FIGURE = re.compile(
-    r"\d[\d,.]* (p\^[23]|times|qubits|CNOTs)|\d%(?! interval)|\d : \d|below (about )?p = \d"
-    r"|\b(half|twice|halves|thirds?|quarters?|fifths?) (as often|as fast|the failures|off)"
+PAGES = ["README.md", *sorted(page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md"))]
+PAGES_OF_RESULTS = ("README.md", "docs/results.md")
+
+NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?:e-?\d+)?")
+MARKED_NUMBER = re.compile(rf"({NUMBER.pattern})(?:<!-- *(\w+) *-->)?")
+MARK = re.compile(r"<!-- *(\w+) *-->")
+NO_FIGURE = re.compile(
+    r"""(?x)
+    `[^`]*`  # code
+    | \]\([^)]*\) | arXiv:[\d.]+ | OpenQASM\s[23]  # links, citations and versions
+    | \[\[[^][]*\]\] | \br\s>?=\s\d+(?:\sto\s\d+)?\b | \b[Dd]istance[-\s]\d+ | \|[01]>  # codes and states
+    | \b\d+[rkp](?:[-+/]\d+)?\b | \bp\^\d  # formulas, such as 2r+1
+    | (?m:^\ *\d+\.\ )  # the numbers of a list
+    """
+)
+LOOKS_MEASURED = re.compile(
+    r"\d\s(?:p\^[23]|times\s(?:as|faster|slower|more|less|fewer)\b)|\d\s:\s\d"
+    r"|\b(?:half|twice|thirds?|quarters?|fifths?|(?:three|four|five|six|seven|eight|nine|ten|hundred)\stimes)"
+    r"\s(?:as\s(?:often|fast|deep)|the\sfailures|faster|slower)"
 )
 
 
 def rate(name, **wanted):
-    """Over p^2, with the best of the decoders that were tried."""
+    """Returns a stored rate over p^2, with the best of the decoders that were tried."""
     [point] = lowest(select(stored(name), **wanted))
     return over_p2(point)
 
 
 def rival(scheme, gadget="flag", cycles=1, **decoder):
-    """How many times as often as the paper's sequence, with the best decoder for each unless one is named."""
+    """Returns a scheme's rate over that of the paper's sequence, with the best decoder for each unless one is named."""
     setting = {"gadget": gadget, "cycles": cycles, "p": 1e-5, **decoder}
     return rate("paper/rivals", scheme=scheme, **setting) / rate("paper/rivals", scheme="cyclic", **setting)
 
@@ -39,7 +61,7 @@ def ratios(**decoder):
 
 def memory(scheme):
     [point] = lowest(select(stored("memory/overview"), scheme=scheme, p=1e-3))
-    return f"{rounded(over_p2(point))} p^2", f"{point.metadata['qubits']} qubits"
+    return point
 
 
 def on_lattice(n, lattice):
@@ -84,94 +106,201 @@ def a_qubit(code, p, **wanted):
     return point.rate_per_cycle / point.metadata["k"]
 
 
-def readme():
-    yield f"makes {over_published()} times their published errors"
-    large = load_data("speed/decoders")["rows"]["surface code, d = 15, five rounds"]
-    yield f"by about {round(large['beam'][1] / large['pymatching-correlated'][1], -1):.0f} times at distance 15"
-    yield f"and {span(leads_over_tesseract(), '.0f')} times as fast"
-    yield f"fail in the ratio {ratios(decoder='lookup')}"
-    yield f"the best decoder for each, the ratio is {ratios(cycles=30)}"
-    yield "`joint` fails at {} a cycle on {}".format(*memory("joint"))
-    yield "the paper's sequence at {} on {}".format(*memory("cyclic-tuned"))
-    yield f"ties with `joint` on {memory('steane-ec-tuned')[1]}"
-    gates = {(code, lattice): count for code, lattice, count, *_ in load_data("designs/lattices")}
-    yield f"needs {gates['hamming:4', 'grid']} CNOTs"
-    yield f"it fails {on_lattice(15, 'grid')} times as often"
-    yield f"heavy-hex lattice, with {gates['hamming:4', 'heavy-hex']} CNOTs"
-
-
-def results():
-    yield f"makes {over_published()} times Tesseract's published errors"
-    yield f"it is {span(leads_over_tesseract(), '.0f')} times as fast"
-    tables = min(a_qubit("colour:17", 1e-5, decoder=name) for name in ("lookup", "window"))
-    yield f"fail about {round(tables / a_qubit('colour:17', 1e-5), -1):.0f} times as often"
-    yield f"{ratios(decoder='lookup')} with `lookup`, and {ratios()} with their best"
-
+def figures_of_the_paper():
     low, quadratic = (
         rate("paper/curves", n=127, scheme="cyclic", gadget="cat", decoder="lookup", p=p) for p in (1e-9, 1e-5)
     )
-    yield f"only below about p = 1e{np.log10(low * 1e-9 / quadratic):.0f}"
+    return {
+        "ratio_with_lookup": ratios(decoder="lookup"),
+        "ratio_with_best": ratios(),
+        "ratio_over_30_cycles": ratios(cycles=30),
+        "linear_term_takes_over": f"1e{np.log10(low * 1e-9 / quadratic):.0f}",
+    }
 
+
+def figures_of_the_rounds():
+    joint, paper, steane = map(memory, ("joint", "cyclic-tuned", "steane-ec-tuned"))
+    cases = product((7, 15, 31), (0, 0.1))
+    shares = [over_p2(best_round("joint", *case)) / over_p2(best_round("side-by-side", *case)) for case in cases]
+    steane_qubits = [best_round("steane-ec", 31, idle).metadata["qubits"] for idle in (0, 0.1)]
+    [patch, *_], [block, *_] = (select(stored("memory/surface"), **x) for x in ({"k": 1}, {"scheme": "joint"}))
+    return {
+        "joint_rate": rounded(over_p2(joint)),
+        "joint_qubits": joint.metadata["qubits"],
+        "paper_rate": rounded(over_p2(paper)),
+        "paper_qubits": paper.metadata["qubits"],
+        "steane_ec_qubits": steane.metadata["qubits"],
+        "joint_over_side_by_side": span(shares, ".1f"),
+        "steane_ec_qubits_31": span(steane_qubits, "d"),
+        "joint_qubits_31": best_round("joint", 31, 0).metadata["qubits"],
+        "surface_qubits": 7 * patch.metadata["qubits"],
+        "qubits_beside_surface": block.metadata["qubits"],
+    }
+
+
+def figures_of_the_lattices():
+    rows = load_data("designs/lattices")
+    gates = {(code, lattice): count for code, lattice, count, *_ in rows}
+    depths = {(code, lattice): depth for code, lattice, _, _, depth, _ in rows}
+    return {
+        "grid_cnots_15": gates["hamming:4", "grid"],
+        "heavy_hex_cnots_15": gates["hamming:4", "heavy-hex"],
+        **{f"grid_cost_{n}": on_lattice(n, "grid") for n in (7, 15, 31)},
+        **{f"heavy_hex_cost_{n}": on_lattice(n, "heavy-hex") for n in (7, 15)},
+        "lattice_depth": f"{max(depth / depths[code, 'any'] for (code, _), depth in depths.items()):.0f}",
+    }
+
+
+def designed_and_published_states():
+    """Yields the size of each code, and the rows of its designed and of its published preparation."""
+    states = {(r, name): row for r, name, *row in load_data("designs/states")}
+    for r, name in ((3, "`design`"), (4, "`--max-gates 28`")):
+        yield 2**r - 1, states[r, name], states[r, "published"]
+
+
+def figures_of_the_states():
+    values = {}
+    for n, ours, theirs in designed_and_published_states():
+        values[f"state_cnots_{n}"] = ours[0]
+        values[f"state_rate_{n}"] = f"{ours[3]:.1f}"
+        values[f"published_state_rate_{n}"] = f"{theirs[3]:.1f}"
+    return values
+
+
+def figures_of_the_decoders():
     def gain(scheme):
         lookup, beam = (rate("memory/overview", scheme=scheme, decoder=name, p=1e-3) for name in ("lookup", "beam"))
         return lookup / beam
 
-    yield f"`lookup` fails {span([gain(x) for x in overview.SCHEMES if x != 'plain-tuned'], '.1f')} times as often"
+    large = load_data("speed/decoders")["rows"]["surface code, d = 15, five rounds"]
+    tables = min(a_qubit("colour:17", 1e-5, decoder=name) for name in ("lookup", "window"))
     excess = max(exact / limit - 1 for _, _, limit, exact, *_ in load_data("memory/limits"))
-    yield f"within {np.ceil(100 * excess):.0f}% of the best"
+    return {
+        "over_published": over_published(),
+        "lead_over_tesseract": span(leads_over_tesseract(), ".0f"),
+        "matching_lead": f"{round(large['beam'][1] / large['pymatching-correlated'][1], -1):.0f}",
+        "tables_over_beam": f"{round(tables / a_qubit('colour:17', 1e-5), -1):.0f}",
+        "lookup_over_beam": span([gain(x) for x in overview.SCHEMES if x != "plain-tuned"], ".1f"),
+        "window_over_limit": f"{np.ceil(100 * excess):.0f}",
+        "lead_over_stim": f"{round(np.median(speeds()), -1):,.0f}",
+        "least_lead_over_stim": span(speeds(cycles=1, p="0.001"), ".0f"),
+    }
 
-    cases = list(product((7, 15, 31), (0, 0.1)))
-    shares = [over_p2(best_round("joint", *case)) / over_p2(best_round("side-by-side", *case)) for case in cases]
-    yield f"`joint` fails {span(shares, '.1f')} times as often as `side-by-side`"
-    steane, joint = ([best_round(x, 31, idle).metadata["qubits"] for idle in (0, 0.1)] for x in ("steane-ec", "joint"))
-    yield f"on {span(steane, 'd')} qubits where `joint` takes {joint[0]}"
 
-    states = {(r, name): row for r, name, *row in load_data("designs/states")}
-    for r, name, words in ((3, "`design`", "the Steane code's |0>"), (4, "`--max-gates 28`", "that of [[15,7,3]]")):
-        ours, theirs = states[r, name], states[r, "published"]
+@cache
+def figures():
+    """Returns each figure that a page may quote, by the name of its mark."""
+    return (
+        figures_of_the_paper()
+        | figures_of_the_rounds()
+        | figures_of_the_lattices()
+        | figures_of_the_states()
+        | figures_of_the_decoders()
+    )
+
+
+def blanked(pattern, text):
+    """Returns the text with spaces in place of each match, so that all else keeps its position."""
+    return re.sub(pattern, lambda match: re.sub(".", " ", match[0]), text)
+
+
+def complaints(text, *, is_strict=True):
+    """Returns what is wrong with the figures of a page. If it `is_strict`, every number needs a mark."""
+    text = blanked(r"(?ms)^```.*?^```", text)
+    numbers = list(MARKED_NUMBER.finditer(text))
+    found, checked = [], set()
+
+    def complain(position, words):
+        line = text.count("\n", 0, position) + 1
+        found.append(f"line {line}: {words}")
+
+    for index, number in enumerate(numbers):
+        name = number[2]
+        if name is None:
+            continue
+        quoted = [number]
+        if name in figures():
+            expected = NUMBER.findall(str(figures()[name]))
+            quoted = numbers[: index + 1][-len(expected) :]
+            if [part[1] for part in quoted] != expected:
+                complain(number.start(), f"results/ gives {figures()[name]} for {name}.")
+        elif name != "given":
+            complain(number.start(), f"no figure is called {name}. Add it to `figures`.")
+        checked.update(position for part in quoted for position in range(*part.span()))
+
+    for mark in MARK.finditer(text):
+        if mark.start() not in checked and mark[1] != "given":
+            complain(mark.start(), f"the mark {mark[0]} has to follow the last digit of its figure.")
+    suspects = list(LOOKS_MEASURED.finditer(text))
+    if is_strict:
+        suspects += NUMBER.finditer(blanked(NO_FIGURE, text))
+    for suspect in suspects:
+        if suspect.start() not in checked:
+            complain(suspect.start(), f"{suspect[0]!r} needs the mark of a figure, or <!--given--> if it is none.")
+    return found
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_quoted_figures_are_those_of_the_stored_counts(page):
+    assert complaints((ROOT / page).read_text(), is_strict=page in PAGES_OF_RESULTS) == []
+
+
+@pytest.mark.parametrize("is_strict", [True, False])
+@pytest.mark.parametrize(
+    "sentence",
+    [
+        "`joint` fails at {rate}<!--joint_rate--> p^2, and `beam` is {low} to {high}<!--lead_over_tesseract--> times as"
+        " fast.",
+        "The lead lies between {low} and\n{high}<!--lead_over_tesseract-->. Over p^2, we get {rate}<!--joint_rate-->.",
+    ],
+)
+def test_a_right_figure_passes_in_any_words_and_a_wrong_one_in_none(sentence, is_strict):
+    low, high = figures()["lead_over_tesseract"].split(" to ")
+    right = {"rate": figures()["joint_rate"], "low": low, "high": high}
+    assert complaints(sentence.format(**right), is_strict=is_strict) == []
+    for name, value in right.items():
+        for wrong in (f"1{value}", f"{value}0", f"{value}.5", f"0.{value}"):
+            [complaint] = complaints(sentence.format(**right | {name: wrong}), is_strict=is_strict)
+            assert "results/ gives" in complaint
+
+
+@pytest.mark.parametrize("page", PAGES_OF_RESULTS)
+def test_every_figure_of_a_page_is_watched(page):
+    text = (ROOT / page).read_text()
+    for mark in MARK.finditer(text):
+        before, after = text[: mark.start()], text[mark.end() :]
+        assert complaints(before + after), mark
+        assert mark[1] == "given" or complaints(f"{before}1{mark[0]}{after}"), mark
+
+
+@pytest.mark.parametrize(
+    "sentence",
+    [
+        "It is 3 times as fast.",
+        "It fails half as often.",
+        "It is ten times faster.",
+        "It fails at `500 p^2`.",
+        "They fail as 1 : 2.",
+        "It gains 3<!--no_such_figure--> in speed.",
+        "It needs 5 qubits<!--joint_qubits-->.",
+    ],
+)
+def test_a_figure_that_no_check_knows_shows_on_any_page(sentence):
+    assert complaints(sentence, is_strict=False)
+
+
+@pytest.mark.parametrize("sentence", ["It gains a factor of 3.", "It is 3x faster.", "It wins below p = 1e-4."])
+def test_any_number_without_a_mark_shows_on_a_page_of_results(sentence):
+    assert complaints(sentence)
+
+
+def test_settings_codes_and_formulas_are_no_figures():
+    assert complaints("At p = 1e-4<!--given--> and r = 4, 2r+1 on [[15,7,3]] fails as p^2 with `--cycles 30`.") == []
+
+
+def test_what_is_said_of_the_states():
+    for _, ours, theirs in designed_and_published_states():
         assert ours[0] == theirs[0] and theirs[2] < ours[2] < 1.1 * theirs[2]
-        yield f"the same {ours[0]} CNOTs, {words} fails at {ours[3]:.1f} p^2 in place of {theirs[3]:.1f} p^2"
-
-    yield f"fails {on_lattice(7, 'grid')} times as often on a square grid"
-    yield f"and {on_lattice(7, 'heavy-hex')} times on heavy-hex"
-    yield f"fails {on_lattice(15, 'grid')} times as often on a grid and {on_lattice(15, 'heavy-hex')} times on"
-    yield f"[[31,21,3]] {on_lattice(31, 'grid')} times on a grid"
-
-    [patch, *_], [block, *_] = (select(stored("memory/surface"), **x) for x in ({"k": 1}, {"scheme": "joint"}))
-    yield f"They take {7 * patch.metadata['qubits']} qubits, where `joint` takes {block.metadata['qubits']}"
-    yield f"about {round(np.median(speeds()), -1):,.0f} times as fast"
-    yield f"the lead falls to {span(speeds(cycles=1, p='0.001'), '.0f')} times"
-
-
-def text_of(page):
-    text = " ".join((ROOT / page).read_text().split())
-    return text.partition("## Main limits")[0]
-
-
-def unchecked(text, quotes):
-    """The quotes that the text lacks, and the figures in it that no quote covers."""
-    missing = [quote for quote in quotes if quote not in text]
-    for quote in quotes:
-        text = text.replace(quote, "")
-    return missing + [found[0] for found in FIGURE.finditer(text)]
-
-
-@pytest.mark.parametrize(("page", "quotes"), [("README.md", readme), ("docs/results.md", results)])
-def test_quoted_figures_are_those_of_the_stored_counts(page, quotes):
-    assert unchecked(text_of(page), list(quotes())) == []
-
-
-def test_a_changed_or_an_added_figure_would_show():
-    text, quotes, (figure, _) = text_of("README.md"), list(readme()), memory("joint")
-    assert unchecked(text.replace(figure, "500 p^2"), quotes)
-    for added in ("It is 3 times as fast.", "It fails half as often.", "It wins below p = 1e-4."):
-        assert unchecked(text + added, quotes)
-
-
-def test_no_other_page_quotes_a_rate():
-    for page in (ROOT / "docs").rglob("*.md"):
-        prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text())
-        assert page.name == "results.md" or not re.search(r"\d p\^[23]|\d times as|half as often", prose), page
 
 
 def test_what_is_said_of_the_papers_sequence():

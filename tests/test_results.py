@@ -2,7 +2,7 @@ import shutil
 import subprocess
 import sys
 
-from tests.helpers.support import ROOT
+from support import ROOT
 
 
 def test_results_redraw_from_the_stored_data(tmp_path):

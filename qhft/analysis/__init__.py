@@ -1,1 +1,1 @@
-"""Answers that need no plain sampling: audit, injection, estimate and tuning."""
+"""The analyses audit, inject, estimate and decode are each written once, against the interface of a fault model."""

@@ -1,13 +1,13 @@
-"""What an audit finds."""
+"""These are the results of an audit, as users get them."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qhft.models.branching.confusion import Confusion
+from qhft.models.fault_listing import Confusion
 
 
 class Offender(NamedTuple):
-    """A `fault` that `inject` replays. It stands for all `places` where its qubit only rests in between."""
+    """An offender is a `fault` that `inject` replays. It stands for all `places` between which its qubit only rests."""
 
     fault: str
     kind: str
@@ -18,7 +18,7 @@ class Offender(NamedTuple):
 
 @dataclass(frozen=True)
 class Audit:
-    """Counts of all `faults`, the `heavy` ones and the `logical` ones, in total and `by_kind`.
+    """An audit counts all `faults`, the `heavy` ones and the `logical` ones, in total and `by_kind`.
 
     A heavy fault leaves weight above 1, up to stabilizers, at the end of its cycle. A logical one fails the
     shot. `offenders` lists the logical ones first. For your own circuits, `in_words` gives the line and gate of

@@ -1,58 +1,91 @@
-"""Every single fault of a compiled protocol, along the branch that it really takes."""
+"""An audit counts the faults that a listing offers, and names some of those that offend."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from qhft.analysis import circuit_audit, start_to_end
 from qhft.analysis.audit_report import Audit, Offender
-from qhft.analysis.fault_listing import Tally, told
-from qhft.api.experiment import Experiment, model_of
-from qhft.building.circuit_building import exported
-from qhft.decoders.ideal import ideal_decoder
-from qhft.engines.start_to_end import StartToEnd
+from qhft.codes.gf2 import Array
 from qhft.errors import check_count
-from qhft.models.branching.confusion import find_confusion
-from qhft.models.branching.fault_set_verdicts import MOST_KEPT
-from qhft.models.detectors.whole_circuit import WholeCircuit
-from qhft.protocols.timeline import Timeline
+from qhft.models.fault_listing import MOST_NAMED_SETS, FaultListing, FaultSets, NamedFault, SingleFaults
+
+_COUNTED = ("faults", "heavy", "logical")
 
 
-def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
-    """Tries each Pauli of each noise channel, in each cycle, and every input error whatever the noise.
+class _Unnamed(NamedTuple):
+    """This is an offender that has not been named yet, since most are cut from the list before that."""
 
-    In an experiment for several faults it also tries every set of up to so many, and lists up to 20 that offend.
-    It raises `InputError` if no fault can flip an observable, since a pass would then prove nothing.
+    name: Callable[[], NamedFault]
+    kind: str
+    places: int
+    fails: bool
 
-    >>> audit(Experiment("minimal", code="steane", noise="depolarizing")).heavy
-    0
-    >>> audit(Experiment("minimal", code="steane", gadget="bare")).logical > 0
-    True
-    """
-    simulation = model_of(experiment)
+
+def check_max_offenders(max_offenders: int) -> None:
+    """Refuses a number of offenders that no audit could list."""
     check_count("The number of offenders", max_offenders, 0, 10**9)
-    if isinstance(simulation, WholeCircuit):
-        return circuit_audit.audit(simulation, experiment.faults, max_offenders)
-    if isinstance(simulation, StartToEnd):
-        if not simulation.cycles:  # Any cycle has its input errors, which reach every observable.
-            circuit_audit.check_reach(exported(simulation))
-        return start_to_end.audit(simulation, max_offenders)
-    protocol, lone, cycles = simulation.protocol, simulation.singles, simulation.cycles
-    heavy = lone.failed[0] | ~np.isin(lone.syndromes[0], [0, *protocol.group.syndromes])
-    if simulation.faults > 1:
-        heavy = lone.failed[0] | (ideal_decoder(protocol.group).larger_weights(lone.syndromes[0]) > 1)
-    # The earliest cycle in which the fault fails the shot; the last row stands for the first cycles.
-    row = len(lone.failed) - 1 - lone.failed[::-1].argmax(axis=0)
-    cycle = np.where(row == len(lone.failed) - 1, 1, cycles - row)
-    tally = Tally(max_offenders)
-    tally.add(protocol, simulation.table.effects, cycles, (lone.repeats @ lone.failed).astype(int), cycle, heavy)
-    if simulation.faults > 1:
-        sets = simulation.tolerance
-        tally.sets = {"faults": sets.sets, "heavy": sets.heavy, "logical": sets.logical}
-        for culprit in sorted(sets.culprits, key=lambda culprit: not culprit.fails)[: min(max_offenders, MOST_KEPT)]:
-            text, words = told(simulation, culprit.gaps, Timeline(protocol, culprit.cycles))
-            tally.add_set(Offender(text, "sets", 1, True, culprit.fails), words)
-    report = tally.report()
-    if report.logical and not (protocol.rounds or simulation.postselect):
-        return replace(report, confusion=find_confusion(simulation))
-    return report
+
+
+def _counts(faults: SingleFaults, kinds: int) -> Array:
+    """Returns the numbers of all faults, the heavy ones and the failing ones, as [one of those three, kind]."""
+    counts = np.zeros((len(_COUNTED), kinds), np.int64)
+    for totals, runs in zip(counts, (faults.runs, faults.heavy_runs, faults.failing_runs), strict=True):
+        np.add.at(totals, faults.kinds, faults.places * runs)
+    return counts
+
+
+def _single_faults(listing: FaultListing, max_offenders: int) -> tuple[dict[str, dict[str, int]], list[_Unnamed]]:
+    """Returns the counts by kind, and up to so many each of the faults that fail and of those that are only heavy."""
+    kinds = listing.kinds
+    counts = np.zeros((len(_COUNTED), len(kinds)), np.int64)
+    offenders: dict[bool, list[_Unnamed]] = {True: [], False: []}
+    for faults in listing.single_faults():
+        counts += _counts(faults, len(kinds))
+        is_failing = faults.failing_runs > 0
+        for fails, is_wanted in ((True, is_failing), (False, (faults.heavy_runs > 0) & ~is_failing)):
+            for index in np.flatnonzero(is_wanted)[: max_offenders - len(offenders[fails])].tolist():
+                kind, places = kinds[faults.kinds[index]], int(faults.places[index])
+                offenders[fails].append(_Unnamed(partial(faults.name, index), kind, places, fails))
+    by_kind = {kind: dict(zip(_COUNTED, row, strict=True)) for kind, row in zip(kinds, counts.T.tolist(), strict=True)}
+    return by_kind, offenders[True] + offenders[False]
+
+
+def _offending_sets(sets: FaultSets) -> list[_Unnamed]:
+    examples = sorted(sets.examples, key=lambda example: not example.fails)[:MOST_NAMED_SETS]
+    return [_Unnamed(example.name, "sets", 1, example.fails) for example in examples]
+
+
+def audit(listing: FaultListing, max_offenders: int) -> Audit:
+    """Tries every fault of the listing and every set that is to be tolerated, and names up to so many offenders."""
+    listing.check_reach()
+    by_kind, unnamed = _single_faults(listing, max_offenders)
+    if sets := listing.fault_sets():
+        by_kind["sets"] = dict(zip(_COUNTED, (sets.tried, sets.heavy, sets.failing), strict=True))
+        unnamed += _offending_sets(sets)
+    faults, heavy, logical = (sum(counts[key] for counts in by_kind.values()) for key in _COUNTED)
+
+    # The sort is stable, so single faults stay ahead of sets.
+    listed = sorted(unnamed, key=lambda offender: not offender.fails)[:max_offenders]
+    names = [offender.name() for offender in listed]
+    offenders = [
+        Offender(name.text, offender.kind, offender.places, heavy=True, logical=offender.fails)
+        for name, offender in zip(names, listed, strict=True)
+    ]
+    findings = listing.findings(any_fails=logical > 0)
+    least = findings.least_logical
+    in_words = {name.text: name.in_words for name in (*names, least) if name and name.in_words}
+    return Audit(
+        faults,
+        heavy,
+        logical,
+        by_kind,
+        offenders,
+        in_words,
+        confusion=findings.confusion,
+        distance=findings.distance,
+        least_logical=least.text if least else None,
+        rejection=findings.rejection,
+        quadratic=findings.quadratic,
+    )

@@ -1,13 +1,11 @@
-"""What an estimate finds."""
+"""These are the results of an estimate, as users get them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qhft.errors import note
-
 
 class EstimatedRate(NamedTuple):
-    """The failure `rate` of a shot at `p`, with its 95% interval."""
+    """This is the failure `rate` of a shot at `p`, with its 95% interval from `low` to `high`."""
 
     p: float
     rate: float
@@ -17,10 +15,10 @@ class EstimatedRate(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """The `rates`, and the exact expansion `linear * p + quadratic * p^2` of the rate a shot.
+    """An estimate holds the `rates`, and the exact expansion `linear * p + quadratic * p^2` of the rate a shot.
 
     `quadratic` is None where pairs are too many to enumerate. The `pseudo_threshold` is the p at which a cycle
-    fails as often as k unencoded qubits that each depolarize with p; None if no crossing is found
+    fails as often as k unencoded qubits that each depolarize with p. It is None if no crossing is found
     before the shot saturates.
 
     For a circuit without branches, `limit` is the least coefficient of p^2 a cycle that any decoder can reach in an
@@ -49,15 +47,3 @@ class Estimate:
     cubic_low: float | None = None
     cubic_high: float | None = None
     rejection: float = 0.0
-
-
-def note_wide(found: list[EstimatedRate], precision: float) -> None:
-    if wide := [rate for rate in found if is_wide(rate, precision)]:
-        note(
-            f"The sampling budget ran out before the precision of {precision:g} was reached at p = "
-            f"{', '.join(f'{rate.p:g}' for rate in wide)}. Those intervals hold, but are wider."
-        )
-
-
-def is_wide(rate: EstimatedRate, precision: float) -> bool:
-    return (rate.high - rate.low) / 2 > 1.25 * precision * rate.rate

@@ -1,1 +1,1 @@
-"""The public classes: thin fronts that check their arguments and hold one internal object each."""
+"""The public classes are thin fronts, which check their arguments and hold one internal object each."""

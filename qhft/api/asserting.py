@@ -1,10 +1,10 @@
-"""The check that users put in their own tests."""
+"""This module has the check that users put in their own tests."""
 
 from functools import partial
 
 from qhft.api.code import CodeLike
-from qhft.api.protocol import CircuitLike
 from qhft.api.scheme import SchemeLike, resolve
+from qhft.building.finding_circuits import CircuitLike
 from qhft.building.finding_schemes import AnyScheme
 from qhft.codes.distance import check_faults
 from qhft.errors import note
@@ -14,17 +14,17 @@ from qhft.sequences.verifying import check_model, gate_warning, judge
 
 def _audit_witness(scheme: AnyScheme, control: str | None, follow_up: CircuitLike | None, faults: int) -> str | None:
     """Says in words what fails the audit, if anything does."""
-    # Imported here, so that checking a sequence does not wait for Numba.
-    from qhft.analysis.auditing import audit
+    # These are imported here, so that checking a sequence does not wait for Numba.
+    from qhft.api.analyses import audit
     from qhft.api.experiment import Experiment
     from qhft.protocols.flags import NoFlagOrder
 
-    made = partial(Experiment, scheme, noise="depolarizing", control=control, follow_up=follow_up, faults=faults)
+    build = partial(Experiment, scheme, noise="depolarizing", control=control, follow_up=follow_up, faults=faults)
     try:
-        experiment = made()
+        experiment = build()
     except NoFlagOrder:
         note(f"No flag circuit was found for some operator of {scheme.name}, so it is audited with cat states.")
-        experiment = made(gadget="cat")
+        experiment = build(gadget="cat")
     report = audit(experiment, max_offenders=1)
     if not report.logical:
         return None
@@ -43,7 +43,7 @@ def assert_fault_tolerant(
     follow_up: CircuitLike | None = None,
     faults: int = 1,
 ) -> None:
-    """For tests: raises `AssertionError` with the witness unless the scheme tolerates so many `faults`.
+    """Raises `AssertionError` with the witness unless the scheme tolerates so many `faults`. It is meant for tests.
 
     A fixed sequence is judged by `verify` under `model`. A scheme that branches, a circuit or a protocol is judged by
     `audit`, under depolarizing noise and with `lookup`; `control` and `follow_up` are those of `Experiment`. Operators

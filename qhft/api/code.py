@@ -1,4 +1,4 @@
-"""A stabilizer code."""
+"""`Code` is the public front of a stabilizer group. The functions below it go between the two."""
 
 import os
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from qhft.formats.codes import matrices, operator_file
 
 
 class Code:
-    """A stabilizer code on `n` qubits that encodes `k`. Make one with a `from_...` constructor.
+    """A Code is a stabilizer code on `n` qubits that encodes `k`. Make one with a `from_...` constructor.
 
     Its distance must be 3 or more. With `detecting` it may be 2, for an experiment with post-selection.
 
@@ -30,11 +30,13 @@ class Code:
 
     def __init__(self, name: str, group: StabilizerGroup) -> None:
         self._group = group
-        self.name, self.n, self.k = name, group.n, group.n - group.m
+        self.name = name
+        self.n = group.n
+        self.k = group.n - group.m
 
     @property
     def name(self) -> str:
-        """As tables and figures show it."""
+        """Tables and figures show the code under this name. It may be set."""
         return self._group.name
 
     @name.setter
@@ -52,32 +54,35 @@ class Code:
 
     @property
     def generators(self) -> list[stim.PauliString]:
-        """Independent, signed generators, in the order they were given."""
+        """These are independent, signed generators, in the order they were given."""
         return [self._group.element(row) for row in self._group.generator_rows]
 
     @property
     def logicals(self) -> list[stim.PauliString]:
-        """X and Z of the first logical qubit, then of the second, and so on. Pure X and pure Z if the code is CSS."""
+        """These are X and Z of the first logical qubit, then of the second, and so on.
+
+        They are pure X and pure Z if the code is CSS.
+        """
         return [pauli.to_stim(operator, self.n) for operator in self._group.logicals]
 
     @property
     def distance(self) -> int | None:
-        """None if the operators that would have to be tried are too many."""
+        """This is the least weight of a logical operator, or None if the operators to try are too many."""
         return distance(self._group).exact
 
     @property
     def least_logical(self) -> str | None:
-        """A logical operator of that weight, such as "X1*X2*X3", with qubits from 1."""
+        """This is a logical operator whose weight is the `distance`, such as "X1*X2*X3", with qubits from 1."""
         return distance(self._group).operator
 
     @property
     def A(self) -> Array:
-        """The syndromes of X1, Z1, Y1, X2, ..., one column each."""
+        """This binary matrix has the syndromes of X1, Z1, Y1, X2, ... as its columns, and a row for each generator."""
         return self._group.outcome_matrix(self._group.generator_rows)
 
     @classmethod
     def from_name(cls, name: str) -> "Code":
-        """One of those in docs/explanation/concepts.md, such as `hamming:4`, `steane` or `colour:17`."""
+        """Returns a code that docs/explanation/concepts.md names, such as `hamming:4`, `steane` or `colour:17`."""
         return code_from(named_code(name))
 
     @classmethod
@@ -95,19 +100,19 @@ class Code:
         first_qubit: int | None = None,
         detecting: bool = False,
     ) -> "Code":
-        """From generators as text or `stim.PauliString`. Redundant ones are dropped."""
+        """Returns the code of these generators, given as text or `stim.PauliString`. Redundant ones are dropped."""
         with taking_distance_two(detecting):
             return cls(name, StabilizerGroup.from_operators(name, operator_file.read_paulis(paulis, first_qubit)))
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike, *, name: str = "custom", detecting: bool = False) -> "Code":
-        """From a binary matrix [X|Z] with a row for each generator."""
+        """Returns the code of a binary matrix [X|Z] with a row for each generator."""
         with taking_distance_two(detecting):
             return cls(name, StabilizerGroup.from_operators(name, matrices.symplectic(matrix)))
 
     @classmethod
     def from_css(cls, hx: ArrayLike, hz: ArrayLike, *, name: str = "custom", detecting: bool = False) -> "Code":
-        """From the supports of the X-type and of the Z-type generators."""
+        """Returns a CSS code. The rows of `hx` and `hz` are the supports of its X-type and Z-type generators."""
         with taking_distance_two(detecting):
             return cls(name, StabilizerGroup.from_operators(name, matrices.css(hx, hz)))
 
@@ -116,10 +121,12 @@ CodeLike = Code | PathLike
 
 
 def code_from(group: StabilizerGroup) -> Code:
+    """Returns the public front of a group."""
     return Code(group.name, group)
 
 
 def group_of(code: CodeLike, first_qubit: int | None = None) -> StabilizerGroup:
+    """Returns the group of a `Code`, of a code's name, or of the file at a path."""
     if isinstance(code, Code):
         return code._group
     if not isinstance(code, str | os.PathLike):
@@ -128,4 +135,5 @@ def group_of(code: CodeLike, first_qubit: int | None = None) -> StabilizerGroup:
 
 
 def optional_group(code: CodeLike | None, first_qubit: int | None = None) -> StabilizerGroup | None:
+    """Returns what `group_of` does, or None if there is no code."""
     return None if code is None else group_of(code, first_qubit)

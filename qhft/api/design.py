@@ -1,35 +1,27 @@
-"""The circuits that qhft has designed."""
+"""These public classes hold the circuits that qhft has designed."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import stim
 
 from qhft import files
 from qhft.api.code import Code
+from qhft.building.finding_circuits import CircuitLike, DesignedStart, StartLike
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.noise.noise_models import Noise
-
-
-class Placement(NamedTuple):
-    """By the numbers of the circuit's qubits."""
-
-    data: list[int]
-    ancillas: list[int]
-    cnots: list[tuple[int, int]]
-    coordinates: dict[int, tuple[int, int]]  # on a lattice
-    noise: Noise
+from qhft.searches.designs import Placement
 
 
 class _Circuit:
+    """This is what a designed round and a designed preparation share. `str` gives the circuit as Stim text."""
+
     code: Code
     _text: str
     _placement: Placement | None
 
     @property
     def data(self) -> list[int]:
-        """The qubit of each data qubit in turn."""
+        """These are the circuit's numbers for data qubits 1, 2, ..."""
         return list(self._placement.data if self._placement else range(self.code.n))
 
     def __str__(self) -> str:
@@ -37,6 +29,7 @@ class _Circuit:
 
     @property
     def circuit(self) -> stim.Circuit:
+        """This is the designed circuit."""
         return stim.Circuit(self._text)
 
     def to_file(self, path: PathLike) -> None:
@@ -46,7 +39,7 @@ class _Circuit:
 
 @dataclass(frozen=True)
 class Design(_Circuit):
-    """One audited round for a `code`. `qhft.design` returns it, and `Experiment` takes it as its scheme.
+    """A Design is one audited round for a `code`. `qhft.design` returns it, and `Experiment` takes it as its scheme.
 
     In the `circuit`, the `data` are qubits 0 to n - 1, or those of a chip. `limit` is the least failure rate a cycle,
     over p^2, that any decoder can reach on it under the noise that it was designed for; None if the pairs of faults are
@@ -65,7 +58,9 @@ class Design(_Circuit):
 
 @dataclass(frozen=True)
 class StateDesign(_Circuit):
-    """A verified preparation of a `state` of a `code`. `qhft.design_state` returns it, and its `circuit` is a `start`.
+    """A StateDesign is a verified preparation of a `state` of a `code`.
+
+    `qhft.design_state` returns it, and its `circuit` is a `start`.
 
     The `data` are qubits 0 to n - 1, or those of a chip, and any 1 among the results discards the shot. That happens
     with `rejection` times p. Of the shots that are kept, `quadratic` times p^2 fail if the state is then decoded
@@ -86,6 +81,12 @@ class StateDesign(_Circuit):
 
 
 def placement_of(design: Design | StateDesign) -> Placement | None:
+    """Returns where a design lies on its lattice or chip, or None if it was made without couplers."""
     if not isinstance(design, _Circuit):
         raise InputError(f"{design!r} is not a design. Give the result of qhft.design or qhft.design_state.")
     return design._placement
+
+
+def start_of(start: CircuitLike | StateDesign) -> StartLike:
+    """Returns a start as the inner modules take it, which know no `StateDesign`."""
+    return DesignedStart(str(start)) if isinstance(start, StateDesign) else start

@@ -1,4 +1,4 @@
-"""The public functions on sequences: verifying one, refuting a short one, and searching for one."""
+"""These public functions verify a sequence, refute a short one, and search for one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,9 +24,9 @@ def verify(sequence: SchemeLike, *, code: CodeLike | None = None, model: str = "
     (1, 'Z10', 'X3')
     """
     check_model(model, faults)
-    found = as_one_sequence(resolve(sequence, code, faults=faults))
-    check_faults(found.group, faults)
-    return judge(found, model, faults)
+    measurements = as_one_sequence(resolve(sequence, code, faults=faults))
+    check_faults(measurements.group, faults)
+    return judge(measurements, model, faults)
 
 
 def refute_short_sequence(sequence: Sequence) -> Witness:
@@ -41,7 +41,7 @@ def refute_short_sequence(sequence: Sequence) -> Witness:
 
 @dataclass(frozen=True)
 class SearchResult:
-    """The best valid `sequence` found, and whether the time limit cut the search short."""
+    """A SearchResult holds the best valid `sequence` found, and whether the time limit cut the search short."""
 
     sequence: Sequence
     timed_out: bool
@@ -58,8 +58,7 @@ def search(
     progress: Callable[[Sequence], None] | None = None,
     faults: int = 1,
 ) -> SearchResult:
-    """Finds a short sequence that passes `model` for so many `faults` and generates the whole group; then a lighter
-    one.
+    """Finds a short sequence that passes `model` for so many `faults` and generates the group, and then a lighter one.
 
     `mirror` asks for X-Z symmetry, by default for Hamming codes only. The work is a fixed number of steps
     times `effort`, so a seed gives the same result unless `time_limit`, in seconds, stops it first.
@@ -68,7 +67,8 @@ def search(
     >>> len(search("five-qubit").sequence)
     6
     """
-    report = None if progress is None else lambda found: progress(sequence_from(found))
-    check_faults(group := group_of(code), faults)
+    report = None if progress is None else lambda measurements: progress(sequence_from(measurements))
+    group = group_of(code)
+    check_faults(group, faults)
     best, timed_out = searching.search(group, model, mirror, seed, time_limit, effort, report, faults)
     return SearchResult(sequence_from(best), timed_out)

@@ -1,4 +1,4 @@
-"""A chip, read from its calibration."""
+"""This module turns a chip's calibration into a device."""
 
 import os
 from dataclasses import dataclass, field
@@ -10,16 +10,17 @@ from qhft.files import PathLike
 from qhft.formats import file_names
 from qhft.formats.calibration import qiskit_data, reading, repairing
 from qhft.formats.calibration.reported import Reported
-from qhft.formats.devices import device_reader as device_file
+from qhft.formats.devices import device_reader
 from qhft.formats.devices.device_writer import dumps
 from qhft.noise.noise_models import Noise
 
 
 @dataclass(frozen=True)
 class Chip:
-    """What `qhft.read_chip` finds. `qubits` includes the dead ones, and `couplers` counts those that work, each once.
+    """A Chip is what `qhft.read_chip` finds.
 
-    `median_two_qubit_error` is an average infidelity, as the calibration reports it. `str` gives the device file.
+    `qubits` includes the dead ones, and `couplers` counts those that work, each once. `median_two_qubit_error` is an
+    average infidelity, as the calibration reports it. `str` gives the device file.
     """
 
     qubits: int
@@ -37,10 +38,14 @@ class Chip:
 
 
 def chip_of(reported: Reported, label: str, average: bool = False) -> Chip:
-    found = repairing.repaired(reported, label)
-    content = repairing.averaged(found.content) if average else found.content
-    noise = device_file.from_content(content, label)
-    return Chip(found.qubits, found.couplers, found.median_two_qubit_error, noise, dumps(content, label))
+    """Repairs what a calibration has reported, and returns it as the chip named `label`.
+
+    `average` is that of `read_chip`.
+    """
+    chip = repairing.repaired(reported, label)
+    content = repairing.averaged(chip.content) if average else chip.content
+    noise = device_reader.from_content(content, label)
+    return Chip(chip.qubits, chip.couplers, chip.median_two_qubit_error, noise, dumps(content, label))
 
 
 def read_chip(calibration: PathLike | Any, *, average: bool = False) -> Chip:

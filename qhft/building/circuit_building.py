@@ -1,55 +1,31 @@
-"""The experiments that are one circuit: a user's, the surface codes, and a scheme under an outside decoder."""
+"""Three kinds of experiment have a detector model: a user's circuit, the surface codes, and the export of a scheme."""
 
 import hashlib
-import os
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import stim
 
-from qhft import files
-from qhft.api.protocol import CircuitLike
+from qhft.building.finding_circuits import ReadCircuit
 from qhft.building.options import Options
 from qhft.building.surface import SurfaceCodes
 from qhft.circuits import statements
-from qhft.circuits.statements import Item, NoisyCircuit
+from qhft.circuits.statements import NoisyCircuit
 from qhft.codes.gf2 import Array
-from qhft.decoders.whole_shots import Choice
-from qhft.engines.circuits.judge import marked_detectors
-from qhft.engines.sampler import Durations
-from qhft.engines.simulation import Simulation
-from qhft.errors import InputError, NotApplicable, naming, note
-from qhft.formats import file_names
-from qhft.formats.stim import experiment_file
-from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.decoders.choices import DecoderChoice
+from qhft.errors import NotApplicable, naming, note
+from qhft.models.branching.simulation import Simulation
+from qhft.models.detectors.model import DetectorModel
+from qhft.models.judge import marked_detectors
+from qhft.models.sampler import Durations
+from qhft.models.scalable import scalable
 from qhft.noise import model_noise, written_noise
 from qhft.noise import noise_models as noises
 from qhft.noise.noise_models import WRITTEN, Noise
 
-# Scaling by a power of two rounds nothing, so a circuit that is made at this p gives the exact one at any other.
-_UNIT = 2.0**-40
 
-
-class Read(NamedTuple):
-    label: str
-    items: list[Item]
-    written_p: float | None
-
-
-def read_circuit(circuit: CircuitLike) -> Read:
-    if isinstance(circuit, stim.Circuit):
-        label, text = "circuit", experiment_file.exact_text(circuit)
-    elif isinstance(circuit, str | os.PathLike) and "\n" not in str(circuit):
-        label, text = file_names.label(circuit), files.decode(files.read_bytes(circuit))
-    else:
-        raise InputError("A circuit is a stim.Circuit or the path of a file. Wrap Stim text as stim.Circuit(text).")
-    items = experiment_file.parse(text, label)
-    return Read(label, items, written_noise.written_p(items))
-
-
-def _with_noise(read: Read, noise: Noise) -> tuple[NoisyCircuit, float | None]:
-    """And the p to take if none is given."""
+def _with_noise(read: ReadCircuit, noise: Noise) -> tuple[NoisyCircuit, float | None]:
+    """Returns the circuit under this noise, and the p to take if none is given."""
     if noise.model == WRITTEN:
         if read.written_p is None:
             raise NotApplicable(f"{read.label} has no noise written in it. Use a noise model, such as depolarizing.")
@@ -66,6 +42,7 @@ def _with_noise(read: Read, noise: Noise) -> tuple[NoisyCircuit, float | None]:
 
 
 def _discarding(circuit: stim.Circuit, postselect: str | None, label: str) -> Array | None:
+    """Returns the detectors that discard a shot, bit-packed, or None if none does."""
     if postselect == "all":
         return np.packbits(np.ones(circuit.num_detectors, bool), bitorder="little")
     marked = marked_detectors(circuit) if postselect else None
@@ -74,66 +51,61 @@ def _discarding(circuit: stim.Circuit, postselect: str | None, label: str) -> Ar
     return marked
 
 
-def from_users_circuit(read: Read, options: Options) -> WholeCircuit:
+def from_users_circuit(read: ReadCircuit, options: Options) -> DetectorModel:
+    """Returns the model of a circuit that runs whole."""
     noisy, written_p = _with_noise(read, options.noise)
-    circuit, decoder = noisy.at(0.0), Choice(options.decoder, options.width)
-    described = {key: value for key, value in noises.describe(options.noise).items() if key != "input"}
-    metadata: dict[str, Any] = {
+    circuit = noisy.at(0.0)
+    labels: dict[str, Any] = {
         "circuit": read.label,
         "code": "circuit",
         "scheme": read.label,
         "k": circuit.num_observables,
         "qubits": len(statements.qubits_of(read.items)),
-        **described,
-        **decoder.labels,
+        **{key: value for key, value in noises.describe(options.noise).items() if key != "input"},
+        **options.choice.labels,
         "cycles": options.cycles,
     }
     if options.postselect:
-        metadata["postselect"] = options.postselect
-    durations = Durations(1, options.cycles, statements.depth_of(noisy.items), 0)
-    discarding = _discarding(circuit, options.postselect, read.label)
-    return WholeCircuit(noisy, decoder, metadata, durations, written_p, discarding, written=read.items)
-
-
-def _scalable(circuit_at_unit: stim.Circuit, label: str, p_limit: float) -> NoisyCircuit:
-    return NoisyCircuit(experiment_file.parse(experiment_file.exact_text(circuit_at_unit), label), _UNIT, p_limit)
-
-
-def from_surface_codes(codes: SurfaceCodes, decoder: Choice) -> WholeCircuit:
-    whole = WholeCircuit(
-        _scalable(codes.circuit(_UNIT), "surface", codes.p_limit),
-        decoder,
-        codes.metadata | decoder.labels,
-        codes.durations,
-        codes.written_p,
-        copies=codes.k,
+        labels["postselect"] = options.postselect
+    return DetectorModel(
+        noisy,
+        options.choice,
+        labels,
+        Durations(1, options.cycles, statements.depth_of(noisy.items), 0),
+        written_p,
+        _discarding(circuit, options.postselect, read.label),
+        tolerated=options.faults,
+        written=read.items,
     )
-    if decoder.decoder != "pymatching":
-        return whole
-    # Released counts are known by this hash.
-    return replace(whole, identity=hashlib.sha256(str(codes.circuit(codes.p_limit / 2)).encode()).hexdigest())
 
 
-def exported(simulation: Simulation) -> NoisyCircuit:
-    """Gives the path that takes no branch as a whole circuit, with the detectors that a decoder expects."""
-    return _scalable(simulation.circuit(_UNIT, "changes"), simulation.protocol.name, simulation.p_limit)
+def from_surface_codes(codes: SurfaceCodes, choice: DecoderChoice) -> DetectorModel:
+    """Returns the model of k surface codes, which runs the circuit of one patch k times for each shot."""
+    noisy = scalable(codes.circuit, "surface", codes.p_limit)
+    identity = ""
+    if choice.name == "pymatching":
+        # Released counts are known by this hash.
+        identity = hashlib.sha256(str(codes.circuit(codes.p_limit / 2)).encode()).hexdigest()
+    labels = codes.metadata | choice.labels
+    return DetectorModel(noisy, choice, labels, codes.durations, codes.written_p, patches=codes.k, identity=identity)
 
 
-def from_scheme(simulation: Simulation, decoder: Choice) -> WholeCircuit:
+def from_scheme(simulation: Simulation) -> DetectorModel:
+    """Returns the model of a scheme's export, for a decoder that takes only whole shots."""
     protocol, cycles = simulation.protocol, simulation.cycles
     if protocol.has_branches and cycles:
         raise NotApplicable(
             f"An outside decoder needs one fixed circuit, and {protocol.name} has branches or retries here. Use "
             "--decoder beam, or run one round with --control once."
         )
-    circuit = exported(simulation)
+    circuit = simulation.exported()
     durations = Durations(1, cycles, cycles * protocol.depth, cycles * protocol.waits)
-    return WholeCircuit(
+    return DetectorModel(
         circuit,
-        decoder,
+        simulation.choice,
         simulation.metadata,
-        Durations(1) if simulation.timeline.basis else durations,
+        durations if simulation.noisy.has_perfect_ends else Durations(1),
         simulation.written_p,
         marked_detectors(circuit.at(0.0)),
-        observable_names=simulation.observable_names,
+        operators=simulation.observable_names,
     )

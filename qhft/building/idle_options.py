@@ -1,16 +1,16 @@
-"""Notes on options that are valid, but change nothing in the experiment at hand."""
+"""An option may be valid and still change nothing in the experiment at hand. The user gets a note for each such."""
 
 from qhft.building.finding_schemes import AnyScheme
-from qhft.building.options import DEFAULT_TRIES, Options
+from qhft.building.options import Options
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
-from qhft.decoders.whole_shots import is_outside
-from qhft.engines.simulation import Simulation
 from qhft.errors import note
-from qhft.protocols.protocol import Protocol
+from qhft.models.branching.simulation import Simulation
+from qhft.protocols.protocol import DEFAULT_TRIES, Protocol
 from qhft.sequences.schemes import SequenceScheme
 
 
 def note_width(options: Options) -> None:
+    """Notes a width that is given to a decoder which has none."""
     if options.width != DEFAULT_WIDTH and options.decoder != "beam":
         note("The width is that of the search of `beam`, so it changes nothing with another decoder.")
 
@@ -28,6 +28,7 @@ def _note_circuit_options(options: Options, scheme: AnyScheme, protocol: Protoco
 def note_for_scheme(
     options: Options, scheme: AnyScheme, simulation: Simulation, given_basis: str | None, is_decoder_chosen: bool
 ) -> None:
+    """Notes each idle option of a scheme. The last two arguments say what the user gave, as against the defaults."""
     protocol = simulation.protocol
     note_width(options)
     _note_circuit_options(options, scheme, protocol)
@@ -39,6 +40,6 @@ def note_for_scheme(
     has_flags = any(not row for block in protocol.blocks for row in block.rows)
     if options.postselect == "flags" and not has_flags:
         note(f"{protocol.name} has no flags here, so --postselect flags changes nothing.")
-    is_own_decoder = not is_outside(options.decoder) and not simulation.timeline.random
+    is_own_decoder = options.choice.corrects_cycles and not simulation.timeline.random
     if options.postselect == "all" and is_decoder_chosen and is_own_decoder:
         note("Under --postselect all, a shot that is kept has nothing to correct, so the decoder changes nothing.")

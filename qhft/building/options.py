@@ -1,41 +1,73 @@
-"""The options of an experiment, and the checks on them that depend on no scheme."""
+"""This module holds the options of an experiment, and the checks on them that depend on no scheme."""
 
 import os
 import typing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import stim
 
 from qhft.circuits.written_circuit import WrittenEnds
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH
+from qhft.decoders.choices import (
+    DECODERS,
+    DecoderChoice,
+    FunctionChoice,
+    SinterChoice,
+    TableChoice,
+    is_sinter_decoder,
+    named_decoder,
+)
 from qhft.decoders.lookup.from_function import DecoderFunction
-from qhft.decoders.whole_shots import OUTSIDE, Choice, is_outside
-from qhft.engines.simulation import DECODERS, MAX_CYCLES
 from qhft.errors import NotApplicable, check_choice, check_count
 from qhft.files import PathLike
 from qhft.formats import file_names
-from qhft.noise.noise_models import WRITTEN, Noise
+from qhft.formats.decoder_tables import decoder_reader
+from qhft.models.fault_model import MAX_CYCLES
+from qhft.noise.noise_models import WRITTEN, Default, Noise
 from qhft.protocols.gadgets import GADGETS
-from qhft.protocols.protocol import MAX_TRIES
+from qhft.protocols.protocol import DEFAULT_TRIES, MAX_TRIES
 from qhft.protocols.written_blocks import CONTROLS
 
 POSTSELECTIONS = ("marked", "flags", "all")
-DEFAULT_TRIES = 3
+# This stands for `lookup`, or for `beam` after a real start or before a real end.
+DEFAULT_DECODER: str = Default("lookup")
 
 
 class SinterDecoder(typing.Protocol):
+    """This is what type checkers know of a `sinter.Decoder`."""
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Any: ...
 
 
 DecoderLike = str | PathLike | DecoderFunction | SinterDecoder
 
 
+def is_table(decoder: DecoderLike) -> bool:
+    """Says whether a decoder is the path of a table. A decoder's name wins over a file of that name."""
+    if isinstance(decoder, str):
+        return decoder not in DECODERS and file_names.looks_like_path(decoder)
+    return isinstance(decoder, os.PathLike)
+
+
+def choose_decoder(decoder: Any, width: int = DEFAULT_WIDTH) -> DecoderChoice:
+    """Returns the choice that a user's name, path, function or `sinter.Decoder` stands for. It reads no file yet."""
+    if is_sinter_decoder(decoder):
+        return SinterChoice(decoder, width=width)
+    if callable(decoder):
+        return FunctionChoice(decoder, width=width)
+    if is_table(decoder):
+        return TableChoice(file_names.label(decoder), partial(decoder_reader.read, decoder), width=width)
+    return named_decoder(decoder, width)
+
+
 @dataclass(frozen=True)
 class Options:
-    """As `Experiment` describes them."""
+    """These are the options that `Experiment` describes, checked and with every default filled in."""
 
     noise: Noise
-    decoder: DecoderLike
+    decoder: DecoderLike  # as the user gave it
     cycles: int
     faults: int
     width: int
@@ -46,24 +78,20 @@ class Options:
     control: str | None = None
     ahead: bool = False
     period: int | None = None
-    ends: WrittenEnds = WrittenEnds()  # noqa: RUF009 (it is a tuple)
+    ends: WrittenEnds = field(default_factory=WrittenEnds)
 
-
-def is_table(decoder: DecoderLike) -> bool:
-    """A name wins over a file of that name."""
-    if isinstance(decoder, str):
-        return decoder not in (*DECODERS, *OUTSIDE) and file_names.looks_like_path(decoder)
-    return isinstance(decoder, os.PathLike)
+    @cached_property
+    def choice(self) -> DecoderChoice:
+        """This is the decoder as the rest of qhft knows it."""
+        return choose_decoder(self.decoder, self.width)
 
 
 def check_options(
     gadget: str, decoder: DecoderLike, cycles: int, tries: int, control: str | None, least_cycles: int = 1
 ) -> None:
+    """Refuses a value of these options that no scheme could take."""
     check_choice("gadget", gadget, GADGETS)
-    if is_outside(decoder):
-        Choice(decoder).check()
-    elif not callable(decoder) and not is_table(decoder):
-        check_choice("decoder", decoder, (*DECODERS, *OUTSIDE))
+    choose_decoder(decoder)
     check_count("The number of cycles", cycles, least_cycles, MAX_CYCLES)
     check_count("The number of tries", tries, 1, MAX_TRIES)
     if control is not None:
@@ -71,19 +99,20 @@ def check_options(
 
 
 def check_whole_shot_decoder(decoder: DecoderLike) -> None:
-    """For an experiment that is one circuit, with no cycles to correct after."""
-    if is_outside(decoder):
-        Choice(decoder).check()
-    elif callable(decoder) or is_table(decoder) or (decoder in DECODERS and decoder != "beam"):
+    """Refuses a decoder that cannot serve an experiment which is one circuit, with no cycles to correct after."""
+    names = [name for name, kind in DECODERS.items() if kind.decodes_whole_shots]
+    is_named = isinstance(decoder, str) and decoder in DECODERS
+    if not (is_named or is_sinter_decoder(decoder) or callable(decoder) or is_table(decoder)):
+        check_choice("decoder", decoder, names)
+    if not choose_decoder(decoder).decodes_whole_shots:
         raise NotApplicable(
-            "This decoder corrects a scheme cycle by cycle, and a whole circuit is decoded at once. Choose from beam, "
-            f"{', '.join(OUTSIDE)}."
+            "This decoder corrects a scheme cycle by cycle, and a whole circuit is decoded at once. Choose from "
+            f"{', '.join(names)}."
         )
-    else:
-        check_choice("decoder", decoder, ("beam", *OUTSIDE))
 
 
 def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
+    """Refuses a post-selection that is unknown, or that is meant for the other kind of experiment."""
     if postselect is None:
         return
     check_choice("post-selection", postselect, POSTSELECTIONS)
@@ -97,6 +126,7 @@ def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
 
 
 def check_gadget_fits(gadget: str, noise: Noise) -> None:
+    """Refuses a noise model that has nothing to act on in this gadget, or that would leave its gates alone."""
     if noise.model == WRITTEN:
         raise NotApplicable(
             "A built-in scheme or a sequence has no written noise. Use a noise model, such as depolarizing."

@@ -1,4 +1,4 @@
-"""From a scheme and its options to a simulation: the protocol, its fit to the device, the decoder and the labels."""
+"""A scheme becomes a branching model here: it is compiled, fitted to the device, and given its ends and its decoder."""
 
 import math
 from dataclasses import replace
@@ -6,17 +6,14 @@ from typing import Any
 
 from qhft.building import timeline_building
 from qhft.building.finding_schemes import AnyScheme, is_own_circuit
-from qhft.building.options import Options, check_gadget_fits, is_table
+from qhft.building.options import Options, check_gadget_fits
 from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.codes.distance import check_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
-from qhft.decoders.whole_shots import Choice, is_outside
-from qhft.engines.simulation import Simulation
-from qhft.engines.start_to_end import StartToEnd
 from qhft.errors import InputError, NotApplicable, note
-from qhft.formats import file_names
-from qhft.formats.decoder_tables import decoder_reader as decoder_file
+from qhft.faults.noisy_timeline import NoisyTimeline
+from qhft.models.branching.model import BranchingModel
 from qhft.noise import noise_models as noises
 from qhft.noise.device_scheduling import fitted, renumbered
 from qhft.noise.noise_models import WRITTEN
@@ -29,11 +26,12 @@ from qhft.protocols.padding import padded
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.repeating import quiet_rounds
 from qhft.protocols.round import Round
-from qhft.protocols.written_blocks import rewritten
+from qhft.protocols.timeline import Timeline
+from qhft.protocols.written_blocks import written_block_of
 from qhft.sequences.schemes import SequenceScheme
 from qhft.shots.fault_sets import check_count_of_sets
 
-# Gates on the data in one pass, times qubits: `minimal` at r = 10 has a quarter of this.
+# This limits the gates on the data in one pass, times the qubits. `minimal` at r = 10 has a quarter of it.
 MAX_VOLUME = 2**26
 # With several faults, the flips of all logical operators have to fit in one word.
 _MOST_LOGICALS = 32
@@ -45,14 +43,17 @@ LOOKUP_DIFFERS = (
 
 
 def _check_faults(options: Options, group: StabilizerGroup, data_gates: int) -> None:
-    """Before any search for gadgets, and so by a low guess at the number of places for a fault."""
+    """Refuses a number of faults that the code or the options cannot serve, or whose sets are too many.
+
+    This comes before any search for gadgets, so it goes by a low guess at the number of places for a fault.
+    """
     check_faults(group, options.faults, only_detects=bool(options.postselect))
     if options.faults == 1:
         return
     if options.reuse:
         raise NotApplicable("Hadamard reuse is for one fault. Leave out --reuse.")
-    if options.decoder == "ml":
-        raise NotApplicable("`ml` is for one fault. Use `lookup`, `window` or `beam`.")
+    if options.choice.is_for_one_fault:
+        raise NotApplicable(f"`{options.choice.name}` is for one fault. Use `lookup`, `window` or `beam`.")
     if group.n - group.m > _MOST_LOGICALS:
         raise NotApplicable(f"Several faults are limited to {_MOST_LOGICALS} logical qubits. Use a smaller code.")
     effects = data_gates * (3 if options.gadget == "ideal" else 10)
@@ -62,14 +63,17 @@ def _check_faults(options: Options, group: StabilizerGroup, data_gates: int) -> 
 def _from_sequence(
     options: Options, scheme: SequenceScheme, follow_up: WrittenCircuit | None
 ) -> tuple[Protocol, BuiltIn | None]:
-    """The second result is None if the sequence runs as a round, under a control that the user has chosen."""
+    """Compiles a sequence. Returns the protocol, and what the paper's decoder needs to know of the sequence.
+
+    The second is None if the sequence runs as a round, under a control that the user has chosen.
+    """
     check_size(scheme.group)
     check_gadget_fits(options.gadget, options.noise)
     if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
         raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
     _check_faults(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, options.faults))
     is_controlled = bool(options.control or follow_up)
-    can_wait = options.decoder == "window"
+    can_wait = options.choice.waits
     gadget = TREE_CAT if options.ahead and options.gadget == "cat" else options.gadget
     if options.faults == 1:
         compiled = compile_scheme(scheme, gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
@@ -81,13 +85,13 @@ def _from_sequence(
         return compiled.protocol, BuiltIn(scheme, compiled)
     if scheme.branches:
         raise NotApplicable(f"`{scheme.name}` has its own control. For its round under another, use --scheme plain.")
-    blocks = tuple(map(rewritten, compiled.protocol.quiet_blocks[1:]))
+    blocks = tuple(map(written_block_of, compiled.protocol.quiet_blocks[1:]))
     as_round = Round(scheme.name, blocks, scheme.group, True)
     return as_round.controlled(options.control or "adaptive", follow_up, options.faults), None
 
 
 def _best_timed(options: Options, scheme: Round) -> Round:
-    """A built-in round gathers its resets and measurements into few steps if that means fewer faults."""
+    """Returns a built-in round with its resets and measurements in few steps, if it then has fewer faults."""
 
     def faults(option: Round) -> float:
         blocks = fitted(option.controlled("once", None), options.noise, options.ahead).blocks
@@ -120,6 +124,7 @@ def _describe_users_circuit(options: Options, protocol: Protocol) -> None:
 
 
 def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: WrittenCircuit | None) -> Protocol:
+    """Returns the protocol of a scheme that is made of gates already. A round gets its control."""
     if options.reuse:
         raise NotApplicable(f"Hadamard reuse is for sequences, and {scheme.name} is a circuit. Leave out --reuse.")
     if options.gadget == "ideal" and options.noise.model != "code-capacity" and not is_own_circuit(scheme):
@@ -141,20 +146,8 @@ def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: Writte
     return protocol
 
 
-def _decoding(options: Options, protocol: Protocol) -> tuple[Any, dict[str, Any]]:
-    """The decoder as a simulation takes it, and its labels. A user's text stays out of the label `decoder`."""
-    decoder: Any = options.decoder
-    if is_outside(decoder):
-        return Choice(decoder), Choice(decoder).labels
-    if callable(decoder):
-        return decoder, {"decoder": "function", "decoder_name": getattr(decoder, "__name__", type(decoder).__name__)}
-    if is_table(decoder):
-        return decoder_file.read(decoder, protocol), {"decoder": "table", "decoder_name": file_names.label(decoder)}
-    return decoder, Choice(decoder, options.width).labels
-
-
 def _labels(options: Options, scheme: AnyScheme, is_controlled: bool) -> dict[str, Any]:
-    """The options that tell its counts from others. Those that do not apply, or have their default, are left out."""
+    """Returns the options that tell the scheme's counts from others, without those that do not apply or are default."""
     is_sequence = isinstance(scheme, SequenceScheme)
     labels: dict[str, Any] = {"gadget": options.gadget if is_sequence else "own", "reuse": options.reuse}
     if labels["gadget"] == "cat" or (isinstance(scheme, Round) and scheme.retries):
@@ -170,7 +163,10 @@ def _labels(options: Options, scheme: AnyScheme, is_controlled: bool) -> dict[st
 
 
 def _chip_numbers(options: Options, protocol: Protocol) -> tuple[int, ...]:
-    """The unused qubit with the best readout comes first among the others, since a program may need one to spare."""
+    """Returns the chip's number of each qubit in use, and then of the others. Without couplers, it returns none.
+
+    The unused qubit with the best readout comes first among the others, since a program may need one to spare.
+    """
     chip = noises.strengths(options.noise)
     if not chip.couplers:
         return ()
@@ -184,27 +180,31 @@ def _chip_numbers(options: Options, protocol: Protocol) -> tuple[int, ...]:
     return (*used, *sorted(others, key=errors))
 
 
-def build_simulation(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> Simulation:
+def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> BranchingModel:
+    """Returns the fault model of a scheme under these options, or raises `NotApplicable` if they do not fit it."""
     built_in = None
     if isinstance(scheme, SequenceScheme):
         protocol, built_in = _from_sequence(options, scheme, follow_up)
     else:
         protocol = _from_circuits(options, scheme, follow_up)
-    labels = _labels(options, scheme, is_controlled=not built_in and not isinstance(scheme, Protocol))
     protocol = padded(fitted(protocol, options.noise, options.ahead), options.period)
     if built_in:
         built_in = built_in._replace(compiled=built_in.compiled._replace(protocol=protocol))
-    decoder, decoder_labels = _decoding(options, protocol)
-    labels |= decoder_labels | timeline_building.labels_of(options.ends)
-    settings: dict[str, Any] = {"faults": options.faults, "width": options.width, "postselect": options.postselect}
+    choice = options.choice.bound_to(protocol)
     if options.ahead and noises.strengths(options.noise).couplers:
         raise NotApplicable("A chip with couplers has no spare ancillas in the same places. Leave out --ahead.")
-    if not options.ends.basis:
-        settings["chip"] = _chip_numbers(options, protocol)
-        return Simulation(
-            protocol, renumbered(options.noise, protocol), decoder, options.cycles, labels, built_in, **settings
-        )
-    timeline = timeline_building.build_timeline(options, protocol)
-    timeline_building.check_decoder(decoder, isinstance(decoder, Choice), timeline)
-    noise, settings["chip"] = renumbered(options.noise, timeline.joined), _chip_numbers(options, timeline.joined)
-    return StartToEnd(protocol, noise, decoder, options.cycles, labels, built_in, **settings, parts=timeline)
+    timeline = Timeline(protocol, options.cycles)
+    if options.ends.basis:
+        timeline = timeline_building.build_timeline(options, protocol)
+        timeline_building.check_decoder(choice, timeline)
+
+    labels = _labels(options, scheme, is_controlled=not built_in and not isinstance(scheme, Protocol))
+    return BranchingModel(
+        NoisyTimeline(timeline, renumbered(options.noise, timeline.joined)),
+        choice,
+        labels | choice.labels | timeline_building.labels_of(options.ends),
+        built_in,
+        tolerated=options.faults,
+        postselect=options.postselect,
+        chip=_chip_numbers(options, timeline.joined),
+    )

@@ -1,4 +1,4 @@
-"""The yardstick: k rotated surface codes of distance 3."""
+"""The yardstick is k rotated surface codes of distance 3. This module builds its circuit."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +8,19 @@ import stim
 
 from qhft.circuits.circuit import Circuit, Gate, Layer
 from qhft.codes import pauli, structure
-from qhft.engines.sampler import Durations
+from qhft.models.sampler import Durations
 from qhft.noise import noise_models as noises
 from qhft.noise import placing
 from qhft.noise.device_scheduling import fitted_circuit
 from qhft.noise.noise_models import Noise
 from qhft.protocols import gadgets, padding
 
+# One patch has so many data qubits, and so many checks with an ancilla each.
 DATA, CHECKS = 9, 8
 
 
 def patch() -> tuple[Circuit, list[gadgets.Factors]]:
-    """One round of Stim's generated circuit, and its stabilizers.
+    """Returns one round of Stim's generated circuit, with the data numbered first, and its stabilizers.
 
     X checks are prepared and measured in the X basis, as in qhft's own gadgets, so that neither side pays for H.
     """
@@ -37,12 +38,20 @@ def patch() -> tuple[Circuit, list[gadgets.Factors]]:
         Layer("measure", (Gate("MX", xs), Gate("M", zs))),
     )
     pairs = [pair for step in steps for pair in Gate("CX", step).pairs]
-    checks = [[("X" if a in xs else "Z", min(pair)) for pair in pairs if a in pair] for a in xs + zs]
+    checks = []
+    for ancilla in xs + zs:
+        letter = "X" if ancilla in xs else "Z"
+        checks.append([(letter, min(pair)) for pair in pairs if ancilla in pair])
     return Circuit(DATA, layers, ancillas=tuple(map(str, range(CHECKS)))), checks
 
 
 @dataclass(eq=False)
 class SurfaceCodes:
+    """These are `k` independent patches, each run for so many `cycles` between a perfect start and end.
+
+    `ahead` and `period` are the options of `Experiment`.
+    """
+
     k: int
     noise: Noise
     cycles: int
@@ -56,6 +65,7 @@ class SurfaceCodes:
 
     @property
     def written_p(self) -> float | None:
+        """At this p, a device runs as it is written. Under a noise model it is None."""
         return device.p if (device := noises.device_of(self.noise)) else None
 
     @cached_property
@@ -71,13 +81,15 @@ class SurfaceCodes:
 
     @property
     def p_limit(self) -> float:
+        """The noise is defined for every p below this one."""
         return noises.p_limit(self.noise)
 
     def circuit(self, p: float) -> stim.Circuit:
-        """One patch, with both observables."""
+        """Returns the circuit of one patch at this p. A noiseless reference qubit lets it have both observables."""
         noises.check_p(p, self.p_limit)
         checks = patch()[1]
-        supports = [sum(1 << (qubit + DATA * (letter == "Z")) for letter, qubit in check) for check in checks]
+        first_bit = {"X": 0, "Z": DATA}
+        supports = [sum(1 << (first_bit[letter] + qubit) for letter, qubit in check) for check in checks]
         logicals = (pauli.to_stim(logical, DATA) for logical in structure.logical_pairs(supports, DATA))
         pairs = [
             pauli.product_text(logical, f"*{letter}{DATA + CHECKS}")
@@ -102,12 +114,9 @@ class SurfaceCodes:
 
     @property
     def metadata(self) -> dict[str, Any]:
-        sizes = {
-            "n": DATA * self.k,
-            "k": self.k,
-            "qubits": (DATA + CHECKS * (1 + self.ahead)) * self.k,
-            "cycles": self.cycles,
-        }
+        """These are the choices that made the yardstick, as counts files and figures name them."""
+        ancillas = 2 * CHECKS if self.ahead else CHECKS
+        sizes = {"n": DATA * self.k, "k": self.k, "qubits": (DATA + ancillas) * self.k, "cycles": self.cycles}
         return {
             "code": "surface:3",
             "scheme": "surface",
@@ -120,6 +129,6 @@ class SurfaceCodes:
 
     @property
     def durations(self) -> Durations:
-        """Of one shot."""
+        """These are the cycles and time steps of one shot."""
         waits = sum(layer.kind != "gate" for layer in self._steps)
         return Durations(1, self.cycles, self.cycles * len(self._steps), self.cycles * waits)

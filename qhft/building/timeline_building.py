@@ -1,16 +1,16 @@
-"""From the names or circuits of a start and an end to the timeline of an experiment."""
+"""The timeline of an experiment is built here, from the names or the circuits of its start and its end."""
 
 import os
 from typing import Any
 
 import stim
 
-from qhft.api.design import StateDesign
-from qhft.api.protocol import CircuitLike
+from qhft.building.finding_circuits import DesignedStart, StartLike
 from qhft.building.options import Options
 from qhft.circuits.circuit import Gate
 from qhft.circuits.written_circuit import WrittenCircuit, WrittenEnds
 from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.decoders.choices import DecoderChoice
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.formats import file_names, start_file
 from qhft.noise.device_scheduling import fitted, renumbered
@@ -22,9 +22,10 @@ from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import BASES, Timeline
 
 
-def read_start(start: CircuitLike) -> tuple[str, WrittenCircuit]:
-    if isinstance(start, StateDesign):
-        return "design", start_file.parse(str(start), "start")
+def _read_start(start: StartLike) -> tuple[str, WrittenCircuit]:
+    """Returns the name of a start that is a circuit, and that circuit."""
+    if isinstance(start, DesignedStart):
+        return "design", start_file.parse(start.text, "start")
     if isinstance(start, stim.Circuit):
         return "circuit", start_file.parse(str(start), "start")
     if not isinstance(start, str | os.PathLike) or "\n" in str(start):
@@ -32,8 +33,8 @@ def read_start(start: CircuitLike) -> tuple[str, WrittenCircuit]:
     return file_names.label(start), start_file.read(start)
 
 
-def read_ends(start: CircuitLike | None, end: str | None, basis: str | None) -> WrittenEnds:
-    """A name wins over a file of that name."""
+def read_ends(start: StartLike | None, end: str | None, basis: str | None) -> WrittenEnds:
+    """Checks the start, the end and the basis as given, and reads any circuit. A name wins over a file of that name."""
     if basis is not None:
         basis = str(basis).upper()
         check_choice("basis", basis, BASES)
@@ -42,16 +43,18 @@ def read_ends(start: CircuitLike | None, end: str | None, basis: str | None) -> 
     if start is None or (isinstance(start, str) and (start in STARTS or not file_names.looks_like_path(start))):
         check_choice("start", start or "perfect", STARTS)
         return WrittenEnds(start, end, basis)
-    return WrittenEnds(read_start(start), end, basis)
+    return WrittenEnds(_read_start(start), end, basis)
 
 
 def with_defaults(given: WrittenEnds, own: WrittenEnds) -> WrittenEnds:
-    """What is not given is that of the protocol's file, or else perfect. Between two perfect ones there is no basis."""
-    start, end = given.start or own.start or "perfect", given.end or own.end or "perfect"
+    """Fills in what was not `given`, from the protocol's `own` file or as perfect. Two perfect ends have no basis."""
+    start = given.start or own.start or "perfect"
+    end = given.end or own.end or "perfect"
     return WrittenEnds(start, end, None if start == end == "perfect" else given.basis or own.basis or "Z")
 
 
 def labels_of(chosen: WrittenEnds) -> dict[str, Any]:
+    """Returns the entries that name a real start or end in the metadata of a point."""
     if not chosen.basis:
         return {}
     start, end = (part if isinstance(part, str) else part and part[0] for part in (chosen.start, chosen.end))
@@ -59,21 +62,22 @@ def labels_of(chosen: WrittenEnds) -> dict[str, Any]:
 
 
 def _built_in(name: str, group: StabilizerGroup, basis: str) -> list[Gate]:
+    """Returns the gates of the start or the end that has this name."""
     if name == "readout":
         return ends.on_data("M", basis, group.n)
     if name == "reset":
         return ends.with_signs(group, ends.on_data("R", basis, group.n))
-    from qhft.searches.states import states
+    from qhft.searches.states import candidates, states
 
-    states.check_size(group)
+    candidates.check_size(group)
     return states.verified(group, basis).gates(group)
 
 
 def _verified_on_couplers(cycle: Protocol, basis: str, noise: Noise) -> WrittenCircuit:
-    """With gates only where the cycle has them."""
+    """Searches for a verified preparation that has two-qubit gates only where the cycle has them."""
     from qhft.searches.chips.state_searching import PlacedStateSearch, written_state
 
-    renumbered(noise, cycle)  # so that a cycle which does not fit is refused as such
+    renumbered(noise, cycle)  # A cycle that does not fit is refused as such.
     search = PlacedStateSearch(cycle.group, basis, cycle.qubit_numbers[: cycle.group.n], coupled_pairs(cycle), noise, 0)
     for _ in search.steps(1):
         pass
@@ -83,13 +87,14 @@ def _verified_on_couplers(cycle: Protocol, basis: str, noise: Noise) -> WrittenC
 
 
 def _free_name(name: str, cycle: Protocol) -> str:
+    """Returns the name, with underscores added until no block of the cycle has it."""
     while any(block.name == name and block.circuit.gates for block in cycle.blocks):
         name += "_"
     return name
 
 
 def build_timeline(options: Options, cycle: Protocol) -> Timeline:
-    """The cycle is fitted to the device already."""
+    """Returns the cycles between the real start or end of these options. The cycle must be fitted to the device."""
     start, end, basis = options.ends
     assert start and end and basis
     group, numbering = cycle.group, Numbering.of(cycle)
@@ -133,11 +138,16 @@ def build_timeline(options: Options, cycle: Protocol) -> Timeline:
     return Timeline(cycle, options.cycles, basis, first, last, random)
 
 
-def check_decoder(decoder: object, is_outside: bool, timeline: Timeline) -> None:
-    """The tables take every result to be 0 without noise, and `window` takes the closing round to be whole."""
-    if timeline.random and decoder != "beam" and not is_outside:
+def check_decoder(choice: DecoderChoice, timeline: Timeline) -> None:
+    """Refuses a decoder that cannot follow this start or precede this end.
+
+    The tables take every result to be 0 without noise, and one that waits takes the closing round to be whole.
+    """
+    if timeline.random and choice.corrects_cycles and not choice.takes_random_readings:
         raise NotApplicable(
             "After this start the first readings are random, which no table can decode. Use --decoder beam."
         )
-    if timeline.end and decoder == "window":
-        raise NotApplicable("`window` needs a perfect closing round, and a readout is none. Use --decoder beam.")
+    if timeline.end and choice.waits:
+        raise NotApplicable(
+            f"`{choice.name}` needs a perfect closing round, and a readout is none. Use --decoder beam."
+        )

@@ -1,4 +1,7 @@
-"""Written channels that reach past a block: onto a qubit that it lacks, or into an ancilla's next round."""
+"""A written channel may reach past its block: onto a qubit that the block lacks, or into an ancilla's next round.
+
+This module cuts such a channel down, or moves it to the start of the block.
+"""
 
 from collections.abc import Container
 from typing import NamedTuple
@@ -7,12 +10,14 @@ from qhft.circuits.circuit import RESETS, Gate
 
 
 class Carried(NamedTuple):
-    channels: list[Gate]  # that strike the start of the block
+    """Carried is the noise that one run of a block leaves on its ancillas for the next."""
+
+    channels: list[Gate]  # the channels that strike the start of the block
     straddling: str  # the place of a channel that reaches past the block and cannot be moved, if there is one
 
 
 def _marginal(channel: Gate, side: int) -> Gate:
-    """What a channel on a pair does to its first or its second qubit."""
+    """Returns what a channel on a pair does to its first qubit (`side` 0) or its second (1)."""
     qubits = (channel.qubits[side],)
     if channel.name == "DEPOLARIZE2":
         return channel._replace(name="DEPOLARIZE1", qubits=qubits, noise=(channel.noise[0] * 12 / 15,))
@@ -23,15 +28,19 @@ def _marginal(channel: Gate, side: int) -> Gate:
 
 
 def restricted(channel: Gate, qubits: Container[int]) -> Gate:
-    """A channel on a pair of which just one is among these qubits still strikes that one."""
+    """Returns the marginal of a channel on a pair if just one of the pair is among these qubits.
+
+    Any other channel is returned as it is.
+    """
     sides = [side for side, qubit in enumerate(channel.qubits) if qubit in qubits]
     return _marginal(channel, sides[0]) if 0 < len(sides) < len(channel.qubits) else channel
 
 
 def take_trailing_noise(steps: list[list[Gate]], fresh: set[int], awaited: set[int], ancillas: set[int]) -> Carried:
-    """Takes out the channels behind the closing resets of `fresh` ancillas. They strike the next use, at its start.
+    """Removes from `steps` the channels behind the closing resets of `fresh` ancillas, and returns them.
 
-    This block uses the `fresh` ancillas without resetting them first, and some block does so with the `awaited` ones.
+    They strike the next use of the ancilla, at its start. This block uses the `fresh` ancillas without resetting them
+    first, and some block does so with the `awaited` ones.
     """
     if not awaited:
         return Carried([], "")

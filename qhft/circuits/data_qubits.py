@@ -1,4 +1,4 @@
-"""Which qubits of a whole circuit are its data, for the noise models that tell data from ancillas."""
+"""This module finds the data qubits of a whole circuit, for the noise models that tell data from ancillas."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,8 @@ from qhft.codes.gf2 import Array
 
 def _measured_only_at_the_end(items: Sequence[Item], width: int) -> Array:
     """Marks the qubits that nothing measures before the last gate or in a loop, and that no measurement resets."""
-    is_data, is_before_last_gate = np.ones(width, bool), False
+    is_data = np.ones(width, bool)
+    is_before_last_gate = False
     for statement in reversed(list(as_written(items))):
         for gate in gates_of(statement):
             if gate.name in MEASUREMENTS and (is_before_last_gate or gate.name in RESETS):
@@ -27,7 +28,7 @@ def _measured_only_at_the_end(items: Sequence[Item], width: int) -> Array:
 
 
 def _first_passes(items: Sequence[Item], results: int = 0, times: int = 1) -> Iterator[tuple[Statement, int, int]]:
-    """Yields each statement with the results before its first run, and the number of its runs."""
+    """Yields each statement with the number of results before its first run, and the number of its runs."""
     for item in items:
         if isinstance(item, Loop):
             yield from _first_passes(item.body, results, times * item.times)
@@ -38,7 +39,9 @@ def _first_passes(items: Sequence[Item], results: int = 0, times: int = 1) -> It
 
 def _readouts(items: Sequence[Item]) -> Iterator[tuple[set[int], set[int]]]:
     """Yields, for each time step, the qubits that have their only measurement in it, and those an observable reads."""
-    measurements, observed, steps = Counter[int](), set[int](), [dict[int, int]()]
+    measurements = Counter[int]()  # how often each qubit is measured
+    observed: set[int] = set()  # the results that an observable reads
+    steps: list[dict[int, int]] = [{}]  # for each time step, the qubit of each of its results
     for statement, results, times in _first_passes(items):
         if statement.name == "TICK":
             steps.append({})
@@ -54,7 +57,7 @@ def _readouts(items: Sequence[Item]) -> Iterator[tuple[set[int], set[int]]]:
 
 
 def data_mask(items: Sequence[Item], width: int) -> Array:
-    """Marks the qubits that are measured only after the last gate, without a reset.
+    """Returns a mask of shape (width,) that marks the qubits measured only after the last gate, without a reset.
 
     If an observable reads another qubit that is measured just once, that time step is a readout too, and all the qubits
     that have their only measurement in it are data.

@@ -1,4 +1,4 @@
-"""A circuit in a device's own gates: CX or CZ, one-qubit Cliffords, and resets and measurements in Z.
+"""This module rewrites a circuit in a device's gates: CX or CZ, one-qubit Cliffords, and resets and measurements in Z.
 
 One-qubit gates are held back and multiplied together. One is played only when a two-qubit gate or a measurement needs
 its qubit along another axis, or when the block ends. It shares the step before if its qubit is free there.
@@ -21,12 +21,14 @@ _TABLEAUX = {
     for name in (*_SIMPLEST, *(name for name, g in stim.gate_data().items() if g.is_unitary and g.is_single_qubit_gate))
 }
 _NAMES = {str(tableau): name for name, tableau in _TABLEAUX.items()}
+# These gates take |0> to the +1 eigenstate of each Pauli.
 _FROM_ZERO = {"Z": "I", "X": "H", "Y": "H_YZ"}
 _CONTROLLED = re.compile("([XYZ]?)C([XYZ])")
 
 
 @cache
 def _then(first: str, second: str) -> str:
+    """Returns the name of the one-qubit gate that equals one gate followed by another."""
     return _NAMES[str(_TABLEAUX[first].then(_TABLEAUX[second]))]
 
 
@@ -37,21 +39,24 @@ def _inverse(name: str) -> str:
 
 @cache
 def _image(name: str, letter: str) -> str:
-    """With its sign, such as -Z."""
+    """Returns the Pauli that a one-qubit gate turns this one into, with its sign, such as -Z."""
     return str(_TABLEAUX[name](stim.PauliString(letter)))
 
 
 def _with_named_gates(gate: Gate) -> stim.Circuit:
-    """Stim decomposes an SPP on a pair into two CXs. As a SQRT_ZZ in another basis it takes one."""
+    """Returns a gate as a Stim circuit, with an SPP on a pair as a SQRT_ZZ in another basis.
+
+    Stim decomposes the SPP into two CXs, and the SQRT_ZZ into one.
+    """
     if not (gate.paulis and gate.pairs):
         return to_stim([gate])
     turns = [Gate(_FROM_ZERO[letter], (qubit,)) for letter, qubit in zip(gate.paulis, gate.qubits, strict=True)]
     is_inverse = (gate.name == "SPP_DAG") != gate.inverted
-    return to_stim([*turns, Gate("SQRT_ZZ" + "_DAG" * is_inverse, gate.qubits), *turns])
+    return to_stim([*turns, Gate("SQRT_ZZ_DAG" if is_inverse else "SQRT_ZZ", gate.qubits), *turns])
 
 
 def _simple_gates(layer: Layer) -> Iterator[Gate]:
-    """One target or pair each, and no two-qubit gate that is not a controlled Pauli."""
+    """Yields the gates of a layer with one target or pair each, and no two-qubit gate but controlled Paulis."""
     for gate in (single for whole in layer.gates if not whole.is_channel for single in whole.singles()):
         if gate.name == "MPP":
             raise NotApplicable(
@@ -66,22 +71,29 @@ def _simple_gates(layer: Layer) -> Iterator[Gate]:
 
 
 class _Compiler:
-    """If it `may_turn`, a CX may run the other way round, where that saves one-qubit gates."""
+    """A _Compiler turns the layers of a circuit, one by one, into `steps` of native gates.
 
-    def __init__(self, circuit: Circuit, native: str, may_turn: bool) -> None:
-        self.n, self.native, self.may_turn = circuit.n, native, may_turn
+    If it `may_reverse`, a CX may run the other way round, where that saves one-qubit gates.
+    """
+
+    def __init__(self, circuit: Circuit, native: str, may_reverse: bool) -> None:
+        self.n = circuit.n
+        self.native = native
+        self.may_reverse = may_reverse
         self.held = ["I"] * circuit.width  # the gate that each qubit is still owed
         self.steps: list[list[Gate]] = []
         self.turns: list[Gate] = []  # one-qubit gates that have to run before the step in hand
         self.step: list[Gate] = []
-        self.sealed = 0  # steps that take no more gates
+        self.sealed = 0  # how many steps take no more gates
+        # This counts the gates that are still to come on each qubit.
         self.uses = Counter(q for layer in circuit.layers for gate in _simple_gates(layer) for q in gate.qubits)
 
     def _axis(self, qubit: int, letter: str) -> str:
+        """Returns the signed Pauli on the device that stands for this Pauli, given the gate that the qubit is owed."""
         return _image(_inverse(self.held[qubit]), letter)
 
     def _turn(self, qubit: int, letter: str, wanted: str, place: str) -> bool:
-        """Makes the qubit's Pauli lie along the wanted axis. Gives whether it points the other way."""
+        """Makes the qubit's Pauli lie along the wanted axis, and returns whether it points the other way."""
         axis = self._axis(qubit, letter)
         if axis[1] != wanted:
             name = next(name for name in (self.held[qubit], *_TABLEAUX) if _image(name, axis[1]) == axis[0] + wanted)
@@ -90,20 +102,28 @@ class _Compiler:
         return self._axis(qubit, letter)[0] == "-"
 
     def _controlled(self, gate: Gate, letters: tuple[str, str]) -> None:
+        """Adds the native gate for a controlled Pauli, which commutes with these Paulis on its two qubits."""
+
         def cost(axes: str) -> float:
-            """A qubit with many gates to come would have to be turned back, and a data qubit always is."""
-            turned = (
-                q for q, own, axis in zip(gate.qubits, letters, axes, strict=True) if self._axis(q, own)[1] != axis
-            )
+            # A qubit with many gates to come would have to be turned back, and a data qubit always is.
+            cases = zip(gate.qubits, letters, axes, strict=True)
+            turned = (qubit for qubit, letter, axis in cases if self._axis(qubit, letter)[1] != axis)
             return sum(1 + (q < self.n) + self.uses[q] / (self.uses[q] + 1) for q in turned)
 
-        axes = "ZZ" if self.native == "CZ" else min(("ZX", "XZ")[: 1 + self.may_turn], key=cost)
+        if self.native == "CZ":
+            axes = "ZZ"
+        elif self.may_reverse:
+            axes = min("ZX", "XZ", key=cost)
+        else:
+            axes = "ZX"
         flipped = [self._turn(*case, gate.place) for case in zip(gate.qubits, letters, axes, strict=True)]
         for qubit, axis, is_other_flipped in zip(gate.qubits, axes, flipped[::-1], strict=True):
             self.held[qubit] = _then(axis if is_other_flipped else "I", self.held[qubit])
-        self.step.append(Gate(self.native, gate.qubits[:: -1 if axes == "XZ" else 1], place=gate.place))
+        qubits = gate.qubits[::-1] if axes == "XZ" else gate.qubits
+        self.step.append(Gate(self.native, qubits, place=gate.place))
 
     def _add(self, gate: Gate) -> None:
+        """Adds one simple gate. A one-qubit Clifford is only held back."""
         qubit = gate.qubits[0]
         if gate.name in _TABLEAUX:
             self.held[qubit] = _then(self.held[qubit], gate.name)
@@ -122,6 +142,7 @@ class _Compiler:
             self._controlled(gate, (gate.name[:-2] or "Z", gate.name[-1]))
 
     def add_layer(self, layer: Layer) -> None:
+        """Adds the steps of one layer. The reset of an MR follows its measurement, unless nothing needs the qubit."""
         gates = [gate for gate in layer.gates if not gate.is_channel]
         if layer.takes_time and {gate.name for gate in gates} == {"I"}:
             self.steps.append(gates)  # identities alone are there to pass time
@@ -134,23 +155,25 @@ class _Compiler:
             is_needed_later = self.uses[gate.qubits[0]] or gate.qubits[0] < self.n
             if gate.results and gate.name in RESETS and is_needed_later:
                 resets.append(Gate(f"R{gate.name[2:]}", gate.qubits, place=gate.place))
-        for last in ([], resets):
-            for gate in last:
-                self._add(gate)
-            self.end_step()
+        self.end_step()
+        for reset in resets:
+            self._add(reset)
+        self.end_step()
 
     def end_step(self) -> None:
+        """Closes the step in hand. The one-qubit gates that it needs join the step before, or get a new one."""
         if self.turns:
             busy = {qubit for gate in self.steps[-1] for qubit in gate.qubits} if self.steps else set()
             if len(self.steps) == self.sealed or any(turn.qubits[0] in busy for turn in self.turns):
                 self.steps.append([])
             self.steps[-1] += self.turns
-        self.steps += [self.step] * bool(self.step)
+        if self.step:
+            self.steps.append(self.step)
         self.turns, self.step = [], []
 
 
-def _compiled(circuit: Circuit, native: str, may_turn: bool) -> Circuit:
-    compiler = _Compiler(circuit, native, may_turn)
+def _compiled(circuit: Circuit, native: str, may_reverse: bool) -> Circuit:
+    compiler = _Compiler(circuit, native, may_reverse)
     for index, layer in enumerate(circuit.layers, 1):
         compiler.add_layer(layer)
         if index == circuit.preparation:
@@ -162,6 +185,11 @@ def _compiled(circuit: Circuit, native: str, may_turn: bool) -> Circuit:
 
 
 def in_native_gates(circuit: Circuit, native: str) -> Circuit:
-    """Its results keep their order and their values."""
-    found = (_compiled(circuit, native, may_turn) for may_turn in (False, True)[: 1 + (native == "CX")])
-    return min(found, key=lambda option: (len(option.gates), option.depth))
+    """Returns the circuit for a device whose two-qubit gate is `native`, which is CX or CZ.
+
+    Its results keep their order and their values. Written noise is dropped.
+    """
+    options = [_compiled(circuit, native, may_reverse=False)]
+    if native == "CX":
+        options.append(_compiled(circuit, native, may_reverse=True))
+    return min(options, key=lambda option: (len(option.gates), option.depth))

@@ -1,4 +1,4 @@
-"""The statements of a whole circuit as the gates that a noise model knows."""
+"""This module turns the statements of a whole circuit into the gates that a noise model knows."""
 
 import re
 from collections.abc import Iterator
@@ -11,19 +11,27 @@ RECORD = re.compile(r"rec\[-(\d+)\]")
 
 
 def gate_of(statement: Statement, group: str) -> Gate | None:
-    """None for what is no operation on qubits, such as a Pauli that hangs on a sweep bit."""
-    name, place, lookbacks = statement.name, f"line {statement.line}", RECORD.findall(group)
+    """Returns the gate of one target, pair or product of a statement.
+
+    It returns None for what is no operation on qubits, such as a Pauli that a sweep bit controls.
+    """
+    name = statement.name
+    place = f"line {statement.line}"
+    lookbacks = RECORD.findall(group)
     if name == "MPAD" or "sweep" in group or len(lookbacks) > 1:
         return None
     qubits = tuple(map(int, statements.QUBIT.findall(group)))
     if lookbacks:
         controlled = name if group.startswith("rec") else CONTROLLED_BY_SECOND[name]
         return Gate(controlled, qubits, feedback=int(lookbacks[0]), place=place)
-    paulis = PAIR_MEASUREMENTS.get(name) or "".join(re.findall("[XYZ]", group))
-    name = "MPP" if name in PAIR_MEASUREMENTS else name
-    return Gate("I" if name == "II" else name, qubits, paulis, group.count("!") % 2 == 1, place=place)
+    inverted = group.count("!") % 2 == 1
+    if name in PAIR_MEASUREMENTS:
+        return Gate("MPP", qubits, PAIR_MEASUREMENTS[name], inverted, place=place)
+    paulis = "".join(re.findall("[XYZ]", group))
+    return Gate("I" if name == "II" else name, qubits, paulis, inverted, place=place)
 
 
 def gates_of(statement: Statement) -> Iterator[Gate]:
+    """Yields the gates of a statement. Annotations and channels have none."""
     if statement.name not in (*ANNOTATIONS, *CHANNELS):
         yield from filter(None, (gate_of(statement, group) for group in statement.groups))

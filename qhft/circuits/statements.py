@@ -1,13 +1,18 @@
-"""A Stim circuit as statements and loops, each with its line, and with noise that scales with p."""
+"""A whole Stim circuit is held as statements and loops, each with its line, and with noise that scales with p.
+
+The reader of rounds uses the same loops and walkers, with gates in the place of statements.
+"""
 
 import hashlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import stim
+
+from qhft.circuits.circuit import Gate
 
 _GATES = stim.gate_data()
 CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
@@ -19,53 +24,66 @@ ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS",
 _ON_PAIRS = {name for name, gate in _GATES.items() if gate.is_two_qubit_gate}
 # Stim rounds some channels that are fainter than this when it makes their cases independent, and drops the faintest.
 _FAINT = 1e-10
-# A number in a target that is a qubit, and not a result or a sweep bit.
+# This matches a number in a target that is a qubit, and not a result or a sweep bit.
 QUBIT = re.compile(r"(?<![-\[\d])\d+")
 
 
 class Statement(NamedTuple):
-    """One instruction. Each of its `groups` is the text of one target, pair or product."""
+    """A Statement is one Stim instruction. Each of its `groups` is the text of one target, pair or product."""
 
     name: str
     arguments: tuple[float, ...]
     groups: tuple[str, ...]
     line: int  # 0 for what a noise model has added
-    tag: str = ""  # with its brackets
+    tag: str = ""  # Stim's tag, with its brackets
 
     @property
     def states_noise(self) -> bool:
-        """Says whether it gives a probability for some fault, even if that is 0."""
-        can_be = self.name in MEASURING or (self.name in CHANNELS and self.name not in IDENTITY_CHANNELS)
-        return can_be and bool(self.arguments)
+        """Returns whether the statement gives a probability for some fault, even if that is 0."""
+        is_channel = self.name in CHANNELS and self.name not in IDENTITY_CHANNELS
+        return (is_channel or self.name in MEASURING) and bool(self.arguments)
 
     @property
     def is_noisy(self) -> bool:
+        """Returns whether the statement gives some fault a probability above 0."""
         return any(self.arguments) and self.states_noise
 
     @property
     def results(self) -> int:
+        """Returns how many results the statement adds to the record."""
         return len(self.groups) if self.name in MEASURING else 0
 
     def text(self, scale: float = 1.0) -> str:
-        """Its noise is multiplied by `scale`. Stim's own text would round it to six digits."""
+        """Returns the statement as Stim text, with its noise multiplied by `scale`.
+
+        Stim's own text would round the noise to six digits.
+        """
         arguments = [value * scale for value in self.arguments] if self.is_noisy else self.arguments
         numbers = ", ".join(repr(value).removesuffix(".0") for value in arguments)
         return " ".join([f"{self.name}{self.tag}({numbers})" if numbers else f"{self.name}{self.tag}", *self.groups])
 
     def without_noise(self) -> "Statement":
+        """Returns a measurement without its chance of a wrong result, and any other statement as it is."""
         return self._replace(arguments=()) if self.name in MEASURING else self
 
 
-class Loop(NamedTuple):
+# A tree of loops has statements as its leaves in a whole circuit, and gates in a round.
+Leaf = TypeVar("Leaf", Statement, Gate)
+
+
+class Loop(NamedTuple, Generic[Leaf]):
+    """A Loop is a REPEAT block that opens on this `line`, and runs its `body` so many `times`."""
+
     times: int
-    body: "list[Statement | Loop]"
+    body: "list[Leaf | Loop[Leaf]]"
     line: int
 
 
-Item = Statement | Loop
+Item = Statement | Loop[Statement]
 
 
 def grouped(name: str, targets: Sequence[str]) -> tuple[str, ...]:
+    """Returns the `groups` of an instruction with these targets. A correlated error is one group."""
     if name in CORRELATED:
         return (" ".join(targets),)
     if name in _ON_PAIRS:
@@ -73,8 +91,8 @@ def grouped(name: str, targets: Sequence[str]) -> tuple[str, ...]:
     return tuple(targets)
 
 
-def as_written(items: Sequence[Item]) -> Iterator[Statement]:
-    """Each statement once."""
+def as_written(items: Sequence[Leaf | Loop[Leaf]]) -> Iterator[Leaf]:
+    """Yields each leaf once, in the order of the text."""
     for item in items:
         if isinstance(item, Loop):
             yield from as_written(item.body)
@@ -82,30 +100,45 @@ def as_written(items: Sequence[Item]) -> Iterator[Statement]:
             yield item
 
 
-def as_run(items: Sequence[Item]) -> Iterator[Statement]:
-    """With the loops written out."""
+def as_run(items: Sequence[Leaf | Loop[Leaf]]) -> Iterator[Leaf]:
+    """Yields the leaves in the order in which they run, with the loops written out."""
     for item in items:
-        if isinstance(item, Statement):
+        if isinstance(item, Loop):
+            for _ in range(item.times):
+                yield from as_run(item.body)
+        else:
             yield item
-            continue
-        for _ in range(item.times):
-            yield from as_run(item.body)
+
+
+def without_empty_loops(items: Sequence[Leaf | Loop[Leaf]]) -> list[Leaf | Loop[Leaf]]:
+    """Returns the tree without the loops that hold no leaf. `as_run` would go through all their passes."""
+    kept: list[Leaf | Loop[Leaf]] = []
+    for item in items:
+        if not isinstance(item, Loop):
+            kept.append(item)
+        elif body := without_empty_loops(item.body):
+            kept.append(item._replace(body=body))
+    return kept
 
 
 def rewritten(items: Sequence[Item], change: Callable[[Statement], Sequence[Statement]]) -> list[Item]:
-    """Each statement gives way to what `change` makes of it, and the loops stay."""
-    found: list[Item] = []
+    """Returns the circuit with each statement replaced by those that `change` makes of it. The loops stay."""
+    changed: list[Item] = []
     for item in items:
-        found += [item._replace(body=rewritten(item.body, change))] if isinstance(item, Loop) else change(item)
-    return found
+        if isinstance(item, Loop):
+            changed.append(item._replace(body=rewritten(item.body, change)))
+        else:
+            changed += change(item)
+    return changed
 
 
-def total(items: Sequence[Item], measure: Callable[[Statement], float]) -> float:
-    """The sum over the statements as they run, without writing the loops out."""
+def total(items: Sequence[Leaf | Loop[Leaf]], measure: Callable[[Leaf], float]) -> float:
+    """Returns the sum of `measure` over the leaves as they run, without writing the loops out."""
     return sum(item.times * total(item.body, measure) if isinstance(item, Loop) else measure(item) for item in items)
 
 
 def lines_of(items: Sequence[Item], scale: float) -> Iterator[str]:
+    """Yields the lines of the circuit's Stim text, with its noise multiplied by `scale`."""
     for item in items:
         if isinstance(item, Statement):
             yield item.text(scale)
@@ -116,7 +149,7 @@ def lines_of(items: Sequence[Item], scale: float) -> Iterator[str]:
 
 
 def digest(items: Sequence[Item]) -> str:
-    """Gives a hash of the statements, which comments and spacing do not change."""
+    """Returns a hash of the statements, which comments and spacing do not change."""
     return hashlib.sha256("\n".join(lines_of(items, 1.0)).encode()).hexdigest()[:16]
 
 
@@ -126,37 +159,41 @@ def _total_noise(statement: Statement) -> float:
 
 @dataclass(frozen=True, eq=False)
 class NoisyCircuit:
-    """The arguments of its noise are those at p = `unit`."""
+    """A NoisyCircuit is a whole circuit whose noise scales with p, which has to stay below `p_limit`.
+
+    The arguments of its noise are those at p = `unit`.
+    """
 
     items: list[Item]
     unit: float
     p_limit: float
 
     def text(self, p: float) -> str:
+        """Returns the circuit as Stim text, with the noise of this p."""
         return "\n".join(lines_of(self.items, p / self.unit))
 
     def at(self, p: float) -> stim.Circuit:
+        """Returns the Stim circuit with the noise of this p."""
         return stim.Circuit(self.text(p))
 
     @cached_property
     def weight(self) -> float:
-        """The mean number of faults in a shot, over p."""
+        """Returns the mean number of faults in a shot, over p."""
         return total(self.items, _total_noise) / self.unit
 
     @cached_property
     def strongest(self) -> float:
-        """The probability of the strongest channel, over p."""
+        """Returns the probability of the strongest channel, over p."""
         return max((sum(s.arguments) for s in as_written(self.items) if s.is_noisy), default=0.0) / self.unit
 
     @cached_property
     def weakest(self) -> float:
-        """The least probability other than 0 that any channel names, over p."""
+        """Returns the least probability other than 0 that any channel names, over p."""
         noisy = (statement for statement in as_written(self.items) if statement.is_noisy)
         return min((min(filter(None, statement.arguments)) for statement in noisy), default=0.0) / self.unit
 
     def for_weights(self, p: float) -> stim.Circuit:
-        """This is the circuit at p, with its faintest channels written so that Stim's error model keeps their
-        digits."""
+        """Returns the circuit at p, with its faintest channels in a form whose digits Stim's error model keeps."""
         scale = p / self.unit
 
         def spelled_out(statement: Statement) -> list[Statement]:
@@ -168,30 +205,34 @@ class NoisyCircuit:
                 return [statement]
             chances = statement.arguments if len(statement.arguments) == 3 else (statement.arguments[0] / 3,) * 3
             return [
-                statement._replace(name=f"{x}_ERROR", arguments=(own,)) for x, own in zip("XYZ", chances, strict=True)
+                statement._replace(name=f"{letter}_ERROR", arguments=(chance,))
+                for letter, chance in zip("XYZ", chances, strict=True)
             ]
 
         return stim.Circuit("\n".join(lines_of(rewritten(self.items, spelled_out), scale)))
 
 
 def qubits_of(items: Sequence[Item]) -> set[int]:
-    """Those that a gate or a measurement acts on."""
+    """Returns the qubits that a gate or a measurement acts on."""
     acting = (s for s in as_written(items) if s.name not in (*ANNOTATIONS, *CHANNELS, "MPAD"))
     return {int(qubit) for statement in acting for group in statement.groups for qubit in QUBIT.findall(group)}
 
 
 def depth_of(items: Sequence[Item]) -> int:
-    """The time steps: one for each TICK, and one for any gates after the last."""
-    last = [s.name for s in as_written(items) if s.name == "TICK" or s.name not in (*ANNOTATIONS, *CHANNELS)][-1:]
-    return int(total(items, lambda statement: statement.name == "TICK")) + (last != ["TICK"])
+    """Returns the number of time steps: one for each TICK, and one for any gates after the last."""
+    names = [s.name for s in as_written(items) if s.name == "TICK" or s.name not in (*ANNOTATIONS, *CHANNELS)]
+    ticks = int(total(items, lambda statement: statement.name == "TICK"))
+    return ticks if names and names[-1] == "TICK" else ticks + 1
 
 
 def _two_qubit_gates(statement: Statement) -> int:
+    """Returns the number of unitary gates on two qubits. One that a result or a sweep bit controls is none."""
     is_gate = statement.name in _ON_PAIRS and _GATES[statement.name].is_unitary
     return sum("[" not in group for group in statement.groups) if is_gate else 0
 
 
 def resources(circuit: NoisyCircuit) -> dict[str, int]:
+    """Returns the sizes of one shot of the circuit, by the names that reports give them."""
     noiseless = circuit.at(0.0)
     return {
         "qubits": len(qubits_of(circuit.items)),

@@ -1,22 +1,22 @@
-"""The compare command."""
+"""The `compare` command sets schemes against each other. `comparison_text` prints its report."""
 
 from typing import Annotated, Any
 
 import typer
 
 import qhft
-from qhft.cli import display
+from qhft.cli import display, reading
 from qhft.cli import options as o
-from qhft.cli.circuits import audit_json
+from qhft.cli.audit import audit_json
 from qhft.cli.comparison_text import answer_json, print_first_answer, print_report
-from qhft.cli.sampling import estimate_json
+from qhft.cli.estimate import estimate_json
 from qhft.cli.sequences import distance_json, verdict_json
 from qhft.errors import note
 
 
 @o.with_scheme_options
 def compare(
-    shared: dict[str, Any],
+    shared: o.Shared,
     scheme: o.SchemeNames = None,
     gadget: Annotated[
         str | None,
@@ -65,7 +65,7 @@ def compare(
     from qhft.api.scheme import resolve
     from qhft.building.finding_schemes import is_built_in
 
-    code = o.read_code(shared["code"], shared["first_qubit"])
+    code = reading.read_code(shared["code"], shared["first_qubit"])
     schemes = [name if is_built_in(name) else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]
 
     def preview(shots: "qhft.Comparison") -> None:
@@ -79,10 +79,10 @@ def compare(
         result = qhft.compare(
             code,
             schemes=schemes,
-            **o.settings(shared | {"gadget": gadget}, schemes),
-            p=o.read_ps(p) or None,
-            shots=o.read_count("--shots", shots),
-            max_errors=o.read_count("--max-errors", max_errors),
+            **reading.settings(shared.replacing(gadget=gadget), schemes),
+            p=reading.read_ps(p) or None,
+            shots=reading.read_count("--shots", shots),
+            max_errors=reading.read_count("--max-errors", max_errors),
             surface=surface,
             engine=engine,
             seed=seed,
@@ -113,8 +113,15 @@ def _as_json(result: "qhft.Comparison") -> dict[str, Any]:
         }
         for row in result.schemes
     ]
-    paths: dict[str, Any] = {"counts": str(result.counts), "figure": str(result.figure)}
-    paths |= distance_json(result.code) if result.code else {}
-    paths |= {"memory_counts": result.memory_counts and str(result.memory_counts), "summary": result.summary}
-    paths |= {"full_figure": str(result.full_figure), "ratios": answer_json(result)}
-    return {"schemes": schemes, "skipped": result.skipped, "surface": [p.to_dict() for p in result.surface]} | paths
+    return {
+        "schemes": schemes,
+        "skipped": result.skipped,
+        "surface": [point.to_dict() for point in result.surface],
+        "counts": str(result.counts),
+        "figure": str(result.figure),
+        **(distance_json(result.code) if result.code else {}),
+        "memory_counts": result.memory_counts and str(result.memory_counts),
+        "summary": result.summary,
+        "full_figure": str(result.full_figure),
+        "ratios": answer_json(result),
+    }

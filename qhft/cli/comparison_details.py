@@ -1,6 +1,6 @@
-"""What `compare --details` adds to the report: the setting, the costs, the audits and the rates at every p."""
+"""`compare --details` adds these parts to its report: the setting, the costs, the audits and the rates at every p."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qhft.cli import display, glossary
 from qhft.cli.glossary import print_meanings, print_text
@@ -11,26 +11,38 @@ if TYPE_CHECKING:
 
 
 def print_details(result: "Comparison") -> None:
+    """Prints all that --details adds to the report."""
     for part in (_print_setting, _print_costs, _print_faults, _print_shots, _print_memory):
         part(result)
 
 
-def _print_setting(result: "Comparison") -> None:
+def common_setup(result: "Comparison") -> dict[str, Any]:
+    """Returns metadata that stands for a whole comparison: that of the first scheme with a gadget, if one has any."""
     setups = [row.points[0].metadata for row in result.schemes]
-    setup = next((setup for setup in setups if setup["gadget"] != "own"), setups[0])
+    return next((setup for setup in setups if setup["gadget"] != "own"), setups[0])
+
+
+def shot_rate_cell(point: "Point") -> str:
+    """Returns the rate of a shot for a table, or its upper limit if no shot failed."""
+    return f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}"
+
+
+def _print_setting(result: "Comparison") -> None:
+    setup = common_setup(result)
     size = "{code} [[{n},{k}]], which has {n} data qubits and encodes {k}".format(**setup)
     print()
     print_text(f"The code is {size}. {distance_line(result.code) if result.code else ''}")
-    print_text(
-        f"The noise is `{setup['noise']}`. {glossary.NOISES.get(setup['noise'], '').format(**setup)}"
-        + f" Z errors are {setup.get('bias', 0):g} times as likely as X and Y together." * ("bias" in setup)
-        + " Ancillas are prepared ahead, so the data does not wait for them." * ("ahead" in setup)
-    )
+    noise = f"The noise is `{setup['noise']}`. {glossary.NOISES.get(setup['noise'], '').format(**setup)}"
+    if "bias" in setup:
+        noise += f" Z errors are {setup['bias']:g} times as likely as X and Y together."
+    if "ahead" in setup:
+        noise += " Ancillas are prepared ahead, so the data does not wait for them."
+    print_text(noise)
     if setup["gadget"] != "own":
         print_text(f"The gadget is `{setup['gadget']}`. {glossary.GADGETS.get(setup['gadget'], '')}")
     print("\nA scheme is a way to measure the syndrome, and a cycle is one run of it with its correction.")
     print_meanings(glossary.SCHEMES, (row.name for row in result.schemes))
-    controls = (setup.get("control", "") for setup in setups)
+    controls = (row.points[0].metadata.get("control", "") for row in result.schemes)
     print_meanings(glossary.CONTROLS, controls, "A whole round such as joint has a control. The control `{}`")
 
 
@@ -54,7 +66,9 @@ def _print_costs(result: "Comparison") -> None:
 def _verdict(verdict: "Verdict | None") -> str:
     if verdict is None:
         return "-"
-    return "pass" if verdict.ok else "mild" if verdict.is_mild else "FAIL"
+    if verdict.ok:
+        return "pass"
+    return "mild" if verdict.is_mild else "FAIL"
 
 
 def _print_faults(result: "Comparison") -> None:
@@ -66,8 +80,8 @@ def _print_faults(result: "Comparison") -> None:
     display.print_table(
         ["scheme", *(f"{model} model" for model in models), "faults tried", "heavy", "logical", "slope"],
         (
-            [row.name, *own, row.audit.faults, row.audit.heavy, row.audit.logical, display.number(row.slope, ".2f")]
-            for row, own in zip(result.schemes, verdicts, strict=True)
+            [row.name, *cells, row.audit.faults, row.audit.heavy, row.audit.logical, display.number(row.slope, ".2f")]
+            for row, cells in zip(result.schemes, verdicts, strict=True)
         ),
     )
     if models:
@@ -87,6 +101,8 @@ def _print_faults(result: "Comparison") -> None:
 
 
 def _print_shots(result: "Comparison") -> None:
+    from qhft.counts.shown_names import decoder_name, plural
+
     curves = [(row.name, row.points) for row in result.schemes]
     if result.surface:
         curves.append((f"surface ({result.surface[0].metadata['qubits']} qubits)", result.surface))
@@ -95,17 +111,16 @@ def _print_shots(result: "Comparison") -> None:
     display.print_table(
         ["p", *(name for name, _ in curves)],
         (
-            [f"{points[0].p:g}", *(f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}" for point in points)]
+            [f"{points[0].p:g}", *map(shot_rate_cell, points)]
             for points in zip(*(points for _, points in curves), strict=True)
         ),
     )
     has_limits = any(not point.errors for _, points in curves for point in points)
+    on_limits = " A number after < is an upper limit, since no shot failed." if has_limits else ""
     print_text(
-        f"A shot starts from a perfect state, runs {setup['cycles']} noisy cycle{'s' * (setup['cycles'] > 1)} with the "
-        f"decoder `{setup.get('decoder_name', setup['decoder'])}`, and ends with a perfect correction. It fails if any "
-        "logical qubit is then wrong. The figure and --json have the 95% intervals."
-        + " A number after < is an upper limit, since no shot failed."
-        * has_limits
+        f"A shot starts from a perfect state, runs {setup['cycles']} noisy {plural('cycle', setup['cycles'])} with the "
+        f"decoder `{decoder_name(setup)}`, and ends with a perfect correction. It fails if any logical qubit is then "
+        f"wrong. The figure and --json have the 95% intervals.{on_limits}"
     )
     print_meanings(glossary.DECODERS, [setup["decoder"]])
 

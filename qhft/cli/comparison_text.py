@@ -1,9 +1,9 @@
-"""The report of a comparison. Its answer comes first, then the best scheme, then the files."""
+"""This module prints the report of a comparison. Its answer comes first, then the best scheme, then the files."""
 
 from typing import TYPE_CHECKING, Any
 
 from qhft.cli import display
-from qhft.cli.comparison_details import print_details
+from qhft.cli.comparison_details import common_setup, print_details, shot_rate_cell
 from qhft.cli.glossary import print_text
 
 if TYPE_CHECKING:
@@ -11,10 +11,13 @@ if TYPE_CHECKING:
     from qhft.reports.ratios import Ratios
 
 # These keep the report on one screen. `--details` lifts them.
-_MOST_RANKED, _MOST_WARNINGS, _MOST_OWN = 12, 3, 3
+_MOST_RANKED, _MOST_WARNINGS = 12, 3
+# At most so many of the user's own schemes get a line on their standing.
+_MOST_OWN = 3
 
 
 def print_report(result: "Comparison", *, details: bool) -> None:
+    """Prints the report of a finished comparison, apart from what `print_first_answer` has printed."""
     _print_own_standing(result)
     _print_answer(result)
     _print_ranking(result, None if details else _MOST_RANKED)
@@ -29,6 +32,7 @@ def print_report(result: "Comparison", *, details: bool) -> None:
 
 
 def _views(result: "Comparison") -> "dict[str, Ratios | None]":
+    """Returns the paper's ratios for a "shot" and for a running "memory". Either is None if it is not known."""
     from qhft.reports.ratios import paper_schemes, ratios
 
     schemes = paper_schemes([row.name for row in result.schemes])
@@ -39,19 +43,23 @@ def _views(result: "Comparison") -> "dict[str, Ratios | None]":
 
 
 def answer_json(result: "Comparison") -> dict[str, Any]:
-    def as_json(found: "Ratios") -> dict[str, Any]:
-        schemes = [point.metadata["scheme"] for point in found.points]
-        return {"p": found.p, "schemes": schemes, "ratios": found.values, "uncertainty": found.uncertainty}
+    """Returns the paper's ratios as --json prints them."""
 
-    return {view: as_json(found) if found else None for view, found in _views(result).items()}
+    def as_json(ratios: "Ratios") -> dict[str, Any]:
+        schemes = [point.metadata["scheme"] for point in ratios.points]
+        return {"p": ratios.p, "schemes": schemes, "ratios": ratios.values, "uncertainty": ratios.uncertainty}
+
+    return {view: as_json(ratios) if ratios else None for view, ratios in _views(result).items()}
 
 
 def _decoder(point: "Point") -> str:
-    return str(point.metadata.get("decoder_name", point.metadata["decoder"]))
+    from qhft.counts.shown_names import decoder_name
+
+    return decoder_name(point.metadata)
 
 
 def _title(point: "Point") -> str:
-    """The scheme as the paper calls it. Its lengths hold for one fault on a Hamming code."""
+    """Returns the name that the paper gives a point's scheme. Its lengths hold for one fault on a Hamming code."""
     setup = point.metadata
     has_length = setup["code"].startswith("hamming:") and "faults" not in setup
     if setup["scheme"] == "shor":
@@ -62,27 +70,30 @@ def _title(point: "Point") -> str:
 
 
 def _conditions(result: "Comparison") -> str:
-    setups = [row.points[0].metadata for row in result.schemes]
-    setup = next((setup for setup in setups if setup["gadget"] != "own"), setups[0])
+    setup = common_setup(result)
     keys = ("noise", "device", "input", "spam", "idle", "wait", "bias", "ahead", "gadget", "period", "faults")
     settings = ", ".join(f"{key} {setup[key]}" for key in keys if setup.get(key, "own") != "own")
     return "The code is {code} [[{n},{k}]], with ".format(**setup) + f"{settings}."
 
 
-def _ratio_cells(found: "Ratios") -> list[str]:
-    return ["1", *(f"{value:#.2g}" if value < 9.95 else f"{value:,.0f}" for value in found.values[1:])]
+def _ratio_cells(ratios: "Ratios") -> list[str]:
+    return ["1", *(f"{value:#.2g}" if value < 9.95 else f"{value:,.0f}" for value in ratios.values[1:])]
 
 
-def _span(view: str, found: "Ratios") -> str:
-    cycles = found.points[0].metadata["cycles"]
-    return "a running memory" if view == "memory" else "one cycle" if cycles == 1 else f"{cycles:,} cycles"
+def _span(view: str, ratios: "Ratios") -> str:
+    """Returns the words for the stretch of time that the ratios of a view are for."""
+    cycles = ratios.points[0].metadata["cycles"]
+    if view == "memory":
+        return "a running memory"
+    return "one cycle" if cycles == 1 else f"{cycles:,} cycles"
 
 
-def _print_ratios(view: str, found: "Ratios", *, is_first: bool) -> None:
+def _print_ratios(view: str, ratios: "Ratios", *, is_first: bool) -> None:
+    """Prints the ratios of one view. The first to be printed comes under the question that they answer."""
     if is_first:
-        short, *rivals = map(_title, found.points)
+        short, *rivals = map(_title, ratios.points)
         print(f"How often does {short} fail, beside {' and '.join(rivals)}?")
-    print(f"  In {_span(view, found)}: {' : '.join(_ratio_cells(found))} (\u00b1{max(found.uncertainty, 0.01):.0%})")
+    print(f"  In {_span(view, ratios)}: {' : '.join(_ratio_cells(ratios))} (\u00b1{max(ratios.uncertainty, 0.01):.0%})")
 
 
 def _has_own_schemes(result: "Comparison") -> bool:
@@ -96,22 +107,22 @@ def print_first_answer(result: "Comparison") -> None:
 
     A report on the user's own schemes begins with their standing instead, which has to wait for the running memory.
     """
-    if not _has_own_schemes(result) and (found := _views(result)["shot"]):
-        _print_ratios("shot", found, is_first=True)
+    if not _has_own_schemes(result) and (ratios := _views(result)["shot"]):
+        _print_ratios("shot", ratios, is_first=True)
 
 
 def _print_answer(result: "Comparison") -> None:
-    views = {view: found for view, found in _views(result).items() if found}
+    views = {view: ratios for view, ratios in _views(result).items() if ratios}
     if "shot" in views and _has_own_schemes(result):
         _print_ratios("shot", views["shot"], is_first=True)
     if "memory" in views:
         _print_ratios("memory", views["memory"], is_first="shot" not in views)
     if views:
         rows = []
-        for view, found in views.items():
-            decoders = dict.fromkeys(map(_decoder, found.points)) if view == "shot" else map(_decoder, found.points)
-            rates = (f"{rate:.2e}" for rate in found.rates)
-            rows.append([_span(view, found), f"{found.p:g}", *rates, ", ".join(decoders)])
+        for view, ratios in views.items():
+            decoders = dict.fromkeys(map(_decoder, ratios.points)) if view == "shot" else map(_decoder, ratios.points)
+            rates = (f"{rate:.2e}" for rate in ratios.rates)
+            rows.append([_span(view, ratios), f"{ratios.p:g}", *rates, ", ".join(decoders)])
         names = [f"{_title(point)} (`{point.metadata['scheme']}`)" for point in next(iter(views.values())).points]
         display.print_table(["failure rate in", "p", *names, "decoders"], rows)
     print_text(_conditions(result))
@@ -121,14 +132,11 @@ def _print_answer(result: "Comparison") -> None:
     print_text(f"Which scheme is best? {result.summary}")
 
 
-def _rate(point: "Point | None") -> str:
-    if point is None:
-        return "-"
-    return f"{point.rate:.2e}" if point.errors else f"<{point.high:.1e}"
-
-
 def _ranking(result: "Comparison") -> "tuple[list[Point], dict[str, Point]]":
-    """The shots in order, and the memories by scheme: for a device as written, or at the least p that has failures."""
+    """Returns the points of the shots from best to worst, and those of the running memories by their schemes.
+
+    All are at one p: that of a device as written, or else the least that has failures.
+    """
     memory = [point for row in result.schemes for point in row.memory]
     shots = [point for row in result.schemes for point in row.points]
     failing = [point.p for point in memory if point.errors] or [point.p for point in shots if point.errors]
@@ -143,7 +151,7 @@ def _ranking(result: "Comparison") -> "tuple[list[Point], dict[str, Point]]":
 
 
 def _print_own_standing(result: "Comparison") -> None:
-    """Say how a user's schemes fare. Only intervals that do not overlap count as a win or a loss."""
+    """Prints how a user's schemes fare. Only intervals that do not overlap count as a win or a loss."""
     from qhft.building.finding_schemes import is_built_in
 
     ranked, steady = _ranking(result)
@@ -167,35 +175,43 @@ def _print_own_standing(result: "Comparison") -> None:
 
 
 def _print_ranking(result: "Comparison", most: int | None) -> None:
+    """Prints a table of at most so many schemes from best to worst, with any surface codes below them."""
+    from qhft.counts.shown_names import plural
+
     ranked, steady = _ranking(result)
     if not ranked:
         return
     p = ranked[0].p
-    columns = {"running memory": "rate_per_cycle", "95% low": "cycle_low", "95% high": "cycle_high"}
-    if any(point.rate_per_second is not None for point in steady.values()):
-        columns["per second"] = "rate_per_second"
+    cycles = ranked[0].metadata["cycles"]
     has_memory = result.memory_counts is not None
-    if not has_memory:
-        columns = {}
+    memory_columns = {"running memory": "rate_per_cycle", "95% low": "cycle_low", "95% high": "cycle_high"}
+    if any(point.rate_per_second is not None for point in steady.values()):
+        memory_columns["per second"] = "rate_per_second"
+    headings = ["scheme", "qubits", f"{cycles:,} {plural('cycle', cycles)}"]
+    if has_memory:
+        headings += [*memory_columns, "its decoder"]
 
     def cells(shot: "Point") -> list[object]:
-        name, qubits = shot.metadata["scheme"], shot.metadata["qubits"]
-        point = steady.get(name)
-        rates = [display.number(getattr(point, key, None), ".2e") for key in columns.values()]
-        return [name, qubits, _rate(shot), *rates, *[_decoder(point) if point else "-"] * has_memory]
+        row = [shot.metadata["scheme"], shot.metadata["qubits"], shot_rate_cell(shot)]
+        if has_memory:
+            point = steady.get(shot.metadata["scheme"])
+            row += [display.number(getattr(point, key, None), ".2e") for key in memory_columns.values()]
+            row.append(_decoder(point) if point else "-")
+        return row
 
+    shown = ranked[:most]
     surface = [point for point in result.surface if point.p == p]
-    cycles = ranked[0].metadata["cycles"]
-    print(f"\nThe schemes by their failures at p = {p:g}{', the device as written' * bool(result.device_p)}:")
-    headings = ["scheme", "qubits", f"{cycles:,} cycle{'s' * (cycles > 1)}", *columns, *["its decoder"] * has_memory]
-    display.print_table(headings, map(cells, ranked[:most] + surface))
-    if len(ranked) > len(ranked[:most]):
-        print(f"{len(ranked) - len(ranked[:most])} more schemes fail more often than these.")
+    as_written = ", the device as written" if result.device_p else ""
+    print(f"\nThe schemes by their failures at p = {p:g}{as_written}:")
+    display.print_table(headings, map(cells, shown + surface))
+    if len(ranked) > len(shown):
+        print(f"{len(ranked) - len(shown)} more schemes fail more often than these.")
     if has_memory and len(steady) < len(ranked):
         print("A running memory that fails every few cycles has no well-defined rate, and shows as -.")
 
 
 def _warning(row: "SchemeResult", details: bool) -> str | None:
+    """Returns a warning if a scheme fails its audit, or passes the paper's model but not the model `gate`."""
     from qhft.sequences.verifying import gate_warning
 
     if row.audit.logical:
@@ -217,8 +233,8 @@ def _print_warnings(result: "Comparison", details: bool) -> None:
     else:
         print("The cycles differ in length. --period T gives them all the same time.")
     warnings = [warning for row in result.schemes if (warning := _warning(row, details))]
-    most = None if details else _MOST_WARNINGS
-    for warning in warnings[:most]:
+    shown = warnings if details else warnings[:_MOST_WARNINGS]
+    for warning in shown:
         print_text(warning)
-    if len(warnings) > len(warnings[:most]):
-        print(f"--details has such warnings for {len(warnings) - len(warnings[:most])} more schemes.")
+    if len(warnings) > len(shown):
+        print(f"--details has such warnings for {len(warnings) - len(shown)} more schemes.")

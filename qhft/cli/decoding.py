@@ -1,20 +1,20 @@
-"""The decode command."""
+"""The `decode` command decodes results that were measured or sampled elsewhere."""
 
 import sys
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import qhft
-from qhft.cli import display
+from qhft.cli import display, reading
 from qhft.cli import options as o
 from qhft.errors import InputError, note
 
 
 @o.with_shared_options
 def decode(
-    shared: dict[str, Any],
+    shared: o.Shared,
     results: Annotated[
         str, typer.Option("--in", metavar="FILE", help="The raw measurement results; - for standard input.")
     ],
@@ -55,20 +55,20 @@ def decode(
 
     Example: qhft decode --scheme joint --control once --cycles 10 --in results.b8 --out flips.01
     """
-    ps = o.read_ps(p)
+    ps = reading.read_ps(p)
     if len(ps) > 1:
         raise InputError("A decoder is weighted for one p. Give a single value.")
     if out == "-" and json:
         raise InputError("Standard output can hold the predictions or the JSON, not both. Give --out a file.")
     if [results, sweep, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
         raise InputError("Standard input can hold only one file. Put the results in a file of their own.")
-    if "detectors" in shared["given"]:
+    if "detectors" in shared.given:
         note("The raw results are the same for either form of detectors, so --detectors changes nothing here.")
-    experiment = o.experiment(shared | {"decoder": decoder})
+    experiment = reading.experiment(shared.replacing(decoder=decoder))
     if ps:
         display.say_noise_scale(experiment, ps, as_note=True)
     with display.progress("preparing the decoder (the first run also compiles)") as report:
-        found = qhft.decode(
+        decoded = qhft.decode(
             experiment,
             results,
             format=in_format,
@@ -79,12 +79,12 @@ def decode(
             progress=lambda share, shots, errors: report(share, f"{errors:,} errors in {shots:,} shots"),
         )
     if json:
-        display.print_json(asdict(found))
+        display.print_json(asdict(decoded))
         return
     print(
-        f"{found.errors:,} errors in {found.shots:,} shots, with {found.discards:,} discards. The rate is "
-        f"{display.number(found.rate)}, and its 95% interval runs from {display.number(found.low)} to "
-        f"{display.number(found.high)}.",
+        f"{decoded.errors:,} errors in {decoded.shots:,} shots, with {decoded.discards:,} discards. The rate is "
+        f"{display.number(decoded.rate)}, and its 95% interval runs from {display.number(decoded.low)} to "
+        f"{display.number(decoded.high)}.",
         file=sys.stderr if out == "-" else sys.stdout,
     )
     if out not in (None, "-"):

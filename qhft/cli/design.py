@@ -1,4 +1,4 @@
-"""Commands that find better circuits: design and tune."""
+"""The commands `design` and `tune` find better circuits."""
 
 import sys
 from typing import Annotated, Any
@@ -7,9 +7,23 @@ import typer
 
 import qhft
 from qhft import files
-from qhft.cli import display
+from qhft.cli import display, reading
 from qhft.cli import options as o
 from qhft.errors import InputError
+
+# The JSON of a designed round, and that of a state, begin with these attributes of the result.
+_ROUND_KEYS = ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data")
+_STATE_KEYS = (
+    "state",
+    "two_qubit_gates",
+    "ancillas",
+    "depth",
+    "rejection",
+    "quadratic",
+    "keeps_distance",
+    "timed_out",
+    "data",
+)
 
 
 def design(
@@ -63,8 +77,8 @@ def design(
     """
     if out is not None and not out.lower().endswith(".stim"):
         raise InputError(f"{out} would be a Stim file. End its name in .stim; `qhft circuit` turns that into others.")
-    known = o.read_code(code, first_qubit) or "hamming:4"
-    model = o.read_noise(noise, {"input": input, "spam": spam, "idle": idle, "wait": wait, "bias": bias})
+    known = reading.read_code(code, first_qubit) or "hamming:4"
+    model = reading.read_noise(noise, {"input": input, "spam": spam, "idle": idle, "wait": wait, "bias": bias})
     options: dict[str, Any] = {
         "noise": model,
         "seed": seed,
@@ -78,33 +92,26 @@ def design(
         _check_picture(picture, couplers, model)
     if state is not None and (ancillas is not None or ahead or not joint):
         raise InputError("--ancillas, --ahead and --no-joint are for a round. Leave them out, or --state.")
-    if state is not None:
-        _design_state(known, state, options | {"keep_distance": keep_distance}, picture, json)
-        return
-    if keep_distance:
+    if state is None and keep_distance:
         raise InputError("--keep-distance is for a preparation. Add --state zero, or leave it out.")
+    best: qhft.Design | qhft.StateDesign
     with display.progress("designing (the first run also compiles)") as report:
-        found = qhft.design(known, ancillas=ancillas, joint=joint, ahead=ahead, progress=report, **options)
+        if state is None:
+            best = qhft.design(known, ancillas=ancillas, joint=joint, ahead=ahead, progress=report, **options)
+        else:
+            best = qhft.design_state(known, state, keep_distance=keep_distance, progress=report, **options)
     if picture is not None:
-        qhft.draw_placement(found, picture)
-    summary = (
-        f"{found.two_qubit_gates} two-qubit gates on {found.ancillas} ancillas in {found.depth} time steps as written."
-    )
-    summary += " No single fault fails a shot."
-    if found.limit is not None:
-        summary += f" At low p and with the best decoder, a running memory fails at {found.limit:,.0f} p^2 a cycle."
-    print("Out of time; keeping the best valid round found: " * found.timed_out + summary, file=sys.stderr)
+        qhft.draw_placement(best, picture)
+    print(_round_summary(best) if isinstance(best, qhft.Design) else _state_summary(best), file=sys.stderr)
     if json:
-        facts = {
-            key: getattr(found, key) for key in ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data")
-        }
-        display.print_json(facts | {"n": found.code.n, "k": found.code.k, "circuit": str(found), "file": out})
+        facts = {key: getattr(best, key) for key in (_ROUND_KEYS if state is None else _STATE_KEYS)}
+        display.print_json(facts | {"n": best.code.n, "k": best.code.k, "circuit": str(best), "file": out})
     elif out is None:
-        print(found, end="")
+        print(best, end="")
 
 
 def _check_picture(path: str, couplers: str | None, noise: "qhft.Noise") -> None:
-    """Before the search, which may take minutes."""
+    """Refuses a picture that could not be drawn. It is called before the search, which may take minutes."""
     from qhft.noise.noise_models import strengths
     from qhft.reports.style import check_figure_path
 
@@ -113,43 +120,27 @@ def _check_picture(path: str, couplers: str | None, noise: "qhft.Noise") -> None
     check_figure_path(path)
 
 
-def _design_state(
-    code: "qhft.Code | str", state: str, options: dict[str, Any], picture: str | None, json: bool
-) -> None:
-    with display.progress("designing (the first run also compiles)") as report:
-        found = qhft.design_state(code, state, progress=report, **options)
-    if picture is not None:
-        qhft.draw_placement(found, picture)
-    print(
-        "Out of time; keeping the best preparation found: "
-        * found.timed_out
-        + f"{found.two_qubit_gates} CNOTs with {found.ancillas} ancillas in {found.depth} time steps. At low p, a "
-        f"shot is discarded with {found.rejection:.4g} p, and a kept one fails with {found.quadratic:.4g} p^2.",
-        file=sys.stderr,
+def _round_summary(best: "qhft.Design") -> str:
+    summary = (
+        f"{best.two_qubit_gates} two-qubit gates on {best.ancillas} ancillas in {best.depth} time steps as written. "
+        "No single fault fails a shot."
     )
-    if json:
-        keys = (
-            "state",
-            "two_qubit_gates",
-            "ancillas",
-            "depth",
-            "rejection",
-            "quadratic",
-            "keeps_distance",
-            "timed_out",
-            "data",
-        )
-        facts = {key: getattr(found, key) for key in keys}
-        display.print_json(
-            facts | {"n": found.code.n, "k": found.code.k, "circuit": str(found), "file": options["out"]}
-        )
-    elif options["out"] is None:
-        print(found, end="")
+    if best.limit is not None:
+        summary += f" At low p and with the best decoder, a running memory fails at {best.limit:,.0f} p^2 a cycle."
+    return f"Out of time; keeping the best valid round found: {summary}" if best.timed_out else summary
+
+
+def _state_summary(best: "qhft.StateDesign") -> str:
+    summary = (
+        f"{best.two_qubit_gates} CNOTs with {best.ancillas} ancillas in {best.depth} time steps. At low p, a "
+        f"shot is discarded with {best.rejection:.4g} p, and a kept one fails with {best.quadratic:.4g} p^2."
+    )
+    return f"Out of time; keeping the best preparation found: {summary}" if best.timed_out else summary
 
 
 @o.with_scheme_options
 def tune(
-    shared: dict[str, Any],
+    shared: o.Shared,
     steps: Annotated[int, typer.Option(help="Try so many changes.")] = 200,
     seed: o.SearchSeed = 0,
     out: o.Output = None,
@@ -163,19 +154,20 @@ def tune(
     """
     if out is not None:
         files.check_output(out)
-    experiment, costs = o.experiment(shared), list[float]()
+    experiment = reading.experiment(shared)
+    costs: list[float] = []
     with display.progress("tuning (the first run also compiles)") as report:
 
         def show(cost: float) -> None:
             costs.append(cost)
             report(len(costs) / steps, f"best so far {cost:,.0f} p^2 a cycle")
 
-        found = qhft.tune(experiment, steps=steps, seed=seed, progress=show)
+        tuned = qhft.tune(experiment, steps=steps, seed=seed, progress=show)
     if out is not None:
-        found.to_file(out)
+        tuned.to_file(out)
     if costs:
         print(f"Pairs of faults now fail at {costs[-1]:,.0f} p^2 a cycle.", file=sys.stderr)
     if json:
-        display.print_json({"cost": costs[-1] if costs else None, "scheme": found.to_text(), "file": out})
+        display.print_json({"cost": costs[-1] if costs else None, "scheme": tuned.to_text(), "file": out})
     elif out is None:
-        print(found.to_text(), end="")
+        print(tuned.to_text(), end="")

@@ -1,4 +1,4 @@
-"""The device command."""
+"""The `device` command turns a chip's calibration into a device file."""
 
 import sys
 from typing import Annotated
@@ -32,10 +32,12 @@ def device(
         figures = {key: getattr(chip, key) for key in ("qubits", "couplers", "median_two_qubit_error")}
         display.print_json(figures | {"device": str(chip), "file": out})
         return
-    print(
+    summary = (
         f"The chip has {chip.qubits} qubits and {chip.couplers} working couplers, whose median error is "
-        f"{chip.median_two_qubit_error:.4g}." + f" Wrote {out}." * (out is not None),
-        file=sys.stderr if out is None else sys.stdout,
+        f"{chip.median_two_qubit_error:.4g}."
     )
     if out is None:
+        print(summary, file=sys.stderr)
         print(chip, end="")
+    else:
+        print(f"{summary} Wrote {out}.")

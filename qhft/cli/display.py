@@ -1,4 +1,4 @@
-"""Tables, JSON and progress. Results go to standard output, and all else to standard error."""
+"""This module prints tables, JSON and progress. Results go to standard output, and all else to standard error."""
 
 import json
 import math
@@ -17,33 +17,17 @@ if TYPE_CHECKING:
 
 # In a log, a line of progress comes after so many seconds, and then after twice as many up to a minute.
 LOG_SECONDS, MOST_LOG_SECONDS = 5.0, 60.0
+# In a log, set-up is shown only once it has taken so long.
 SET_UP_SECONDS = 1.5
 _BARS_SHOWN: list[Any] = []
-_HEADING = (
-    "gadget",
-    "control",
-    "noise",
-    "device",
-    "bias",
-    "ahead",
-    "decoder",
-    "width",
-    "start",
-    "end",
-    "basis",
-    "postselect",
-    "cycles",
-    "period",
-    "faults",
-)
 
 
 class CheckFailed(Exception):
-    """The only way to exit with status 1."""
+    """A command raises this if its check has failed. It is the only way to exit with status 1."""
 
 
 def last_line(text: str | None, json: bool) -> None:
-    """A warning that ends the report. Beside JSON it is a note."""
+    """Prints the warning that ends a report, if there is one. Beside JSON it is a note."""
     if text:
         (note if json else print)(text)
 
@@ -71,6 +55,7 @@ def print_json(value: Any) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a table whose first column is aligned to the left, and the others to the right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -80,43 +65,57 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         table.add_column(heading, justify="right" if index else "left")
     for row in rows:
         table.add_row(*map(str, row))
-    # Wide enough that no number is ever cut short.
+    # The console is so wide that no number is ever cut short.
     Console(markup=False, highlight=False, emoji=False, width=1000).print(table)
 
 
 def number(value: float | None, form: str = ".3e") -> str:
+    """Formats a number for a table, in which a dash stands for None."""
     return "-" if value is None else format(value, form)
 
 
 class _Log:
-    """Progress as a plain line now and then."""
+    """A log prints progress as a plain line now and then, and drops the lines in between."""
 
     def __init__(self) -> None:
-        self.due, self.wait = -math.inf, LOG_SECONDS
+        self.due = -math.inf  # when the next line may be printed
+        self.wait = LOG_SECONDS
 
     def write(self, line: str) -> None:
         if time.monotonic() >= self.due:
             print(line, file=sys.stderr, flush=True)
-            self.due, self.wait = time.monotonic() + self.wait, min(2 * self.wait, MOST_LOG_SECONDS)
+            self.due = time.monotonic() + self.wait
+            self.wait = min(2 * self.wait, MOST_LOG_SECONDS)
+
+
+def _reporter_to(log: _Log) -> Callable[[float, str], None]:
+    """Returns a function that writes progress to the log, with the time that is left."""
+    first: tuple[float, float] | None = None
+
+    def report(share: float, text: str) -> None:
+        nonlocal first
+        now = time.monotonic()
+        share = min(share, 1.0)  # a search can overrun its time limit
+        # The pace is taken from the first report on, which leaves out set-up and resumed work.
+        first = first or (now, share)
+        began, first_share = first
+        left = ""
+        if share > first_share:
+            seconds = min((now - began) * (1 - share) / (share - first_share), 1e9)
+            left = f", about {timedelta(seconds=round(seconds))} left"
+        log.write(f"{share:.0%} done{left}: {text}")
+
+    return report
 
 
 @contextmanager
 def progress(start: str, log: _Log | None = None) -> Iterator[Callable[[float, str], None]]:
-    """A bar on a terminal, and a plain line now and then in a log."""
+    """Yields a function that shows the share of the work that is done, and some words on it.
+
+    On a terminal it shows a bar, whose first words are `start`. In a log it prints a plain line now and then.
+    """
     if not sys.stderr.isatty():
-        first, lines = list[float](), log or _Log()
-
-        def report(share: float, text: str) -> None:
-            now, share = time.monotonic(), min(share, 1.0)  # a search can overrun its time limit
-            # The pace is taken from the first report on, which leaves out set-up and resumed work.
-            first[:] = first or (now, share)
-            left = ""
-            if share > first[1]:
-                seconds = min((now - first[0]) * (1 - share) / (share - first[1]), 1e9)
-                left = f", about {timedelta(seconds=round(seconds))} left"
-            lines.write(f"{share:.0%} done{left}: {text}")
-
-        yield report
+        yield _reporter_to(log or _Log())
         return
 
     from rich import progress as bars
@@ -152,7 +151,9 @@ def bars_hidden() -> Iterator[None]:
 @contextmanager
 def set_up_progress(bar: Callable[[float, str], None] | None = None, log: _Log | None = None) -> Iterator[None]:
     """Shows set-up that has taken a while, as a line now and then or in the words of a bar that is there."""
-    lines, began, share_before = log or _Log(), 0.0, math.inf
+    lines = log or _Log()
+    began = 0.0
+    share_before = math.inf
 
     def show(share: float, text: str) -> None:
         nonlocal began, share_before
@@ -170,112 +171,9 @@ def set_up_progress(bar: Callable[[float, str], None] | None = None, log: _Log |
 
 @contextmanager
 def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
+    """Yields the `progress` function for a run, which shows its set-up and then the point in hand."""
     log = _Log()
     with progress("building tables (the first run also compiles)", log) as report, set_up_progress(report, log):
         yield lambda share, point: report(
             share, f"{point.metadata['scheme']}, p = {point.p:g}: {point.errors:,} errors in {point.shots:,} shots"
         )
-
-
-def _has_cycles(setup: dict[str, Any]) -> bool:
-    """A whole circuit has no cycles unless --cycles names some."""
-    return "circuit" not in setup or setup["cycles"] > 1
-
-
-def heading(point: "Point") -> str:
-    setup = point.metadata | {"decoder": point.metadata.get("decoder_name", point.metadata["decoder"])}
-    setup |= {"cycles": "endless"} if setup.get("steady") else {}
-    if not _has_cycles(setup):
-        del setup["cycles"]
-    settings = (f"{key} {setup[key]}" for key in _HEADING if setup.get(key, "own") != "own")
-    if "circuit" in setup:
-        return f"{setup['circuit']}, {', '.join(settings)}\n"
-    # A user's circuit or sequence names the code that it measures after itself.
-    setup |= {"code": "its own code"} if setup["code"] == setup["scheme"] else {}
-    return "{scheme} on {code} [[{n},{k}]], ".format(**setup) + ", ".join(settings) + "\n"
-
-
-def print_points(points: list["Point"]) -> None:
-    from qhft.counts.point import shown_setup, with_distinct_codes
-
-    keys = (
-        "code",
-        "scheme",
-        "gadget",
-        "control",
-        "noise",
-        "input",
-        "spam",
-        "idle",
-        "wait",
-        "bias",
-        "device",
-        "decoder",
-        "decoder_name",
-        "width",
-        "start",
-        "end",
-        "basis",
-        "cycles",
-        "period",
-        "reuse",
-        "faults",
-    )
-    setups = with_distinct_codes([shown_setup(point) for point in points])
-    varying = [key for key in keys if len({setup.get(key) for setup in setups}) > 1]
-    columns = {"rate": "rate", "95% low": "low", "95% high": "high"}
-    if any(map(_has_cycles, setups)):
-        columns |= {"per cycle": "rate_per_cycle"}
-    if any(point.metadata["cycles"] > 1 for point in points):
-        columns |= {"its 95% low": "cycle_low", "its 95% high": "cycle_high"}
-    if all(point.metadata.get("steady") for point in points):
-        columns = {
-            "per cycle": "rate_per_cycle",
-            "95% low": "cycle_low",
-            "95% high": "cycle_high",
-            "per step": "rate_per_step",
-        }
-    is_timed = "per step" in columns
-    columns |= {"per second": "rate_per_second"} if any("cycle_seconds" in point.metadata for point in points) else {}
-    can_discard = any("postselect" in point.metadata or point.discards for point in points)
-    counts = ["shots", "discards", "errors"] if can_discard else ["shots", "errors"]
-    is_scaled = any(point.noise_scale not in (None, 1) for point in points)
-
-    def rate(point: "Point", name: str) -> str:
-        return number(None if "cycle" in name and not _has_cycles(point.metadata) else getattr(point, name))
-
-    print_table(
-        [
-            *varying,
-            "p",
-            *["noise scale"] * is_scaled,
-            *counts,
-            *columns,
-            *["depth", "mean depth"] * is_timed,
-            "seconds",
-        ],
-        (
-            [
-                *(setup.get(key, "-") for key in varying),
-                f"{point.p:g}",
-                *[number(point.noise_scale, ".4g")] * is_scaled,
-                *(f"{getattr(point, name):,}" for name in counts),
-                *(rate(point, name) for name in columns.values()),
-                *[point.metadata.get("depth"), number(point.mean_depth, ".1f")] * is_timed,
-                f"{point.seconds:.2f}",
-            ]
-            for point, setup in zip(points, setups, strict=True)
-        ),
-    )
-    for point in (point for point in points if point.observables):
-        print(f"\nShots in which a logical operator is flipped: {shown_setup(point)['scheme']}, p = {point.p:g}")
-        rows = [("any X", "", point.errors_x), ("any Z", "", point.errors_z)] * (point.errors_x is not None)
-        rows += [(row["name"], _shortened(row["operator"] or ""), row["errors"]) for row in point.observables or ()]
-        print_table(
-            ["logical", "operator", "errors", "rate"],
-            ([a, b, f"{n:,}", number((n or 0) / max(point.shots - point.discards, 1))] for a, b, n in rows),
-        )
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= 64 else f"{text[:61]}..."

@@ -1,4 +1,4 @@
-"""What the names in a report mean, in a sentence each, for a reader who has not opened the manual."""
+"""The glossary says what each name in a report means, for a reader who has not opened the manual."""
 
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -64,6 +64,7 @@ MODELS = {
 
 
 def audit_words(faults: int) -> str:
+    """Returns the sentences that define heavy and logical, for an audit of so many faults."""
     if faults == 1:
         return (
             "A fault is heavy if it leaves errors on two or more qubits after its cycle. It is logical if even a "
@@ -76,10 +77,12 @@ def audit_words(faults: int) -> str:
 
 
 def print_text(text: str, indent: str = "") -> None:
+    """Prints a paragraph, wrapped to the width of a report. Lines after the first get the indent twice."""
     print(textwrap.fill(text, 110, initial_indent=indent, subsequent_indent=indent * 2, break_on_hyphens=False))
 
 
 def print_meanings(meanings: Mapping[str, str], names: Iterable[str], form: str = "{}") -> None:
+    """Prints a sentence for each of the names that has a meaning, once. It begins with the name in this `form`."""
     for name in dict.fromkeys(names):
         if name in meanings:
             print_text(f"{form.format(name)} {meanings[name]}", "  ")

@@ -1,4 +1,7 @@
-"""The layout of --help: the commands by job, and for each an example, its common options and then the rare ones."""
+"""This module lays out --help.
+
+It lists the commands by job, and gives each an example, its common options and then the rare ones.
+"""
 
 import inspect
 from typing import Any
@@ -34,23 +37,27 @@ _COMMON = {
 
 
 def example_and_text(command: Any) -> tuple[str, str]:
-    """A command's docstring ends with its example."""
+    """Returns a command's example, with which its docstring ends, and the text before that."""
     text, _, example = inspect.cleandoc(command.help).rpartition("Example: ")
     return example, text.strip()
 
 
 def sections(command: Any, parameters: list[Any]) -> dict[str, list[Any]]:
+    """Sorts a command's parameters under the titles of its help. A title that has none is left out."""
     common = {*_ALWAYS_COMMON.split(), *_COMMON[command.name].split()}
-    found: dict[str, list[Any]] = {"Arguments": [], "Common options": [], "Rare options": []}
+    by_title: dict[str, list[Any]] = {"Arguments": [], "Common options": [], "Rare options": []}
     for parameter in parameters:
-        is_option = parameter.opts[0].startswith("-")
-        found[
-            ("Common options" if common & set(parameter.opts) else "Rare options") if is_option else "Arguments"
-        ].append(parameter)
-    return {title: own for title, own in found.items() if own}
+        if not parameter.opts[0].startswith("-"):
+            by_title["Arguments"].append(parameter)
+        elif common & set(parameter.opts):
+            by_title["Common options"].append(parameter)
+        else:
+            by_title["Rare options"].append(parameter)
+    return {title: members for title, members in by_title.items() if members}
 
 
 def _write(command: Any, context: Any, formatter: Any, lists: dict[str, list[tuple[str, str]]]) -> None:
+    """Writes a page of help: the example, the text, the usage, and then each of the `lists` under its title."""
     example, text = example_and_text(command)
     formatter.write(f"Example: {example}\n\n")
     formatter.write_text(text)
@@ -62,15 +69,24 @@ def _write(command: Any, context: Any, formatter: Any, lists: dict[str, list[tup
 
 
 class Command(TyperCommand):
+    """This is a command whose help sets its common options apart from the rare ones."""
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        parts = sections(self, self.get_params(ctx))
-        _write(self, ctx, formatter, {title: [x.get_help_record(ctx) for x in own] for title, own in parts.items()})
+        lists = {
+            title: [parameter.get_help_record(ctx) for parameter in parameters]
+            for title, parameters in sections(self, self.get_params(ctx)).items()
+        }
+        _write(self, ctx, formatter, lists)
 
 
 class Commands(TyperGroup):
+    """This is `qhft` itself, whose help lists the commands by job."""
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         def summary(name: str) -> str:
-            return " ".join(example_and_text(self.commands[name])[1].partition("\n\n")[0].split())
+            _, text = example_and_text(self.commands[name])
+            first_paragraph = text.partition("\n\n")[0]
+            return " ".join(first_paragraph.split())
 
         lists = {job: [(name, summary(name)) for name in names] for job, names in JOBS.items()}
         options = [record for option in self.get_params(ctx) if (record := option.get_help_record(ctx))]

@@ -1,4 +1,8 @@
-"""The `qhft` command. Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 unexpected, 130 interrupted."""
+"""This is the `qhft` command.
+
+Its exit status is 0 for done or passed, 1 for a failed check, 2 for bad input, 3 for an unexpected error and 130 for an
+interrupt.
+"""
 
 import io
 import logging
@@ -12,7 +16,7 @@ import typer
 
 import qhft
 from qhft import interrupts
-from qhft.cli import circuits, compare, decoding, design, device, sampling, sequences
+from qhft.cli import audit, circuits, compare, decoding, design, device, estimate, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.cli.help import Command, Commands
 from qhft.errors import InputError
@@ -32,9 +36,9 @@ for command in (
     design.tune,
     circuits.circuit,
     circuits.inject,
-    circuits.audit,
+    audit.audit,
     sampling.run,
-    sampling.estimate,
+    estimate.estimate,
     decoding.decode,
     sampling.sweep,
     sampling.plot,
@@ -74,7 +78,10 @@ def _join_ps(arguments: list[str]) -> list[str]:
 
 
 def _check_repeats(arguments: list[str]) -> None:
-    """The parser would keep the last value in silence, and a check would then pass for the wrong thing."""
+    """Refuses a second value for an option that a user might think takes several.
+
+    The parser would keep the last value in silence, and a check would then pass for the wrong thing.
+    """
     names = [argument.partition("=")[0] for argument in arguments if argument.startswith("--")]
     mends = {"--code": "A CSS pair is --code HX,HZ", "--model": "Leave it out for all three"}
     mends |= {"--control": "`qhft sweep` takes several", "--follow-up": "A protocol file can have several"}
@@ -88,6 +95,8 @@ def _check_repeats(arguments: list[str]) -> None:
 
 
 class _Notes(logging.Handler):
+    """This handler prints each of qhft's notes once, on standard error."""
+
     def __init__(self) -> None:
         super().__init__()
         self.said: set[str] = set()
@@ -96,11 +105,12 @@ class _Notes(logging.Handler):
         if record.getMessage() in self.said:
             return
         self.said.add(record.getMessage())
-        # Looked up each time, since a progress bar stands in for standard error while it runs.
+        # Standard error is looked up each time, since a progress bar stands in for it while it runs.
         print(f"note: {record.getMessage()}", file=sys.stderr)
 
 
 def _status(arguments: list[str]) -> int:
+    """Runs a command and returns its exit status. Any error is printed, and not raised."""
     try:
         _check_repeats(arguments)
         with interrupts.ending_the_command():
@@ -141,6 +151,7 @@ def _after_an_interrupt(arguments: list[str]) -> str:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Runs the command in these arguments, or else in those of the process, and exits with its status."""
     logging.getLogger("qhft").handlers = [_Notes()]
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the console cannot show must not end the command.

@@ -1,21 +1,18 @@
-"""The options that commands share, and how they become an experiment."""
+"""This module declares the options that several commands take. `reading` turns their values into qhft's objects."""
 
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from decimal import Decimal, InvalidOperation
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 from typer import Context, Option
 
 from qhft.cli import display
-from qhft.errors import InputError, note
+from qhft.errors import note
 
-if TYPE_CHECKING:
-    from qhft import Code, Experiment, Noise
-    from qhft.building.finding_schemes import AnyScheme
-
+# This repeats the default of `Experiment`, which `--help` has no time to import. A test holds the two equal.
+DEFAULT_TRIES = 3
 
 CodeName = Annotated[
     str | None,
@@ -130,74 +127,24 @@ Workers = Annotated[int | None, Option(help="Local threads (one a core).")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
 
-def read_ps(texts: list[str] | None) -> list[float]:
-    try:
-        return [float(part) for text in texts or () for part in text.replace(",", " ").split() or [""]]
-    except ValueError:
-        raise InputError(f"Cannot read --p {' '.join(texts or ())}. Give numbers, such as --p 1e-4 1e-3.") from None
+@dataclass(frozen=True)
+class Shared:
+    """These are the values of the options that `with_shared_options` has added to a command, by their names."""
 
+    values: dict[str, Any]
+    given: set[str]  # the options that the user typed, including those that the command declares itself
+    command: str
 
-def default_p(experiment: "Experiment") -> float:
-    """Written noise and a device run as written, and a noise model at 0.001."""
-    return 0.001 if experiment.written_p is None else experiment.written_p
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
 
+    def get(self, name: str) -> Any:
+        """Returns the value of an option, or None if it was not added to this command."""
+        return self.values.get(name)
 
-def read_count(option: str, text: str | None) -> int | None:
-    if text is None:
-        return None
-    try:
-        value = Decimal(text)
-        if value.adjusted() < 30 and value == value.to_integral_value():
-            return int(value)
-    except (InvalidOperation, OverflowError):
-        pass
-    raise InputError(f"Cannot read {option} {text}. Give a whole number, such as 1000000 or 1e6.")
-
-
-def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
-    from qhft.api.code import code_from, group_of
-
-    return None if code is None else code_from(group_of(code, first_qubit))
-
-
-def read_scheme(
-    scheme: str, code: str | None, first_qubit: int | None, faults: int, *, for_circuits: bool = False
-) -> "AnyScheme":
-    from qhft.api.code import group_of
-    from qhft.api.scheme import resolve
-    from qhft.building.finding_schemes import is_built_in
-
-    if scheme == code == "-":
-        raise InputError("Standard input can hold the code or the scheme, not both. Put one in a file.")
-    known = read_code("hamming:4" if code is None and is_built_in(scheme) else code, first_qubit)
-    if for_circuits and known:
-        from qhft.decoders.ideal import check_size
-
-        # Before `minimal` starts a search for a code that would be refused anyway.
-        check_size(group_of(known))
-    return resolve(scheme, known, first_qubit, faults)
-
-
-def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
-    from qhft.building.finding_noise import noise_of
-    from qhft.noise.noise_models import KNOBS
-
-    return replace(noise_of(name), **{knob: knobs[knob] for knob in KNOBS})
-
-
-def settings(given: dict[str, Any], schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
-    from qhft.building.finding_schemes import is_own_circuit
-    from qhft.noise.noise_models import DEFAULT_NOISE, as_noise
-
-    has_blocks = any(str(getattr(scheme, "name", scheme)).startswith("steane-ec") for scheme in schemes)
-    if given["tries"] != 3 and given["gadget"] != "cat" and not has_blocks:
-        raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
-    has_own_circuit = any(map(is_own_circuit, schemes))
-    default = as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
-    name = given["noise"] if "noise" in given["given"] else default
-    read = {"noise": read_noise(name, given), "cycles": read_count("--cycles", given["cycles"])}
-    as_given = ("gadget", "decoder", "period", "reuse", "tries", "control", "follow_up", "faults", "ahead", "width")
-    return {key: given[key] for key in as_given} | read
+    def replacing(self, **values: Any) -> "Shared":
+        """Returns the options with these values set. That does not make them count as given."""
+        return replace(self, values=self.values | values)
 
 
 def _shared(
@@ -216,7 +163,7 @@ def _shared(
     cycles: Cycles = "1",
     period: Period = None,
     reuse: Reuse = False,
-    tries: Tries = 3,
+    tries: Tries = DEFAULT_TRIES,
     control: Control = None,
     follow_up: FollowUp = None,
     faults: Faults = 1,
@@ -229,107 +176,37 @@ def _shared(
     p: Annotated[list[str] | None, Option("--p", metavar="P...", help=UNUSED)] = None,
     seed: Annotated[int | None, Option(help=UNUSED)] = None,
 ) -> None:
-    """Only its signature is used."""
+    """Declares the shared options by its signature. It is never called."""
 
 
-_ENDS = ("start", "end", "basis")
-_FOR_ONE_EXPERIMENT = ("circuit", "postselect", *_ENDS)
-_ONLY_FOR_SCHEMES = (
-    "code",
-    "scheme",
-    "first_qubit",
-    "gadget",
-    "period",
-    "reuse",
-    "tries",
-    "control",
-    "follow_up",
-    "ahead",
-)
+ENDS = ("start", "end", "basis")
+_FOR_ONE_EXPERIMENT = ("circuit", "postselect", *ENDS)
 
 
 def with_scheme_options(command: Callable[..., None]) -> Callable[..., None]:
-    """As `with_shared_options`, for a command that takes only schemes between a perfect start and end."""
+    """Acts as `with_shared_options`, for a command that takes only schemes between a perfect start and end."""
     return with_shared_options(command, left_out=_FOR_ONE_EXPERIMENT)
 
 
 def with_shared_options(command: Callable[..., None], left_out: Sequence[str] = ()) -> Callable[..., None]:
-    """Adds the shared options that the command does not declare; it gets them as the dictionary `shared`."""
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "shared"]
-    not_added = {*left_out, *(p.name for p in own)}
+    """Adds the shared options that the command does not declare. It gets them as its first argument, `shared`."""
+    declared = [p for p in inspect.signature(command).parameters.values() if p.name != "shared"]
+    not_added = {*left_out, *(p.name for p in declared)}
     added = [p for p in inspect.signature(_shared).parameters.values() if p.name not in not_added]
     context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context)
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (context, *added, *own)]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (context, *added, *declared)]
 
     @functools.wraps(command)
-    def wrapper(context: Context, **given: Any) -> None:
-        sources = {name: context.get_parameter_source(name) for name in given}
-        shared = {p.name: given.pop(p.name) for p in added}
-        shared["given"] = {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
-        shared["command"] = command.__name__
-        for name in shared["given"] & shared.keys() & {"p", "seed"}:
+    def wrapper(context: Context, **arguments: Any) -> None:
+        sources = {name: context.get_parameter_source(name) for name in arguments}
+        given = {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
+        values = {p.name: arguments.pop(p.name) for p in added}
+        for name in given & values.keys() & {"p", "seed"}:
             note(f"--{name} changes nothing in `qhft {command.__name__}`.")
         with display.set_up_progress():
-            command(shared, **given)
+            command(Shared(values, given, command.__name__), **arguments)
 
+    # Typer finds a command's options in these two attributes.
     vars(wrapper)["__signature__"] = inspect.Signature(parameters)
     wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
     return wrapper
-
-
-def _whole_circuit(shared: dict[str, Any]) -> "Experiment":
-    from qhft.api.experiment import Experiment
-    from qhft.noise.noise_models import KNOBS
-
-    if unused := [name for name in _ONLY_FOR_SCHEMES + _ENDS if name in shared["given"]]:
-        raise InputError(
-            f"--{unused[0].replace('_', '-')} is for schemes, and --circuit runs as it is written. Leave it out."
-        )
-    if shared["faults"] > 1 and shared["command"] != "audit":
-        note("For a whole circuit, --faults only says how many faults `qhft audit` tries, so it changes nothing here.")
-    if "cycles" in shared["given"] and shared["command"] not in ("run", "estimate"):
-        note(
-            "For a whole circuit, --cycles only divides the rates of `run` and `estimate`, so it changes nothing here."
-        )
-    noise = None
-    if "noise" in shared["given"]:
-        noise = read_noise(shared["noise"], shared)
-    elif shared["given"] & set(KNOBS):
-        noise = read_noise("depolarizing", shared)
-    return Experiment.from_circuit(
-        shared["circuit"],
-        noise=noise,
-        decoder=shared["decoder"],
-        cycles=read_count("--cycles", shared["cycles"]) or 0,
-        faults=shared["faults"],
-        width=shared["width"],
-        postselect=shared["postselect"],
-    )
-
-
-def _scheme(shared: dict[str, Any]) -> "Experiment":
-    from qhft.api.experiment import Experiment
-    from qhft.codes.structure import taking_distance_two
-
-    postselect = shared.get("postselect")
-    with taking_distance_two(postselect is not None):
-        scheme = read_scheme(
-            shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True
-        )
-    ends: dict[str, Any] = {name: shared.get(name) for name in _ENDS}
-    return Experiment(scheme, **settings(shared, [scheme]), postselect=postselect, **ends)
-
-
-def experiment(shared: dict[str, Any]) -> "Experiment":
-    from qhft.api.experiment import DEFAULT_DECODER, model_of
-    from qhft.noise.noise_models import check_p
-
-    is_whole, ps = shared.get("circuit") is not None, read_ps(shared.get("p"))
-    if "decoder" not in shared["given"] and shared["decoder"] != "beam":
-        shared = shared | {"decoder": "beam" if is_whole else DEFAULT_DECODER}
-    made = _whole_circuit(shared) if is_whole else _scheme(shared)
-    if "width" in shared["given"] and made.decoder != "beam":
-        raise InputError("--width is for the search of `beam`. Add --decoder beam.")
-    for p in ps:
-        check_p(p, model_of(made).p_limit)
-    return made

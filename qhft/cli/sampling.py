@@ -1,11 +1,11 @@
-"""Commands that give failure rates: run, estimate, sweep and plot."""
+"""The commands `run` and `sweep` sample failure rates, and `plot` draws them."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import qhft
-from qhft.cli import display
+from qhft.cli import display, point_tables, reading
 from qhft.cli import options as o
 from qhft.errors import note
 
@@ -18,12 +18,13 @@ def _show(points: "list[qhft.Point]", json: bool) -> None:
     if json:
         display.print_json([point.to_dict() for point in points])
     else:
-        display.print_points(points)
+        point_tables.print_points(points)
 
 
 def _answer(points: "list[qhft.Point]") -> str:
-    """At the lowest and the highest p."""
-    is_steady, by_p = points[0].metadata.get("steady"), sorted(points, key=lambda point: point.p)
+    """Returns the first line of a run's report, which has the rates at the lowest and the highest p."""
+    is_steady = points[0].metadata.get("steady")
+    by_p = sorted(points, key=lambda point: point.p)
 
     def in_words(point: "qhft.Point") -> str:
         rate, high = (point.rate_per_cycle, point.cycle_high) if is_steady else (point.rate, point.high)
@@ -36,7 +37,7 @@ def _answer(points: "list[qhft.Point]") -> str:
 
 @o.with_shared_options
 def run(
-    shared: dict[str, Any],
+    shared: o.Shared,
     p: o.Ps = None,
     shots: o.Shots = "1000000",
     max_errors: o.MaxErrors = None,
@@ -64,15 +65,18 @@ def run(
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
-    ps, total, errors = o.read_ps(p), o.read_count("--shots", shots), o.read_count("--max-errors", max_errors)
-    if steady and "shots" not in shared["given"]:
+    ps = reading.read_ps(p)
+    total = reading.read_count("--shots", shots)
+    errors = reading.read_count("--max-errors", max_errors)
+    if steady and "shots" not in shared.given:
         # A shot is then only about one cycle, and a million of those say little at low p.
-        total, errors = None, 10_000 if errors is None else errors
-    experiment = o.experiment(shared)
+        total = None
+        errors = 10_000 if errors is None else errors
+    experiment = reading.experiment(shared)
     with display.sampling_progress() as progress:
         points = qhft.run(
             experiment,
-            ps or [o.default_p(experiment)],
+            ps or [reading.default_p(experiment)],
             shots=total,
             max_errors=errors,
             engine=engine,
@@ -84,116 +88,12 @@ def run(
             observables=observables,
             steady=steady,
         )
-    if "engine" in shared["given"] and points[0].metadata["engine"] != engine:
+    if "engine" in shared.given and points[0].metadata["engine"] != engine:
         note(f"An outside decoder sees every shot, so this ran on the engine stim, and not on {engine}.")
     if not json:
-        print(f"{_answer(points)}\n{display.heading(points[0])}")
+        print(f"{_answer(points)}\n{point_tables.heading(points[0])}")
     _show(points, json)
     display.say_noise_scale(experiment, [point.p for point in points], json)
-
-
-def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
-    from qhft.models.rates import any_of
-
-    shared = {
-        key: getattr(result, key)
-        for key in ("linear", "quadratic", "pseudo_threshold", "limit", "cubic", "cubic_low", "cubic_high", "rejection")
-    }
-    rows = [rate._asdict() | shared for rate in result.rates]
-    for row, depth in zip(rows, result.mean_depths or (), strict=False):
-        row |= {"rate_per_cycle": row["rate"], "cycle_low": row["low"], "cycle_high": row["high"], "mean_depth": depth}
-        row |= {
-            "rate_per_step": any_of(row["rate"], 1 / depth),
-            "resting_pseudo_threshold": result.resting_pseudo_threshold,
-        }
-    return rows
-
-
-@o.with_shared_options
-def estimate(
-    shared: dict[str, Any],
-    p: o.Ps = None,
-    precision: Annotated[float, typer.Option(help="The relative half-width to aim for.")] = 0.01,
-    seed: o.Seed = None,
-    steady: o.Steady = False,
-    json: o.Json = False,
-) -> None:
-    """Compute rates too low to sample, and the exact terms in p and p^2.
-
-    p runs from 1e-7 to 1e-3 unless --p is given. The JSON is a list with p, rate, low, high, linear, quadratic, cubic,
-    limit, pseudo_threshold and rejection.
-
-    Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
-    """
-    from qhft.analysis.cycle_rate import rate_a_cycle
-    from qhft.api.experiment import subject_of
-    from qhft.models.rates import any_of, has_both_bases, per_second
-
-    ps, experiment = o.read_ps(p), o.experiment(shared)
-    ps = ps or ([1e-7, 1e-6, 1e-5, 1e-4, 1e-3] if experiment.written_p is None else [experiment.written_p])
-    result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
-    rows = [row | {"depth": experiment.resources["depth"]} for row in estimate_json(result)]
-    subject = subject_of(experiment)
-    setup = subject.metadata
-    if seconds := setup.get("cycle_seconds"):
-        for row in rows:
-            a_cycle = rate_a_cycle(subject, row["p"], row["rate"])
-            a_step = a_cycle and any_of(a_cycle, 1 / row.get("mean_depth", row["depth"]))
-            row["rate_per_second"] = per_second(a_step, setup)
-    if is_divided := not has_both_bases(setup) and experiment.cycles > 1:
-        for row in rows:
-            row["rate_per_cycle"] = rate_a_cycle(subject, row["p"], row["rate"])
-    if written_p := experiment.written_p:
-        rows = [row | {"noise_scale": row["p"] / written_p} for row in rows]
-    if json:
-        display.print_json(rows)
-        display.say_noise_scale(experiment, ps, json)
-        return
-    print(f"{_leading_terms(result, steady)}\n")
-    columns = {"per cycle" if steady else "rate": "rate", "95% low": "low", "95% high": "high"}
-    columns |= {"per cycle": "rate_per_cycle"} if is_divided else {}
-    columns |= {"per step": "rate_per_step"} if steady else {}
-    columns |= {"per second": "rate_per_second"} if seconds else {}
-    display.print_table(
-        ["p", *columns], ([f"{r['p']:g}", *(display.number(r[key]) for key in columns.values())] for r in rows)
-    )
-    print()
-    display.say_noise_scale(experiment, ps, json)
-    if experiment.postselect or result.rejection:
-        print(
-            f"The rates are among the shots that are kept. A shot is discarded with {result.rejection:.6g} p, at low p."
-        )
-    if experiment.postselect or not has_both_bases(setup):
-        return
-    if result.limit:
-        print(f"No decoder can keep an endless memory with this circuit below {result.limit:.6g} p^2 a cycle.")
-    print("Pseudo-threshold:", _threshold(result.pseudo_threshold))
-    print("(the p at which a cycle fails as often as k unencoded qubits that each depolarize with p once a cycle)")
-    if steady:
-        print(
-            "Against unencoded qubits that rest for as long as a cycle takes:",
-            _threshold(result.resting_pseudo_threshold),
-        )
-
-
-def _threshold(p: float | None) -> str:
-    return f"{p:.2e}" if p else "none found"
-
-
-def _leading_terms(result: "qhft.Estimate", steady: bool) -> str:
-    if result.linear is None:
-        return "One fault can leave an error that waits for the next, so the rate a cycle has a term linear in p."
-    text = f"Exact leading terms of the rate a {'cycle' if steady else 'shot'}: {result.linear:.6g} p"
-    if result.cubic is not None:
-        return (
-            f"{text} + 0 p^2. The next is sampled: "
-            f"{result.cubic:.4g} p^3, from {result.cubic_low:.4g} to {result.cubic_high:.4g}."
-        )
-    if result.quadratic is not None:
-        return f"{text} + {result.quadratic:.6g} p^2"
-    return f"{text}; " + (
-        "pairs alone do not give p^2 here, or are too many" if steady else "too many pairs to enumerate for p^2"
-    )
 
 
 def sweep(
@@ -267,19 +167,25 @@ def plot(
 
     Example: qhft plot counts.csv -o curves.pdf --per cycle --where gadget=flag
     """
-    from qhft.counts import selecting
-
-    points, allowed = qhft.read_counts(*counts), dict[str, list[str]]()
-    for key, _, value in (condition.partition("=") for condition in where or ()):
-        allowed.setdefault(key, []).append(value)
-    # --where circuit=NAME allows further circuits beside those of --circuit, as a repeated key does.
-    circuits = circuit and circuit + allowed.pop("circuit", [])
-    for key, values in allowed.items():
-        points = selecting.where(points, key, values)
-    if circuits:
-        points = selecting.of_circuits(points, circuits)
+    points = _chosen(qhft.read_counts(*counts), where or [], circuit or [])
     qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded, basis=basis and basis.lower())
     if json:
         display.print_json([point.to_dict() for point in points])
     else:
         print(f"Wrote {out} from {len(points)} points.")
+
+
+def _chosen(points: "list[qhft.Point]", conditions: list[str], circuits: list[str]) -> "list[qhft.Point]":
+    """Returns the points that the values of --where and of --circuit allow."""
+    from qhft.counts import selecting
+
+    allowed: dict[str, list[str]] = {}
+    for condition in conditions:
+        key, _, value = condition.partition("=")
+        allowed.setdefault(key, []).append(value)
+    if circuits:
+        # --where circuit=NAME allows further circuits beside those of --circuit, as a repeated key does.
+        circuits = circuits + allowed.pop("circuit", [])
+    for key, values in allowed.items():
+        points = selecting.where(points, key, values)
+    return selecting.of_circuits(points, circuits) if circuits else points

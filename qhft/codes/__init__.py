@@ -1,1 +1,1 @@
-"""Stabilizer codes, and the algebra of Pauli operators."""
+"""This package holds stabilizer codes, and the algebra of Pauli operators."""

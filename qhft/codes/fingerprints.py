@@ -1,4 +1,4 @@
-"""Paulis as single words that add as the Paulis do, so that millions of their products can be compared at once.
+"""Turns Paulis into single words that add as the Paulis do, so that millions of products can be compared at once.
 
 A word is a fixed random linear map of what it stands for. Two different things share one with probability 2^-63.
 """
@@ -15,12 +15,12 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 
 
 def random_words(count: int, purpose: str) -> Array:
-    """The same on every machine."""
+    """Returns `count` random 63-bit words. They depend only on `purpose`, so they are the same on every machine."""
     return np.array(np.frombuffer(hashlib.shake_128(purpose.encode()).digest(8 * count), "<u8") >> 1, np.int64)
 
 
 def folded(masks: Sequence[int], width: int) -> Array:
-    """Masks that fit in a word stay as they are."""
+    """Returns a word for each mask of `width` bits. Masks that fit in a word stay as they are."""
     if width < 64:
         return np.array(masks, np.int64)
     words = random_words(width, "masks")
@@ -28,7 +28,7 @@ def folded(masks: Sequence[int], width: int) -> Array:
 
 
 def classes(group: StabilizerGroup) -> Array:
-    """A word for each weight-1 error. Those of two products agree if the products differ by a stabilizer."""
+    """Returns a word for each weight-1 error. Their sums agree for two products that differ by a stabilizer."""
     words = random_words(2 * group.n, "classes")
     for top, (stabilizer, _) in sorted(group.span.pivots.items()):
         words[top - 1] ^= np.bitwise_xor.reduce(words[gf2.to_matrix([stabilizer], 2 * group.n)[0].view(bool)])
@@ -37,7 +37,10 @@ def classes(group: StabilizerGroup) -> Array:
 
 
 def subsets(count: int, size: int) -> Array:
-    """Every set of so many indices, as ascending rows. Those within the first c indices are the first comb(c, size)."""
+    """Returns every set of `size` indices below `count`, each as an ascending row of an array [set, size].
+
+    The sets within the first c indices are the first comb(c, size) rows.
+    """
     rows = np.zeros((1, 0), np.int32)
     for length in range(size):
         counts = np.array([comb(last, length) for last in range(count)], int)
@@ -47,7 +50,7 @@ def subsets(count: int, size: int) -> Array:
 
 
 def sums(words: Array, chosen: Array) -> Array:
-    """For each row of indices, the sum of those words, or of those rows of words."""
+    """Returns, for each row of indices in `chosen`, the sum of those words, or of those rows of words."""
     total = np.zeros((len(chosen), *words.shape[1:]), np.int64)
     for column in chosen.T:
         total ^= words[column]
@@ -55,4 +58,5 @@ def sums(words: Array, chosen: Array) -> Array:
 
 
 def is_among(words: Array, sorted_words: Array) -> Array:
+    """Returns, for each word, whether it is one of `sorted_words`, which must not be empty."""
     return np.asarray(sorted_words[np.searchsorted(sorted_words, words) % len(sorted_words)] == words)

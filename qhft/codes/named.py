@@ -1,4 +1,4 @@
-"""The codes that have names."""
+"""Turns the name of a built-in code, such as `hamming:4`, into its stabilizer group."""
 
 import re
 
@@ -10,6 +10,7 @@ from qhft.errors import InputError, suggestion
 MAX_R = 256
 MAX_J = 12
 MAX_D = 31
+# Each code that belongs to no family has its number of qubits, and the function that gives its generators.
 _SINGLE_CODES = {
     "five-qubit": (5, families.five_qubit),
     "thirteen-qubit": (13, families.thirteen_qubit),
@@ -17,35 +18,41 @@ _SINGLE_CODES = {
     "colour:19": (19, families.honeycomb),
     "bch:31": (31, families.bch),
 }
-_LARGEST = {"hamming": MAX_R, "gottesman": MAX_J, "surface": MAX_D}
+_LARGEST_SIZE = {"hamming": MAX_R, "gottesman": MAX_J, "surface": MAX_D}
 NAMES = ("hamming:R", "gottesman:J", "surface:D", "steane", *_SINGLE_CODES)
 
 
 def is_name(text: str) -> bool:
+    """Returns whether the text has the form of a code's name. The code need not exist: `hamming:2` counts."""
     return bool(
         re.fullmatch(r"(?i)steane|(five|thirteen)-qubit|(hamming|gottesman):.*|(surface|colou?r|bch):\d*", text)
     )
 
 
 def named_code(name: str) -> StabilizerGroup:
+    """Returns the stabilizer group of the built-in code with this name. Refuses an unknown name or size."""
     key = name.strip().lower().replace("color:", "colour:")
     if key in _SINGLE_CODES:
         n, generators = _SINGLE_CODES[key]
-        return _generated(key, n, generators())
-    family, _, size = ("hamming:3" if key == "steane" else key).partition(":")
-    if family not in _LARGEST:
+        return _group_from(key, n, generators())
+    if key == "steane":
+        key = "hamming:3"
+    family, _, digits = key.partition(":")
+    if family not in _LARGEST_SIZE:
         raise InputError(
             f"Unknown code {name!r}, and no file has that name.{suggestion(name, NAMES)} "
             f"Give a file, or one of {', '.join(NAMES)}."
         )
-    if not re.fullmatch("[0-9]{1,4}", size) or not 3 <= int(size) <= _LARGEST[family]:
-        raise InputError(f"There is no code {name!r}: the size must be 3 to {_LARGEST[family]}, as in {family}:5.")
-    r = int(size)
+    largest = _LARGEST_SIZE[family]
+    if not re.fullmatch("[0-9]{1,4}", digits) or not 3 <= int(digits) <= largest:
+        raise InputError(f"There is no code {name!r}: the size must be 3 to {largest}, as in {family}:5.")
+    size = int(digits)
     if family == "hamming":
-        return StabilizerGroup.hamming(r)
-    n, generators_of = (r * r, families.surface) if family == "surface" else (2**r, families.gottesman)
-    return _generated(f"{family}:{r}", n, generators_of(r))
+        return StabilizerGroup.hamming(size)
+    if family == "surface":
+        return _group_from(f"surface:{size}", size * size, families.surface(size))
+    return _group_from(f"gottesman:{size}", 2**size, families.gottesman(size))
 
 
-def _generated(name: str, n: int, generators: list[int]) -> StabilizerGroup:
+def _group_from(name: str, n: int, generators: list[int]) -> StabilizerGroup:
     return StabilizerGroup.from_operators(name, Operators(n, [Operator(g, None, "") for g in generators]))

@@ -1,4 +1,4 @@
-"""What a reader of operators returns: Paulis, each with its place in the source."""
+"""A reader of operators returns these types: Paulis, each with its place in the source."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +10,8 @@ MAX_ROWS = 1024
 
 
 class Operator(NamedTuple):
+    """An Operator is one Pauli as it was read. Its `place` says where it stood, for use in messages."""
+
     pauli: int
     sign: int | None  # None where the source gave no sign
     place: str
@@ -17,12 +19,15 @@ class Operator(NamedTuple):
 
 @dataclass(frozen=True)
 class Operators:
+    """An Operators is the list of Paulis on `n` qubits that one source holds."""
+
     n: int
     rows: list[Operator]
     hint: str = ""  # what was assumed in reading, for the message if the rows turn out to be no code
 
 
 def check_size(rows: int, qubits: int) -> None:
+    """Refuses a source that is empty, or that has too many rows or qubits."""
     if rows > MAX_ROWS or qubits > MAX_QUBITS:
         size = f"{rows:,} rows" if rows > MAX_ROWS else f"{qubits:,} qubits"
         raise InputError(

@@ -1,1 +1,1 @@
-"""Collecting, storing and reading shot counts."""
+"""This package samples shots in batches, stores their counts in files, and reads those back."""

@@ -1,4 +1,7 @@
-"""Batches on a Dask cluster. A batch gives the same count anywhere, so a lost or late one simply runs again."""
+"""This module runs batches on a Dask cluster.
+
+A batch gives the same count anywhere, so a lost or late one simply runs again.
+"""
 
 import json
 import logging
@@ -15,11 +18,11 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from qhft import sources
-from qhft.api.experiment import Subject
 from qhft.counts import batches
-from qhft.counts.batches import Batch, Order, Outcome
-from qhft.engines.sampler import Sampler
+from qhft.counts.batches import Batch, Order, TimedSample
 from qhft.errors import InputError, note
+from qhft.models.fault_model import FaultModel
+from qhft.models.sampler import Sampler
 
 CONNECT_SECONDS = 5
 # A batch is late after this long, plus several times what its like have taken.
@@ -29,28 +32,34 @@ _BUILDING = threading.Lock()
 
 
 @lru_cache(maxsize=8)
-def _fetched(name: str) -> Subject:
+def _fetched(name: str) -> FaultModel:
+    """Returns the model that the client has put in the Dask variable of this name."""
     from distributed import Variable
 
     # It is set before any batch is sent. If it is gone the run is over, and waiting would hold up the next run.
-    subject: Subject = pickle.loads(Variable(name).get(timeout=1))
-    vars(subject).pop("fingerprint", None)
-    return subject
+    model: FaultModel = pickle.loads(Variable(name).get(timeout=1))
+    return model
 
 
 @lru_cache(maxsize=32)
 def _remote_sampler(name: str, fingerprint: str, metadata: str) -> Sampler:
-    subject = _fetched(name)
-    if subject.fingerprint != fingerprint:
+    """Returns a worker's sampler for a point. The `metadata` is JSON, so that the cache can hash it."""
+    model = _fetched(name)
+    if model.fingerprint != fingerprint:
         raise InputError(f"A worker built another circuit or decoder. {_MEND}")
-    return batches.sampler_for(subject, json.loads(metadata))
+    return batches.sampler_for(model, json.loads(metadata))
 
 
-def remote_batch(code: str, *work: Any) -> Outcome:
-    """Runs on a worker. The first argument keeps its meaning in every version, so that all can refuse each other."""
+def remote_batch(code: str, *work: Any) -> TimedSample:
+    """Runs a batch on a worker, unless the worker's qhft differs from the client's.
+
+    `code` is the digest of the client's source. This first argument keeps its meaning in every version, so that all can
+    refuse each other. `work` is the name of the model's variable, its fingerprint, and the fields of the order.
+    """
     if code != sources.DIGEST:
         raise InputError(f"A worker has other qhft code than this client, so its counts could differ. {_MEND}")
-    name, fingerprint, order = work[0], work[1], Order(*work[2:])
+    name, fingerprint, *fields = work
+    order = Order(*fields)
     with _BUILDING:
         sampler = _remote_sampler(name, fingerprint, json.dumps(order.metadata))
     return batches.run_batch(sampler, order)
@@ -58,12 +67,15 @@ def remote_batch(code: str, *work: Any) -> Outcome:
 
 @dataclass
 class _Running:
-    since: float = 0.0
-    copies: list[Any] = field(default_factory=list)
+    """This is what the client knows of a batch that it has sent."""
+
+    since: float = 0.0  # when the last copy was started
+    copies: list[Any] = field(default_factory=list)  # the future of each
 
 
 @contextmanager
 def _plain_errors() -> Iterator[None]:
+    """Turns any error of Dask into an `InputError` that says what to check."""
     try:
         yield
     except InputError:
@@ -77,17 +89,21 @@ def _plain_errors() -> Iterator[None]:
 
 
 class Cluster:
+    """A Cluster offers the workers of a `distributed.Client` as `Workers`, and sends a late batch again."""
+
     def __init__(self, client: Any) -> None:
-        self.client, self.threads = client, dict(client.nthreads())
-        self.looked = time.monotonic()
+        self.client = client
+        self.threads = dict(client.nthreads())  # by worker
+        self.looked = time.monotonic()  # when the workers were last counted
         # Each experiment goes to the scheduler once, and each worker fetches it from there once.
-        self.sent: WeakKeyDictionary[Subject, Any] = WeakKeyDictionary()
+        self.sent: WeakKeyDictionary[FaultModel, Any] = WeakKeyDictionary()
         self.variables: list[Any] = []
         self.running: dict[Batch, _Running] = {}
         # A late copy is kept until it ends, or the scheduler would take its worker for free.
         self.futures: set[Any] = set()
         self.finished: SimpleQueue[tuple[Batch, Any]] = SimpleQueue()
-        self.taken, self.guessed = 1.0, 1.0
+        # The ratio of these says how much slower the workers are than the samplers guess.
+        self.seconds_taken = self.seconds_guessed = 1.0
         if not self.threads:
             note("The cluster has no workers yet. Waiting for them.")
 
@@ -95,15 +111,16 @@ class Cluster:
         return max(sum(self.threads.values()), 2)
 
     def start(self, batch: Batch, **where: Any) -> None:
+        """Submits a batch, or one more copy of it. `where` holds further arguments for `Client.submit`."""
         import cloudpickle  # unlike pickle, it can send a decoder that is a local function
         from distributed import Variable
 
         with _plain_errors():
-            if batch.subject not in self.sent:
-                self.sent[batch.subject] = variable = Variable(f"qhft-{uuid.uuid4().hex}", self.client)
+            if batch.model not in self.sent:
+                self.sent[batch.model] = variable = Variable(f"qhft-{uuid.uuid4().hex}", self.client)
                 self.variables.append(variable)
-                variable.set(cloudpickle.dumps(batch.subject))
-            work = self.sent[batch.subject].name, batch.subject.fingerprint, *batch.order
+                variable.set(cloudpickle.dumps(batch.model))
+            work = self.sent[batch.model].name, batch.model.fingerprint, *batch.order
             future = self.client.submit(remote_batch, sources.DIGEST, *work, pure=False, **where)
         running = self.running.setdefault(batch, _Running())
         running.since = time.monotonic()
@@ -116,7 +133,7 @@ class Cluster:
             self.futures.discard(future)
             future.release()
 
-    def wait(self) -> tuple[Batch, Outcome] | None:
+    def wait(self) -> tuple[Batch, TimedSample] | None:
         with _plain_errors():
             if time.monotonic() > self.looked + PATIENCE_SECONDS:
                 self._look_around()
@@ -124,17 +141,19 @@ class Cluster:
                 batch, future = self.finished.get(timeout=0.25)
                 self.futures.discard(future)
                 if self.running.pop(batch, None):
-                    outcome: Outcome = future.result()
-                    self.taken, self.guessed = self.taken + outcome.seconds, self.guessed + batch.guessed_seconds
-                    return batch, outcome
+                    result: TimedSample = future.result()
+                    self.seconds_taken += result.seconds
+                    self.seconds_guessed += batch.guessed_seconds
+                    return batch, result
         return None
 
     def _look_around(self) -> None:
         """Counts the workers again, and starts a copy of each late batch on workers that hold no late one."""
-        self.threads, self.looked = dict(self.client.nthreads()), time.monotonic()
+        self.threads = dict(self.client.nthreads())
+        self.looked = time.monotonic()
         # A batch may wait behind the longest one.
         longest = max((batch.guessed_seconds for batch in self.running), default=0.0)
-        patience = PATIENCE_SECONDS + 4 * longest * self.taken / self.guessed
+        patience = PATIENCE_SECONDS + 4 * longest * self.seconds_taken / self.seconds_guessed
         late = [
             batch
             for batch, running in self.running.items()
@@ -143,10 +162,12 @@ class Cluster:
         if late:
             keys = {future.key for batch in late for future in self.running[batch].copies}
             free = [worker for worker, held in self.client.processing().items() if keys.isdisjoint(held)]
-            for batch in late if free else ():
-                self.start(batch, workers=free, allow_other_workers=True, priority=1)
+            if free:
+                for batch in late:
+                    self.start(batch, workers=free, allow_other_workers=True, priority=1)
 
     def close(self) -> None:
+        """Releases all that this run has left on the scheduler."""
         # With a lost scheduler there is nothing left to tidy.
         with suppress(Exception):
             for future in self.futures:
@@ -157,9 +178,9 @@ class Cluster:
 
 @contextmanager
 def _without_dask_logs() -> Iterator[None]:
-    """Dask logs tracebacks when it loses its scheduler, and the error that we raise says all that they do."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
-    loggers |= {logger: logger.level for logger in map(logging.getLogger, ("tornado", "asyncio"))}
+    """Silences Dask, which logs tracebacks when it loses its scheduler. Our own error says all that they do."""
+    names = ("distributed", "distributed.client", "tornado", "asyncio")
+    loggers = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
     try:
@@ -171,6 +192,7 @@ def _without_dask_logs() -> Iterator[None]:
 
 @contextmanager
 def open_cluster(cluster: Any) -> Iterator[Cluster]:
+    """Yields the workers of a scheduler's address or of a `distributed.Client`. A given client is left open."""
     with ExitStack() as stack:
         if isinstance(cluster, str):
             cluster = stack.enter_context(_connect(cluster))

@@ -1,5 +1,7 @@
-"""One line of a counts file: sinter's CSV, with the random streams named in `custom_counts`. See
-docs/reference/stored-files.md."""
+"""This module writes and reads one row of a counts file.
+
+The file is sinter's CSV, with the random streams named in `custom_counts`. docs/reference/stored-files.md describes it.
+"""
 
 import csv
 import hashlib
@@ -11,10 +13,11 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from qhft.counts.tally import STRIPPED, Span
-from qhft.engines.sampler import Durations, Sample
 from qhft.errors import InputError
 from qhft.models.coincidences import Coincidences
+from qhft.models.outcomes import Outcomes
 from qhft.models.rates import has_both_bases, operator_pairs
+from qhft.models.sampler import Durations, Sample
 from qhft.shots.reviews import Reviews
 
 # A point is written in the oldest format that can hold it, so that older releases read as much as they can. One of
@@ -29,7 +32,7 @@ _STREAM = (
 )
 _DISCARDS = r"/(?P<discards>[0-9]+)/(?P<gave_up>[0-9]+)"
 _FLIPS = r"(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
-# By format. In format 1, each batch is a stream of its own.
+# These patterns match the key of a span in each format. In format 1, each batch is a stream of its own.
 _KEYS = {
     1: re.compile(r"(?P<stream>batch/[0-9]+/[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"),
     2: re.compile(_STREAM + _FLIPS),
@@ -51,6 +54,8 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
 
 
 class Row(NamedTuple):
+    """A row is one line of a counts file, read and checked."""
+
     metadata: dict[str, Any]
     spans: list[Span]
     shots: int
@@ -62,11 +67,12 @@ compact = json.JSONEncoder(separators=(",", ":"), sort_keys=True).encode
 
 
 def identity(metadata: dict[str, Any]) -> str:
+    """Returns the hash of a point's metadata, which is sinter's `strong_id`."""
     return hashlib.sha256(compact(metadata).encode()).hexdigest()
 
 
 def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: float, circuit_hash: str = "") -> str:
-    """The row that takes a stream from `before` to `now`.
+    """Returns the row that takes a stream from the span `before` to the span `now`.
 
     It names `now` once and `before` minus once. sinter adds up the rows' keys, so all but the last cancel, and
     the cell that `sinter combine` writes stays short however long the run.
@@ -78,11 +84,11 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
             keys["/".join(map(str, ("alike", span.stream, span.batches, *span.sample.coincidences)))] = count
     if circuit_hash:
         keys[_CIRCUIT + circuit_hash] = 1
-    # Plain sums too, for sinter's --custom_error_count_keys.
-    has_bases = now.sample.flips and has_both_bases(metadata)
-    for basis, name in enumerate(("errors_x", "errors_z") if has_bases else ()):
-        keys[name] = sum(span.sample.flips[basis] * count for span, count in times.items())
-    if gave_up := sum(span.sample.gave_up * count for span, count in times.items()):
+    # These plain sums are for sinter's --custom_error_count_keys.
+    if now.sample.flips and has_both_bases(metadata):
+        for basis, name in enumerate(("errors_x", "errors_z")):
+            keys[name] = sum(span.sample.flips[basis] * count for span, count in times.items())
+    if gave_up := sum(span.sample.outcomes.gave_up * count for span, count in times.items()):
         keys["gave_up"] = gave_up
     line = io.StringIO()
     # Users' text stands only inside JSON, so no cell can start a spreadsheet formula.
@@ -92,26 +98,28 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
 
 
 def _key(span: Span, version: int) -> str:
-    sample = span.sample
-    counts = [span.batches, span.shots, sample.errors, *sample.durations[1:]]
+    """Returns the key of `custom_counts` that holds a span in this format."""
+    sample, outcomes = span.sample, span.sample.outcomes
+    counts = [span.batches, span.shots, outcomes.errors, *sample.durations[1:]]
     if version >= DISCARDS_FORMAT:
-        counts += [sample.discards, sample.gave_up]
+        counts += [outcomes.discards, outcomes.gave_up]
     if version >= REVIEWS_FORMAT:
-        counts += sample.reviews
+        counts += outcomes.reviews
     flips = [".".join(map(str, sample.flips))] if sample.flips else []
     return "/".join([span.stream, *map(str, counts), *flips])
 
 
 def _sums(times: dict[Span, int]) -> tuple[int, int, int]:
-    """Of the shots, the errors and the discards."""
+    """Returns the shots, the errors and the discards of some spans, each of which counts so many `times`."""
     return (
         sum(span.shots * count for span, count in times.items()),
-        sum(span.sample.errors * count for span, count in times.items()),
-        sum(span.sample.discards * count for span, count in times.items()),
+        sum(span.sample.outcomes.errors * count for span, count in times.items()),
+        sum(span.sample.outcomes.discards * count for span, count in times.items()),
     )
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Returns the cells of a line. A line that is not valid CSV is one cell."""
     # In format 1, `sinter combine` puts all of a point's batches in one cell.
     csv.field_size_limit(max(csv.field_size_limit(), len(line)))
     try:
@@ -124,10 +132,27 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def loads(cells: dict[str, str]) -> Row:
-    """Raises `InputError` for a whole row that is not ours, and a plain `ValueError` for a damaged one."""
+    """Reads a row from its cells, which are given by the names of their columns.
+
+    It raises `InputError` for a whole row that is not ours, and a plain `ValueError` for a damaged one.
+    """
     if not cells.keys() >= set(COLUMNS):
         raise ValueError("cells are missing")
-    metadata = json.loads(cells["json_metadata"])
+    metadata = _read_metadata(cells)
+    custom_counts = json.loads(cells["custom_counts"] or "{}")
+    seconds = float(cells["seconds"].replace(",", "."))
+    if not isinstance(custom_counts, dict) or not 0 <= seconds < math.inf:
+        raise ValueError("its batches or seconds are unreadable")
+    times = _read_times(custom_counts, metadata)
+    shots, errors = int(cells["shots"]), int(cells["errors"])
+    discards = int(cells["discards"]) if metadata["qhft_format"] >= DISCARDS_FORMAT else 0
+    spans = _spans(times, (shots, errors, discards), is_stripped=not custom_counts)
+    circuit_hash = next((key.removeprefix(_CIRCUIT) for key in custom_counts if key.startswith(_CIRCUIT)), "")
+    return Row(metadata, spans, shots, seconds, circuit_hash)
+
+
+def _read_metadata(cells: dict[str, str]) -> dict[str, Any]:
+    metadata: dict[str, Any] = json.loads(cells["json_metadata"])
     version = metadata.get("qhft_format") if isinstance(metadata, dict) else None
     if not isinstance(version, int) or version < 1:
         raise InputError("holds counts that qhft did not write. Use another file")
@@ -137,25 +162,24 @@ def loads(cells: dict[str, str]) -> Row:
         raise ValueError("its metadata does not match its strong_id")
     if not all(isinstance(metadata.get(key), kind) for key, kind in _REQUIRED.items()):
         raise ValueError("its metadata is incomplete")
-    named, seconds = json.loads(cells["custom_counts"] or "{}"), float(cells["seconds"].replace(",", "."))
-    if not isinstance(named, dict) or not 0 <= seconds < math.inf:
-        raise ValueError("its batches or seconds are unreadable")
-    coincidences = _coincidences(named)
-    matches = ((_KEYS[version].fullmatch(key), count) for key, count in named.items())
+    return metadata
+
+
+def _read_times(custom_counts: dict[str, Any], metadata: dict[str, Any]) -> dict[Span, int]:
+    """Returns each span that a row names, with how many times it counts there. That may be negative."""
+    coincidences = _coincidences(custom_counts)
+    pattern = _KEYS[metadata["qhft_format"]]
+    matches = ((pattern.fullmatch(key), count) for key, count in custom_counts.items())
     times = {_span(match, coincidences): count for match, count in matches if match}
-    flips = (2 + round(2 * operator_pairs(metadata))) * bool(metadata.get("by_observable"))
+    flips = 2 + round(2 * operator_pairs(metadata)) if metadata.get("by_observable") else 0
     for span, count in times.items():
         if not (isinstance(count, int) and _is_possible(span) and len(span.sample.flips) == flips):
             raise ValueError("its batches are unreadable")
-
-    shots, errors = int(cells["shots"]), int(cells["errors"])
-    discards = int(cells["discards"]) if version >= DISCARDS_FORMAT else 0
-    circuit_hash = next((key.removeprefix(_CIRCUIT) for key in named if key.startswith(_CIRCUIT)), "")
-    return Row(metadata, _spans(times, (shots, errors, discards), is_stripped=not named), shots, seconds, circuit_hash)
+    return times
 
 
 def _spans(times: dict[Span, int], sums: tuple[int, int, int], *, is_stripped: bool) -> list[Span]:
-    """Gives the spans that a row holds, once they are seen to account for its shots, errors and discards.
+    """Returns the spans that a row holds, once they are seen to account for its `sums` of shots, errors and discards.
 
     sinter drops a key as soon as its sum is negative. So if it combines rows out of order, some of a stream's earlier
     spans stay uncancelled beside its longest.
@@ -163,38 +187,49 @@ def _spans(times: dict[Span, int], sums: tuple[int, int, int], *, is_stripped: b
     spans = [span for span, count in times.items() if count > 0]
     longest = {span.stream: span for span in sorted(spans, key=lambda span: span.shots)}.values()
     for counted in (times, {span: times[span] for span in longest}):
-        shots, errors, discards = (own - named for own, named in zip(sums, _sums(counted), strict=True))
-        rest = Span(STRIPPED, 0, 0, shots, Sample(errors, discards=discards))
+        shots, errors, discards = (stated - named for stated, named in zip(sums, _sums(counted), strict=True))
+        rest = Span(STRIPPED, 0, 0, shots, Sample(Outcomes(errors, discards=discards)))
         # Shots without a stream are those of a stripped row, alone or combined with what went on from it.
         if (is_stripped or any(span.after == shots for span in spans)) and _is_possible(rest):
             return [*spans, rest]
-    least = _sums(dict.fromkeys(longest, 1)) if len(longest) < len(spans) == len(times) else _sums(times)
-    if sums[0] <= 0 or not all(low <= own <= high for low, own, high in zip(least, sums, _sums(times), strict=True)):
+    has_uncancelled = len(longest) < len(spans) == len(times)
+    most = _sums(times)
+    least = _sums(dict.fromkeys(longest, 1)) if has_uncancelled else most
+    if sums[0] <= 0 or not all(low <= stated <= high for low, stated, high in zip(least, sums, most, strict=True)):
         raise ValueError("its shots and errors are not the sums of its batches")
     return spans
 
 
-def _coincidences(named: dict[str, Any]) -> dict[tuple[str, int], Coincidences]:
-    """Gives those that a row names, by the stream and the number of its batches."""
-    matches = filter(None, map(_COINCIDENCES.fullmatch, named))
+def _coincidences(custom_counts: dict[str, Any]) -> dict[tuple[str, int], Coincidences]:
+    """Returns the coincidences that a row names, by the stream and the number of its batches."""
+    matches = filter(None, map(_COINCIDENCES.fullmatch, custom_counts))
     return {(match[1], int(match[2])): Coincidences(int(match[3]), int(match[4])) for match in matches}
 
 
 def _is_possible(span: Span) -> bool:
-    sample = span.sample
-    parts_fit = max((0, sample.gave_up, *sample.flips)) <= sample.errors
-    reviews_fit = sample.reviews.overturned <= sample.reviews.reviewed <= sample.errors - sample.gave_up
-    pairs_fit = sample.coincidences.alike <= sample.coincidences.pairs <= sample.errors // 2
-    shots_fit = span.shots > 0 and 0 <= sample.discards <= span.shots - sample.errors
+    """Says whether a span's counts agree with each other, so that no part exceeds its whole."""
+    sample, outcomes = span.sample, span.sample.outcomes
+    parts_fit = max((0, outcomes.gave_up, *sample.flips)) <= outcomes.errors
+    reviews_fit = outcomes.reviews.overturned <= outcomes.reviews.reviewed <= outcomes.reviewable
+    pairs_fit = sample.coincidences.alike <= sample.coincidences.pairs <= outcomes.errors // 2
+    shots_fit = span.shots > 0 and 0 <= outcomes.discards <= span.shots - outcomes.errors
     return parts_fit and reviews_fit and pairs_fit and shots_fit
 
 
 def _span(match: re.Match[str], coincidences: dict[tuple[str, int], Coincidences]) -> Span:
+    """Returns the span whose key has matched. What its format does not hold is 0, or one batch."""
     fields = defaultdict(lambda: "0", {"batches": "1"} | match.groupdict())
+
+    def numbers(name: str) -> list[int]:
+        return [int(digits) for digits in re.findall("[0-9]+", fields.get(name) or "")]
+
     after, batches, shots, errors = (int(fields[name]) for name in ("after", "batches", "shots", "errors"))
-    durations, flips = ([*map(int, re.findall("[0-9]+", fields.get(name) or ""))] for name in ("durations", "flips"))
-    timed = Durations(shots, *durations) if durations else Durations()
     reviews = Reviews(int(fields["reviewed"]), int(fields["overturned"]))
-    own = coincidences.get((fields["stream"], batches), Coincidences())
-    sample = Sample(errors, timed, tuple(flips), int(fields["gave_up"]), int(fields["discards"]), reviews, own)
+    durations = numbers("durations")
+    sample = Sample(
+        Outcomes(errors, int(fields["gave_up"]), int(fields["discards"]), reviews),
+        Durations(shots, *durations) if durations else Durations(),
+        tuple(numbers("flips")),
+        coincidences.get((fields["stream"], batches), Coincidences()),
+    )
     return Span(fields["stream"], after, batches, shots, sample)

@@ -1,4 +1,4 @@
-"""A lock between runs, also on file systems that have no `flock`."""
+"""Runs that share a counts file take turns by a lock, which also works on file systems that have no `flock`."""
 
 import sys
 from collections.abc import Iterator
@@ -15,7 +15,10 @@ WAIT_SECONDS = 300.0
 
 
 def _has_flock(path: str) -> bool:
-    """Asked directly, since some versions of filelock take any refusal for a lock that is held."""
+    """Says whether the file system supports `flock` on this path.
+
+    It asks directly, since some versions of filelock take any refusal for a lock that is held.
+    """
     if sys.platform != "win32":
         import fcntl
 
@@ -34,6 +37,7 @@ def _say_no_flock(marker: str) -> None:
 
 @contextmanager
 def held(path: str) -> Iterator[None]:
+    """Holds the lock at this path. A long wait for it gets a note, and in the end raises `InputError`."""
     lock: BaseFileLock
     if _has_flock(path):
         lock, mend = FileLock(path), "End the run that holds it"

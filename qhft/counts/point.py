@@ -1,27 +1,26 @@
-"""The counts of one point."""
+"""A point is the counts of one experiment at one p.
 
-from collections import defaultdict
+`Point` is public. The functions below it are for qhft's other modules, and are the only way to its private fields.
+"""
+
+# ruff: noqa: SLF001
+
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from qhft.counts.csv_row import REVIEWS_FORMAT
-from qhft.counts.tally import added
-from qhft.engines.sampler import Durations, Sample, Sampler, surveyed
+from qhft.counts.point_rates import PointRates
+from qhft.counts.tally import Totals
 from qhft.models import cycle_rates, rates
 from qhft.models.coincidences import Coincidences
+from qhft.models.outcomes import Outcomes
 from qhft.models.rates import Rate
-from qhft.noise.noise_models import DEVICE, WRITTEN
-from qhft.protocols.round import ROUNDS
-from qhft.sequences.schemes import SCHEMES
+from qhft.models.sampler import Durations, Sample, Sampler, surveyed
 from qhft.shots.reviews import Reviews
-
-# This serves older counts, which do not say how alike their failures are. Where `_has_spread_failures`, the likeness
-# measures below 0.04 on hamming:4, or 0.08 with the gadget `bare`.
-_MOST_LIKENESS_IF_SPREAD = 0.2
 
 
 class Origin(NamedTuple):
-    """What is known of a point's files besides their names, which are all that its metadata has."""
+    """An origin is what is known of a point's files besides their names, which are all that its metadata has."""
 
     written_p: float | None = None  # at which written noise runs as written
     circuit_hash: str = ""  # of a whole circuit as its file has it
@@ -30,11 +29,13 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """`errors` of `shots` failed. `metadata` says of what; `seconds` is sampling and decoding, summed over workers.
+    """A point holds the counts of one experiment at one p: `errors` of its `shots` failed.
+
+    `metadata` names the experiment, and `seconds` is the time of sampling and decoding, summed over workers. `gave_up`
+    counts the errors in which the decoder's search found no explanation. As in sinter, `shots` includes the `discards`,
+    and every rate is among the shots that were kept.
 
     In a steady run, a shot is one cycle from a clean state and all that follows until the state is clean again.
-    `gave_up` counts the errors in which the decoder's search found no explanation. As in sinter, `shots` includes the
-    `discards`, and every rate is among the shots that were kept.
     """
 
     metadata: dict[str, Any]
@@ -52,28 +53,16 @@ class Point:
 
     @property
     def missed(self) -> int | None:
-        """The errors that are the fault of `beam`: it gave no outcome, or a likelier one exists than that which it
-        gave.
+        """So many errors are the fault of `beam`: it gave no outcome, or a likelier one exists than the one it gave.
 
         The second kind is scaled up from a random sample of `reviewed` errors, which are searched again much wider. It
         is None for other decoders, and for counts that hold no such sample.
         """
-        return self._reviews.missed(self.errors, self.gave_up) if self._is_reviewed else None
-
-    @property
-    def _is_reviewed(self) -> bool:
-        return bool(self.metadata.get("qhft_format", 0) >= REVIEWS_FORMAT)
-
-    def _note_missed(self) -> None:
-        if self._is_reviewed:
-            self._reviews.note(self.errors, self.gave_up, self.p)
-
-    def _wants_reviews(self) -> bool:
-        return self._is_reviewed and not self._reviews.are_enough
+        return _sample_of(self).outcomes.missed if _is_reviewed(self) else None
 
     @property
     def reviewed(self) -> int:
-        """The size of the sample behind `missed`."""
+        """This is the size of the sample behind `missed`."""
         return self._reviews.reviewed
 
     @property
@@ -82,11 +71,12 @@ class Point:
 
     @property
     def p(self) -> float:
+        """This is the physical error rate."""
         return float(self.metadata["p"])
 
     @property
     def noise_scale(self) -> float | None:
-        """The factor by which `p` scales written noise or a device.
+        """This is the factor by which `p` scales written noise or a device.
 
         It is None under a noise model, and for written noise in counts that are read from a file.
         """
@@ -95,87 +85,61 @@ class Point:
 
     @property
     def rate(self) -> float:
+        """This share of the kept shots failed."""
         return self.errors / max(self._kept, 1)
 
     @property
     def low(self) -> float:
-        """Of the 95% Clopper-Pearson interval."""
+        """This is the lower end of the 95% Clopper-Pearson interval of `rate`."""
         return float(rates.interval(self.errors, self._kept)[0])
 
     @property
     def high(self) -> float:
+        """This is the upper end of the 95% Clopper-Pearson interval of `rate`."""
         return float(rates.interval(self.errors, self._kept)[1])
 
     @property
     def rate_per_cycle(self) -> float | None:
-        """None if a shot of several cycles fails so often that what it flips does not tell. A steady run has one."""
-        found = self._per("cycle")
-        return None if found is None else found.value
+        """This is the failure rate of one cycle.
+
+        It is None if a shot of several cycles fails so often that what it flips does not tell. A steady run has one.
+        """
+        rate = rates_of(self).per("cycle")
+        return None if rate is None else rate.value
 
     @property
     def cycle_low(self) -> float | None:
-        """Of the 95% interval of `rate_per_cycle`, which holds whichever logical operators the failures flip."""
-        found = self._per("cycle")
-        return None if found is None else found.low
+        """This is the lower end of the 95% interval of `rate_per_cycle`.
+
+        The interval holds whichever logical operators the failures flip.
+        """
+        rate = rates_of(self).per("cycle")
+        return None if rate is None else rate.low
 
     @property
     def cycle_high(self) -> float | None:
-        found = self._per("cycle")
-        return None if found is None else found.high
+        """This is the upper end of the 95% interval of `rate_per_cycle`."""
+        rate = rates_of(self).per("cycle")
+        return None if rate is None else rate.high
 
     @property
     def mean_depth(self) -> float | None:
-        """The mean number of time steps of a cycle, branches included. Counts of format 1 do not hold it."""
-        return self._durations.steps / self._durations.cycles if self._durations.cycles else None
+        """This is the mean number of time steps of a cycle, branches included. Counts of format 1 do not hold it."""
+        return rates_of(self).mean_depth
 
     @property
     def rate_per_step(self) -> float | None:
-        found = self._per("step")
-        return None if found is None else found.value
+        """This is the failure rate of one time step. It is None without a `rate_per_cycle` and a `mean_depth`."""
+        rate = rates_of(self).per("step")
+        return None if rate is None else rate.value
 
     @property
     def rate_per_second(self) -> float | None:
-        """For a device with durations.
+        """This is the failure rate a second on a device with durations, and otherwise None.
 
         The steps of a branch are taken to last as long as the mean step of a quiet cycle.
         """
         return rates.per_second(self.rate_per_step, self.metadata)
-
-    def _likeness(self, basis: str | None = None) -> Rate:
-        """Gives what the counts tell of the chance that two failures flip the same operators, of one basis or all."""
-        failures, flips = self.errors, self._flips[2:]
-        measured, bounds = self._coincidences.likeness, [1.0]
-        if basis:
-            index = "xz".index(basis)
-            failures, flips, measured = self._flips[index], flips[index::2], Coincidences().likeness
-        elif _has_spread_failures(self.metadata) and measured.value < _MOST_LIKENESS_IF_SPREAD:
-            bounds.append(_MOST_LIKENESS_IF_SPREAD)
-        if flips and failures:
-            # No logical error is likelier than the flip of one of its operators.
-            bounds.append(float(rates.interval(max(flips), failures)[1]))
-        return Rate(*(min(value, *bounds) for value in measured))
-
-    def _per(self, per: str, basis: str | None = None) -> Rate | None:
-        """The rate of a shot, a cycle or a step. A steady run has none of a shot, and gives that of a cycle for it.
-
-        With the `basis` x or z, only the flips of those logical operators count.
-        """
-        errors, k = self.errors, rates.operator_pairs(self.metadata)
-        if basis:
-            errors, k = self._flips["xz".index(basis)], k / 2  # it has half of the logical operators
-        of_a_shot = Rate(errors / max(self._kept, 1), *map(float, rates.interval(errors, self._kept)))
-        found: Rate | None = of_a_shot
-        if self.metadata.get("steady"):
-            timed = self._durations
-            found = Rate(*(rate * timed.shots / timed.cycles for rate in of_a_shot)) if timed.cycles else None
-        elif per != "shot":
-            found = cycle_rates.per_cycle_with_interval(of_a_shot, self.metadata["cycles"], k, self._likeness(basis))
-        if per != "step" or found is None:
-            return found
-        return Rate(*(rates.any_of(rate, 1 / self.mean_depth) for rate in found)) if self.mean_depth else None
-
-    def _mean_waits(self) -> float:
-        return self._durations.waits / max(self._durations.cycles, 1)
 
     @property
     def _has_bases(self) -> bool:
@@ -183,7 +147,7 @@ class Point:
 
     @property
     def errors_x(self) -> int | None:
-        """The shots in which any logical X operator is flipped, if the run counted observables.
+        """So many shots flipped any logical X operator, if the run counted observables.
 
         It is None unless the experiment has the observables of both bases.
         """
@@ -191,15 +155,16 @@ class Point:
 
     @property
     def errors_z(self) -> int | None:
+        """So many shots flipped any logical Z operator. It is None wherever `errors_x` is."""
         return self._flips[1] if self._has_bases else None
 
     @property
     def observables(self) -> list[dict[str, Any]] | None:
-        """The `name`, `operator` and `errors` of each of `Code.logicals`, or else of each observable, as L0, L1, ...
+        """This lists the `name`, `operator` and `errors` of each observable, if the run counted them.
 
-        A counts file does not hold the operators.
+        They are those of `Code.logicals`, or else are named L0, L1, ... A counts file does not hold the operators.
         """
-        found = [
+        rows = [
             {
                 "name": f"{'XZ'[i % 2]}{i // 2 + 1}" if self._has_bases else f"L{i}",
                 "operator": self._operators[i] if self._operators else None,
@@ -207,83 +172,80 @@ class Point:
             }
             for i, errors in enumerate(self._flips[2:])
         ]
-        return found or None
+        return rows or None
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns the counts, the rates and the metadata in one dictionary, as `qhft run --json` prints them."""
         keys: tuple[str, ...] = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
         keys += ("cycle_low", "cycle_high", "mean_depth", "rate_per_step", "discards", "gave_up", "missed", "reviewed")
-        keys += ("rate_per_second",) * ("cycle_seconds" in self.metadata)
-        keys += ("noise_scale",) * (self.noise_scale is not None)
-        keys += ("errors_x", "errors_z", "observables") * bool(self._flips)
+        if "cycle_seconds" in self.metadata:
+            keys += ("rate_per_second",)
+        if self.noise_scale is not None:
+            keys += ("noise_scale",)
+        if self._flips:
+            keys += ("errors_x", "errors_z", "observables")
         paths = {"paths": dict(self._origin.paths)} if self._origin.paths else {}
         return {key: getattr(self, key) for key in keys} | self.metadata | paths
 
-    def _extended(self, shots: int, sample: Sample, seconds: float) -> "Point":
-        so_far = Sample(
-            self.errors, self._durations, self._flips, self.gave_up, self.discards, self._reviews, self._coincidences
-        )
-        total = added(self.shots, so_far, sample)
-        return replace(
-            self,
-            shots=self.shots + shots,
-            errors=total.errors,
-            seconds=self.seconds + seconds,
-            _flips=total.flips,
-            _durations=total.durations,
-            gave_up=total.gave_up,
-            discards=total.discards,
-            _reviews=total.reviews,
-            _coincidences=total.coincidences,
-        )
 
-    def _surveyed(self, sampler: Sampler) -> "Point":
-        """Gives the point with further coincidences, if its own are too few to give the rate a cycle."""
-        cycles, k = self.metadata["cycles"], rates.operator_pairs(self.metadata)
-        of_a_shot = Rate(self.rate, self.low, self.high)
-        if self.rate_per_cycle is not None or not self.errors or not cycle_rates.needs_likeness(of_a_shot, cycles, k):
-            return self
-        return replace(self, _coincidences=self._coincidences.plus(surveyed(sampler, self.rate)))
+def _sample_of(point: Point) -> Sample:
+    outcomes = Outcomes(point.errors, point.gave_up, point.discards, point._reviews)
+    return Sample(outcomes, point._durations, point._flips, point._coincidences)
 
 
-def _has_spread_failures(setup: dict[str, Any]) -> bool:
-    """Says whether it is a built-in scheme on a Hamming code of several logical qubits, under noise without bias."""
-    is_unbiased = setup["noise"] not in (WRITTEN, DEVICE) and "bias" not in setup
-    is_hamming = setup["code"].startswith("hamming:") and setup["k"] > 1
-    is_built_in = setup["scheme"] in (*SCHEMES, *ROUNDS) and "decoder_name" not in setup
-    return is_unbiased and is_hamming and is_built_in and rates.has_both_bases(setup)
+def rates_of(point: Point) -> PointRates:
+    """Returns the source of the point's rates, which also has those that are not public."""
+    return PointRates(point.metadata, point._kept, _sample_of(point))
+
+
+def extended(point: Point, shots: int, sample: Sample, seconds: float) -> Point:
+    """Returns the point with so many shots more, which gave this sample in this time."""
+    all_shots, total = Totals(point.shots, _sample_of(point)).plus(shots, sample)
+    return replace(
+        point,
+        shots=all_shots,
+        errors=total.outcomes.errors,
+        seconds=point.seconds + seconds,
+        _flips=total.flips,
+        _durations=total.durations,
+        gave_up=total.outcomes.gave_up,
+        discards=total.outcomes.discards,
+        _reviews=total.outcomes.reviews,
+        _coincidences=total.coincidences,
+    )
+
+
+def with_survey(point: Point, sampler: Sampler) -> Point:
+    """Returns the point with further coincidences from the sampler, if its own are too few to give the rate a cycle."""
+    if point.rate_per_cycle is not None or not point.errors:
+        return point
+    of_a_shot = Rate(point.rate, point.low, point.high)
+    if not cycle_rates.needs_likeness(of_a_shot, point.metadata["cycles"], rates.operator_pairs(point.metadata)):
+        return point
+    return replace(point, _coincidences=point._coincidences.plus(surveyed(sampler, point.rate)))
+
+
+def _is_reviewed(point: Point) -> bool:
+    """Says whether the point's counts are of a format that holds reviews of its failures."""
+    return bool(point.metadata.get("qhft_format", 0) >= REVIEWS_FORMAT)
+
+
+def wants_reviews(point: Point) -> bool:
+    """Says whether more of the point's failures should be reviewed."""
+    return _is_reviewed(point) and not point._reviews.are_enough
+
+
+def note_missed(point: Point) -> None:
+    """Tells the user if the reviews find that too many of the errors are the decoder's own, or cannot tell."""
+    if _is_reviewed(point):
+        _sample_of(point).outcomes.note_missed(point.p)
 
 
 def origin_of(point: Point) -> Origin:
-    return point._origin  # noqa: SLF001
+    """Returns what is known of the files that the point's experiment came from."""
+    return point._origin
 
 
 def with_paths(point: Point, paths: dict[str, str]) -> Point:
+    """Returns the point with these paths, which reports show in place of the names under the same metadata keys."""
     return replace(point, _origin=origin_of(point)._replace(paths=tuple(paths.items())))
-
-
-def shown_setup(point: Point) -> dict[str, Any]:
-    """Gives the metadata for a table or a figure, with a path in place of each file's name that would be ambiguous."""
-    return point.metadata | dict(origin_of(point).paths)
-
-
-def with_distinct_codes(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """For tables and figures. Different codes of one name get their size after it, or if need be their hash."""
-    hashes: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-    sizes = [f"[[{setup.get('n')},{setup['k']}]]" for setup in setups]
-    for setup, size in zip(setups, sizes, strict=True):
-        hashes[setup["code"]][size].update([setup["code_hash"]] if "code_hash" in setup else [])
-
-    def name(setup: dict[str, Any], size: str) -> str:
-        by_size = hashes[setup["code"]]
-        if "circuit" in setup:
-            return str(setup["code"])
-        marks = [size] * (len(by_size) > 1) + [f"#{setup.get('code_hash', '?')}"] * (len(by_size[size]) > 1)
-        return " ".join([setup["code"], *marks])
-
-    return [setup | {"code": name(setup, size)} for setup, size in zip(setups, sizes, strict=True)]
-
-
-# For qhft's other modules, but not for users.
-extended, rate_per, mean_waits = Point._extended, Point._per, Point._mean_waits  # noqa: SLF001
-wants_reviews, note_missed = Point._wants_reviews, Point._note_missed  # noqa: SLF001
-likeness_of, with_survey = Point._likeness, Point._surveyed  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""Recognises the points that qhft 0.1.0 stored, so that they resume.
+"""This module recognises the points that qhft 0.1.0 stored, so that they resume.
 
 Its `setup` hashed the decoder's tables as they lay in memory. For `lookup` that hash is made again here, step for
 step, so nothing in this file may be tidied. The tables of `ml` cannot be laid out again; see `was_stored_as`.
@@ -11,24 +11,27 @@ from importlib import resources
 
 import numpy as np
 
+from qhft.building.named_sequences import SCHEMES
 from qhft.codes import gf2, pauli
 from qhft.codes.named import is_name, named_code
 from qhft.decoders.ideal import error_words, ideal_decoder
-from qhft.engines.simulation import Simulation
+from qhft.models.branching.simulation import Simulation
 from qhft.noise import noise_models as noises
 from qhft.protocols.compiling import BuiltIn, Step
 from qhft.protocols.orders import hook_errors
 from qhft.protocols.repeating import most_rounds
-from qhft.sequences.schemes import SCHEMES
 
 _MASK = 2**64 - 1
 
 
 def was_stored_as(simulation: Simulation, setups: set[str]) -> str | None:
-    """Which of these setups, all stored under the simulation's own names, is the simulation itself."""
-    if simulation.built_in is None or simulation.decoding not in ("lookup", "ml"):
+    """Returns the one of these `setups` that is the simulation itself, or None if none can be shown to be.
+
+    They are the hashes that 0.1.0 stored under the simulation's own names.
+    """
+    if simulation.built_in is None or simulation.choice.name not in ("lookup", "ml"):
         return None
-    if simulation.decoding == "lookup":
+    if simulation.choice.name == "lookup":
         return setup if (setup := _lookup_setup(simulation, simulation.built_in)) in setups else None
     scheme, name = simulation.built_in.scheme, simulation.protocol.group.name
     if scheme.name not in SCHEMES or not is_name(name) or scheme != SCHEMES[scheme.name](scheme.group):
@@ -44,12 +47,14 @@ def was_stored_as(simulation: Simulation, setups: set[str]) -> str | None:
 
 
 def _digest(before: int, word: int, context: int) -> int:
+    """Mixes a word into a key of the decoder's table, as 0.1.0 did."""
     mixed = (before * 0xBF58476D1CE4E5B9 ^ word) * 0x9E3779B97F4A7C15 & _MASK
     mixed = ((mixed ^ mixed >> 32) + context) * 0xD6E8FEB86659FD93 & _MASK
     return mixed ^ mixed >> 29
 
 
 def _passes(built_in: BuiltIn) -> list[list[Step]]:
+    """Returns the steps of a cycle in the blocks that 0.1.0 ran: whole rounds, or else runs of 64 steps."""
     steps = built_in.compiled.steps
     if built_in.scheme.rule.startswith("repeat"):
         return [steps] * most_rounds("repeat", 1)
@@ -57,6 +62,7 @@ def _passes(built_in: BuiltIn) -> list[list[Step]]:
 
 
 def _entries(built_in: BuiltIn) -> dict[int, int]:
+    """Returns the corrections of 0.1.0's `lookup` by their keys, in the order in which it added them."""
     (scheme, compiled), group, entries = built_in, built_in.scheme.group, dict[int, int]()
     passes = [[step for step in steps if step.row] for steps in _passes(built_in)]
     columns = [group.outcomes([step.row for step in steps]) for steps in passes]
@@ -82,6 +88,7 @@ def _entries(built_in: BuiltIn) -> dict[int, int]:
 
 
 def _decoder_hash(built_in: BuiltIn) -> str:
+    """Lays out the tables of `lookup` as 0.1.0 held them in memory, and returns their hash."""
     group, entries, size = built_in.scheme.group, _entries(built_in), 1024
     while size < (8 if len(entries) < 8192 else 2) * len(entries):
         size *= 2
@@ -97,6 +104,7 @@ def _decoder_hash(built_in: BuiltIn) -> str:
 
 
 def _block_lines(built_in: BuiltIn) -> Iterator[str]:
+    """Yields the lines by which 0.1.0 described the blocks of a cycle for its hash."""
     (scheme, compiled), passes = built_in, _passes(built_in)
 
     def lines(steps: list[Step]) -> Iterator[str]:
@@ -116,6 +124,7 @@ def _block_lines(built_in: BuiltIn) -> Iterator[str]:
 
 
 def _lookup_setup(simulation: Simulation, built_in: BuiltIn) -> str:
+    """Returns the `setup` that 0.1.0 gave this simulation under the decoder `lookup`."""
     head = [*map(str, built_in.scheme.group.signed_basis), str(list(noises.strengths(simulation.noise)[:8]))]
     text = _decoder_hash(built_in) + "\n".join([*head, *_block_lines(built_in)])
     return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -1,4 +1,4 @@
-"""Counts files: read with each shot counted once, and appended to without losing or corrupting anything."""
+"""Counts files are read here with each shot counted once, and appended to without losing or corrupting anything."""
 
 import os
 import re
@@ -21,41 +21,51 @@ _PADDED = re.compile(r" *[0-9]+, ")
 
 
 class Counts:
-    """The tallies of each point: one for each format, since the formats have streams of their own."""
+    """Counts hold the tallies of each point: one for each format, since the formats have streams of their own."""
 
     def __init__(self) -> None:
-        self.metadata: dict[str, dict[str, Any]] = {}
-        self.tallies: dict[str, dict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))
+        self.metadata: dict[str, dict[str, Any]] = {}  # by `_key`
+        self.tallies: dict[str, dict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))  # by `_key`, then format
         self.setups: dict[str, set[tuple[int, str]]] = defaultdict(set)  # by `names`, each with its format
         self.circuit_hashes: dict[str, str] = defaultdict(str)  # by `setup`
+        # These two describe the last header that was read.
         self.columns: list[str] = []
         self.delimiter = ","
 
     @staticmethod
     def _key(metadata: dict[str, Any]) -> str:
+        """Returns a text that is the same for one point in every format."""
         # Format 1 has no `code_hash`, and `setup` covers the code anyway.
         return csv_row.compact(metadata | {"qhft_format": FORMAT, "code_hash": None})
 
     @staticmethod
     def names(metadata: dict[str, Any]) -> str:
-        """What a point's experiment is called, apart from what it is."""
+        """Returns one text of all the names and options of a point's experiment, without its p or any hash."""
         others = ("p", "engine", "setup", "qhft_format", "by_observable", "code_hash")
         return csv_row.compact({key: value for key, value in metadata.items() if key not in others})
 
     def tally(self, metadata: dict[str, Any]) -> Tally:
+        """Returns the tally of the point with this metadata, in the format that the metadata names."""
         return self.tallies[self._key(metadata)][metadata["qhft_format"]]
 
     def add(self, row: Row) -> None:
-        self.metadata.setdefault(key := self._key(row.metadata), row.metadata)
-        self.setups[self.names(row.metadata)].add((row.metadata["qhft_format"], str(row.metadata.get("setup"))))
+        """Takes in a row of a counts file."""
+        setup = str(row.metadata.get("setup"))
+        self.metadata.setdefault(self._key(row.metadata), row.metadata)
+        self.setups[self.names(row.metadata)].add((row.metadata["qhft_format"], setup))
         if row.circuit_hash:
-            self.circuit_hashes[str(row.metadata.get("setup"))] = row.circuit_hash
-        tally = self.tallies[key][row.metadata["qhft_format"]]
-        tally.seconds, tally.timed_shots = tally.seconds + row.seconds, tally.timed_shots + row.shots
+            self.circuit_hashes[setup] = row.circuit_hash
+        tally = self.tally(row.metadata)
+        tally.seconds += row.seconds
+        tally.timed_shots += row.shots
         for span in row.spans:
             tally.add(span)
 
     def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = (), written_p: float | None = None) -> Point:
+        """Returns the point with this metadata, summed over all formats. It has no shots if none are stored.
+
+        A file holds neither the `operators` of the observables nor `written_p`, so a caller that knows them gives them.
+        """
         origin = Origin(written_p, self.circuit_hashes[str(metadata.get("setup"))])
         point = Point(metadata, 0, 0, 0.0, _operators=operators, _origin=origin)
         for tally in self.tallies[self._key(metadata)].values():
@@ -70,6 +80,7 @@ class Counts:
         return point
 
     def _read_header(self, line: str) -> bool:
+        """Says whether the line is a header, and if so takes the columns and the delimiter from it."""
         for delimiter in ",;\t":
             names = [cell.lower() for cell in csv_row.split(line, delimiter)] if "strong_id" in line.lower() else []
             if set(names) >= set(COLUMNS):
@@ -84,7 +95,7 @@ class Counts:
             if not line.strip(' ,;\t"') or line.startswith("#"):
                 continue
             if line.endswith(HEADER) and line[0].isdigit():
-                # A file without its last newline, joined to the next.
+                # A file without its last newline was joined to the next.
                 if self.read(line.removesuffix(HEADER), path):
                     note(f"{path}, line {number}: leaving out a torn row.")
                 line = HEADER
@@ -113,7 +124,7 @@ class Counts:
 
 
 def read_counts(*paths: PathLike) -> list[Point]:
-    """The totals of each point in the files. A shot that appears twice counts once."""
+    """Returns the totals of each point in these counts files. A shot that appears twice counts once."""
     counts = Counts()
     for path in paths:
         counts.columns = []
@@ -122,32 +133,43 @@ def read_counts(*paths: PathLike) -> list[Point]:
     return [counts.point(metadata) for metadata in counts.metadata.values()]
 
 
+def _goes_on_from(span: Span, known: Span) -> bool:
+    """Says whether a span adds shots to a known one of its stream, and a possible number of errors."""
+    shots = span.shots - known.shots
+    errors = span.sample.outcomes.errors - known.sample.outcomes.errors
+    return shots > 0 and 0 <= errors <= shots
+
+
 class CountsFile(Counts):
-    """Under a lock, each append first takes in what other runs have added."""
+    """These are counts that are kept in a file, which several runs may share.
+
+    Under a lock, each append first takes in what other runs have added.
+    """
 
     def __init__(self, path: PathLike) -> None:
         super().__init__()
-        self.path, self.size = Path(path), 0
+        self.path = Path(path)
+        self.size = 0  # the bytes that have been read so far
         files.make_folder(self.path.parent)
         if os.path.lexists(path) and not os.path.isfile(path):
             raise InputError(f"{path} is not a plain file. Give the name of a CSV file.")
         if os.path.exists(path):
-            # Before the lock is made, so that nothing is left beside a file that is not ours.
+            # This check comes before the lock is made, so that nothing is left beside a file that is not ours.
             Counts().read(files.decode(files.read_bytes(path, None)), path)
         self.append([])
 
     def append(self, new: list[tuple[dict[str, Any], Span, float]]) -> None:
-        """Each entry is a point's metadata, how far its stream has come, and the seconds since its last row."""
+        """Writes a row for each entry that takes its stream further than the file has it.
+
+        Each entry is a point's metadata, how far its stream has come, and the seconds since its last row.
+        """
         with self._locked() as file:
             self._catch_up(file)
-            lines = [HEADER + "\n"] * (not self.columns or not self.size)
+            lines = [] if self.columns and self.size else [HEADER + "\n"]
             for metadata, span, seconds in new:
                 known = self.tally(metadata).spans.get(span.stream)
-                shots, errors = (
-                    (span.shots - known.shots, span.sample.errors - known.sample.errors) if known else (1, 0)
-                )
                 # Another run with the same seed may be further on.
-                if 0 <= errors <= shots > 0:
+                if known is None or _goes_on_from(span, known):
                     lines.append(csv_row.dumps(metadata, known, span, seconds, self.circuit_hashes[metadata["setup"]]))
             file.write("".join(lines).encode())
             file.flush()
@@ -164,12 +186,15 @@ class CountsFile(Counts):
             ) from None
 
     def _catch_up(self, file: BinaryIO) -> None:
+        """Reads the rows that are new in the file, sets a torn last row aside, and leaves the file ready for more."""
         if file.seek(0, os.SEEK_END) < self.size:
             self.size = 0
         file.seek(self.size)
         data = file.read()
         torn = self.read(files.decode(data), self.path)
-        if b"\0" in data[:4] or (self.columns and (tuple(self.columns), self.delimiter) != (COLUMNS, ",")):
+        has_wide_characters = b"\0" in data[:4]
+        has_other_columns = self.columns and (tuple(self.columns), self.delimiter) != (COLUMNS, ",")
+        if has_wide_characters or has_other_columns:
             raise InputError(
                 f"{self.path} was saved in another layout, which qhft reads but does not add to. Use another file."
             )

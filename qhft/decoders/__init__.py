@@ -1,1 +1,1 @@
-"""The decoders, each in the folder of its name, and the parts that they share."""
+"""Each decoder has the folder of its name here, beside the parts that they share."""

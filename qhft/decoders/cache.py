@@ -21,16 +21,20 @@ FORMAT = 2
 MAX_BYTES = 2 * 2**30
 # What is learned faster than this is not worth a file.
 LEAST_SECONDS = 0.3
-# The names that any release gives its tables, and its drafts of them. The folder may hold the user's files too.
+# Any release gives its tables, and its drafts of them, such names. The folder may hold the user's files too.
 _OURS = re.compile(r"decoder-[0-9]+-[0-9a-f]{16}-(window-[0-9]-)?[0-9a-f]{64}\.(npz|\w+\.draft)")
 
 
 def folder() -> Path:
+    """Returns the folder of the learned tables, which may not exist yet."""
     return Path(os.environ.get("QHFT_CACHE_DIR") or platformdirs.user_cache_dir("qhft"))
 
 
 def _checksum(name: str, arrays: Mapping[str, Array]) -> str:
-    """Of the arrays as they are read. The zip's own CRC is not checked when a damaged shape cuts a read short."""
+    """Returns a hash of the arrays as they are read.
+
+    The zip's own CRC is not checked when a damaged shape cuts a read short.
+    """
     hashed = hashlib.sha256(name.encode())
     for key, array in sorted(arrays.items()):
         hashed.update(f"{key} {array.dtype.str} {array.shape}".encode())
@@ -46,7 +50,7 @@ def _load(path: Path) -> list[Entries] | None:
             raise ValueError("its checksum differs")
     except (FileNotFoundError, NotADirectoryError, PermissionError):
         return None
-    except Exception:  # a damaged zip or array header can raise anything
+    except Exception:  # A damaged zip or array header can raise anything.
         note(f"The cached decoder {path} is damaged. Learning it again.")
         return None
     with suppress(OSError):
@@ -63,7 +67,7 @@ def _save(path: Path, entries: list[Entries]) -> None:
 
 
 def _evict(newest: Path) -> None:
-    """The longest unused tables go first, and with them any draft that a killed run left."""
+    """Removes the longest unused tables beyond `MAX_BYTES`, and with them any draft that a killed run left."""
     ours = {path: path.stat() for path in newest.parent.iterdir() if _OURS.fullmatch(path.name)}
     size = 0
     for path in sorted(ours, key=lambda path: ours[path].st_mtime, reverse=True):
@@ -73,15 +77,16 @@ def _evict(newest: Path) -> None:
 
 
 def learned(inputs: str, learn: Callable[[], list[Entries]]) -> list[Entries]:
-    """What `learn` gives, from the cache if it is there. `inputs` says all that it depends on."""
+    """Returns what `learn` does, from the cache if it is there. `inputs` says all that the result depends on."""
     path = folder() / f"decoder-{FORMAT}-{sources.DIGEST}-{hashlib.sha256(inputs.encode()).hexdigest()}.npz"
     if (entries := _load(path)) is None:
-        began, entries = time.monotonic(), learn()
+        began = time.monotonic()
+        entries = learn()
         if time.monotonic() - began >= LEAST_SECONDS or os.path.exists(path):
             try:
                 _save(path, entries)
             except OSError:
                 note(f"Learned decoders cannot be saved in {path.parent}. Set QHFT_CACHE_DIR to a writable folder.")
-            with suppress(OSError):  # another run may be evicting too
+            with suppress(OSError):  # Another run may be evicting too.
                 _evict(path)
     return entries

@@ -1,4 +1,4 @@
-"""The keys under which a decoder knows records, and what it has learned for them."""
+"""A decoder knows records by their keys, and its entries hold what it has learned for them."""
 
 import hashlib
 from collections.abc import Iterable
@@ -19,11 +19,12 @@ class Entries(NamedTuple):
 
 
 def joined(parts: Iterable[Entries]) -> Entries:
+    """Returns the entries of all the parts, in order."""
     return Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Keys:
-    """The keys of records. They depend on the protocol's bits alone, and are the same on every machine."""
+    """Keys turns records of so many bits into their keys, which are the same on every machine."""
 
     def __init__(self, bits: int) -> None:
         self.size = -(-bits // 8)
@@ -31,23 +32,26 @@ class Keys:
         self.tables = byte_tables(self.words, self.size)
 
     def of(self, records: Iterable[int]) -> Array:
+        """Returns the key of each record."""
         packed = np.frombuffer(b"".join(record.to_bytes(self.size, "little") for record in records), np.uint8)
         return self.of_bytes(packed.reshape(-1, self.size))
 
     def of_bytes(self, rows: Array) -> Array:
+        """Returns the key of each record, given as [record, byte] with the lowest byte first."""
         keys = np.zeros(len(rows), np.int64)
         for table, column in zip(self.tables, rows.T, strict=True):
             keys ^= table[column]
         return keys
 
     def of_one(self, record: int) -> int:
+        """Returns the key of one record, as a signed word."""
         key = gf2.combine(self.words, record)
         return key - (key >> 63 << 64)
 
     def images(self, parities: Iterable[int]) -> dict[int, int]:
-        """A map that is 0 only if all these parities are."""
-        found: dict[int, int] = {}
+        """Returns a linear map that is 0 only if all these parities are, as the image of each bit of the record."""
+        images: dict[int, int] = {}
         for word, parity in zip(self.words, parities, strict=False):
             for position in gf2.ones(parity):
-                found[position] = found.get(position, 0) ^ word
-        return found
+                images[position] = images.get(position, 0) ^ word
+        return images

@@ -1,4 +1,4 @@
-"""The ideal decoder: a least-weight error for each syndrome, X and Z apart for a CSS code."""
+"""The ideal decoder gives an error of least weight for each syndrome, with X and Z apart for a CSS code."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -16,12 +16,13 @@ MAX_PART_BITS = 22
 
 
 def part_sizes(group: StabilizerGroup) -> tuple[int, int]:
-    """The syndrome bits of the two parts that are decoded apart. The second is empty unless the code is CSS."""
+    """Returns the syndrome bits of the two parts that are decoded apart. The second has none unless the code is CSS."""
     first = group.m if group.z_count is None else group.z_count
     return first, group.m - first
 
 
 def check_size(group: StabilizerGroup) -> None:
+    """Refuses a code that is too large for circuits, or for the ideal decoder's tables."""
     if group.n > MAX_DATA:
         raise InputError(
             f"{group.name} is past the limit of {MAX_DATA:,} qubits (hamming:10) for circuits. Use a smaller "
@@ -35,18 +36,21 @@ def check_size(group: StabilizerGroup) -> None:
 
 
 def error_words(group: StabilizerGroup, signatures: list[int]) -> Array:
-    """A row for each signature: the syndrome, then the logical words."""
+    """Returns a row of words for each signature: the syndrome, and then the logical flips."""
     bits = gf2.to_matrix(signatures, 2 * group.n - group.m)
     return np.hstack([pack_words(bits[:, : group.m]), pack_words(bits[:, group.m :])])
 
 
 def signature_of(group: StabilizerGroup, words: Array) -> int:
-    """The inverse of `error_words`, for one row."""
+    """Returns the signature for one row of `error_words`."""
     return int(words[0]) | int.from_bytes(words[1:].astype("<i8").tobytes(), "little") << group.m
 
 
 class IdealDecoder:
-    """Row s of the tables is for the first part's syndrome s; the second part's rows follow."""
+    """An IdealDecoder has tables of a least-weight correction for each syndrome.
+
+    Row s of the tables is for the first part's syndrome s. The second part's rows follow.
+    """
 
     def __init__(self, group: StabilizerGroup) -> None:
         self.group = group
@@ -62,49 +66,60 @@ class IdealDecoder:
 
     @staticmethod
     def _breadth_first(words: Array, allowed: Array, shift: int, bits: int) -> tuple[Array, Array, Array]:
-        last, logical = np.full(2**bits, -1, np.int32), np.zeros((2**bits, words.shape[1] - 1), np.int64)
-        last[0], frontier, left = 0, np.array([0]), 2**bits - 1
+        """Returns, for each syndrome of one part, its correction's last factor, logical words and weight.
+
+        The factors are the `allowed` rows of `words`, and the part has so many `bits` of the syndrome from `shift` on.
+        """
+        last = np.full(2**bits, -1, np.int32)
+        logical = np.zeros((2**bits, words.shape[1] - 1), np.int64)
         weights = np.zeros(2**bits, np.int8)
+        last[0] = 0
+        frontier = np.array([0])
+        left = 2**bits - 1
         while left:
-            reached, weight = [], weights[frontier[0]] + 1
+            reached = []
+            weight = weights[frontier[0]] + 1
             for error in allowed:
                 step = words[error, 0] >> shift
                 new = frontier[last[frontier ^ step] < 0] ^ step
-                last[new], logical[new] = error, logical[new ^ step] ^ words[error, 1:]
+                last[new] = error
+                logical[new] = logical[new ^ step] ^ words[error, 1:]
                 reached.append(new)
             frontier = np.concatenate(reached)
-            weights[frontier], left = weight, left - len(frontier)
+            weights[frontier] = weight
+            left -= len(frontier)
         return last, logical, weights
 
     def flips(self, syndromes: Array) -> Array:
-        """The logical words of the corrections of these syndromes."""
+        """Returns the logical words of the corrections of these syndromes."""
         return np.asarray(
             self.logical[syndromes % 2**self.split] ^ self.logical[2**self.split + (syndromes >> self.split)]
         )
 
     def larger_weights(self, syndromes: Array) -> Array:
-        """Of the corrections of these syndromes: the weight of the heavier part."""
+        """Returns the weight of the heavier part of the correction of each syndrome."""
         first, second = syndromes % 2**self.split, 2**self.split + (syndromes >> self.split)
         return np.asarray(np.maximum(self.weights[first], self.weights[second]))
 
     def parts(self) -> Iterator[tuple[Array, int, Array]]:
-        """For each part that is decoded apart: all its syndromes, their mask, and that of the logical flips it
-        causes."""
+        """Yields, for each part, all its syndromes, their mask, and the mask of the logical flips that it causes."""
         words = error_words(self.group, self.group.signatures)
         for errors in (words,) if self.group.z_count is None else (words[0::3], words[1::3]):
             mask, *flips = np.bitwise_or.reduce(errors)
             yield np.arange(0, mask + 1, mask & -mask), int(mask), np.array(flips)
 
     def correction(self, syndrome: int) -> int:
+        """Returns the correction for this syndrome, as a Pauli."""
         error = 0
         while syndrome:
             row = syndrome % 2**self.split or 2**self.split + (syndrome >> self.split)
             factor = int(self.last_factor[row])
-            error, syndrome = (error ^ pauli.single(factor, self.group.n), syndrome ^ self.group.syndromes[factor])
+            error ^= pauli.single(factor, self.group.n)
+            syndrome ^= self.group.syndromes[factor]
         return error
 
     def error_with(self, signature: int) -> int:
-        """An error of this signature: the correction of its syndrome, times a logical operator."""
+        """Returns an error of this signature: the correction of its syndrome, times a logical operator."""
         group = self.group
         error = self.correction(signature % 2**group.m)
         for flipped in gf2.ones((signature ^ group.signature(error)) >> group.m):
@@ -114,4 +129,5 @@ class IdealDecoder:
 
 @lru_cache(maxsize=4)
 def ideal_decoder(group: StabilizerGroup) -> IdealDecoder:
+    """Returns the code's ideal decoder, which is kept for the next caller."""
     return IdealDecoder(group)

@@ -1,4 +1,4 @@
-"""The likeliest class of error for each thing that a decoder can see."""
+"""This module finds the likeliest class of error for each thing that a decoder can see."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from qhft.jit import compiled
 
 
 def classes_of(words: Array) -> Array:
-    """One word for each row, which is 0 for a row of zeros and differs, but for a 64-bit accident, where rows do."""
+    """Returns a word for each row. It is 0 for a row of zeros, and differs where rows do, but for a 64-bit accident."""
     classes = words[:, 0]
     for column in words.T[1:]:
         classes = (classes ^ classes >> 29) * 0x1E3779B97F4A7C15 + column
@@ -18,12 +18,13 @@ def classes_of(words: Array) -> Array:
 
 @compiled
 def _scan(keys: Array, classes: Array, weights: Array, winners: Array, losses: Array) -> int:
-    """Fills in the winner and the lost weight of each run of one key, and gives the number of such runs.
+    """Fills in the winner and the lost weight of each run of one key, and returns the number of such runs.
 
     The votes of a run are added up in a small list, since few classes stand in it.
     """
-    count, begin = 0, 0
-    standing, votes = np.empty(len(keys), np.int64), np.empty(len(keys))
+    count = begin = 0
+    standing = np.empty(len(keys), np.int64)  # the first event of each class
+    votes = np.empty(len(keys))
     while begin < len(keys):
         end, size = begin, 0
         while end < len(keys) and keys[end] == keys[begin]:
@@ -31,26 +32,29 @@ def _scan(keys: Array, classes: Array, weights: Array, winners: Array, losses: A
             while at < size and classes[standing[at]] != classes[end]:
                 at += 1
             if at == size:
-                standing[at], votes[at], size = end, 0.0, size + 1
+                standing[at], votes[at] = end, 0.0
+                size += 1
             votes[at] += weights[end]
             end += 1
         best, lost = 0, 0.0
         for at in range(1, size):
             # A tie goes to the smaller class, and so to 0, whatever the rounding and the order.
             is_tie = abs(votes[at] - votes[best]) <= 1e-9 * votes[best]
-            wins = (
-                np.uint64(classes[standing[at]]) < np.uint64(classes[standing[best]])
-                if is_tie
-                else votes[at] > votes[best]
-            )
+            is_smaller = np.uint64(classes[standing[at]]) < np.uint64(classes[standing[best]])
+            wins = is_smaller if is_tie else votes[at] > votes[best]
             lost += votes[best] if wins else votes[at]
             best = at if wins else best
-        winners[count], losses[count], count, begin = standing[best], lost, count + 1, end
+        winners[count], losses[count] = standing[best], lost
+        count += 1
+        begin = end
     return count
 
 
 def likeliest(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array]:
-    """For each distinct key, ascending: an event of its heaviest class, and the weight of its other classes."""
+    """Returns, for each distinct key in ascending order, an event of its heaviest class and the weight of the others.
+
+    Event i has the key `keys[i]`, the class `classes[i]` and the weight `weights[i]`.
+    """
     order = np.argsort(keys)
     winners, losses = np.empty(len(keys), np.int64), np.empty(len(keys))
     count = _scan(keys[order], classes[order], weights[order].astype(float), winners, losses)
@@ -58,20 +62,22 @@ def likeliest(keys: Array, classes: Array, weights: Array) -> tuple[Array, Array
 
 
 class Ballots:
-    """Many events, dealt by their keys into parts that are each sorted within the cache."""
+    """Ballots collect many events, and deal them by their keys into parts that can each be sorted within the cache."""
 
     def __init__(self, expected: int) -> None:
         self.parts: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(min(1 + (expected >> 19), 256))]
 
     def add(self, keys: Array, words: Array, weights: Array) -> None:
+        """Adds events, each with a key, a row of words that names its class, and a weight."""
         homes = ((keys >> 32) % len(self.parts)).astype(np.uint8)
-        order, ends = np.argsort(homes, kind="stable"), np.cumsum(np.bincount(homes, None, len(self.parts))).tolist()
+        order = np.argsort(homes, kind="stable")
+        ends = np.cumsum(np.bincount(homes, minlength=len(self.parts))).tolist()
         keys, words, weights = keys[order], words[order], weights[order]
         for part, begin, end in zip(self.parts, [0, *ends], ends, strict=False):
             part.append((keys[begin:end], words[begin:end], weights[begin:end]))
 
     def results(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Part by part: each key, the words of its likeliest class, and the weight of its other classes."""
+        """Yields for each part its keys, the words of their likeliest classes, and the weights of the others."""
         for part in filter(None, self.parts):
             keys, words, weights = map(np.concatenate, zip(*part, strict=True))
             winners, losses = likeliest(keys, classes_of(words), weights)

@@ -1,4 +1,4 @@
-"""PyMatching, for the error models that it suits."""
+"""PyMatching decodes the error models that suit it."""
 
 import re
 from collections import Counter
@@ -39,7 +39,10 @@ def _packed(vectors: list[int], bits: int) -> Array:
 
 
 def _misread_share(model: stim.DetectorErrorModel, predict: Callable[[Array], Array]) -> float:
-    """Of the first faults by their chance: those that it gets wrong, though no other fault fires the same detectors."""
+    """Returns the share, by chance, of the model's first faults that `predict` gets wrong.
+
+    A fault counts as wrong only if no other fires the same detectors.
+    """
     chances = Counter[tuple[int, int]]()
     for chance, detectors, observables in islice(mechanisms_of(model), _FAULTS_TRIED):
         chances[sum(1 << detector for detector in detectors), observables] += chance  # type: ignore[assignment]
@@ -53,7 +56,7 @@ def _misread_share(model: stim.DetectorErrorModel, predict: Callable[[Array], Ar
 
 
 class Matcher:
-    """PyMatching on a decomposed model. It may be used from several threads at once.
+    """A Matcher is PyMatching on a decomposed model. It may be used from several threads at once.
 
     Its methods raise a `ValueError` for events that no matching explains.
     """
@@ -66,13 +69,16 @@ class Matcher:
         self.predict = first_call_alone(self._predict)
 
     def _predict(self, events: Array) -> Array:
-        """Takes the events as [shot, byte], and gives the flips of the observables. Both are bit-packed."""
+        """Returns the flips of the observables for the events, which are [shot, byte]. Both are bit-packed."""
         matching = self.matchings.get()
         flips = matching.decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True, **self.options)
         return np.asarray(flips)
 
     def edges(self, syndrome: Array) -> Array:
-        """Takes a byte for each detector of one shot. Gives the explanation as pairs, with -1 for a boundary."""
+        """Returns the explanation of one shot as pairs of detectors, with -1 for a boundary.
+
+        The syndrome has a byte for each detector.
+        """
         return np.asarray(self.matchings.get().decode_to_edges_array(syndrome, **self.options))
 
 
@@ -87,19 +93,28 @@ def _partitions(detectors: list[int]) -> Iterator[list[tuple[int, ...]]]:
     yield from ([(first,), *more] for more in _partitions(rest))
 
 
+def _as_edges(
+    detectors: list[int], observables: int, edges: dict[tuple[int, ...], int]
+) -> list[tuple[tuple[int, ...], int]]:
+    """Returns edges, each with its observables, that add up to this error. The list is empty if none do."""
+    if len(detectors) <= 2:
+        return [(tuple(detectors), observables)]
+    if len(detectors) <= _MOST_DETECTORS_TO_SPLIT:
+        for split in _partitions(detectors):
+            if all(edge in edges for edge in split) and reduce(xor, (edges[edge] for edge in split)) == observables:
+                return [(edge, edges[edge]) for edge in split]
+    return []
+
+
 def _split_into_edges(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel | None:
     """Splits each error into others of the model that have one or two detectors, if all can be split so."""
     if model.num_errors > _MOST_TO_DECOMPOSE:
         return None
     mechanisms = list(mechanisms_of(model))
-    edges = {tuple(own.detectors): own.observables for own in sorted(mechanisms) if len(own.detectors) <= 2}
+    edges = {tuple(detectors): flips for _, detectors, flips in sorted(mechanisms) if len(detectors) <= 2}
     lines = [f"detector D{model.num_detectors - 1}", f"logical_observable L{model.num_observables - 1}"]
     for chance, detectors, observables in mechanisms:
-        parts = [(tuple(detectors), observables)]
-        if len(detectors) > 2:
-            splits = _partitions(detectors) if len(detectors) <= _MOST_DETECTORS_TO_SPLIT else iter(())
-            known = ([(edge, edges[edge]) for edge in split] for split in splits if all(map(edges.__contains__, split)))
-            parts = next((own for own in known if reduce(xor, (flips for _, flips in own)) == observables), [])
+        parts = _as_edges(detectors, observables, edges)
         if not parts:
             return None
         texts = (" ".join([*(f"D{d}" for d in edge), *(f"L{o}" for o in gf2.ones(flips))]) for edge, flips in parts)
@@ -108,7 +123,7 @@ def _split_into_edges(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel
 
 
 def if_suited(model: stim.DetectorErrorModel | None) -> Matcher | None:
-    """Gives correlated matching if the model's errors split into edges, and matching reads its single faults well."""
+    """Returns correlated matching if the model's errors split into edges, and it reads their single faults well."""
     if model is None or not model.num_observables:
         return None
     if _HYPEREDGE.search(str(model)) and (model := _split_into_edges(model)) is None:
@@ -116,22 +131,27 @@ def if_suited(model: stim.DetectorErrorModel | None) -> Matcher | None:
     matcher = Matcher(model, is_correlated=True)
     try:
         return matcher if _misread_share(model, matcher.predict) <= _NOTED_SHARE else None
-    except ValueError:  # PyMatching refuses some models, such as those with errors that are likelier than not
+    except ValueError:  # PyMatching refuses some models, such as those with errors that are likelier than not.
         return None
 
 
 def decoding(model: stim.DetectorErrorModel | None, *, is_correlated: bool) -> Callable[[Array], Predictions]:
-    """Takes the decomposed model, or None if there is none."""
+    """Returns a function that decodes bit-packed events by matching. It refuses a model that matching misreads.
+
+    `model` is the decomposed model, or None if there is none.
+    """
     if model is None:
         raise NotApplicable(f"{_NO_GRAPH}, and this circuit has others. Use --decoder beam.")
     # Plain matching passes over such a part, and so misreads its fault. Correlated matching cannot be built with one.
     has_bare_part = bool(_PART_WITHOUT_DETECTOR.search(str(model)))
     if has_bare_part and is_correlated:
         raise NotApplicable(f"{_BARE_PART} Use --decoder beam.")
-    matcher, size = Matcher(model, is_correlated=is_correlated), (model.num_observables + 7) // 8
+    matcher = Matcher(model, is_correlated=is_correlated)
+    size = (model.num_observables + 7) // 8
 
     def decode(events: Array) -> Predictions:
-        flips, seen = np.zeros((len(events), size), np.uint8), events.any(axis=1)
+        flips = np.zeros((len(events), size), np.uint8)
+        seen = events.any(axis=1)
         if seen.any():
             try:
                 flips[seen] = matcher.predict(events[seen])

@@ -1,4 +1,4 @@
-"""The errors of one of Stim's detector error models, as plain values."""
+"""This module reads the errors of one of Stim's detector error models as plain values."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,14 +7,20 @@ import stim
 
 
 class Mechanism(NamedTuple):
+    """A Mechanism is an independent error that flips some detectors, and the observables in a mask."""
+
     chance: float
     detectors: list[int]  # ascending
     observables: int
 
 
 def mechanism_of(instruction: stim.DemInstruction, offset: int) -> Mechanism:
-    """The parts of a decomposed error all happen together, so they add up."""
-    detectors, observables = set[int](), 0
+    """Returns the mechanism of an `error` instruction whose detectors are shifted by `offset`.
+
+    The parts of a decomposed error all happen together, so they add up.
+    """
+    detectors = set[int]()
+    observables = 0
     for target in instruction.targets_copy():
         if target.is_relative_detector_id():
             detectors ^= {offset + target.val}
@@ -34,7 +40,7 @@ def _unrolled(model: stim.DetectorErrorModel) -> Iterator[stim.DemInstruction]:
 
 
 def mechanisms_of(model: stim.DetectorErrorModel) -> Iterator[Mechanism]:
-    """Loops are written out only as far as the caller reads."""
+    """Yields the model's mechanisms. Loops are written out only as far as the caller reads."""
     offset = 0
     for instruction in _unrolled(model):
         if instruction.type == "error":

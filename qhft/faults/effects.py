@@ -1,4 +1,4 @@
-"""Every fault of one block and its effect, found by running the block in Stim."""
+"""Every fault of one block is listed here with its effect, which is found by running the block in Stim."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from qhft.noise.placing import noisy
 from qhft.protocols.protocol import END, Bit, Block
 
 KINDS = ("input", "data", "ancilla", "both", "preparation", "measurement", "idle")
-# When a fault strikes: in a preparation on the data, in a preparation on what a retry discards, or afterwards.
+# A fault strikes in a preparation on the data, in a preparation on what a retry discards, or afterwards.
 EARLY_DATA, DISCARDABLE, LATE = range(3)
 
 # A Pauli is 1, 2 or 3 for X, Z or Y; FLIPPED marks a flipped result. `gate` counts the gates that have run by then.
@@ -34,7 +34,9 @@ FAULT = np.dtype(
 
 @dataclass(frozen=True)
 class Effects:
-    """`faults` lists the faults; one entry stands for several `places` where a qubit only rests between them.
+    """Effects list the faults of one block, and what each of them flips.
+
+    One entry of `faults` stands for several `places` where a qubit only rests between them.
 
     Fault i has the effect `effect_of[i]`, or -1 if it does nothing. The effects are distinct, and those of the
     preparation come first. Each has an entry in the other arrays, which say what it flips.
@@ -57,33 +59,38 @@ class Effects:
 
 
 class _Site(NamedTuple):
+    """A Site is a sort of place at which noise strikes: its kind, its channel, and whether the preparation is over."""
+
     kind: str
     channel: int
     late: bool
 
 
 def pack_words(bits: Array) -> Array:
-    """Rows of bits as rows of 64-bit words, at least one."""
+    """Returns rows of bits as rows of 64-bit words. A row has at least one word."""
     padded = np.pad(bits, ((0, 0), (0, -bits.shape[1] % 64 if bits.shape[1] else 64)))
     return np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view("<i8")
 
 
 @lru_cache(maxsize=8)
 def _readout(group: StabilizerGroup) -> stim.Circuit:
+    """Returns a circuit that measures each generator, and then each logical operator."""
     operators = (pauli.to_stim(operator, group.n) for operator in group.basis + group.logicals)
     return stim.Circuit("MPP " + " ".join(map(pauli.product_text, operators)))
 
 
 def _probe(group: StabilizerGroup, block: Block, wires: int) -> Array:
-    """The effects of X (row 2w) and Z (row 2w + 1) on each wire w, then of each flipped result, then of nothing.
+    """Returns the effects of X (row 2w) and Z (row 2w + 1) on each wire w, of each flipped result, and of nothing.
 
-    A wire is a qubit from one gate on it to the next. They are numbered as they begin.
+    A wire is a qubit from one gate on it to the next. They are numbered as they begin. The words of a row are the
+    checks, the bits, the syndrome, and then the logical flips.
     """
     circuit = block.circuit
     simulator = stim.FlipSimulator(
         batch_size=2 * wires, disable_stabilizer_randomization=True, num_qubits=circuit.width
     )
-    wire, fed = 0, []
+    wire = 0
+    fed = []
     for gate in (Gate("I", tuple(range(circuit.width))), *circuit.gates):
         if gate.feedback:
             result = simulator.num_measurements - gate.feedback
@@ -94,7 +101,8 @@ def _probe(group: StabilizerGroup, block: Block, wires: int) -> Array:
             simulator.set_pauli_flip("Z", qubit_index=qubit, instance_index=2 * wire + 1)
             wire += 1
     simulator.do(to_stim(block.frame).inverse() + _readout(group))
-    flips, results = simulator.get_measurement_flips().T, circuit.results
+    flips = simulator.get_measurement_flips().T
+    results = circuit.results
     flips = np.vstack([flips, np.eye(results + 1, flips.shape[1], dtype=bool)])
     flips[-1] = False
     # A flipped result also applies the Paulis that hang on it.
@@ -115,16 +123,19 @@ def _probe(group: StabilizerGroup, block: Block, wires: int) -> Array:
 
 
 def _entries(site: _Site, strength: Strength, code: int, **fields: Array | int) -> Array:
+    """Returns a `FAULT` for each qubit in `fields`, all for the Pauli with this code."""
     entries = np.zeros(len(np.atleast_1d(fields["qubit"])), FAULT)
     entries["kind"], entries["channel"] = KINDS.index(site.kind), site.channel
-    entries["code"], entries["share"], entries["places"], entries["probes"] = code, strength.shares[code], 1, -1
+    entries["code"], entries["share"] = code, strength.shares[code]
+    entries["places"] = 1
+    entries["probes"] = -1
     for name, value in fields.items():
         entries[name] = value
     return entries
 
 
 def _probes(*pairs: tuple[Array, int]) -> Array:
-    """The probe rows whose sum is these Paulis on these wires."""
+    """Returns the rows of `_probe` that add up to each fault. A pair holds wires, and the Pauli on all of them."""
     rows = np.full((len(pairs[0][0]), 4), -1)
     for i, (wires, letter) in enumerate(pairs):
         for part in (0, 1):
@@ -136,21 +147,29 @@ def _probes(*pairs: tuple[Array, int]) -> Array:
 def _faults(
     circuit: Circuit, noise: Noise, wires: int, channels: dict[Strength, int], is_exclusive: bool
 ) -> Iterator[Array]:
+    """Yields arrays of `FAULT` that together list every fault of the circuit.
+
+    It numbers the channels in `channels` as it meets them.
+    """
     locations = count(1)
 
     def located(strength: Strength, places: int) -> Array:
         is_apart = is_exclusive and len(strength.arguments) > 1
         return np.fromiter(islice(locations, places), int) if is_apart else np.zeros(places, int)
 
-    wire, started, results, gates = np.arange(circuit.width), circuit.width, 0, 0
+    wire = np.arange(circuit.width)  # the wire that each qubit is on
+    started = circuit.width
+    results = gates = 0
     qubit_of = np.array([*range(circuit.width), *(q for gate in circuit.gates for q in gate.qubits)])
-    # For each wire: how many channels of a sort sit on it, and the layer and gate of the last.
+    # This holds for each wire how many channels of a sort sit on it, and the layer and gate of the last.
     singles: dict[_Site, Array] = defaultdict(lambda: np.zeros((3, wires), np.int32))
     doubles: dict[_Site, list[tuple[int, int, int, int]]] = defaultdict(list)
     for layer, op in noisy(circuit, noise):
         if isinstance(op, Gate):
             wire[list(op.qubits)] = started + np.arange(len(op.qubits))
-            started, results, gates = started + len(op.qubits), results + op.results, gates + 1
+            started += len(op.qubits)
+            results += op.results
+            gates += 1
             continue
         site = _Site(op.kind, channels.setdefault(op.strength, len(channels)), layer >= circuit.preparation)
         if op.strength.name == FLIP:
@@ -160,7 +179,7 @@ def _faults(
         elif op.strength.arity == 2:
             doubles[site] += [(layer, gates, a, b) for a, b in wire[op.qubits].reshape(-1, 2)]
         elif is_exclusive and len(op.strength.arguments) > 1:
-            own: dict[str, Array | int] = {
+            place: dict[str, Array | int] = {
                 "layer": layer,
                 "gate": gates,
                 "qubit": op.qubits,
@@ -168,11 +187,13 @@ def _faults(
             }
             for letter in op.strength.shares:
                 yield _entries(
-                    site, op.strength, letter, **own, pauli=letter, probes=_probes((wire[op.qubits], letter))
+                    site, op.strength, letter, **place, pauli=letter, probes=_probes((wire[op.qubits], letter))
                 )
         else:
-            (places, layers, last_gates), at = singles[site], wire[op.qubits]
-            places[at], layers[at], last_gates[at] = places[at] + 1, layer, gates
+            places, layers, last_gates = singles[site]
+            at = wire[op.qubits]
+            places[at] += 1
+            layers[at], last_gates[at] = layer, gates
 
     strengths = list(channels)
     for site, (places, layers, last_gates) in singles.items():
@@ -180,10 +201,10 @@ def _faults(
         where = {"layer": layers[at], "gate": last_gates[at], "qubit": qubit_of[at], "places": places[at]}
         for letter in sorted(strengths[site.channel].shares):
             yield _entries(site, strengths[site.channel], letter, **where, pauli=letter, probes=_probes((at, letter)))
-    for site, found in doubles.items():
-        layers, last_gates, a, b = np.array(found).T
+    for site, pairs in doubles.items():
+        layers, last_gates, a, b = np.array(pairs).T
         where = {"layer": layers, "gate": last_gates, "qubit": qubit_of[a], "qubit2": qubit_of[b]}
-        where["location"] = located(strengths[site.channel], len(found))
+        where["location"] = located(strengths[site.channel], len(pairs))
         for code in sorted(strengths[site.channel].shares):
             first, second = divmod(code, 4)
             on_data = [qubit_of[w] < circuit.n for w, letter in ((a, first), (b, second)) if letter]
@@ -201,7 +222,8 @@ def _faults(
 
 
 def block_effects(group: StabilizerGroup, block: Block, noise: Noise, is_exclusive: bool) -> Effects:
-    # Without its place in the graph, so that repeated rounds share one table.
+    """Returns the faults of a block and their effects. `is_exclusive` is as for a `FaultTable`."""
+    # The block loses its place in the graph, so that repeated rounds share one table.
     return _effects(group, replace(block, name="", branches=(), next=END, tries=1), noise, is_exclusive)
 
 
@@ -216,11 +238,10 @@ def _effects(group: StabilizerGroup, block: Block, noise: Noise, is_exclusive: b
     words = np.zeros((len(faults) + 1, 2 + probes.shape[1]), np.int64)
     for part in faults["probes"].T:
         words[1:, 2:] ^= probes[part]
-    early, acts = np.where(faults["qubit"] >= circuit.n, DISCARDABLE, EARLY_DATA), words[1:].any(axis=1)
-    words[1:, 0], words[1:, 1] = (
-        np.where(faults["layer"] >= circuit.preparation, LATE, early) * acts,
-        faults["location"] * acts,
-    )
+    acts = words[1:].any(axis=1)
+    early = np.where(faults["qubit"] >= circuit.n, DISCARDABLE, EARLY_DATA)
+    words[1:, 0] = np.where(faults["layer"] >= circuit.preparation, LATE, early) * acts
+    words[1:, 1] = faults["location"] * acts
     # Compared as big-endian bytes, rows sort by their stage.
     first, effect_of = gf2.distinct_rows(words.astype(">i8"))
     words = words[first[1:]]

@@ -1,4 +1,4 @@
-"""The record and the data error that each lone fault leaves at the end of its cycle, before any correction."""
+"""This module finds the record and the data error that each lone fault leaves in its cycle, before any correction."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,10 @@ from qhft.faults.fault_table import FaultTable
 
 
 class LoneFaults(NamedTuple):
-    """Entry i is for effect i of the path that takes no branch. The first `inputs` are the input errors."""
+    """LoneFaults hold what each fault leaves when it is alone.
+
+    Entry i is for effect i of the path that takes no branch. The first `inputs` are the input errors.
+    """
 
     records: list[int]
     endings: Array
@@ -20,6 +23,7 @@ class LoneFaults(NamedTuple):
     inputs: int
 
     def by_record(self) -> dict[int, Array]:
+        """Returns the effects that give each record."""
         groups: dict[int, list[int]] = {}
         for effect, record in enumerate(self.records):
             groups.setdefault(record, []).append(effect)
@@ -27,19 +31,24 @@ class LoneFaults(NamedTuple):
 
 
 def lone_faults(table: FaultTable) -> LoneFaults:
+    """Follows each effect of the quiet path to the end of its cycle, along the branches that it causes."""
     protocol = table.protocol
     parts = []
     for index in protocol.quiet_path:
-        own = table.effects[index]
-        stays = ~((own.stage == DISCARDABLE) & (own.checks != 0) & (protocol.blocks[index].tries > 1))
-        parts.append((np.full(len(own), index), own.bits * stays, own.syndrome * stays, own.logical * stays[:, None]))
-    struck, own_bits, syndromes, logicals = map(np.concatenate, zip(*parts, strict=True))
+        effects = table.effects[index]
+        is_retried = (effects.stage == DISCARDABLE) & (effects.checks != 0) & (protocol.blocks[index].tries > 1)
+        stays = ~is_retried
+        flips = effects.bits * stays, effects.syndrome * stays, effects.logical * stays[:, None]
+        parts.append((np.full(len(effects), index), *flips))
+    struck, struck_bits, syndromes, logicals = map(np.concatenate, zip(*parts, strict=True))
 
     records = np.zeros((protocol.offsets[-1], len(struck)), bool)
-    going, endings = np.zeros(len(struck), int), np.zeros(len(struck), int)
+    going = np.zeros(len(struck), int)  # the block that each fault's cycle runs next
+    endings = np.zeros(len(struck), int)
     for index, block in enumerate(protocol.blocks):
         here = np.flatnonzero(going == index)
-        before, during = syndromes[here] * (struck[here] < index), own_bits[here] * (struck[here] == index)
+        before = syndromes[here] * (struck[here] < index)
+        during = struck_bits[here] * (struck[here] == index)
         for bit, row in enumerate(block.rows):
             records[protocol.offsets[index] + bit, here] = (np.bitwise_count(before & row) ^ during >> bit) & 1
         if block.bits:

@@ -1,4 +1,4 @@
-"""One cycle of any protocol, compiled.
+"""This compiled code walks through one cycle of any protocol.
 
 The walk never looks at a gate. On entering a line it looks up what the line would read if no fault struck, from the
 syndrome of the data. Then it jumps from fault to fault and XORs in each one's effect, until the line ends or a fault
@@ -17,12 +17,12 @@ from qhft.jit import inlined, signed, trailing_zeros, unsigned
 from qhft.protocols.protocol import END
 
 VISIT = np.dtype([("line", np.int64), ("bits", np.int64)])
-# The bits of `Scratch.remarks`: the decoder had to search, it found no explanation, and the shot is discarded.
+# The bits of `Scratch.remarks` say that the decoder had to search, that it gave up, and that the shot is discarded.
 SEARCHED, GAVE_UP, DISCARDED = 1, 2, 4
 
 
 class Source(NamedTuple):
-    """Where faults come from: the given `gaps` between them, then random ones if `endless`."""
+    """A Source says where faults come from: the given `gaps` between them, then random ones if it is `endless`."""
 
     gaps: Array
     rng: np.random.Generator
@@ -33,36 +33,46 @@ _UNUSED_RNG = np.random.default_rng(0)
 
 
 def chosen(gaps: Array) -> Source:
+    """Returns a source of faults at these gaps, and of no others."""
     return Source(np.ascontiguousarray(gaps, float), _UNUSED_RNG, False)
 
 
 class Scratch(NamedTuple):
-    """Working arrays, made once so that a shot allocates nothing."""
+    """A Scratch holds the working arrays of a thread. They are made once, so that a shot allocates nothing."""
 
-    high: Array
+    high: Array  # the logical flips of the data beyond the first word
     held: Array  # as `high`, for faults in a preparation that may yet be discarded
     trail: Array  # the record: the lines of this cycle that read anything but zeros
-    answer: Array  # of a decoder that is a Python function
+    answer: Array  # the correction from a decoder that is a Python function
     remarks: Array  # one word, on what has happened in this shot
     time: Array  # one word: how many parts of the shot have run before the one in hand
 
 
 def make_scratch(machine: Machine) -> Scratch:
-    high, held, answer = (np.zeros(machine.high + more, np.int64) for more in (0, 0, 2))
-    return Scratch(high, held, np.zeros(len(machine.lines) + 1, VISIT), answer, *np.zeros((2, 1), np.int64))
+    """Returns zeroed working arrays of the sizes that this protocol needs."""
+    return Scratch(
+        high=np.zeros(machine.high, np.int64),
+        held=np.zeros(machine.high, np.int64),
+        trail=np.zeros(len(machine.lines) + 1, VISIT),
+        answer=np.zeros(2 + machine.high, np.int64),
+        remarks=np.zeros(1, np.int64),
+        time=np.zeros(1, np.int64),
+    )
 
 
 class Cursor(NamedTuple):
+    """A Cursor is the place of a shot along its path, and in its source of faults."""
+
     ahead: float  # the distance to the next fault
-    next_gap: int
-    end_gap: int
-    effect: int  # of the last fault
-    travelled: float
-    steps: float  # of time
+    next_gap: int  # the index of the gap that follows that fault
+    end_gap: int  # the index at which the shot's given gaps end
+    effect: int  # the effect of the last fault, or -1
+    travelled: float  # the distance so far
+    steps: float  # the time steps so far
 
 
 class Frame(NamedTuple):
-    """What the whole line reads if no more faults strike, and the data error."""
+    """A Frame holds what the whole line reads if no more faults strike, and the data error."""
 
     bits: int
     tests: int
@@ -71,13 +81,17 @@ class Frame(NamedTuple):
 
 
 class Seen(NamedTuple):
+    """A Seen says how much of `Scratch.trail` a cycle has filled, and where the cycle ended."""
+
     visits: int  # the length of the trail, which is 0 after a quiet cycle
     ending: int  # the last block with results
 
 
 @inlined
 def read_visit(maps: Maps, number: int, visit: np.void) -> int:
-    table, image = unsigned(maps.table_of[unsigned(number), unsigned(visit["line"])]), signed(0)
+    """Returns what one line's bits add to the image of the record under the map with this number."""
+    table = unsigned(maps.table_of[unsigned(number), unsigned(visit["line"])])
+    image = signed(0)
     for byte in range(maps.tables.shape[1]):
         image ^= maps.tables[table, byte, visit["bits"] >> 8 * byte & 255]
     return image
@@ -85,7 +99,7 @@ def read_visit(maps: Maps, number: int, visit: np.void) -> int:
 
 @inlined
 def read(maps: Maps, number: int, trail: Array, visits: int) -> int:
-    """Applies a linear map to the record."""
+    """Returns the image of the record under the linear map with this number."""
     image = signed(0)
     for visit in range(visits):
         image ^= read_visit(maps, number, trail[visit])
@@ -94,12 +108,14 @@ def read(maps: Maps, number: int, trail: Array, visits: int) -> int:
 
 @inlined
 def add_words(target: Array, table: Array, row: int, first: int) -> None:
+    """XORs a row of the table, from its column `first` on, into the target."""
     for word in range(len(target)):
         target[word] ^= table[row, unsigned(first + word)]
 
 
 @inlined
 def _locate(machine: Machine, clock: Clock, line: int, at: float) -> int:
+    """Returns the effect whose stretch holds this distance from the start of the line."""
     slice_number = machine.lines[line]["guide"] + int(at * clock.spans[line]["slices_a_length"])
     effect = unsigned(clock.guide[unsigned(slice_number)])
     while clock.ends[effect] <= at:
@@ -116,12 +132,13 @@ def _gap(source: Source, index: int, end: int) -> float:
 
 @inlined
 def start(source: Source, first: int, count: int) -> Cursor:
-    """A shot whose faults are `count` gaps from `first` on."""
+    """Returns the cursor of a shot whose first faults are `count` gaps of the source, from `first` on."""
     return Cursor(_gap(source, first, first + count), first + 1, first + count, -1, 0.0, 0.0)
 
 
 @inlined
 def _strike(machine: Machine, index: int, frame: Frame, high: Array) -> Frame:
+    """Returns the frame with this effect added, and adds the effect's further logical words to `high`."""
     add_words(high, machine.words, index, HIGH)
     effect = machine.effects[index]
     return Frame(
@@ -134,6 +151,7 @@ def _strike(machine: Machine, index: int, frame: Frame, high: Array) -> Frame:
 
 @inlined
 def _next_fault(clock: Clock, source: Source, cursor: Cursor, effect: int) -> Cursor:
+    """Returns the cursor with the fault after this effect ahead."""
     ahead, gap, end_gap, _, travelled, steps = cursor
     if len(clock.resumes):
         ahead = max(ahead, clock.resumes[effect])
@@ -142,6 +160,7 @@ def _next_fault(clock: Clock, source: Source, cursor: Cursor, effect: int) -> Cu
 
 @inlined
 def moved(cursor: Cursor, ahead: float, distance: float, steps: float) -> Cursor:
+    """Returns the cursor with a new distance `ahead`, after it has travelled this far in so many steps."""
     return Cursor(
         ahead, cursor.next_gap, cursor.end_gap, cursor.effect, cursor.travelled + distance, cursor.steps + steps
     )
@@ -158,10 +177,15 @@ def _prepare(
     frame: Frame,
     scratch: Scratch,
 ) -> tuple[Cursor, Frame]:
-    """What strikes the data stays. What strikes the ancillas is held back until their preparation is accepted."""
-    begin, finish, attempt = clock.retries[retry]["begin"], clock.retries[retry]["finish"], 1
+    """Runs a preparation until its checks pass, or until it has had all its tries.
+
+    What strikes the data stays. What strikes the ancillas is held back until their preparation is accepted.
+    """
+    begin, finish = clock.retries[retry]["begin"], clock.retries[retry]["finish"]
+    attempt = 1
     while True:
-        held, checks = Frame(0, 0, 0, 0), 0
+        held = Frame(0, 0, 0, 0)
+        checks = 0
         for word in range(len(scratch.held)):
             scratch.held[word] = 0
         while cursor.ahead < finish:
@@ -177,10 +201,8 @@ def _prepare(
                 scratch.high[word] ^= scratch.held[word]
             bits, tests, syndrome, logical = frame
             return cursor, Frame(bits ^ held.bits, tests ^ held.tests, syndrome ^ held.syndrome, logical ^ held.logical)
-        cursor, attempt = (
-            moved(cursor, begin + (cursor.ahead - finish), finish - begin, machine.retries[retry]["steps"]),
-            attempt + 1,
-        )
+        cursor = moved(cursor, begin + (cursor.ahead - finish), finish - begin, machine.retries[retry]["steps"])
+        attempt += 1
 
 
 @inlined
@@ -196,7 +218,8 @@ def _run_line(
         if retry:
             cursor, frame = _prepare(machine, clock, source, cursor, line, retry, frame, scratch)
         else:
-            cursor, frame = _next_fault(clock, source, cursor, effect), _strike(machine, effect, frame, scratch.high)
+            cursor = _next_fault(clock, source, cursor, effect)
+            frame = _strike(machine, effect, frame, scratch.high)
     return cursor, frame
 
 
@@ -211,13 +234,19 @@ def run_cycle(
     logical: int,
     scratch: Scratch,
 ) -> tuple[Cursor, int, int, Seen]:
-    """From the line `entry` on, which is 0 for a cycle."""
-    following, visits, ending = signed(entry), signed(0), signed(0)
+    """Runs from the line `entry`, which is 0 for a cycle, to the end. The record is left in `scratch.trail`.
+
+    Returns the cursor, the new syndrome and first logical word of the data error, and what was seen.
+    """
+    following = signed(entry)
+    visits = ending = signed(0)
     while following != END:
-        line, bits, tests = unsigned(following), signed(0), signed(0)
+        line = unsigned(following)
+        bits = tests = signed(0)
         for byte in range(machine.images.shape[1]):
             image = machine.images[line, byte, syndrome >> 8 * byte & 255]
-            bits, tests = bits ^ image["bits"], tests ^ image["tests"]
+            bits ^= image["bits"]
+            tests ^= image["tests"]
         if machine.lines[line]["is_linked"]:
             tests ^= read(machine.links, following, scratch.trail, visits)
         frame = Frame(bits, tests, syndrome, logical)
@@ -227,11 +256,17 @@ def run_cycle(
         visit["line"] = following
         if tests:
             test = unsigned(trailing_zeros(tests))
-            taken, length = machine.exits[line, test], clock.exits_at[line, test]
-            bits, following, last, steps = bits & taken["heard"], taken["goto"], taken["ending"], taken["steps"]
+            taken = machine.exits[line, test]
+            length = clock.exits_at[line, test]
+            bits &= taken["heard"]
+            following, last, steps = taken["goto"], taken["ending"], taken["steps"]
         else:
-            whole, length = machine.lines[line], clock.spans[line]["length"]
+            whole = machine.lines[line]
+            length = clock.spans[line]["length"]
             following, last, steps = whole["next"], whole["ending"], whole["steps"]
         cursor = moved(cursor, cursor.ahead - length, length, steps)
-        visit["bits"], visits, ending = bits, visits + (bits != 0), max(ending, last)
+        # The visit is always written, and kept only if it read anything. That spares a branch.
+        visit["bits"] = bits
+        visits += bits != 0
+        ending = max(ending, last)
     return cursor, syndrome, logical, Seen(visits, ending)

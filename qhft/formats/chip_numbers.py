@@ -1,4 +1,4 @@
-"""Exports with the qubits of a chip in the place of qhft's own, which have the data first."""
+"""This module puts a chip's qubit numbers into an export, in place of qhft's own, which have the data first."""
 
 import re
 from collections.abc import Sequence
@@ -13,31 +13,35 @@ _STIM_LINE = re.compile(r"(?m)^(?!REPEAT|DETECTOR|OBSERVABLE)(\w+(?:\[[^]]*\])?(
 
 
 def in_stim_text(text: str, chip: Sequence[int], used: int) -> str:
-    """The first `used` qubits are on the chip. Any others are references, which get numbers beyond it.
+    """Returns Stim text with `chip[q]` in the place of each qubit q. Without a chip, the text stays as it is.
 
-    Without a chip, the text stays as it is.
+    The first `used` qubits are on the chip. Any others are references, which get numbers beyond it.
     """
 
-    def number(found: re.Match[str]) -> str:
-        qubit = int(found[0])
+    def number(match: re.Match[str]) -> str:
+        qubit = int(match[0])
         return str(chip[qubit] if qubit < used else max(chip) + 1 + qubit - used)
 
     return _STIM_LINE.sub(lambda line: line[1] + QUBIT.sub(number, line[2]), text) if chip else text
 
 
 def in_stim(circuit: stim.Circuit, chip: Sequence[int], used: int) -> stim.Circuit:
+    """Returns a Stim circuit with its qubits renumbered as by `in_stim_text`."""
     return stim.Circuit(in_stim_text(exact_text(circuit), chip, used)) if chip else circuit
 
 
 def in_qasm(text: str, chip: Sequence[int]) -> str:
-    """The register gets all of the chip's qubits, so that qubit i of the program is qubit i of the chip."""
+    """Returns an OpenQASM export with `chip[q]` in the place of each qubit q.
 
-    def number(found: re.Match[str]) -> str:
-        if found[1]:
+    The register gets all of the chip's qubits, so that qubit i of the program is qubit i of the chip.
+    """
+
+    def number(match: re.Match[str]) -> str:
+        if match[1]:
             return f"qreg q[{max(chip) + 1}]"
-        if int(found[2]) >= len(chip):
+        if int(match[2]) >= len(chip):
             raise InputError("The program needs a spare qubit, and the chip has none left. Use --control once.")
-        return f"q[{chip[int(found[2])]}]"
+        return f"q[{chip[int(match[2])]}]"
 
     text = re.sub(r"(?m)^qubit\[\d+\] q;", f"qubit[{max(chip) + 1}] q;", text)
     return re.sub(r"(qreg )?\bq\[(\d+)\]", number, text).replace("The data come first in q", "q is the chip")

@@ -1,11 +1,13 @@
-"""What the readers of qhft's TOML formats share."""
+"""These functions parse, check and write TOML, for all of qhft's TOML formats."""
 
+import json
 import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any
 
 from qhft.errors import InputError, check_choice
+from qhft.formats import versions
 
 MAX_SIZE = 2**21  # without texts in triple quotes, which hold circuits
 MAX_DEPTH = 32
@@ -16,6 +18,7 @@ _DEEP_KEY = re.compile(rf"(?m)(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}")
 
 
 def loads(text: str) -> dict[str, Any]:
+    """Returns the content of a TOML text. Refuses a text that is too large or too deeply nested to parse safely."""
     structure = _LONG_TEXT.sub("", text)
     if len(structure) > MAX_SIZE:
         raise InputError(
@@ -38,7 +41,10 @@ def loads(text: str) -> dict[str, Any]:
 
 
 def _check_value(value: object, key: str, depth: int) -> None:
-    """Python's parser takes integers of any size, which TOML does not, and which no float can hold."""
+    """Refuses deep nesting and integers of more than 64 bits, anywhere in the value of `key`.
+
+    Python's parser takes integers of any size, which TOML does not, and which no float can hold.
+    """
     if depth > MAX_DEPTH:
         raise InputError(_TOO_DEEP)
     if isinstance(value, dict):
@@ -52,17 +58,17 @@ def _check_value(value: object, key: str, depth: int) -> None:
 
 
 def parse(text: str, version_key: str, newest: int) -> dict[str, Any]:
-    """Of a format that has a version."""
+    """Returns the content of a TOML text that gives its format number under `version_key`, from 1 to `newest`."""
     content = loads(text)
     version = content.get(version_key)
     if type(version) is not int or version < 1:
         raise InputError(f"It lacks the line {version_key} = {newest}. Put that first.")
-    if version > newest:
-        raise InputError(f"It has format {version}, and this qhft reads up to {newest}. Upgrade qhft.")
+    versions.check_readable(version, newest)
     return content
 
 
 def table(value: object, what: str, keys: Sequence[str]) -> dict[str, Any]:
+    """Returns the value, if it is a table with no other keys than `keys`. An error calls the value `what`."""
     if not isinstance(value, dict):
         raise InputError(f"{what} is {str(value)[:40]}. Give a table with the keys {', '.join(keys)}.")
     for key in value:
@@ -71,6 +77,12 @@ def table(value: object, what: str, keys: Sequence[str]) -> dict[str, Any]:
 
 
 def text(table: dict[str, Any], key: str) -> str:
+    """Returns the text under `key`, and refuses a table that has none there."""
     if not isinstance(table.get(key), str):
         raise InputError(f"`{key}` is {'not text' if key in table else 'missing'}. Give it, in quotes.")
     return str(table[key])
+
+
+def literal(value: object) -> str:
+    """Returns a text, a number or a list of them as TOML, which writes those as JSON does."""
+    return json.dumps(value, ensure_ascii=False)

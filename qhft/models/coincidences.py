@@ -1,4 +1,7 @@
-"""How often two failed shots end with the same logical error. The rate of a cycle depends on it; see cycle_rates.py."""
+"""Coincidences measure how often two failed shots end with the same logical error.
+
+The rate of a cycle depends on that, as cycle_rates.py explains.
+"""
 
 from typing import NamedTuple
 
@@ -14,6 +17,7 @@ MOST_PAIRS_AT_ONCE = 4096
 
 
 def matter_at(failures: int, kept_shots: int) -> bool:
+    """Says whether shots fail often enough for their coincidences to be worth counting."""
     return failures >= _LEAST_RATE * kept_shots
 
 
@@ -25,7 +29,7 @@ class Coincidences(NamedTuple):
 
     @classmethod
     def among(cls, logical_errors: Array, kept_shots: int) -> "Coincidences":
-        """Takes the logical error of each failure among so many shots, as a hash or as a row of bytes."""
+        """Counts them from the logical error of each failure among so many shots, given as a hash or a row of bytes."""
         pairs = min(len(logical_errors) // 2, MOST_PAIRS_AT_ONCE)
         if not pairs or not matter_at(len(logical_errors), kept_shots):
             return cls()
@@ -39,5 +43,5 @@ class Coincidences(NamedTuple):
 
     @property
     def likeness(self) -> Rate:
-        """The chance that two failures are alike. With no pairs, its interval runs from 0 to 1."""
+        """This is the chance that two failures are alike. With no pairs, its interval runs from 0 to 1."""
         return Rate(self.alike / max(self.pairs, 1), *map(float, rates.interval(self.alike, self.pairs)))

@@ -1,4 +1,4 @@
-"""From the failure rate of a shot of several cycles to that of one cycle.
+"""These functions turn the failure rate of a shot of several cycles into that of one cycle.
 
 Two failures in a shot cancel if they flip the same logical operators. So the rate of a cycle depends on the *likeness*
 of the failures, which is the chance that two failed shots end with the same logical error. It is 1 if only one logical
@@ -12,8 +12,8 @@ from qhft.models.rates import Rate
 
 # Near saturation the rate a shot hardly depends on the rate a cycle, so it cannot be inverted.
 _SATURATED = 0.99
-# How many times its stated value a rate a cycle may be: past the first a note says so, and past the second it is not
-# stated.
+# A rate a cycle may be some factor above its stated value. Past the first factor a note says so, and past the second
+# the rate is not stated.
 _NOTED_DOUBT, _MOST_DOUBT = 1.05, 4 / 3
 # The rate for equally likely errors stands until the measured likeness raises it by this factor.
 _NEGLIGIBLE = 1.02
@@ -39,12 +39,15 @@ def _greatest(rate: float, cycles: int, k: float, likeness: float) -> float:
 
 
 def _is_told(value: float, greatest: float) -> bool:
+    """Says whether a value may be stated, if the true rate can be as high as `greatest`."""
     return math.isfinite(value) and math.isfinite(greatest) and greatest <= _MOST_DOUBT * value
 
 
 def _by_likeness(of_a_shot: Rate, cycles: int, k: float, likeness: Rate, value: float) -> Rate | None:
-    """The first cycle starts clean and the last is followed by the end, so the interval allows for one cycle more or
-    less."""
+    """Returns the value with the interval that the measured likeness allows, or None if that leaves too much doubt.
+
+    The first cycle starts clean and the last is followed by the end, so the interval allows for one cycle more or less.
+    """
     if not _is_told(value, _greatest(of_a_shot.value, cycles, k, likeness.high)):
         return None
     low = min(_least(of_a_shot.low, cycles, k, likeness.low), value)

@@ -1,20 +1,22 @@
-"""The story of a shot with chosen faults."""
+"""A trace tells the story of a shot with chosen faults."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import stim
 
-from qhft.reports.exporting import diagram
+from qhft.formats.stim.diagram import diagram
 
 
 def _named(letter: str, numbers: list[int] | None) -> str:
-    return "-" if numbers is None else " ".join(f"{letter}{number}" for number in numbers) or "none"
+    if numbers is None:
+        return "-"
+    return " ".join(f"{letter}{number}" for number in numbers) or "none"
 
 
 @dataclass(frozen=True)
 class Trace:
-    """The story of one shot; `str` tells it.
+    """A trace holds the story of one shot, and `str` tells it.
 
     Each of `cycles` has `outcomes` (a string for each round), `flags` and `rejections` (the measurements at
     which a flag was raised or a cat prepared again), `branch`, `correction` and `residual`. Residuals are
@@ -59,10 +61,11 @@ class Trace:
                 if key != "rejections" or value:
                     text = " ".join(map(str, value)) if isinstance(value, list) else value
                     lines.append(f"  {key + ':':<12}{text or 'none'}")
-        lines += [f"after the {self._end}\n  correction: {self.closing_correction}"] * bool(self.closing_correction)
+        if self.closing_correction:
+            lines.append(f"after the {self._end}\n  correction: {self.closing_correction}")
         weight = "heavy" if self.heavy else f"of weight at most {self._allowed}"
         return "\n".join([*lines, f"left: {self.residual}, {weight}; {self._verdict}"])
 
     def to_svg(self) -> str:
-        """A timeline of `circuit`. Stim numbers the qubits from 0."""
+        """Returns a timeline of `circuit` as SVG text. Stim numbers the qubits from 0."""
         return diagram(self.circuit)

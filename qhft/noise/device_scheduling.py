@@ -1,4 +1,4 @@
-"""A protocol as a device runs it: in its own gates, with so many at once, and with ancillas prepared ahead."""
+"""This module fits a protocol to a device: to its gates, to how many run at once, and to ancillas prepared ahead."""
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
@@ -13,26 +13,32 @@ from qhft.protocols.protocol import Protocol
 T = TypeVar("T")
 
 
+def _follows(gate: Gate, earlier: Gate) -> bool:
+    """Returns whether a gate has to stay behind an earlier one, since they share a qubit or both give results."""
+    return not set(gate.qubits).isdisjoint(earlier.qubits) or bool(gate.results and earlier.results)
+
+
 def _split(layer: Layer, most: int | None) -> list[Layer]:
-    """Into steps with at most so many two-qubit gates, and into gates of one target each."""
-    steps, pairs = [list[Gate]()], 0
+    """Returns a layer as steps with at most so many two-qubit gates, and with one target or pair to a gate."""
+    steps: list[list[Gate]] = [[]]
+    pairs = 0  # the two-qubit gates of the last step
     for gate in (single for whole in layer.gates for single in ([whole] if whole.is_channel else whole.singles())):
         if gate.pairs and pairs == most:
-            steps, pairs = [*steps, []], 0
+            steps.append([])
+            pairs = 0
+        if gate.pairs:
+            pairs += 1
         # Resets and measurements stay together in the first step, unless they follow a gate that has been put off.
-        is_free = (
-            not gate.pairs
-            and not gate.feedback
-            and not any(set(gate.qubits) & set(g.qubits) for step in steps[1:] for g in step)
-        )
-        is_free &= not (gate.results and any(g.results for step in steps[1:] for g in step))
-        steps[0 if is_free else -1].append(gate)
-        pairs += bool(gate.pairs)
+        goes_last = gate.pairs or gate.feedback or any(_follows(gate, other) for step in steps[1:] for other in step)
+        steps[-1 if goes_last else 0].append(gate)
     return [Layer(step_kind(step) if len(steps) > 1 else layer.kind, tuple(step)) for step in steps]
 
 
 def _ahead(circuit: Circuit, has_cap: bool) -> Circuit:
-    """The steps before the first that touches the data take no time. Under a cap, two-qubit gates always do."""
+    """Marks the steps before the first that touches the data as taking no time.
+
+    Under a cap on the gates at once, two-qubit gates always take time.
+    """
     layers = list(circuit.layers)
     for index, layer in enumerate(layers):
         gates = [gate for gate in layer.gates if not gate.is_channel]
@@ -43,31 +49,41 @@ def _ahead(circuit: Circuit, has_cap: bool) -> Circuit:
 
 
 def fitted_circuit(circuit: Circuit, noise: Noise, ahead: bool, is_native: bool = False) -> Circuit:
-    s = strengths(noise)
+    """Returns a circuit as the device of this noise runs it.
+
+    With `ahead`, its ancillas are prepared while earlier blocks run. If it `is_native`, its gates are not rewritten.
+    """
+    device = strengths(noise)
     if not circuit.gates:
         return circuit
-    if s.gate and not is_native:
-        circuit = in_native_gates(circuit, s.gate)
-    if s.gates_at_once or s.by_qubit:
-        parts = [_split(layer, s.gates_at_once) for layer in circuit.layers]
+    if device.gate and not is_native:
+        circuit = in_native_gates(circuit, device.gate)
+    if device.gates_at_once or device.by_qubit:
+        parts = [_split(layer, device.gates_at_once) for layer in circuit.layers]
         cut = sum(map(len, parts[: circuit.preparation]))
         circuit = replace(circuit, layers=tuple(layer for part in parts for layer in part), preparation=cut)
-    return _ahead(circuit, bool(s.gates_at_once)) if ahead else circuit
+    return _ahead(circuit, bool(device.gates_at_once)) if ahead else circuit
 
 
 def fitted(protocol: Protocol, noise: Noise, ahead: bool) -> Protocol:
-    s = strengths(noise)
-    if not (s.gate or s.gates_at_once or s.by_qubit or ahead):
+    """Returns the protocol with `fitted_circuit` applied to each block. Blocks that shared a circuit still do."""
+    device = strengths(noise)
+    if not (device.gate or device.gates_at_once or device.by_qubit or ahead):
         return protocol
-    made: dict[int, Circuit] = {}
+    circuits: dict[int, Circuit] = {}
     for block in protocol.blocks:
-        if id(block.circuit) not in made:
-            made[id(block.circuit)] = fitted_circuit(block.circuit, noise, ahead)
-    return replace(protocol, blocks=tuple(replace(block, circuit=made[id(block.circuit)]) for block in protocol.blocks))
+        if id(block.circuit) not in circuits:
+            circuits[id(block.circuit)] = fitted_circuit(block.circuit, noise, ahead)
+    return replace(
+        protocol, blocks=tuple(replace(block, circuit=circuits[id(block.circuit)]) for block in protocol.blocks)
+    )
 
 
 def check_coupled(couplers: Container[frozenset[int]], gate: Gate, pairs: Iterable[tuple[int, int]], name: str) -> None:
-    """`pairs` are those of the gate, by the chip's numbers."""
+    """Refuses a gate that needs a coupler which the chip lacks.
+
+    `pairs` are those of the gate, by the chip's numbers. The message gives `name` if the gate has no place.
+    """
     for a, b in pairs:
         if frozenset((a, b)) not in couplers:
             raise NotApplicable(
@@ -78,35 +94,36 @@ def check_coupled(couplers: Container[frozenset[int]], gate: Gate, pairs: Iterab
 
 
 def with_qubits(noise: Noise, index: Mapping[int, int]) -> Noise:
-    """With the device's entries for these qubits alone, under their new numbers."""
-    s = strengths(noise)
+    """Returns the noise with the device's entries for the qubits in `index` alone, under their new numbers."""
+    device = strengths(noise)
 
     def kept(entries: tuple[tuple[tuple[int, int], T], ...]) -> tuple[tuple[tuple[int, int], T], ...]:
         return tuple(((index[a], index[b]), value) for (a, b), value in entries if a in index and b in index)
 
-    durations = s.durations and s.durations._replace(by_pair=kept(s.durations.by_pair))
-    by_qubit = tuple((index[q], own._replace(durations=durations)) for q, own in s.by_qubit if q in index)
+    durations = device.durations and device.durations._replace(by_pair=kept(device.durations.by_pair))
+    by_qubit = tuple((index[q], entry._replace(durations=durations)) for q, entry in device.by_qubit if q in index)
     return with_strengths(
-        noise, s._replace(by_qubit=by_qubit, by_pair=kept(s.by_pair), durations=durations, couplers=())
+        noise, device._replace(by_qubit=by_qubit, by_pair=kept(device.by_pair), durations=durations, couplers=())
     )
 
 
 def renumbered(noise: Noise, protocol: Protocol) -> Noise:
-    """A device file numbers qubits as the user's circuit does, or for a built-in scheme as its Stim export does.
+    """Returns the noise with the device's entries under the protocol's own qubit numbers, which have the data first.
 
-    A chip with couplers has qubits of its own, of which the protocol uses some.
+    A device file numbers qubits as the user's circuit does, or for a built-in scheme as its Stim export does. A chip
+    with couplers has qubits of its own, of which the protocol uses some.
     """
-    s = strengths(noise)
-    if not (s.by_qubit or s.by_pair or s.couplers):
+    device = strengths(noise)
+    if not (device.by_qubit or device.by_pair or device.couplers):
         return noise
     names = protocol.qubit_numbers
     index = {name: qubit for qubit, name in enumerate(names)}
-    if s.couplers:
-        couplers = set(map(frozenset, s.couplers))
+    if device.couplers:
+        couplers = set(map(frozenset, device.couplers))
         for gate in (gate for block in protocol.blocks for gate in block.circuit.gates):
             check_coupled(couplers, gate, ((names[a], names[b]) for a, b in gate.pairs), protocol.name)
         return with_qubits(noise, index)
-    for qubit in (*(qubit for qubit, _ in s.by_qubit), *(qubit for pair, _ in s.by_pair for qubit in pair)):
+    for qubit in (*(qubit for qubit, _ in device.by_qubit), *(qubit for pair, _ in device.by_pair for qubit in pair)):
         if qubit not in index:
             raise NotApplicable(
                 f"The device has an entry for qubit {qubit}, which {protocol.name} lacks: its {len(index)} qubits are "

@@ -1,4 +1,4 @@
-"""Code-capacity noise in a whole circuit: one error on each data qubit, at a time when it holds its state."""
+"""Code-capacity noise in a whole circuit is one error on each data qubit, at a time when it holds its state."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,11 +14,13 @@ def _joins_qubits(item: Item) -> bool:
 
 
 def _lifetimes(items: Sequence[Item]) -> dict[int, tuple[int, int]]:
-    """Gives, for each qubit that is read, the first and the last place between its preparation and its readout.
+    """Returns, for each qubit that is read, the first and the last place between its preparation and its readout.
 
     A place is the index of the item that follows it. An observable that holds a Pauli reads that qubit.
     """
-    prepared, lifetimes, is_unread = defaultdict[int, int](int), dict[int, tuple[int, int]](), dict[int, bool]()
+    prepared: dict[int, int] = defaultdict(int)
+    lifetimes: dict[int, tuple[int, int]] = {}
+    is_unread: dict[int, bool] = {}
     for index, item in enumerate(items):
         for statement in as_written([item]):
             is_read = statement.name in MEASUREMENTS or statement.name == "OBSERVABLE_INCLUDE"
@@ -30,21 +32,23 @@ def _lifetimes(items: Sequence[Item]) -> dict[int, tuple[int, int]]:
                     lifetimes[qubit] = prepared[qubit], index
                     is_unread[qubit] = statement.name not in MEASUREMENTS
                 if statement.name in RESETS:
-                    prepared[qubit], is_unread[qubit] = index + 1, True
+                    prepared[qubit] = index + 1
+                    is_unread[qubit] = True
     return lifetimes
 
 
 def with_input_errors(items: list[Item], data: Sequence[int]) -> list[Item]:
-    """Strikes the data just before the first operation that joins qubits.
+    """Returns the circuit with depolarizing noise on the data, just before the first operation that joins qubits.
 
     A qubit that is not prepared by then, or is read already, is struck at the nearest time between the two.
     """
     usual = next((index for index, item in enumerate(items) if _joins_qubits(item)), len(items))
-    lifetimes, struck = _lifetimes(items), defaultdict[int, list[str]](list)
+    lifetimes = _lifetimes(items)
+    struck: dict[int, list[str]] = defaultdict(list)  # the qubits to strike at each place
     for qubit in data:
         first, last = lifetimes.get(qubit, (usual, usual))
         struck[min(max(usual, first), last)].append(str(qubit))
-    found = list(items)
+    noisy = list(items)
     for place in sorted(struck, reverse=True):
-        found.insert(place, Statement("DEPOLARIZE1", (1.0,), tuple(struck[place]), 0))
-    return found
+        noisy.insert(place, Statement("DEPOLARIZE1", (1.0,), tuple(struck[place]), 0))
+    return noisy

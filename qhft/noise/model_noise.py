@@ -1,16 +1,17 @@
-"""A noise model in place of a circuit's own noise. The channels are those that it puts into a scheme's blocks.
+"""This module puts a noise model in place of a whole circuit's own noise.
 
-A whole circuit has no cycles, so it gets no input noise. Every qubit rests in each time step that leaves it alone.
+The channels are those that the model puts into a scheme's blocks. A whole circuit has no cycles, so it gets no input
+noise. Every qubit rests in each time step that leaves it alone.
 """
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from qhft.circuits import statements
+from qhft.circuits import scheduler, statements
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
 from qhft.circuits.data_qubits import data_mask
 from qhft.circuits.statement_gates import RECORD, gate_of, gates_of
@@ -37,65 +38,35 @@ def _is_tick(item: Item) -> bool:
 
 
 def _aligned(items: Sequence[Item]) -> list[Item]:
-    """The same circuit with loops that start and end at a TICK, so that no time step is cut in two."""
-    found: list[Item] = []
+    """Returns the same circuit with loops that start and end at a TICK, so that no time step is cut in two."""
+    aligned: list[Item] = []
     for item in items:
         if isinstance(item, Statement):
-            found.append(item)
+            aligned.append(item)
             continue
         body = _aligned(item.body)
         ends = [index + 1 for index, part in enumerate(body) if _is_tick(part) or isinstance(part, Loop)]
         if not ends:
-            found += body * item.times if len(body) * item.times <= _MOST_IN_A_STEP else [item._replace(body=body)]
+            aligned += body * item.times if len(body) * item.times <= _MOST_IN_A_STEP else [item._replace(body=body)]
             continue
         head, tail = body[: ends[-1]], body[ends[-1] :]
-        found += head
+        aligned += head
         if item.times > 1:
-            found.append(Loop(item.times - 1, tail + head, item.line))
-        found += tail
-    return found
+            aligned.append(Loop(item.times - 1, tail + head, item.line))
+        aligned += tail
+    return aligned
 
 
 class _Stretch(NamedTuple):
-    """Gates that run with no loop between them."""
+    """A _Stretch holds gates that run with no loop between them, and the annotations among them."""
 
-    steps: list[list[Gate]]  # between the TICKs
+    steps: list[list[Gate]]  # the gates between one TICK and the next
     annotations: deque[tuple[int, Statement]]  # each with the number of results before it
 
 
-def _as_early_as_possible(gates: list[Gate]) -> list[list[Gate]]:
-    """For a circuit without TICKs. The results keep their order, and feedback waits for them."""
-    steps, free_from, last_result = defaultdict[int, list[Gate]](list), defaultdict[int, int](int), 0
-    for gate in gates:
-        step = max(free_from[qubit] for qubit in gate.qubits)
-        if gate.results:
-            step = last_result = max(step, last_result)
-        elif gate.feedback:
-            step = max(step, last_result + 1)
-        steps[step].append(gate)
-        free_from |= dict.fromkeys(gate.qubits, step + 1)
-    return _with_feedback_mended(gates, [steps[step] for step in sorted(steps)])
-
-
-def _with_feedback_mended(written: list[Gate], steps: list[list[Gate]]) -> list[list[Gate]]:
-    """Feedback counts back from where it stands, and a later result may now run before it."""
-    results, wanted = 0, {}
-    for gate in written:
-        if gate.feedback:
-            wanted[id(gate)] = results - gate.feedback
-        results += gate.results
-    results = 0
-    for step in steps:
-        for index, gate in enumerate(step):
-            if gate.feedback:
-                step[index] = gate._replace(feedback=results - wanted[id(gate)])
-            results += gate.results
-    return steps
-
-
 def _looking_further(statement: Statement, results: int) -> Statement:
-    """The statement as it reads after so many more results."""
-    groups = (RECORD.sub(lambda found: f"rec[-{int(found[1]) + results}]", group) for group in statement.groups)
+    """Returns the statement as it has to read after so many more results, to name the same ones."""
+    groups = (RECORD.sub(lambda match: f"rec[-{int(match[1]) + results}]", group) for group in statement.groups)
     return statement._replace(groups=tuple(groups))
 
 
@@ -104,7 +75,9 @@ def _channel_statement(channel: Channel) -> Statement:
     return Statement(name, arguments, statements.grouped(name, [*map(str, channel.qubits.tolist())]), 0)
 
 
-class _Adder:
+class _NoiseAdder:
+    """A _NoiseAdder writes the channels of a noise model into one circuit. It refuses a model that does not fit."""
+
     def __init__(self, items: Sequence[Item], noise: Noise) -> None:
         gates = [gate for statement in as_written(items) for gate in gates_of(statement)]
         self.used = np.unique([qubit for gate in gates for qubit in gate.qubits]).astype(int)
@@ -114,7 +87,8 @@ class _Adder:
                 pairs = pairwise(gate.qubits) if gate.name == "MPP" else gate.pairs
                 check_coupled(couplers, gate, pairs, "")
         noise = with_qubits(noise, {qubit: qubit for qubit in self.used.tolist()})
-        self.noise, self.strengths = noise, noises.strengths(noise)
+        self.noise = noise
+        self.strengths = noises.strengths(noise)
         self.is_data = data_mask(items, self.width)
         self.placer = Placer(noise, self.is_data)
         self.has_ticks = any(map(_is_tick, as_written(items)))
@@ -136,8 +110,10 @@ class _Adder:
         return not gate.paulis and (MEASUREMENTS | RESETS).get(gate.name, "Z") == "Z"
 
     def noisy(self, items: Sequence[Item]) -> list[Item]:
-        found: list[Item] = []
-        stretch, results = _Stretch([[]], deque()), 0
+        """Returns these items with the model's noise in place of their own."""
+        noisy: list[Item] = []
+        stretch = _Stretch([[]], deque())
+        results = 0
         for item in items:
             for part in self._parts(item):
                 if isinstance(part, Gate):
@@ -148,13 +124,15 @@ class _Adder:
                 elif isinstance(part, Statement) and self._can_wait(part):
                     stretch.annotations.append((results, part))
                 else:
-                    found += self._statements(stretch)
-                    found.append(part._replace(body=self.noisy(part.body)) if isinstance(part, Loop) else part)
-                    stretch, results = _Stretch([[]], deque()), 0
-        return [*found, *self._statements(stretch)]
+                    noisy += self._statements(stretch)
+                    noisy.append(part._replace(body=self.noisy(part.body)) if isinstance(part, Loop) else part)
+                    stretch = _Stretch([[]], deque())
+                    results = 0
+        return [*noisy, *self._statements(stretch)]
 
     @staticmethod
     def _parts(item: Item) -> Iterator[Gate | Item]:
+        """Yields the gates of an item. What is no gate stays an item, and a written channel is dropped."""
         if isinstance(item, Loop) or item.name in ANNOTATIONS:
             yield item
         elif item.name not in CHANNELS:
@@ -163,18 +141,26 @@ class _Adder:
 
     @staticmethod
     def _can_wait(statement: Statement) -> bool:
-        """Whether it means the same at the end of its time step. An observable with Paulis in it does not."""
+        """Returns whether a statement is an annotation that means the same at the end of its time step.
+
+        An observable with Paulis in it does not.
+        """
         has_paulis = statement.name == "OBSERVABLE_INCLUDE" and not all(map(RECORD.fullmatch, statement.groups))
         return statement.name in ANNOTATIONS and not has_paulis
 
     def _layers(self, steps: list[list[Gate]]) -> tuple[Layer, ...]:
-        steps = steps if self.has_ticks else _as_early_as_possible(steps[0])
+        """Returns the time steps in which the device runs these gates."""
+        if not self.has_ticks:
+            # Detectors and observables name results by their order.
+            steps = scheduler.as_early_as_possible(steps[0], keep_result_order=True)
         circuit = Circuit(self.width, tuple(Layer(step_kind(step), tuple(step)) for step in steps if step))
         # A circuit that is in the device's gates already runs as it is written.
         return fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
 
     def _statements(self, stretch: _Stretch) -> Iterator[Statement]:
-        results, waiting = 0, stretch.annotations
+        """Yields a stretch step by step with its noise. Each annotation follows the step that completes its results."""
+        results = 0
+        waiting = stretch.annotations
 
         def due() -> Iterator[Statement]:
             while waiting and waiting[0][0] <= results:
@@ -195,6 +181,7 @@ class _Adder:
             yield _TICK
 
     def _around(self, gate: Gate, line: int) -> Iterator[Statement]:
+        """Yields a gate with its own noise. The chance of a wrong result becomes an argument of the gate."""
         flip: tuple[float, ...] = ()
         for part in self.placer.around(gate):
             if isinstance(part, Gate):
@@ -207,28 +194,36 @@ class _Adder:
 
 
 def _check_reach(circuit: NoisyCircuit, model: str, data: list[int]) -> None:
-    qubits = f"qubit{'s' * (len(data) > 1)} {ranges(data)}" if data else "no qubit"
-    taken = f"{model} noise takes {qubits} as the data of this circuit." if model in _TELLING_DATA_APART else ""
-    if not unreached_observables(circuit)[1]:
+    """Refuses noise that can flip no observable, and notes which qubits the model took as the data."""
+    taken = ""
+    if model in _TELLING_DATA_APART:
+        noun = "qubits" if len(data) > 1 else "qubit"
+        qubits = f"{noun} {ranges(data)}" if data else "no qubit"
+        taken = f"{model} noise takes {qubits} as the data of this circuit."
+    _, reaches_none = unreached_observables(circuit)
+    if not reaches_none:
         if taken:
             note(taken)
     elif model == noises.DEVICE and circuit.weight:
         # A device may well have only errors that the circuit's basis does not feel.
         note("No fault of this device can flip an observable of the circuit, so no shot can fail.")
     else:
+        cause = f"No fault of this {model} noise can flip an observable. {taken}".rstrip()
         raise NotApplicable(
-            f"No fault of this {model} noise can flip an observable. {taken + ' ' * bool(taken)}Use another noise "
-            "model, or write the channels into the circuit and use --noise written."
+            f"{cause} Use another noise model, or write the channels into the circuit and use --noise written."
         )
 
 
 def with_model(items: Sequence[Item], noise: Noise) -> NoisyCircuit:
-    """Refuses a model that leaves the circuit alone, since every circuit would seem protected against it."""
-    adder = _Adder(items, noise)
+    """Returns the circuit with the model's noise in place of its own.
+
+    It refuses a model that leaves the circuit alone, since every circuit would seem protected against it.
+    """
+    adder = _NoiseAdder(items, noise)
     noisy = adder.noisy(_aligned(items) if adder.has_ticks else items)
     data = adder.used[adder.is_data[adder.used]].tolist()
     if noise.model == "code-capacity":  # it has no other noise
         noisy = with_input_errors(noisy, data)
-    found = NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
-    _check_reach(found, noise.model, data)
-    return found
+    circuit = NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
+    _check_reach(circuit, noise.model, data)
+    return circuit

@@ -1,4 +1,4 @@
-"""Noise models: how strong each sort of channel is."""
+"""A noise model says how strong each sort of channel is. This module holds the named models, and checks p."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -16,15 +16,24 @@ MIN_P = 1e-30
 
 
 class Device(NamedTuple):
+    """A Device is the noise of a device file or a calibration, with its strengths as multiples of `p`."""
+
     name: str
-    p: float  # at which it runs as written
+    p: float  # the p at which it runs as written
     strengths: Strengths
 
 
 def _knobs(noise: "Noise") -> dict[str, float]:
-    input, spam, idle = (d if v is None else v for v, d in ((noise.input, 1.0), (noise.spam, 1.0), (noise.idle, 0.1)))
-    found = {"input": input, "spam": spam, "idle": idle, "wait": idle if noise.wait is None else noise.wait}
-    return {knob: float(value) for knob, value in (found | {"bias": noise.bias}).items() if value is not None}
+    """Returns the settings of depolarizing noise with their defaults filled in. `bias` is there only if it is set."""
+    idle = 0.1 if noise.idle is None else noise.idle
+    knobs = {
+        "input": 1.0 if noise.input is None else noise.input,
+        "spam": 1.0 if noise.spam is None else noise.spam,
+        "idle": idle,
+        "wait": idle if noise.wait is None else noise.wait,
+        "bias": noise.bias,
+    }
+    return {knob: float(value) for knob, value in knobs.items() if value is not None}
 
 
 def _depolarizing(noise: "Noise") -> Strengths:
@@ -47,12 +56,12 @@ MODELS: dict[str, Callable[["Noise"], Strengths]] = {
     "internal-data": lambda _: Strengths(data=1.0, single=1.0, single_ancilla=0.0),
     "internal-ancilla": lambda _: Strengths(ancilla=1.0, spam=1.0, single_ancilla=1.0),
     "depolarizing": _depolarizing,
-    "sd6": lambda _: Strengths(0.0, pair=1.0, single=1.0, spam=1.0, idle=1.0, wait=1.0, gate="CX"),
+    "sd6": lambda _: Strengths(input=0.0, pair=1.0, single=1.0, spam=1.0, idle=1.0, wait=1.0, gate="CX"),
     "si1000": lambda _: Strengths(
-        0.0, pair=1.0, single=0.1, spam=5.0, idle=0.1, wait=0.1, reset=2.0, beside=2.0, gate="CZ"
+        input=0.0, pair=1.0, single=0.1, spam=5.0, idle=0.1, wait=0.1, reset=2.0, beside=2.0, gate="CZ"
     ),
     "ion-chain": lambda _: Strengths(
-        0.0,
+        input=0.0,
         pair=1.0,
         single=0.1,
         spam=0.1,
@@ -104,6 +113,7 @@ class Noise:
 
 
 def device_of(noise: Noise) -> Device | None:
+    """Returns the device that the noise stands for, or None for a named model."""
     return noise._device  # noqa: SLF001
 
 
@@ -112,57 +122,70 @@ def _is_number(value: object) -> bool:
 
 
 class Default(str):
-    """A default that can be told from the same word given on purpose."""
+    """A Default is a default value that can be told from the same word given on purpose."""
 
 
 DEFAULT_NOISE: str = Default("internal")
 
 
 def as_noise(noise: Noise | str, *, has_own_circuit: bool = False) -> Noise:
-    """A user's own circuit meets every fault unless the user says otherwise."""
+    """Returns the noise that a name stands for.
+
+    By default a user's own circuit meets every fault, so it gets `depolarizing`.
+    """
     if isinstance(noise, Default):
         return Noise("depolarizing" if has_own_circuit else "internal")
     return noise if isinstance(noise, Noise) else Noise(noise)
 
 
 def strengths(noise: Noise) -> Strengths:
+    """Returns how strong each sort of channel is under this noise."""
     return device.strengths if (device := device_of(noise)) else MODELS[noise.model](noise)
 
 
 def has_input_errors(noise: Noise) -> bool:
+    """Returns whether the noise strikes any qubit at the start of a cycle."""
     usual = strengths(noise)
-    return any(total(own.input) for own in (usual, *(own for _, own in usual.by_qubit)))
+    return any(total(entry.input) for entry in (usual, *(entry for _, entry in usual.by_qubit)))
 
 
 def with_strengths(noise: Noise, changed: Strengths) -> Noise:
-    """Of a device."""
+    """Returns a device's noise with these strengths instead. A named model is returned as it is."""
     return replace(noise, _device=device._replace(strengths=changed)) if (device := device_of(noise)) else noise
 
 
 def describe(noise: Noise) -> dict[str, str | float]:
+    """Returns the entries that name this noise in reports and in the metadata of counts."""
     if device := device_of(noise):
         return {"noise": noise.model, "device": device.name, "device_p": device.p}
     return {"noise": noise.model, **(_knobs(noise) if noise.model == "depolarizing" else {})}
 
 
 def describe_time(noise: Noise, steps: list[Layer]) -> dict[str, float]:
-    """Of a cycle of these steps, where the model's knobs do not say it: a resting qubit's noise a step, and
-    the seconds."""
-    s, found = strengths(noise), dict[str, float]()
+    """Returns the metadata on a cycle of these steps that the model's knobs do not give.
+
+    That is the input noise and a resting qubit's noise in a step, and for a device with durations the seconds and
+    the depth of the cycle.
+    """
+    levels = strengths(noise)
+    entries: dict[str, float] = {}
     if noise.model != "depolarizing" and (resting := resting_a_step(noise, steps)):
-        found |= {"input": total(s.input), "resting": resting}
-    return found | (
-        {"cycle_seconds": sum(map(s.durations.of_layer, steps)), "depth": len(steps)} if s.durations else {}
-    )
+        entries |= {"input": total(levels.input), "resting": resting}
+    if levels.durations:
+        entries |= {"cycle_seconds": sum(map(levels.durations.of_layer, steps)), "depth": len(steps)}
+    return entries
 
 
 def resting_a_step(noise: Noise, steps: list[Layer]) -> float:
-    """How much noise a lone qubit meets, over p, in the mean one of these steps."""
+    """Returns how much noise a lone qubit meets in a step, over p, as a mean over these steps."""
     return sum(map(strengths(noise).resting_total, steps)) / max(len(steps), 1)
 
 
 def p_limit(noise: Noise, protocol: Protocol | None = None) -> float:
-    """Every channel needs a probability below 0.5."""
+    """Returns the p at which the strongest channel reaches 0.5, which p has to stay below.
+
+    Written noise needs the `protocol` that holds its channels.
+    """
     if noise.model != WRITTEN:
         return 0.5 / strengths(noise).largest
     layers = (layer for block in (protocol.blocks if protocol else ()) for layer in block.circuit.layers)
@@ -170,6 +193,7 @@ def p_limit(noise: Noise, protocol: Protocol | None = None) -> float:
 
 
 def check_p(p: float, limit: float) -> None:
+    """Refuses a p that is neither 0 nor a number from `MIN_P` to below the limit."""
     if not _is_number(p):
         raise InputError(f"p is {p!r}, which is not a number. Give one, such as 0.001.")
     if not (p == 0 or MIN_P <= p < limit):
@@ -180,11 +204,20 @@ def check_p(p: float, limit: float) -> None:
 
 
 def as_ps(p: float | Iterable[float] | None, limit: float, written_p: float | None = None) -> list[float]:
-    """Checked, and without repeats. None is the p at which written noise runs as written."""
+    """Returns one p or several as a checked list without repeats.
+
+    None stands for `written_p`, the p at which written noise runs as written.
+    """
     p = written_p if p is None else p
-    values = list(p) if isinstance(p, Iterable) and not isinstance(p, str) else [] if p is None else [p]
+    if p is None:
+        values = []
+    elif isinstance(p, Iterable) and not isinstance(p, str):
+        values = list(p)
+    else:
+        values = [p]
     if not values:
         raise InputError("No value of p was given. Give one, such as 0.001.")
     for value in values:
         check_p(value, limit)
+    # Adding 0.0 turns -0.0 into 0.0.
     return list(dict.fromkeys(float(value) + 0.0 for value in values))

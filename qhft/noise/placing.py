@@ -1,4 +1,4 @@
-"""Where a noise model puts its channels in a circuit."""
+"""This module puts the channels of a noise model into a circuit."""
 
 from collections.abc import Callable, Iterator
 
@@ -14,53 +14,74 @@ from qhft.noise.strengths import Level, Strengths, as_strength, total
 
 # Stim ignores a tag. This one tells qhft's own reader that the gate takes no time step.
 INSTANT_TAG = "instant"
-# And this one, that the gate is a part of the one beside it.
+# This one tells it that the gate is a part of the one beside it.
 VIRTUAL_TAG = "qhft-virtual"
 
 
 def _occupies(gate: Gate) -> bool:
+    """Returns whether a gate keeps its qubits from resting."""
     return gate.acts and not gate.is_virtual
 
 
 class Placer:
-    """Makes channels, and gives each qubit or pair the strength that the device has for it."""
+    """A Placer makes channels, and gives each qubit or pair the strength that the device has for it.
+
+    `is_data` marks the data qubits, by their numbers.
+    """
 
     def __init__(self, noise: Noise, is_data: Array) -> None:
-        self.s, self.is_data, self.is_written = strengths(noise), is_data, noise.model == WRITTEN
-        self.by_qubit, self.by_pair = dict(self.s.by_qubit), dict(self.s.by_pair)
+        self.strengths = strengths(noise)
+        self.is_data = is_data
+        self.is_written = noise.model == WRITTEN
+        self.by_qubit = dict(self.strengths.by_qubit)
+        self.by_pair = dict(self.strengths.by_pair)
 
     def singles(
         self, kind: str, qubits: Array, level: Callable[[Strengths], Level], name: str = "DEPOLARIZE1"
     ) -> Iterator[Channel]:
-        own = [qubit for qubit in qubits.tolist() if qubit in self.by_qubit] if self.by_qubit else []
-        yield Channel(as_strength(level(self.s), name), kind, qubits[~np.isin(qubits, own)] if own else qubits)
-        yield from (Channel(as_strength(level(self.by_qubit[qubit]), name), kind, np.array([qubit])) for qubit in own)
+        """Yields one-qubit noise: a channel on the usual qubits, and one on each that has its own entry in the device.
+
+        `level` picks the strength, and `name` is the channel that a plain number stands for.
+        """
+        special = [qubit for qubit in qubits.tolist() if qubit in self.by_qubit] if self.by_qubit else []
+        usual = qubits[~np.isin(qubits, special)] if special else qubits
+        yield Channel(as_strength(level(self.strengths), name), kind, usual)
+        for qubit in special:
+            yield Channel(as_strength(level(self.by_qubit[qubit]), name), kind, np.array([qubit]))
 
     def _pairs(self, gate: Gate) -> Iterator[Channel]:
-        """A pair that has its own channel keeps the order of its entry, whichever way the gate runs."""
+        """Yields the two-qubit channels after a gate.
+
+        A pair that has its own channel keeps the order of its entry, whichever way the gate runs.
+        """
         usual: list[int] = []
         for pair in gate.pairs:
-            if own := next((own for own in (pair, pair[::-1]) if own in self.by_pair), None):
-                yield Channel(as_strength(self.by_pair[own], "DEPOLARIZE2"), "both", np.array(own))
+            listed = pair if pair in self.by_pair else pair[::-1]
+            if listed in self.by_pair:
+                yield Channel(as_strength(self.by_pair[listed], "DEPOLARIZE2"), "both", np.array(listed))
             else:
                 usual += pair
-        yield Channel(as_strength(self.s.pair, "DEPOLARIZE2"), "both", np.array(usual, int))
+        yield Channel(as_strength(self.strengths.pair, "DEPOLARIZE2"), "both", np.array(usual, int))
 
     def around(self, gate: Gate) -> Iterator[Gate | Channel]:
-        """The gate with its own noise."""
+        """Yields a gate with its own noise: any flip of its results before it, and the other channels after it.
+
+        A written channel is kept only under written noise.
+        """
         qubits = np.array(gate.qubits)
         if gate.is_channel:
             if self.is_written:
                 kind = "data" if self.is_data[gate.qubits[0]] else "ancilla"
                 yield Channel(Strength(gate.name, gate.noise), kind, qubits)
             return
-        if gate.name in ROTATIONS and len(qubits) > 2 and any(map(total, (self.s.pair, self.s.data, self.s.ancilla))):
+        is_wide_rotation = gate.name in ROTATIONS and len(qubits) > 2
+        if is_wide_rotation and any(map(total, (self.strengths.pair, self.strengths.data, self.strengths.ancilla))):
             raise NotApplicable(
                 f"{gate.place}: this {gate.name} is one gate on {len(qubits)} qubits, and the noise model has no "
                 "faults for such a gate. Write it with gates on one or two qubits, or use --noise written."
             )
         if gate.results:
-            written = sum(gate.noise) * self.is_written
+            written = sum(gate.noise) if self.is_written else 0.0
             yield from self.singles("measurement", qubits[: gate.results], lambda s: written or s.spam, FLIP)
         yield gate
         data, ancillas = qubits[self.is_data[qubits]], qubits[~self.is_data[qubits]]
@@ -81,21 +102,28 @@ class Placer:
         return self.singles("idle", qubits, lambda s: s.coherence.over(seconds) if s.coherence else 0.0)
 
     def waiting(self, layer: Layer, resting: Array, needed: dict[int, bool]) -> Iterator[Channel]:
-        """On the qubits that rest through a step, and on those whose gate leaves them exposed for some of it."""
+        """Yields the noise on the qubits that rest through a step, and on those whose gate ends before the step does.
+
+        `needed` says, for each qubit with a gate in the step, whether its state matters afterwards.
+        """
         yield from self.singles("idle", resting, lambda s: s.resting(layer))
         gates = [gate for gate in layer.gates if _occupies(gate)]
-        if self.s.beside and layer.kind != "gate":
+        if self.strengths.beside and layer.kind != "gate":
             busy = [q for gate in gates if not gate.results and gate.name not in RESETS for q in gate.qubits]
             yield from self.singles("idle", np.union1d(resting, np.array(busy, int)), lambda s: s.beside)
-        if durations := self.s.durations:
-            yield from self._decay(resting, seconds := durations.of_layer(layer))
+        if durations := self.strengths.durations:
+            seconds = durations.of_layer(layer)
+            yield from self._decay(resting, seconds)
             for gate in gates:
                 left = np.array([qubit for qubit in gate.qubits if needed[qubit]], int)
                 yield from self._decay(left, seconds - durations.of_gate(gate))
 
 
 def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
-    """For each layer and each qubit that it acts on: whether its state matters afterwards, so that it rests."""
+    """Returns, for each layer and each qubit that it acts on, whether its state matters afterwards.
+
+    Only such a qubit goes on to rest.
+    """
     is_needed = [qubit < circuit.n for qubit in range(circuit.width)]
     changes: list[dict[int, bool]] = []
     for layer in reversed(circuit.layers):
@@ -116,8 +144,12 @@ def _input(s: Strengths) -> Level:
 
 
 def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]]:
-    """The gates and channels in order, each with its layer. Input channels stay even at weight 0."""
-    placer, n = Placer(noise, np.arange(circuit.width) < circuit.n), circuit.n
+    """Yields the gates and channels of a circuit in order, each with the index of its layer.
+
+    Input channels stay even at weight 0.
+    """
+    n = circuit.n
+    placer = Placer(noise, np.arange(circuit.width) < n)
     if placer.is_written and circuit.straddling:
         raise NotApplicable(
             f"{circuit.straddling}: this channel lies behind an ancilla's closing reset, and only the data carries "
@@ -130,14 +162,17 @@ def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]
             yield from ((index, op) for op in placer.singles("input", np.arange(n), _input) if len(op.qubits))
         elif layer.kind != "instant":
             alive[list(needed)] = False
-            first = n * layer.is_ahead  # the data is busy elsewhere
+            first = n if layer.is_ahead else 0  # in a step that runs ahead, the data is busy elsewhere
             operations += placer.waiting(layer, first + np.flatnonzero(alive[first:]), needed)
         alive[list(needed)] = list(needed.values())
         yield from ((index, op) for op in operations if isinstance(op, Gate) or op.can_strike)
 
 
 def total_weight(circuit: Circuit, noise: Noise, tries: int) -> float:
-    """The mean number of faults over p, with those that have no effect, if the preparation runs `tries` times."""
+    """Returns the mean number of faults over p, with those that have no effect.
+
+    The preparation counts `tries` times.
+    """
     return sum(
         op.strength.total * len(op.qubits) / op.strength.arity * (tries if layer < circuit.preparation else 1)
         for layer, op in noisy(circuit, noise)
@@ -145,14 +180,19 @@ def total_weight(circuit: Circuit, noise: Noise, tries: int) -> float:
     )
 
 
+def _tag(gate: Gate, layer: Layer) -> str:
+    if gate.is_virtual:
+        return f"[{VIRTUAL_TAG}]"
+    return f"[{INSTANT_TAG}]" if layer.kind == "instant" else ""
+
+
 def layer_texts(circuit: Circuit, noise: Noise, p: float) -> list[str]:
-    """Each layer as Stim text."""
+    """Returns the Stim text of each layer, with the noise of this p."""
     lines: list[list[str]] = [[] for _ in circuit.layers]
     flip = 0.0
     for index, op in noisy(circuit, noise):
         if isinstance(op, Gate):
-            tag = VIRTUAL_TAG if op.is_virtual else INSTANT_TAG * (circuit.layers[index].kind == "instant")
-            lines[index].append(op.text(flip, tag and f"[{tag}]"))
+            lines[index].append(op.text(flip, _tag(op, circuit.layers[index])))
             flip = 0.0
         elif op.strength.name == FLIP:
             flip = op.strength.total * p
@@ -162,6 +202,7 @@ def layer_texts(circuit: Circuit, noise: Noise, p: float) -> list[str]:
 
 
 def parts(circuit: Circuit, noise: Noise, p: float) -> tuple[stim.Circuit, stim.Circuit]:
-    """The preparation, which a failed check runs again, and the rest."""
-    texts, cut = layer_texts(circuit, noise, p), circuit.preparation
+    """Returns two noisy Stim circuits: the preparation, which a failed check runs again, and the rest."""
+    texts = layer_texts(circuit, noise, p)
+    cut = circuit.preparation
     return stim.Circuit("\n".join(texts[:cut])), stim.Circuit("\n".join(texts[cut:]))

@@ -1,4 +1,7 @@
-"""Which observables the noise of a circuit can flip at all. A circuit that no fault reaches only seems protected."""
+"""This module finds which observables a circuit's noise can flip.
+
+A circuit that no fault reaches only seems protected.
+"""
 
 import re
 
@@ -11,7 +14,7 @@ _FLIPPED = re.compile(r"(?m)^\s*error(?:\[[^\]]*\])?\([^)]*\)(.*)$")
 
 
 def unreached_observables(circuit: NoisyCircuit) -> tuple[list[int], bool]:
-    """Gives the numbers of the observables that no fault flips, and whether those are all of them.
+    """Returns the numbers of the observables that no fault flips, and whether those are all of them.
 
     The detectors are left out, which keeps the error model small however long the circuit is.
     """
@@ -20,7 +23,7 @@ def unreached_observables(circuit: NoisyCircuit) -> tuple[list[int], bool]:
         if statement.name == "DETECTOR":
             return []
         # All faults get one chance, so that Stim drops no faint one.
-        chances = tuple(0.01 * bool(chance) for chance in statement.arguments)
+        chances = tuple(0.01 if chance else 0.0 for chance in statement.arguments)
         return [statement._replace(arguments=chances) if statement.is_noisy else statement]
 
     text = "\n".join(statements.lines_of(statements.rewritten(circuit.items, plain), 1.0))

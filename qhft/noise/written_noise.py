@@ -1,4 +1,4 @@
-"""The noise that a circuit holds itself."""
+"""Written noise is the noise that a whole circuit holds itself."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ _ON_PAIRS = ("DEPOLARIZE2", "PAULI_CHANNEL_2")
 
 
 def written_p(items: Sequence[Item]) -> float | None:
-    """That of the largest two-qubit channel, or else of the largest channel.
+    """Returns the p that written noise stands for: that of the largest two-qubit channel, or else the largest of any.
 
     It is 0 if every channel is, and None if the circuit has no channel.
     """
@@ -19,7 +19,10 @@ def written_p(items: Sequence[Item]) -> float | None:
 
 
 def as_is(items: list[Item], p: float) -> NoisyCircuit:
-    """The noise stands for this p. It can be raised until a channel reaches 1/2, and can always run as it is."""
+    """Returns the circuit with its own noise, which stands for this p.
+
+    The noise can be raised until a channel reaches 1/2, and can always run as it is.
+    """
     if not p:
         return NoisyCircuit(items, 1.0, 0.5)
     strongest = NoisyCircuit(items, p, 0.0).strongest

@@ -1,1 +1,1 @@
-"""Protocols: blocks of Clifford circuits, the branches between them, and their noise."""
+"""This package holds protocols, which are blocks of Clifford circuits and the branches between them."""

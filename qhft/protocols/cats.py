@@ -1,4 +1,7 @@
-"""Which pairs of a cat state to check, so that s faults which all checks miss leave X on at most s qubits."""
+"""This module chooses which pairs of qubits of a cat state to check.
+
+Any s faults that all checks miss then leave X on at most s qubits.
+"""
 
 import random
 from functools import cache, reduce
@@ -10,30 +13,36 @@ _STEPS_A_CHECK = 150
 
 
 def fan_out(weight: int, is_tree: bool) -> Pairs:
-    """The CNOTs that make the cat: all from the root, or from every qubit that is in it already."""
-    return tuple(((target - (1 << target.bit_length() - 1)) * is_tree, target) for target in range(1, weight))
+    """Returns the CNOTs that make the cat: all from the root, or in a tree from every qubit that is in it already."""
+    if not is_tree:
+        return tuple((0, target) for target in range(1, weight))
+    # The control is the target without its highest bit.
+    return tuple((target - (1 << target.bit_length() - 1), target) for target in range(1, weight))
 
 
 def _spreads(weight: int, is_tree: bool) -> set[int]:
-    """What an X between two of those gates becomes, as masks of qubits."""
-    reach, found = [1 << qubit for qubit in range(weight)], set()
+    """Returns what an X between two gates of the fan-out can become, as masks of qubits."""
+    reach = [1 << qubit for qubit in range(weight)]
+    spreads = set()
     for control, target in reversed(fan_out(weight, is_tree)):
         reach[control] |= reach[target]
-        found.add(reach[control])
-    return found
+        spreads.add(reach[control])
+    return spreads
 
 
 def _for_one_fault(weight: int, is_tree: bool) -> Pairs:
-    """The first CNOT parts a tree into its even and its odd qubits, and an error stays in one half.
+    """Returns the pairs to check against one fault.
 
-    So it is enough that the checks join the halves, and take a qubit from each of the smallest heavy errors.
+    The first CNOT parts a tree into its even and its odd qubits, and an error stays in one half. So it is enough that
+    the checks join the halves, and take a qubit from each of the smallest heavy errors.
     """
     if not is_tree:
         return ((0, 1),)
     spreads = sorted(
         (e for e in _spreads(weight, True) if 1 < e.bit_count() < weight - 1), key=lambda e: (e.bit_count(), e)
     )
-    taken, halves = 0, (list[int](), list[int]())
+    taken = 0
+    halves: tuple[list[int], list[int]] = ([], [])
     for error in spreads:
         if not error & taken:
             qubit = error.bit_length() - 1
@@ -46,9 +55,13 @@ def _for_one_fault(weight: int, is_tree: bool) -> Pairs:
 
 
 def _bad_sets(weight: int, pairs: Pairs, faults: int, is_tree: bool = False) -> int:
-    """Qubit 0 is the root. An error is a mask of qubits, with the checks that it flips above them."""
+    """Returns how many sets of up to so many faults pass these checks, and leave X on more qubits than their size.
+
+    Qubit 0 is the root. An error is a mask of qubits, with the checks that it flips above them.
+    """
 
     def seen(error: int, first: int) -> int:
+        """Returns the error together with the checks that it flips, from the check `first` on."""
         flips = ((error >> a ^ error >> b) & 1 for a, b in pairs[first:])
         return error | sum(flip << weight + index for index, flip in enumerate(flips, first))
 
@@ -62,8 +75,12 @@ def _bad_sets(weight: int, pairs: Pairs, faults: int, is_tree: bool = False) -> 
 
 @cache
 def checked_pairs(weight: int, faults: int, is_tree: bool = False) -> Pairs:
-    """Those for one fault, and for more faults as few others as a seeded search can do with."""
-    rng, pairs = random.Random(0), list(_for_one_fault(weight, is_tree))
+    """Returns the pairs to check in a cat of `weight` qubits, against so many faults.
+
+    They are those for one fault, and for more faults as few others as a seeded search can do with.
+    """
+    rng = random.Random(0)
+    pairs = list(_for_one_fault(weight, is_tree))
 
     def drawn() -> tuple[int, int]:
         # Unlike sample(), random() is the same in every Python version.

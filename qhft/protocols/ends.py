@@ -1,4 +1,4 @@
-"""From the written circuit of a start or an end to its protocol, with every check that it has to pass."""
+"""This module turns the written circuit of a start or an end into its protocol, with all the checks on it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,29 +24,36 @@ _OTHER_BASIS = {"R": "RX", "RX": "R", "M": "MX", "MX": "M"}
 
 
 class Numbering(NamedTuple):
-    """The numbers by which written circuits know the data and the ancillas of a cycle."""
+    """A Numbering holds the numbers by which written circuits know the data and the ancillas of a cycle."""
 
     data: tuple[int, ...]
     ancillas: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, cycle: Protocol) -> "Numbering":
+        """Returns the numbering of a user's cycle. A built-in one has its data from 0, and names no ancillas."""
         if not cycle.data:
             return cls(tuple(range(cycle.group.n)))
         return cls(cycle.data, tuple(cycle.qubit_numbers[cycle.group.n :]))
 
     def of_index(self, index: int) -> int:
-        """With the data from 0, and the ancillas after it. Further ancillas get new numbers."""
+        """Returns the user's number of the qubit with this index, where the data count from 0 and the ancillas follow.
+
+        Further ancillas get new numbers.
+        """
         known = self.data + self.ancillas
         return known[index] if index < len(known) else max(known) + 1 + index - len(known)
 
 
 class Start(NamedTuple):
+    """A Start is the protocol that prepares the state of a shot, and what it leaves random."""
+
     protocol: Protocol
     random: int  # the bits of the syndrome that it leaves random
 
 
 def check_css(group: StabilizerGroup) -> None:
+    """Refuses a code that is not CSS, since it cannot be prepared and read in one basis."""
     if group.z_count is None:
         raise NotApplicable(
             f"Only a CSS code can be prepared and read in one basis, and {group.name} is none. Keep the perfect start "
@@ -55,39 +62,50 @@ def check_css(group: StabilizerGroup) -> None:
 
 
 def written_p(circuit: WrittenCircuit) -> float | None:
+    """Returns the p that a circuit's written noise stands for, or None if it has no noise."""
     return assembling.written_p_of([WrittenBlock("", circuit)])
 
 
 def with_signs(group: StabilizerGroup, gates: list[Gate]) -> list[Gate]:
-    """For gates that prepare a state with the sign + on each generator. Paulis follow that give it the code's signs."""
+    """Returns the gates followed by virtual Paulis that give the state the code's signs.
+
+    The gates have to prepare a state with the sign + on each generator.
+    """
     negative = sum(1 << j for j, generator in enumerate(group.signed_basis) if generator.sign == -1)
     errors = gf2.ones(gf2.Span(group.syndromes).reduce(negative)[1])
     return gates + [Gate(pauli.LETTERS[error % 3], (error // 3,), is_virtual=True) for error in errors]
 
 
 def on_data(name: str, basis: str, n: int) -> list[Gate]:
-    """`R` or `M` on each data qubit."""
+    """Returns a reset or a measurement in this basis on each data qubit. `name` is `R` or `M`."""
     return [Gate(name + basis.removesuffix("Z"), (qubit,)) for qubit in range(n)]
 
 
 def renumbered(gates: list[Gate], numbering: Numbering) -> WrittenCircuit:
+    """Returns gates that have the data from 0 as a written circuit with the user's qubit numbers."""
     return WrittenCircuit(tuple(gate._replace(qubits=tuple(map(numbering.of_index, gate.qubits))) for gate in gates))
 
 
 def _with_resets(written: WrittenCircuit, data: Sequence[int]) -> list[Gate]:
-    """A qubit that no reset prepares starts in |0>, as in Stim."""
-    gates, first = [*written.fresh, *written.gates], dict[int, str]()
+    """Returns the gates with a reset first for each qubit that none prepares. It starts in |0>, as in Stim."""
+    gates = [*written.fresh, *written.gates]
+    first: dict[int, str] = {}
     for gate in (gate for gate in gates if gate.acts):
         for qubit in gate.qubits:
             first.setdefault(qubit, gate.name)
     missing = [qubit for qubit in sorted({*data, *first}) if first.get(qubit) not in ("R", "RX", "RY")]
-    needs_step = bool(missing) and any(gate.name == TICK.name for gate in gates)
-    return [*(Gate("R", (qubit,)) for qubit in missing), *[TICK] * needs_step, *gates]
+    opening = [Gate("R", (qubit,)) for qubit in missing]
+    if opening and any(gate.name == TICK.name for gate in gates):
+        opening.append(TICK)
+    return opening + gates
 
 
 def _without_basis_changes(gates: list[Gate], data: Sequence[int]) -> list[Gate]:
-    """An H just after a reset, or just before an ancilla's last measurement, is the other basis of that."""
-    changed: dict[int, Gate | None] = {}
+    """Returns the gates with each H merged that just follows a reset, or just precedes an ancilla's last measurement.
+
+    The reset or the measurement takes the other basis instead.
+    """
+    changed: dict[int, Gate | None] = {}  # by index, with None for a gate that is dropped
     wires: dict[int, list[int]] = {}
     for index, gate in enumerate(gates):
         for qubit in gate.qubits:
@@ -95,17 +113,20 @@ def _without_basis_changes(gates: list[Gate], data: Sequence[int]) -> list[Gate]
     for qubit, wire in wires.items():
         for before, after in pairwise(wire):
             first, second = gates[before], gates[after]
+            is_last_measurement = after == wire[-1] and second.results and second.name != "MPP"
             if first.name in ("R", "RX") and second.name == "H":
                 changed |= {before: first._replace(name=_OTHER_BASIS[first.name]), after: None}
-            elif after == wire[-1] and second.results and second.name != "MPP" and qubit not in data:
+            elif is_last_measurement and qubit not in data:
                 name = second.name.replace("R", "")  # nothing needs the ancilla again
                 if first.name == "H" and before not in changed and name in _OTHER_BASIS:
-                    changed[before], name = None, _OTHER_BASIS[name]
+                    changed[before] = None
+                    name = _OTHER_BASIS[name]
                 changed[after] = second._replace(name=name)
     return list(filter(None, (changed.get(index, gate) for index, gate in enumerate(gates))))
 
 
 def _timed(written: WrittenCircuit, numbering: Numbering, written_p: float | None) -> Circuit:
+    """Returns the circuit in time steps. Qubits that it shares with the cycle get the indices that they have there."""
     used = {qubit for gate in written.gates if gate.acts for qubit in gate.qubits}
     known = numbering.data + numbering.ancillas
     qubits = [*known, *sorted(used - set(known))]
@@ -118,11 +139,15 @@ def _timed(written: WrittenCircuit, numbering: Numbering, written_p: float | Non
 
 
 class _State:
-    """What is fixed after a circuit, whatever its random results are."""
+    """A _State knows what is fixed after a circuit, whatever its random results are.
+
+    The `operators` are measured after the circuit, and the methods name them by their index.
+    """
 
     def __init__(self, circuit: Circuit, operators: list[stim.PauliString]) -> None:
         measured = to_stim(circuit.gates) + stim.Circuit("MPP " + " ".join(map(pauli.product_text, operators)))
-        self.results, self.sample = circuit.results, measured.reference_sample()
+        self.results = circuit.results
+        self.sample = measured.reference_sample()
         whole = stim.Circuit(f"R {' '.join(map(str, range(circuit.width)))}") + measured
         self.fixed = gf2.Span(
             sum(1 << result % len(self.sample) for result in flow.measurements_copy())
@@ -137,11 +162,12 @@ class _State:
         return bool(self.sample[self.results + operator])
 
     def fixed_parities(self) -> list[int]:
-        """Of the circuit's own results."""
+        """Returns a basis of the fixed parities of the circuit's own results, as masks."""
         vectors = [vector for vector, _ in self.fixed.pivots.values()]
         return gf2.reduced(vector for vector in vectors if not vector >> self.results)
 
     def bit(self, parity: int) -> Bit:
+        """Returns a fixed parity of results as a flag, with its noiseless value."""
         results = tuple(gf2.ones(parity))
         return Bit(results, 0, int(self.sample[list(results)].sum() % 2))
 
@@ -149,7 +175,10 @@ class _State:
 def _random_generators(
     state: _State, group: StabilizerGroup, basis: str, logicals: list[int], data: Sequence[int]
 ) -> int:
-    """Refuses a state other than the logical one, unless all generators of the other type are random."""
+    """Returns a mask of the generators that a start leaves random.
+
+    It refuses a state other than the logical one, unless all generators of the other type are random.
+    """
     wanted = (
         f"It has to prepare {'|0>' if basis == 'Z' else '|+>'} of every logical qubit of {group.name} on the qubits "
         f"{assembling.ranges(data)}"
@@ -177,7 +206,7 @@ def _random_generators(
 
 
 def _checks(state: _State, circuit: Circuit, written: WrittenCircuit) -> tuple[Bit, ...]:
-    """Its detectors, or if it has none, every parity of its results that is fixed."""
+    """Returns the checks of a start: its detectors, or if it has none, every parity of its results that is fixed."""
     ran_as = {circuit.number(result): result for result in range(circuit.results)}
     parities = []
     for place, numbers in written.detectors:
@@ -198,6 +227,10 @@ def start_of(
     numbering: Numbering,
     written_p: float | None,
 ) -> Start:
+    """Returns the start that a circuit makes, or refuses it if it does not prepare the code in this basis, Z or X.
+
+    `written_p` is the p that its written noise stands for.
+    """
     gates = _without_basis_changes(_with_resets(written, numbering.data), numbering.data)
     circuit = _timed(WrittenCircuit(tuple(gates), numbers=written.numbers), numbering, written_p)
     logicals = group.logicals["XZ".index(basis) :: 2]
@@ -208,14 +241,18 @@ def start_of(
 
 
 def with_readout(protocol: Protocol, basis: str) -> Protocol:
-    """Finds the result that reads each data qubit, and drops what follows the last."""
+    """Returns an end of one block with its `readout`, and without what follows its last result.
+
+    It refuses a block that does not read each data qubit once in this basis.
+    """
     [block] = protocol.blocks
     layers = list(block.circuit.layers)
     while layers and not any(gate.results for gate in layers[-1].gates):
         layers.pop()
     circuit = replace(block.circuit, layers=tuple(layers))
-    if stray := next((g for g in circuit.gates if len(g.singles()[0].qubits) > 1 or g.feedback), None):
-        raise InputError(f"{stray.place}: an end only turns and measures single qubits. Remove this {stray.name}.")
+    for gate in circuit.gates:
+        if len(gate.singles()[0].qubits) > 1 or gate.feedback:
+            raise InputError(f"{gate.place}: an end only turns and measures single qubits. Remove this {gate.name}.")
     measured = [qubit for gate in circuit.gates if gate.name in MEASUREMENTS for qubit in gate.qubits]
     if sorted(measured) != [*range(circuit.n)] or circuit.results != circuit.n:
         odd = [number for qubit, number in enumerate(protocol.data) if measured.count(qubit) != 1]
@@ -238,5 +275,9 @@ def end_of(
     numbering: Numbering,
     written_p: float | None,
 ) -> Protocol:
+    """Returns the end that a circuit makes, or refuses it if it does not read the data in this basis, Z or X.
+
+    `written_p` is the p that its written noise stands for.
+    """
     circuit = _timed(written, numbering, written_p)
     return with_readout(Protocol(name, group, (Block(name, circuit),), data=numbering.data, written_p=written_p), basis)

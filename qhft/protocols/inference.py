@@ -1,4 +1,4 @@
-"""What nobody has to annotate: which qubits are data, and which code the circuits measure."""
+"""This module infers what nobody has to annotate: which qubits are data, and which code the circuits measure."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,13 @@ MAX_ANCILLAS = 2048
 MAX_GENERATORS = 44
 
 
+def listed(texts: Sequence[str], most: int) -> str:
+    """Returns the texts with commas between them, and with an ellipsis for any past the first so many."""
+    return ", ".join([*texts[:most], "..."] if len(texts) > most else texts)
+
+
 def all_gates(blocks: Sequence[WrittenBlock]) -> Iterator[Gate]:
+    """Yields the gates and channels of these blocks. A circuit that several share counts once."""
     for part in {id(part): part for block in blocks for part in (block.preparation, block.circuit)}.values():
         yield from (*part.fresh, *part.gates)
 
@@ -25,7 +31,10 @@ def all_gates(blocks: Sequence[WrittenBlock]) -> Iterator[Gate]:
 def split_qubits(
     blocks: Sequence[WrittenBlock], group: StabilizerGroup | None, data: Sequence[int] | None
 ) -> tuple[list[int], list[int]]:
-    """The data and the ancillas, by the user's numbers."""
+    """Returns the data qubits and the ancillas, by the user's numbers.
+
+    Unless `data` is given, the data are the qubits that are never reset or measured singly.
+    """
     gates = [gate for gate in all_gates(blocks) if gate.acts]
     used = {qubit for gate in gates for qubit in gate.qubits}
     singly = {gate.qubits[0]: gate for gate in gates if gate.name in RESETS or gate.name in MEASUREMENTS}
@@ -59,17 +68,20 @@ def split_qubits(
 
 
 def _check_ancillas(blocks: Sequence[WrittenBlock], data: set[int], ancillas: set[int]) -> None:
+    """Refuses a preparation that touches the data, and an ancilla that would carry its state into another block."""
     unprepared = {qubit: block for block in blocks for qubit in timing.unprepared(block, ancillas)}
     for block in blocks:
         for gate in block.preparation.gates:
-            if data & set(gate.qubits) and not (gate.is_channel and len(gate.qubits) == 1) and gate.name != "I":
+            is_resting = gate.name == "I" or (gate.is_channel and len(gate.qubits) == 1)
+            if data & set(gate.qubits) and not is_resting:
                 raise InputError(
                     f"{gate.place}: a preparation that may run again cannot touch the data. Move the gate."
                 )
         gates = (gate for gate in all_gates([block]) if gate.acts)
         last = {qubit: gate for gate in gates for qubit in gate.qubits}
         for qubit, gate in last.items():
-            if gate.name not in (*MEASUREMENTS, "R") and unprepared.get(qubit, block).circuit is not block.circuit:
+            is_awaited_elsewhere = unprepared.get(qubit, block).circuit is not block.circuit
+            if is_awaited_elsewhere and gate.name not in (*MEASUREMENTS, "R"):
                 raise InputError(
                     f"{gate.place}: ancilla {qubit} is left unmeasured, and block {unprepared[qubit].name!r} uses it "
                     "without a reset. Only the data passes between blocks, so prepare and measure it in one block."
@@ -77,7 +89,7 @@ def _check_ancillas(blocks: Sequence[WrittenBlock], data: set[int], ancillas: se
 
 
 def generated_code(name: str, n: int, readings: list[tuple[Flows, Reading]]) -> StabilizerGroup:
-    """The code of the operators that the circuits read, signed so that each first reads 0."""
+    """Returns the code of the operators that the circuits read, signed so that each first reads 0."""
     span = gf2.Span()
     kept = [(flows, reading) for flows, reading in readings if reading.operator and span.add(reading.operator)]
     names = [pauli.name(reading.operator, n)[:60] for _, reading in kept]
@@ -90,8 +102,10 @@ def generated_code(name: str, n: int, readings: list[tuple[Flows, Reading]]) -> 
         )
     rows = [Operator(r.operator, flows.sign(r), text) for (flows, r), text in zip(kept, names, strict=True)]
     unseen = [e for e, s in enumerate(pauli.outcomes_of_singles([row.pauli for row in rows] or [0], n)) if not s]
-    found = f"{len(kept)} independent operator{'s' * (len(kept) != 1)} on {n} data qubits"
-    found += f" ({', '.join(names[:4])}{', ...' * (len(names) > 4)})" * bool(names)
+    noun = "operator" if len(kept) == 1 else "operators"
+    measured = f"{len(kept)} independent {noun} on {n} data qubits"
+    if names:
+        measured += f" ({listed(names, 4)})"
     try:
         if unseen and pauli.single(unseen[0], n) not in span:
             raise InputError(f"No result sees the error {pauli.single_name(unseen[0])} (data qubits from 1).")
@@ -99,12 +113,13 @@ def generated_code(name: str, n: int, readings: list[tuple[Flows, Reading]]) -> 
     except InputError as error:
         cause = str(error).removesuffix(" Check for a missing or mistyped row.")
         raise InputError(
-            f"It is no whole round of a code of distance 3: it measures {found}. {cause} Add the missing generators; "
-            "with --code, qhft names them. A wrong order of gates can also make a result random."
+            f"It is no whole round of a code of distance 3: it measures {measured}. {cause} Add the missing "
+            "generators; with --code, qhft names them. A wrong order of gates can also make a result random."
         ) from None
 
 
 def row_of(group: StabilizerGroup, operator: int) -> int:
+    """Returns the row of the group that is this operator, and refuses an operator outside the group."""
     row = group.span.express(operator)
     if row is None:
         what = "an operator outside the stabilizer group"
@@ -118,13 +133,14 @@ def row_of(group: StabilizerGroup, operator: int) -> int:
 
 
 def check_whole(protocol: Protocol) -> None:
+    """Refuses a protocol that does not measure every generator, or whose quiet path misses an error of weight 1."""
     group = protocol.group
     span = gf2.Span(row for block in protocol.blocks for row in block.rows)
     measured = len(span)
     if missing := [pauli.dense(group.element(row))[1:81] for row in group.generator_rows if span.add(row)]:
         raise InputError(
             f"It is no whole round: it measures {measured} of the {group.m} generators of {group.name}. Missing are "
-            f"{', '.join(missing[:8])}{', ...' * (len(missing) > 8)}. Add their measurements."
+            f"{listed(missing, 8)}. Add their measurements."
         )
     flips = protocol.readings(protocol.quiet_path)
     for error, syndrome in enumerate(group.syndromes):

@@ -1,4 +1,4 @@
-"""A cycle of a fixed period, so that schemes of different depths protect the data for the same time."""
+"""Padding gives a cycle a fixed period, so that schemes of different depths protect the data for the same time."""
 
 from dataclasses import replace
 
@@ -10,16 +10,17 @@ MAX_PERIOD = 10_000
 
 
 class DoesNotFit(NotApplicable):
-    """A cycle is longer than the period."""
+    """DoesNotFit is raised when a cycle is longer than the period."""
 
 
 def check_period(period: int | None) -> None:
+    """Refuses a period that is neither None nor a whole number of time steps within the limit."""
     if period is not None:
         check_count("The period", period, 1, MAX_PERIOD)
 
 
 def rest(name: str, depth: int, period: int | None) -> tuple[Layer, ...]:
-    """The steps without a gate that bring a cycle of this depth to the period."""
+    """Returns the steps without a gate that bring a cycle of this depth to the period. `name` is for the refusal."""
     if period is None:
         return ()
     if depth > period:
@@ -31,7 +32,10 @@ def rest(name: str, depth: int, period: int | None) -> tuple[Layer, ...]:
 
 
 def padded(protocol: Protocol, period: int | None) -> Protocol:
-    """The data rests at the start of the cycle, which every path shares. So branches add their time on top."""
+    """Returns the protocol with as many resting steps as bring its quiet path to the period.
+
+    The data rests at the start of the cycle, which every path shares. So branches add their time on top.
+    """
     steps = rest(protocol.name, protocol.depth, period)
     if not steps:
         return protocol

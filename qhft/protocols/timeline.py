@@ -1,4 +1,4 @@
-"""An experiment in time: a start, some cycles and an end, each a protocol.
+"""A timeline is an experiment in time: a start, some cycles and an end, each a protocol.
 
 A perfect start or end is no protocol at all, and is the default. The checks of a start are its flags, and any that is
 raised discards the shot. An end measures each data qubit in the basis.
@@ -12,13 +12,13 @@ from qhft.codes import gf2
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.protocols.protocol import END, Block, Protocol
 
-# The parts of a shot. FIRST_CYCLE stands in for a cycle after a start that leaves some generators random.
+# These are the parts of a shot. FIRST_CYCLE stands in for a cycle after a start that leaves some generators random.
 CYCLE, READOUT, START, FIRST_CYCLE = range(4)
 BASES = ("Z", "X")
 
 
 class Stage(NamedTuple):
-    """A part that runs so many times in a row."""
+    """A Stage is a part of a shot that runs so many times in a row."""
 
     part: int
     protocol: Protocol
@@ -26,21 +26,21 @@ class Stage(NamedTuple):
 
 
 def generators_of(group: StabilizerGroup, basis: str) -> int:
-    """The bits of the syndrome that the generators of this type read, in a CSS code."""
+    """Returns a mask of the bits of the syndrome that the generators of this type read, in a CSS code."""
     assert group.z_count is not None
     z_type = (1 << group.z_count) - 1
     return z_type if basis == "Z" else (1 << group.m) - 1 ^ z_type
 
 
 def fixed_parities(protocol: Protocol, parities: tuple[int, ...], random: int) -> tuple[int, ...]:
-    """A basis of the sums of these parities of the record that no random generator flips."""
+    """Returns a basis of the sums of these parities of the record that no generator in the mask `random` flips."""
     rows = [row & random for block in protocol.blocks for row in block.rows]
     relations = gf2.Span(gf2.combine(rows, parity) for parity in parities).relations
     return tuple(gf2.combine(parities, relation) for relation in relations)
 
 
 def _blind_to(protocol: Protocol, random: int) -> Protocol:
-    """The same cycle without the tests that these generators would make random."""
+    """Returns the same cycle without the tests that the generators in the mask `random` would make random."""
     blocks = []
     for block in protocol.blocks:
         kept = (
@@ -51,7 +51,7 @@ def _blind_to(protocol: Protocol, random: int) -> Protocol:
 
 
 def _moved(block: Block, blocks: int, bits: int) -> Block:
-    """As it stands after so many other blocks, with so many bits."""
+    """Returns a block as it stands after so many other blocks, which have so many bits."""
     branches = tuple(
         branch._replace(parities=tuple(parity << bits for parity in branch.parities), goto=branch.goto + blocks)
         for branch in block.branches
@@ -61,6 +61,11 @@ def _moved(block: Block, blocks: int, bits: int) -> Block:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """A Timeline is one shot: a start, so many `cycles` of one protocol, and an end.
+
+    A start or an end that is None is perfect.
+    """
+
     cycle: Protocol
     cycles: int
     basis: str | None = None  # None between a perfect start and end, where all 2k logical operators count
@@ -70,29 +75,33 @@ class Timeline:
 
     @cached_property
     def stages(self) -> list[Stage]:
+        """Returns the parts in the order in which they run. The usual cycle is always listed, even with 0 times."""
         stages = [Stage(START, self.start, 1)] if self.start else []
-        has_first = bool(self.random and self.cycles)
-        if has_first:
+        usual_cycles = self.cycles
+        if self.random and self.cycles:
+            usual_cycles -= 1
             stages.append(Stage(FIRST_CYCLE, _blind_to(self.cycle, self.random), 1))
-        stages.append(Stage(CYCLE, self.cycle, self.cycles - has_first))
+        stages.append(Stage(CYCLE, self.cycle, usual_cycles))
         return [*stages, Stage(READOUT, self.end, 1)] if self.end else stages
 
     @property
     def opening(self) -> int:
-        """The number of parts before the usual cycles."""
+        """Returns the number of parts before the usual cycles."""
         return [stage.part for stage in self.stages].index(CYCLE)
 
     def protocol_of(self, part: int) -> Protocol:
+        """Returns the protocol of a part that this shot has, such as `START`."""
         return next(stage.protocol for stage in self.stages if stage.part == part)
 
     def part_of_cycle(self, number: int) -> int:
-        """Cycles count from 1."""
+        """Returns the part that runs as the cycle with this number, which counts from 1."""
         return FIRST_CYCLE if number == 1 and self.random else CYCLE
 
     @cached_property
     def entries(self) -> dict[int, int]:
-        """The first block of each part in `joined`. The cycle comes first, so it keeps its own numbers."""
-        entries, blocks = {}, 0
+        """Returns the first block of each part in `joined`. The cycle comes first, so it keeps its own numbers."""
+        entries = {}
+        blocks = 0
         for stage in sorted(self.stages, key=lambda stage: stage.part):
             entries[stage.part] = blocks
             blocks += len(stage.protocol.blocks)
@@ -100,7 +109,7 @@ class Timeline:
 
     @cached_property
     def joined(self) -> Protocol:
-        """All parts in one graph, with no path from one to another."""
+        """Returns all parts as one protocol, with no path from one to another."""
         if len(self.stages) == 1:
             return self.cycle
         blocks: list[Block] = []
@@ -111,18 +120,19 @@ class Timeline:
 
     @property
     def read_at_end(self) -> int:
-        """The bits of the syndrome that the end tells anything of."""
+        """Returns a mask of the bits of the syndrome that the end tells anything of."""
         group = self.cycle.group
-        if self.basis and (self.end or (self.random and not self.cycles)):
+        stays_random = self.random and not self.cycles
+        if self.basis and (self.end or stays_random):
             return generators_of(group, self.basis)
         return (1 << group.m) - 1
 
     @property
     def observables(self) -> slice:
-        """Those of the code's logical operators, which are X and Z in turn, whose flips fail a shot."""
+        """Returns the slice of the code's logical operators, which are X and Z in turn, whose flips fail a shot."""
         return slice(None) if self.basis is None else slice("XZ".index(self.basis), None, 2)
 
     @property
     def observable_mask(self) -> int:
-        """The same as a mask for any word of logical flips, with a sign."""
+        """Returns `observables` as a signed mask for any word of logical flips."""
         return {None: -1, "X": 0x5555555555555555, "Z": ~0x5555555555555555}[self.basis]

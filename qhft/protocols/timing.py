@@ -1,84 +1,75 @@
-"""From a written circuit to time steps."""
+"""This module puts the gates of a written circuit into time steps."""
 
-from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
-from qhft.circuits import carrying
+from qhft.circuits import carrying, scheduler
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
 from qhft.circuits.written_circuit import TICK, WrittenCircuit
 from qhft.protocols.written_blocks import WrittenBlock
 
 
 class _Step(NamedTuple):
+    """A _Step is the gates of one layer, still with the user's qubit numbers."""
+
     gates: list[Gate]
     is_instant: bool
 
 
 def _ticked_steps(gates: Sequence[Gate], instant: frozenset[int]) -> list[int]:
-    """Steps count from 1. A stretch between two TICKs that holds no gate takes no time.
+    """Returns the step of each gate as the TICKs give it, from 1.
 
-    Resets that are `instant` have steps of their own.
+    A stretch between two TICKs that holds no gate takes no time. The resets whose indices are in `instant` have steps
+    of their own.
     """
-    steps, step = [], 0
+    steps = []
+    step = 0
     open_step: str | None = None
     for index, gate in enumerate(gates):
         kind = "instant" if index in instant else "timed"
         if gate.name == TICK.name:
             open_step = None
         elif not gate.is_channel and open_step != kind:
-            step, open_step = step + 1, kind
+            step += 1
+            open_step = kind
         steps.append(step)
     return steps
 
 
-def _earliest_steps(gates: Sequence[Gate]) -> list[int]:
-    """Each gate runs as early as it can, and a channel stays behind the last gate on its qubits."""
-    steps, result_steps = [], list[int]()
-    busy_until: dict[int, int] = defaultdict(int)
-    for gate in gates:
-        after = max(*(busy_until[qubit] for qubit in gate.qubits), result_steps[-gate.feedback] if gate.feedback else 0)
-        steps.append(after + (not gate.is_channel))
-        busy_until |= dict.fromkeys(gate.qubits, steps[-1])
-        result_steps += steps[-1:] * gate.results
-    return steps
-
-
 def _steps(written: WrittenCircuit, used: Container[int]) -> tuple[list[_Step], list[int]]:
-    """The steps, of which the first takes no time; and the written number of each result."""
+    """Returns the steps of a circuit, of which the first takes no time, and the written number of each result.
+
+    Without TICKs, each gate runs as early as it can, and a channel stays behind the last gate on its qubits. Channels
+    are cut down to the `used` qubits.
+    """
     gates = [carrying.restricted(gate, used) if gate.is_channel else gate for gate in written.gates]
-    has_ticks = any(gate.name == TICK.name for gate in gates)
-    steps = _ticked_steps(gates, written.instant) if has_ticks else _earliest_steps(gates)
-    instant = {0, *(steps[index] for index in written.instant)}
-    results_before = [0]
-    for gate in gates:
-        results_before.append(results_before[-1] + gate.results)
-    found = [_Step([], step in instant) for step in range(max(steps, default=0) + 1)]
-    ran_as: dict[int, int] = {}
-    for index in sorted(range(len(gates)), key=steps.__getitem__):
-        gate = gates[index]
-        if gate.feedback:
-            gate = gate._replace(feedback=len(ran_as) - ran_as[results_before[index] - gate.feedback])
-        if gate.results:
-            ran_as[results_before[index]] = len(ran_as)
-        if gate.name != TICK.name:
-            found[steps[index]].gates.append(gate)
-    return found, [written.numbers[number] if written.numbers else number for number in ran_as]
+    if any(gate.name == TICK.name for gate in gates):
+        step_of = _ticked_steps(gates, written.instant)
+    else:
+        channels = {index for index, gate in enumerate(gates) if gate.is_channel}
+        step_of = scheduler.earliest_steps(gates, timeless=channels)
+    schedule = scheduler.arranged(gates, step_of)
+    instant = {0, *(step_of[index] for index in written.instant)}
+    steps = [
+        _Step([gate for gate in step if gate.name != TICK.name], number in instant)
+        for number, step in enumerate(schedule.steps)
+    ]
+    return steps, [written.numbers[result] if written.numbers else result for result in schedule.result_order]
 
 
 def unprepared(block: WrittenBlock, ancillas: set[int]) -> dict[int, Gate]:
-    """The ancillas that the block uses before it resets them, each with that first gate."""
+    """Returns the ancillas that the block uses before it resets them, each with that first gate."""
     first: dict[int, Gate] = {}
     for part in (block.preparation, block.circuit):
         for gate in (gate for gate in (*part.fresh, *part.gates) if gate.acts):
             for qubit in gate.qubits:
                 first.setdefault(qubit, gate)
-    return {
-        q: g for q, g in sorted(first.items()) if q in ancillas and (g.name not in RESETS or g.name in MEASUREMENTS)
-    }
+    prepared = {qubit for qubit, gate in first.items() if gate.name in RESETS and gate.name not in MEASUREMENTS}
+    return {qubit: gate for qubit, gate in sorted(first.items()) if qubit in ancillas and qubit not in prepared}
 
 
 def _layers(steps: list[_Step], index_of: Mapping[int, int], written_p: float) -> list[Layer]:
+    """Returns the steps that hold any gate as layers, with the qubits renumbered and the noise over `written_p`."""
     layers = []
     for step in steps:
         gates = [
@@ -95,12 +86,14 @@ def _layers(steps: list[_Step], index_of: Mapping[int, int], written_p: float) -
 
 
 def timed(block: WrittenBlock, index_of: Mapping[int, int], n: int, written_p: float, awaited: set[int]) -> Circuit:
-    """With the qubits renumbered, data first, and with written noise as multiples of p.
+    """Returns the circuit of a block, with its qubits renumbered and its written noise as multiples of p.
 
-    `awaited` are the ancillas that any block of the protocol uses before it resets them.
+    `index_of` gives each of the user's qubits its index, with the `n` data qubits first. `awaited` are the ancillas
+    that any block of the protocol uses before it resets them.
     """
     ancillas = [qubit for qubit, index in index_of.items() if index >= n]
-    missing, starts = unprepared(block, set(ancillas)), dict(block.circuit.starts)
+    missing = unprepared(block, set(ancillas))
+    starts = dict(block.circuit.starts)
     fresh = [*block.preparation.fresh, *block.circuit.fresh]
     fresh += [Gate(f"R{starts.get(qubit, '')}", (qubit,), place=gate.place) for qubit, gate in missing.items()]
 
@@ -119,7 +112,7 @@ def timed(block: WrittenBlock, index_of: Mapping[int, int], n: int, written_p: f
 
 
 def has_crowded_step(circuit: Circuit) -> bool:
-    """Whether one qubit has several gates in a step, which no device can run."""
+    """Returns whether one qubit has several gates in a step, which no device can run."""
     for layer in circuit.layers:
         real = (gate for gate in layer.gates if gate.acts and not gate.is_virtual)
         qubits = [qubit for gate in real for qubit in gate.qubits]

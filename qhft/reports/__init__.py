@@ -1,1 +1,1 @@
-"""Figures and comparisons."""
+"""This package draws figures, compares schemes, and exports experiments."""

@@ -1,4 +1,4 @@
-"""The picture of a placement: the data, the ancillas and the couplers in use, over the chip's errors."""
+"""This module draws a placement: the data, the ancillas and the couplers in use, over the chip's errors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,28 +14,33 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from qhft.api.design import Design, Placement, StateDesign, placement_of
 from qhft.codes.gf2 import Array
-from qhft.errors import InputError
 from qhft.files import PathLike
 from qhft.noise.noise_models import device_of
 from qhft.noise.strengths import total
 from qhft.reports import style
+from qhft.searches.designs import Placement
 
 _DATA, _ANCILLA = "#0072B2", "#009E73"
 _ROUNDS_OF_LAYOUT = 300
 
 
 def _layout(qubits: list[int], couplers: Sequence[tuple[int, int]]) -> Array:
-    """A calibration has no coordinates. These make the distances in the plane follow those along the couplers."""
+    """Returns coordinates for the sorted `qubits`, as [qubit, 2], since a calibration has none.
+
+    The distances in the plane are made to follow those along the couplers.
+    """
     rows, columns = np.searchsorted(qubits, np.array(couplers).T)
     distances = shortest_path(
         sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(qubits),) * 2), directed=False
     )
+    # Parts of the chip that no coupler joins are kept a fair way apart.
     distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() * 0.7 + 1
+    # Classical multidimensional scaling gives the first guess.
     centred = distances**2 - (distances**2).mean(axis=0)
     values, vectors = np.linalg.eigh((centred.mean(axis=1, keepdims=True) - centred) / 2)
     points = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 1e-3))
+    # Each round moves every qubit halfway to where the others would have it, with most weight on the nearest.
     weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
     for _ in range(_ROUNDS_OF_LAYOUT):
         apart = points[:, None] - points
@@ -44,11 +49,12 @@ def _layout(qubits: list[int], couplers: Sequence[tuple[int, int]]) -> Array:
     # Neighbours with numbers in a row mostly lie in a row of the chip.
     steps = (points[columns] - points[rows])[abs(columns - rows) == 1] @ [1, 1j]
     turned = points @ [1, 1j] * np.exp(-0.5j * np.angle((steps**2).sum()))
-    turned *= 1j if np.ptp(turned.imag) > 1.2 * np.ptp(turned.real) else 1  # the page is wider than high
+    if np.ptp(turned.imag) > 1.2 * np.ptp(turned.real):
+        turned *= 1j  # the page is wider than high
     return np.column_stack([turned.real, turned.imag])
 
 
-def _scale(ax: Axes, artist: object, label: str) -> None:
+def _add_colour_bar(ax: Axes, artist: object, label: str) -> None:
     bar = ax.figure.colorbar(artist, ax=ax, label=label, shrink=0.6, pad=0.02)  # type: ignore[arg-type]
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     bar.ax.yaxis.set_major_formatter("{x:g}")
@@ -56,15 +62,17 @@ def _scale(ax: Axes, artist: object, label: str) -> None:
 
 
 def _norm(errors: list[float]) -> LogNorm:
-    """A few very bad ones must not take up the whole scale."""
+    """Returns a scale of colours for these errors, which a few very bad ones do not take up whole."""
     low, high = np.percentile(np.maximum(errors, 1e-9), [0, 95])
     return LogNorm(low / 1.1, max(high * 1.1, 3 * low), clip=True)
 
 
 def _draw_chip(ax: Axes, placement: Placement, size: float) -> dict[int, Array]:
+    """Draws the chip's couplers and qubits, coloured by their errors, and returns the position of each qubit."""
     device = device_of(placement.noise)
     assert device
-    chip, by_pair = device.strengths, {frozenset(pair): level for pair, level in device.strengths.by_pair}
+    chip = device.strengths
+    by_pair = {frozenset(pair): level for pair, level in chip.by_pair}
     qubits = sorted({qubit for pair in chip.couplers for qubit in pair})
     points = dict(zip(qubits, _layout(qubits, chip.couplers), strict=True))
     errors = [max(total(by_pair.get(frozenset(pair), chip.pair)) * device.p, 1e-9) for pair in chip.couplers]
@@ -76,7 +84,7 @@ def _draw_chip(ax: Axes, placement: Placement, size: float) -> dict[int, Array]:
         zorder=1,
     )
     lines.set_array(errors)
-    _scale(ax, ax.add_collection(lines), "Pauli error of a coupler")
+    _add_colour_bar(ax, ax.add_collection(lines), "Pauli error of a coupler")
     by_qubit = dict(chip.by_qubit)
     readouts = [max(by_qubit.get(qubit, chip).spam * device.p, 1e-9) for qubit in qubits]
     dots = ax.scatter(
@@ -90,57 +98,66 @@ def _draw_chip(ax: Axes, placement: Placement, size: float) -> dict[int, Array]:
         linewidths=0.5,
         zorder=3,
     )
-    _scale(ax, dots, "readout error")
+    _add_colour_bar(ax, dots, "readout error")
     return points
 
 
-def draw_placement(design: Design | StateDesign, path: PathLike) -> None:
-    """Saves a PNG, SVG or PDF of a design that has couplers. Qubits have their numbers in the circuit."""
-    if (placement := placement_of(design)) is None:
-        raise InputError("This design couples any qubit to any other, so it has no placement. Design it with couplers.")
-    style.check_figure_path(path)
-    figure = Figure(figsize=(6, 5) if placement.coordinates else (12, 7), layout="constrained")
-    ax, device = figure.add_subplot(), device_of(placement.noise)
-    count = len(placement.coordinates) or len({q for pair in device.strengths.couplers for q in pair} if device else ())
-    size = float(np.clip(150 / np.sqrt(count), 8, 26))
-    points = {q: np.array(place, float) for q, place in placement.coordinates.items()} or _draw_chip(
-        ax, placement, size
+def _draw_qubits(
+    ax: Axes, qubits: list[int], points: dict[int, Array], colour: str, marker: str, size: float, *, is_on_chip: bool
+) -> Line2D:
+    """Marks these qubits at their `points`, with their numbers, and returns their handle for the legend."""
+    look: dict[str, Any] = {"marker": marker, "markeredgecolor": colour, "markerfacecolor": "white", "ls": "none"}
+    ax.plot(
+        *np.array([points[qubit] for qubit in qubits]).reshape(-1, 2).T,
+        **look,
+        markersize=size * 1.05,
+        markeredgewidth=size / 9,
+        zorder=2.5,
     )
+    # On a chip the marker holds the dot of the readout error, so the number goes beside it.
+    for qubit in qubits:
+        ax.annotate(
+            str(qubit),
+            tuple(points[qubit]),
+            (0.55 * size, 0.45 * size) if is_on_chip else (0, 0),
+            textcoords="offset points",
+            ha="left" if is_on_chip else "center",
+            va="bottom" if is_on_chip else "center_baseline",
+            color=colour,
+            fontweight="bold",
+            fontsize=max(size / 2.4, 7),
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+            zorder=4,
+        )
+    return Line2D([], [], **look, markersize=10, markeredgewidth=2)
+
+
+def save_picture(placement: Placement, code_name: str, two_qubit_gates: int, path: PathLike) -> None:
+    """Draws a placement under a title with the code's name and the number of gates, and saves the figure."""
+    style.check_figure_path(path)
+    is_on_chip = not placement.coordinates
+    figure = Figure(figsize=(12, 7) if is_on_chip else (6, 5), layout="constrained")
+    ax = figure.add_subplot()
+    device = device_of(placement.noise)
+    couplers = device.strengths.couplers if device else ()
+    count = len(placement.coordinates) or len({qubit for pair in couplers for qubit in pair})
+    size = float(np.clip(150 / np.sqrt(count), 8, 26))
+    if is_on_chip:
+        points = _draw_chip(ax, placement, size)
+    else:
+        points = {qubit: np.array(place, float) for qubit, place in placement.coordinates.items()}
     for a, b in sorted({(min(pair), max(pair)) for pair in placement.cnots}):
         ax.plot(*np.array([points[a], points[b]]).T, color="black", linewidth=size / 12, zorder=2)
-    handles = [Line2D([], [], color="black", linewidth=2)]
-    for qubits, colour, marker in ((placement.data, _DATA, "o"), (placement.ancillas, _ANCILLA, "s")):
-        look: dict[str, Any] = {"marker": marker, "markeredgecolor": colour, "markerfacecolor": "white", "ls": "none"}
-        ax.plot(
-            *np.array([points[qubit] for qubit in qubits]).reshape(-1, 2).T,
-            **look,
-            markersize=size * 1.05,
-            markeredgewidth=size / 9,
-            zorder=2.5,
-        )
-        handles.append(Line2D([], [], **look, markersize=10, markeredgewidth=2))
-        for qubit in qubits:
-            offset, place = ((0, 0), "center") if placement.coordinates else ((0.55 * size, 0.45 * size), "left")
-            ax.annotate(
-                str(qubit),
-                tuple(points[qubit]),
-                offset,
-                textcoords="offset points",
-                ha=place,
-                va="center_baseline" if placement.coordinates else "bottom",
-                color=colour,
-                fontweight="bold",
-                fontsize=max(size / 2.4, 7),
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-                zorder=4,
-            )
+    handles = [
+        Line2D([], [], color="black", linewidth=2),
+        _draw_qubits(ax, placement.data, points, _DATA, "o", size, is_on_chip=is_on_chip),
+        _draw_qubits(ax, placement.ancillas, points, _ANCILLA, "s", size, is_on_chip=is_on_chip),
+    ]
     ax.set(aspect="equal")
     ax.margins(0.1 if count < 40 else 0.04)
     ax.set_axis_off()
-    where = f" on {device.name}" if device and not placement.coordinates else ""
-    ax.set_title(
-        style.plain_text(f"{design.code.name}{where}: {design.two_qubit_gates} two-qubit gates"), fontsize="medium"
-    )
+    where = f" on {device.name}" if device and is_on_chip else ""
+    ax.set_title(style.plain_text(f"{code_name}{where}: {two_qubit_gates} two-qubit gates"), fontsize="medium")
     style.legend(
         figure, handles, ["coupler in use", "data", "ancilla"], loc="outside lower center", ncols=3, frameon=False
     )

@@ -1,5 +1,6 @@
-"""Failure curves from counts."""
+"""This module draws failure curves from counts."""
 
+import math
 from collections.abc import Container, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,49 +12,69 @@ from matplotlib.patches import Patch
 
 from qhft.analysis.estimate_report import Estimate
 from qhft.codes.gf2 import Array
-from qhft.counts.point import Point, likeness_of, mean_waits, rate_per, shown_setup
+from qhft.counts.point import Point, rates_of
+from qhft.counts.shown_names import plural, shown_setup
 from qhft.errors import InputError, check_choice, note
 from qhft.files import PathLike
 from qhft.models import cycle_rates, rates
 from qhft.models.rates import Rate
 from qhft.reports import style
 
-_LINE = 1.1
-_MOST_MARKERS, _MOST_LABELS, _MOST_CURVES = 40, 60, 6
+_LINE = 1.1  # the width of a curve
+_MOST_MARKERS = 40  # on a curve
+_MOST_LABELS = 60  # in a legend
+_MOST_CURVES = 6  # in a panel of a comparison
 
 
 class _Scale(NamedTuple):
+    """A scale says what the y axis of a panel shows. `per`, `unit` and `basis` are those of `draw`.
+
+    Its methods return a curve as a table, with a row for each p and the columns p, rate, low and high.
+    """
+
     per: str
     unit: str
-    power: int
+    power: int  # of p, by which the rates are divided
     basis: str | None
 
-    def _scaled(self, p: float, rate: Rate | None, k: int) -> list[list[float]]:
+    @property
+    def label(self) -> str:
+        what = f"flips of a logical {self.basis.upper()}" if self.basis else "logical failures"
+        label = f"{what} per {'time step' if self.per == 'step' else self.per}"
+        if self.unit == "qubit":
+            label += " per logical qubit"
+        return f"{label} / $p^2$" if self.power else label
+
+    def _row(self, p: float, rate: Rate, k: int) -> list[float]:
         share = 1 / k if self.unit == "qubit" else 1
-        return [] if rate is None else [[p, *(rates.any_of(value, share) / p**self.power for value in rate)]]
+        return [p, *(rates.any_of(value, share) / p**self.power for value in rate)]
 
     def sampled(self, points: list[Point]) -> Array:
-        """Rows of p, rate, low and high, without those where the shot is saturated."""
-        found = []
+        """Returns the table of a curve's points, without those where the shot is saturated."""
+        rows = []
         for point in sorted(points, key=lambda point: point.p):
             if self.basis:
                 _check_by_basis(point)
-            rate = rate_per(point, self.per, self.basis)
-            found += self._scaled(point.p, rate, point.metadata["k"])
-        return np.array(found).reshape(-1, 4)
+            if rate := rates_of(point).per(self.per, self.basis):
+                rows.append(self._row(point.p, rate, point.metadata["k"]))
+        return np.array(rows).reshape(-1, 4)
 
     def estimated(self, estimate: Estimate, points: list[Point]) -> Array:
-        setup, found = points[0].metadata, []
+        """Returns the table of an estimate. The same curve's `points` lend it their depths and their likeness."""
+        setup = points[0].metadata
+        cycles = 1 if self.per == "shot" else setup["cycles"]
         timed = sorted((point.p, point.mean_depth) for point in points if point.mean_depth)
+        rows = []
         for p, *of_a_shot in sorted(estimate.rates):
-            cycles = 1 if self.per == "shot" else setup["cycles"]
-            likeness = next((likeness_of(point) for point in points if point.p == p), None)
+            likeness = next((rates_of(point).likeness() for point in points if point.p == p), None)
             rate = cycle_rates.per_cycle_with_interval(Rate(*of_a_shot), cycles, rates.operator_pairs(setup), likeness)
-            if rate and self.per == "step":
+            if rate is None:
+                continue
+            if self.per == "step":
                 depth = float(np.interp(p, *np.array(timed).T))
                 rate = Rate(*(rates.any_of(value, 1 / depth) for value in rate))
-            found += self._scaled(p, rate, setup["k"])
-        return np.array(found).reshape(-1, 4)
+            rows.append(self._row(p, rate, setup["k"]))
+        return np.array(rows).reshape(-1, 4)
 
 
 def _check_by_basis(point: Point) -> None:
@@ -63,13 +84,22 @@ def _check_by_basis(point: Point) -> None:
         raise InputError(f"The counts of {point.metadata['scheme']} are not by basis. Collect them with --observables.")
 
 
+def _check_timed(points: list[Point]) -> None:
+    if untimed := next((point for point in points if not point.mean_depth), None):
+        raise InputError(
+            f"The counts of {untimed.metadata['scheme']} at p = {untimed.p:g} do not say how long a cycle takes, since "
+            "they have a real start or end, are of format 1, or are stripped. Plot per cycle, or add shots to old ones."
+        )
+
+
 def _curves(points: list[Point]) -> list[list[Point]]:
-    found: dict[str, list[Point]] = {}
+    """Groups the points that differ only in p. It leaves out those at p = 0, and those that kept no shot."""
+    curves: dict[str, list[Point]] = {}
     for point in points:
         if point.p > 0 and point.shots > point.discards:
             setup = point.metadata | {"p": 0, "qhft_format": 0, "code_hash": 0}
-            found.setdefault(str(sorted(setup.items())), []).append(point)
-    return list(found.values())
+            curves.setdefault(str(sorted(setup.items())), []).append(point)
+    return list(curves.values())
 
 
 def draw(
@@ -95,7 +125,8 @@ def draw(
     check_choice("unit", unit, ("block", "qubit"))
     if basis is not None:
         check_choice("basis", basis, ("x", "z"))
-    _draw(ax, list(points), _Scale(per, unit, 2 * over_p2, basis), unencoded, None if basis else estimates)
+    scale = _Scale(per, unit, 2 if over_p2 else 0, basis)
+    _draw(ax, list(points), scale, unencoded, None if basis else estimates)
 
 
 def _draw(
@@ -106,15 +137,15 @@ def _draw(
     estimates: Mapping[str, Estimate] | None,
     only: Container[str] | None = None,
 ) -> None:
-    """With `only` these schemes, the others still have their looks and their entries in the legend."""
+    """Draws one panel, as `draw` describes it.
+
+    If it draws `only` some schemes, the others still have their looks and their entries in the legend.
+    """
     if scale.per == "shot" and any(point.metadata.get("steady") for point in points):
         scale = scale._replace(per="cycle")
-    per, unit, over_p2, basis = scale.per, scale.unit, scale.power > 0, scale.basis
-    if per == "step" and (untimed := next((point for point in points if not point.mean_depth), None)):
-        raise InputError(
-            f"The counts of {untimed.metadata['scheme']} at p = {untimed.p:g} do not say how long a cycle takes, since "
-            "they have a real start or end, are of format 1, or are stripped. Plot per cycle, or add shots to old ones."
-        )
+    over_p2 = scale.power > 0
+    if scale.per == "step":
+        _check_timed(points)
     curves = _curves(points)
     tables = [scale.sampled(curve) for curve in curves]
     if not any(map(len, tables)):
@@ -144,12 +175,7 @@ def _draw(
         peaks.append(sampled[:, 1].max(initial=0))
 
     ax.set(xscale="log", yscale="log", xlabel="physical error rate $p$")
-    what = f"flips of a logical {basis.upper()}" if basis else "logical failures"
-    ax.set_ylabel(
-        f"{what} per {'time step' if per == 'step' else per}"
-        + " per logical qubit" * (unit == "qubit")
-        + " / $p^2$" * over_p2
-    )
+    ax.set_ylabel(scale.label)
     # Only a memory of both bases says what its unencoded counterpart is.
     of_schemes = [curve for curve in curves if rates.has_both_bases(curve[0].metadata)]
     if unencoded and of_schemes:
@@ -169,17 +195,20 @@ def _draw(
     ax.set_axisbelow(True)
     if len(curves) > _MOST_LABELS:
         note(f"The legend names only {_MOST_LABELS} of the {len(curves):,} curves. Choose fewer, as with --where.")
-    handles, labels = [*handles[:_MOST_LABELS], *extras.values()], [*labels[:_MOST_LABELS], *extras]
+    handles = [*handles[:_MOST_LABELS], *extras.values()]
+    labels = [*labels[:_MOST_LABELS], *extras]
     style.legend(ax, handles, labels, loc="best" if over_p2 else "lower right")
 
 
 def _limit_top(ax: Axes, top: float) -> None:
+    """Lowers the top of the y axis to this value, unless that would hide all the data."""
     bottom, old_top = ax.get_ylim()
     if ax.dataLim.minposy < top < old_top:
         ax.set_ylim(max(bottom, ax.dataLim.minposy / 1.3), top)
 
 
 def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[str, Any]) -> None:
+    """Draws a curve from the tables of `_Scale`. Its line and band follow the estimate, if there is one."""
     colour = look["color"]
     seen, limits = sampled[sampled[:, 1] > 0], sampled[sampled[:, 1] == 0]
     p, rate, low, high = (seen if estimated is None else estimated[estimated[:, 2] > 0]).T
@@ -196,37 +225,57 @@ def _draw_curve(ax: Axes, sampled: Array, estimated: Array | None, look: dict[st
 
 
 def _resting(point: Point) -> tuple[float, float]:
-    """How much an unencoded qubit depolarizes, over p, in the time of one of this point's cycles; and those steps.
+    """Returns how much an unencoded qubit depolarizes, over p, during one of this point's cycles, and their steps.
 
-    Where the noise leaves a resting qubit alone, or the time is not known, it gets p once a cycle.
+    Where the noise leaves a resting qubit alone, or the time is not known, it gets p once a cycle and the steps are 0.
     """
-    setup, steps, waits = point.metadata, point.mean_depth or 0.0, mean_waits(point)
+    setup = point.metadata
+    steps = point.mean_depth or 0.0
+    waits = rates_of(point).mean_waits
     resting = (
         setup.get("idle", 0.0) * (steps - waits) + setup.get("wait", 0.0) * waits + setup.get("resting", 0.0) * steps
     )
     return (setup["input"] + resting, steps) if resting else (1.0, 0.0)
 
 
+class _Unencoded(NamedTuple):
+    """This is the unencoded counterpart of a curve. Of two, the lesser is the harder to beat."""
+
+    weight: float  # how much a qubit depolarizes, over p, in a cycle, or in a step if the panel shows those
+    resting_steps: float  # in a cycle, or 0 if it gets p once a cycle
+    depth: float  # of a cycle
+
+    def label(self, k: int, cycles: int, per: str) -> str:
+        if self.resting_steps:
+            how = "resting" if per == "step" else f"resting {self.resting_steps:.0f} steps a cycle"
+        else:
+            how = f"$p$ in {self.depth:.0f} steps" if per == "step" else "$p$ a cycle"
+        label = f"{k} unencoded {plural('qubit', k)}, {how}"
+        return f"{label}, {cycles} cycles" if cycles > 1 else label
+
+
 def _draw_unencoded(ax: Axes, points: list[Point], ps: Array, scale: _Scale) -> dict[str, Line2D]:
-    """Of each curve, `points` has the one of least p. The line is that of the unencoded qubits hardest to beat."""
-    cases: dict[tuple[int, int], list[tuple[float, float, float]]] = {}
+    """Draws a line for each number of qubits and of cycles among the curves, and returns the lines by their labels.
+
+    Of each curve, `points` has the one of least p. A line is that of the unencoded qubits hardest to beat.
+    """
+    cases: dict[tuple[int, int], list[_Unencoded]] = {}
     for point in points:
-        k, cycles = point.metadata["k"] if scale.unit == "block" else 1, point.metadata["cycles"]
-        (weight, steps), share = _resting(point), 1 / (point.mean_depth or 1) if scale.per == "step" else 1
-        cases.setdefault((k, cycles if scale.per == "shot" else 1), []).append(
-            (weight * share, steps, point.mean_depth or 0)
-        )
+        k = point.metadata["k"] if scale.unit == "block" else 1
+        cycles = point.metadata["cycles"] if scale.per == "shot" else 1
+        weight, steps = _resting(point)
+        if scale.per == "step":
+            weight *= 1 / (point.mean_depth or 1)
+        cases.setdefault((k, cycles), []).append(_Unencoded(weight, steps, point.mean_depth or 0))
+    # Depolarizing errors can cancel, so one qubit saturates at 3/4, or in one basis at 1/2.
+    saturation = 0.5 if scale.basis else 0.75
     lines = {}
-    for index, ((k, cycles), found) in enumerate(sorted(cases.items())):
-        weight, steps, depth = min(found)
-        # Depolarizing errors can cancel, so one qubit saturates at 3/4, or in one basis at 1/2.
-        each = [(0.5 if scale.basis else 0.75) * rates.any_of(min(p, 0.75) / 0.75, weight * cycles) for p in ps]
-        failures = [rates.any_of(rate, k) / p**scale.power for p, rate in zip(ps, each, strict=True)]
+    for index, ((k, cycles), candidates) in enumerate(sorted(cases.items())):
+        best = min(candidates)
+        of_a_qubit = [saturation * rates.any_of(min(p, 0.75) / 0.75, best.weight * cycles) for p in ps]
+        failures = [rates.any_of(rate, k) / p**scale.power for p, rate in zip(ps, of_a_qubit, strict=True)]
         [line] = ax.plot(ps, failures, color="black", linestyle=(0, (1, 1.5 + 2 * index)), linewidth=1)
-        how = f"$p$ in {depth:.0f} steps" if scale.per == "step" else "$p$ a cycle"
-        if steps:
-            how = "resting" if scale.per == "step" else f"resting {steps:.0f} steps a cycle"
-        lines[f"{k} unencoded qubit{'s' * (k > 1)}, {how}" + f", {cycles} cycles" * (cycles > 1)] = line
+        lines[best.label(k, cycles, scale.per)] = line
     return lines
 
 
@@ -260,19 +309,22 @@ def plot(
 
 
 def _panels(points: list[Point]) -> list[tuple[str, list[str] | None]]:
-    """The title and the schemes of each. Of many curves, neighbours in rank would hide each other, so they part."""
+    """Returns the title and the schemes of each panel in a row of a comparison. None stands for all schemes.
+
+    Of many curves, neighbours in rank would hide each other, so they go to different panels.
+    """
     curves = _curves(points)
     rated = [{point.p: point.rate_per_cycle or 1.0 for point in curve if point.errors >= 10} for curve in curves]
-    p = min((p for first in rated[:1] for p in first if all(p in own for own in rated)), default=None)
-    if len(curves) <= _MOST_CURVES or p is None:
+    common_ps = set.intersection(*map(set, rated)) if rated else set()
+    if len(curves) <= _MOST_CURVES or not common_ps:
         return [("", None), ("", None)]
-    ranked = [curves[i][0].metadata["scheme"] for i in np.argsort([own[p] for own in rated])]
-    count, places = -(-len(ranked) // _MOST_CURVES), [str(place + 1) for place in range(len(ranked))]
+    p = min(common_ps)
+    ranked = [curves[i][0].metadata["scheme"] for i in np.argsort([rate_by_p[p] for rate_by_p in rated])]
+    extremes = style.plain_text(f"{ranked[0][:20]} and {ranked[-1][:20]}")
+    count = math.ceil(len(ranked) / _MOST_CURVES)
+    places = [str(place + 1) for place in range(len(ranked))]
     return [
-        (
-            f"best and worst at $p$ = {p:g}:\n{style.plain_text(f'{ranked[0][:20]} and {ranked[-1][:20]}')}",
-            [ranked[0], ranked[-1]],
-        ),
+        (f"best and worst at $p$ = {p:g}:\n{extremes}", [ranked[0], ranked[-1]]),
         *(
             (f"the schemes ranked {', '.join(places[first::count])}\nat that $p$", ranked[first::count])
             for first in range(count)
@@ -281,7 +333,7 @@ def _panels(points: list[Point]) -> list[tuple[str, list[str] | None]]:
 
 
 def plot_views(shots: list[Point], estimates: Mapping[str, Estimate], memory: list[Point], path: PathLike) -> None:
-    """The figure of a comparison: the rates and the same over p^2, for the shots and for any running memory."""
+    """Saves the figure of a comparison: the rates and the same over p^2, for the shots and any running memory."""
     views = [(points, lines, _panels(points)) for points, lines in ((shots, estimates), (memory, None)) if points]
     width = 2.4 + 3.6 * max(len(panels) for *_, panels in views)
     figure = Figure(figsize=(width, 4.8 * len(views)), layout="constrained")
@@ -290,7 +342,9 @@ def plot_views(shots: list[Point], estimates: Mapping[str, Estimate], memory: li
         part = figure.add_subfigure(grid[row])
         axes = part.subplots(1, len(panels))
         for column, (ax, (_, schemes)) in enumerate(zip(axes, panels, strict=True)):
-            _draw(ax, points, _Scale("shot", "block", 2 * (column > 0), None), column == 0, lines, schemes)
+            is_first = column == 0
+            scale = _Scale("shot", "block", 0 if is_first else 2, None)
+            _draw(ax, points, scale, unencoded=is_first, estimates=lines, only=schemes)
         style.share_legend(part, *axes)
         for ax, (title, _) in zip(axes, panels, strict=True):
             ax.set_title(title, fontsize="medium")

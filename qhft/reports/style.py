@@ -1,4 +1,4 @@
-"""How curves look and what they are called, and how figures are saved."""
+"""This module decides how curves look and what they are called, and saves figures."""
 
 import io
 import textwrap
@@ -12,11 +12,11 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from qhft import files
-from qhft.counts.point import with_distinct_codes
+from qhft.counts.shown_names import plural, with_distinct_codes
 from qhft.errors import InputError
 from qhft.files import MARK, PathLike
 
-# Okabe and Ito's colours, which survive colour blindness. The markers carry the same meaning in grey print.
+# These are Okabe and Ito's colours, which survive colour blindness. The markers carry the same meaning in grey print.
 LOOKS = {
     "cyclic": ("#D55E00", "o"),
     "minimal": ("#0072B2", "s"),
@@ -34,7 +34,8 @@ _SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
 _SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _NOISE = ("noise", "device", "input", "spam", "idle", "wait", "bias", "ahead")
-_SETTINGS = (
+# A title may name these settings, in this order.
+_TITLE_SETTINGS = (
     "code",
     "faults",
     "gadget",
@@ -50,24 +51,26 @@ _SETTINGS = (
     "cycles",
     "period",
     "reuse",
-    "tries",
-    "engine",
 )
+# A label may name these.
+_SETTINGS = (*_TITLE_SETTINGS, "tries", "engine")
 # These come with some schemes only, so their absence alone sets no curve apart.
 _OPTIONAL = ("gadget", "control", "tries")
+# Each format of a figure has a key of its metadata under which qhft leaves its mark.
 _FORMATS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 
 
 def plain_text(text: str) -> str:
-    """Matplotlib would read a pair of dollars as mathematics."""
+    """Returns text that Matplotlib shows as it is. It would read a pair of dollars as mathematics."""
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
 def _phrase(key: str, value: Any) -> str:
+    """Returns the words for one setting in a title or a label. They may be empty."""
     if key == "cycles":
         if value == "steady":
             return "running memory"
-        return f"{value} cycle{'s' * (value != 1)}"
+        return f"{value} cycle" if value == 1 else f"{value} cycles"
     if key == "faults":
         return f"for {value} faults"
     if key == "postselect":
@@ -89,65 +92,95 @@ def _is_yardstick(setup: dict[str, Any]) -> bool:
     return (setup.get("code"), setup["scheme"]) == ("surface:3", "surface") and "gadget" not in setup
 
 
-def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
-    """A title from what the curves share, and for each a label from what sets it apart."""
-    setups = [setup | {"cycles": "steady"} if setup.get("steady") else setup for setup in with_distinct_codes(setups)]
-    setups = [{key: value for key, value in s.items() if key != "input" or "idle" in s} for s in setups]
-    # A built-in round has no gadget to name.
-    setups = [
-        {key: value for key, value in s.items() if (key, value) != ("gadget", "own") or s["scheme"] not in LOOKS}
-        for s in setups
-    ]
-    # A whole circuit's name says it all.
-    setups = [{key: value for key, value in s.items() if key != "code" or "circuit" not in s} for s in setups]
-    ours = [setup for setup in setups if not _is_yardstick(setup)] or setups
-    varying = [key for key in _SETTINGS if len({s.get(key) for s in ours if key in s or key not in _OPTIONAL}) > 1]
-    shared = {key: setup[key] for key in _SETTINGS[:-2] for setup in ours if key in setup and key not in varying}
-    if not all("control" in setup for setup in ours):
-        varying += ["control"] * (shared.pop("control", None) is not None)
+def _nameable(setup: dict[str, Any]) -> dict[str, Any]:
+    """Returns a curve's metadata without the settings that are not worth naming."""
+    setup = dict(setup)
+    if setup.get("steady"):
+        setup["cycles"] = "steady"
+    if "idle" not in setup:
+        setup.pop("input", None)
+    if setup.get("gadget") == "own" and setup["scheme"] in LOOKS:
+        del setup["gadget"]  # a built-in round has no gadget to name
+    if "circuit" in setup:
+        del setup["code"]  # a whole circuit's name says it all
+    return setup
+
+
+def _varying_and_shared(setups: list[dict[str, Any]]) -> tuple[list[str], dict[str, Any]]:
+    """Returns the settings in which these curves differ, and the values of those that the title should name."""
+
+    def varies(key: str) -> bool:
+        return len({setup.get(key) for setup in setups if key in setup or key not in _OPTIONAL}) > 1
+
+    varying = list(filter(varies, _SETTINGS))
+    shared = {key: setup[key] for key in _TITLE_SETTINGS for setup in setups if key in setup and key not in varying}
+    # A control that only some curves have belongs in their labels.
+    if not all("control" in setup for setup in setups) and shared.pop("control", None) is not None:
+        varying.append("control")
     if "code" in shared:
-        shared["code"] = f"{shared['code']} [[{ours[0]['n']},{ours[0]['k']}]]"
-    labels = []
-    for setup in setups:
-        name, keys = setup["scheme"], varying
-        if _is_yardstick(setup):
-            name = f"{setup['k']} surface code{'s' * (setup['k'] > 1)}, d = 3 ({setup['qubits']} qubits)"
-            keys = [key for key in (*_NOISE, "cycles", "period") if setup.get(key) != shared.get(key)]
-            keys += ["decoder"] * (setup["decoder"] != "pymatching")
-        labels.append(", ".join(filter(None, [name, *(_phrase(key, setup[key]) for key in keys if key in setup)])))
+        shared["code"] = f"{shared['code']} [[{setups[0]['n']},{setups[0]['k']}]]"
+    return varying, shared
+
+
+def _label(setup: dict[str, Any], varying: list[str], shared: dict[str, Any]) -> str:
+    name, keys = setup["scheme"], varying
+    if _is_yardstick(setup):
+        name = f"{setup['k']} surface {plural('code', setup['k'])}, d = 3 ({setup['qubits']} qubits)"
+        keys = [key for key in (*_NOISE, "cycles", "period") if setup.get(key) != shared.get(key)]
+        if setup["decoder"] != "pymatching":
+            keys.append("decoder")
+    phrases = [_phrase(key, setup[key]) for key in keys if key in setup]
+    return ", ".join(filter(None, [name, *phrases]))
+
+
+def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
+    """Takes the metadata of some curves, and returns a title from what they share and a label for each."""
+    setups = [_nameable(setup) for setup in with_distinct_codes(setups)]
+    varying, shared = _varying_and_shared([setup for setup in setups if not _is_yardstick(setup)] or setups)
+    labels = [_label(setup, varying, shared) for setup in setups]
     # Two versions of one file have the same name and settings.
     uses = Counter(labels)
     labels = [
-        f"{label} ({s['setup'][:6]})" if uses[label] > 1 else label for label, s in zip(labels, setups, strict=True)
+        f"{label} ({setup['setup'][:6]})" if uses[label] > 1 else label
+        for label, setup in zip(labels, setups, strict=True)
     ]
     title = ", ".join(filter(None, (_phrase(*item) for item in shared.items())))
     return textwrap.fill(plain_text(title), 80), list(map(plain_text, labels))
 
 
 def looks(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A scheme keeps its colour and marker in every figure. Its further curves are dashed and filled."""
+    """Returns Matplotlib's arguments for the line and the markers of each curve.
+
+    A scheme keeps its colour and marker in every figure. Its further curves are dashed and filled.
+    """
     schemes = [setup["scheme"] for setup in setups]
-    others = {scheme: i for i, scheme in enumerate(dict.fromkeys(own for own in schemes if own not in LOOKS))}
-    found, uses = [], Counter[str]()
+    others = {scheme: i for i, scheme in enumerate(dict.fromkeys(name for name in schemes if name not in LOOKS))}
+    styles = []
+    uses = Counter[str]()
     for scheme in schemes:
         spare = others.get(scheme, 0)
         colour, marker = LOOKS.get(scheme, (_SPARE_COLOURS[spare % 5], _SPARE_MARKERS[spare % 4]))
-        repeat, uses[scheme] = uses[scheme], uses[scheme] + 1
+        repeat = uses[scheme]
+        uses[scheme] += 1
         fill = ("none", "full", "left", "top", "right", "bottom")[repeat % 6]
         # `cyclic` often lies on top of `minimal`, so its ring goes around the square.
         size = 8.0 if scheme in ("cyclic", "surface") and not repeat else 5.0
-        found.append(
+        styles.append(
             {"color": colour, "marker": marker, "linestyle": _DASHES[repeat % 6], "fillstyle": fill, "markersize": size}
         )
-    return found
+    return styles
 
 
 def readable_rates(ax: Axes) -> None:
-    """For a log axis that spans few decades, where powers of ten say too little."""
+    """Marks a logarithmic y axis with plain numbers if it spans few decades, where powers of ten say too little."""
     low, high = ax.get_ylim()
     if low >= 0.01 and high < min(1e9, 500 * low):
-        digits = (1, 2, 5) if high > 15 * low else (1, 1.5, 2, 3, 5, 7) if high > 2 * low else None
-        ax.yaxis.set_major_locator(LogLocator(subs=digits) if digits else MaxNLocator(5))
+        if high > 15 * low:
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        elif high > 2 * low:
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+        else:
+            ax.yaxis.set_major_locator(MaxNLocator(5))
         ax.yaxis.set_major_formatter("{x:,.10g}")
         ax.yaxis.set_minor_formatter(NullFormatter())
     else:
@@ -156,14 +189,17 @@ def readable_rates(ax: Axes) -> None:
 
 
 def check_figure_path(path: PathLike) -> None:
+    """Refuses a path whose ending names no format of a figure, or that qhft may not write."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
     files.check_output(path)
 
 
 def save(figure: Figure, path: PathLike) -> None:
+    """Writes a figure in the format that the ending of the path names."""
     check_figure_path(path)
-    suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
+    suffix = Path(path).suffix.lower()
+    buffer = io.BytesIO()
     # Journals refuse Type 3 fonts.
     with matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(buffer, format=suffix[1:], dpi=200, metadata={_FORMATS[suffix]: MARK})
@@ -171,22 +207,23 @@ def save(figure: Figure, path: PathLike) -> None:
 
 
 def legend(owner: Axes | Figure | SubFigure, handles: list[Any], labels: list[str], **options: Any) -> None:
+    """Adds a legend in small type that shows every label, whatever it starts with."""
     # Labels are set afterwards, since Matplotlib hides those that start with an underscore.
-    made = owner.legend(handles, ["-"] * len(handles), fontsize="small", **options)
-    for text, label in zip(made.get_texts(), labels, strict=True):
+    box = owner.legend(handles, ["-"] * len(handles), fontsize="small", **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
 
 
 def share_legend(figure: Figure | SubFigure, first: Axes, *others: Axes) -> None:
     """Moves the first panel's title above all of them, and its legend below, where it covers no curve."""
-    own = first.get_legend()
-    assert own is not None
-    labels = [text.get_text() for text in own.get_texts()]
+    first_legend = first.get_legend()
+    assert first_legend is not None
+    labels = [text.get_text() for text in first_legend.get_texts()]
     columns = max(1, min(6, 135 // (max(map(len, labels)) + 8)))
     figure.suptitle(first.get_title().replace("\n", " "), fontsize="medium", wrap=True)
     whole = figure.figure
     whole.set_figheight(whole.get_figheight() + 0.2 * len(labels) / columns)
-    legend(figure, list(own.legend_handles), labels, loc="outside lower center", ncols=columns, frameon=False)
+    legend(figure, list(first_legend.legend_handles), labels, loc="outside lower center", ncols=columns, frameon=False)
     for ax in (first, *others):
         ax.set_title("")
         ax.legend([], [], frameon=False).remove()

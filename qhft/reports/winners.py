@@ -1,10 +1,11 @@
-"""Which scheme wins where, in one sentence."""
+"""These functions find which scheme of a comparison fails least, and say so in one sentence."""
 
 from qhft.counts.point import Point
+from qhft.counts.shown_names import decoder_name, plural
 
 
 def leaders(points: list[Point]) -> list[Point]:
-    """At the least p that has failures: the best point, and then those whose intervals reach its own."""
+    """Returns the best point at the least p that has failures, and then those whose intervals reach its own."""
     p = min(point.p for point in points if point.errors)
 
     def interval(point: Point) -> tuple[float, float]:
@@ -17,30 +18,35 @@ def leaders(points: list[Point]) -> list[Point]:
 
 
 def _winners(points: list[Point]) -> str:
-    found = leaders(points)
-    p, best = found[0].p, [point.metadata for point in found]
-    names = [
-        setup["scheme"] + f" with {setup.get('decoder_name', setup['decoder'])}" * ("steady" in setup) for setup in best
-    ]
+    """Returns the clause that names the leaders among these points."""
+    best = leaders(points)
+    names = []
+    for setup in (point.metadata for point in best):
+        names.append(f"{setup['scheme']} with {decoder_name(setup)}" if "steady" in setup else setup["scheme"])
     who = (
         f"{names[0]} fails"
         if len(names) == 1
         else f"{', '.join(names[:-1])} and {names[-1]}, which are too close to tell apart, fail"
     )
-    return f"{who} least{' per cycle' * ('steady' in points[0].metadata)} at p = {p:g}"
+    least = "least per cycle" if "steady" in points[0].metadata else "least"
+    return f"{who} {least} at p = {best[0].p:g}"
+
+
+def _at(points: list[Point], only_p: float | None) -> list[Point]:
+    return [point for point in points if only_p in (None, point.p)]
 
 
 def summary(shots: list[Point], memory: list[Point] | None, only_p: float | None = None) -> str:
-    """The `memory` is None if it was skipped."""
+    """Returns a sentence on which scheme fails least, in the shots and in the running `memory`.
+
+    The `memory` is None if it was skipped. With `only_p`, only the points at that p count.
+    """
     is_skipped = memory is None
-    shots, memory = ([point for point in points if only_p in (None, point.p)] for points in (shots, memory or []))
+    shots, memory = _at(shots, only_p), _at(memory or [], only_p)
     if not any(point.errors for point in shots):
         return "No shot failed, so there is no winner yet: raise p or the number of shots."
     setup = shots[0].metadata
-    first = (
-        f"For {setup['cycles']} cycle{'s' * (setup['cycles'] > 1)} with "
-        f"{setup.get('decoder_name', setup['decoder'])}, {_winners(shots)}"
-    )
+    first = f"For {setup['cycles']} {plural('cycle', setup['cycles'])} with {decoder_name(setup)}, {_winners(shots)}"
     if is_skipped:
         return f"{first}."
     if not any(point.errors for point in memory):
@@ -49,9 +55,11 @@ def summary(shots: list[Point], memory: list[Point] | None, only_p: float | None
 
 
 def best_scheme(shots: list[Point], memory: list[Point], only_p: float | None = None) -> str | None:
-    """In a running memory, or in the shots if no memory has failed."""
-    for points in (memory, shots):
-        points = [point for point in points if only_p in (None, point.p)]
+    """Returns the scheme that fails least in a running memory, or in the shots if no memory has failed.
+
+    It is None if nothing has failed. With `only_p`, only the points at that p count.
+    """
+    for points in (_at(memory, only_p), _at(shots, only_p)):
         if any(point.errors for point in points):
             return str(leaders(points)[0].metadata["scheme"])
     return None

@@ -1,4 +1,4 @@
-"""The design of a verified preparation."""
+"""The design of a verified preparation is a search, whose best circuit is then written out with its figures."""
 
 import json
 import time
@@ -6,59 +6,50 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qhft.api.code import CodeLike, code_from, group_of
-from qhft.api.design import StateDesign
-from qhft.building.finding_noise import NoiseLike, noise_of
 from qhft.circuits.circuit import to_stim
+from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
-from qhft.errors import InputError, check_choice
+from qhft.errors import InputError
 from qhft.files import MARK, PathLike
 from qhft.noise import noise_models as noises
+from qhft.noise.noise_models import Noise
 from qhft.protocols.ends import STATES
 from qhft.searches import placed_designing
+from qhft.searches.designs import FoundState
 from qhft.searches.states import states
-from qhft.searches.states.states import StateSearch
+from qhft.searches.states.candidates import StateSearch
+from qhft.searches.states.preparation import faults_of
 from qhft.searches.timed_search import check_options, run_search
 
 
 def design_state(
-    code: CodeLike,
-    state: str = "zero",
+    group: StabilizerGroup,
+    state: str,
+    noise: Noise,
     *,
-    max_gates: int | None = None,
-    keep_distance: bool = False,
-    couplers: str | None = None,
-    noise: NoiseLike = "depolarizing",
-    seed: int = 0,
-    time_limit: float | None = 60.0,
-    effort: int = 1,
-    out: PathLike | None = None,
-    progress: Callable[[float, str], None] | None = None,
-) -> StateDesign:
-    """Finds a preparation of the `state` zero or plus of all logical qubits of a CSS code that tolerates one fault.
-
-    It seeks the fewest CNOTs, and among those the lowest failure rate under the noise. With `max_gates`, it seeks the
-    lowest rate within so many CNOTs. Two faults may each flip a check, and pass together as a logical operator. With
-    `keep_distance` it seeks a circuit without such a pair, whose experiments have distance 3. With `couplers`, or a
-    device that has them, it takes the qubits that `design` chooses. The other arguments are those of `design`.
-
-    >>> design_state("steane", time_limit=1).two_qubit_gates
-    11
-    """
-    check_choice("state", state, STATES)
-    model, group, began = noise_of(noise), group_of(code), time.monotonic()
-    check_options(model, seed, effort, time_limit, max_gates, out)
+    max_gates: int | None,
+    keep_distance: bool,
+    couplers: str | None,
+    seed: int,
+    time_limit: float | None,
+    effort: int,
+    out: PathLike | None,
+    progress: Callable[[float, str], None] | None,
+) -> FoundState:
+    """Searches for a preparation of this state of the code. The arguments are those of `qhft.design_state`."""
+    began = time.monotonic()
+    check_options(noise, seed, effort, time_limit, max_gates, out)
     check_size(group)
     running_options: dict[str, Any] = {"began": began, "time_limit": time_limit, "out": out, "progress": progress}
-    if placed_designing.is_wanted(couplers, model):
+    if placed_designing.is_wanted(couplers, noise):
         if keep_distance:
             raise InputError("The search on couplers does not seek to keep the distance. Leave out --keep-distance.")
-        placing = placed_designing.round_search(group, couplers, model, None, None, seed)
+        placing = placed_designing.round_search(group, couplers, noise, None, None, seed)
         placed = placed_designing.StateOnRound(placing, state, seed, max_gates)
         return run_search(placed.steps(effort), placed.result, placed.in_words, **running_options)
-    if noises.strengths(model).by_qubit or noises.strengths(model).by_pair:
+    if noises.strengths(noise).by_qubit or noises.strengths(noise).by_pair:
         raise InputError("Without couplers, the design of a state treats all qubits alike. Use a device that does too.")
-    search = StateSearch(group, STATES[state], model, max_gates, seed, bool(keep_distance))
+    search = StateSearch(group, STATES[state], noise, max_gates, seed, bool(keep_distance))
     if known := states.shipped(group, STATES[state]):
         search.offer(known)
 
@@ -68,8 +59,10 @@ def design_state(
     return run_search(search.steps(effort), partial(_result, search, state), in_words, **running_options)
 
 
-def _result(search: StateSearch, state: str, timed_out: bool) -> StateDesign:
-    (gates, quadratic, preparation, keeps_distance), group = search.best, search.group
+def _result(search: StateSearch, state: str, timed_out: bool) -> FoundState:
+    """Returns the best preparation of the search, or raises an `InputError` if it has more gates than allowed."""
+    group = search.group
+    gates, quadratic, preparation, keeps_distance = search.best
     if search.most_gates and gates > search.most_gates:
         raise InputError(
             f"The search found no preparation within {search.most_gates} CNOTs, and its shortest has {gates}. Allow so "
@@ -80,8 +73,6 @@ def _result(search: StateSearch, state: str, timed_out: bool) -> StateDesign:
     circuit = to_stim(preparation.gates(group))
     for result in range(-ancillas, 0):
         circuit.append_from_stim_program_text(f"DETECTOR(0, 0, 0, 1) rec[{result}]")
-    rejection = states.faults_of(preparation, group, search.basis, search.noise).rejection
+    rejection = faults_of(preparation, group, search.basis, search.noise).rejection
     text = f"# {MARK}: {json.dumps(about)}\n{circuit}\n"
-    return StateDesign(
-        code_from(group), state, gates, ancillas, depth, rejection, quadratic, keeps_distance, timed_out, text
-    )
+    return FoundState(gates, ancillas, depth, rejection, quadratic, keeps_distance, timed_out, text)

@@ -1,4 +1,4 @@
-"""Running a search under a time limit, so that its best result so far is never lost."""
+"""A search runs under a time limit here, in such a way that its best result so far is never lost."""
 
 import math
 import time
@@ -6,17 +6,19 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
 
-from qhft.api.design import Design, StateDesign
+from qhft import files
 from qhft.errors import InputError, check_count, check_seed, check_time_limit
 from qhft.files import PathLike, check_output
 from qhft.noise.noise_models import WRITTEN, Noise
+from qhft.searches.designs import FoundRound, FoundState
 
-Result = TypeVar("Result", Design, StateDesign)
+Result = TypeVar("Result", FoundRound, FoundState)
 
 
 def check_options(
     noise: Noise, seed: int, effort: int, time_limit: float | None, max_gates: int | None, out: PathLike | None
 ) -> None:
+    """Refuses a value of the options that all designs share, before any search starts."""
     check_seed(seed)
     check_count("The effort", effort, 1, 10**6)
     check_time_limit(time_limit)
@@ -38,7 +40,11 @@ def run_search(
     out: PathLike | None,
     progress: Callable[[float, str], None] | None,
 ) -> Result:
-    """`steps` gives the share of the work that is done, and `result` is told whether the search was cut short."""
+    """Runs a search until it ends or `time_limit` seconds have passed since it `began`, and returns its result.
+
+    `steps` does the work, and yields the share that is done. `result` is told whether the search was cut short, and
+    `in_words` describes the best so far. The file `out` gets the result, even after an interrupt.
+    """
     timed_out = True
     try:
         for share in steps:
@@ -51,10 +57,10 @@ def run_search(
             timed_out = False
     except KeyboardInterrupt:
         if out is not None:
-            with suppress(InputError):  # nothing has been found yet
-                result(timed_out).to_file(out)
+            with suppress(InputError):  # Nothing may have been found yet.
+                files.write_output(out, result(timed_out).text)
         raise
     found = result(timed_out)
     if out is not None:
-        found.to_file(out)
+        files.write_output(out, found.text)
     return found

@@ -1,1 +1,1 @@
-"""Measurement sequences: their construction, verification and search."""
+"""This package constructs and verifies measurement sequences."""

@@ -1,4 +1,4 @@
-"""A list of stabilizer-group elements, measured one after another."""
+"""A sequence is a list of stabilizer-group elements, measured one after another."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +11,8 @@ from qhft.errors import InputError, note
 
 @dataclass(frozen=True)
 class Measurements:
+    """A Measurements is a named sequence. Each of its `rows` is a mask over the basis of the `group`."""
+
     group: StabilizerGroup
     rows: tuple[int, ...]
     name: str
@@ -20,17 +22,26 @@ class Measurements:
 
     @cached_property
     def data_gates(self) -> int:
+        """Returns the number of gates on data qubits, which is the sum of the operators' weights."""
         return sum(map(self.group.weight, self.rows))
 
     @property
     def is_mirror_symmetric(self) -> bool:
-        rows, half = self.rows, len(self) // 2
+        """Returns whether the second half is the first with X and Z exchanged.
+
+        If the length is odd, the last row has to repeat the first.
+        """
+        rows = self.rows
+        half = len(rows) // 2
         mirrored = tuple(map(self.group.mirror, rows[:half]))
         return half > 0 and rows[half : 2 * half] == mirrored and rows[2 * half :] in ((), rows[:1])
 
 
 def from_operators(source: Operators, group: StabilizerGroup | None, name: str) -> Measurements:
-    """Without a group, the operators generate it."""
+    """Returns the sequence that measures these operators. Without a `group`, they generate one.
+
+    Refuses the identity, and an operator that the group does not hold or holds with the opposite sign.
+    """
     if group is None:
         try:
             group = StabilizerGroup.from_operators(name, source, prefer_css=True)

@@ -1,4 +1,4 @@
-"""The verifier for several faults. It tries every set of input errors and faults.
+"""Verifies a sequence for several faults, by trying every set of input errors and faults. Such a set is an *event*.
 
 A sequence tolerates T faults if each list of outcomes has a correction that leaves weight at most s, whichever w input
 errors and s faults with w + s <= T gave those outcomes. No correction at all serves every set without an input error,
@@ -25,8 +25,8 @@ MAX_SETS = 2 * 10**7
 
 @dataclass(frozen=True)
 class Clash:
-    """Why a sequence fails with several faults: `events` that read the same `outcomes`, and that no one correction
-    serves.
+    """A Clash says why a sequence fails with several faults: its `events` read the same `outcomes`, and no one
+    correction serves them.
 
     Each event is told in words. It leaves the error in `errors`, and may keep the weight in `allowed`, which is its
     number of faults other than input errors. `str` tells it all.
@@ -44,15 +44,18 @@ class Clash:
 
 
 class _Item(NamedTuple):
-    """An input error or a fault."""
+    """An _Item is one input error or fault, with the `outcomes` that it flips and its name in `text`."""
 
     outcomes: int
-    error: int | None  # the number of a weight-1 error
+    error: int | None  # the number of the weight-1 error that it leaves, or None for a flipped outcome
     text: str
 
 
 def parts_of(group: StabilizerGroup, model: str) -> list[range]:
-    """The weight-1 errors of each problem that is judged apart."""
+    """Returns the numbers of the weight-1 errors of each problem that is judged apart.
+
+    Under `split` those are the X errors and the Z errors. The other models have one problem.
+    """
     if model != "split":
         return [range(3 * group.n)]
     if group.z_count is None:
@@ -61,30 +64,46 @@ def parts_of(group: StabilizerGroup, model: str) -> list[range]:
 
 
 def _faults(columns: list[int], errors: range, length: int, model: str) -> Iterator[_Item]:
-    """One that reads as its own input error is no worse than that, and is left out."""
+    """Yields the faults that leave one of these errors, and then the flips of single outcomes.
+
+    `columns` has the outcomes of every weight-1 input error. A fault that reads as its own input error is no worse
+    than that, and is left out.
+    """
+    is_split = len(errors) < len(columns)
     for error in errors:
-        column, name, first = columns[error], pauli.single_name(error), error - error % 3
-        # Another type's measurement has no bearing on this problem.
-        support = column if len(errors) < len(columns) else columns[first] | columns[first + 1]
-        found = {column >> t << t: f"{name} after measurement {t}" for t in range(length, 0, -1)}
-        for t in gf2.ones(support if model != "paper" else 0):
-            found.setdefault((column >> t | 1) << t, f"{name} during measurement {t + 1}, with that outcome flipped")
-        yield from (_Item(outcomes, error, text) for outcomes, text in found.items() if outcomes != column)
+        column = columns[error]
+        name = pauli.single_name(error)
+        texts = {column >> t << t: f"{name} after measurement {t}" for t in range(length, 0, -1)}
+        if model != "paper":
+            x_error = error - error % 3
+            # Another type's measurement has no bearing on a split problem.
+            support = column if is_split else columns[x_error] | columns[x_error + 1]
+            for t in gf2.ones(support):
+                text = f"{name} during measurement {t + 1}, with that outcome flipped"
+                texts.setdefault((column >> t | 1) << t, text)
+        yield from (_Item(outcomes, error, text) for outcomes, text in texts.items() if outcomes != column)
     for t in range(length):
         if any(columns[error] >> t & 1 for error in errors):
             yield _Item(1 << t, None, f"a flip of outcome {t + 1}")
 
 
 class _Problem:
+    """A _Problem holds the input errors and faults of a sequence that involve these weight-1 errors."""
+
     def __init__(self, sequence: Measurements, errors: range, model: str, faults: int) -> None:
-        group, self.length, self.faults = sequence.group, len(sequence), faults
+        group = sequence.group
         if group.n > MAX_QUBITS:
             raise InputError(
                 f"Trying every fault is limited to {MAX_QUBITS:,} qubits. Use a smaller code, or another model."
             )
-        columns, classes = group.outcomes(sequence.rows), fingerprints.classes(group)
+        self.n = group.n
+        self.length = len(sequence)
+        self.faults = faults
+        columns = group.outcomes(sequence.rows)
+        classes = fingerprints.classes(group)
         inputs = [_Item(columns[error], error, f"the input error {pauli.single_name(error)}") for error in errors]
-        self.n, self.inputs, self.items = group.n, len(inputs), [*inputs, *_faults(columns, errors, self.length, model)]
+        self.input_count = len(inputs)
+        self.items = [*inputs, *_faults(columns, errors, self.length, model)]
         if comb(len(self.items), faults) > MAX_SETS:
             raise InputError(
                 f"There are {comb(len(self.items), faults):,} sets of {faults} faults, and the limit is {MAX_SETS:,}. "
@@ -92,65 +111,108 @@ class _Problem:
             )
         self.outcomes = fingerprints.folded([item.outcomes for item in self.items], self.length)
         self.classes = np.array([0 if item.error is None else classes[item.error] for item in self.items], np.int64)
-        self.balls: list[set[int]] = [{0}]  # the classes of each weight or less
+        self.balls: list[set[int]] = [{0}]  # [weight]: the classes of the errors of that weight or less
         for weight in range(1, faults + 1):
             heaviest = fingerprints.sums(classes[errors], fingerprints.subsets(len(errors), weight))
             self.balls.append(self.balls[-1] | set(heaviest.tolist()))
 
     def events(self) -> tuple[Array, Array]:
-        """Distinct rows of outcomes, allowed weight and class, in that order; and the items of each, padded with -1."""
+        """Returns the distinct events that read as the empty set does, or as some set with an input error.
+
+        The first array is [event, 3], with the outcomes, the allowed weight and the class, and is sorted by those.
+        The second is [event, faults], with the items of each, padded with -1.
+        """
         sets = [fingerprints.subsets(len(self.items), size) for size in range(self.faults + 1)]
-        read = [fingerprints.sums(self.outcomes, chosen) for chosen in sets]
-        has_input = (part[(chosen[:, :1] < self.inputs).all(axis=1)] for chosen, part in zip(sets, read, strict=True))
-        wanted, rows, items = np.unique(np.concatenate([*has_input])), [], []
-        for chosen, outcomes in zip(sets, read, strict=True):
-            kept = chosen[is_wanted := fingerprints.is_among(outcomes, wanted)]
-            allowed = (kept >= self.inputs).sum(axis=1)
+        readings = [fingerprints.sums(self.outcomes, chosen) for chosen in sets]
+        with_input = []
+        for chosen, outcomes in zip(sets, readings, strict=True):
+            # Input errors are the first items, so a set that has one starts with one. The empty set passes too.
+            has_input = (chosen[:, :1] < self.input_count).all(axis=1)
+            with_input.append(outcomes[has_input])
+        wanted = np.unique(np.concatenate(with_input))
+        rows, items = [], []
+        for chosen, outcomes in zip(sets, readings, strict=True):
+            is_wanted = fingerprints.is_among(outcomes, wanted)
+            kept = chosen[is_wanted]
+            allowed = (kept >= self.input_count).sum(axis=1)
             rows.append(np.column_stack([outcomes[is_wanted], allowed, fingerprints.sums(self.classes, kept)]))
             items.append(np.pad(kept, ((0, 0), (0, self.faults - kept.shape[1])), constant_values=-1))
         first = gf2.distinct_rows(np.concatenate(rows).astype(">i8"))[0]
         return np.concatenate(rows)[first], np.concatenate(items)[first]
 
     def is_served(self, events: list[list[int]]) -> bool:
-        """Whether one correction serves all. It has to be near the error of the first, which allows least."""
-        (_, least, anchor), balls = events[0], self.balls
-        corrections = [anchor ^ left for left in balls[least]]
+        """Returns whether one correction serves all these events, each as its outcomes, allowed weight and class.
+
+        The correction has to be near the error of the first, which allows least.
+        """
+        balls = self.balls
+        _, least, anchor = events[0]
+        corrections = [anchor ^ residual for residual in balls[least]]
         for _, allowed, error in events[1:]:
             corrections = [correction for correction in corrections if correction ^ error in balls[allowed]]
         return bool(corrections)
 
-    def unserved(self) -> Iterator[tuple[list[list[int]], Array]]:
+    def unserved(self) -> Iterator["_Unserved"]:
+        """Yields the events of each list of outcomes that no correction serves."""
         rows, items = self.events()
         edges = np.flatnonzero(np.diff(rows[:, 0], prepend=-1, append=-1))
         for begin, end in pairwise(edges.tolist()):
-            if end - begin > 1 and not self.is_served(events := rows[begin:end].tolist()):
-                yield events, items[begin:end]
+            if end - begin == 1:
+                continue
+            events = rows[begin:end].tolist()
+            if not self.is_served(events):
+                yield _Unserved(self, events, items[begin:end])
 
     def clash(self, events: list[list[int]], items: Array) -> Clash:
-        """With as few of the events as will do, and the simplest."""
+        """Tells unserved events in words. It keeps as few of them as will do, and the simplest."""
+        allowed = [weight for _, weight, _ in events]
+        sizes = (items >= 0).sum(axis=1)
         kept = list(range(len(events)))
-        for index in sorted(kept, key=lambda index: (-events[index][1], -(items[index] >= 0).sum())):
+        for index in sorted(kept, key=lambda index: (-allowed[index], -sizes[index])):
             rest = [other for other in kept if other != index]
-            kept = kept if self.is_served([events[other] for other in rest]) else rest
-        told, errors, outcomes = [], [], 0
+            if not self.is_served([events[other] for other in rest]):
+                kept = rest
+        texts, errors = [], []
+        outcomes = 0
         for index in kept:
-            own, error, outcomes = [self.items[item] for item in items[index] if item >= 0], 0, 0
-            for item in own:
-                error ^= 0 if item.error is None else pauli.single(item.error, self.n)
+            members = [self.items[item] for item in items[index] if item >= 0]
+            error = outcomes = 0
+            for item in members:
                 outcomes ^= item.outcomes
-            told.append(" and ".join(item.text for item in own) or "no error at all")
+                if item.error is not None:
+                    error ^= pauli.single(item.error, self.n)
+            texts.append(" and ".join(item.text for item in members) or "no error at all")
             errors.append(pauli.name(error, self.n))
-        return Clash(gf2.bit_string(outcomes, self.length), told, errors, [events[index][1] for index in kept])
+        return Clash(gf2.bit_string(outcomes, self.length), texts, errors, [allowed[index] for index in kept])
+
+
+class _Unserved(NamedTuple):
+    """An _Unserved holds the rows of `_Problem.events` for one list of outcomes that no correction serves."""
+
+    problem: _Problem
+    events: list[list[int]]
+    items: Array
+
+    def complexity(self) -> tuple[int, int, int, int]:
+        """Returns a key that is lowest for the case that is easiest to follow."""
+        (_, first_allowed, _), (_, second_allowed, _) = self.events[:2]
+        first_size = int((self.items[0] >= 0).sum())
+        return first_allowed, first_size, second_allowed, len(self.events)
 
 
 def clashes(sequence: Measurements, model: str, faults: int) -> tuple[int, Clash | None]:
-    """How many lists of outcomes have no correction, and the plainest case."""
-    group, parts = sequence.group, parts_of(sequence.group, model)
-    if model == "split" and (mixed := [i for i, row in enumerate(sequence.rows, 1) if not group.is_pure(row)]):
-        raise NotApplicable(
-            f"`split` needs pure X and pure Z measurements, and measurement {mixed[0]} is mixed. Use `gate`."
-        )
+    """Returns how many lists of outcomes have no correction, and the plainest such case if there is one."""
+    group = sequence.group
+    parts = parts_of(group, model)
+    if model == "split":
+        mixed = [number for number, row in enumerate(sequence.rows, 1) if not group.is_pure(row)]
+        if mixed:
+            raise NotApplicable(
+                f"`split` needs pure X and pure Z measurements, and measurement {mixed[0]} is mixed. Use `gate`."
+            )
     problems = [_Problem(sequence, errors, model, faults) for errors in parts]
-    found = [(problem, *case) for problem in problems for case in problem.unserved()]
-    plainest = sorted(found, key=lambda case: (case[1][0][1], (case[2][0] >= 0).sum(), case[1][1][1], len(case[1])))
-    return len(found), next((problem.clash(events, items) for problem, events, items in plainest), None)
+    cases = [case for problem in problems for case in problem.unserved()]
+    if not cases:
+        return 0, None
+    plainest = min(cases, key=_Unserved.complexity)
+    return len(cases), plainest.problem.clash(plainest.events, plainest.items)

@@ -19,23 +19,25 @@ from qhft.jit import chosen_by_type, inlined, signed, unsigned
 from qhft.shots.reviews import UPHELD
 
 CORRECTION = np.dtype([("syndrome", np.int64), ("logical", np.int64)])
-# What to do after a given last block. `implied`, `misfit` and the rules are numbers of maps.
+# An ending says what to do after a given last block. `implied`, `misfit` and the rules are numbers of maps.
 ENDING = np.dtype(
     [(name, np.int32) for name in ("implied", "misfit", "first_rule", "end_rule", "is_trusted", "is_in_one_line")]
 )
-# The number of the map that gives the whole record's key.
+# This is the number of the map that gives the whole record's key.
 RECORD = 0
 
 
 class Tables(NamedTuple):
+    """Tables hold a decoder as compiled code reads it."""
+
     slots: Array  # an open-addressed hash table from keys to rows of `corrections`
     corrections: Array
     high: Array  # [row]: the logical words beyond the first
     maps: Maps
     endings: Array  # [block]
     ideal: Array  # [row of the ideal decoder, logical word]
-    split: int
-    own: Any
+    split: int  # the bits of the syndrome that belong to the first part of the ideal decoder
+    own: Any  # what this decoder alone needs
     waits: bool = False  # it may correct a fault in a later cycle, and sees the closing perfect round
     closing_cycles: int = 0  # it sees that round as up to so many noiseless cycles
     settles_late: bool = False  # in the middle of an excursion, the logical part of its corrections means nothing
@@ -45,30 +47,34 @@ class Tables(NamedTuple):
 
 @runtime_checkable
 class NeedsWorkspace(Protocol):
-    """An `own` that compiled code writes to, so that each thread needs one for itself."""
+    """This stands in `Tables.own` for what compiled code cannot hold itself: arrays for each thread, or a callback."""
 
     def for_this_thread(self) -> Any: ...
 
 
 def ready(tables: Tables) -> Tables:
-    """As compiled code takes them, on this thread."""
+    """Returns the tables as compiled code takes them on this thread."""
     return tables._replace(own=tables.own.for_this_thread()) if isinstance(tables.own, NeedsWorkspace) else tables
 
 
 class Memory(NamedTuple):
-    """All that a decoder carries from one cycle to the next. Each gives the words its own meaning."""
+    """A Memory is all that a decoder carries from one cycle to the next.
 
-    last: int  # the key of what it has seen
-    last_two: int
-    expected: int
-    stage: int
+    Each decoder gives the four words its own meanings, and unpacks them under its own names. The loop over shots knows
+    only this: the first is the key of what the decoder has seen, and it remembers nothing if the first three are 0.
+    """
+
+    key: int
+    word1: int
+    word2: int
+    word3: int
 
 
 BLANK = Memory(0, 0, 0, 0)
 
 
 class State(NamedTuple):
-    """Of a shot between two cycles: the data's error, but for its further logical words, and the decoder's memory."""
+    """A State is a shot between two cycles: the data's error, but for its further logical words, and the memory."""
 
     syndrome: int
     logical: int
@@ -77,23 +83,27 @@ class State(NamedTuple):
 
 @inlined
 def blank() -> Memory:
+    """Returns `BLANK`, with plain words in place of the literals for which Numba would compile its callers again."""
     return Memory(signed(0), signed(0), signed(0), signed(0))
 
 
 @inlined
 def is_blank(memory: Memory) -> bool:
-    return not memory.last | memory.last_two | memory.expected
+    """Returns whether the decoder remembers nothing."""
+    return not (memory[0] | memory[1] | memory[2])
 
 
 @inlined
 def ideal_flips(tables: Tables, syndrome: int, word: int) -> int:
-    first, second = syndrome & ((1 << tables.split) - 1), (1 << tables.split) + (syndrome >> tables.split)
+    """Returns one word of the logical flips of the ideal decoder's correction for this syndrome."""
+    first = syndrome & ((1 << tables.split) - 1)
+    second = (1 << tables.split) + (syndrome >> tables.split)
     return int(tables.ideal[unsigned(first), word] ^ tables.ideal[unsigned(second), word])
 
 
 @inlined
 def leftover(tables: Tables, syndrome: int, logical: int, high: Array) -> int:
-    """The logical words that the ideal decoder leaves flipped, ORed together."""
+    """Returns the logical words that the ideal decoder leaves flipped, ORed together."""
     flipped = logical ^ ideal_flips(tables, syndrome, 0)
     for word in range(len(high)):
         flipped |= high[word] ^ ideal_flips(tables, syndrome, 1 + word)
@@ -102,6 +112,7 @@ def leftover(tables: Tables, syndrome: int, logical: int, high: Array) -> int:
 
 @inlined
 def ideal_correction(tables: Tables, syndrome: int, high: Array) -> tuple[int, int]:
+    """Returns the syndrome and first logical word of the ideal decoder's correction, and adds the rest to `high`."""
     for word in range(len(high)):
         high[word] ^= ideal_flips(tables, syndrome, 1 + word)
     return syndrome, ideal_flips(tables, syndrome, 0)
@@ -109,6 +120,7 @@ def ideal_correction(tables: Tables, syndrome: int, high: Array) -> tuple[int, i
 
 @inlined
 def listed_correction(tables: Tables, row: int, high: Array) -> tuple[int, int]:
+    """Returns the syndrome and first logical word of a row of the tables, and adds the rest to `high`."""
     add_words(high, tables.high, unsigned(row), 0)
     correction = tables.corrections[unsigned(row)]
     return correction["syndrome"], correction["logical"]
@@ -116,7 +128,7 @@ def listed_correction(tables: Tables, row: int, high: Array) -> tuple[int, int]:
 
 @inlined
 def implied_syndrome(tables: Tables, seen: Seen, scratch: Scratch) -> int:
-    """The syndrome that the last reading of a noisy cycle stands for."""
+    """Returns the syndrome that the last reading of a noisy cycle stands for."""
     ending = tables.endings[unsigned(seen.ending)]
     if ending["is_in_one_line"]:
         return read_visit(tables.maps, ending["implied"], scratch.trail[unsigned(seen.visits - 1)])
@@ -125,24 +137,25 @@ def implied_syndrome(tables: Tables, seen: Seen, scratch: Scratch) -> int:
 
 @inlined
 def record_key(tables: Tables, seen: Seen, scratch: Scratch) -> int:
+    """Returns the key of the whole record of the cycle that has just run."""
     return read(tables.maps, signed(RECORD), scratch.trail, seen.visits)
 
 
 @chosen_by_type
 def step(own: Any, tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tuple[int, int, Memory]:
-    """One cycle of a decoder. See `decode`."""
+    """Runs a decoder's step after one cycle, and returns what `decode` does. Each decoder has a variant of it."""
     raise NotImplementedError
 
 
 @chosen_by_type
 def close(own: Any, tables: Tables, state: State, scratch: Scratch) -> tuple[State, int]:
-    """The state once the decoder has seen the closing perfect round, and the key of what it then looked up."""
+    """Returns the state once the decoder has seen the closing perfect round, and the key that it then looked up."""
     return state, signed(0)
 
 
 @chosen_by_type
 def review(own: Any) -> int:
-    """Gives the verdict on what the decoder did in the excursion that has just ended.
+    """Returns the verdict on what the decoder did in the excursion that has just ended.
 
     Only a search can be overturned.
     """
@@ -151,7 +164,7 @@ def review(own: Any) -> int:
 
 @inlined
 def decode(tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tuple[int, int, Memory]:
-    """The correction's syndrome and first logical word.
+    """Decodes the cycle that has just run. Returns the correction's syndrome and first logical word, and the memory.
 
     Its further words are added to `scratch.high`, and `scratch.held` keeps those as they were.
     """
@@ -165,5 +178,6 @@ FAILURE = threading.local()
 
 
 def raise_waiting() -> None:
+    """Raises the exception, if any, that a call from compiled code into Python has left on this thread."""
     if error := vars(FAILURE).pop("error", None):
         raise error

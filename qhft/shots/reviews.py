@@ -1,4 +1,4 @@
-"""How many failures are the decoder's own.
+"""Reviews tell how many failures are the decoder's own.
 
 A failure is *missed* if the search gave no outcome, or if a likelier one exists than that which it gave. To tell the
 second, a *review* searches the shot again, much wider. That is slow, so only a random sample of the failures gets one.
@@ -23,7 +23,7 @@ MOST_A_BATCH = 8
 # These are the verdicts of one review. A failure that is too long to search again is left out of the sample.
 UPHELD, OVERTURNED, TOO_LONG = 0, 1, -1
 
-# It searches one failure again, and gives the verdict.
+# A review searches one failure again when it is called, and returns the verdict.
 Review = Callable[[], int]
 
 
@@ -39,54 +39,44 @@ class Reviews(NamedTuple):
     @classmethod
     def of(cls, reviews: Iterable[Review]) -> "Reviews":
         """Carries these reviews out, until there are enough."""
-        found = cls()
+        done = cls()
         for review in reviews:
             verdict = review()
-            found = found.plus(cls(int(verdict != TOO_LONG), int(verdict == OVERTURNED)))
-            if found.are_enough:
+            done = done.plus(cls(int(verdict != TOO_LONG), int(verdict == OVERTURNED)))
+            if done.are_enough:
                 break
-        return found
+        return done
 
     @property
     def are_enough(self) -> bool:
+        """Says whether the sample is large enough to tell if the share of missed failures deserves a note."""
         deviation = math.sqrt(_NOTED_SHARE * (1 - _NOTED_SHARE) / max(self.reviewed, 1))
         is_plain = abs(self.share - _NOTED_SHARE) > 2 * deviation
         return self.reviewed >= (LEAST_SAMPLE if is_plain else MOST_SAMPLE)
 
     @property
     def share(self) -> float:
+        """This share of the reviewed failures was overturned."""
         return self.overturned / max(self.reviewed, 1)
-
-    def missed(self, errors: int, gave_up: int) -> int | None:
-        """Scales the sample up to all the errors. It gives None if there are errors to review, and none was."""
-        if errors == gave_up:
-            return gave_up
-        return gave_up + round((errors - gave_up) * self.share) if self.reviewed else None
-
-    def note(self, errors: int, gave_up: int, p: float) -> None:
-        """Tells the user if too many of these errors are the decoder's own, or if that could not be found out."""
-        if (missed := self.missed(errors, gave_up)) is None:
-            note(
-                f"At p = {p:g}, no failure could be searched again, so it is not known how many are the decoder's own. "
-                "Try a larger --width, and see whether the rate falls."
-            )
-        elif missed:
-            note_missed(missed / errors, self.reviewed, p)
 
 
 class Lottery:
-    """Picks up to `size` failures for a review, each with the same chance, while they come a few at a time.
+    """A lottery picks up to `size` failures for a review, each with the same chance, while they come a few at a time.
 
     Every failure draws a random ticket, and those with the lowest win. The tickets do not come from the sampler's own
     random numbers, so that reviews change no count.
     """
 
     def __init__(self, size: int, rng: np.random.Generator) -> None:
-        self.size, self.rng = size, rng.spawn(1)[0] if size else rng
+        self.size = size
+        self.rng = rng.spawn(1)[0] if size else rng
         self.winners: list[tuple[float, Review]] = []
 
     def enter(self, counts: Array, review_of: Callable[[int], Review]) -> None:
-        """Entry i stands for `counts[i]` equal failures. `review_of(i)` must hold on to all that its review needs."""
+        """Enters some failures, of which entry i stands for `counts[i]` equal ones.
+
+        `review_of(i)` is called at once for each winner, and what it returns must hold on to all that the review needs.
+        """
         total = int(counts.sum())
         if not (drawn := min(total, self.size)):
             return
@@ -101,12 +91,21 @@ class Lottery:
         self.winners = sorted(self.winners, key=lambda winner: winner[0])[: self.size]
 
     def reviews(self, most: int | None = None, stop: Event | None = None) -> Reviews:
+        """Reviews at most so many of the winners, and no more once `stop` is set."""
         return Reviews.of(review for _, review in self.winners[:most] if not (stop and stop.is_set()))
 
 
-def note_missed(share: float, reviewed: int, p: float) -> None:
-    """Takes the share of the failures that were missed, and the size of the sample that showed it."""
-    if share > _NOTED_SHARE:
+def note_missed(share: float | None, reviewed: int, p: float) -> None:
+    """Tells the user if too large a `share` of the failures was missed, or if that is unknown, for which it is None.
+
+    `reviewed` is the size of the sample that showed the share.
+    """
+    if share is None:
+        note(
+            f"At p = {p:g}, no failure could be searched again, so it is not known how many are the decoder's own. "
+            "Try a larger --width, and see whether the rate falls."
+        )
+    elif share > _NOTED_SHARE:
         sample = f", by a second search of {reviewed:,} of them" if reviewed else ""
         note(
             f"At p = {p:g}, the decoder missed the likeliest outcome in {share:.0%} of the failures{sample}. So this "

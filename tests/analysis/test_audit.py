@@ -3,12 +3,12 @@ from dataclasses import replace
 from itertools import product
 
 import pytest
+from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Experiment, InputError, audit, inject
 from qhft.api.scheme import resolve
 from qhft.models.branching import fault_notation
-from tests.helpers.support import SHOR, SURFACE
 
 
 @pytest.mark.parametrize("reuse", [False, True])
@@ -80,11 +80,11 @@ def test_the_fault_table_agrees_with_stim_fault_by_fault(options):
     broken = qhft.Sequence.from_paulis(qhft.Sequence.from_scheme("minimal", code="steane").measurements[:-1])
     experiment = Experiment(broken, **{"noise": "depolarizing"} | options)
     offenders = {o.fault: (o.heavy, o.logical) for o in audit(experiment, max_offenders=10**6).offenders}
-    protocol = experiment._simulation.protocol
+    protocol = experiment._built.model.protocol
     names = fault_notation.StepNames(protocol)
     every = []
     for index in protocol.quiet_path:
-        block, table = protocol.blocks[index], experiment._simulation.table.effects[index]
+        block, table = protocol.blocks[index], experiment._built.model.table.effects[index]
         name = names.next(block)
         every += [fault_notation.write(1, name, protocol, block.circuit, entry) for entry in table.faults]
     assert {logical for _, logical in offenders.values()} == {True, False}

@@ -7,12 +7,12 @@ import math
 from contextlib import suppress
 
 import pytest
+from sinter_decoders import Constant, Discarding
+from support import sample
+from whole_circuits import agree, generated, marked_repetition
 
 import qhft
 from qhft import Experiment, InputError
-from tests.helpers.sinter_decoders import Constant, Discarding
-from tests.helpers.support import sample
-from tests.helpers.whole_circuits import agree, generated, marked_repetition
 
 P, SHOTS = 0.01, 30_000
 # Here a term linear in p gives tens of failures, and one in p^2 about none.

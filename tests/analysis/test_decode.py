@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from support import YARDSTICK, sample, sigmas
 
 import qhft
 from qhft import Experiment, InputError
 from qhft.formats.results import shot_files
-from tests.helpers.support import YARDSTICK, sample, sigmas
 
 OPTIONS = "--scheme joint --code steane --control once --noise depolarizing --cycles 3"
 SURFACE = {"scheme": "plain", "code": "surface:3", "control": "once", "noise": "depolarizing", "cycles": 3}

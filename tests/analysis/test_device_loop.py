@@ -8,11 +8,11 @@ import pytest
 from qiskit import qasm3, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
+from support import sample
+from whole_circuits import agree
 
 import qhft
 from qhft import Code, Experiment, Noise
-from tests.helpers.support import sample
-from tests.helpers.whole_circuits import agree
 from tests.protocols.test_ends import SIGNED_STEANE, name_of
 
 NOISE = Noise("depolarizing", input=0, idle=0)

@@ -1,11 +1,11 @@
 from itertools import combinations, product
 
 import pytest
+from support import sample
 
 import qhft
 from qhft import Experiment, estimate
 from qhft.models import rates
-from tests.helpers.support import sample
 
 
 def test_exact_coefficients_against_injection_in_stim():
@@ -44,8 +44,8 @@ def test_estimates_match_direct_sampling(scheme, options):
 
 
 def test_intervals_cover_at_their_stated_rate(monkeypatch):
-    monkeypatch.setattr("qhft.analysis.coefficients.MAX_PAIRS", 0)
-    monkeypatch.setattr("qhft.analysis.estimating._pseudo_threshold", lambda *_: None)
+    monkeypatch.setattr("qhft.models.branching.excursion_faults.MAX_PAIRS", 0)
+    monkeypatch.setattr("qhft.analysis.thresholds.pseudo_threshold", lambda *_: None)
     experiment, ps = Experiment("shor", code="steane", cycles=2), [1e-5, 2e-3]
     truths = [sample(experiment, p, 1e15, max_errors=10**6).rate for p in ps]
     found = [estimate(experiment, ps, precision=0.1, seed=seed).rates for seed in range(300)]

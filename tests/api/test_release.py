@@ -6,11 +6,11 @@ tests/released holds what each release wrote. Nothing there is ever edited.
 import json
 import shutil
 
+import pins
 import pytest
+from support import ROOT, counts
 
 import qhft
-from tests.helpers import pins
-from tests.helpers.support import ROOT, counts
 
 RELEASED = ROOT / "tests/released"
 SHARED = ROOT.parent / "shared/released"

@@ -3,12 +3,13 @@ import subprocess
 import sys
 
 import pytest
+import rounds
+from support import FIVE_QUBIT_SIX, SHOR
 
 import qhft
-from qhft.cli import display
+from qhft.cli import display, options
 from qhft.protocols import flags
-from tests.helpers import rounds
-from tests.helpers.support import FIVE_QUBIT_SIX, SHOR
+from qhft.protocols.protocol import DEFAULT_TRIES
 
 
 def test_compare_with_no_arguments(cli, tmp_path):
@@ -198,3 +199,7 @@ def test_progress_past_a_time_limit_stops_at_the_end(capsys, monkeypatch):
         report(0.5, "half")
         report(1.02, "late")
     assert capsys.readouterr().err.splitlines() == ["50% done: half", "100% done, about 0:00:00 left: late"]
+
+
+def test_the_default_tries_are_those_of_the_library():
+    assert options.DEFAULT_TRIES == DEFAULT_TRIES

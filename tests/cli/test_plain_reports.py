@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 import stim
+from whole_circuits import generated
 
 import qhft
 from qhft import Experiment
-from tests.helpers.whole_circuits import generated
 
 PAIR = "R 0 1\nCX 0 1\nDEPOLARIZE2({}) 0 1\nX_ERROR(0.01) 1\nM 0 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
 

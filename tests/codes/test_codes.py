@@ -3,11 +3,11 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 import stim
+from support import SHOR, SURFACE
 
 from qhft import Code, InputError, verify
 from qhft.codes import pauli
 from qhft.decoders.ideal import ideal_decoder
-from tests.helpers.support import SHOR, SURFACE
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import time
 
 import pytest
 from distributed import Client, LocalCluster
+from support import counts
 
 import qhft
-from tests.helpers.support import counts
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,9 @@ def cluster():
 def test_a_worker_with_other_code_is_refused(cluster):
     client, _ = cluster
     # The engines come first. Imported under another digest, they would miss the cache and compile all over again.
-    client.run(exec, "import qhft.counts.cluster, qhft.engines.simulation, qhft.sources as s; s.DIGEST += 'x'", {})
+    client.run(
+        exec, "import qhft.counts.cluster, qhft.models.branching.simulation, qhft.sources as s; s.DIGEST += 'x'", {}
+    )
     try:
         with pytest.raises(qhft.InputError, match="other qhft code"):
             qhft.run(qhft.Experiment("shor", code="steane"), 1e-3, shots=10**6, cluster=client)
@@ -56,7 +58,7 @@ def test_a_stuck_worker_stalls_nothing_and_an_experiment_is_sent_once(cluster, m
     finally:
         client.run(exec, "import qhft.counts.cluster as c; c._BUILDING.release()", {}, workers=stuck)
     assert counts(remote) == counts(qhft.run(experiment, [1e-3, 2e-3], **options))
-    assert max(sent) < 600 < len(pickle.dumps(experiment._simulation)) / 10
+    assert max(sent) < 600 < len(pickle.dumps(experiment._built.model)) / 10
 
 
 @pytest.mark.parametrize("decoder", ["beam", "pymatching", qhft.sinter_decoders(width=8)["qhft"]], ids=str)

@@ -7,10 +7,10 @@ import time
 
 import pytest
 import sinter
+from support import counts, sample
 
 import qhft
 from qhft import Experiment, InputError, read_counts
-from tests.helpers.support import counts, sample
 
 STEANE = Experiment("minimal", code="steane")
 # The command, saving often, so that a kill can land in the middle of a write.
@@ -66,7 +66,7 @@ def test_changed_work_is_a_new_point(file, tmp_path):
     for experiment in variants:
         sample(experiment, 0.01, 100, out=file)
     retrained = Experiment("minimal", code="steane", decoder="ml")
-    retrained._simulation.decoder.learned[0].corrections[1, 1] ^= 1
+    retrained._built.model.decoder.learned[0].corrections[1, 1] ^= 1
     sample(retrained, 0.01, 100, out=file)
     assert [point.shots for point in read_counts(file)] == [100] * 9
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import sinter
 from sinter._command._main import main as sinter_main
+from support import ROOT, counts, sample
 
 from qhft import Experiment, InputError, read_counts
-from tests.helpers.support import ROOT, counts, sample
 
 STEANE = Experiment("minimal", code="steane")
 

@@ -8,18 +8,18 @@ from itertools import count
 
 import numpy as np
 import pytest
+from support import counts
 
 import qhft
 from qhft.cores import usable_cores
 from qhft.counts import batches
-from qhft.engines.sampler import Sample
-from tests.helpers.support import counts
+from qhft.models.sampler import Sample
 
 
 class Sleepers:
     """Each batch sleeps for as long as its sampler guesses, times `slowness`."""
 
-    def __init__(self, size, run=lambda batch: Sample(0), slowness=lambda: 1.0):
+    def __init__(self, size, run=lambda batch: Sample(), slowness=lambda: 1.0):
         self.size, self.run, self.slowness = size, run, slowness
         self.now, self.busy, self.queue, self.asleep, self.ticket = 0.0, 0.0, deque(), [], count()
 
@@ -39,7 +39,7 @@ class Sleepers:
             heapq.heappush(self.asleep, (self.now + seconds, next(self.ticket), batch))
             self.busy += seconds
         self.now, _, batch = heapq.heappop(self.asleep)
-        return None if batch.stop.is_set() else (batch, batches.Outcome(self.run(batch), 0.0))
+        return None if batch.stop.is_set() else (batch, batches.TimedSample(self.run(batch), 0.0))
 
 
 def run_on(workers, monkeypatch, *arguments, **options):

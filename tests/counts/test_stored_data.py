@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import counts, sample
 
 from qhft import Experiment, InputError, read_counts
 from qhft.decoders import cache
 from qhft.decoders.entries import Entries
-from tests.helpers.support import counts, sample
 
 TABLE = [Entries(np.arange(12) * 7919, np.arange(24).reshape(12, 2))]
 

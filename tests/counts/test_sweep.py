@@ -1,7 +1,7 @@
 import pytest
+from support import FIVE_QUBIT_SIX, counts
 
 import qhft
-from tests.helpers.support import FIVE_QUBIT_SIX, counts
 
 PLAN = """
 codes = ["steane", "hamming:4"]

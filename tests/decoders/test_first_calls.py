@@ -10,7 +10,7 @@ import pytest
 import sinter
 import stim
 
-from qhft.decoders.whole_shots import Choice
+from qhft.decoders.choices import SinterChoice
 from qhft.threads import first_call_alone
 
 # Stim's first conversion to NumPy imports a module. Pausing there hands the other thread the GIL at the worst moment.
@@ -57,7 +57,7 @@ class Meeting(sinter.Decoder):
 
 def test_a_users_decoder_has_its_first_call_alone_and_then_runs_in_parallel():
     circuit = stim.Circuit("M(0.1) 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")
-    decode = Choice(decoder := Meeting()).for_circuit(circuit)
+    decode = SinterChoice(decoder := Meeting()).for_circuit(circuit)
     with ThreadPoolExecutor(3) as threads:
         list(threads.map(decode, [np.zeros((1, 1), np.uint8)] * 3))
     assert decoder.met == [False, True, True]

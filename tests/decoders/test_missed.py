@@ -3,19 +3,20 @@
 import shutil
 from collections import Counter
 
+import error_models as models
 import numpy as np
 import pytest
 import stim
+from support import ROOT, counts, sample
 
 import qhft
 from qhft import Experiment
 from qhft.counts import batches
 from qhft.decoders.beam import stretches
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.decoders.whole_shots import Choice
+from qhft.decoders.choices import named_decoder
+from qhft.models.outcomes import Outcomes
 from qhft.shots.reviews import OVERTURNED, UPHELD, Lottery, Reviews
-from tests.helpers import error_models as models
-from tests.helpers.support import ROOT, counts, sample
 
 NOTE = "measures the decoder and not the circuit"
 SCHEME = "--scheme plain --code colour:17 --control once --decoder beam --noise depolarizing --cycles 2"
@@ -74,7 +75,7 @@ def test_few_failures_are_missed_on_a_large_surface_code():
     noise = {"before_round_data_depolarization": 0.04, "before_measure_flip_probability": 0.025}
     circuit = stim.Circuit.generated("surface_code:rotated_memory_z", distance=13, rounds=5, **noise)
     events, flips = circuit.compile_detector_sampler(seed=1).sample(20_000, separate_observables=True, bit_packed=True)
-    matcher, decoder = (Choice(name).for_circuit(circuit) for name in ("pymatching-correlated", "beam"))
+    matcher, decoder = (named_decoder(name).for_circuit(circuit) for name in ("pymatching-correlated", "beam"))
     is_hard = (matcher(events).flips != flips).any(axis=1)
     failed = events[is_hard][(decoder(events[is_hard]).flips != flips[is_hard]).any(axis=1)]
     assert 30 < len(failed) < is_hard.sum() / 2
@@ -136,7 +137,8 @@ def test_every_failure_has_the_same_chance_of_a_review():
 
 
 def test_the_sample_is_scaled_to_the_errors_that_were_not_given_up():
-    assert [Reviews(10, 2).missed(105, 5), Reviews().missed(3, 3), Reviews().missed(3, 1)] == [25, 3, None]
+    cases = Outcomes(105, gave_up=5, reviews=Reviews(10, 2)), Outcomes(3, gave_up=3), Outcomes(3, gave_up=1)
+    assert [outcomes.missed for outcomes in cases] == [25, 3, None]
 
 
 def test_a_cluster_that_is_too_long_for_a_review_gets_a_note_of_its_own(monkeypatch, capsys):

@@ -2,10 +2,10 @@ import random
 from functools import cache
 
 import pytest
+from support import SHOR, YARDSTICK, sample
 
 import qhft
 from qhft import Code, Experiment
-from qhft.analysis import coefficients
 from qhft.api.scheme import resolve
 from qhft.codes import gf2
 from qhft.models.branching import reference
@@ -13,7 +13,6 @@ from qhft.models.branching.batch_decoding import as_records
 from qhft.noise import placing
 from qhft.protocols import orders
 from qhft.shots.decoding import BLANK
-from tests.helpers.support import SHOR, YARDSTICK, sample
 
 
 @cache
@@ -96,8 +95,8 @@ def test_two_clean_cycles_return_any_error_to_the_code_space(scheme, code):
             # The first cycle fills the memory; then the error is replaced by any other.
             errors = [rng.getrandbits(2 * code.n) for _ in errors] if cycle < 2 else errors
             frames = gf2.to_matrix(errors, 2 * code.n).T.reshape(2, code.n, -1).astype(bool)
-            records = clean_records(experiment._simulation.protocol, frames)
-            fixes, memories = zip(*map(experiment._simulation.decoder.correct, records, memories), strict=True)
+            records = clean_records(experiment._built.model.protocol, frames)
+            fixes, memories = zip(*map(experiment._built.model.decoder.correct, records, memories), strict=True)
             errors = [error ^ fix for error, fix in zip(errors, fixes, strict=True)]
         left[decoder] = sum(code._group.signature(error) % 2**code._group.m != 0 for error in errors)
     assert left["ml"] == 0
@@ -122,9 +121,8 @@ def test_shipped_tunings(name, code):
         assert (len(scheme.sequence), scheme.sequence.is_mirror_symmetric) == (group.m + 1, True)
         qhft.assert_fault_tolerant(scheme, model="gate")
     tuned, untuned = (Experiment(s, code=code, noise=YARDSTICK, decoder="ml", cycles=4) for s in (scheme, name))
-    assert coefficients.pairs_from_first_cycle(tuned._simulation, 4) < coefficients.pairs_from_first_cycle(
-        untuned._simulation, 4
-    )
+    fewer, more = (own._built.model.listing().pairs_from_first_cycle(4) for own in (tuned, untuned))
+    assert fewer < more
 
 
 @pytest.mark.parametrize("name", ["minimal", "adaptive"])

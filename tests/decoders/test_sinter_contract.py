@@ -7,12 +7,12 @@ import pytest
 import sinter
 import stim
 from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
+from sinter_decoders import Constant, Discarding
+from support import sample, sigmas
+from whole_circuits import agree, generated
 
 import qhft
 from qhft import Experiment, InputError
-from tests.helpers.sinter_decoders import Constant, Discarding
-from tests.helpers.support import sample, sigmas
-from tests.helpers.whole_circuits import agree, generated
 
 NAMED = ["beam", "pymatching", "pymatching-correlated", "tesseract"]
 

@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import pytest
 import stim
+from support import YARDSTICK, sample, sigmas
 
 import qhft
 from qhft import Experiment
 from qhft.api.experiment import model_of
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.models.detectors.local_detectors import events_a_fault
-from tests.helpers.support import YARDSTICK, sample, sigmas
 
 
 def uneven(rare, channel="X_ERROR"):
@@ -33,7 +33,7 @@ def test_the_rarer_of_one_fault_and_two_fails_at_every_p(channel, flipping, rati
 
 
 def test_a_protocol_is_weighted_for_the_p_that_runs():
-    decoder = Experiment("plain", code="steane", control="once", decoder="beam")._simulation.decoder
+    decoder = Experiment("plain", code="steane", control="once", decoder="beam")._built.model.decoder
     assert [decoder.weighted(p).p for p in (1e-3, 1e-15)] == [1e-3, 1e-15]
 
 

@@ -7,17 +7,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 import stim
+from support import SHOR, YARDSTICK, leading_terms
 
 import qhft
 from qhft import Code, Experiment, Noise, audit, inject, progress
-from qhft.analysis.steady import leading_terms
 from qhft.decoders import cache
 from qhft.decoders.limit import decoding_limit
 from qhft.decoders.window.decoder import TOO_LONG, WINDOW_CYCLES
 from qhft.protocols.protocol import Record
 from qhft.shots.decoding import BLANK
 from qhft.shots.runs import replay
-from tests.helpers.support import SHOR, YARDSTICK
 from tests.protocols.test_own_circuits import ROUND, SHARED, everything, needs_shared
 
 IDLE = Noise("depolarizing", input=0)
@@ -61,7 +60,7 @@ def test_the_limit_is_that_of_its_definition(scheme, code, noise):
     ],
 )
 def test_window_comes_close_to_the_limit(r, noise, known):
-    simulation = Experiment("plain", code=f"hamming:{r}", noise=noise, decoder="window")._simulation.endless()
+    simulation = Experiment("plain", code=f"hamming:{r}", noise=noise, decoder="window")._built.model.endless()
     limit, (linear, quadratic) = decoding_limit(simulation.table), leading_terms(simulation)
     assert (linear, limit) == (0, pytest.approx(known, rel=5e-4, abs=0.5))
     assert limit * (1 - 1e-9) <= quadratic < 1.01 * limit
@@ -120,8 +119,8 @@ def test_it_waits_and_is_causal():
 @pytest.mark.parametrize("scheme", ["plain", "adaptive"])
 def test_it_cannot_see_the_true_error(scheme):
     # A logical operator on top of each fault changes the true error but no result, so it must change no correction.
-    simulation = Experiment(scheme, code="steane", noise="depolarizing", decoder="window", cycles=12)._simulation
-    shot, rng = simulation.unit_shot, np.random.default_rng(0)
+    simulation = Experiment(scheme, code="steane", noise="depolarizing", decoder="window", cycles=12)._built.model
+    shot, rng = simulation.compiled.full, np.random.default_rng(0)
     gaps = rng.integers(1, 4 * simulation.table.quiet_count, (20_000, 3)) + np.array([0.5, 0, 0])
     honest = replay(shot, gaps).ends
     shot.machine.effects["logical"] ^= 1
@@ -131,13 +130,13 @@ def test_it_cannot_see_the_true_error(scheme):
 
 
 def test_its_history_is_bounded_and_it_recovers_from_anything():
-    decoder = Experiment("plain", code="steane", decoder="window", cycles=2)._simulation.decoder
+    decoder = Experiment("plain", code="steane", decoder="window", cycles=2)._built.model.decoder
     protocol, rng = decoder.lookup.protocol, random.Random(0)
     for _ in range(100):
         memory = BLANK
         for _ in range(WINDOW_CYCLES + 1):
-            memory = decoder.correct(Record(rng.randrange(1, 2**12), protocol.heard(0)[-1]), memory)[1]
-        assert memory.last == TOO_LONG
+            memory = decoder.correct(Record(rng.randrange(1, 2**12), protocol.blocks_with_results(0)[-1]), memory)[1]
+        assert memory.key == TOO_LONG
         syndrome = rng.randrange(64)
         assert decoder.group.signature(decoder.close(syndrome, memory)) % 64 == syndrome
 
@@ -145,7 +144,7 @@ def test_its_history_is_bounded_and_it_recovers_from_anything():
 def test_without_pairs_it_says_so_and_still_corrects_every_single_fault(caplog, monkeypatch, tmp_path):
     monkeypatch.setenv("QHFT_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr("qhft.decoders.window.learning.MAX_PAIRS", 10)
-    simulation = Experiment("plain", code="steane", noise=YARDSTICK, decoder="window")._simulation.endless()
+    simulation = Experiment("plain", code="steane", noise=YARDSTICK, decoder="window")._built.model.endless()
     linear, quadratic = leading_terms(simulation)
     assert "single faults only" in caplog.text
     assert linear == 0
@@ -155,7 +154,7 @@ def test_without_pairs_it_says_so_and_still_corrects_every_single_fault(caplog, 
 def test_on_any_protocol_it_is_no_worse_than_ml():
     for scheme in ("adaptive", "shor-early", everything()):
         window, ml = (
-            leading_terms(Experiment(scheme, code="steane", decoder=d)._simulation.endless()) for d in ("window", "ml")
+            leading_terms(Experiment(scheme, code="steane", decoder=d)._built.model.endless()) for d in ("window", "ml")
         )
         assert (window[0], window[1] or 0) <= (ml[0], (ml[1] or 0) * (1 + 1e-9))
 
@@ -169,7 +168,7 @@ def test_learned_tables_are_cached_by_their_inputs_and_rebuilt_if_damaged(decode
     def learn(**options):
         reports.clear()
         with progress.listening(lambda *report: reports.append(report)):
-            made = Experiment("minimal", code="steane", decoder=decoder, **{"cycles": 2} | options)._simulation.decoder
+            made = Experiment("minimal", code="steane", decoder=decoder, **{"cycles": 2} | options)._built.model.decoder
         return made.fingerprint, bool(reports)
 
     first, _ = learn()

@@ -7,27 +7,14 @@ from pathlib import Path
 from statistics import median
 
 import pytest
+from calibrations import DEAD, ERRORS, PAIRS, READOUTS, SLOW, SX, T1, T2, TOO_COHERENT, UNMEASURED, as_csv, as_json
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import average_gate_fidelity
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.noise import pauli_error
+from support import ROOT
 
 import qhft
-from tests.helpers.calibrations import (
-    DEAD,
-    ERRORS,
-    PAIRS,
-    READOUTS,
-    SLOW,
-    SX,
-    T1,
-    T2,
-    TOO_COHERENT,
-    UNMEASURED,
-    as_csv,
-    as_json,
-)
-from tests.helpers.support import ROOT
 
 SHARED = ROOT.parent / "shared/chips"
 MEDIAN = median(error for error in ERRORS.values() if error < 1)

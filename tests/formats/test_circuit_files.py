@@ -5,15 +5,15 @@ import re
 from pathlib import Path
 
 import pytest
+import rounds
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rounds import FIVE, STEANE
+from support import ROOT
 
 import qhft
 from qhft import Experiment, InputError
-from tests.helpers import rounds
-from tests.helpers.rounds import FIVE, STEANE
-from tests.helpers.support import ROOT
 from tests.protocols.test_own_circuits import everything, quadratic
 
 ROUND = rounds.flagged(STEANE)

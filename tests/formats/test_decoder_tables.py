@@ -8,8 +8,8 @@ import pytest
 
 import qhft
 from qhft import Experiment, InputError
-from qhft.api.experiment import simulation_of
-from qhft.formats.decoder_tables import decoder_reader as decoder_file
+from qhft.api.experiment import model_of
+from qhft.formats.decoder_tables import decoder_reader
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +17,7 @@ def original():
     """Its table has rows, patterns and lists of parities."""
     experiment = Experiment("minimal", code="five-qubit", gadget="cat")
     rows = list(csv.reader(qhft.export(experiment, format="decoder").splitlines()))
-    return simulation_of(experiment).protocol, [[*row, ""][:2] for row in rows]
+    return model_of(experiment).protocol, [[*row, ""][:2] for row in rows]
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def read(original, tmp_path):
         text = io.StringIO()
         csv.writer(text, **dialect).writerows(rows)
         (tmp_path / "table.csv").write_bytes(text.getvalue().encode(encoding))
-        lookup = decoder_file.read(tmp_path / "table.csv", original[0])
+        lookup = decoder_reader.read(tmp_path / "table.csv", original[0])
         return lookup.exact, {(rule.ending, rule.mask): rule.table for rule in lookup.rules}
 
     return corrections

@@ -3,12 +3,12 @@
 import re
 
 import pytest
+import rounds
 import stim
+from support import sample, sigmas
 
 import qhft
 from qhft import Experiment
-from tests.helpers import rounds
-from tests.helpers.support import sample, sigmas
 from tests.protocols.test_own_circuits import everything, memory
 
 GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "depolarizing")]
@@ -133,3 +133,11 @@ def test_in_aer_a_fault_takes_the_right_branch(tmp_path, options, fault, after, 
     record = qhft.inject(Experiment(tmp_path / "a.toml"), fault or []).cycles[0]["record"]
     assert run_in_aer(experiment, text) == [word for word in record.split() if "1" in word.partition("=")[2]]
     assert "=1" in record or "01" in record or not fault or "t3" in fault
+
+
+def test_the_table_of_ml_is_that_of_the_cycle_whatever_the_ends():
+    options = {"code": "steane", "noise": "depolarizing", "decoder": "ml"}
+    perfect = qhft.export(Experiment("minimal", **options), format="decoder")
+    for cycles in (0, 1):
+        real = Experiment("minimal", start="verified", end="readout", cycles=cycles, **options)
+        assert qhft.export(real, format="decoder") == perfect

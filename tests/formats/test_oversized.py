@@ -7,9 +7,8 @@ import stim
 
 import qhft
 from qhft import Block, Branch, Experiment, Protocol
-from qhft.analysis.coefficients import pairs_are_affordable
-from qhft.api.experiment import simulation_of
-from qhft.formats.qasm import cycle_writer as qasm_cycle
+from qhft.api.experiment import model_of
+from qhft.formats.qasm import cycle_writer
 from tests.formats.test_exports import run_in_aer
 from tests.protocols.test_own_circuits import everything
 
@@ -70,7 +69,7 @@ def test_qasm_grows_in_step_with_the_protocol(make, size):
 def test_qiskit_loads_the_deepest_nesting_that_is_written():
     from qiskit import qasm3
 
-    text = qhft.export(Experiment(chain(qasm_cycle._MAX_NESTING)), format="qasm3")
+    text = qhft.export(Experiment(chain(cycle_writer._MAX_NESTING)), format="qasm3")
     assert "_reached" not in text
     qasm3.loads(text)
 
@@ -84,7 +83,7 @@ def test_qiskit_loads_the_deepest_nesting_that_is_written():
     ],
 )
 def test_qasm_with_each_block_once_takes_the_right_branches(monkeypatch, make, fault, block, statement):
-    monkeypatch.setattr(qasm_cycle, "_MAX_NESTING", 0)
+    monkeypatch.setattr(cycle_writer, "_MAX_NESTING", 0)
     experiment = Experiment(make())
     text = qhft.export(experiment, format="qasm3")
     assert "_reached" in text
@@ -94,6 +93,6 @@ def test_qasm_with_each_block_once_takes_the_right_branches(monkeypatch, make, f
 
 
 def test_pairs_behind_hundreds_of_branches_are_not_enumerated():
-    short, long = (simulation_of(Experiment(chain(length))) for length in (10, 600))
-    assert pairs_are_affordable(short)
-    assert not pairs_are_affordable(long)
+    short, long = (model_of(Experiment(chain(length))) for length in (10, 600))
+    assert short.listing().pairs_are_affordable
+    assert not long.listing().pairs_are_affordable

@@ -8,15 +8,15 @@ import re
 
 import numpy as np
 import pytest
+import rounds
 import stim
 from openqasm3 import ast
+from rounds import FIVE
 
 import qhft
 from qhft import Experiment, InputError
 from qhft.circuits.circuit import to_stim
 from qhft.formats.qasm import cliffords, library, limits, parsing, program, reading
-from tests.helpers import rounds
-from tests.helpers.rounds import FIVE
 
 TWO = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; creg c[4];\n'
 THREE = 'OPENQASM 3.0; include "stdgates.inc"; qubit[4] q; bit[4] c;\n'

@@ -9,10 +9,10 @@ import scipy.io
 import scipy.sparse
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, InputError, Sequence
-from tests.helpers.support import SHOR, SURFACE
 
 CODES = [*map(Code.from_name, ("five-qubit", "steane", "gottesman:3")), *map(Code.from_paulis, (SHOR, SURFACE))]
 FIVE = "XZZXI\nIXZZX\nXIXZZ\nZXIXZ\n"

@@ -5,15 +5,15 @@ import random
 import re
 
 import pytest
+import rounds
 import stim
+from rounds import FIVE
 
 import qhft
 from qhft import Block, Experiment, InputError, Protocol, audit
 from qhft.circuits.circuit import Circuit, Layer, to_stim
 from qhft.circuits.native import in_native_gates
 from qhft.formats.stim import stim_circuit
-from tests.helpers import rounds
-from tests.helpers.rounds import FIVE
 from tests.protocols.test_own_circuits import quadratic
 
 ROUND = rounds.flagged(FIVE)

@@ -13,10 +13,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from qiskit.quantum_info import PauliList, SparsePauliOp
+from support import ROOT, SHOR, sample
 
 import qhft
 from qhft import Code, InputError
-from tests.helpers.support import ROOT, SHOR, sample
 
 # Neither code survives a reversal of its qubits, or an exchange of X and Z.
 ROWS = ["XXXXXXXX", "ZZZZZZZZ", "XIIXYZYZ", "XIZYIXZY", "YIXZXZIY"]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from whole_circuits import agree, generated, marked_repetition, mechanisms
 
 import qhft
 from qhft import Experiment, InputError
-from tests.helpers.whole_circuits import agree, generated, marked_repetition, mechanisms
 
 END = "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
 

@@ -1,4 +1,4 @@
-"""Describes what qhft shows to programs. `python tests/pins.py tests/released/COMMIT`, run on a release, records it.
+"""Describes what qhft shows to programs. Run on a release, with the argument `tests/released/COMMIT`, it records that.
 
 It writes COMMIT.json, and the folder COMMIT with a file of each format. The lists below only grow.
 """
@@ -14,11 +14,11 @@ from itertools import product
 from pathlib import Path
 
 import typer.main
+from calibrations import as_csv
+from whole_circuits import generated
 
 import qhft
 from qhft.cli.main import app, main
-from tests.helpers.calibrations import as_csv
-from tests.helpers.whole_circuits import generated
 
 GATE_NOISE = {"model": "depolarizing", "input": 0, "idle": 0, "spam": 0.26667}
 BIASED = {"model": "depolarizing", "bias": 30}

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import qhft
+from qhft.analysis.estimating import exact_terms
 
 ROOT = Path(__file__).parents[2]
 FIVE_QUBIT_SIX = ["XZZXI", "ZYYZI", "IXZZX", "XIXZZ", "ZYYZI", "XZZXI"]
@@ -19,6 +20,11 @@ def sample(experiment, p, shots, **options):
 def sigmas(point, rate, shots=math.inf):
     """How far a point is from a rate that was itself measured with so many shots."""
     return abs(point.rate - rate) / math.sqrt(rate * (1 - rate) * (1 / point.shots + 1 / shots))
+
+
+def leading_terms(model):
+    """The exact coefficients of p and p^2, without the sampling of a whole estimate."""
+    return exact_terms(model.fault_sums)
 
 
 def counts(points):

@@ -3,16 +3,18 @@ from itertools import product
 import numpy as np
 import pymatching
 import pytest
+from support import SHOR, counts, sample, sigmas
 
 import qhft
 from qhft import Code, Experiment, Noise
-from qhft.engines.fast import FastSampler, draw_binomial
 from qhft.faults.fault_table import side_by_side
 from qhft.faults.walk import Source, chosen
+from qhft.models.branching.fast import FastSampler
 from qhft.models.branching.logical_hashing import folded
+from qhft.models.branching.skipping import skipping_lone_faults
+from qhft.models.sampler import draw_binomial
 from qhft.reports.comparing import fitted_slope
 from qhft.shots.runs import count_failures
-from tests.helpers.support import SHOR, counts, sample, sigmas
 
 NOISES = ["internal", "internal-data", "internal-ancilla", "depolarizing"]
 PAIRS = [("ideal", "phenomenological"), *product(("bare", "flag", "cat"), NOISES)]
@@ -67,7 +69,7 @@ def test_engines_agree_with_226_observables(scheme, options):
 
 
 def test_a_flip_past_the_first_64_observables_fails_the_shot():
-    shot = Experiment("plain", code="hamming:7")._simulation.unit_shot
+    shot = Experiment("plain", code="hamming:7")._built.model.compiled.full
     for word in (-1, -2, -3):
         high = np.zeros((len(shot.machine.effects), shot.machine.high), np.int64)
         high[0, word] = 1 << 20
@@ -84,7 +86,7 @@ def test_engines_agree_on_a_degenerate_code(scheme):
 def test_a_sequence_longer_than_a_word():
     rows = qhft.Sequence.from_scheme("minimal", code="steane").measurements
     experiment = Experiment(qhft.Sequence.from_paulis(rows * 20), noise="internal")
-    assert len(experiment._simulation.decoder.lookup.exact) == 21
+    assert len(experiment._built.model.decoder.lookup.exact) == 21
     assert qhft.audit(experiment).logical == 0
     assert qhft.inject(experiment, "input:Y3").residual == "I"
     agree(experiment, 1e-3, 10_000)
@@ -104,10 +106,10 @@ def test_a_sequence_longer_than_a_word():
 )
 def test_skipping_keeps_the_distribution(scheme, gadget, decoder, cycles, p):
     experiment = Experiment(scheme, code="steane", gadget=gadget, noise="depolarizing", decoder=decoder, cycles=cycles)
-    sampler, rng, shots = experiment._simulation.sampler(p, "fast"), np.random.default_rng(4), 20_000
-    assert sampler.share < 0.2
-    skipped = np.array([sampler(shots, rng).errors for _ in range(1000)])
-    plain = count_failures(sampler.shot, Source(np.zeros(0), rng, True), 1000 * shots, 0)
+    sampler, rng, shots = experiment._built.model.sampler(p, "fast"), np.random.default_rng(4), 20_000
+    assert sampler.plan.share < 0.2
+    skipped = np.array([sampler(shots, rng).outcomes.errors for _ in range(1000)])
+    plain = count_failures(sampler.plan.shot, Source(np.zeros(0), rng, True), 1000 * shots, 0)
     assert abs(skipped.sum() - plain) < 4 * (2 * plain) ** 0.5 < 0.03 * plain
     assert skipped.var() / (skipped.mean() * (1 - skipped.mean() / shots)) == pytest.approx(1, abs=0.15)
 
@@ -121,10 +123,11 @@ def test_the_split_of_shots_is_binomial_at_any_size(shots, share):
 
 
 def test_skipping_without_the_audits_proof_would_be_wrong():
-    simulation, rng = Experiment("plain", code="steane")._simulation, np.random.default_rng(0)
-    harmless = simulation.singles._replace(failed=np.zeros_like(simulation.singles.failed))
-    unproved = FastSampler(simulation.table, simulation.unit_shot, simulation.task(1e-4), harmless, lambda: np.inf)
-    assert unproved(10**6, rng).errors < simulation.sampler(1e-4, "fast")(10**6, rng).errors / 10
+    simulation, rng = Experiment("plain", code="steane")._built.model, np.random.default_rng(0)
+    harmless = simulation.compiled.singles._replace(failed=np.zeros_like(simulation.compiled.singles.failed))
+    proved, table = simulation.sampler(1e-4, "fast"), simulation.table
+    plan = skipping_lone_faults(proved.plan.shot, proved.task, table.rates(1e-4)[: table.quiet_count], harmless)
+    assert FastSampler(proved.task, plan)(10**6, rng).outcomes.errors < proved(10**6, rng).outcomes.errors / 10
 
 
 @pytest.mark.parametrize("gadget", ["flag", "bare"])

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support import YARDSTICK, counts, sample, sigmas
 
 import qhft
 from qhft import Experiment
 from qhft.models import rates
-from tests.helpers.support import YARDSTICK, counts, sample, sigmas
 from tests.protocols.test_own_circuits import everything
 
 GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "internal")]
@@ -22,8 +22,8 @@ SCHEMES = ["minimal", "css", "shor", "shor-early", "adaptive", "plain"]
 def test_the_skipping_engine_agrees_with_stim_in_long_shots(scheme, gadget, decoder):
     options = {"code": "hamming:4" if scheme == "cyclic" else "steane", "gadget": gadget[0], "noise": gadget[1]}
     experiment = Experiment(scheme, **options, decoder=decoder, cycles=12)
-    p = 0.3 / experiment._simulation.quiet_weight
-    assert len(experiment._simulation.sampler(p, "fast").skips.firsts)
+    p = 0.3 / experiment._built.model.noisy.quiet_weight
+    assert len(experiment._built.model.sampler(p, "fast").plan.skips.firsts)
     # The depth of `shor-early` varies most from shot to shot.
     shots = 4096 if scheme == "shor-early" or (decoder != "lookup" and gadget[0] == "cat") else 2048
     fast, reference = sample(experiment, p, 40_000), sample(experiment, p, shots, engine="stim")

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import sample
+from whole_circuits import agree, mechanisms
 
 import qhft
 from qhft import Code, Experiment, InputError
-from tests.helpers.support import sample
-from tests.helpers.whole_circuits import agree, mechanisms
 
 FOUR = ["XXXX", "ZZZZ"]
 

@@ -7,15 +7,15 @@ import pytest
 import sinter
 from matplotlib.figure import Figure
 from scipy.linalg import hadamard
+from support import sample
+from whole_circuits import agree
 
 import qhft
 from qhft import Experiment, Noise
-from qhft.counts.point import _MOST_LIKENESS_IF_SPREAD
+from qhft.counts.point_rates import _MOST_LIKENESS_IF_SPREAD
 from qhft.models import cycle_rates
 from qhft.models.coincidences import Coincidences
 from qhft.models.rates import Rate
-from tests.helpers.support import sample
-from tests.helpers.whole_circuits import agree
 
 
 def logical_errors_of_a_shot(rate, shares, cycles):

@@ -7,14 +7,15 @@ from collections import Counter
 import numpy as np
 import pytest
 import stim
+from support import sample
+from whole_circuits import agree, generated, marked_repetition, mechanisms, packed, transversal_cnot
 
 import qhft
 from qhft import Experiment, InputError
 from qhft.api.experiment import model_of
 from qhft.models.detectors import sampling
+from qhft.models.detectors.effect_sets import verdicts_on
 from qhft.models.detectors.sampling import DrawnFaults
-from tests.helpers.support import sample
-from tests.helpers.whole_circuits import agree, generated, marked_repetition, mechanisms, packed, transversal_cnot
 
 TASKS = (
     "repetition_code:memory",
@@ -116,7 +117,7 @@ def test_remembered_pairs_save_decoding_and_change_no_count(postselect, monkeypa
     remembering, fewer = counts_and_pairs_decoded()
     monkeypatch.setattr(sampling, "_MOST_EFFECTS_TO_REMEMBER", 0)
     forgetting, every = counts_and_pairs_decoded()
-    assert remembering == forgetting and remembering[0].errors > 10
+    assert remembering == forgetting and remembering[0].outcomes.errors > 10
     assert fewer < every == 10_000
 
 
@@ -229,7 +230,7 @@ def test_pairs_that_are_far_apart_count_as_if_each_were_decoded():
     every = np.array(list(itertools.combinations(range(1, count), 2)))
     assert pairs.near_count < len(every) / 2
     weights = whole.faults.by_effect(whole.faults.weights)
-    failing = weights[every].prod(axis=1) @ whole.low_judge.of_sets(whole.faults, every).failed
+    failing = weights[every].prod(axis=1) @ verdicts_on(whole.faults, whole.low_judge, every).failed
     assert pairs._sum(weights) == pytest.approx(failing, rel=1e-9)
 
 

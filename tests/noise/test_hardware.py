@@ -8,18 +8,17 @@ from itertools import product
 import numpy as np
 import pymatching
 import pytest
+import rounds
 import stim
+from support import sample, sigmas
 
 import qhft
-from qhft.analysis.coefficients import failing_pairs
-from qhft.api.experiment import simulation_of
+from qhft.api.experiment import model_of
 from qhft.circuits.circuit import Circuit, Gate, Layer, to_stim
 from qhft.circuits.native import in_native_gates
 from qhft.faults.fault_table import FaultTable
-from qhft.formats.devices import device_reader as device_file
+from qhft.formats.devices import device_reader
 from qhft.protocols import cats
-from tests.helpers import rounds
-from tests.helpers.support import sample, sigmas
 
 TIMES = {"two_qubit": "50 ns", "one_qubit": "20 ns", "reset": "0.2 us", "measurement": "500ns"}
 # No mixture of independent errors gives any of these.
@@ -70,7 +69,7 @@ def cycle_of(experiment, p):
 def test_the_engines_agree_and_no_fault_is_fatal(noise, options):
     experiment = qhft.Experiment(code="steane", noise=noise, cycles=2, **options)
     assert qhft.audit(experiment).logical == 0
-    p = 0.6 / simulation_of(experiment).quiet_weight
+    p = 0.6 / model_of(experiment).noisy.quiet_weight
     slow = sample(experiment, p, 12_000, engine="stim")
     assert slow.errors > 200
     assert sigmas(slow, sample(experiment, p, 3e5).rate, 3e5) < 4
@@ -79,7 +78,7 @@ def test_the_engines_agree_and_no_fault_is_fatal(noise, options):
 @pytest.mark.parametrize(("scheme", "gadget", "p"), [("plain", "bare", 0.03), ("adaptive", "cat", 0.02)])
 def test_the_engines_agree_on_channels_that_are_no_poisson_mixture(scheme, gadget, p):
     experiment = qhft.Experiment(scheme, code="five-qubit", gadget=gadget, noise=exclusive())
-    assert not simulation_of(experiment).table.is_poisson(p)
+    assert not model_of(experiment).table.is_poisson(p)
     assert sigmas(sample(experiment, p, 1e5, engine="stim"), sample(experiment, p, 2e6).rate, 2e6) < 4
 
 
@@ -214,7 +213,7 @@ def test_native_circuits_have_the_same_flows(native):
 def test_basis_changes_are_merged_and_a_z_check_needs_none_with_cx():
     def one_qubit_gates(noise, block):
         gates = (
-            simulation_of(qhft.Experiment("plain", code="steane", gadget="bare", noise=noise))
+            model_of(qhft.Experiment("plain", code="steane", gadget="bare", noise=noise))
             .protocol.blocks[block]
             .circuit.gates
         )
@@ -276,15 +275,13 @@ def test_single_qubits_and_pairs_get_their_own_noise():
 
 def test_decoders_learn_the_devices_weights():
     def learned(bias):
-        return simulation_of(
+        return model_of(
             qhft.Experiment("joint", code="steane", noise=qhft.Noise("depolarizing", bias=bias), decoder="ml")
         )
 
     biased, other = learned(100), learned(0.01)
-    own = failing_pairs(biased)
-    borrowed = replace(biased)
-    vars(borrowed)["decoder"] = other.decoder
-    assert own < 0.9 * failing_pairs(borrowed)
+    borrowed = replace(biased, known_decoder=other.decoder)
+    assert biased.fault_sums.failing_pairs < 0.9 * borrowed.fault_sums.failing_pairs
 
 
 @pytest.mark.parametrize("weight", [2, 3, 4, 5, 7, 8, 12, 24, 96])
@@ -370,7 +367,7 @@ def test_estimate_and_run_give_the_same_rate_a_second(cli):
 
 
 def test_a_device_file_is_read_once(monkeypatch):
-    reads, parse = [], device_file.parse
-    monkeypatch.setattr(device_file, "parse", lambda text, label: reads.append(label) or parse(text, label))
+    reads, parse = [], device_reader.parse
+    monkeypatch.setattr(device_reader, "parse", lambda text, label: reads.append(label) or parse(text, label))
     qhft.Experiment("plain", code="steane", noise="example-ions")
     assert len(reads) == 1

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pytest
 import stim
+from support import SHOR, sample, sigmas
+from whole_circuits import generated
 
 import qhft
 from qhft import Experiment, InputError, Noise
+from qhft.building.named_rounds import ROUNDS
+from qhft.building.named_sequences import SCHEMES
 from qhft.noise.noise_models import COMPLETE_MODELS, MODELS, WRITTEN
 from qhft.protocols.flags import NoFlagOrder
-from qhft.protocols.round import ROUNDS
-from qhft.sequences.schemes import SCHEMES
-from tests.helpers.support import SHOR, sample, sigmas
-from tests.helpers.whole_circuits import generated
 
 NOISES = [*(model for model in MODELS if model != WRITTEN), "example-ions", "example-superconducting"]
 CHAIN = "R 0 1 2\nTICK\n{}\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
@@ -201,7 +201,7 @@ def test_every_built_in_scheme_can_be_asserted(code):
 
 def test_an_assertion_on_a_scheme_that_branches_fails_with_its_audit(monkeypatch):
     monkeypatch.setattr("qhft.api.experiment.Experiment", partial(Experiment, gadget="bare"))
-    monkeypatch.setattr("qhft.analysis.auditing.model_of", lambda experiment: experiment._simulation)
+    monkeypatch.setattr("qhft.api.analyses.model_of", lambda experiment: experiment._built.model)
     with pytest.raises(AssertionError, match=r"single faults fail a shot\. One is m\d"):
         qhft.assert_fault_tolerant("shor", code="steane")
 

@@ -3,6 +3,8 @@ from itertools import permutations
 import pytest
 import sinter
 import stim
+from rounds import parts_single_errors
+from support import ROOT, SHOR
 
 import qhft
 from qhft import Code, Experiment, Noise
@@ -10,8 +12,6 @@ from qhft.circuits.circuit import to_stim
 from qhft.codes import pauli
 from qhft.noise import placing
 from qhft.protocols import orders
-from tests.helpers.rounds import parts_single_errors
-from tests.helpers.support import ROOT, SHOR
 
 GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depolarizing"), ("cat", "depolarizing")]
 
@@ -21,7 +21,7 @@ GADGETS = [("ideal", "phenomenological"), ("bare", "internal"), ("flag", "depola
 @pytest.mark.parametrize("code", ["steane", "hamming:4"])
 def test_every_gadget_measures_its_signed_operator(code, gadget, noise, reuse):
     experiment = Experiment("minimal", code=code, gadget=gadget, noise=noise, reuse=reuse)
-    blocks = [block for block in experiment._simulation.protocol.quiet_blocks if block.bits]
+    blocks = [block for block in experiment._built.model.protocol.quiet_blocks if block.bits]
     hadamards = stim.Circuit(f"H {' '.join(map(str, range(experiment.code.n)))}")
     assert any(string.sign == -1 for string in experiment.sequence.measurements) == (code == "steane")
     for block, string in zip(blocks, experiment.sequence.measurements, strict=True):
@@ -70,7 +70,7 @@ def test_sinter_takes_the_export():
 
 
 def test_noise_follows_its_definition():
-    segment = Experiment("plain", code="steane")._simulation.protocol.blocks[1].circuit
+    segment = Experiment("plain", code="steane")._built.model.protocol.blocks[1].circuit
 
     def totals(noise):
         found = {}

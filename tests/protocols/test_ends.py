@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from support import SHOR, YARDSTICK, sample
+from whole_circuits import agree
 
 import qhft
 from qhft import Code, Experiment
-from tests.helpers.support import SHOR, YARDSTICK, sample
-from tests.helpers.whole_circuits import agree
 
 SIGNED_STEANE = ["-XIXIXIX", "IXXIIXX", "IIIXXXX", "ZIZIZIZ", "-IZZIIZZ", "-IIIZZZZ"]
 UNCHECKED = "RX 0 1 3\nCX 0 2 0 4 0 6 1 2 1 5 1 6 3 4 3 5 3 6"

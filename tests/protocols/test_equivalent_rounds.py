@@ -5,12 +5,12 @@ import re
 from functools import cache
 
 import pytest
+import rounds
 import stim
+from rounds import FIVE, STEANE
 
 import qhft
 from qhft import Experiment
-from tests.helpers import rounds
-from tests.helpers.rounds import FIVE, STEANE
 
 SEEDS = range(6)
 TAGS = ("instant", "pulse #1", '{"amp": 1}', "} REPEAT 2 {", "qhft-virtual", "a;b")

@@ -5,16 +5,16 @@ import re
 
 import numpy as np
 import pytest
+import rounds
 import stim
+from rounds import FIVE, STEANE
+from support import ROOT, SHOR, SURFACE, counts, sample, sigmas
 
 import qhft
 from qhft import Block, Branch, Code, Experiment, Protocol, Retry, audit, inject
 from qhft.codes import pauli
 from qhft.models.branching import fault_notation
 from qhft.noise import channels
-from tests.helpers import rounds
-from tests.helpers.rounds import FIVE, STEANE
-from tests.helpers.support import ROOT, SHOR, SURFACE, counts, sample, sigmas
 
 ROUND = stim.Circuit(rounds.flagged(STEANE))
 SHARED = ROOT.parent / "shared/circuits"
@@ -129,7 +129,7 @@ def test_the_table_agrees_with_stim_fault_by_fault_on_any_gates():
     experiment = Experiment(everything())
     report = audit(experiment, max_offenders=10**6)
     offenders = {offender.fault: (offender.heavy, offender.logical) for offender in report.offenders}
-    simulation = experiment._simulation
+    simulation = experiment._built.model
     every = [
         fault_notation.write(1, block.name, simulation.protocol, block.circuit, entry)
         for index, block in enumerate(simulation.protocol.blocks[:-1])
@@ -258,7 +258,7 @@ def test_poisson_rates_give_back_the_channel(p):
 
 def test_a_function_decodes_on_both_engines_and_its_errors_come_through():
     table, asked = Experiment(ROUND, cycles=2), []
-    simulation = table._simulation
+    simulation = table._built.model
 
     def decode(record):
         asked.append(record)
@@ -266,7 +266,7 @@ def test_a_function_decodes_on_both_engines_and_its_errors_come_through():
             int(text[::-1], 2) << offset
             for text, offset in zip(record.values(), simulation.protocol.offsets[1:], strict=False)
         )
-        correction = simulation.decoder.lookup.correction((bits, simulation.protocol.heard(bits)[-1]))
+        correction = simulation.decoder.lookup.correction((bits, simulation.protocol.blocks_with_results(bits)[-1]))
         return pauli.to_stim(correction, 7)
 
     own = Experiment(ROUND, cycles=2, decoder=decode)

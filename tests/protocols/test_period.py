@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 import stim
+from support import sample, sigmas
 
 import qhft
 from qhft import Experiment, Noise
-from tests.helpers.support import sample, sigmas
 
 NOISE = Noise("depolarizing", input=0, idle=0.05)
 

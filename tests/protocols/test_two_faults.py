@@ -7,15 +7,14 @@ from itertools import combinations, groupby, product
 import numpy as np
 import pytest
 import stim
+from support import SHOR, YARDSTICK, sample, sigmas
 
 import qhft
 from qhft.api.code import group_of
-from qhft.api.experiment import simulation_of
-from qhft.engines import fast
+from qhft.api.experiment import model_of
 from qhft.formats.stim.stim_text import quiet_cycle
 from qhft.protocols import cats, flags, repeating
 from qhft.searches.sequences.multi_fault_searching import Shortener
-from tests.helpers.support import SHOR, YARDSTICK, sample, sigmas
 
 PHENOMENOLOGICAL = {"gadget": "ideal", "noise": "phenomenological"}
 
@@ -130,7 +129,7 @@ def test_the_verifier_the_annealer_and_the_enumeration_agree():
         group = group_of(sequence.code)
         rows = np.array([row for row in sequence._rows if model != "split" or row < 256])
         walker = Shortener(group, group.halves[0], range(0, 3 * group.n, 1 + 2 * (model == "split")), model, 2)
-        assert (walker._cost(walker._room(len(rows)), rows) == 0) == verdicts[-1]
+        assert (walker._cost(walker._scratch(len(rows)), rows) == 0) == verdicts[-1]
     assert 2 < sum(verdicts) < len(verdicts) - 2
 
 
@@ -236,7 +235,7 @@ def has_distance_five(experiment):
 
 @pytest.mark.parametrize("flag_count", [2, 1])
 def test_a_users_round_is_judged_as_stim_judges_it(flag_count, tmp_path):
-    plain = simulation_of(two("plain", decoder="window"))
+    plain = model_of(two("plain", decoder="window"))
     lines = str(quiet_cycle(plain.protocol, plain.noise, 0.0)).split("\n")
     # Flag 19 is the second of the weight-8 checks. Without its gates, the first has to cover them alone.
     kept = [line for line in lines if not line.startswith("DETECTOR") and (flag_count == 2 or line != "CX 17 19")]
@@ -258,10 +257,10 @@ def test_skipping_pairs_changes_no_rate(options, monkeypatch):
     steady, decoder = options.get("steady", False), options.get("decoder", "lookup")
     scheme = "plain" if decoder == "window" else "adaptive"
     experiment = two(scheme, decoder=decoder, cycles=options.get("cycles", 1), **PHENOMENOLOGICAL)
-    simulation = simulation_of(experiment).endless() if steady else simulation_of(experiment)
-    assert simulation.sampler(3e-4, "fast").skips.third_chance < 0.5
+    simulation = model_of(experiment).endless() if steady else model_of(experiment)
+    assert simulation.sampler(3e-4, "fast").plan.skips.third_chance < 0.5
     skipping = sample(experiment, 3e-4, 1e18, max_errors=8000, steady=steady)
-    monkeypatch.setattr(fast, "_LONGEST_REACH", 0)
+    monkeypatch.setattr("qhft.models.branching.skipping._LONGEST_REACH", 0)
     plain = sample(experiment, 3e-4, 1e18, max_errors=8000, steady=steady, seed=2)
     assert skipping.rate_per_cycle == pytest.approx(plain.rate_per_cycle, rel=0.06)
     assert skipping.mean_depth == pytest.approx(plain.mean_depth, rel=1e-3)

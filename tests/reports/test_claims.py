@@ -1,10 +1,10 @@
 """Results come with their conditions, and rivals in their best form."""
 
 import pytest
+from support import sample
 
 import qhft
 from qhft import Experiment
-from tests.helpers.support import sample
 
 
 @pytest.mark.parametrize(("cycles", "known"), [(1, 16_900), (30, 20_900)])
@@ -60,4 +60,4 @@ def test_an_estimate_past_its_limit_is_refused_before_any_table():
     experiment = Experiment("minimal", code="hamming:8", decoder="ml")
     with pytest.raises(qhft.InputError, match="Use `run`"):
         qhft.estimate(experiment, 0.3)
-    assert "table" not in vars(experiment._simulation)
+    assert "table" not in vars(experiment._built.model)

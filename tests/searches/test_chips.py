@@ -12,10 +12,14 @@ from pathlib import Path
 
 import pytest
 import stim
+from calibrations import DEAD, PAIRS, as_csv
 from qiskit import qasm3
 from qiskit.converters import circuit_to_dag
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import CheckMap
+from rounds import parts_single_errors
+from support import SHOR, YARDSTICK, sample
+from whole_circuits import agree
 
 import qhft
 from qhft import Code, Experiment
@@ -24,10 +28,6 @@ from qhft.searches import placed_designing
 from qhft.searches.chips import graphs
 from qhft.searches.chips.arranging import arranged
 from tests.decoders.test_window import pairs_that_fail
-from tests.helpers.calibrations import DEAD, PAIRS, as_csv
-from tests.helpers.rounds import parts_single_errors
-from tests.helpers.support import SHOR, YARDSTICK, sample
-from tests.helpers.whole_circuits import agree
 
 
 def pairs_of(circuit):
@@ -102,7 +102,7 @@ def test_a_code_that_is_not_shipped_nor_self_dual():
 def test_a_first_round_of_such_a_code_on_heavy_hex_comes_within_a_few_runs():
     search = placed_designing.round_search(group_of(Code.from_paulis(SHOR)), "heavy-hex", YARDSTICK, None, None, 0)
     assert any(search.best for _ in islice(search.placing_steps(1), 10))
-    check_on_lattice(placed_designing.round_result(search, timed_out=True))
+    check_on_lattice(qhft.Design(Code.from_paulis(SHOR), *placed_designing.round_result(search, timed_out=True)))
 
 
 def test_the_arrangement_is_the_best_of_all():

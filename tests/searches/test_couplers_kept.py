@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 import stim
+from calibrations import DEAD, PAIRS, as_csv, as_json
+from support import SHOR, YARDSTICK
 
 import qhft
 from qhft import Code, Experiment, InputError
-from tests.helpers.calibrations import DEAD, PAIRS, as_csv, as_json
-from tests.helpers.support import SHOR, YARDSTICK
 from tests.searches.test_chips import pairs_of, shipped
 
 WORKING = {frozenset(pair) for pair in PAIRS if pair != DEAD}

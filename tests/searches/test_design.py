@@ -7,18 +7,19 @@ from itertools import combinations
 import numpy as np
 import pytest
 import stim
+from rounds import parts_single_errors
+from support import SHOR, SURFACE, YARDSTICK, sample, sigmas
 
 import qhft
 from qhft.api.code import group_of
-from qhft.api.experiment import simulation_of
+from qhft.api.experiment import model_of
 from qhft.decoders.limit import decoding_limit
-from qhft.protocols.round import Round, shipped
-from qhft.searches import round_designing as designing
+from qhft.protocols.round import Round
+from qhft.searches import round_designing
 from qhft.searches.rounds import searching, steane
+from qhft.searches.rounds.catalogue import shipped
 from qhft.searches.rounds.register import fewest_taps, shift_register
 from qhft.searches.rounds.scheduling import Plan, circuit_of, steps_of
-from tests.helpers.rounds import parts_single_errors
-from tests.helpers.support import SHOR, SURFACE, YARDSTICK, sample, sigmas
 
 BITS = np.array([[q >> j & 1 for q in range(1, 16)] for j in range(4)])
 CODES = {
@@ -89,7 +90,7 @@ def test_the_shift_register_for_every_r(r):
 
 
 def test_the_limit_and_the_sampled_rate_at_r_4():
-    assert decoding_limit(simulation_of(once("joint", YARDSTICK, code="hamming:4")).table) <= 620
+    assert decoding_limit(model_of(once("joint", YARDSTICK, code="hamming:4")).table) <= 620
     for noise, most in ((YARDSTICK, 750), (qhft.Noise("depolarizing", input=0), 3000)):
         experiment = once("joint", noise, code="hamming:4", decoder="window")
         assert sample(experiment, 1e-5, 1e15, max_errors=20_000, steady=True).cycle_high <= most * 1e-10
@@ -97,7 +98,7 @@ def test_the_limit_and_the_sampled_rate_at_r_4():
 
 def test_a_hamming_code_in_another_order_gets_the_same_round():
     code = qhft.Code.from_css(*[BITS[:, random.Random(0).sample(range(15), 15)]] * 2)
-    limits = [decoding_limit(simulation_of(once("joint", code=known)).table) for known in (code, "hamming:4")]
+    limits = [decoding_limit(model_of(once("joint", code=known)).table) for known in (code, "hamming:4")]
     assert limits[0] == pytest.approx(limits[1])
 
 
@@ -119,7 +120,7 @@ def test_steanes_method_is_as_lean_as_the_best_known(monkeypatch):
 
 
 def test_the_search_alone_reaches_64_gates():
-    search = searching.Search(group_of("hamming:4"), None, qhft.Noise("depolarizing"), 1, 0)
+    search = searching.RoundSearch(group_of("hamming:4"), None, qhft.Noise("depolarizing"), 1, 0)
     assert search.best.plan.gates == 80
     next(share for share in search.steps(1, True) if share > 0.2)
     assert search.best.plan.gates == 64
@@ -130,7 +131,7 @@ def test_design_on_other_codes(name, quick):
     found = qhft.design(CODES[name], time_limit=3)
     assert qhft.audit(qhft.Experiment(found.circuit, code=CODES[name], cycles=2)).logical == 0
     assert has_distance_three(found)
-    assert found.limit == pytest.approx(decoding_limit(simulation_of(once(found)).table))
+    assert found.limit == pytest.approx(decoding_limit(model_of(once(found)).table))
     if name != "eight":
         assert qhft.audit(qhft.Experiment("steane-ec", code=CODES[name], noise="depolarizing")).logical == 0
 
@@ -150,7 +151,7 @@ def test_more_ancillas_overlap_the_halves(quick):
 
 def test_slow_measurements_are_gathered(quick):
     found = qhft.design("steane", noise=qhft.Noise("depolarizing", wait=30))
-    assert simulation_of(once(found)).protocol.waits == 4
+    assert model_of(once(found)).protocol.waits == 4
 
 
 def test_no_qubit_has_two_gates_in_a_step():
@@ -172,7 +173,7 @@ def test_the_audit_has_the_last_word(monkeypatch, quick):
     """A search that offers a broken round as its best."""
     unit = shift_register(group_of("steane"))
     bare = unit._replace(links=unit.links[3:-3], prepared="ZZZ", measured="ZZZ")
-    monkeypatch.setattr(designing, "shipped", lambda *_: Plan(7, (bare, bare.mirrored()), 3))
+    monkeypatch.setattr(round_designing, "shipped", lambda *_: Plan(7, (bare, bare.mirrored()), 3))
     monkeypatch.setattr(searching.Judge, "cost", lambda _, plan: 1 if plan.units[0].ancillas == 3 else plan.gates)
     assert has_distance_three(qhft.design("steane", joint=False))
 
@@ -216,10 +217,10 @@ def test_refusals(cli, line, words):
 def test_a_tuned_scheme_reads_back(scheme, tmp_path):
     tuned = qhft.tune(qhft.Experiment(scheme, code="steane"), steps=6)
     tuned.to_file(path := tmp_path / "tuned.toml")
-    wanted = simulation_of(qhft.Experiment(tuned)).fingerprint
+    wanted = model_of(qhft.Experiment(tuned)).fingerprint
     for copy in (qhft.Experiment(path), qhft.Experiment(qhft.Scheme.from_file(path, code="steane"))):
-        assert simulation_of(copy).fingerprint == wanted
-    assert wanted != simulation_of(qhft.Experiment(scheme, code="steane")).fingerprint
+        assert model_of(copy).fingerprint == wanted
+    assert wanted != model_of(qhft.Experiment(scheme, code="steane")).fingerprint
 
 
 @pytest.mark.parametrize(

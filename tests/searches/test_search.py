@@ -1,11 +1,11 @@
 import pytest
+from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Sequence, verify
 from qhft.api.sequence import measurements_of
 from qhft.sequences import catalogue, constructions
 from qhft.sequences.verifying import by_enumeration
-from tests.helpers.support import SHOR, SURFACE
 
 
 @pytest.mark.parametrize("r", range(3, 17))

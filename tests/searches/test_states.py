@@ -5,13 +5,15 @@ from pathlib import Path
 
 import pytest
 import stim
+from support import SHOR
+from whole_circuits import mechanisms
 
 import qhft
 from qhft import Code, Experiment, InputError, Noise
 from qhft.api.code import group_of
-from qhft.searches.states import states
-from tests.helpers.support import SHOR
-from tests.helpers.whole_circuits import mechanisms
+from qhft.searches.states import candidates, states
+from qhft.searches.states.construction import constructed
+from qhft.searches.states.preparation import in_basis
 from tests.protocols.test_ends import SIGNED_STEANE, UNCHECKED
 
 NOISE = Noise("depolarizing", spam=2 / 3, idle=0)
@@ -66,7 +68,7 @@ def by_enumeration(circuit, code, basis):
     ],
 )
 def test_the_floors_hold_by_stims_faults(code, max_gates, gates, quadratic, monkeypatch):
-    monkeypatch.setattr(states, "_RUNS", 8)
+    monkeypatch.setattr(candidates, "RUNS", 8)
     monkeypatch.setattr(states, "shipped", lambda *_: None)
     found = qhft.design_state(code, max_gates=max_gates, noise=NOISE, time_limit=None)
     assert {op.name for op in found.circuit} <= {"R", "RX", "CX", "M", "MX", "TICK", "DETECTOR"}
@@ -118,7 +120,7 @@ def test_the_start_verified_keeps_the_distance(code, basis):
 
 
 def test_a_design_says_whether_it_keeps_the_distance(monkeypatch):
-    monkeypatch.setattr(states, "_RUNS", 4)
+    monkeypatch.setattr(candidates, "RUNS", 4)
     for keep in (False, True):
         found = qhft.design_state("hamming:4", keep_distance=keep, time_limit=None)
         experiment = Experiment("plain", code="hamming:4", noise=NOISE, start=found.circuit, end="readout", cycles=0)
@@ -136,8 +138,8 @@ def test_named_codes_need_no_search(monkeypatch):
 def test_every_constructed_preparation_tolerates_a_fault(code):
     group = group_of(code)
     for basis in "ZX":
-        for made in itertools.islice(states.constructed(group, basis), 5):
-            gates = states.in_basis(made, basis).gates(group)
+        for made in itertools.islice(constructed(group, basis), 5):
+            gates = in_basis(made, basis).gates(group)
             assert by_enumeration(stim.Circuit("\n".join(gate.text() for gate in gates)), code, basis)[0]
 
 
@@ -149,7 +151,7 @@ def test_the_enumeration_and_the_audit_reject_a_circuit_without_checks():
 
 def test_a_heavy_z_error_offends_though_it_flips_no_observable():
     code = Code.from_name("colour:17")
-    made = next(states.constructed(group_of(code), "Z"))
+    made = next(constructed(group_of(code), "Z"))
     kept = [pair for pair in made.cnots if all(q < 17 or made.measured[q - 17] == "Z" for q in pair)]
     gates = made._replace(cnots=tuple(kept)).trimmed().gates(group_of(code))
     circuit = stim.Circuit("\n".join(gate.text() for gate in gates))

@@ -1,12 +1,12 @@
 """The matrices and examples of arXiv:2601.10042, and values from an independent implementation."""
 
 import pytest
+from support import FIVE_QUBIT_SIX
 
 import qhft
 from qhft import Code, Sequence, verify
 from qhft.api.sequence import measurements_of
 from qhft.sequences import constructions, enumeration
-from tests.helpers.support import FIVE_QUBIT_SIX
 
 C = "10000101 11000010 01100001 10110000 01011000 00101100 00010110 00001011 10000101"
 STRINGS = """XIXXIXIZYZYYZYZ IXXZZYYZZYYIIXX XZYZYIXIXZYZYIX ZZIIZZIZIIZZIIZ ZIZZIZIXYXYYXYX

@@ -4,6 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import stim
+from support import SHOR, SURFACE
 
 import qhft
 from qhft import Code, Sequence, verify
@@ -12,7 +13,6 @@ from qhft.codes import gf2
 from qhft.searches.sequences import annealing, searching
 from qhft.sequences.verifying import by_algebra, by_enumeration
 from qhft.sequences.witness import MODELS
-from tests.helpers.support import SHOR, SURFACE
 
 HAMMING = [Code.from_name(f"hamming:{r}") for r in (3, 3, 4, 5)]
 

@@ -1,4 +1,4 @@
-"""Splitting a shot's events into clusters that can be solved apart. It is compiled.
+"""Splits a shot's events into clusters that can be solved apart. It is compiled.
 
 Events start in one cluster unless a stretch lies between them that no two mechanisms can bridge. An answer that costs
 more than its events show may be the wrong way round a longer string of faults. So each answer has a *radius*, which
@@ -13,7 +13,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.beam import one_cluster, solved
 from qhft.decoders.beam.error_model import ErrorModel
 from qhft.decoders.beam.one_cluster import ANYWHERE, COST, COST_UNIT, EXCESS, FLIPS, STATUS, UNEXPLAINED, WIDTH, Solver
-from qhft.decoders.beam.solved import Solved
+from qhft.decoders.beam.solved import AnswerCache
 from qhft.decoders.beam.states import bits_from
 from qhft.decoders.beam.stretches import next_event
 from qhft.jit import inlined, signed, unsigned
@@ -29,56 +29,71 @@ _SOLVED_WORDS = 2**21
 
 
 class Spacing(NamedTuple):
-    """A margin is always a whole number of strides."""
+    """A Spacing says how far apart clusters have to lie. A margin is always a whole number of strides."""
 
     stride: int  # how far one mechanism reaches
-    margin: int  # the least
-    least_cost: float  # of any mechanism
+    margin: int  # the least margin of a cluster, in detectors
+    least_cost: float  # the cost of the likeliest mechanism
 
 
-class Places(NamedTuple):
-    """A polynomial hash of the groups of any stretch. By it, a cluster is known again in any cycle of a long memory."""
+class StretchHashes(NamedTuple):
+    """StretchHashes give a polynomial hash of the groups of any stretch.
 
-    sums: Array  # [detector]: of the groups before it, each times a power of the base
+    By that hash, a cluster is known again in any cycle of a long memory.
+    """
+
+    sums: Array  # [detector]: the sum of a random word for each group before it, times a power of the base
     inverse_powers: Array  # [detector]
 
 
-def places_of(model: ErrorModel) -> Places:
+def hashes_of(model: ErrorModel) -> StretchHashes:
+    """Returns the tables from which the hash of any stretch of the model follows in constant time."""
     count = len(model.group_of)
-    powers, inverse_powers = (
-        np.cumprod(np.full(count + 1, base, np.uint64)) for base in (_BASE, pow(_BASE, -1, 2**64))
-    )
+    powers = np.cumprod(np.full(count + 1, _BASE, np.uint64))
+    inverse_powers = np.cumprod(np.full(count + 1, pow(_BASE, -1, 2**64), np.uint64))
     words = np.random.default_rng(0).integers(2**64, size=len(model.groups.starts), dtype=np.uint64)
     sums = np.append(np.uint64(0), np.cumsum(words[model.group_of] * powers[:count]))
-    return Places(sums.view(np.int64), inverse_powers.view(np.int64))
+    return StretchHashes(sums.view(np.int64), inverse_powers.view(np.int64))
 
 
 class Workspace(NamedTuple):
-    places: Places
+    """A Workspace holds all that one thread needs to decode whole shots."""
+
+    hashes: StretchHashes
     solver: Solver
-    solved: Solved  # the answers for clusters, by their keys
-    reviewed: Solved  # the verdict of the review of each, and the cost that it found
-    clusters: Array  # of the shot in hand
+    solved: AnswerCache  # the answers for clusters, by their keys
+    reviewed: AnswerCache  # the verdict of the review of each, and the cost that it found
+    clusters: Array  # the clusters of the shot in hand
     answers: Array  # [cluster, word]
     review: Array  # a row of `reviewed`
 
 
-def make_workspace(solver: Solver, model: ErrorModel, spacing: Spacing, places: Places) -> Workspace:
-    most, words = len(model.group_of) // (2 * spacing.margin) + 2, len(solver.answer)
-    clusters, answers = np.zeros(most, _CLUSTER), np.zeros((most, words), np.int64)
-    tables = solved.make_solved(words, _SOLVED_WORDS), solved.make_solved(2)
-    return Workspace(places, solver, *tables, clusters, answers, np.zeros(2, np.int64))
+def make_workspace(solver: Solver, model: ErrorModel, spacing: Spacing, hashes: StretchHashes) -> Workspace:
+    """Returns a workspace around this solver, with room for as many clusters as a shot can have."""
+    most = len(model.group_of) // (2 * spacing.margin) + 2
+    words = len(solver.answer)
+    return Workspace(
+        hashes=hashes,
+        solver=solver,
+        solved=solved.make_cache(words, _SOLVED_WORDS),
+        reviewed=solved.make_cache(2),
+        clusters=np.zeros(most, _CLUSTER),
+        answers=np.zeros((most, words), np.int64),
+        review=np.zeros(2, np.int64),
+    )
 
 
 @inlined
 def _stretch_of(model: ErrorModel, cluster: np.void) -> tuple[int, int]:
+    """Returns where the detectors of the cluster and of its margins begin and end."""
     begin, end = cluster["first"] - cluster["margin"], cluster["last"] + 1 + cluster["margin"]
     return max(begin, 0), min(end, len(model.group_of))
 
 
 @inlined
-def _key_of(places: Places, events: Array, begin: int, end: int) -> int:
-    key = (places.sums[unsigned(end)] - places.sums[unsigned(begin)]) * places.inverse_powers[unsigned(begin)]
+def _key_of(hashes: StretchHashes, events: Array, begin: int, end: int) -> int:
+    """Returns a hash of the groups and events of a stretch, which does not depend on where the stretch lies."""
+    key = (hashes.sums[unsigned(end)] - hashes.sums[unsigned(begin)]) * hashes.inverse_powers[unsigned(begin)]
     for first in range(begin, end, 64):
         key = mix(key, bits_from(events, first) << max(first + 64 - end, 0))
     return mix(end - begin, key)
@@ -86,9 +101,10 @@ def _key_of(places: Places, events: Array, begin: int, end: int) -> int:
 
 @inlined
 def _solve(model: ErrorModel, spacing: Spacing, work: Workspace, cluster: np.void) -> None:
-    """Writes the solver's answer, and the cluster's radius."""
-    (begin, end), answer = _stretch_of(model, cluster), work.solver.answer
-    key = _key_of(work.places, work.solver.events, begin, end)
+    """Solves the cluster, or recalls its answer. It writes the solver's answer and the cluster's radius."""
+    begin, end = _stretch_of(model, cluster)
+    answer = work.solver.answer
+    key = _key_of(work.hashes, work.solver.events, begin, end)
     if not solved.recall(work.solved, key, answer):
         one_cluster.solve(work.solver, begin, end)
         if answer[STATUS] == ANYWHERE:
@@ -105,18 +121,24 @@ def _solve(model: ErrorModel, spacing: Spacing, work: Workspace, cluster: np.voi
 
 @inlined
 def _join_earlier(spacing: Spacing, work: Workspace, count: int, distance: float) -> int:
-    """Joins cluster number `count` with those before it whose radius comes within this distance. Gives its number."""
+    """Joins cluster number `count` with those before it whose radius comes within this distance.
+
+    It returns the number that the cluster has then.
+    """
     while count:
-        cluster, before = work.clusters[unsigned(count)], work.clusters[unsigned(count - 1)]
+        cluster = work.clusters[unsigned(count)]
+        before = work.clusters[unsigned(count - 1)]
         if cluster["first"] - distance > before["last"] + before["radius"]:
             break
-        before["last"], before["margin"] = cluster["last"], max(before["margin"], cluster["margin"])
+        before["last"] = cluster["last"]
+        before["margin"] = max(before["margin"], cluster["margin"])
         count -= 1
     return count
 
 
 @inlined
 def _take_in_later(model: ErrorModel, spacing: Spacing, events: Array, cluster: np.void) -> None:
+    """Extends the cluster over each later event whose margin would meet its own."""
     detectors = len(model.group_of)
     following = next_event(events, cluster["last"] + 1, detectors)
     while following < detectors and following - cluster["last"] <= cluster["margin"] + spacing.margin:
@@ -126,12 +148,16 @@ def _take_in_later(model: ErrorModel, spacing: Spacing, events: Array, cluster: 
 
 @inlined
 def solve_shot(model: ErrorModel, spacing: Spacing, work: Workspace) -> int:
-    """Fills in the clusters of the solver's events and their answers, and gives their number."""
-    events, detectors, count = work.solver.events, len(model.group_of), signed(0)
+    """Fills in the clusters of the solver's events and their answers, and returns their number."""
+    events = work.solver.events
+    detectors = len(model.group_of)
+    count = signed(0)
     first = next_event(events, signed(0), detectors)
     while first < detectors:
         cluster = work.clusters[unsigned(count)]
-        cluster["first"], cluster["last"], cluster["margin"] = first, first, spacing.margin
+        cluster["first"] = first
+        cluster["last"] = first
+        cluster["margin"] = spacing.margin
         is_settled = False
         while not is_settled:
             # Joining can bring a larger margin, and that may take in further clusters.
@@ -150,13 +176,14 @@ def solve_shot(model: ErrorModel, spacing: Spacing, work: Workspace) -> int:
             is_settled &= count == number
         for word in range(work.answers.shape[1]):
             work.answers[unsigned(count), word] = work.solver.answer[word]
-        first, count = next_event(events, cluster["last"] + 1, detectors), count + 1
+        first = next_event(events, cluster["last"] + 1, detectors)
+        count += 1
     return count
 
 
 @inlined
 def add_flips(work: Workspace, clusters: int, flips: Array) -> bool:
-    """Adds up the answers of so many clusters, and says whether all their events were explained."""
+    """Adds up the answers of so many clusters, and returns whether all their events were explained."""
     is_explained = True
     for cluster in range(clusters):
         if work.answers[cluster, STATUS] == UNEXPLAINED:
@@ -169,11 +196,15 @@ def add_flips(work: Workspace, clusters: int, flips: Array) -> bool:
 
 @inlined
 def review_shot(model: ErrorModel, work: Workspace, clusters: int) -> tuple[int, float]:
-    """Searches so many solved clusters again. Gives the verdict of `one_cluster.review` and their total cost."""
-    answer, total = work.solver.answer, 0.0
+    """Searches the first `clusters` solved clusters again, and returns a verdict and their total cost.
+
+    It stops at the first cluster that `one_cluster.review` does not uphold, and returns that one's verdict.
+    """
+    answer = work.solver.answer
+    total = 0.0
     for number in range(clusters):
         begin, end = _stretch_of(model, work.clusters[number])
-        key = _key_of(work.places, work.solver.events, begin, end)
+        key = _key_of(work.hashes, work.solver.events, begin, end)
         if not solved.recall(work.reviewed, key, work.review):
             for word in range(len(answer)):
                 answer[word] = work.answers[number, word]

@@ -1,4 +1,4 @@
-"""The error model of one cycle, built in compiled code for the path that the cycle took.
+"""The error model of one cycle is built here, in compiled code, for the path that the cycle took.
 
 A protocol with branches has no single error model, but each path has one. Its detectors are the checks of its
 preparations, and each result less what the latest readings predict for it. After the cycle, the syndrome that it read
@@ -16,7 +16,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam import paths
 from qhft.decoders.beam.firing import Groups
-from qhft.decoders.beam.paths import Graph, Reading
+from qhft.decoders.beam.paths import LatestReadings, ProtocolGraph
 from qhft.decoders.beam.states import at, bits_from, span_of
 from qhft.faults.fault_table import FaultTable
 from qhft.jit import inlined, outlined, popcount, signed, trailing_zeros, unsigned
@@ -30,81 +30,91 @@ _MODELS, _MECHANISM_WORDS = 2**12, 2**22
 
 
 class Path(NamedTuple):
-    blocks: Array
+    """A Path lists the blocks that one cycle ran."""
+
+    blocks: Array  # their numbers, in the first `length` places
     length: int
-    key: int
+    key: int  # a hash of those numbers
 
 
 class Draft(NamedTuple):
-    """The mechanisms of the model in hand, before they are sorted. Their detectors count from the cycle's start."""
+    """A Draft holds the mechanisms of the model in hand, before they are sorted into groups.
+
+    Their detectors count from the cycle's start.
+    """
 
     rows: Array  # [mechanism, word]
     odds: Array
     firsts: Array  # the first detector of each
-    order: Array
+    order: Array  # the numbers of the rows, once they are sorted
     slots: Array  # a hash table of the rows, from 1
 
 
-class Models(NamedTuple):
-    """The models that have been built. When there is no room for another, all are dropped."""
+class ModelStore(NamedTuple):
+    """A ModelStore holds the models that have been built. When there is no room for another, all are dropped."""
 
-    span: int
-    directory: Array
+    span: int  # the words of a row that hold detectors
+    directory: Array  # a hash table of `MODEL` records
     groups: Groups
     positions: Array  # [group]: the bit of the record that its detector reads, or -1
     images: Array  # [group, word]: what a flip of that bit flips, from the cycle's start on
-    used: Array  # the number of groups
-    most_groups: int  # of one model
+    used: Array  # one word: the number of groups so far
+    most_groups: int  # the most that one model has
     draft: Draft
-    reading: Reading
+    reading: LatestReadings
     seen: Array  # independent operators that a path reads later
 
 
 def reach_of(table: FaultTable) -> int:
-    """The detectors of the longest cycle, and the syndrome after them."""
+    """Returns the most groups that the model of one cycle has, which also bounds the reach of its mechanisms.
+
+    They are the detectors of the longest cycle, and the bits of the syndrome after them.
+    """
     protocol = table.protocol
     detectors = protocol.longest([len(block.bits) + len(block.checks) for block in protocol.blocks])
     return max(int(detectors), protocol.group.m) + 1 + protocol.group.m
 
 
 def most_mechanisms(table: FaultTable) -> int:
-    """Of one model."""
+    """Returns the most mechanisms that the model of one cycle has."""
     return 2 * table.most_effects + table.protocol.group.m + 2
 
 
-def make_models(graph: Graph, reach: int, most: int) -> Models:
+def make_store(graph: ProtocolGraph, reach: int, most: int) -> ModelStore:
+    """Returns an empty store for models of up to `reach` groups and `most` mechanisms."""
     span = span_of(reach)
     size = span + graph.logicals.shape[1]
-    mechanisms, groups = max(_MECHANISM_WORDS // size, 2 * most), max(2**16, 2 * reach + 2)
+    mechanisms = max(_MECHANISM_WORDS // size, 2 * most)
+    groups = max(2**16, 2 * reach + 2)
     draft = Draft(
-        np.zeros((most, size + 1), np.int64),
-        np.zeros(most),
-        np.zeros(most, np.int64),
-        np.zeros(most, np.int64),
-        np.zeros(1 << (2 * most).bit_length(), np.int32),
+        rows=np.zeros((most, size + 1), np.int64),
+        odds=np.zeros(most),
+        firsts=np.zeros(most, np.int64),
+        order=np.zeros(most, np.int64),
+        slots=np.zeros(1 << (2 * most).bit_length(), np.int32),
     )
-    return Models(
-        span,
-        np.zeros(_MODELS, MODEL),
-        Groups(
-            np.zeros(groups + 1, np.int64),
-            np.zeros(groups * span, np.int64),
-            np.zeros(mechanisms),
-            np.zeros(mechanisms * size, np.int64),
+    return ModelStore(
+        span=span,
+        directory=np.zeros(_MODELS, MODEL),
+        groups=Groups(
+            starts=np.zeros(groups + 1, np.int64),
+            supports=np.zeros(groups * span, np.int64),
+            odds=np.zeros(mechanisms),
+            flips=np.zeros(mechanisms * size, np.int64),
         ),
-        np.zeros(groups, np.int64),
-        np.zeros((groups, span), np.int64),
-        np.zeros(1, np.int64),
-        reach,
-        draft,
-        paths.make_reading(graph),
-        np.zeros(graph.generators, np.int64),
+        positions=np.zeros(groups, np.int64),
+        images=np.zeros((groups, span), np.int64),
+        used=np.zeros(1, np.int64),
+        most_groups=reach,
+        draft=draft,
+        reading=paths.make_reading(graph),
+        seen=np.zeros(graph.generators, np.int64),
     )
 
 
 @inlined
-def add_images(models: Models, first: int, mask: int, target: Array) -> None:
-    """Adds the images of the groups from `first` on that the mask selects."""
+def add_images(models: ModelStore, first: int, mask: int, target: Array) -> None:
+    """Adds to `target` the image of group `first + i`, for each bit i of the mask."""
     while mask:
         group = first + trailing_zeros(mask)
         mask &= mask - 1
@@ -113,9 +123,10 @@ def add_images(models: Models, first: int, mask: int, target: Array) -> None:
 
 
 @inlined
-def _lay_out_detectors(graph: Graph, models: Models, path: Path, first: int) -> int:
-    """Fills `positions` and `images` for the path's detectors, and gives their number."""
-    reading, detector = models.reading, 0
+def _lay_out_detectors(graph: ProtocolGraph, models: ModelStore, path: Path, first: int) -> int:
+    """Fills `positions` and `images` for the path's detectors, and returns their number."""
+    reading = models.reading
+    detector = 0
     for group in range(first, first + models.most_groups):
         models.positions[group] = -1
         for word in range(models.span):
@@ -148,7 +159,8 @@ def _lay_out_detectors(graph: Graph, models: Models, path: Path, first: int) -> 
 
 
 @inlined
-def _start_row(graph: Graph, models: Models, count: int, effect: int) -> None:
+def _start_row(graph: ProtocolGraph, models: ModelStore, count: int, effect: int) -> None:
+    """Starts row `count` of the draft with no detectors, and with the logical flips of the effect unless that is -1."""
     row = models.draft.rows[count]
     for word in range(models.span):
         row[word] = 0
@@ -158,6 +170,7 @@ def _start_row(graph: Graph, models: Models, count: int, effect: int) -> None:
 
 @inlined
 def _first_detector(row: Array, span: int) -> int:
+    """Returns the first detector that the row flips, or `64 * span` if it flips none."""
     for word in range(span):
         if row[word]:
             return 64 * word + signed(trailing_zeros(row[word]))
@@ -165,58 +178,68 @@ def _first_detector(row: Array, span: int) -> int:
 
 
 @outlined
-def _add_row(models: Models, count: int, odds: float) -> int:
-    """Takes in the row after the draft's last, and gives the new number of rows. Equal rows are merged."""
-    draft, key = models.draft, signed(1)
+def _add_row(models: ModelStore, count: int, odds: float) -> int:
+    """Takes in the row after the draft's last, and returns the new number of rows. Equal rows are merged."""
+    draft = models.draft
+    key = signed(1)
     size = draft.rows.shape[1] - 1
     for word in range(size):
         key = mix(key, draft.rows[count, word])
     slot = key & len(draft.slots) - 1
     while draft.slots[slot]:
-        other, difference = draft.slots[slot] - 1, 0
+        other = draft.slots[slot] - 1
+        difference = 0
         for word in range(size):
             difference |= draft.rows[other, word] ^ draft.rows[count, word]
         if not difference:
             draft.odds[other] = (draft.odds[other] + odds) / (1 + draft.odds[other] * odds)
             return count
         slot = slot + 1 & len(draft.slots) - 1
-    draft.slots[slot], draft.odds[count] = count + 1, odds
+    draft.slots[slot] = count + 1
+    draft.odds[count] = odds
     draft.firsts[count] = _first_detector(draft.rows[count], models.span)
     return count + 1
 
 
 @inlined
-def _add_detected(graph: Graph, models: Models, path: Path, first: int, detectors: int) -> int:
-    """The faults that strike on the path and are seen on it. Gives the number of rows.
+def _add_detected(graph: ProtocolGraph, models: ModelStore, path: Path, first: int, detectors: int) -> int:
+    """Fills the draft with the faults that strike on the path and are seen on it. Returns the number of rows.
 
     It walks backwards, so that the images of the syndrome's bits are always those of the place in hand.
     """
-    count, syndrome, detector = signed(0), first + detectors, detectors - 1
+    count = signed(0)
+    syndrome_groups = first + detectors
+    detector = detectors - 1
     for step in range(path.length - 1, -1, -1):
         block = graph.blocks[path.blocks[step]]
-        bits = detector - block["bits"]
-        detector = bits - block["checks"]
+        first_result = detector - block["bits"]
+        detector = first_result - block["checks"]
         for number in range(block["effects"], block["effects_end"]):
-            effect, row = graph.effects[number], models.draft.rows[count]
+            effect = graph.effects[number]
+            row = models.draft.rows[count]
             _start_row(graph, models, count, number)
             for check in range(block["checks"]):
                 if effect["checks"] >> check & 1:
                     paths.flip(row, detector + check)
-            add_images(models, first + bits, effect["bits"], row)
-            add_images(models, syndrome, effect["syndrome"], row)
+            add_images(models, first + first_result, effect["bits"], row)
+            add_images(models, syndrome_groups, effect["syndrome"], row)
             if _first_detector(row, models.span) < detectors:
                 count = _add_row(models, count, effect["odds"])
         for bit in range(block["bits"]):
             for place in range(graph.generators):
                 if graph.rows[block["offset"] + bit] >> place & 1:
-                    add_images(models, first + bits + bit, signed(1), models.images[syndrome + place])
+                    add_images(models, first + first_result + bit, signed(1), models.images[syndrome_groups + place])
     return count
 
 
 @inlined
-def _add_carried(graph: Graph, models: Models, before: Path, first: int, detectors: int, count: int) -> int:
-    """The faults that the path before did not see."""
-    rank, has_unseen = 0, False
+def _add_carried(graph: ProtocolGraph, models: ModelStore, before: Path, first: int, detectors: int, count: int) -> int:
+    """Adds to the draft's `count` rows the faults that the path before did not see, and returns the new number.
+
+    It walks that path backwards, and stops once the operators that are read later would show any syndrome.
+    """
+    rank = 0
+    has_unseen = False
     for step in range(before.length - 1, -1, -1):
         if rank == graph.generators:
             break
@@ -250,14 +273,18 @@ def _add_carried(graph: Graph, models: Models, before: Path, first: int, detecto
 
 @inlined
 def _sort(draft: Draft, count: int) -> None:
-    """By the first detector, and then the likeliest first. It is Shell's sort, as NumPy's would allocate."""
+    """Sorts the draft's `order` by the first detector, and then the likeliest first.
+
+    It is Shell's sort, as NumPy's would allocate.
+    """
     for row in range(count):
         draft.order[row] = row
     gap = count
     while gap > 1:
         gap = max(1, gap * 5 // 11)
         for unsorted in range(gap, count):
-            row, place = draft.order[unsorted], unsorted
+            row = draft.order[unsorted]
+            place = unsorted
             while place >= gap:
                 other = draft.order[place - gap]
                 if (draft.firsts[other], -draft.odds[other]) <= (draft.firsts[row], -draft.odds[row]):
@@ -268,10 +295,12 @@ def _sort(draft: Draft, count: int) -> None:
 
 
 @inlined
-def _store(graph: Graph, models: Models, first: int, detectors: int, count: int) -> None:
-    """Turns the draft into groups."""
+def _store(graph: ProtocolGraph, models: ModelStore, first: int, detectors: int, count: int) -> None:
+    """Turns the `count` sorted rows of the draft into the groups from `first` on."""
     draft, groups, span = models.draft, models.groups, models.span
-    size, mechanism, place = draft.rows.shape[1] - 1, groups.starts[first], 0
+    size = draft.rows.shape[1] - 1
+    mechanism = groups.starts[first]
+    place = 0
     for detector in range(detectors + graph.generators):
         group = first + detector
         for word in range(span):
@@ -287,12 +316,14 @@ def _store(graph: Graph, models: Models, first: int, detectors: int, count: int)
                 groups.flips[at(mechanism, size, word)] = later
                 groups.supports[at(group, span, word)] |= later
             groups.odds[mechanism] = draft.odds[draft.order[place]]
-            mechanism, place = mechanism + 1, place + 1
+            mechanism += 1
+            place += 1
         groups.starts[group + 1] = mechanism
 
 
 @inlined
-def _make_room(models: Models) -> None:
+def _make_room(models: ModelStore) -> None:
+    """Drops all models if the largest possible one would not fit after them."""
     first = models.used[0]
     mechanisms = models.groups.starts[first] + len(models.draft.odds)
     if first + models.most_groups >= len(models.positions) or mechanisms > len(models.groups.odds):
@@ -302,8 +333,11 @@ def _make_room(models: Models) -> None:
 
 
 @outlined
-def model_of(graph: Graph, models: Models, before: Path, path: Path) -> tuple[int, int]:
-    """The first group of the model of a cycle that took this path, and its number of detectors."""
+def model_of(graph: ProtocolGraph, models: ModelStore, before: Path, path: Path) -> tuple[int, int]:
+    """Returns the first group and the number of detectors of the model of a cycle that took `path` after `before`.
+
+    The model is built unless the store has it. Building one may drop all others.
+    """
     key = mix(before.key, path.key)
     entry = models.directory[unsigned(key & len(models.directory) - 1)]
     if entry["key"] != key:

@@ -1,4 +1,6 @@
-"""Gaussian elimination, compiled. It explains any events that can be explained, so it is the last resort of a search.
+"""This compiled code does Gaussian elimination.
+
+It explains any events that can be explained, so it is the last resort of a search.
 
 Mechanisms join the basis in the order of their odds after belief propagation, as in ordered-statistics decoding. Each
 vector of the basis spans no more than the reach of a mechanism, so the memory grows only linearly with the detectors.
@@ -18,15 +20,19 @@ _CLASSES, _HIGHEST_ODDS, _ODDS_RATIO = 24, 8.0, 0.4
 
 
 class Basis(NamedTuple):
-    """A row has `span` words of detectors and then the flips. Those words start at the word of its first detector."""
+    """A Basis holds independent sums of mechanisms, at most one for each first detector.
+
+    A row has `span` words of detectors and then the flips. Those words start at the word of its first detector.
+    """
 
     span: int
     rows: Array  # [first detector, word]
     is_present: Array  # [first detector]
-    row: Array  # the one in hand
+    row: Array  # the row that is being reduced
 
 
 def make_basis(capacity: Capacity) -> Basis:
+    """Returns an empty basis for any graph within the capacity."""
     span = span_of(capacity.reach) + 1
     rows = np.zeros((capacity.detectors, span + capacity.words), np.int64)
     return Basis(span, rows, np.zeros(capacity.detectors, np.bool_), np.zeros(span + capacity.words, np.int64))
@@ -34,7 +40,10 @@ def make_basis(capacity: Capacity) -> Basis:
 
 @inlined
 def _reduce_first_word(basis: Basis, first_word: int) -> int:
-    """Gives the first detector of the row in hand that the basis cannot cancel, or -1 once the word is zero."""
+    """Reduces the first word of the row in hand, which holds the detectors from `64 * first_word` on.
+
+    It returns the first detector that the basis cannot cancel, or -1 once the word is zero.
+    """
     while basis.row[0]:
         detector = 64 * first_word + signed(trailing_zeros(basis.row[0]))
         if not basis.is_present[unsigned(detector)]:
@@ -46,7 +55,7 @@ def _reduce_first_word(basis: Basis, first_word: int) -> int:
 
 @inlined
 def _drop_first_word(basis: Basis) -> bool:
-    """Says whether any detector is left."""
+    """Shifts the detectors of the row in hand down by one word, and returns whether any is left."""
     left = 0
     for word in range(basis.span):
         basis.row[word] = basis.row[word + 1] if word + 1 < basis.span else 0
@@ -56,6 +65,7 @@ def _drop_first_word(basis: Basis) -> bool:
 
 @inlined
 def _insert(graph: TannerGraph, basis: Basis, mechanism: int) -> None:
+    """Adds the mechanism to the basis, unless the basis already spans its detectors."""
     detectors = detectors_of(graph, mechanism)
     first_word = signed(detectors[0]) >> 6
     for word in range(len(basis.row)):
@@ -74,15 +84,21 @@ def _insert(graph: TannerGraph, basis: Basis, mechanism: int) -> None:
 
 @outlined
 def explain(graph: TannerGraph, odds: Array, basis: Basis) -> bool:
-    """Says whether the events can be explained. If so, the flips of an explanation end the basis's `row`."""
-    size, highest, lowest = graph.size[0], np.inf, _HIGHEST_ODDS
+    """Returns whether the events can be explained. If so, the basis's `row` ends with the flips of an explanation.
+
+    `odds` holds those of each mechanism, and the likelier ones are preferred.
+    """
+    size = graph.size[0]
+    highest = np.inf
+    lowest = _HIGHEST_ODDS
     for detector in range(size["detectors"]):
         basis.is_present[detector] = False
     for number in range(_CLASSES):
         for mechanism in range(size["mechanisms"]):
             if odds[mechanism] < highest and (odds[mechanism] >= lowest or number == _CLASSES - 1):
                 _insert(graph, basis, mechanism)
-        highest, lowest = lowest, lowest * _ODDS_RATIO
+        highest = lowest
+        lowest *= _ODDS_RATIO
     for word in range(len(basis.row)):
         basis.row[word] = 0
     event = 0

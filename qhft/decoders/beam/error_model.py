@@ -1,4 +1,7 @@
-"""A detector error model as groups of mechanisms. Equal groups are kept once, so a long memory takes no more room."""
+"""A detector error model is held here as groups of mechanisms.
+
+Equal groups are kept once, so a long memory stays small.
+"""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -19,52 +22,63 @@ _MOST_TO_REARRANGE = 200_000
 # Each mechanism takes a bit for every detector within the longest reach of any. Together they may take so many.
 MAX_BITS = 2**32
 
-# The chance of each mechanism of a group, by the detectors after its first and by its observables.
+# A group maps a mechanism's detectors after its first, and its observables, to its chance.
 _Group = dict[tuple[int, int], float]
 
 
 class ErrorModel(NamedTuple):
-    """The search may see other detectors than the model's own: sums of them, and in another order."""
+    """An ErrorModel is a detector error model in the form that the search reads.
+
+    The search may see other detectors than the model's own: sums of them, and in another order.
+    """
 
     groups: Groups
-    group_of: Array  # [detector of the search]
-    detectors: int  # of the model
+    group_of: Array  # [detector of the search]: the group of the mechanisms whose first detector it is
+    detectors: int  # the number of the model's own detectors
     reach: int  # the furthest that a mechanism's last detector lies after its first
-    # The model's detector i flips the search's detectors from `targets[starts[i]]` on. Empty if they are the same.
+    # The model's detector i flips the search's detectors `targets[starts[i] : starts[i + 1]]`. If the search sees the
+    # model's own detectors, `targets` is empty.
     starts: Array
     targets: Array
-    # What the mechanisms that are likelier than not flip together, as bit arrays. The groups hold their absence.
+    # These bit arrays hold all that the mechanisms which are likelier than not flip. The groups hold their absence.
     usual_events: Array
     usual_flips: Array
 
 
 def degrees_of(model: ErrorModel) -> Array:
-    """Gives the number of detectors of each mechanism."""
+    """Returns the number of detectors of each mechanism."""
     span = span_of(model.reach)
     rows = model.groups.flips.reshape(len(model.groups.odds), span + len(model.usual_flips))
     return np.asarray(1 + np.bitwise_count(rows[:, :span].view(np.uint64)).sum(axis=1, dtype=np.int64))
 
 
 def _words(values: list[int], count: int) -> Array:
+    """Returns the integers as an array [value, word] of `count` words each, with the lowest word first."""
     data = b"".join(value.to_bytes(8 * count, "little") for value in values)
     return np.frombuffer(data, "<i8").reshape(len(values), count)
 
 
 class _Grouper:
-    """Takes mechanisms as they come, and closes a group once no later one can join it."""
+    """A _Grouper takes mechanisms as they come, and closes a group once no later one can join it."""
 
     def __init__(self) -> None:
         self.open: dict[int, _Group] = defaultdict(dict)  # by the first detector
-        self.unseen: _Group = {}  # those that flip observables alone
-        self.numbers: dict[tuple[tuple[float, int, int], ...], int] = {}  # of the distinct groups
-        self.group_of: list[Array] = []
+        self.unseen: _Group = {}  # the mechanisms that flip observables alone
+        self.numbers: dict[tuple[tuple[float, int, int], ...], int] = {}  # the number of each distinct group
+        self.group_of: list[Array] = []  # the numbers of the closed groups, in chunks
         self.offset = 0  # the groups before this detector are closed
-        self.usual_events, self.usual_flips, self.usual_count = set[int](), 0, 0
-        self.count = self.reach = 0  # of the mechanisms so far
+        self.usual_events: set[int] = set()
+        self.usual_flips = 0
+        self.usual_count = 0
+        self.count = 0  # the number of mechanisms so far
+        self.reach = 0  # the longest reach of any of them
 
     def add(self, mechanism: Mechanism) -> None:
+        """Adds a mechanism to the group of its first detector, and merges it with any that flips the same."""
         chance, detectors, observables = mechanism
-        self.count, self.reach = self.count + 1, max(self.reach, detectors[-1] - detectors[0] if detectors else 0)
+        self.count += 1
+        if detectors:
+            self.reach = max(self.reach, detectors[-1] - detectors[0])
         if self.count * self.reach > MAX_BITS:
             raise InputError(
                 f"A fault flips detectors that lie {self.reach:,} apart, and so the error model is past the limit of "
@@ -78,11 +92,13 @@ class _Grouper:
             chance = 1 - chance
         if chance and (detectors or observables):
             group = self.open[detectors[0]] if detectors else self.unseen
-            key = sum(1 << detector - detectors[0] - 1 for detector in detectors[1:]), observables
+            later = sum(1 << detector - detectors[0] - 1 for detector in detectors[1:])
+            key = later, observables
             before = group.get(key, 0.0)
             group[key] = before + chance - 2 * before * chance
 
     def close(self, count: int) -> None:
+        """Closes the groups of the next `count` detectors."""
         numbers = []
         for detector in range(self.offset, self.offset + count):
             members = sorted(((chance, *key) for key, chance in self.open.pop(detector, {}).items()), reverse=True)
@@ -91,7 +107,11 @@ class _Grouper:
         self.offset += count
 
     def finish(self, detectors: int) -> None:
-        """The unseen mechanisms get a last detector, which never fires. One of even odds lets any number strike."""
+        """Closes the remaining groups of a model with so many detectors.
+
+        The mechanisms that flip no detector get one more, which never fires. A mechanism of even odds in its group lets
+        any number of them strike.
+        """
         self.close(max(detectors - self.offset, 0))
         self.group_of = [np.concatenate(self.group_of)[:detectors]]
         if self.unseen:
@@ -99,6 +119,7 @@ class _Grouper:
             self.close(1)
 
     def read(self, model: stim.DetectorErrorModel) -> None:
+        """Adds all mechanisms of a Stim model, without unrolling more of its loops than it has to."""
         for instruction in model:
             if instruction.type == "repeat":
                 self._repeat(instruction.body_copy(), instruction.repeat_count)
@@ -108,24 +129,29 @@ class _Grouper:
                 self.close(instruction.targets_copy()[0])
 
     def _repeat(self, body: stim.DetectorErrorModel, times: int) -> None:
-        """Once a pass leaves the open groups as it found them, all further passes close the same groups."""
+        """Reads the body of a loop so many times.
+
+        Once a pass leaves the open groups as it found them, all further passes close the same groups.
+        """
         for done in range(1, times + 1):
-            before, parts, offset = self._state(), len(self.group_of), self.offset
+            before = self._state()
+            chunks = len(self.group_of)
+            offset = self.offset
             self.read(body)
             if self._state() == before:
                 shift = (times - done) * (self.offset - offset)
-                self.group_of.append(
-                    np.tile(np.concatenate([np.zeros(0, np.int32), *self.group_of[parts:]]), times - done)
-                )
+                closed_in_pass = np.concatenate([np.zeros(0, np.int32), *self.group_of[chunks:]])
+                self.group_of.append(np.tile(closed_in_pass, times - done))
                 self.open = defaultdict(dict, {first + shift: group for first, group in self.open.items()})
                 self.offset += shift
                 return
 
     def _state(self) -> tuple[int, dict[int, _Group]]:
+        """Returns all that a further pass of a loop depends on, with the detectors counted from the offset."""
         return self.usual_count, {first - self.offset: dict(group) for first, group in self.open.items()}
 
     def groups(self, observable_words: int) -> tuple[Groups, int]:
-        """Gives the groups and their reach."""
+        """Returns the distinct groups as arrays, and the longest reach of any of their mechanisms."""
         members = [member for group in self.numbers for member in group]
         chances = np.array([chance for chance, _, _ in members], float)
         reach = max((later.bit_length() for _, later, _ in members), default=0)
@@ -142,7 +168,9 @@ class _Grouper:
 
 
 def from_stim(model: stim.DetectorErrorModel) -> ErrorModel:
-    grouper, images = _Grouper(), list[list[int]]()
+    """Returns a Stim model in the form that the search reads, on better detectors if it is small enough for that."""
+    grouper = _Grouper()
+    images: list[list[int]] = []
     if model.num_errors <= _MOST_TO_REARRANGE:
         mechanisms, images = detector_order.rearranged(list(mechanisms_of(model)), model.num_detectors)
         for mechanism in mechanisms:
@@ -154,12 +182,12 @@ def from_stim(model: stim.DetectorErrorModel) -> ErrorModel:
     groups, reach = grouper.groups(observable_words)
     usual_events = sum(1 << detector for detector in grouper.usual_events)
     return ErrorModel(
-        groups,
-        np.concatenate(grouper.group_of),
-        model.num_detectors,
-        reach,
-        np.cumsum([0, *map(len, images)]),
-        np.array([target for image in images for target in image], np.int64),
-        _words([usual_events], model.num_detectors // 64 + span_of(reach) + 3)[0].copy(),
-        _words([grouper.usual_flips], observable_words)[0].copy(),
+        groups=groups,
+        group_of=np.concatenate(grouper.group_of),
+        detectors=model.num_detectors,
+        reach=reach,
+        starts=np.cumsum([0, *map(len, images)]),
+        targets=np.array([target for image in images for target in image], np.int64),
+        usual_events=_words([usual_events], model.num_detectors // 64 + span_of(reach) + 3)[0].copy(),
+        usual_flips=_words([grouper.usual_flips], observable_words)[0].copy(),
     )

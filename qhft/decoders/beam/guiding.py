@@ -1,4 +1,4 @@
-"""How hard the searches try: which states the first sweep keeps, and the widths and budgets of those after it.
+"""These settings say which states the first sweep keeps, and how wide and long the searches after it may be.
 
 All scales follow the cost of a typical fault, so that they suit any error rate.
 """
@@ -16,7 +16,8 @@ DEFAULT_WIDTH, MAX_WIDTH = 128, 2**14
 # The wrong half of a logical operator of distance 11 has fewer faults than this.
 FEW_FAULTS = 6.5
 # Each rung of the ladder is so many times as wide as the last.
-WIDENING, _WIDEST_RUNG = 4, 2**16
+WIDENING = 4
+_WIDEST_RUNG = 2**16
 # An event is typically charged as one among so many.
 _TYPICAL_EVENTS = 8
 # Where faults are common, a depth of one fault would be too little, so it counts as at least this cost.
@@ -29,22 +30,30 @@ _BELIEVED_COST = 7.0
 
 
 class Guide(NamedTuple):
-    """Which states the first sweep keeps. A *score* is a weight times the discount for the unexplained detectors."""
+    """A Guide says which states the first sweep keeps.
 
-    discounts: Array
+    A state's *score* is its weight times the discount for its unexplained detectors.
+    """
+
+    discounts: Array  # [number of unexplained detectors]
     width: int
-    threshold: float  # of a score, over the best one
+    threshold: float  # the least score that is kept, as a share of the best one
     event_discount: float  # what one more event typically costs a state
-    fault_cost: float  # of a typical fault
+    fault_cost: float  # the cost of a typical fault
     last_peak: float = math.inf  # The sweep stops, with no state, once a dropped one may have come to lead by this.
 
 
 class Effort(NamedTuple):
-    """The settings of the other searches. A budget counts the visits of the tree search to edges."""
+    """An Effort says when an answer is in doubt, and how hard the searches after the first sweep then try.
 
-    fault_cost: float  # of a typical fault
-    depth_unit: float
-    belief_scale: float
+    A budget counts the visits of the tree search to edges.
+    """
+
+    # This is 1 if the distance is too low for long strings of faults to matter. A service cannot hold a bool.
+    is_short: int
+    fault_cost: float  # the cost of a typical fault
+    depth_unit: float  # the cost that counts as one fault in the depth of a search
+    belief_scale: float  # the factor on the costs that belief propagation sees
     least_gain: float  # The tree search looks for explanations that are at least this much cheaper than the answer.
     most_density: float  # With more events within the reach of a mechanism, the first sweep is not worth its time.
     most_glance_fall: float  # A glance stands if no stretch has cost its best state so much more than is typical.
@@ -60,25 +69,27 @@ class Effort(NamedTuple):
     # larger faults into edges, and with those weights it can prefer the longer way round too.
     sparse_event_cost: float
     most_crowded_peak: float
-    tree_budget: int  # for checking an answer of few faults
+    tree_budget: int  # the budget for checking an answer of few faults
     # A narrow sweep loses a little of the weight of each fault. So for each rung that is left, an answer has to lead by
-    # this share of its cost, or else by the `depth_unit`.
+    # this share of its cost, or else by the `depth_unit`. That is not asked of a short model.
     lead_share: float
-    first_width: int  # of the ladder
+    first_width: int  # the width of the ladder's first rung
     top: int  # the width of its last rung
     top_after_answer: int  # the same, for a cluster that the first sweep has explained
+    # A review has these in the place of `tree_budget`, `first_width` and `top`.
     review_budget: int
     review_width: int
     review_top: int
 
 
 def check_width(width: int) -> None:
+    """Raises an InputError unless the width is a whole number from 1 to `MAX_WIDTH`."""
     check_count("The width", width, 1, MAX_WIDTH)
 
 
 @inlined
 def is_string(cost: float, bound: float) -> bool:
-    """Says whether an explanation costs far more than its events show.
+    """Returns whether an explanation costs far more than the lower `bound` that its events show.
 
     A string of faults fires detectors only at its ends. If it was mistaken for the rest of a logical operator, that is
     what the mistake looks like.
@@ -88,29 +99,41 @@ def is_string(cost: float, bound: float) -> bool:
 
 @inlined
 def is_sparse(effort: Effort, cost: float, events: int) -> bool:
-    """Says whether an explanation has so few events for its cost that a shorter string may have been lost."""
+    """Returns whether an explanation has so few events for its cost that a shorter string may have been lost."""
     return cost > max(effort.string_cost, events * effort.sparse_event_cost)
 
 
 def _doublings(width: int) -> float:
+    """Returns how many doublings lead from the default width to this one, or 0 if it is narrower."""
     return max(math.log2(width / DEFAULT_WIDTH), 0)
 
 
 def _top(width: int) -> int:
-    """A width below the default also takes rungs away, so that it bounds the time of the hardest shots."""
+    """Returns the width of the ladder's last rung.
+
+    A width below the default also takes rungs away, so that it bounds the time of the hardest shots.
+    """
     rungs = min(max(width.bit_length() // 2, 1), 4)
     return min(max(width // 4, 1) * 4 ** (rungs - 1), _WIDEST_RUNG)
 
 
 def effort_for(cost: float, width: int, *, is_short: bool, is_graphlike: bool = False) -> Effort:
-    """Takes the cost of a typical fault. A model `is_short` if its distance is too low for long strings to matter.
+    """Returns the effort for a search of this width, in a model whose typical fault has this cost.
 
-    It `is_graphlike` if no mechanism flips more than two detectors.
+    A model `is_short` if its distance is too low for long strings to matter. It `is_graphlike` if no mechanism flips
+    more than two detectors.
     """
-    share, reviewing = width / DEFAULT_WIDTH, max(width, DEFAULT_WIDTH)
-    glance_faults = (1.0 if cost < _RARE_COST else 0.0) if is_short else 0.55
+    share = width / DEFAULT_WIDTH
+    reviewing = max(width, DEFAULT_WIDTH)
+    if not is_short:
+        glance_faults = 0.55
+    elif cost < _RARE_COST:
+        glance_faults = 1.0
+    else:
+        glance_faults = 0.0
     tree_budget = 2**17 if is_short else 2**24
     return Effort(
+        is_short=int(is_short),
         fault_cost=cost,
         depth_unit=max(cost, _LEAST_DEPTH_UNIT),
         belief_scale=min(1.0, _BELIEVED_COST / cost),
@@ -126,7 +149,7 @@ def effort_for(cost: float, width: int, *, is_short: bool, is_graphlike: bool = 
         sparse_event_cost=math.inf if is_graphlike else cost,
         most_crowded_peak=math.exp(min(cost, 100.0) / 2) if is_short else 1.0,
         tree_budget=int(tree_budget * share * min(share, 1) ** 2),
-        lead_share=0.0 if is_short else 0.04,
+        lead_share=0.04,
         first_width=max(width // 4, 1),
         top=_top(width),
         top_after_answer=min(width, _top(width)) if is_short else _top(width),
@@ -136,14 +159,27 @@ def effort_for(cost: float, width: int, *, is_short: bool, is_graphlike: bool = 
     )
 
 
-def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
-    """Takes the odds of the mechanisms, and the number of detectors of each.
+def effort_for_cycles(cost: float, width: int, *, is_short: bool) -> Effort:
+    """Returns the effort for the cycles of a protocol. The arguments are those of `effort_for`.
 
-    The first sweep charges unexplained detectors for as many faults as they typically take. The charge grows a little
-    less than in proportion, since one fault can flip many.
+    Sweeps over cycles often lack room, and wider ones seldom change their answers. So a doubt takes more evidence.
     """
-    is_fault = odds < 1  # the others are as likely as not, so they cost nothing
-    odds, degrees = (odds[is_fault], degrees[is_fault]) if is_fault.any() else (np.array([1e-3]), np.ones(1))
+    effort = effort_for(cost, width, is_short=is_short)
+    return effort._replace(most_crowded_peak=effort.most_crowded_peak**2)
+
+
+def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
+    """Returns the guide for a first sweep of this width, whose states have `span` words of detectors.
+
+    `odds` and `degrees` hold the odds of each mechanism and its number of detectors. The first sweep charges
+    unexplained detectors for as many faults as they typically take. The charge grows a little less than in proportion,
+    since one fault can flip many.
+    """
+    is_fault = odds < 1  # The others are as likely as not, so they cost nothing.
+    if is_fault.any():
+        odds, degrees = odds[is_fault], degrees[is_fault]
+    else:
+        odds, degrees = np.array([1e-3]), np.ones(1)
     cost = max(-float(odds @ np.log(odds) / odds.sum()), 0.5)
     degree = float(odds @ degrees**2 / (odds @ degrees))
     discounts = np.exp(-np.minimum(1.2 * cost * (np.arange(64 * span + 2) / degree) ** 0.85, 400))
@@ -153,7 +189,10 @@ def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
 
 
 def glance_for(guide: Guide, effort: Effort) -> Guide:
-    """A glance is shallower than the first sweep, and it stops as soon as it has fallen too far to stand."""
+    """Returns the guide for a glance, given that of the first sweep.
+
+    A glance is shallower than the first sweep, and it stops as soon as it has fallen too far to stand.
+    """
     faults = 0.9 + 0.25 * _doublings(guide.width)
     depth = faults * effort.depth_unit
     return guide._replace(threshold=math.exp(-depth), last_peak=math.exp(effort.most_glance_fall_among_many - depth))

@@ -1,8 +1,15 @@
-"""The searches for a hard cluster, compiled. Each rung of the ladder is wider than the last, until the answer stands.
+"""The ladder is the series of compiled searches that a hard cluster gets. `__init__.py` says where it stands in `beam`.
+
+Each rung of the ladder is wider than the last, until the answer stands.
 
 A rung is a guided sweep forwards and one backwards. They lose different explanations, so where they agree on the
 outcome and nearly on its cost, little was lost. Beside them, the tree search looks for a short explanation that both
 have missed, and matching gives a second opinion where the model suits it.
+
+The *cost* of an explanation is minus the logarithm of its likelihood. An outcome's *lead* is how much less it costs
+than the next best, and a *depth* is how far above the best cost a search has looked. Outcomes are known by their
+*place* in the list of outcomes.py. Throughout, `matched` is the place of matching's outcome or -1, and `level` counts
+the rungs from 0.
 """
 
 import math
@@ -14,7 +21,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.beam import guiding, outcomes, rung, tree_search
 from qhft.decoders.beam.guiding import FEW_FAULTS, WIDENING, Effort
 from qhft.decoders.beam.outcomes import Outcomes
-from qhft.decoders.beam.rung import BACKWARD, FORWARD, Found, Rungs
+from qhft.decoders.beam.rung import BACKWARD, FORWARD, Rungs, SweepResult
 from qhft.decoders.beam.tanner import Capacity, TannerGraph, make_graph
 from qhft.decoders.beam.tree_search import Tree
 from qhft.jit import Link, Service, call_address, inlined, signed
@@ -36,7 +43,7 @@ _VISITS_AN_EDGE = 2
 _TOLERANCES = (0.02, 0.5, 3.0)
 # A review takes outcomes for tied if their costs differ by less.
 TIE = 0.02
-# The requests that a second opinion answers.
+# A second opinion answers these requests.
 PREDICT, PRICE = range(2)
 _CLIMB, _REVIEW = range(2)
 # `best` is the place of the answer among the outcomes, or -1 if nothing explains the events. `cost` is infinite for
@@ -45,7 +52,7 @@ _VERDICT = np.dtype(
     [
         ("best", np.int64),
         ("cost", np.float64),
-        ("bound", np.float64),
+        ("bound", np.float64),  # a lower bound on the cost of any explanation
         ("spread", np.float64),  # by how much the worse sweep of the last rung missed that cost
         ("width", np.int64),
         ("is_proved", np.bool_),
@@ -56,10 +63,10 @@ _VERDICT = np.dtype(
 
 
 class Opinion(NamedTuple):
-    """A second decoder, which compiled code calls at `address` with a request. The address is 0 if there is none.
+    """An Opinion is a second decoder, which compiled code calls at `address` with a request.
 
-    `PREDICT` writes its `flips` for the cluster in hand, and `PRICE` writes the `cost` of its explanation. Each gives
-    1, or 0 if it has no answer.
+    The address is 0 if there is none. `PREDICT` writes its `flips` for the cluster in hand, and `PRICE` writes the
+    `cost` of its explanation. Each returns 1, or 0 if it has no answer.
     """
 
     address: int
@@ -68,11 +75,15 @@ class Opinion(NamedTuple):
 
 
 def no_opinion(words: int) -> Opinion:
+    """Returns an opinion that never answers, with flips of so many words."""
     return Opinion(0, np.zeros(words, np.int64), np.zeros(1))
 
 
 class Ladder(NamedTuple):
-    """What a caller sees. It loads the graph, and may add to the outcomes what it has found already."""
+    """A Ladder is the caller's handle on these searches.
+
+    The caller loads the graph, and may add to the outcomes what it has found already.
+    """
 
     link: Link
     graph: TannerGraph
@@ -82,6 +93,8 @@ class Ladder(NamedTuple):
 
 
 class _Work(NamedTuple):
+    """A _Work holds all arrays and settings of the service."""
+
     graph: TannerGraph
     tree: Tree
     outcomes: Outcomes
@@ -92,20 +105,27 @@ class _Work(NamedTuple):
 
 
 def make_ladder(capacity: Capacity, effort: Effort, opinion: Opinion, owner: list[Any]) -> Ladder:
-    graph, known = make_graph(capacity), outcomes.make_outcomes(capacity.words)
-    tree, rungs = tree_search.make_tree(graph, capacity, owner), rung.make_rungs(graph, capacity, known, effort, owner)
+    """Returns a ladder with an empty graph of this capacity. It is valid for as long as `owner` is kept."""
+    graph = make_graph(capacity)
+    known = outcomes.make_outcomes(capacity.words)
+    tree = tree_search.make_tree(graph, capacity, owner)
+    rungs = rung.make_rungs(graph, capacity, known, effort, owner)
     work = _Work(graph, tree, known, np.zeros(1, _VERDICT), effort, opinion, rungs)
     return Ladder(_serve.linked(work, owner), graph, tree, known, work.verdict)
 
 
 @inlined
 def ask(opinion: Opinion, request: int) -> bool:
+    """Puts a request to the second opinion, and returns whether it has answered."""
     return opinion.address != 0 and call_address(opinion.address, (request,)) != 0
 
 
 @inlined
 def _weigh_opinion(work: _Work, place: int) -> None:
-    """Matching's explanation takes time to price, so that is done only if it disagrees with the sweeps."""
+    """Adds the cost of matching's explanation to its outcome, which is in this `place`.
+
+    That cost takes time to work out, so it is asked for only if matching disagrees with the sweeps.
+    """
     is_disputed = place >= 0 and outcomes.likeliest(work.outcomes)[0] != place
     if is_disputed and ask(work.opinion, signed(PRICE)):
         outcomes.add(work.outcomes, work.opinion.flips, work.opinion.cost[0])
@@ -113,15 +133,20 @@ def _weigh_opinion(work: _Work, place: int) -> None:
 
 @inlined
 def _look_for_shorter(work: _Work, budget: int) -> bool:
-    """Deepens the tree search until it finds an explanation that is cheaper than the answer so far, or proves that
-    there is none. Says whether it found one and proved it the cheapest."""
-    effort, task, verdict = work.effort, work.tree.task[0], work.verdict[0]
+    """Deepens the tree search until it finds a cheaper explanation than the answer, or proves that there is none.
+
+    It returns whether it found one and proved it the cheapest.
+    """
+    effort = work.effort
+    task = work.tree.task[0]
+    verdict = work.verdict[0]
     cost = outcomes.likeliest(work.outcomes)[1]
     # Among many faults it has no hope of finishing, unless the graph is narrow or the bound is nearly tight.
     is_string = guiding.is_string(cost, verdict["bound"]) and verdict["bound"] < FEW_FAULTS * effort.fault_cost
     if cost > FEW_FAULTS * effort.fault_cost and not is_string:
         budget = min(budget, _VISITS_AN_EDGE * work.graph.size[0]["edges"])
-    goal, limit = cost - effort.least_gain, verdict["bound"]
+    goal = cost - effort.least_gain
+    limit = verdict["bound"]
     for _ in range(tree_search.MOST_FAULTS):
         if limit >= goal:
             verdict["is_proved"] = True
@@ -139,17 +164,21 @@ def _look_for_shorter(work: _Work, budget: int) -> bool:
 
 
 @inlined
-def _is_confirmed(work: _Work, found: Found, earlier: Found, matched: int) -> bool:
-    """Says whether one sweep suffices, since it agrees with the caller's own search and with any matching."""
+def _is_confirmed(work: _Work, result: SweepResult, earlier: SweepResult, matched: int) -> bool:
+    """Returns whether one sweep suffices, since it agrees with the caller's `earlier` search and with any matching."""
     best, _, lead = outcomes.likeliest(work.outcomes)
-    is_same_as_earlier = best == earlier.place and abs(found.cost - earlier.cost) < _CLOSE
+    is_same_as_earlier = best == earlier.place and abs(result.cost - earlier.cost) < _CLOSE
     is_seconded = is_same_as_earlier and matched in (-1, best)
-    return best >= 0 and found.place == best and is_seconded and lead > _CLEAR_LEAD and found.depth > _LEAST_DEPTH
+    is_clear = lead > _CLEAR_LEAD and result.depth > _LEAST_DEPTH
+    return best >= 0 and result.place == best and is_seconded and is_clear
 
 
 @inlined
-def _stands(work: _Work, forward: Found, backward: Found, matched: int, level: int) -> bool:
-    """Each rung costs four times as much as the last, so it takes a stronger reason to go on from it."""
+def _stands(work: _Work, forward: SweepResult, backward: SweepResult, matched: int, level: int) -> bool:
+    """Returns whether the likeliest outcome stands after these two sweeps, and notes their spread in the verdict.
+
+    Each rung costs four times as much as the last, so it takes a stronger reason to go on from it.
+    """
     best, cost, lead = outcomes.likeliest(work.outcomes)
     spread = work.verdict[0]["spread"] = max(forward.cost, backward.cost) - cost
     # Where matching's single explanation beats all the sums of the sweeps by far, wider ones would be lost too.
@@ -167,8 +196,8 @@ def _stands(work: _Work, forward: Found, backward: Found, matched: int, level: i
 
 
 @inlined
-def _is_rung_enough(work: _Work, earlier: Found, matched: int, level: int, width: int) -> bool:
-    """Sweeps at this width, and says whether the likeliest outcome then stands."""
+def _is_rung_enough(work: _Work, earlier: SweepResult, matched: int, level: int, width: int) -> bool:
+    """Sweeps at this width, and returns whether the likeliest outcome then stands."""
     work.verdict[0]["width"] = width
     rung.propagate(work.rungs, level == 0)
     backward = rung.sweep(work.rungs, signed(BACKWARD), width)
@@ -181,7 +210,11 @@ def _is_rung_enough(work: _Work, earlier: Found, matched: int, level: int, width
 
 @inlined
 def _stands_after_tree_search(work: _Work, matched: int, budget: int, has_stood: bool) -> bool:
-    """An outcome that matching bears out is checked only if it may be the wrong half of a logical operator."""
+    """Returns whether the likeliest outcome stands once the tree search has checked it.
+
+    `has_stood` says whether it stood after the sweeps. An outcome that matching bears out is checked only if it may be
+    the wrong half of a logical operator.
+    """
     best, cost, _ = outcomes.likeliest(work.outcomes)
     if best == matched >= 0 and not guiding.is_sparse(work.effort, cost, work.graph.size[0]["events"]):
         return has_stood
@@ -192,11 +225,13 @@ def _stands_after_tree_search(work: _Work, matched: int, budget: int, has_stood:
 
 @inlined
 def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) -> bool:
-    """Says whether the wider rungs could well change an answer that the tree search has not proved."""
-    effort, verdict, spread = work.effort, work.verdict[0], work.verdict[0]["spread"]
+    """Returns whether the wider rungs could well change an answer that the tree search has not proved."""
+    effort = work.effort
+    verdict = work.verdict[0]
+    spread = work.verdict[0]["spread"]
     _, cost, lead = outcomes.likeliest(work.outcomes)
     rungs_left = math.floor(math.log2(widening_left) / math.log2(WIDENING))
-    if verdict["is_proved"] or not effort.lead_share or rungs_left < 1:
+    if verdict["is_proved"] or effort.is_short or rungs_left < 1:
         return False
     # Only the wider rungs are deep enough to follow a long string of faults.
     if level < 2 and guiding.is_sparse(effort, cost, work.graph.size[0]["events"]):
@@ -211,10 +246,16 @@ def _is_close_call(work: _Work, matched: int, level: int, widening_left: float) 
 
 
 @inlined
-def _climb(work: _Work, earlier: Found, width: int, top: int, tree_budget: int) -> None:
-    """`matched` is the place of matching's outcome, or -1."""
+def _climb(work: _Work, earlier: SweepResult, width: int, top: int, tree_budget: int) -> None:
+    """Climbs the rungs from `width` up to `top` until an answer stands, and writes the verdict.
+
+    The first rung always runs. `earlier` is what the caller's own search found.
+    """
     verdict = work.verdict[0]
-    verdict["best"], verdict["cost"], verdict["spread"], verdict["is_proved"] = -1, math.inf, 0.0, False
+    verdict["best"] = -1
+    verdict["cost"] = math.inf
+    verdict["spread"] = 0.0
+    verdict["is_proved"] = False
     verdict["bound"] = tree_search.lower_bound(work.tree)
     if verdict["bound"] == math.inf:
         return
@@ -222,7 +263,8 @@ def _climb(work: _Work, earlier: Found, width: int, top: int, tree_budget: int) 
     if ask(work.opinion, signed(PREDICT)):
         matched = outcomes.add(work.outcomes, work.opinion.flips, math.inf)
     verdict["is_matched"] = matched >= 0
-    level, is_settled = signed(0), False
+    level = signed(0)
+    is_settled = False
     while not is_settled and (width <= top or not level):
         is_settled = _is_rung_enough(work, earlier, matched, level, width)
         if not level:
@@ -232,43 +274,55 @@ def _climb(work: _Work, earlier: Found, width: int, top: int, tree_budget: int) 
                 return
             is_settled = _stands_after_tree_search(work, matched, tree_budget, is_settled)
         is_settled &= not _is_close_call(work, matched, level, top / width)
-        level, width = level + 1, width * WIDENING
+        level += 1
+        width *= WIDENING
     verdict["best"], verdict["cost"], _ = outcomes.likeliest(work.outcomes)
-    if matched >= 0 and not is_settled and not verdict["spread"] < 2 * work.effort.depth_unit:
+    are_sweeps_close = verdict["spread"] < 2 * work.effort.depth_unit
+    if matched >= 0 and not is_settled and not are_sweeps_close:
         # The widest sweeps still differ by whole faults, so they are not trusted to overrule matching.
-        verdict["best"], verdict["cost"] = matched, work.outcomes.costs[matched]
+        verdict["best"] = matched
+        verdict["cost"] = work.outcomes.costs[matched]
     elif verdict["best"] < 0:
         verdict["best"] = outcomes.add(work.outcomes, work.rungs.eliminated, math.inf)
 
 
 @Service
 def _serve(box: list[_Work], request: int, earlier_width: int) -> int:
-    work, effort = box[0], box[0].effort
+    """Does the work of `climb` or of `overturns`, and returns its answer as 1 or 0."""
+    work = box[0]
+    effort = box[0].effort
     width, top, tree_budget = effort.first_width, effort.top, effort.tree_budget
-    earlier = Found(signed(work.outcomes.sizes[0] > 0) - 1, work.outcomes.costs[0], 0.0)
+    earlier_place = signed(0) if work.outcomes.sizes[0] > 0 else signed(-1)
+    earlier = SweepResult(earlier_place, work.outcomes.costs[0], 0.0)
     if earlier.place >= 0:
         top = effort.top_after_answer
     if request == _REVIEW:
         width = min(max(2 * WIDENING * earlier_width, effort.review_width), effort.review_top)
-        top, tree_budget = min(WIDENING * width, effort.review_top), effort.review_budget
+        top = min(WIDENING * width, effort.review_top)
+        tree_budget = effort.review_budget
     _climb(work, earlier, width, top, tree_budget)
     verdict = work.verdict[0]
     if request == _CLIMB:
         return signed(verdict["best"] >= 0)
     # The review has to be surer of its own outcome than its sweeps are of each other.
-    margin = TIE + (verdict["spread"] if verdict["best"] > 0 and verdict["spread"] < effort.fault_cost else 0.0)
-    return signed(verdict["best"] > 0 and verdict["cost"] < work.outcomes.costs[0] - margin)
+    # Place 0 holds the answer that is under review.
+    is_other_outcome = verdict["best"] > 0
+    margin = TIE + (verdict["spread"] if is_other_outcome and verdict["spread"] < effort.fault_cost else 0.0)
+    return signed(is_other_outcome and verdict["cost"] < work.outcomes.costs[0] - margin)
 
 
 @inlined
 def climb(ladder: Ladder) -> bool:
-    """Writes the verdict for the graph that is loaded, and says whether its events can be explained."""
+    """Writes the verdict for the graph that is loaded, and returns whether its events can be explained."""
     return call_address(ladder.link.address, (ladder.link.box, signed(_CLIMB), signed(0))) != 0  # type: ignore[no-any-return]
 
 
 @inlined
 def overturns(ladder: Ladder, flips: Array, cost: float, width: int) -> bool:
-    """Says whether a much wider search finds a likelier outcome than these flips, which were found at this width."""
+    """Returns whether a much wider search finds a likelier outcome than these flips.
+
+    `cost` is theirs, and `width` is that of the rung at which they were found.
+    """
     outcomes.clear(ladder.outcomes, ladder.graph.size[0]["compared"])
     outcomes.add(ladder.outcomes, flips, cost)
     return call_address(ladder.link.address, (ladder.link.box, signed(_REVIEW), width)) != 0  # type: ignore[no-any-return]

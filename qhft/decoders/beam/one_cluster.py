@@ -1,4 +1,4 @@
-"""Solving one cluster of a whole shot, with no more effort than it needs. It is compiled.
+"""Solves one cluster of a whole shot, with no more effort than it needs. It is compiled.
 
 Most clusters are settled by a *glance*, which is a sweep that follows only the states close behind the best. The others
 get the first sweep at its full depth. One goes on to the ladder if that finds no explanation, or if a state that it
@@ -15,8 +15,8 @@ from qhft.decoders.beam import guiding, ladder, outcomes, search, states, stretc
 from qhft.decoders.beam.error_model import ErrorModel
 from qhft.decoders.beam.guiding import Effort, Guide
 from qhft.decoders.beam.ladder import Ladder, Opinion
-from qhft.decoders.beam.states import Beam
-from qhft.decoders.beam.stretches import Sizes
+from qhft.decoders.beam.states import BeamStates
+from qhft.decoders.beam.stretches import RunningTotals
 from qhft.decoders.beam.tanner import Capacity
 from qhft.jit import Link, Service, call_address, inlined, outlined, signed
 from qhft.shots.reviews import TOO_LONG
@@ -35,18 +35,18 @@ _MOST_SPREAD_EXCESS = 4
 _SOLVE, _REVIEW = range(2)
 
 
-class Plan(NamedTuple):
-    """What all threads share."""
+class SolverPlan(NamedTuple):
+    """A SolverPlan holds the model and the settings, which all threads share."""
 
     model: ErrorModel
-    sizes: Sizes
+    sizes: RunningTotals
     glance: Guide
     guide: Guide
     effort: Effort
 
 
 class Solver(NamedTuple):
-    """What a shot sees of it."""
+    """A Solver is the handle by which one thread has the clusters of its shot solved."""
 
     link: Link
     events: Array  # a bit for each detector of the shot
@@ -54,37 +54,50 @@ class Solver(NamedTuple):
 
 
 class _Work(NamedTuple):
-    plan: Plan
+    """A _Work holds all arrays and settings of the service."""
+
+    plan: SolverPlan
     events: Array
     answer: Array
     glance: Link
     first_sweep: Link
-    beam: Beam
+    beam: BeamStates
     ladder: Ladder
     opinion: Opinion
     stretch: Array  # the `begin` and `end` of the cluster in hand, which the second opinion reads
-    loaded: Array  # those of the stretch that the ladder's graph holds
+    loaded: Array  # the `begin` and `end` of the stretch that the ladder's graph holds
     shifted: Array  # the events of a long cluster, with what its earlier pieces have passed on
 
 
 def make_solver(
-    plan: Plan, capacity: Capacity, events: Array, stretch: Array, opinion: Opinion, owner: list[Any]
+    plan: SolverPlan, capacity: Capacity, events: Array, stretch: Array, opinion: Opinion, owner: list[Any]
 ) -> Solver:
-    model, words = plan.model, len(plan.model.usual_flips)
-    beam = states.make_beam(model.reach, words, plan.guide.width, int(np.diff(model.groups.starts).max(initial=1)))
-    rungs = ladder.make_ladder(capacity, plan.effort, opinion, owner)
+    """Returns a solver for the clusters of `events`. It is valid for as long as `owner` is kept.
+
+    `capacity` is that of the ladder's graph. The solver writes the bounds of each cluster to `stretch`, where the
+    second opinion reads them.
+    """
+    model = plan.model
+    words = len(plan.model.usual_flips)
+    largest_group = int(np.diff(model.groups.starts).max(initial=1))
+    beam = states.make_beam(model.reach, words, plan.guide.width, largest_group)
+    new_ladder = ladder.make_ladder(capacity, plan.effort, opinion, owner)
     glance, first_sweep = (
         search.linked(search.Search(model.groups, model.group_of, events, guide, beam), owner)
         for guide in (plan.glance, plan.guide)
     )
-    answer, loaded = np.zeros(FLIPS + words, np.int64), np.full(2, -1)
-    work = _Work(plan, events, answer, glance, first_sweep, beam, rungs, opinion, stretch, loaded, events.copy())
+    answer = np.zeros(FLIPS + words, np.int64)
+    loaded = np.full(2, -1)
+    work = _Work(plan, events, answer, glance, first_sweep, beam, new_ladder, opinion, stretch, loaded, events.copy())
     return Solver(_serve.linked(work, owner), events, answer)
 
 
 @inlined
 def _write_answer(work: _Work, flips: Array, cost: float, excess: float) -> None:
-    """A cost that is not known is written as 0, so that no explanation seems to beat it."""
+    """Writes an answer that holds anywhere, and leaves its width as it is.
+
+    A cost that is not known is written as 0, so that no explanation seems to beat it.
+    """
     work.answer[COST] = int(cost / COST_UNIT) if cost < math.inf else 0
     work.answer[EXCESS] = int(max(excess, 0.0) / COST_UNIT)
     work.answer[STATUS] = ANYWHERE
@@ -94,11 +107,13 @@ def _write_answer(work: _Work, flips: Array, cost: float, excess: float) -> None
 
 @inlined
 def _edges_of(work: _Work, begin: int, end: int) -> int:
+    """Returns the number of edges that the Tanner graph of this stretch has at most."""
     return signed(work.plan.sizes.edges[end] - work.plan.sizes.edges[begin])
 
 
 @outlined
 def _load_for_ladder(work: _Work, begin: int, end: int) -> None:
+    """Loads the events of the stretch into the ladder's graph, and its mechanisms unless they are there already."""
     if work.loaded[0] != begin or work.loaded[1] != end:
         stretches.load(work.ladder.graph, work.plan.model, begin, end, end)
         work.loaded[0], work.loaded[1] = begin, end
@@ -107,7 +122,10 @@ def _load_for_ladder(work: _Work, begin: int, end: int) -> None:
 
 @inlined
 def _answer_by_sweep(work: _Work, guide: Guide, count: int) -> float:
-    """Writes the best of so many states as the answer, and gives its cost. That is infinite if none explains all."""
+    """Writes the best of the first `count` states as the answer, and returns its cost.
+
+    The cost is infinite if no state explains all events.
+    """
     beam = work.beam
     best = states.best_finished(beam, count)
     if best < 0:
@@ -120,6 +138,7 @@ def _answer_by_sweep(work: _Work, guide: Guide, count: int) -> float:
 
 @inlined
 def _is_settled_at_a_glance(work: _Work, begin: int, end: int) -> bool:
+    """Takes a glance at the stretch if the effort allows one, and returns whether the answer that it wrote stands."""
     beam, plan, effort = work.beam, work.plan, work.plan.effort
     if not effort.most_glance_fall:
         return False
@@ -134,13 +153,16 @@ def _is_settled_at_a_glance(work: _Work, begin: int, end: int) -> bool:
 
 @inlined
 def _sweep_first(work: _Work, begin: int, end: int) -> tuple[float, bool]:
-    """Gives the cost of its answer, and says whether that is nearly tied with another."""
+    """Runs the first sweep and writes its answer. Returns that one's cost, and whether it is nearly tied."""
     count = search.sweep(work.first_sweep, signed(0), begin, end, states.start(work.beam))
-    return _answer_by_sweep(work, work.plan.guide, count), states.lead(work.beam, count) < work.plan.effort.least_lead
+    cost = _answer_by_sweep(work, work.plan.guide, count)
+    is_near_tie = states.lead(work.beam, count) < work.plan.effort.least_lead
+    return cost, is_near_tie
 
 
 @inlined
 def _matching_agrees(work: _Work) -> bool:
+    """Returns whether matching has an opinion on the cluster, and predicts the flips of the answer so far."""
     if not ladder.ask(work.opinion, signed(ladder.PREDICT)):
         return False
     difference = 0
@@ -151,34 +173,42 @@ def _matching_agrees(work: _Work) -> bool:
 
 @inlined
 def _climb(work: _Work, begin: int, end: int, cost: float) -> None:
-    """`cost` is that of the answer so far."""
-    rungs = work.ladder
+    """Climbs the ladder for this stretch, and writes its answer if it finds one.
+
+    `cost` is that of the answer so far.
+    """
     _load_for_ladder(work, begin, end)
-    outcomes.clear(rungs.outcomes, rungs.graph.size[0]["compared"])
+    outcomes.clear(work.ladder.outcomes, work.ladder.graph.size[0]["compared"])
     if cost < math.inf:
-        outcomes.add(rungs.outcomes, work.answer[FLIPS:], cost)
-    if ladder.climb(rungs):
-        verdict = rungs.verdict[0]
+        outcomes.add(work.ladder.outcomes, work.answer[FLIPS:], cost)
+    if ladder.climb(work.ladder):
+        verdict = work.ladder.verdict[0]
         excess = verdict["cost"] - verdict["bound"]
         if not verdict["is_proved"] and not guiding.is_string(verdict["cost"], verdict["bound"]):
             excess = min(excess, _MOST_SPREAD_EXCESS * work.plan.effort.fault_cost)
-        _write_answer(work, rungs.outcomes.flips[verdict["best"]], verdict["cost"], excess)
-        work.answer[WIDTH], work.answer[STATUS] = verdict["width"], IN_PLACE if verdict["is_matched"] else ANYWHERE
+        _write_answer(work, work.ladder.outcomes.flips[verdict["best"]], verdict["cost"], excess)
+        work.answer[WIDTH] = verdict["width"]
+        work.answer[STATUS] = IN_PLACE if verdict["is_matched"] else ANYWHERE
 
 
 @inlined
 def _piece_from(work: _Work, begin: int, end: int) -> tuple[int, int]:
-    """Gives the end and the seam of the longest piece that the ladder can hold."""
+    """Returns the end and the seam of the longest piece from `begin` on that the ladder can hold."""
     last = begin
     while last < end and _edges_of(work, begin, last + 1) <= len(work.ladder.graph.incident):
         last += 1
-    return last, last if last == end else last - (last - begin) // 4
+    seam = last if last == end else last - (last - begin) // 4
+    return last, seam
 
 
 @outlined
 def _climb_in_pieces(work: _Work, begin: int, end: int) -> None:
-    """The cost of the answer stays unknown, since the pieces overlap."""
-    rungs, words, shifted = work.ladder, len(work.answer) - FLIPS, work.shifted
+    """Climbs the ladder for one piece of a long cluster after another, and writes the sum of their answers.
+
+    The cost of the answer stays unknown, since the pieces overlap.
+    """
+    words = len(work.answer) - FLIPS
+    shifted = work.shifted
     for word in range(begin >> 6, min((end >> 6) + work.beam.span + 2, len(shifted))):
         shifted[word] = work.events[word]
     for word in range(len(work.answer)):
@@ -186,23 +216,24 @@ def _climb_in_pieces(work: _Work, begin: int, end: int) -> None:
     work.loaded[0] = -1
     while begin < end:
         last, seam = _piece_from(work, begin, end)
-        stretches.load(rungs.graph, work.plan.model, begin, last, seam)
-        stretches.load_events(rungs.graph, shifted, begin, last)
-        outcomes.clear(rungs.outcomes, rungs.graph.size[0]["compared"])
-        if not ladder.climb(rungs):
+        stretches.load(work.ladder.graph, work.plan.model, begin, last, seam)
+        stretches.load_events(work.ladder.graph, shifted, begin, last)
+        outcomes.clear(work.ladder.outcomes, work.ladder.graph.size[0]["compared"])
+        if not ladder.climb(work.ladder):
             return
-        flips = rungs.outcomes.flips[rungs.verdict[0]["best"]]
+        flips = work.ladder.outcomes.flips[work.ladder.verdict[0]["best"]]
         for word in range(words):
             work.answer[FLIPS + word] ^= flips[word]
         for bit in range(work.plan.model.reach):
-            shifted[(seam + bit) >> 6] ^= (flips[words + (bit >> 6)] >> (bit & 63) & 1) << ((seam + bit) & 63)
+            passed_on = flips[words + (bit >> 6)] >> (bit & 63) & 1
+            shifted[(seam + bit) >> 6] ^= passed_on << ((seam + bit) & 63)
         begin = seam
     work.answer[STATUS] = ANYWHERE
 
 
 @inlined
 def _solve_long(work: _Work, begin: int, end: int) -> None:
-    """This is for a cluster that the ladder's graph cannot hold at once."""
+    """Writes the answer for a cluster that the ladder's graph cannot hold at once."""
     cost, _ = _sweep_first(work, begin, end)
     if not states.is_in_doubt(work.beam, work.plan.effort, cost):
         return
@@ -216,22 +247,28 @@ def _solve_long(work: _Work, begin: int, end: int) -> None:
 
 @inlined
 def _solve(work: _Work, begin: int, end: int) -> None:
+    """Writes the answer of the first search that leaves no doubt: a glance, the first sweep, matching or the ladder."""
     effort, reach = work.plan.effort, work.plan.model.reach
-    cost, is_near_tie = math.inf, False
-    work.answer[WIDTH], work.answer[STATUS] = 0, UNEXPLAINED
+    cost = math.inf
+    is_near_tie = False
+    work.answer[WIDTH] = 0
+    work.answer[STATUS] = UNEXPLAINED
     if _edges_of(work, begin, end) > len(work.ladder.graph.incident):
         _solve_long(work, begin, end)
         return
     events = stretches.count_events(work.events, begin, end)
-    if events * reach <= effort.most_density * max(end - begin, reach):
+    is_worth_sweeping = events * reach <= effort.most_density * max(end - begin, reach)
+    if is_worth_sweeping:
         if _is_settled_at_a_glance(work, begin, end):
             return
         cost, is_near_tie = _sweep_first(work, begin, end)
         if not is_near_tie and not states.is_in_doubt(work.beam, effort, cost):
             return
     is_sparse = guiding.is_sparse(effort, cost, events)
-    if cost < math.inf and not is_near_tie and not is_sparse and _matching_agrees(work):
-        work.answer[WIDTH], work.answer[STATUS] = 1, IN_PLACE
+    can_matching_settle = cost < math.inf and not is_near_tie and not is_sparse
+    if can_matching_settle and _matching_agrees(work):
+        work.answer[WIDTH] = 1
+        work.answer[STATUS] = IN_PLACE
     else:
         _climb(work, begin, end, cost)
 
@@ -260,14 +297,14 @@ def _serve(box: list[_Work], request: int, begin: int, end: int) -> int:
 
 @inlined
 def solve(solver: Solver, begin: int, end: int) -> None:
-    """Writes the answer for the events of this stretch of detectors, which must be the only ones within reach of it."""
+    """Writes the answer for the events of this stretch of detectors, which must be the only ones within its reach."""
     call_address(solver.link.address, (solver.link.box, signed(_SOLVE), begin, end))
 
 
 @inlined
 def review(solver: Solver, begin: int, end: int) -> int:
-    """Gives the verdict of a much wider search on the solver's answer for this stretch.
+    """Returns the verdict of a much wider search on the solver's answer for this stretch.
 
-    It may lower that one's cost.
+    The verdict is `UPHELD`, `OVERTURNED` or `TOO_LONG`. The search may lower the cost in the answer.
     """
     return call_address(solver.link.address, (solver.link.box, signed(_REVIEW), begin, end))  # type: ignore[no-any-return]

@@ -1,4 +1,4 @@
-"""The logical outcomes that the searches have found for one cluster, compiled.
+"""This compiled code keeps the logical outcomes that the searches have found for one cluster.
 
 Each search sums some of an outcome's explanations and misses the others. So the lowest cost that any search has found
 for an outcome is the best estimate of its true cost.
@@ -16,7 +16,10 @@ _MOST = 16
 
 
 class Outcomes(NamedTuple):
-    """The first outcome that is added stays in place 0. Others make way for likelier ones when room runs out."""
+    """Outcomes holds the flips and the lowest known cost of each outcome.
+
+    The first outcome that is added stays in place 0. Others make way for likelier ones when room runs out.
+    """
 
     sizes: Array  # two words: the number of outcomes, and the number of words of their flips that tell them apart
     flips: Array  # [outcome, word]
@@ -24,17 +27,20 @@ class Outcomes(NamedTuple):
 
 
 def make_outcomes(words: int) -> Outcomes:
+    """Returns an empty set of outcomes whose flips have so many words."""
     return Outcomes(np.zeros(2, np.int64), np.zeros((_MOST, words), np.int64), np.zeros(_MOST))
 
 
 @inlined
 def clear(outcomes: Outcomes, compared: int) -> None:
-    outcomes.sizes[0], outcomes.sizes[1] = 0, compared
+    """Drops all outcomes. From now on, the first `compared` words of their flips tell outcomes apart."""
+    outcomes.sizes[0] = 0
+    outcomes.sizes[1] = compared
 
 
 @outlined
 def add(outcomes: Outcomes, flips: Array, cost: float) -> int:
-    """Gives the place of the outcome, or -1 if it is too unlikely to be kept."""
+    """Adds an outcome, or lowers the cost of a known one. Returns its place, or -1 if it is too unlikely to be kept."""
     place = count = signed(outcomes.sizes[0])
     for known in range(count):
         difference = 0
@@ -51,7 +57,8 @@ def add(outcomes: Outcomes, flips: Array, cost: float) -> int:
                 place = known
         if cost >= outcomes.costs[place]:
             return signed(-1)
-    outcomes.sizes[0], outcomes.costs[place] = max(count, place + 1), cost
+    outcomes.sizes[0] = max(count, place + 1)
+    outcomes.costs[place] = cost
     for word in range(outcomes.flips.shape[1]):
         outcomes.flips[place, word] = flips[word] if word < len(flips) else 0
     return place
@@ -59,11 +66,18 @@ def add(outcomes: Outcomes, flips: Array, cost: float) -> int:
 
 @inlined
 def likeliest(outcomes: Outcomes) -> tuple[int, float, float]:
-    """Gives its place, its cost, and its lead over the next. Without any explanation, the place is -1."""
-    best, cost, next_cost = signed(-1), math.inf, math.inf
+    """Returns the place of the likeliest outcome, its cost, and its lead in cost over the next.
+
+    If no outcome has a finite cost, the place is -1.
+    """
+    best = signed(-1)
+    cost = math.inf
+    next_cost = math.inf
     for place in range(outcomes.sizes[0]):
         if outcomes.costs[place] < cost:
-            best, cost, next_cost = place, outcomes.costs[place], cost
+            next_cost = cost
+            best = place
+            cost = outcomes.costs[place]
         else:
             next_cost = min(next_cost, outcomes.costs[place])
     return best, cost, next_cost - cost

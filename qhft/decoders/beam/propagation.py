@@ -1,4 +1,6 @@
-"""Belief propagation on a Tanner graph, compiled. It only guides the search, so it is built for speed, not exactness.
+"""This compiled code runs belief propagation on a Tanner graph.
+
+It only guides the search, so it is built for speed, not exactness.
 
 What a mechanism tells a detector is the odds that it fired, by all its other detectors. That is kept as a *pull*: the
 odds x of its less likely case become x / (1 - x), with a minus sign if firing is the likelier case. Pulls simply add
@@ -21,9 +23,9 @@ _MOST_ODDS = 1e100
 
 
 class Beliefs(NamedTuple):
-    """Edges are numbered as in `TannerGraph.incident`."""
+    """Beliefs holds the state of belief propagation. Its edges are numbered as in `TannerGraph.incident`."""
 
-    odds: Array  # [mechanism]: that it fired
+    odds: Array  # [mechanism]: the odds that it fired
     messages: Array  # [edge]: the factor by which the detector changes those odds
     pulls: Array  # [edge]
     is_event: Array  # [detector]
@@ -31,6 +33,7 @@ class Beliefs(NamedTuple):
 
 
 def make_beliefs(capacity: Capacity) -> Beliefs:
+    """Returns the arrays for any graph within the capacity. They need a `reset` before they are propagated."""
     messages, pulls = np.zeros((2, capacity.edges), np.float32)
     odds, gathered = np.zeros((2, capacity.mechanisms))
     return Beliefs(odds, messages, pulls, np.zeros(capacity.detectors, np.bool_), gathered)
@@ -38,7 +41,10 @@ def make_beliefs(capacity: Capacity) -> Beliefs:
 
 @inlined
 def _gather_pulls(graph: TannerGraph, beliefs: Beliefs, first: int, end: int) -> None:
-    mechanisms, messages, pulls = graph.incident[first:end], beliefs.messages[first:end], beliefs.pulls[first:end]
+    """Works out the pulls of the edges from `first` to `end`, which belong to one detector, and fills `gathered`."""
+    mechanisms = graph.incident[first:end]
+    messages = beliefs.messages[first:end]
+    pulls = beliefs.pulls[first:end]
     gathered = beliefs.gathered
     for edge in range(len(mechanisms)):
         gathered[edge] = beliefs.odds[mechanisms[edge]]
@@ -51,10 +57,14 @@ def _gather_pulls(graph: TannerGraph, beliefs: Beliefs, first: int, end: int) ->
 
 @inlined
 def _update(graph: TannerGraph, beliefs: Beliefs, detector: int) -> None:
+    """Sends the detector's new messages to its mechanisms, and updates their odds."""
     first, end = graph.incident_starts[unsigned(detector)], graph.incident_starts[unsigned(detector + 1)]
-    mechanisms, messages, pulls = graph.incident[first:end], beliefs.messages[first:end], beliefs.pulls[first:end]
+    mechanisms = graph.incident[first:end]
+    messages = beliefs.messages[first:end]
+    pulls = beliefs.pulls[first:end]
     _gather_pulls(graph, beliefs, first, end)
-    total, is_wrong = np.float32(0), beliefs.is_event[unsigned(detector)]
+    total = np.float32(0)
+    is_wrong = beliefs.is_event[unsigned(detector)]
     for pull in pulls:
         total += abs(pull)
         is_wrong ^= pull < 0

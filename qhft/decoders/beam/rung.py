@@ -1,4 +1,4 @@
-"""The work of one rung of the ladder, compiled: belief propagation, a guided sweep, and the last resort."""
+"""This compiled code does the work of one rung of the ladder: belief propagation, a guided sweep, the last resort."""
 
 import math
 from typing import Any, NamedTuple
@@ -19,56 +19,68 @@ _DEEPENING = 0.4
 _FIRST_PASSES = 3
 
 
-class Found(NamedTuple):
-    """What one sweep has found."""
+class SweepResult(NamedTuple):
+    """A SweepResult describes the likeliest outcome that one sweep has found."""
 
-    place: int  # of its likeliest outcome, or -1
+    place: int  # the place of that outcome among the known ones, or -1
     cost: float
     depth: float  # It dropped no state that scored within this of the best one.
 
 
 class Rungs(NamedTuple):
-    """What the ladder sees of it."""
+    """Rungs is the handle by which the ladder runs this service and reads its results."""
 
     link: Link
-    found: Array  # the cost and the depth of the last sweep
+    last_sweep: Array  # the cost and the depth of the last sweep
     eliminated: Array  # the flips of the explanation that elimination has found
 
 
 class _Work(NamedTuple):
+    """A _Work holds all arrays of the service."""
+
     graph: TannerGraph
     outcomes: Outcomes
     effort: Effort
-    found: Array
+    last_sweep: Array
     beliefs: propagation.Beliefs
     schedules: tuple[schedule.Schedule, schedule.Schedule]
-    sorting: schedule.Sorting
+    sorting: schedule.SortingArrays
     charges: schedule.Charges
     sweeper: guided_sweep.Sweeper
     basis: elimination.Basis
 
 
 def make_rungs(graph: TannerGraph, capacity: Capacity, known: Outcomes, effort: Effort, owner: list[Any]) -> Rungs:
-    """Each sweep adds what it finds to the `known` outcomes."""
+    """Returns the service for this graph, which is valid for as long as `owner` is kept.
+
+    Each sweep adds what it finds to the `known` outcomes.
+    """
     work = _Work(
-        graph,
-        known,
-        effort,
-        np.zeros(2),
-        propagation.make_beliefs(capacity),
-        (schedule.make_schedule(capacity, is_backward=False), schedule.make_schedule(capacity, is_backward=True)),
-        schedule.make_sorting(capacity),
-        schedule.make_charges(capacity),
-        guided_sweep.make_sweeper(capacity, effort.review_top),
-        elimination.make_basis(capacity),
+        graph=graph,
+        outcomes=known,
+        effort=effort,
+        last_sweep=np.zeros(2),
+        beliefs=propagation.make_beliefs(capacity),
+        schedules=(
+            schedule.make_schedule(capacity, is_backward=False),
+            schedule.make_schedule(capacity, is_backward=True),
+        ),
+        sorting=schedule.make_sorting(capacity),
+        charges=schedule.make_charges(capacity),
+        sweeper=guided_sweep.make_sweeper(capacity, effort.review_top),
+        basis=elimination.make_basis(capacity),
     )
-    return Rungs(_serve.linked(work, owner), work.found, work.basis.row[work.basis.span :])
+    return Rungs(_serve.linked(work, owner), work.last_sweep, work.basis.row[work.basis.span :])
 
 
 @Service
 def _serve(box: list[_Work], request: int, width: int) -> int:
+    """Carries out one request. For a sweep, it returns the place of the likeliest outcome that this found, or -1."""
     work = box[0]
-    graph, effort, beliefs, frontier = work.graph, work.effort, work.beliefs, work.sweeper.frontier
+    graph = work.graph
+    effort = work.effort
+    beliefs = work.beliefs
+    frontier = work.sweeper.frontier
     if request == _ELIMINATE:
         return signed(elimination.explain(graph, beliefs.odds, work.basis))
     if request == _START:
@@ -83,11 +95,14 @@ def _serve(box: list[_Work], request: int, width: int) -> int:
     swept = guided_sweep.sweep(
         graph, order, work.charges, beliefs.is_event, work.sweeper, width, depth, effort.depth_unit
     )
-    best, work.found[0], work.found[1] = signed(-1), math.inf, swept.depth
+    best = signed(-1)
+    work.last_sweep[0] = math.inf
+    work.last_sweep[1] = swept.depth
     for state in range(swept.first, swept.first + swept.states):
         place = outcomes.add(work.outcomes, frontier.rows[state, frontier.ring :], frontier.costs[state])
-        if frontier.costs[state] < work.found[0]:
-            best, work.found[0] = place, frontier.costs[state]
+        if frontier.costs[state] < work.last_sweep[0]:
+            best = place
+            work.last_sweep[0] = frontier.costs[state]
     return best
 
 
@@ -98,16 +113,18 @@ def _ask(rungs: Rungs, request: int, width: int) -> int:
 
 @inlined
 def propagate(rungs: Rungs, is_first: bool) -> None:
+    """Runs belief propagation: from the start on the first rung, and for one more pass on any other."""
     _ask(rungs, signed(_START if is_first else _PROPAGATE), signed(0))
 
 
 @inlined
-def sweep(rungs: Rungs, direction: int, width: int) -> Found:
+def sweep(rungs: Rungs, direction: int, width: int) -> SweepResult:
+    """Runs a guided sweep `FORWARD` or `BACKWARD`, adds its outcomes to the known ones, and returns its likeliest."""
     place = _ask(rungs, direction, width)
-    return Found(place, rungs.found[0], rungs.found[1])
+    return SweepResult(place, rungs.last_sweep[0], rungs.last_sweep[1])
 
 
 @inlined
 def eliminate(rungs: Rungs) -> bool:
-    """Says whether the events can be explained at all, and if so writes `eliminated`."""
+    """Returns whether the events can be explained at all, and if so writes `eliminated`."""
     return _ask(rungs, signed(_ELIMINATE), signed(0)) != 0

@@ -1,4 +1,4 @@
-"""The order in which a sweep meets the parts of a Tanner graph, and what it charges for unexplained detectors.
+"""A schedule says in which order a sweep meets the parts of a Tanner graph, and what unexplained detectors cost.
 
 A sweep takes one *step* for each detector, forwards or backwards, and a detector's *position* is the number of its
 step. The *members* of a step are the mechanisms that are first met there. A step has one *entry* for each detector that
@@ -23,7 +23,10 @@ _MOST_CHARGE = 12.0
 
 
 class Schedule(NamedTuple):
-    """Each array that ends in `_starts` says where the ranges of the next arrays begin."""
+    """A Schedule lists the members and entries of each step, for one direction.
+
+    Each array that ends in `_starts` says where the ranges of the next arrays begin.
+    """
 
     is_backward: int
     load: Array  # one word: the load of the graph for which it was made
@@ -38,57 +41,69 @@ class Schedule(NamedTuple):
 
 
 class Charges(NamedTuple):
-    """After a step, a state pays an entry's charge if that detector is not as belief propagation expects it to be."""
+    """The Charges say what a state pays after a step for each detector that is not as belief propagation expects."""
 
     amounts: Array  # [entry]
     expected: Array  # [entry]: whether the mechanisms so far should have flipped the detector
-    later_pulls: Array  # [position]
-    later_flips: Array  # [position]
+    later_pulls: Array  # [position]: the summed pulls of the mechanisms of later steps, while the charges are set
+    later_flips: Array  # [position]: the detector's event, less the flips that are expected of those mechanisms
 
 
-class Sorting(NamedTuple):
-    """The working arrays for making a schedule."""
+class SortingArrays(NamedTuple):
+    """SortingArrays are the working arrays of the counting sort that makes a schedule."""
 
     step_of: Array  # [mechanism]
-    place_of: Array  # [mechanism]
+    place_of: Array  # [mechanism]: its place among the members of its step
     next_edge: Array  # [step]
     positions: Array  # [edge]
 
 
 def make_schedule(capacity: Capacity, *, is_backward: bool) -> Schedule:
+    """Returns an empty schedule for any graph within the capacity. `update` fills it in."""
+
     def words(count: int) -> Array:
         return np.zeros(count + 2, np.uint32)
 
     steps, edges = capacity.detectors, capacity.edges
     return Schedule(
-        int(is_backward),
-        np.zeros(1, np.int64),
-        words(steps),
-        words(capacity.mechanisms),
-        np.zeros(capacity.mechanisms, np.int64),
-        words(steps),
-        *(words(edges) for _ in range(4)),
+        is_backward=int(is_backward),
+        load=np.zeros(1, np.int64),
+        member_starts=words(steps),
+        members=words(capacity.mechanisms),
+        keys=np.zeros(capacity.mechanisms, np.int64),
+        entry_starts=words(steps),
+        positions=words(edges),
+        edge_starts=words(edges),
+        edges=words(edges),
+        edge_members=words(edges),
     )
 
 
 def make_charges(capacity: Capacity) -> Charges:
-    by_entry = np.zeros(capacity.edges, np.float32), np.zeros(capacity.edges, np.bool_)
-    return Charges(*by_entry, np.zeros(capacity.detectors, np.float32), np.zeros(capacity.detectors, np.bool_))
+    """Returns the arrays that `set_charges` fills in, for any graph within the capacity."""
+    return Charges(
+        amounts=np.zeros(capacity.edges, np.float32),
+        expected=np.zeros(capacity.edges, np.bool_),
+        later_pulls=np.zeros(capacity.detectors, np.float32),
+        later_flips=np.zeros(capacity.detectors, np.bool_),
+    )
 
 
-def make_sorting(capacity: Capacity) -> Sorting:
+def make_sorting(capacity: Capacity) -> SortingArrays:
+    """Returns the working arrays that `update` needs for any graph within the capacity."""
     counts = capacity.mechanisms, capacity.mechanisms, capacity.detectors + 1, capacity.edges
-    return Sorting(*(np.zeros(count, np.uint32) for count in counts))
+    return SortingArrays(*(np.zeros(count, np.uint32) for count in counts))
 
 
 @inlined
 def position_of(graph: TannerGraph, schedule: Schedule, detector: int) -> int:
-    """It is its own inverse, so it also gives the detector of a position."""
+    """Returns the position of a detector. The map is its own inverse, so it also gives the detector of a position."""
     return signed(graph.size[0]["detectors"] - 1 - detector if schedule.is_backward else detector)
 
 
 @inlined
 def _key_of(graph: TannerGraph, mechanism: int) -> int:
+    """Returns a linear hash of the mechanism's detectors, and of those of its flips that tell outcomes apart."""
     key = signed(0)
     for detector in detectors_of(graph, mechanism):
         key ^= mix(signed(1), signed(detector))
@@ -101,15 +116,17 @@ def _key_of(graph: TannerGraph, mechanism: int) -> int:
 
 
 @inlined
-def _sort_members(graph: TannerGraph, schedule: Schedule, sorting: Sorting) -> None:
-    """It also leaves in `next_edge` where the edges of each step begin."""
-    steps, starts = graph.size[0]["detectors"], schedule.member_starts
+def _sort_members(graph: TannerGraph, schedule: Schedule, sorting: SortingArrays) -> None:
+    """Fills in the members of each step and their keys, and leaves in `next_edge` where each step's edges begin."""
+    steps = graph.size[0]["detectors"]
+    starts = schedule.member_starts
     for step in range(steps + 1):
         starts[step] = sorting.next_edge[step] = 0
     for mechanism in range(graph.size[0]["mechanisms"]):
         detectors = detectors_of(graph, mechanism)
         step = position_of(graph, schedule, detectors[-1] if schedule.is_backward else detectors[0])
-        sorting.step_of[mechanism], sorting.place_of[mechanism] = step, starts[step + 1]
+        sorting.step_of[mechanism] = step
+        sorting.place_of[mechanism] = starts[step + 1]
         starts[step + 1] += 1
         sorting.next_edge[step + 1] += len(detectors)
     for step in range(steps):
@@ -117,11 +134,12 @@ def _sort_members(graph: TannerGraph, schedule: Schedule, sorting: Sorting) -> N
         sorting.next_edge[step + 1] += sorting.next_edge[step]
     for mechanism in range(graph.size[0]["mechanisms"]):
         member = starts[sorting.step_of[mechanism]] + sorting.place_of[mechanism]
-        schedule.members[member], schedule.keys[member] = mechanism, _key_of(graph, mechanism)
+        schedule.members[member] = mechanism
+        schedule.keys[member] = _key_of(graph, mechanism)
 
 
 @outlined
-def update(graph: TannerGraph, schedule: Schedule, sorting: Sorting) -> None:
+def update(graph: TannerGraph, schedule: Schedule, sorting: SortingArrays) -> None:
     """Makes the schedule again, unless the graph has not been loaded since the last time."""
     if schedule.load[0] == graph.size[0]["loads"]:
         return
@@ -133,11 +151,14 @@ def update(graph: TannerGraph, schedule: Schedule, sorting: Sorting) -> None:
             mechanism = graph.incident[unsigned(edge)]
             place = sorting.next_edge[sorting.step_of[mechanism]]
             sorting.next_edge[sorting.step_of[mechanism]] += 1
-            schedule.edges[place], schedule.edge_members[place] = edge, sorting.place_of[mechanism]
+            schedule.edges[place] = edge
+            schedule.edge_members[place] = sorting.place_of[mechanism]
             sorting.positions[place] = position
-    entry, first = 0, signed(0)
+    entry = 0
+    first = signed(0)
     for step in range(steps):
-        schedule.entry_starts[step], end = entry, signed(sorting.next_edge[step])
+        schedule.entry_starts[step] = entry
+        end = signed(sorting.next_edge[step])
         for place in range(first, end):
             if place == first or sorting.positions[unsigned(place)] != sorting.positions[unsigned(place - 1)]:
                 schedule.positions[unsigned(entry)] = sorting.positions[unsigned(place)]
@@ -149,9 +170,10 @@ def update(graph: TannerGraph, schedule: Schedule, sorting: Sorting) -> None:
 
 @outlined
 def set_charges(graph: TannerGraph, schedule: Schedule, beliefs: Beliefs, scale: float, charges: Charges) -> None:
-    """A charge is the cost of the odds that the mechanisms of later steps mend the detector against expectation.
+    """Fills in the charge of each entry of the schedule.
 
-    The beliefs must have been propagated with this `scale` of the costs.
+    A charge is the cost of the odds that the mechanisms of later steps mend the detector against expectation. The
+    beliefs must have been propagated with this `scale` of the costs.
     """
     steps = graph.size[0]["detectors"]
     for position in range(steps):

@@ -1,4 +1,4 @@
-"""The first sweep of the search, compiled. It passes over the detectors in order.
+"""This compiled code is the first sweep of the search. It passes over the detectors in order.
 
 A *mechanism* is an independent fault that flips some detectors and observables, and a *group* holds the mechanisms
 that share their first detector. A *state* is what some mechanisms flip among the detectors still to come and among the
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.firing import Groups, fire_group, is_quiet
 from qhft.decoders.beam.guiding import Guide
-from qhft.decoders.beam.states import Beam, Shape, at, bits_from, discount_rivals
+from qhft.decoders.beam.states import BeamStates, RowShape, at, bits_from, discount_rivals
 from qhft.jit import Link, Service, call_address, inlined, signed, unsigned
 
 # Stored counts go on only under the same version. Raise it with any change that can alter a correction.
@@ -20,15 +20,17 @@ VERSION = 3
 
 
 class Search(NamedTuple):
+    """A Search holds all that a first sweep reads and writes. The caller fills in the events before each sweep."""
+
     groups: Groups
     group_of: Array  # [detector]
     events: Array  # a bit for each detector that fired, and `span + 1` spare words
     guide: Guide
-    beam: Beam
+    beam: BeamStates
 
 
 @inlined
-def _step_past(beam: Beam, shape: Shape, count: int, events: Array, detector: int) -> None:
+def _step_past(beam: BeamStates, shape: RowShape, count: int, events: Array, detector: int) -> None:
     """Takes the detector out of each state, and notes whether the state leaves it wrong."""
     event = events[unsigned(detector >> 6)] >> (detector & 63) & 1
     for word in range(shape.span):
@@ -43,7 +45,8 @@ def _step_past(beam: Beam, shape: Shape, count: int, events: Array, detector: in
 
 
 @inlined
-def _sweep_with(search: Search, shape: Shape, guide: Guide, offset: int, begin: int, end: int, count: int) -> int:
+def _sweep_with(search: Search, shape: RowShape, guide: Guide, offset: int, begin: int, end: int, count: int) -> int:
+    """Does the work of `sweep` for rows of this shape."""
     groups, beam = search.groups, search.beam
     for detector in range(begin, end):
         group = offset + search.group_of[unsigned(detector)]
@@ -61,19 +64,22 @@ def _sweep_with(search: Search, shape: Shape, guide: Guide, offset: int, begin: 
 def _sweep(box: list[Search], offset: int, begin: int, end: int, count: int) -> int:
     search = box[0]
     guide, beam = search.guide, search.beam
+    # Rows of two words get their own copy of the code, in which the shape is a constant.
     if beam.size == 2:
-        return _sweep_with(search, Shape(signed(1), signed(2)), guide, offset, begin, end, count)
-    return _sweep_with(search, Shape(beam.span, beam.size), guide, offset, begin, end, count)
+        return _sweep_with(search, RowShape(signed(1), signed(2)), guide, offset, begin, end, count)
+    return _sweep_with(search, RowShape(beam.span, beam.size), guide, offset, begin, end, count)
 
 
 def linked(search: Search, owner: list[Any]) -> Link:
+    """Returns the link by which `sweep` runs this search. It is valid for as long as `owner` is kept."""
     return _sweep.linked(search, owner)
 
 
 @inlined
 def sweep(link: Link, offset: int, begin: int, end: int, count: int) -> int:
-    """Takes the first `count` states of the beam over these detectors, and gives how many there are then.
+    """Takes the first `count` states of the beam over the detectors from `begin` to `end`.
 
-    `offset` is added to the number of each group.
+    It returns how many states there are then, which is 0 if none is left or the guide has stopped the sweep. `offset`
+    is added to the number of each group.
     """
     return call_address(link.address, (link.box, offset, begin, end, count))  # type: ignore[no-any-return]

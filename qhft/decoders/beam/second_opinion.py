@@ -1,4 +1,4 @@
-"""PyMatching as a second opinion on hard clusters, for the error models that suit it.
+"""PyMatching gives a second opinion on hard clusters, for the error models that suit it.
 
 Matching finds the shortest strings however far they reach, which is just what a narrow sweep can lose. Compiled code
 calls it here by an address.
@@ -26,12 +26,13 @@ from qhft.shots.decoding import FAILURE
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 # Where matching suits, hardly any fault flips more detectors than this. That test spares most other models the set-up.
 _MOST_DEGREE, _MOST_SHARE_ABOVE = 4, 0.02
-# Some detectors, as the first of them and a mask that starts at it.
+# A set of detectors is given as the first of them, and a mask that starts at it.
 _Detectors = tuple[int, int]
 
 
 @compiled
 def _pack_stretch(events: Array, begin: int, end: int, detector_at: Array, packed: Array) -> None:
+    """Sets the bit in `packed` of each event of the stretch. `detector_at` maps it to the model's own detector."""
     position = next_event(events, begin, end)
     while position < end:
         packed[detector_at[position] >> 3] |= 1 << (detector_at[position] & 7)
@@ -39,7 +40,10 @@ def _pack_stretch(events: Array, begin: int, end: int, detector_at: Array, packe
 
 
 class SecondOpinion:
-    """`decomposed` gives the model with its errors split into edges, or None. It is called when first needed."""
+    """A SecondOpinion answers the ladder's requests with PyMatching, if the model suits matching.
+
+    `decomposed` gives the model with its errors split into edges, or None. It is called when first needed.
+    """
 
     def __init__(self, model: ErrorModel, decomposed: Callable[[], stim.DetectorErrorModel | None]) -> None:
         self.model, self.decomposed = model, decomposed
@@ -48,7 +52,7 @@ class SecondOpinion:
 
     @cached_property
     def matcher(self) -> matching.Matcher | None:
-        """This is None if the model does not suit matching."""
+        """Returns the matching decoder, or None if the model does not suit matching."""
         model = self.model
         # Matching sees the model's own events, so the search must see them too, at most in another order.
         if len(self.position_of) != model.detectors or model.usual_events.any() or model.usual_flips.any():
@@ -60,10 +64,14 @@ class SecondOpinion:
 
     @cached_property
     def _detector_at(self) -> Array:
+        """Returns the model's own detector at each position of the search."""
         return np.argsort(self.position_of)
 
     def for_this_thread(self, events: Array, stretch: Array, owner: list[Any]) -> Opinion:
-        """The opinion is on those of the `events` that lie in the `stretch`. Both are read anew for each request."""
+        """Returns an opinion that compiled code can ask for as long as `owner` is kept.
+
+        The opinion is on those of the `events` that lie in the `stretch`. Both are read anew for each request.
+        """
         opinion = no_opinion(len(self.model.usual_flips))
 
         def answer(request: int) -> int:
@@ -74,16 +82,18 @@ class SecondOpinion:
                 FAILURE.error = error
                 return 0
 
-        owner.append(callback := _CALLBACK(answer))
+        callback = _CALLBACK(answer)
+        owner.append(callback)
         return opinion._replace(address=ctypes.cast(callback, ctypes.c_void_p).value or 0)
 
     def _cluster_events(self, events: Array, begin: int, end: int) -> Array:
-        """Gives the model's events that lie in this stretch of the search, bit-packed."""
+        """Returns the model's events that lie in this stretch of the search, bit-packed."""
         packed = np.zeros((self.model.detectors + 7) // 8, np.uint8)
         _pack_stretch(events, begin, end, self._detector_at, packed)
         return packed
 
     def _answer(self, request: int, events: Array, begin: int, end: int, opinion: Opinion) -> bool:
+        """Writes the answer to a request into the opinion, and returns whether there is one."""
         if begin == end or self.matcher is None:
             return False
         packed = self._cluster_events(events, begin, end)
@@ -94,36 +104,51 @@ class SecondOpinion:
             else:
                 syndrome = np.unpackbits(packed, count=self.model.detectors, bitorder="little")
                 opinion.cost[0] = self._cost_of(self.matcher.edges(syndrome))
-        except ValueError:  # no matching explains these events
+        except ValueError:  # No matching explains these events.
             return False
         return True
 
     def _cost(self, detectors: _Detectors) -> float:
-        """Gives the cost of the likeliest mechanism that flips just these detectors."""
-        groups, group = self.model.groups, int(self.model.group_of[detectors[0]])
+        """Returns the cost of the likeliest mechanism that flips just these detectors."""
+        groups = self.model.groups
+        group = int(self.model.group_of[detectors[0]])
         if group not in self._costs:
-            members, span = slice(*groups.starts[group : group + 2]), span_of(self.model.reach)
+            members = slice(*groups.starts[group : group + 2])
+            span = span_of(self.model.reach)
             rows = groups.flips.reshape(len(groups.odds), -1)[members, :span]
             masks = [2 * int.from_bytes(row.tobytes(), "little") + 1 for row in rows]
             self._costs[group] = dict(zip(masks[::-1], -np.log(groups.odds[members])[::-1], strict=True))
         return self._costs[group].get(detectors[1], math.inf)
 
+    def _edge_of(self, pair: list[int]) -> _Detectors:
+        """Returns the detectors of the search that an edge flips. In the pair, -1 stands for a boundary."""
+        positions = [int(self.position_of[detector]) for detector in pair if detector >= 0]
+        first = min(positions)
+        return first, gf2.union(1 << position - first for position in positions)
+
     def _cost_of(self, pairs: Array) -> float:
-        """Takes edges as pairs of detectors, with -1 for a boundary. Two edges count as one fault where that pays."""
-        ends = ([int(self.position_of[detector]) for detector in pair if detector >= 0] for pair in pairs.tolist())
-        edges = sorted((min(own), gf2.union(1 << position - min(own) for position in own)) for own in ends)
+        """Returns the cost of the edges that matching chose. Two edges count as one fault where that pays.
+
+        The edges come as pairs of detectors, with -1 for a boundary.
+        """
+        edges = sorted(self._edge_of(pair) for pair in pairs.tolist())
         # An edge that exists only as a part of larger errors has no cost of its own.
         dearest = -math.log(self.model.groups.odds.min())
-        costs, savings = [min(self._cost(edge), dearest) for edge in edges], []
+        costs = [min(self._cost(edge), dearest) for edge in edges]
+        savings = []
         for one, (first, mask) in enumerate(edges):
             for other in range(one + 1, len(edges)):
-                if (distance := edges[other][0] - first) > self.model.reach:
+                other_first, other_mask = edges[other]
+                distance = other_first - first
+                if distance > self.model.reach:
                     break
-                saving = costs[one] + costs[other] - self._cost((first, mask ^ edges[other][1] << distance))
+                saving = costs[one] + costs[other] - self._cost((first, mask ^ other_mask << distance))
                 if saving > 0:
                     savings.append((saving, one, other))
-        total, merged = sum(costs), set[int]()
+        total = sum(costs)
+        merged: set[int] = set()
         for saving, one, other in sorted(savings, reverse=True):
             if not merged & {one, other}:
-                total, merged = total - saving, merged | {one, other}
+                total -= saving
+                merged |= {one, other}
         return total

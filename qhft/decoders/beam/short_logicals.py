@@ -1,4 +1,4 @@
-"""Whether an error model has so low a distance that a search need not look for long strings of faults."""
+"""Tells whether an error model has so low a distance that a search need not look for long strings of faults."""
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ _TRIES, _MOST_TO_ELIMINATE = 24, 2**19
 
 
 def has_short_logicals(model: ErrorModel, observables: int, fault_cost: float) -> bool:
-    """Says whether for each observable a few common faults flip it and no detector.
+    """Returns whether for each observable a few common faults flip it and no detector.
 
     It may say no where the answer is yes. That costs time, and never accuracy.
     """
@@ -28,18 +28,26 @@ def has_short_logicals(model: ErrorModel, observables: int, fault_cost: float) -
 
 
 def _has_short_sums(model: ErrorModel, observables: int, is_common: Array) -> bool:
-    """Gaussian elimination in a random order finds sums of mechanisms that flip no detector, and some are short."""
-    groups, span = model.groups, span_of(model.reach)
+    """Returns whether it finds for each observable a short sum of common mechanisms that flips it and no detector.
+
+    Gaussian elimination in a random order finds sums that flip no detector, and some are short.
+    """
+    groups = model.groups
+    span = span_of(model.reach)
     if np.diff(groups.starts)[model.group_of].sum() * len(model.group_of) > _MOST_TO_ELIMINATE:
         return False
-    rows, vectors, odds = groups.flips.reshape(len(groups.odds), span + len(model.usual_flips)), [], []
+    rows = groups.flips.reshape(len(groups.odds), span + len(model.usual_flips))
+    vectors = []
+    odds = []
     for first, group in enumerate(model.group_of.tolist()):
         members = slice(*groups.starts[group : group + 2])
         odds += groups.odds[members][is_common[members]].tolist()
         for row in rows[members][is_common[members]]:
             later, flips = (int.from_bytes(words.tobytes(), "little") for words in (row[:span], row[span:]))
-            vectors.append((2 * later + 1) << first + observables | flips)
-    rng, flipped = np.random.default_rng(0), 0
+            detectors = (2 * later + 1) << first
+            vectors.append(detectors << observables | flips)
+    rng = np.random.default_rng(0)
+    flipped = 0
     for _ in range(_TRIES):
         # Short sums consist mostly of the likelier mechanisms, so those tend to come first.
         order = np.argsort(rng.gumbel(size=len(odds)) + 2 * np.log(odds))[::-1]
@@ -50,8 +58,13 @@ def _has_short_sums(model: ErrorModel, observables: int, is_common: Array) -> bo
 
 
 def _flips_of_short_sums(vectors: list[int], observables: int) -> int:
-    """The low bits of a vector are its observables, and the others are its detectors."""
-    basis, flipped = Span(), 0
+    """Eliminates the vectors in order, and returns the mask of the observables that its short vanishing sums flip.
+
+    The low bits of a vector are its observables, and the others are its detectors. A sum vanishes if it flips no
+    detector.
+    """
+    basis = Span()
+    flipped = 0
     for place, vector in enumerate(vectors):
         rest, terms = basis.reduce(vector, 1 << place)
         if rest >> observables:
@@ -62,16 +75,22 @@ def _flips_of_short_sums(vectors: list[int], observables: int) -> int:
 
 
 def _has_short_paths(model: ErrorModel, observables: int, is_common: Array) -> bool:
-    """A path consists of mechanisms with one or two detectors."""
-    groups, span = model.groups, span_of(model.reach)
+    """Returns whether for each observable a short path from boundary to boundary flips it.
+
+    A path consists of common mechanisms with one or two detectors.
+    """
+    groups = model.groups
+    span = span_of(model.reach)
     group_of = model.group_of[-_REACHES * (model.reach + 16) :]
     is_edge = (degrees_of(model) <= 2) & is_common
     edges_before = np.append(0, np.cumsum(is_edge))[groups.starts]
     counts = np.diff(edges_before)[group_of]
     firsts = np.repeat(np.arange(len(group_of)), counts)
+    # These number each detector's edges among the edges of all distinct groups.
     numbers = np.arange(counts.sum()) + np.repeat(edges_before[group_of] - np.cumsum(counts) + counts, counts)
     rows = groups.flips.reshape(len(groups.odds), span + len(model.usual_flips))[np.flatnonzero(is_edge)[numbers]]
-    boundary, seconds = len(group_of), np.full(len(firsts), len(group_of))
+    boundary = len(group_of)
+    seconds = np.full(len(firsts), len(group_of))
     for word in range(span):
         has_second = rows[:, word] != 0
         distances = 1 + 64 * word + np.bitwise_count((rows[has_second, word] - 1).view(np.uint64)).astype(int)
@@ -80,8 +99,9 @@ def _has_short_paths(model: ErrorModel, observables: int, is_common: Array) -> b
     nodes = boundary + 1
     for observable in range(observables):
         flips = rows[:, span + observable // 64] >> observable % 64 & 1
-        ends = np.append(firsts, firsts + nodes), np.append(seconds + nodes * flips, seconds + nodes * (1 - flips))
-        graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), (2 * nodes, 2 * nodes))
+        sources = np.append(firsts, firsts + nodes)
+        targets = np.append(seconds + nodes * flips, seconds + nodes * (1 - flips))
+        graph = sparse.csr_array((np.ones(len(sources), bool), (sources, targets)), (2 * nodes, 2 * nodes))
         lengths = dijkstra(graph, directed=False, indices=boundary, unweighted=True, limit=SHORT_DISTANCE)
         if np.isinf(lengths[boundary + nodes]):
             return False

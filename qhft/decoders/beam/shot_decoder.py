@@ -1,7 +1,8 @@
-"""`beam` for a detector error model: it decodes a whole shot at a time."""
+"""This is the decoder `beam` for a detector error model. It decodes a whole shot at a time."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from qhft.decoders.beam.one_cluster import WIDTH
 from qhft.decoders.beam.second_opinion import SecondOpinion
 from qhft.decoders.beam.short_logicals import has_short_logicals
 from qhft.decoders.predictions import Predictions
-from qhft.jit import compiled, inlined, signed, trailing_zeros, unsigned
+from qhft.jit import compiled, inlined, links_services, signed, trailing_zeros, unsigned
 from qhft.shots.decoding import raise_waiting
 from qhft.shots.reviews import OVERTURNED, UPHELD
 from qhft.threads import PerThread
@@ -26,7 +27,7 @@ from qhft.threads import PerThread
 _WIDTH_AT_ONCE = 2**12
 # The margin of a cluster is as many mechanisms as this cost pays for, but no more than so many.
 _MARGIN_COST, _MOST_STRIDES = 4.0, 8
-# So few detectors cost next to no time.
+# A margin is about so many detectors at least, since so few cost next to no time.
 _LEAST_MARGIN = 8
 # Matching's memory grows with the rounds, so it is asked only for a model with no more errors than this. It also has
 # nothing to add where the distance is low and no mechanism reaches further than this.
@@ -35,6 +36,7 @@ MOST_TO_MATCH, _NARROW_REACH = 4 * 10**6, 64
 
 @inlined
 def _load(model: ErrorModel, shot: Array, events: Array) -> None:
+    """Writes a bit-packed shot into `events`, on the detectors of the search and without the usual events."""
     count = model.detectors
     for word in range(len(events)):
         events[word] = model.usual_events[word]
@@ -56,7 +58,11 @@ def _load(model: ErrorModel, shot: Array, events: Array) -> None:
 def _decode_shots(
     model: ErrorModel, spacing: Spacing, work: Workspace, shots: Array, flips: Array, gave_up: Array, extents: Array
 ) -> tuple[int, int]:
-    """Gives the number of shots that it has decoded, and the clusters of the last. `extents` may be empty."""
+    """Decodes shots into `flips` and `gave_up`, until it has done them all or has worked for long enough.
+
+    It returns the number of shots that it has decoded, and the number of clusters of the last. Unless `extents` is
+    empty, it widens each shot's range in that to take in the shot's clusters.
+    """
     width = clusters = signed(0)
     for shot in range(len(shots)):
         _load(model, shots[shot], work.solver.events)
@@ -65,7 +71,8 @@ def _decode_shots(
         clusters = clustering.solve_shot(model, spacing, work)
         gave_up[shot] = not clustering.add_flips(work, clusters, flips[shot])
         for number in range(clusters):
-            cluster, width = work.clusters[number], width + work.answers[number, WIDTH]
+            cluster = work.clusters[number]
+            width += work.answers[number, WIDTH]
             if len(extents):
                 radius = max(cluster["radius"], cluster["margin"])
                 extents[shot, 0] = min(extents[shot, 0], cluster["first"] - radius)
@@ -77,20 +84,45 @@ def _decode_shots(
 
 @compiled
 def _review_shot(model: ErrorModel, work: Workspace, clusters: int) -> tuple[int, float]:
+    """Calls `clustering.review_shot`, which Python cannot call by itself."""
     return clustering.review_shot(model, work, clusters)
 
 
 def _spacing(model: ErrorModel, width: int) -> Spacing:
-    """Where faults are common, and in a wider search, the margin leaves room for more that hide each other."""
-    odds, stride = model.groups.odds, max(model.reach, 1)
+    """Returns the spacing of the clusters for a search of this width.
+
+    Where faults are common, and in a wider search, the margin leaves room for more that hide each other.
+    """
+    odds = model.groups.odds
+    stride = max(model.reach, 1)
     least_cost = max(-math.log(odds[odds < 1].max(initial=1e-100)), 1e-3)
     strides = min(max(round(_MARGIN_COST / least_cost), 1), _MOST_STRIDES)
     strides = max(strides, _LEAST_MARGIN // stride) + math.ceil(max(math.log2(width / DEFAULT_WIDTH), 0))
     return Spacing(stride, stride * strides, least_cost)
 
 
+@links_services
+def _workspace(
+    model: ErrorModel,
+    plan: one_cluster.SolverPlan,
+    spacing: Spacing,
+    hashes: clustering.StretchHashes,
+    second_opinion: SecondOpinion,
+    owner: list[Any],
+) -> Workspace:
+    """Returns the arrays and services for one thread. They are valid for as long as `owner` is kept."""
+    events = model.usual_events.copy()
+    stretch = np.zeros(2, np.int64)
+    opinion = second_opinion.for_this_thread(events, stretch, owner)
+    capacity = stretches.capacity_for(model, plan.sizes)
+    solver = one_cluster.make_solver(plan, capacity, events, stretch, opinion, owner)
+    return clustering.make_workspace(solver, model, spacing, hashes)
+
+
 class ShotDecoder:
-    """It may be used from several threads at once.
+    """A ShotDecoder predicts the flips of the observables from the detection events of whole shots.
+
+    It may be used from several threads at once. `width` is the number of states that the first sweep keeps.
 
     Matching needs the errors split into edges. If the model does not come that way, `decomposed` may give one that
     does.
@@ -103,32 +135,39 @@ class ShotDecoder:
         *,
         decomposed: Callable[[], stim.DetectorErrorModel | None] | None = None,
     ) -> None:
-        self.detectors, self.observables, self.width = model.num_detectors, model.num_observables, width
-        self.model = found = error_model.from_stim(model)
-        degrees = error_model.degrees_of(found)
-        guide = guiding.guide_for(found.groups.odds, degrees, states.span_of(found.reach), width)
-        is_short = has_short_logicals(found, self.observables, guide.fault_cost)
-        effort = guiding.effort_for(guide.fault_cost, width, is_short=is_short, is_graphlike=bool((degrees <= 2).all()))
+        self.detectors = model.num_detectors
+        self.observables = model.num_observables
+        self.width = width
+        self.model = grouped = error_model.from_stim(model)
+        degrees = error_model.degrees_of(grouped)
+        guide = guiding.guide_for(grouped.groups.odds, degrees, states.span_of(grouped.reach), width)
+        is_short = has_short_logicals(grouped, self.observables, guide.fault_cost)
+        is_graphlike = bool((degrees <= 2).all())
+        effort = guiding.effort_for(guide.fault_cost, width, is_short=is_short, is_graphlike=is_graphlike)
         glance = guiding.glance_for(guide, effort)
-        self.plan = one_cluster.Plan(found, stretches.sizes_of(found), glance, guide, effort)
-        self.spacing, self.places = _spacing(found, width), clustering.places_of(found)
-        needs_matching = model.num_errors <= MOST_TO_MATCH and (not is_short or found.reach > _NARROW_REACH)
-        self.second_opinion = SecondOpinion(found, (decomposed or (lambda: model)) if needs_matching else lambda: None)
-        self.workspace = PerThread(self._workspace)
+        self.plan = one_cluster.SolverPlan(grouped, stretches.sizes_of(grouped), glance, guide, effort)
+        self.spacing = _spacing(grouped, width)
+        self.hashes = clustering.hashes_of(grouped)
+        needs_matching = model.num_errors <= MOST_TO_MATCH and (not is_short or grouped.reach > _NARROW_REACH)
 
-    def _workspace(self, owner: list[Any]) -> Workspace:
-        events, stretch = self.model.usual_events.copy(), np.zeros(2, np.int64)
-        opinion = self.second_opinion.for_this_thread(events, stretch, owner)
-        capacity = stretches.capacity_for(self.model, self.plan.sizes)
-        solver = one_cluster.make_solver(self.plan, capacity, events, stretch, opinion, owner)
-        return clustering.make_workspace(solver, self.model, self.spacing, self.places)
+        def model_to_match() -> stim.DetectorErrorModel | None:
+            if not needs_matching:
+                return None
+            return decomposed() if decomposed else model
+
+        self.second_opinion = SecondOpinion(grouped, model_to_match)
+        # A bound method would make a cycle, and the workspaces would then outlive the decoder.
+        self.workspace = PerThread(
+            partial(_workspace, grouped, self.plan, self.spacing, self.hashes, self.second_opinion)
+        )
 
     def _decode(self, events: Array, extents: Array) -> tuple[Predictions, int]:
-        """It also gives the number of clusters of the last shot, which stay in the workspace."""
+        """Returns the predictions, and the number of clusters of the last shot, which stay in the workspace."""
         shots = np.require(events, np.uint8, ["C", "W"])
         if shots.ndim != 2 or shots.shape[1] != (self.detectors + 7) // 8:
             raise ValueError(f"The model has {self.detectors} detectors, and the events have the shape {shots.shape}.")
-        flips, gave_up = np.empty((len(shots), len(self.model.usual_flips)), np.int64), np.zeros(len(shots), bool)
+        flips = np.empty((len(shots), len(self.model.usual_flips)), np.int64)
+        gave_up = np.zeros(len(shots), bool)
         done = clusters = 0
         while done < len(shots):
             rest = (array[done:] for array in (shots, flips, gave_up, extents))
@@ -139,11 +178,11 @@ class ShotDecoder:
         return Predictions(packed, gave_up), clusters
 
     def __call__(self, events: Array) -> Predictions:
-        """Takes the detection events as [shot, byte], bit-packed as Stim does it."""
+        """Returns the predictions for detection events that come as [shot, byte], bit-packed as Stim does it."""
         return self._decode(events, np.zeros((0, 2)))[0]
 
     def extents(self, events: Array) -> Array:
-        """Gives a range for each shot, as [shot, first or last].
+        """Returns the range of detectors that each shot's clusters take up, as [shot, first or last].
 
         Shots whose ranges do not overlap fall into different clusters, so what is predicted for the sum of their events
         is the sum of their predictions.
@@ -153,7 +192,7 @@ class ShotDecoder:
         return extents
 
     def review(self, events: Array, true_cost: float = math.inf) -> int:
-        """Searches one failed shot again, much wider, and gives the verdict on whether a likelier outcome exists.
+        """Searches one failed shot again, much wider, and returns the verdict on whether a likelier outcome exists.
 
         The `true_cost` is that of the faults that really struck, if they are known. It can show a likelier outcome that
         the wider search misses too.

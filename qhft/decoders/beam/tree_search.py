@@ -1,8 +1,8 @@
-"""An exact search for every explanation of some events that costs less than a limit. It is compiled.
+"""This exact search finds every explanation of some events that costs less than a limit. It is compiled.
 
 It picks an unexplained detector, and tries each mechanism that flips it. So it starts from the events and never has to
 guess where a string of faults begins, as a sweep must. Its time grows exponentially with the faults, so it has a
-budget, and says whether it finished.
+budget, and returns whether it finished.
 
 A branch is cut by a lower bound. Each unexplained detector gets a *price*, such that no mechanism costs less than the
 prices of its detectors together. Then no explanation costs less than the sum of all prices.
@@ -40,14 +40,16 @@ _BOUND, _SEARCH = range(2)
 
 
 class Tree(NamedTuple):
-    """What a caller sees of the search."""
+    """A Tree is the caller's handle on the search."""
 
     link: Link
     task: Array  # one record
-    flips: Array  # of the cheapest explanation
+    flips: Array  # the flips of the cheapest explanation
 
 
 class _Work(NamedTuple):
+    """A _Work holds all arrays of the service."""
+
     graph: TannerGraph
     task: Array
     flips: Array
@@ -61,25 +63,26 @@ class _Work(NamedTuple):
 
 
 def make_tree(graph: TannerGraph, capacity: Capacity, owner: list[Any]) -> Tree:
+    """Returns a search of this graph, which is valid for as long as `owner` is kept."""
     levels = MOST_FAULTS + 1
     work = _Work(
-        graph,
-        np.zeros(1, _TASK),
-        np.zeros(capacity.words, np.int64),
-        np.zeros(levels, _LEVEL),
-        np.zeros((levels, _MOST_UNEXPLAINED), np.uint32),
-        np.zeros((levels, _MOST_UNEXPLAINED)),
-        np.zeros((levels, capacity.words), np.int64),
-        np.zeros(_MOST_BRANCHES, _BRANCH),
-        np.zeros(capacity.mechanisms, _ACCOUNT),
-        np.zeros(capacity.detectors),
+        graph=graph,
+        task=np.zeros(1, _TASK),
+        flips=np.zeros(capacity.words, np.int64),
+        levels=np.zeros(levels, _LEVEL),
+        unexplained=np.zeros((levels, _MOST_UNEXPLAINED), np.uint32),
+        prices=np.zeros((levels, _MOST_UNEXPLAINED)),
+        fired_flips=np.zeros((levels, capacity.words), np.int64),
+        branches=np.zeros(_MOST_BRANCHES, _BRANCH),
+        accounts=np.zeros(capacity.mechanisms, _ACCOUNT),
+        price_of=np.zeros(capacity.detectors),
     )
     return Tree(_serve.linked(work, owner), work.task, work.flips)
 
 
 @slicing
 def _usable_at(work: _Work, detector: int) -> Array:
-    """Gives the mechanisms that flip the detector, and charges them to the budget."""
+    """Returns the mechanisms that flip the detector, and charges them to the budget."""
     mechanisms = mechanisms_at(work.graph, detector)
     work.task[0]["budget"] -= len(mechanisms) + _VISITS_A_LIST
     return mechanisms
@@ -87,13 +90,17 @@ def _usable_at(work: _Work, detector: int) -> Array:
 
 @inlined
 def _set_prices(work: _Work, detectors: Array, prices: Array) -> float:
-    """Gives the sum of the prices. Each detector in turn takes its share of what its mechanisms have left."""
+    """Writes the prices of these unexplained detectors, and returns their sum.
+
+    Each detector in turn takes its share of what its mechanisms have left.
+    """
     for detector in detectors:
         for mechanism in _usable_at(work, detector):
             work.accounts[mechanism]["touches"] += 1
     total = 0.0
     for place in range(len(detectors)):
-        mechanisms, price = _usable_at(work, detectors[place]), math.inf
+        mechanisms = _usable_at(work, detectors[place])
+        price = math.inf
         for mechanism in mechanisms:
             account = work.accounts[mechanism]
             share = (work.graph.costs[mechanism] - account["spent"]) / account["touches"]
@@ -109,8 +116,12 @@ def _set_prices(work: _Work, detectors: Array, prices: Array) -> float:
 
 @inlined
 def _list_branches(work: _Work, depth: int, bound: float) -> bool:
-    """Branches on the dearest detector, which has the fewest good mechanisms. Says whether they all had room."""
-    level, limit = work.levels[unsigned(depth)], work.task[0]["limit"]
+    """Lists the branches of this level, whose lower bound is `bound`, and returns whether they all had room.
+
+    It branches on the dearest detector, which has the fewest good mechanisms.
+    """
+    level = work.levels[unsigned(depth)]
+    limit = work.task[0]["limit"]
     detectors, prices = work.unexplained[unsigned(depth)], work.prices[unsigned(depth)]
     dearest = 0
     for place in range(level["unexplained"]):
@@ -119,12 +130,13 @@ def _list_branches(work: _Work, depth: int, bound: float) -> bool:
             dearest = place
     mechanisms = _usable_at(work, detectors[dearest])
     has_room = level["end"] + len(mechanisms) <= len(work.branches)
-    for mechanism in mechanisms[: len(mechanisms) * has_room]:
-        own_bound = bound + work.graph.costs[mechanism]
+    listed = len(mechanisms) if has_room else 0
+    for mechanism in mechanisms[:listed]:
+        branch_bound = bound + work.graph.costs[mechanism]
         for detector in detectors_of(work.graph, mechanism):
-            own_bound -= work.price_of[detector]
-        if own_bound <= limit and not work.accounts[mechanism]["is_excluded"]:
-            _insert_branch(work.branches, level, mechanism, own_bound)
+            branch_bound -= work.price_of[detector]
+        if branch_bound <= limit and not work.accounts[mechanism]["is_excluded"]:
+            _insert_branch(work.branches, level, mechanism, branch_bound)
     for place in range(level["unexplained"]):
         work.price_of[detectors[place]] = 0.0
     return bool(has_room)
@@ -132,6 +144,7 @@ def _list_branches(work: _Work, depth: int, bound: float) -> bool:
 
 @inlined
 def _insert_branch(branches: Array, level: np.void, mechanism: int, bound: float) -> None:
+    """Adds a branch to those of the level, and keeps them in the order of their bounds."""
     place = level["end"]
     level["end"] += 1
     while place > level["first"] and branches[unsigned(place - 1)]["bound"] > bound:
@@ -142,22 +155,33 @@ def _insert_branch(branches: Array, level: np.void, mechanism: int, bound: float
 
 @inlined
 def _fire(work: _Work, depth: int, mechanism: int) -> tuple[int, int]:
-    """Fills in the next level. Gives the number of its unexplained detectors, and how many of those are new."""
-    level, below = work.levels[unsigned(depth)], work.levels[unsigned(depth + 1)]
+    """Fills in the next level, which firing the mechanism leads to.
+
+    It returns the number of that level's unexplained detectors, and how many of those are new.
+    """
+    level = work.levels[unsigned(depth)]
+    below = work.levels[unsigned(depth + 1)]
     detectors, prices = work.unexplained[unsigned(depth)], work.prices[unsigned(depth)]
     flipped = detectors_of(work.graph, mechanism)
-    old = own = count = new = 0
+    next_old = next_flipped = count = new = 0
     # Both lists ascend, so they are merged.
-    while count < _MOST_UNEXPLAINED and (old < level["unexplained"] or own < len(flipped)):
-        if own == len(flipped) or (old < level["unexplained"] and detectors[old] < flipped[own]):
-            work.unexplained[depth + 1, count], work.prices[depth + 1, count] = detectors[old], prices[old]
-            old, count = old + 1, count + 1
-        elif old == level["unexplained"] or flipped[own] < detectors[old]:
-            work.unexplained[depth + 1, count] = flipped[own]
-            own, count, new = own + 1, count + 1, new + 1
+    while count < _MOST_UNEXPLAINED and (next_old < level["unexplained"] or next_flipped < len(flipped)):
+        has_old = next_old < level["unexplained"]
+        if next_flipped == len(flipped) or (has_old and detectors[next_old] < flipped[next_flipped]):
+            work.unexplained[depth + 1, count] = detectors[next_old]
+            work.prices[depth + 1, count] = prices[next_old]
+            next_old += 1
+            count += 1
+        elif not has_old or flipped[next_flipped] < detectors[next_old]:
+            work.unexplained[depth + 1, count] = flipped[next_flipped]
+            next_flipped += 1
+            count += 1
+            new += 1
         else:
-            old, own = old + 1, own + 1
-    below["unexplained"], below["cost"] = count, level["cost"] + work.graph.costs[unsigned(mechanism)]
+            next_old += 1
+            next_flipped += 1
+    below["unexplained"] = count
+    below["cost"] = level["cost"] + work.graph.costs[unsigned(mechanism)]
     below["first"] = below["next"] = below["end"] = level["end"]
     for word in range(len(work.flips)):
         work.fired_flips[depth + 1, word] = work.fired_flips[depth, word] ^ work.graph.flips[mechanism, word]
@@ -166,7 +190,13 @@ def _fire(work: _Work, depth: int, mechanism: int) -> tuple[int, int]:
 
 @inlined
 def _note_explanation(work: _Work, depth: int) -> None:
-    task, cost, difference = work.task[0], work.levels[unsigned(depth)]["cost"], 0
+    """Takes in the explanation that this level completes, and lowers the limit to the margin above its cost.
+
+    Its odds are added to those of the cheapest explanation if it has the same outcome.
+    """
+    task = work.task[0]
+    cost = work.levels[unsigned(depth)]["cost"]
+    difference = 0
     for word in range(len(work.flips)):
         difference |= work.flips[word] ^ work.fired_flips[depth, word]
     if not difference and task["cheapest"] < math.inf:
@@ -181,12 +211,16 @@ def _note_explanation(work: _Work, depth: int) -> None:
 
 @inlined
 def _search(work: _Work) -> bool:
-    """A mechanism that a level has tried stays excluded until that level ends, so no explanation is found twice."""
+    """Searches depth first, and returns whether it has tried every branch within the limit.
+
+    A mechanism that a level has tried stays excluded until that level ends, so no explanation is found twice.
+    """
     task, root = work.task[0], work.levels[0]
     root["first"] = root["next"] = root["end"] = 0
     if root["unexplained"] >= _MOST_UNEXPLAINED:
         return False
-    depth, is_finished = 0, _list_branches(work, signed(0), task["bound"])
+    depth = 0
+    is_finished = _list_branches(work, signed(0), task["bound"])
     while depth >= 0:
         level = work.levels[unsigned(depth)]
         has_branch = level["next"] < level["end"] and work.branches[unsigned(level["next"])]["bound"] <= task["limit"]
@@ -207,7 +241,8 @@ def _search(work: _Work) -> bool:
         else:
             bound = branch["bound"]
             if new:
-                detectors, prices = work.unexplained[unsigned(depth + 1)], work.prices[unsigned(depth + 1)]
+                detectors = work.unexplained[unsigned(depth + 1)]
+                prices = work.prices[unsigned(depth + 1)]
                 bound = work.levels[unsigned(depth + 1)]["cost"] + _set_prices(work, detectors[:count], prices)
             if bound <= task["limit"]:
                 depth += 1
@@ -217,8 +252,10 @@ def _search(work: _Work) -> bool:
 
 @Service
 def _serve(box: list[_Work], request: int) -> int:
+    """Does the work of `lower_bound` or of `explore`."""
     work = box[0]
-    task, events = work.task[0], work.graph.events[: work.graph.size[0]["events"]]
+    task = work.task[0]
+    events = work.graph.events[: work.graph.size[0]["events"]]
     if request == _SEARCH:
         task["cheapest"] = task["cost"] = math.inf
         return signed(task["bound"] == math.inf or _search(work))
@@ -231,14 +268,20 @@ def _serve(box: list[_Work], request: int) -> int:
 
 @inlined
 def lower_bound(tree: Tree) -> float:
-    """Takes up the events of the graph. The bound is infinite if no mechanism flips one of them."""
+    """Takes up the events of the graph, and returns a cost that no explanation of them falls below.
+
+    The bound is infinite if no mechanism flips one of them.
+    """
     call_address(tree.link.address, (tree.link.box, signed(_BOUND)))
     return tree.task[0]["bound"]  # type: ignore[no-any-return]
 
 
 @inlined
 def explore(tree: Tree, limit: float, margin: float, budget: int) -> bool:
-    """Looks for explanations of the events of the last `lower_bound`, and says whether it has found them all."""
+    """Looks for explanations of the events of the last `lower_bound`, and returns whether it has found them all.
+
+    It writes the results to `tree.task` and `tree.flips`. The comments on `_TASK` explain the arguments.
+    """
     task = tree.task[0]
     task["limit"], task["margin"], task["budget"] = limit, margin, budget
     return call_address(tree.link.address, (tree.link.box, signed(_SEARCH))) != 0  # type: ignore[no-any-return]

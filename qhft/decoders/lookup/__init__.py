@@ -1,1 +1,1 @@
-"""The decoder `lookup`, which corrects each cycle from its own record, and the ways to fill its table."""
+"""The decoder `lookup` corrects each cycle from its own record. There are several ways to fill its table."""

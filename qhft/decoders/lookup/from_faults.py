@@ -1,4 +1,4 @@
-"""`lookup` for any protocol: for each record that one fault can cause, a correction that serves all such faults.
+"""For any protocol, `lookup` has a correction for each record of one fault that serves all faults which give it.
 
 Input errors have to be corrected exactly. Of the other corrections, the best leaves no logical error, then no weight
 above 1, then as little as can be. If one of the first sort exists it is found, so a failed audit is the circuit's
@@ -18,7 +18,10 @@ _CANDIDATES = 64
 
 
 class Chooser:
-    """An error is a row of words here: its syndrome, then its logical flips."""
+    """A Chooser finds the best correction for the lone faults that give one record.
+
+    An error is a row of words here: its syndrome, then its logical flips.
+    """
 
     def __init__(self, table: FaultTable, lone: LoneFaults) -> None:
         self.group, self.inputs = table.protocol.group, lone.inputs
@@ -28,10 +31,11 @@ class Chooser:
         self.light = np.unique([0, *self.group.syndromes])
 
     def failing(self, errors: Array) -> Array:
+        """Returns whether the ideal decoder would turn each of these errors into a logical one."""
         return np.asarray((errors[..., 1:] != self.ideal.flips(errors[..., 0])).any(axis=-1))
 
     def best(self, effects: Array) -> Array:
-        """The correction for the record of these effects."""
+        """Returns the correction for the record that these effects give."""
         if effects[0] < self.inputs:
             return np.asarray(self.errors[effects[0]])
         errors, inverse = np.unique(self.errors[effects], axis=0, return_inverse=True)
@@ -48,9 +52,10 @@ class Chooser:
         return np.asarray(candidates[np.lexsort([(loss @ weights).round(6) for loss in losses[::-1]])[0]])
 
     def _serving(self, errors: Array, *, is_light: bool) -> Array:
-        """Corrections after which the ideal decoder mends all these errors; with `is_light`, each has weight 1 or 0.
+        """Returns corrections after which the ideal decoder mends all these errors.
 
-        Each is the first error times what it leaves of that error, so it is enough to try every syndrome for that.
+        With `is_light`, they leave each error with weight 1 or 0. A correction is the first error times what it leaves
+        of that error, so it is enough to try every syndrome for that.
         """
         differences = errors[1:] ^ errors[0]
         if is_light:
@@ -61,10 +66,10 @@ class Chooser:
             return np.asarray(left[~self.failing(differences ^ left[:, None]).any(axis=1)][:_CANDIDATES] ^ errors[0])
         # The X and Z parts of a CSS code are decoded apart, so each is searched apart.
         syndrome = np.zeros(1, np.int64)
-        for syndromes, mask, own_flips in self.ideal.parts():
+        for syndromes, mask, part_flips in self.ideal.parts():
             for difference in differences:
                 flips = self.ideal.flips(syndromes) ^ self.ideal.flips(syndromes ^ difference[0] & mask)
-                syndromes = syndromes[(flips == difference[1:] & own_flips).all(axis=1)]
+                syndromes = syndromes[(flips == difference[1:] & part_flips).all(axis=1)]
             if not len(syndromes):
                 return errors[:0]
             syndrome ^= syndromes[0]
@@ -72,7 +77,9 @@ class Chooser:
 
 
 def derived_lookup(table: FaultTable) -> Lookup:
-    protocol, lone = table.protocol, lone_faults(table)
+    """Returns a lookup that lists the record of every lone fault, and otherwise trusts a whole last reading."""
+    protocol = table.protocol
+    lone = lone_faults(table)
     chooser = Chooser(table, lone)
     exact = {
         record: chooser.ideal.error_with(signature_of(protocol.group, chooser.best(effects)))

@@ -1,4 +1,4 @@
-"""A decoder that the user gives as a Python function of the record."""
+"""A user may give a decoder as a Python function of the record."""
 
 import ctypes
 import hashlib
@@ -29,7 +29,7 @@ DecoderFunction = Callable[[dict[str, str]], str | stim.PauliString | None]
 
 
 def parse_correction(given: object, group: StabilizerGroup) -> int:
-    """A dense string, with or without a sign. Nothing, or a lone I, is no correction."""
+    """Returns the Pauli for a dense string, with or without a sign. Nothing, or a lone I, is no correction."""
     text = "" if given is None else "".join(str(given).upper().split()).lstrip("+-")
     if text in ("", "I"):
         return 0
@@ -42,7 +42,7 @@ def parse_correction(given: object, group: StabilizerGroup) -> int:
 
 
 def function_lookup(table: FaultTable, function: DecoderFunction) -> Lookup:
-    """The records of lone faults are tabulated now, and the function is asked about the others as they turn up."""
+    """Returns a lookup that lists the records of lone faults, and asks the function about others as they turn up."""
     protocol = table.protocol
 
     @lru_cache(maxsize=2**18)
@@ -58,8 +58,17 @@ def function_lookup(table: FaultTable, function: DecoderFunction) -> Lookup:
     return Lookup(protocol, {record: ask(record) for record in lone_faults(table).records if record}, function=ask)
 
 
+class Asking(NamedTuple):
+    """This is what compiled code knows of a decoder that asks a Python function."""
+
+    address: int  # the address of the callback
+
+
 class _Callback:
-    """Lets compiled code ask the function."""
+    """A Callback lets compiled code ask the function. It writes the correction as words to the target address.
+
+    It stands in `Tables.own`, so that its address is valid for as long as anything holds the tables.
+    """
 
     def __init__(self, function: Callable[[int], int], group: StabilizerGroup, layout: Layout) -> None:
         @lru_cache(maxsize=2**18)
@@ -78,11 +87,9 @@ class _Callback:
             return 0
 
         self.pointer = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)(call)
-        self.address = ctypes.cast(self.pointer, ctypes.c_void_p).value or 0
 
-
-class Asking(NamedTuple):
-    address: int  # of the callback
+    def for_this_thread(self) -> Asking:
+        return Asking(ctypes.cast(self.pointer, ctypes.c_void_p).value or 0)
 
 
 @variant_of(step, Asking)
@@ -100,24 +107,24 @@ def _step(own: Asking, tables: Tables, seen: Seen, memory: Memory, scratch: Scra
 
 
 class FunctionDecoder(Decoder):
-    """For a lookup that has a function."""
+    """A FunctionDecoder is the decoder for a lookup that has a function."""
 
     @cached_property
     def tables(self) -> Tables:
         return super().tables._replace(is_foldable=False)
 
-    def _own(self, keys: Array, rows: Array) -> Asking:
+    def _own(self, keys: Array, rows: Array) -> _Callback:
         assert self.lookup.function
-        # Kept here, since compiled code holds only its address.
-        self.callback = _Callback(self.lookup.function, self.group, Layout(self.lookup.protocol))
-        return Asking(self.callback.address)
+        return _Callback(self.lookup.function, self.group, Layout(self.lookup.protocol))
 
     def _hashed(self) -> "hashlib._Hash":
-        """A function cannot be listed, so it is known by its answers to the sums of some pairs of listed records."""
+        """Adds the function's answers to the sums of some pairs of listed records, since it cannot be listed itself."""
         assert self.lookup.function
-        hashed, records, rng = super()._hashed(), sorted(self.lookup.exact), random.Random(0)
+        hashed = super()._hashed()
+        records = sorted(self.lookup.exact)
+        rng = random.Random(0)
         for _ in range(1000):
             first, second = (records[int(rng.random() * len(records))] for _ in range(2))
-            record = self.lookup.protocol.possible(first ^ second)
+            record = self.lookup.protocol.without_skipped_bits(first ^ second)
             hashed.update(hex(self.group.signature(self.lookup.function(record))).encode())
         return hashed

@@ -9,7 +9,11 @@ from qhft.protocols.compiling import BuiltIn
 
 
 def make_lookup(table: FaultTable, faults: int, built_in: BuiltIn | None) -> Lookup:
-    """A sequence under its own control has the paper's table. Any other is derived from the faults of the circuit."""
+    """Returns the lookup for up to so many faults.
+
+    For one fault, a sequence under its own control has the paper's table. Any other is derived from the faults of the
+    circuit.
+    """
     if faults > 1:
         return from_fault_sets.learn(table, faults)
     if built_in:

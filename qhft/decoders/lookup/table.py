@@ -1,4 +1,4 @@
-"""A decoder that looks at one cycle: a table of whole records, and rules for the records that it does not list."""
+"""A lookup decodes one cycle by a table of whole records, and by rules for the records that it does not list."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,11 +19,12 @@ class Rule(NamedTuple):
 
 
 class LastReading:
-    """The outcomes of the blocks that always run in a line before a cycle ends in a given one."""
+    """A LastReading is the outcomes of the blocks that always run in a line before a cycle ends in a given one."""
 
     def __init__(self, protocol: Protocol, blocks: list[int]) -> None:
-        group, span = protocol.group, gf2.Span()
-        # From the last bit backwards, so that the latest reading of each operator is the one believed.
+        group = protocol.group
+        span = gf2.Span()
+        # The bits are taken from the last backwards, so that the latest reading of each operator is the one believed.
         rows = {
             position: row
             for index in reversed(blocks)
@@ -32,33 +33,36 @@ class LastReading:
         }
         self.misfits = span.relations  # parities that are 0 if one syndrome explains all the outcomes
         columns = gf2.Span(gf2.transpose(list(rows.values()), group.m))
-        # The syndrome that each believed bit stands for.
+        # This holds the syndrome that each believed bit stands for.
         self.syndromes = {position: columns.reduce(1 << i)[1] for i, position in enumerate(rows)}
         split = group.m if group.z_count is None else group.z_count
-        halves = [sum(1 << j in span for j in half) * (len(half) > 0) for half in (range(split), range(split, group.m))]
-        # Whether it reads all generators, or for a CSS code all of one type and no others.
-        self.is_whole = len(rows) == group.m or (len(rows), *halves) in (
-            (split, split, 0),
-            (group.m - split, 0, group.m - split),
+        # A reading is whole if it has all generators, or for a CSS code all of one type and no others.
+        self.is_whole = len(rows) == group.m or any(
+            len(rows) == len(half) and all(1 << generator in span for generator in half)
+            for half in (range(split), range(split, group.m))
         )
 
     def syndrome(self, record: int) -> int:
+        """Returns the syndrome that the reading in this record stands for."""
         implied = 0
         for position, syndrome in self.syndromes.items():
-            implied ^= syndrome * (record >> position & 1)
+            if record >> position & 1:
+                implied ^= syndrome
         return implied
 
     def fits(self, record: int) -> bool:
+        """Returns whether one syndrome explains all the outcomes of the reading in this record."""
         return not any(gf2.dot(record, parity) for parity in self.misfits)
 
 
 def last_readings(protocol: Protocol) -> dict[int, LastReading]:
-    """For each block that can be the last with results."""
-    blocks, before = protocol.blocks, dict[int, list[int]]()
+    """Returns the last reading for each block that can be the last with results."""
+    blocks = protocol.blocks
+    before: dict[int, list[int]] = {}
     for index, block in enumerate(blocks):
         before.setdefault(block.next, []).append(index)
     may_end_silently = {-1: True}  # whether a path from the start of this block can end with no further results
-    found = {}
+    readings = {}
     for index, block in reversed(list(enumerate(blocks))):
         can_be_last = any(may_end_silently[goto] for goto in (block.next, *(b.goto for b in block.branches)))
         may_end_silently[index] = can_be_last and not block.bits
@@ -66,18 +70,22 @@ def last_readings(protocol: Protocol) -> dict[int, LastReading]:
             line = [index]
             while line[0] not in protocol.targets and len(before[line[0]]) == 1:
                 line.insert(0, before[line[0]][0])
-            found[index] = LastReading(protocol, line)
-    return found
+            readings[index] = LastReading(protocol, line)
+    return readings
 
 
 @dataclass(frozen=True, eq=False)
 class Lookup:
-    """Corrections are Paulis. A record that `exact` does not list gets the product of all that the others give."""
+    """A Lookup gives a correction, as a Pauli, for the record of one cycle.
+
+    A record that `exact` does not list gets the product of what the ideal decoder and the `rules` give. Without rules
+    and `trusted` endings, that is no correction. The record 0 is never corrected, so `exact` must not list it with one.
+    """
 
     protocol: Protocol
-    exact: dict[int, int]
+    exact: dict[int, int]  # from the bits of a record to a Pauli
     rules: tuple[Rule, ...] = ()
-    # The endings after which the ideal decoder corrects the last reading.
+    # After these endings, the ideal decoder corrects the last reading.
     trusted: frozenset[int] = field(default_factory=frozenset)
     # If given, it decides every record that `exact` does not list.
     function: Callable[[int], int] | None = None
@@ -91,6 +99,7 @@ class Lookup:
         return last_readings(self.protocol)
 
     def correction(self, record: Record) -> int:
+        """Returns the Pauli to apply after a cycle with this record."""
         bits, ending = record
         if not bits or bits in self.exact:
             return self.exact.get(bits, 0)

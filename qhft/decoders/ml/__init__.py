@@ -1,1 +1,1 @@
-"""The decoder `ml`, which also remembers the cycles just before."""
+"""The decoder `ml` is a table that also remembers the cycles just before."""

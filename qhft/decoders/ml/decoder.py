@@ -1,8 +1,4 @@
-"""`ml` in a memory, compiled and in plain Python. For one cycle, it is a lookup with learned entries.
-
-Its memory holds the key of the last record in `last`, that of the last two in `last_two`, and in `expected` the
-syndrome that the last outcomes say is still there.
-"""
+"""This is `ml` in a memory, compiled and in plain Python. For one cycle, it is a lookup with learned entries."""
 
 from typing import NamedTuple
 
@@ -15,8 +11,17 @@ from qhft.shots.decoding import BLANK, Memory, Tables, blank, ideal_correction, 
 from qhft.shots.hashing import find, find_sifted, hash_table, make_sieve, mix, mixed
 
 
+class MlMemory(NamedTuple):
+    """An MlMemory names the words of a `Memory` as `ml` uses them. A key is 0 if it must not be extended."""
+
+    last: int  # the key of the last record
+    last_two: int  # the key of the last two records
+    expected: int  # the syndrome that the last outcomes say is still there
+    unused: int
+
+
 class Histories(NamedTuple):
-    """A hash table for the keys that span several cycles."""
+    """This is the `Tables.own` of `ml`: a hash table for the keys that span several cycles."""
 
     slots: Array
     sieve: Array
@@ -26,23 +31,25 @@ class Histories(NamedTuple):
 def _step(own: Histories, tables: Tables, seen: Seen, memory: Memory, scratch: Scratch) -> tuple[int, int, Memory]:
     if not seen.visits:
         return 0, 0, blank()
+    earlier = MlMemory(*memory)
     key = record_key(tables, seen, scratch)
     row = last = last_two = 0
-    if memory.last_two:
-        row = find_sifted(own.slots, own.sieve, mix(memory.last_two, key))
-    if memory.last and not row:
-        last_two = mix(memory.last, key)
+    if earlier.last_two:
+        row = find_sifted(own.slots, own.sieve, mix(earlier.last_two, key))
+    if earlier.last and not row:
+        last_two = mix(earlier.last, key)
         row = find_sifted(own.slots, own.sieve, last_two)
     if not row:
         # A longer history that overrode this record's usual correction must not lend it its meaning.
-        last, row = key, find(tables.slots, key)
+        last = key
+        row = find(tables.slots, key)
     syndrome, logical = looked_up(tables, row, seen, scratch)
 
     ending = tables.endings[unsigned(seen.ending)]
     if ending["misfit"] and read(tables.maps, ending["misfit"], scratch.trail, seen.visits):
         return syndrome, logical, Memory(last, last_two, 0, 0)
     implied = implied_syndrome(tables, seen, scratch)
-    if implied and implied == memory.expected and syndrome != implied:
+    if implied and implied == earlier.expected and syndrome != implied:
         # Two cycles agree on a syndrome that the tables would leave in place.
         for word in range(len(scratch.held)):
             scratch.high[word] = scratch.held[word]
@@ -52,6 +59,8 @@ def _step(own: Histories, tables: Tables, seen: Seen, memory: Memory, scratch: S
 
 
 class Remembering(Decoder):
+    """This is the decoder `ml` in a memory, where it also looks at the cycles just before."""
+
     remembers = True
 
     def _own(self, keys: Array, rows: Array) -> Histories:
@@ -60,13 +69,16 @@ class Remembering(Decoder):
     def correct(self, record: Record, memory: Memory) -> tuple[int, Memory]:
         if not record.bits:
             return 0, BLANK
-        key, last, last_two = self.keys.of_one(record.bits), 0, 0
-        error = self.learned_correction(mixed(memory.last_two, key)) if memory.last_two else None
-        if error is None and memory.last:
-            last_two = mixed(memory.last, key)
+        earlier = MlMemory(*memory)
+        key = self.keys.of_one(record.bits)
+        last = last_two = 0
+        error = self.learned_correction(mixed(earlier.last_two, key)) if earlier.last_two else None
+        if error is None and earlier.last:
+            last_two = mixed(earlier.last, key)
             error = self.learned_correction(last_two)
         if error is None:
-            last, error = key, self.learned_correction(key)
+            last = key
+            error = self.learned_correction(key)
         if error is None:
             error = self.lookup.correction(record)
         reading = self.lookup.readings[record.ending]
@@ -74,6 +86,6 @@ class Remembering(Decoder):
             return error, Memory(last, last_two, 0, 0)
         implied = reading.syndrome(record.bits)
         left = implied ^ self.group.signature(error) % 2**self.group.m
-        if implied and left and implied == memory.expected:
+        if implied and left and implied == earlier.expected:
             return self.lookup.ideal.correction(implied), BLANK
         return error, Memory(last, last_two, left, 0)

@@ -1,4 +1,4 @@
-"""The histories of up to two faults from which `ml` learns, compiled.
+"""This compiled code follows the histories of up to two faults, from which `ml` learns.
 
 An *event* is one way that a history of up to two faults can go: what the decoder has seen, the error that is left, and
 how likely that is. `advance` carries events through one more cycle, `merge` adds up equal ones and sorts them by what
@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
+from qhft.decoders.ml.decoder import MlMemory
 from qhft.faults.fault_table import Clock, Machine
 from qhft.faults.walk import Scratch, Source, run_cycle, start
 from qhft.jit import compiled, drawing, inlined, signed
 from qhft.shots.decoding import Memory, Tables, decode, ideal_flips, record_key
 from qhft.shots.hashing import SLOT, find, mix, slot_of
 
-# The decoder's memory, the key of the history so far, and whether the last cycle read anything. Then the weights over
-# 1, p and p^2 of getting here by no fault, by one and by two.
+# An event's head holds the decoder's memory, the key of the history so far, and whether the last cycle read anything.
+# Then come the weights over 1, p and p^2 of getting here by no fault, by one and by two.
 HEAD = np.dtype(
     [(name, np.int64) for name in ("last", "last_two", "key", "is_noisy")]
     + [(name, np.float64) for name in ("clean", "single", "pair")]
@@ -26,18 +27,18 @@ _CANDIDATES = 12
 
 
 class Events(NamedTuple):
-    """An error is a row of words: its syndrome, then its logical flips."""
+    """Events hold one event in each row. An error is a row of words: its syndrome, then its logical flips."""
 
     heads: Array
     errors: Array  # left after the last correction
     corrections: Array
 
 
-class Aim(NamedTuple):
-    """What a correction should leave."""
+class Goal(NamedTuple):
+    """A Goal says what a correction should leave."""
 
     light: Array  # a hash table of the syndromes of weight 1 or 0
-    is_memory: bool  # if so, as little as can be
+    is_memory: bool  # more cycles follow, so it should leave as little as it can
 
 
 @drawing
@@ -53,15 +54,17 @@ def advance(
     pairs: bool,
     new: Events,
 ) -> int:
-    """Runs each event for a cycle, as it is and with every one further fault; gives the number of events made.
+    """Runs each event for a cycle, as it is and with every one further fault. Returns the number of `new` events.
 
     With `first_fault` not negative, every event has the fault at that position of the unit clock as well.
     """
-    high, made, given = scratch.high, 0, 1 + (first_fault >= 0)
+    high = scratch.high
+    count = 0
+    given = 2 if first_fault >= 0 else 1
     for event in range(len(old.heads)):
         head, error = old.heads[event], old.errors[event]
         memory = Memory(head["last"], head["last_two"], 0, 0)
-        history = memory.last_two if memory.last_two else memory.last
+        history = head["last_two"] if head["last_two"] else head["last"]
         source.gaps[0] = first_fault + 0.5
         # The first pass has no further fault.
         position = -1.0
@@ -75,37 +78,42 @@ def advance(
             if position >= 0 and cursor.next_gap <= given:
                 break
             for word in range(len(high)):
-                new.corrections[made, 2 + word] = high[word]
-            fixed_syndrome, fixed_logical, kept = decode(tables, seen, memory, scratch)
+                new.corrections[count, 2 + word] = high[word]
+            fixed_syndrome, fixed_logical, new_memory = decode(tables, seen, memory, scratch)
+            kept = MlMemory(*new_memory)
             for word in range(len(high)):
-                new.errors[made, 2 + word] = high[word]
-                new.corrections[made, 2 + word] ^= high[word]
-            new.errors[made, 0], new.errors[made, 1] = syndrome ^ fixed_syndrome, logical ^ fixed_logical
-            new.corrections[made, 0], new.corrections[made, 1] = fixed_syndrome, fixed_logical
-            out, key = new.heads[made], record_key(tables, seen, scratch)
-            out["last"], out["last_two"], out["is_noisy"] = kept.last, kept.last_two, seen.visits > 0
+                new.errors[count, 2 + word] = high[word]
+                new.corrections[count, 2 + word] ^= high[word]
+            new.errors[count, 0], new.errors[count, 1] = syndrome ^ fixed_syndrome, logical ^ fixed_logical
+            new.corrections[count, 0], new.corrections[count, 1] = fixed_syndrome, fixed_logical
+            out = new.heads[count]
+            key = record_key(tables, seen, scratch)
+            out["last"], out["last_two"], _, _ = kept
+            out["is_noisy"] = seen.visits > 0
             out["key"] = mix(history, key) if history else key
             if position < 0:
                 out["clean"], out["single"], out["pair"] = head["clean"], head["single"], head["pair"]
             else:
                 rate = rates[cursor.effect]
                 out["clean"], out["single"], out["pair"] = 0.0, head["clean"] * rate, head["single"] * rate * pairs
-            made, position = made + 1, position + 1
+            count += 1
+            position += 1
             if not (head["clean"] or (pairs and head["single"])):
                 break
-    return made
+    return count
 
 
 @compiled
 def merge(events: Events) -> Array:
-    """Adds each event's weights to the first of the same key and error. Gives those first ones, key by key."""
+    """Adds each event's weights to the first of the same key and error. Returns those first ones, key by key."""
     heads, errors, _ = events
     size = 16
     while size < 2 * len(heads):
         size *= 2
     known, keys = np.zeros(size, SLOT), np.zeros(size, SLOT)
     first, group_of = np.empty(len(heads), np.int64), np.empty(len(heads), np.int64)
-    starts, count, groups = np.zeros(len(heads) + 2, np.int64), 0, 0
+    starts = np.zeros(len(heads) + 2, np.int64)
+    count = groups = 0
     for row in range(len(heads)):
         key = identity = heads[row]["key"]
         for word in range(errors.shape[1]):
@@ -125,7 +133,9 @@ def merge(events: Events) -> Array:
         first[count], group_of[count] = row, home["row"] - 1
         starts[home["row"]] += 1
         count += 1
-    starts, order = np.cumsum(starts[: groups + 1]), np.empty(count, np.int64)
+    for group in range(groups):
+        starts[group + 1] += starts[group]
+    order = np.empty(count, np.int64)
     for event in range(count):
         order[starts[group_of[event]]] = first[event]
         starts[group_of[event]] += 1
@@ -133,8 +143,11 @@ def merge(events: Events) -> Array:
 
 
 @inlined
-def _score(tables: Tables, aim: Aim, events: Events, begin: int, end: int, shift: int) -> tuple[float, float, float]:
-    """For the further correction that undoes event `shift` (none if negative): three losses, gravest first."""
+def _score(tables: Tables, goal: Goal, events: Events, begin: int, end: int, shift: int) -> tuple[float, float, float]:
+    """Returns three losses, gravest first, if the events from `begin` to `end` get a further correction.
+
+    That is the one that undoes the event `shift`, or none if `shift` is negative.
+    """
     heads, errors, _ = events
     broken = untidy = loss = 0.0
     for event in range(begin, end):
@@ -143,11 +156,11 @@ def _score(tables: Tables, aim: Aim, events: Events, begin: int, end: int, shift
         for word in range(1, errors.shape[1]):
             logical = errors[event, word] ^ (errors[shift, word] if shift >= 0 else 0)
             flipped |= logical ^ ideal_flips(tables, syndrome, word - 1)
-        heavy = flipped != 0 or not find(aim.light, mix(0, syndrome))
+        heavy = flipped != 0 or not find(goal.light, mix(0, syndrome))
         left = flipped != 0 or syndrome != 0
         single, pair = heads[event]["single"], heads[event]["pair"]
         broken += single * (1000.0 * (flipped != 0) + heavy)
-        if aim.is_memory:
+        if goal.is_memory:
             # What stays on the data waits for the next fault.
             untidy += single * left
             loss += pair * 0.02 * (heavy + left)
@@ -156,26 +169,27 @@ def _score(tables: Tables, aim: Aim, events: Events, begin: int, end: int, shift
 
 
 @inlined
-def _best(tables: Tables, aim: Aim, events: Events, begin: int, end: int, ranks: Array, limit: float) -> int:
-    """The event to undo, among those ranked at or above the limit; or -1 if the correction is best as it is."""
-    best, tried = -1, 0
-    record = _score(tables, aim, events, begin, end, best)
+def _best(tables: Tables, goal: Goal, events: Events, begin: int, end: int, ranks: Array, limit: float) -> int:
+    """Returns the event to undo, among those ranked at or above the limit, or -1 if the correction is best as it is."""
+    best = -1
+    tried = 0
+    least = _score(tables, goal, events, begin, end, best)
     for event in range(begin, end):
         if tried < 2 * _CANDIDATES and ranks[event] >= limit:
             tried += 1
-            score = _score(tables, aim, events, begin, end, event)
+            score = _score(tables, goal, events, begin, end, event)
             for tier in range(3):
                 # Rounding must not decide a tie.
-                if abs(score[tier] - record[tier]) > 1e-9 * record[tier]:
-                    if score[tier] < record[tier]:
-                        best, record = event, score
+                if abs(score[tier] - least[tier]) > 1e-9 * least[tier]:
+                    if score[tier] < least[tier]:
+                        best, least = event, score
                     break
     return best
 
 
 @inlined
 def _least_candidate(ranks: Array, begin: int, end: int, top: Array) -> float:
-    """The rank in the last place of `top`, or 0. np.sort would take seconds to compile."""
+    """Returns the rank that takes the last place of `top`, or 0. np.sort would take seconds to compile."""
     for place in range(len(top)):
         top[place] = 0.0
     for event in range(begin, end):
@@ -187,23 +201,25 @@ def _least_candidate(ranks: Array, begin: int, end: int, top: Array) -> float:
 
 
 @compiled
-def choose(tables: Tables, aim: Aim, locked: Array, events: Events, ranks: Array) -> Array:
+def choose(tables: Tables, goal: Goal, locked: Array, events: Events, ranks: Array) -> Array:
     """Picks the best correction for each key and applies it to the events in place. `ranks` says how likely each is.
 
-    Gives two rows, which mark the events whose correction became a new entry, and those that a longer history may
+    Returns two rows, which mark the events whose correction became a new entry, and those that a longer history may
     still help.
     """
     heads, errors, corrections = events
     marks = np.zeros((2, len(heads)), np.bool_)
-    entries, open_ = marks[0], marks[1]
-    begin, top = 0, np.zeros(_CANDIDATES)
+    entries, is_open = marks[0], marks[1]
+    top = np.zeros(_CANDIDATES)
+    begin = 0
     while begin < len(heads):
-        end, best = begin + 1, -1
+        end = begin + 1
+        best = -1
         while end < len(heads) and heads[end]["key"] == heads[begin]["key"]:
             end += 1
         if heads[begin]["is_noisy"] and not find(locked, heads[begin]["key"]):
             limit = _least_candidate(ranks, begin, end, top) if end - begin > _CANDIDATES else 0.0
-            best = _best(tables, aim, events, begin, end, ranks, limit)
+            best = _best(tables, goal, events, begin, end, ranks, limit)
         if best >= 0:
             entries[begin] = True
             for word in range(errors.shape[1]):
@@ -214,6 +230,6 @@ def choose(tables: Tables, aim: Aim, locked: Array, events: Events, ranks: Array
         for event in range(begin, end):
             if best >= 0 and heads[event]["last_two"]:
                 heads[event]["last"] = 0
-            open_[event] = end - begin > 1 or heads[event]["single"] > 0
+            is_open[event] = end - begin > 1 or heads[event]["single"] > 0
         begin = end
     return marks

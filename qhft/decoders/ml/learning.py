@@ -1,4 +1,4 @@
-"""The `ml` decoder: a likely correction for each history that one or two faults can cause.
+"""The decoder `ml` learns a likely correction for each history that one or two faults can cause.
 
 It is learned a cycle at a time, for histories of up to three noisy cycles. An entry is kept only where
 it differs from what the shorter history, or `lookup`, would do. One fault always outweighs two, so the
@@ -24,7 +24,7 @@ from qhft.faults.fault_table import FaultTable
 from qhft.faults.walk import chosen, make_scratch
 from qhft.shots.hashing import hash_table, mixed
 
-# Distinct fault effects in a quiet cycle. The work grows with the square of this.
+# Pairs are learned for up to so many distinct effects in a quiet cycle. The work grows with the square of this.
 MAX_EFFECTS_FOR_PAIRS = 6000
 HISTORY_CYCLES = 3
 _ROWS_A_CHUNK = 2**15
@@ -41,7 +41,7 @@ def _take(some: Events, which: Array | slice) -> Events:
 
 def _joined(parts: list[Events]) -> Events:
     heads, errors, corrections = zip(*parts, strict=True)
-    # As plain words, since NumPy copies named fields one at a time.
+    # They are joined as plain words, since NumPy copies named fields one at a time.
     joined = np.concatenate([part.view(np.int64) for part in heads]).view(HEAD)
     return Events(joined, np.concatenate(errors), np.concatenate(corrections))
 
@@ -52,49 +52,55 @@ def _merged(parts: list[Events]) -> Events:
 
 
 def _key_set(keys: Array) -> Array:
+    """Returns a hash table in which `find` gives 1 for these keys."""
     return hash_table(keys, np.ones(len(keys), np.int64))
 
 
 class _Learner:
     def __init__(self, table: FaultTable, lookup: Lookup, remembers: bool) -> None:
-        self.table, self.decoder = table, (Remembering if remembers else Decoder)(lookup)
+        self.table = table
+        self.decoder = Remembering(lookup) if remembers else Decoder(lookup)
         self.pairs = table.quiet_count <= MAX_EFFECTS_FOR_PAIRS
-        self.source, self.scratch = chosen(np.zeros(2)), make_scratch(table.machine)
+        self.source = chosen(np.zeros(2))
+        self.scratch = make_scratch(table.machine)
         self.rates = np.maximum(table.weights, _TINY)
         light = _key_set(np.array([mixed(0, syndrome) for syndrome in (0, *table.protocol.group.syndromes)]))
-        self.aim = histories.Aim(light, remembers)
+        self.goal = histories.Goal(light, remembers)
 
-    def _room(self, count: int) -> Events:
+    def _empty(self, count: int) -> Events:
         words = len(self.scratch.answer)
         return Events(np.empty(count, HEAD), np.empty((count, words), np.int64), np.empty((count, words), np.int64))
 
     def _blank(self, order: str, weight: float = 1.0) -> Events:
-        blank = Events(*(np.zeros_like(part) for part in self._room(1)))
+        """Returns one event with no error, whose weight of this order ("clean" or "single") is `weight`."""
+        blank = Events(*(np.zeros_like(part) for part in self._empty(1)))
         blank.heads[order] = weight
         return blank
 
     def _rows(self, old: Events) -> Array:
-        """A bound on the events that each becomes in a cycle."""
+        """Returns a bound on the number of events that each of these becomes in a cycle."""
         return np.where(old.heads["clean"] + self.pairs * old.heads["single"] > 0, self.table.most_effects + 1, 1)
 
     def _advance(self, old: Events, first_fault: int = -1) -> Events:
-        new, table = self._room(int(self._rows(old).sum())), self.table
+        table = self.table
+        new = self._empty(int(self._rows(old).sum()))
         walking = (table.machine, table.unit_clock, self.decoder.tables, self.source, self.scratch, self.rates)
-        return _take(new, slice(histories.advance(*walking, old, first_fault, self.pairs, new)))
+        count = histories.advance(*walking, old, first_fault, self.pairs, new)
+        return _take(new, slice(count))
 
     def _chunks(self, old: Events, by_key: bool) -> Iterator[Events]:
-        """Pieces whose next cycle fits in the cache. With `by_key`, no history is split."""
+        """Yields the events in pieces whose next cycle fits in the cache. With `by_key`, no history is split."""
         cuts = np.flatnonzero(np.diff(old.heads["key"])) + 1 if by_key else np.arange(1, len(old.heads))
         piece = np.cumsum(self._rows(old))[cuts - 1] // _ROWS_A_CHUNK
         edges = [0, *cuts[np.diff(piece, prepend=0) > 0], len(old.heads)]
         return (_take(old, slice(a, b)) for a, b in pairwise(edges))
 
     def _first_cycle(self) -> Iterator[Events]:
-        """One and two faults in a cycle, and faults that the cycle before it did not see.
+        """Yields the events of one and two faults in a cycle, and of faults that the cycle before it did not see.
 
         Pairs are dealt into buckets by their key, since one table of them all would miss the cache.
         """
-        count = 1 + self.pairs * self.table.quiet_count**2 // (4 * _ROWS_A_CHUNK)
+        count = 1 + self.table.quiet_count**2 // (4 * _ROWS_A_CHUNK) if self.pairs else 1
         buckets: list[list[Events]] = [[] for _ in range(count)]
 
         def deal(part: Events) -> None:
@@ -114,8 +120,10 @@ class _Learner:
             yield _merged(buckets.pop())
 
     def _from_clean(self) -> Iterator[Events]:
-        waiting, rows = [self._advance(self._blank("clean"))], 0
-        for effect in range(self.table.quiet_count * self.pairs):
+        """Yields, in chunks, the events of one cycle with up to two faults that starts with no error."""
+        waiting = [self._advance(self._blank("clean"))]
+        rows = 0
+        for effect in range(self.table.quiet_count if self.pairs else 0):
             if rows > _ROWS_A_CHUNK:
                 yield _merged(waiting)
                 waiting, rows = [], 0
@@ -126,10 +134,11 @@ class _Learner:
         yield _merged(waiting)
 
     def _locked(self) -> Array:
-        """The records of no fault and of input errors, which keep `lookup`'s exact corrections."""
+        """Returns the keys of the records of no fault and of input errors, which keep `lookup`'s exact corrections."""
         return _key_set(self._advance(self._blank("clean")).heads["key"][: 1 + len(self.table.effects[0])])
 
     def learn(self) -> list[Entries]:
+        """Returns the entries for histories of one cycle, of two, and so on."""
         locked = self._locked()
         groups = self._first_cycle()
         depth = HISTORY_CYCLES if self.decoder.remembers else 1
@@ -138,9 +147,9 @@ class _Learner:
             for group in groups:
                 progress.report(0.4 + 0.6 * (cycle - 1) / depth, "learning `ml`")
                 ranks = 1e12 * group.heads["single"] + group.heads["pair"]
-                new, open_ = histories.choose(self.decoder.tables, self.aim, locked, group, ranks)
+                new, is_open = histories.choose(self.decoder.tables, self.goal, locked, group, ranks)
                 entries.append(_take(group, new))
-                going_on.append(_take(group, open_ & (group.heads["is_noisy"] != 0) & (cycle < depth)))
+                going_on.append(_take(group, is_open & (group.heads["is_noisy"] != 0) & (cycle < depth)))
             learned = _joined(entries)
             self.decoder = self.decoder.extended(Entries(learned.heads["key"].copy(), learned.corrections))
             chunks = self._chunks(_joined(going_on), by_key=True)
@@ -149,6 +158,10 @@ class _Learner:
 
 
 def learn(table: FaultTable, lookup: Lookup, circuit_hash: str, *, remembers: bool) -> Decoder:
+    """Returns `ml`, built on this lookup. Only if it `remembers` does it look at earlier cycles.
+
+    The hash of the circuit and its noise names it in the cache.
+    """
     if table.quiet_count > MAX_EFFECTS_FOR_PAIRS:
         note(
             f"`ml` learns from single faults only here: a cycle has {table.quiet_count:,} distinct fault "

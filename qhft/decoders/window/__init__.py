@@ -1,1 +1,1 @@
-"""The decoder `window`, which may wait for later cycles."""
+"""The decoder `window` is a table that may wait for later cycles."""

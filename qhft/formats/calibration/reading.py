@@ -1,4 +1,4 @@
-"""A calibration in any form that qhft reads."""
+"""This module recognises the form of a calibration, and hands it to its reader."""
 
 import unicodedata
 
@@ -7,7 +7,7 @@ from qhft.formats.calibration.reported import Reported
 
 
 def parse(text: str) -> Reported | None:
-    """None if the text is neither JSON nor a calibration CSV."""
+    """Returns what a calibration reports, or None if the text is neither JSON nor a calibration CSV."""
     if text.lstrip().startswith("{"):
         return qiskit_data.from_json(text)
     text = unicodedata.normalize("NFKC", text)

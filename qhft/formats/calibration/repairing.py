@@ -1,4 +1,4 @@
-"""From a reported calibration to the content of a device file. Each kind of repair gets one note."""
+"""These functions turn a reported calibration into the content of a device file. Each kind of repair gets one note."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from qhft.errors import InputError, note
 from qhft.formats.calibration.reported import MAX_QUBITS, Qubit, Reported
+from qhft.formats.devices.device_reader import SECONDS, VERSION_KEY
 
 # An average infidelity r is a Pauli error of r (d + 1) / d, in dimension d (Nielsen, arXiv:quant-ph/0205035).
-_ONE_QUBIT, _TWO_QUBIT = 1.5, 1.25
+_ONE_QUBIT_FACTOR = 1.5
+_TWO_QUBIT_FACTOR = 1.25
 # qhft takes no channel of 1/2 or more.
 _WORST = 0.49
 _USUAL_GATE_TIME = {"CZ": 32e-9, "CX": 60e-9}
@@ -17,14 +19,16 @@ _MOST_NAMED = 8
 
 
 class Repaired(NamedTuple):
+    """A Repaired is the content of a device file, with the figures that sum up the chip."""
+
     content: dict[str, Any]  # as in a device file of format 2
     qubits: int
-    couplers: int
-    median_two_qubit_error: float
+    couplers: int  # those that work
+    median_two_qubit_error: float  # as an infidelity
 
 
 def _time(seconds: float, unit: str) -> str:
-    return f"{seconds / {'ns': 1e-9, 'us': 1e-6}[unit]:.10g} {unit}"
+    return f"{seconds / SECONDS[unit]:.10g} {unit}"
 
 
 def _rounded(value: float) -> float:
@@ -32,19 +36,24 @@ def _rounded(value: float) -> float:
 
 
 def _median(values: Iterable[float | None]) -> float | None:
-    """Of those that are reported and not 0."""
+    """Returns the median of the values that are reported and not 0, or None if there are none."""
     known = [value for value in values if value]
     return median(known) if known else None
 
 
 class _Repairs:
+    """A _Repairs gathers the qubits and couplers that needed each kind of repair, to give one note for each kind."""
+
     def __init__(self, label: str) -> None:
-        self.label, self.found = label, dict[tuple[str, str], list[object]]()
+        self.label = label
+        self.repaired: dict[tuple[str, str], list[object]] = {}
 
     def add(self, what: str, which: object, words: str) -> None:
-        self.found.setdefault((what, words), []).append(which)
+        """Records a repair. `what` is "qubit" or "coupler", `which` names it, and `words` follow "has" in the note."""
+        self.repaired.setdefault((what, words), []).append(which)
 
     def capped(self, error: float, what: str, which: object) -> float:
+        """Returns an error, rounded and at most the worst that qhft takes. Lowering it is recorded as a repair."""
         if error > _WORST:
             self.add(what, which, f"an error of about 1/2 or more, which is lowered to {_WORST}. `design` avoids those")
         return _rounded(min(error, _WORST))
@@ -53,13 +62,17 @@ class _Repairs:
         note(f"{self.label}: {words}")
 
     def say_all(self) -> None:
-        for (what, words), listed in self.found.items():
+        """Gives one note for each kind of repair that was recorded."""
+        for (what, words), listed in self.repaired.items():
             distinct = list(dict.fromkeys(listed))
-            names = ", ".join(map(str, distinct[:_MOST_NAMED])) + ", ..." * (len(distinct) > _MOST_NAMED)
+            names = ", ".join(map(str, distinct[:_MOST_NAMED]))
+            if len(distinct) > _MOST_NAMED:
+                names += ", ..."
             self.say(f"{len(distinct)} {what}{'s have' if len(distinct) > 1 else ' has'} {words} ({names}).")
 
 
 def _working_couplers(reported: Reported, repairs: _Repairs) -> dict[tuple[int, int], float]:
+    """Returns the infidelity of each coupler that works, as the mean over the directions in which it works."""
     working = {}
     for pair in sorted(reported.errors.keys() | reported.times.keys()):
         if missing := set(pair) - reported.qubits.keys():
@@ -78,6 +91,7 @@ def _working_couplers(reported: Reported, repairs: _Repairs) -> dict[tuple[int, 
 
 
 def _durations(reported: Reported, gate: str, repairs: _Repairs) -> dict[str, float] | None:
+    """Returns the median time of each kind of operation, or None if the calibration reports too few times."""
     qubits = reported.qubits.values()
     two_qubit = _median(fmean(times) for times in reported.times.values())
     readout = _median(qubit.readout_time for qubit in qubits)
@@ -96,6 +110,7 @@ def _durations(reported: Reported, gate: str, repairs: _Repairs) -> dict[str, fl
 
 
 def _coherence(qubit: Qubit, usual: Qubit, longest_step: float, index: int, repairs: _Repairs) -> dict[str, str]:
+    """Returns the T1 and T2 of qubit `index` as a device file has them. `usual` holds the medians of the chip."""
     assert usual.t1 and usual.t2
     if not (qubit.t1 and qubit.t2):
         repairs.add("qubit", index, "no T1 or no T2, and the median stands in")
@@ -106,29 +121,36 @@ def _coherence(qubit: Qubit, usual: Qubit, longest_step: float, index: int, repa
     if min(t1, t2) < longest_step:
         repairs.add("qubit", index, "T1 or T2 below the longest time step, and it is raised to that")
     t1 = float(_time(max(t1, longest_step), "us").split()[0]) * 1e-6
-    return {"t1": _time(t1, "us"), "t2": _time(max(min(t2, 2 * t1 * (1 - 1e-9)), longest_step), "us")}
+    # T2 stays just below twice the T1 that is written, so that rounding cannot lift it above.
+    t2 = max(min(t2, 2 * t1 * (1 - 1e-9)), longest_step)
+    return {"t1": _time(t1, "us"), "t2": _time(t2, "us")}
 
 
 def _errors(qubit: Qubit, usual: Qubit, index: int, repairs: _Repairs) -> dict[str, float]:
+    """Returns the Pauli errors of qubit `index` as a device file has them. `usual` holds the medians of the chip."""
     if qubit.readout_error is None and usual.readout_error:
         repairs.add("qubit", index, "no readout error, and the median stands in")
-    readout = usual.readout_error or 0.0 if qubit.readout_error is None else qubit.readout_error
+    readout = (usual.readout_error or 0.0) if qubit.readout_error is None else qubit.readout_error
     errors = {"measurement": repairs.capped(readout, "qubit", index)}
-    if not qubit.is_operational or (usual.gate_error and qubit.gate_error in (None, 1)):
+    lacks_gate = usual.gate_error and qubit.gate_error in (None, 1)
+    if not qubit.is_operational or lacks_gate:
         repairs.add(
             "qubit", index, f"no working one-qubit gate, which counts as an error of {_WORST}. `design` avoids those"
         )
         return errors | {"one_qubit": _WORST}
-    return errors | {"one_qubit": repairs.capped(_ONE_QUBIT * (qubit.gate_error or 0), "qubit", index)}
+    return errors | {"one_qubit": repairs.capped(_ONE_QUBIT_FACTOR * (qubit.gate_error or 0), "qubit", index)}
 
 
 def repaired(reported: Reported, label: str) -> Repaired:
+    """Returns the device of a calibration, with missing and impossible values repaired. `label` starts each note."""
     if not 0 < len(reported.qubits) <= MAX_QUBITS:
         raise InputError(f"It has {len(reported.qubits):,} qubits. Give 1 to {MAX_QUBITS:,}.")
-    repairs, qubits = _Repairs(label), reported.qubits.values()
+    repairs = _Repairs(label)
+    qubits = reported.qubits.values()
     working = _working_couplers(reported, repairs)
     [(native, _)] = Counter(reported.gates).most_common(1)
-    gate, typical = "CZ" if native == "cz" else "CX", median(working.values())
+    gate = "CZ" if native == "cz" else "CX"
+    typical = median(working.values())
     if native == "ecr":
         repairs.say("ECR is taken as a CX in either direction, from which it differs by one-qubit gates.")
     usual = Qubit(
@@ -146,9 +168,12 @@ def repaired(reported: Reported, label: str) -> Repaired:
             repairs.say(f"it has no {what}, so that noise is left out.")
 
     # A readout error includes that of the reset before it.
-    errors = {"two_qubit": _rounded(min(_TWO_QUBIT * typical, _WORST)), **_errors(usual, usual, 0, _Repairs(label))}
+    errors = {
+        "two_qubit": _rounded(min(_TWO_QUBIT_FACTOR * typical, _WORST)),
+        **_errors(usual, usual, 0, _Repairs(label)),
+    }
     content: dict[str, Any] = {
-        "qhft_device": 2,
+        VERSION_KEY: 2,
         "gate": gate,
         "couplers": [list(pair) for pair in working],
         "errors": errors,
@@ -157,14 +182,15 @@ def repaired(reported: Reported, label: str) -> Repaired:
         {"index": index, **_errors(qubit, usual, index, repairs)} for index, qubit in sorted(reported.qubits.items())
     ]
     content["pair"] = [
-        {"qubits": [a, b], "two_qubit": repairs.capped(_TWO_QUBIT * error, "coupler", f"{a}-{b}")}
+        {"qubits": [a, b], "two_qubit": repairs.capped(_TWO_QUBIT_FACTOR * error, "coupler", f"{a}-{b}")}
         for (a, b), error in working.items()
     ]
     if durations := _durations(reported, gate, repairs):
         content["durations"] = {key: _time(seconds, "ns") for key, seconds in durations.items()}
         times = [fmean(reported.times.get(pair) or [durations["two_qubit"]]) for pair in working]
         for entry, time in zip(content["pair"], times, strict=True):
-            entry |= {"duration": _time(time, "ns")} if _time(time, "ns") != content["durations"]["two_qubit"] else {}
+            if _time(time, "ns") != content["durations"]["two_qubit"]:
+                entry["duration"] = _time(time, "ns")
         if usual.t1 and usual.t2:
             longest = max(*times, *durations.values(), durations["reset"] + durations["measurement"])
             content["coherence"] = _coherence(usual, usual, longest, 0, _Repairs(label))
@@ -175,7 +201,6 @@ def repaired(reported: Reported, label: str) -> Repaired:
 
 
 def averaged(content: dict[str, Any]) -> dict[str, Any]:
-    """With the median errors, and any qubit coupled to any other. Format 1 holds that."""
-    return {key: value for key, value in content.items() if key not in ("couplers", "qubit", "pair")} | {
-        "qhft_device": 1
-    }
+    """Returns a device with only the median errors, and with any qubit coupled to any other. Format 1 holds that."""
+    uniform = {key: value for key, value in content.items() if key not in ("couplers", "qubit", "pair")}
+    return uniform | {VERSION_KEY: 1}

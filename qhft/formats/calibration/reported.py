@@ -1,4 +1,7 @@
-"""What a calibration reports, before any repair. Times are in seconds, and a gate's error is its average infidelity."""
+"""These classes hold what a calibration reports, before any repair.
+
+Times are in seconds, and a gate's error is its average infidelity.
+"""
 
 import math
 from collections import defaultdict
@@ -9,13 +12,13 @@ from qhft.formats.devices.device_reader import SECONDS
 
 MAX_QUBITS = 20_000
 TWO_QUBIT_GATES = ("cz", "ecr", "cx")
-# They share one measured error, so the first that is there will do.
+# These gates share one measured error, so the first that is there will do.
 ONE_QUBIT_GATES = ("sx", "x", "id", "u2")
 
 
 @dataclass
 class Qubit:
-    """None stands for a value that is not reported."""
+    """A Qubit holds what is reported of one qubit. None stands for a value that is not reported."""
 
     t1: float | None = None
     t2: float | None = None
@@ -29,13 +32,16 @@ class Qubit:
 
 @dataclass
 class Reported:
+    """A Reported holds the qubits of a calibration, and the errors and the times of its two-qubit gates."""
+
     qubits: dict[int, Qubit] = field(default_factory=dict)
-    # By the pair, the lower number first. Each direction that is listed has an entry.
+    # These two are keyed by the pair, with the lower number first. Each direction that is listed has an entry.
     errors: dict[tuple[int, int], list[float]] = field(default_factory=lambda: defaultdict(list))
     times: dict[tuple[int, int], list[float]] = field(default_factory=lambda: defaultdict(list))
-    gates: list[str] = field(default_factory=list)  # of each entry of `errors`
+    gates: list[str] = field(default_factory=list)  # the gate's name for each entry of `errors`
 
     def add_coupler(self, gate: str, a: int, b: int, error: float | None, time: float | None) -> None:
+        """Adds the error and the time of a gate from qubit a to qubit b, as far as they are reported."""
         if a == b:
             raise InputError(f"Qubit {a} is coupled to itself. Correct that.")
         pair = min(a, b), max(a, b)
@@ -53,11 +59,13 @@ def _number(value: object) -> float:
 
 
 def probability(value: object) -> float:
+    """Returns a reported value as a float, and refuses anything but a number from 0 to 1."""
     if _number(value) > 1:
         raise InputError(f"{_number(value):g} is above 1. Give a probability, not a percentage.")
     return _number(value)
 
 
 def seconds(value: object, unit: object) -> float:
+    """Returns a reported time in seconds, and refuses a negative time or an unknown unit."""
     check_choice("unit of time", unit, SECONDS)
     return _number(value) * SECONDS[str(unit)]

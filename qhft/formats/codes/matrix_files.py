@@ -1,4 +1,4 @@
-"""Files that hold matrices: NumPy, SciPy sparse, MatrixMarket and alist."""
+"""These functions read files that hold matrices: NumPy, SciPy sparse, MatrixMarket and alist."""
 
 import io
 import math
@@ -20,9 +20,11 @@ _SPARSE_ENTRY = re.compile(
 
 
 def _load_array(file: IO[bytes], kinds: str = "biuf") -> Array:
+    """Returns the array of an .npy file, if it is not too large and its dtype is of one of NumPy's `kinds`."""
     formats = np.lib.format
     version = formats.read_magic(file)
-    shape, _, dtype = (formats.read_array_header_1_0 if version == (1, 0) else formats.read_array_header_2_0)(file)
+    read_header = formats.read_array_header_1_0 if version == (1, 0) else formats.read_array_header_2_0
+    shape, _, dtype = read_header(file)
     if dtype.kind not in kinds or dtype.itemsize > 16:
         raise InputError("It holds objects or text, and qhft never unpickles. Save an array of integers.")
     # The header is checked first, since a small file can claim a huge array.
@@ -33,6 +35,7 @@ def _load_array(file: IO[bytes], kinds: str = "biuf") -> Array:
 
 
 def _load_sparse(archive: zipfile.ZipFile, data: bytes) -> Array:
+    """Returns the matrix that `scipy.sparse.save_npz` saved, as a dense array. `data` is the archive's bytes."""
     import scipy.sparse
 
     arrays = {name: _load_array(archive.open(name), "biufSU") for name in archive.namelist()[:8]}
@@ -45,7 +48,7 @@ def _load_sparse(archive: zipfile.ZipFile, data: bytes) -> Array:
 
 
 def read_numpy(data: bytes, numbering: Numbering) -> Rows:
-    """An .npy file, or an .npz file of NumPy or of SciPy."""
+    """Returns the rows in the bytes of an .npy file, or of an .npz file of NumPy or of SciPy."""
     try:
         if not data.startswith(b"PK"):
             return _load_array(io.BytesIO(data))
@@ -65,11 +68,12 @@ def read_numpy(data: bytes, numbering: Numbering) -> Rows:
 
 
 def _lines(text: str) -> list[str]:
+    """Returns the stripped lines that are neither empty nor comments."""
     return [line for line in map(str.strip, text.split("\n")) if line and line[0] not in "%#"]
 
 
 def read_sparse_print(text: str) -> Array | None:
-    """As SciPy prints a sparse matrix, with a line for each entry. None for any other text."""
+    """Returns the sparse matrix that SciPy printed with a line for each entry, or None for any other text."""
     lines = _lines(text)
     if not any(map(_SPARSE_ENTRY.fullmatch, lines[:5])):
         return None
@@ -80,9 +84,10 @@ def read_sparse_print(text: str) -> Array | None:
         elif entries:
             cause = "SciPy left entries out in printing" if line.startswith(":") else f"{line[:40]!r} is no entry of 1"
             raise InputError(f"{cause}. Save the matrix with scipy.sparse.save_npz, with entries 0 and 1 only.")
-    least = np.max(entries, axis=0) + 1
-    stated = re.search(r"shape \(([0-9]{1,9}), ([0-9]{1,9})\)", text)
-    rows, columns = np.maximum(least, [*map(int, stated.groups())] if stated else 0).tolist()
+    shape = np.max(entries, axis=0) + 1
+    if stated := re.search(r"shape \(([0-9]{1,9}), ([0-9]{1,9})\)", text):
+        shape = np.maximum(shape, [int(size) for size in stated.groups()])
+    rows, columns = shape.tolist()
     check_size(rows, (columns + 1) // 2)
     matrix = np.zeros((rows, columns), np.uint8)
     matrix[*np.array(entries).T] = 1
@@ -90,22 +95,29 @@ def read_sparse_print(text: str) -> Array | None:
 
 
 def read_alist(text: str, is_named_so: bool) -> Array | None:
-    """MacKay's form: the size, the largest weights, all weights, and the entries by column and again by row."""
+    """Returns the matrix in MacKay's alist form, or None for any other text.
+
+    That form has the size, the largest weights, all weights, and the entries by column and again by row. If the file
+    `is_named_so`, any other text is an error.
+    """
     lines = _lines(text)
     head = [line.split() for line in lines[:3]]
     is_numbers = all(re.fullmatch(r"[0-9]{1,9}", word) for words in head for word in words)
-    if not is_named_so and not (is_numbers and len(head) == 3 and [*map(len, head)] == [2, 2, int(head[0][0])]):
+    starts_like_alist = is_numbers and len(head) == 3 and [*map(len, head)] == [2, 2, int(head[0][0])]
+    if not is_named_so and not starts_like_alist:
         return None
     try:
         if len(lines) < 4 or len(head[0]) != 2:
             raise ValueError("it does not start with two sizes and three lines of weights")
-        (columns, rows), _, by_column, by_row, *lists = ([*map(int, line.split())] for line in lines)
+        (columns, rows), _, column_weights, row_weights, *lists = ([*map(int, line.split())] for line in lines)
         check_size(rows, (columns + 1) // 2)
         lists = [[index for index in entries if index] for entries in lists]
-        if (len(by_column), len(by_row)) != (columns, rows) or [*map(len, lists)] != by_column + by_row:
+        if (len(column_weights), len(row_weights)) != (columns, rows) or [
+            *map(len, lists)
+        ] != column_weights + row_weights:
             raise ValueError("its lists do not have the lengths that it announces")
-        entries = {(row, column) for column, own in enumerate(lists[:columns], 1) for row in own}
-        if entries != {(row, column) for row, own in enumerate(lists[columns:], 1) for column in own}:
+        entries = {(row, column) for column, listed in enumerate(lists[:columns], 1) for row in listed}
+        if entries != {(row, column) for row, listed in enumerate(lists[columns:], 1) for column in listed}:
             raise ValueError("its columns and its rows list different entries")
     except InputError:
         raise
@@ -118,7 +130,10 @@ def read_alist(text: str, is_named_so: bool) -> Array | None:
 
 
 def read_matrix_market(text: str) -> Array | Operators:
-    """As QDistRnd writes it: complex entries are X + iZ, and all entries count modulo 2."""
+    """Returns the matrix of a MatrixMarket text, or its operators if the entries are complex.
+
+    As in the files of QDistRnd, complex entries are X + iZ, and all entries count modulo 2.
+    """
     import scipy.io
 
     field = re.search(r"(?im)^%\s*Field:\s*(GF\(.*?\)|\S+)", text)

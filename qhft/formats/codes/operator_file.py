@@ -1,4 +1,4 @@
-"""Recognises the form of a file or list of operators, and hands it to its reader."""
+"""These functions recognise the form of a file or list of operators, and hand it to its reader."""
 
 import os
 import re
@@ -20,25 +20,34 @@ from qhft.formats.codes.matrices import Numbering, Rows
 
 _BANNER = re.compile(r"(?im)^[ \t]*%%MatrixMarket")
 
-# Of a line of Stim text: its tag, its arguments and its comment.
+# This matches the tag, the arguments and the comment in a line of Stim text.
 _BESIDE_TARGETS = re.compile(r"\[[^][]*\]|\([^()]*\)|#.*")
 
 
 def read_code(code: PathLike, first_qubit: int | None = None) -> StabilizerGroup:
-    """A name wins over a file of that name; write ./steane for the file."""
+    """Returns the code of this name, or the code in this file.
+
+    A name wins over a file of that name, so write ./steane for the file. `first_qubit` is the number that the file
+    gives its first qubit, which is 0 or 1, or None to guess it.
+    """
     if isinstance(code, str) and (named.is_name(code) or not file_names.looks_like_path(code)):
         return named.named_code(code)
     return read_code_file(code, first_qubit)
 
 
 def read_code_file(path: PathLike, first_qubit: int | None) -> StabilizerGroup:
+    """Returns the code whose stabilizers a file or a CSS pair lists, named after the file."""
     operators = read_file(path, first_qubit)
     with naming(path):
         return StabilizerGroup.from_operators(file_names.label(path), operators)
 
 
 def read_file(path: PathLike, first_qubit: int | None, n: int | None = None, data: bytes | None = None) -> Operators:
-    """One file or a CSS pair. `data` is the file's contents, if they have been read already."""
+    """Returns the operators in one file or in a CSS pair.
+
+    `first_qubit` is the number of the first qubit and `n` is the count of qubits, where those are known. `data` is the
+    file's contents, if they have been read already.
+    """
     parts = file_names.parts(path)
     contents = [files.read_bytes(part) for part in parts] if data is None else [data]
     with naming(path):
@@ -49,7 +58,8 @@ def read_file(path: PathLike, first_qubit: int | None, n: int | None = None, dat
                 return loaded[0]
             partner = _partner(parts[0])
             if partner is None:
-                return matrices.lone(loaded[0], interleaved=bool(_BANNER.search(files.decode(contents[0][:400]))))
+                is_matrix_market = bool(_BANNER.search(files.decode(contents[0][:400])))
+                return matrices.lone(loaded[0], interleaved=is_matrix_market)
             note(f"Taking {partner} as the other half of the CSS pair.")
             parts.append(partner)
             loaded.append(_read_bytes(files.read_bytes(partner), partner, numbering))
@@ -60,8 +70,9 @@ def read_file(path: PathLike, first_qubit: int | None, n: int | None = None, dat
 
 
 def _partner(path: str) -> str | None:
-    """The other half, for a matrix whose name says that it is one half of a CSS pair."""
-    partner, halves = file_names.partner(path), set(file_names.halves(path))
+    """Returns the path of the other half, if a matrix's name says that it is one half of a CSS pair."""
+    partner = file_names.partner(path)
+    halves = set(file_names.halves(path))
     if partner and os.path.isfile(partner):
         return partner
     if partner and len(halves) == 1:
@@ -75,6 +86,10 @@ def _partner(path: str) -> str | None:
 
 
 def read_paulis(paulis: Iterable[str | stim.PauliString], first_qubit: int | None, n: int | None = None) -> Operators:
+    """Returns the operators in a Python list, or in one string that is written like a file.
+
+    `first_qubit` and `n` are as in `read_file`.
+    """
     numbering = _numbering(first_qubit, n)
     if not isinstance(paulis, Iterable):
         raise InputError(f"The operators are {paulis!r}. Give a list of strings or of stim.PauliString.")
@@ -91,7 +106,7 @@ def _numbering(first_qubit: int | None, n: int | None) -> Numbering:
 
 
 def _read_stim(text: str, numbering: Numbering) -> Rows | None:
-    """The products that a list of MPP instructions measures. None if the text is no circuit."""
+    """Returns the products that a list of MPP instructions measures, or None if the text is no circuit."""
     if not circuit_file.is_circuit("", text):
         return None
     products = []
@@ -99,7 +114,8 @@ def _read_stim(text: str, numbering: Numbering) -> Rows | None:
         name, _, targets = _BESIDE_TARGETS.sub("", whole).strip().upper().replace("\t", " ").partition(" ")
         if name == "MPP":
             for product in re.sub(r"\s*\*\s*", "*", targets).split():
-                products.append(("-" * (product.count("!") % 2) + product.replace("!", ""), f"line {number}"))
+                sign = "-" if product.count("!") % 2 else ""
+                products.append((sign + product.replace("!", ""), f"line {number}"))
         elif name not in ("", "TICK", "DETECTOR", "QUBIT_COORDS"):
             raise InputError(
                 f"It is a circuit, not a list of operators: line {number} is no MPP. Give a circuit as --scheme, "
@@ -109,9 +125,11 @@ def _read_stim(text: str, numbering: Numbering) -> Rows | None:
 
 
 def _read_bytes(data: bytes, path: str, numbering: Numbering) -> Rows:
+    """Returns the rows in the contents of one file, from the first reader that recognises their form."""
     if data.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         return matrix_files.read_numpy(data, numbering)
-    text, suffix = files.decode(data), Path(path).suffix.lower()
+    text = files.decode(data)
+    suffix = Path(path).suffix.lower()
     if "\0" in text:
         raise InputError("It is neither text nor a NumPy file. Save it as one of those.")
     # Text that was pasted brings along Markdown's fences, a terminal's colours and a web page's spaces.

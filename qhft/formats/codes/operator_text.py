@@ -1,4 +1,4 @@
-"""A text of operators, one a line, with headings, titles and comments around them."""
+"""These functions read a text of operators, one a line, with headings, titles and comments around them."""
 
 import re
 from collections.abc import Iterator
@@ -14,21 +14,23 @@ from qhft.formats.codes.sections import Role
 
 
 class _Entry(NamedTuple):
-    """A piece that is no heading, with the part that it stands in."""
+    """An _Entry is a piece of text that is no heading, with the part of the file that it stands in."""
 
     piece: Piece
-    line: Line | None
+    line: Line | None  # the operator, if the piece spells one
     role: Role
-    heading: str
+    heading: str  # the words and the place of the part's heading, for messages
 
     @property
     def qubits(self) -> list[int] | None:
-        """If it is nothing but two or more whole numbers."""
+        """Returns the numbers in the piece, if it is nothing but two or more whole numbers."""
         words = re.sub(r"[\[\](){},;]", " ", self.piece.text).split()
-        return [*map(int, words)] if len(words) > 1 and all(w.isdecimal() and len(w) < 10 for w in words) else None
+        are_numbers = all(word.isdecimal() and len(word) < 10 for word in words)
+        return [*map(int, words)] if len(words) > 1 and are_numbers else None
 
 
 def read(text: str, numbering: Numbering) -> Rows:
+    """Returns the stabilizers or checks that a text lists. Logical operators, titles and footers are passed over."""
     if text.count("\n") > 1024 * MAX_ROWS:
         raise _too_large()
     pieces = operator_line.split(printouts.plain(text))
@@ -41,7 +43,7 @@ def read(text: str, numbering: Numbering) -> Rows:
         return supports["stabilizers"] if "stabilizers" in supports else sections.joined(supports, numbering)
     prose += _check_skipped(entries)
     if prose:
-        more = f", and {len(prose) - 1} more lines of text" * (len(prose) > 1)
+        more = f", and {len(prose) - 1} more lines of text" if len(prose) > 1 else ""
         note(f"Passing over {prose[0].place}, {prose[0].text[:40]!r}, which is no operator{more}.")
     rows = [(entry.line, entry.role) for entry in entries if entry.line and entry.role != "logical"]
     if entries and not rows:
@@ -50,7 +52,8 @@ def read(text: str, numbering: Numbering) -> Rows:
     parts: dict[str, list[Line]] = {}
     for line, role in rows:
         # Only bits with no bar need a heading to say which Paulis they are.
-        parts.setdefault(role if line.form == "bits" and "|" not in line.body else "stabilizers", []).append(line)
+        needs_heading = line.form == "bits" and "|" not in line.body
+        parts.setdefault(role if needs_heading else "stabilizers", []).append(line)
     if "stabilizers" not in parts:
         return sections.joined({role: to_rows(lines, numbering) for role, lines in parts.items()}, numbering)
     if len(parts) > 1:
@@ -63,7 +66,11 @@ def _too_large() -> InputError:
 
 
 def _without_prose(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
-    """A LaTeX array marks where the rows are, so nothing before or after has to be checked for a mistyped row."""
+    """Returns the pieces from the first row to the last, with their headings, and then the prose around them.
+
+    Only a LaTeX array marks where the rows are, so that nothing before or after has to be checked for a mistyped row.
+    Without one, nothing counts as prose.
+    """
     framed = (operator_line.parse(piece.text, piece.place) for piece in pieces if piece.is_framed)
     if (model := next(filter(None, framed), None)) is None:
         return pieces, []
@@ -80,23 +87,26 @@ def _without_prose(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]]:
 
 
 def _heading(text: str) -> tuple[Role | None, str, str]:
-    """The role and words of a heading that is all of the text or starts it, and what follows."""
-    if (
-        "|" not in text
-        and (role := sections.role(text))
-        and (len(operator_line.bare(text)) == 1 or not operator_line.parse(text, ""))
-    ):
+    """Returns the role and the words of a heading that is all of the text or starts it, and the text that follows.
+
+    The role is None if there is no heading.
+    """
+    role = None if "|" in text else sections.role(text)
+    if role and (len(operator_line.bare(text)) == 1 or not operator_line.parse(text, "")):
         return role, text, ""
-    if (found := re.match(r"(.{1,40}?)\s*(:=|[:=&])\s*(\S.*)", text)) and (role := sections.role(found[1])):
+    if labelled := re.match(r"(.{1,40}?)\s*(:=|[:=&])\s*(\S.*)", text):
+        words, separator, rest = labelled.groups()
+        role = sections.role(words)
         # "Z = ZZZZZ" may well be a logical operator, and "X & Z & ..." is a row.
-        is_unclear = len(operator_line.bare(found[1])) == 1 and role in ("x", "z") and re.search("(?i)[xyz]", found[3])
-        if not is_unclear and (found[2] != "&" or role == "logical"):
-            return role, found[1], found[3]
+        may_be_logical = role in ("x", "z") and len(operator_line.bare(words)) == 1 and re.search("(?i)[xyz]", rest)
+        may_be_row = separator == "&" and role != "logical"
+        if role and not may_be_logical and not may_be_row:
+            return role, words, rest
     return None, "", text
 
 
 def _entries(pieces: list[Piece]) -> Iterator[_Entry]:
-    """A part runs from its heading to the next one."""
+    """Yields an entry for each row or stray text, with its part. A part runs from its heading to the next one."""
     headings = [_heading(piece.text) for piece in pieces]
     is_alone = sum(bool(rest) for *_, rest in headings) == 1
     role: Role = "stabilizers"
@@ -106,12 +116,14 @@ def _entries(pieces: list[Piece]) -> Iterator[_Entry]:
             role, heading = new_role, f"{words.strip()!r} in {piece.place}"
         elif role == "logical" and re.match(r"[gGsSmM]_?\{?\d", rest):
             role, heading = "stabilizers", ""
-        for text, place in _split_list(rest, piece.place, alone=is_alone) if operator_line.bare(rest) else ():
+        if not operator_line.bare(rest):
+            continue
+        for text, place in _split_list(rest, piece.place, alone=is_alone):
             yield _Entry(Piece(text, place), operator_line.parse(text, place), role, heading)
 
 
 def _supports(entries: list[_Entry]) -> dict[str, Rows] | None:
-    """By part, if the rows list qubits. Lines above the first are titles."""
+    """Returns the supports in each part, or None unless the rows list qubits. Lines above the first row are titles."""
     if all(entry.line for entry in entries):
         return None
     start = next((index for index, entry in enumerate(entries) if entry.line or entry.qubits), 0)
@@ -126,32 +138,31 @@ def _supports(entries: list[_Entry]) -> dict[str, Rows] | None:
 
 
 def _check_skipped(entries: list[_Entry]) -> list[Piece]:
-    """Only what is clearly a title or a footer may be passed over. Gives the footer."""
+    """Refuses any entry that is neither an operator nor clearly a title or a footer, and returns the footer."""
     rows = [index for index, entry in enumerate(entries) if entry.line]
     if not rows:
         if entries:
-            raise _unreadable(*entries[0].piece[:2])
+            raise _unreadable(entries[0].piece.text, entries[0].piece.place)
         return []
     model = next(entry.line for entry in entries if entry.line)
-    for index, ((text, place, _), line, *_) in enumerate(entries):
-        if line:
+    for index, entry in enumerate(entries):
+        if entry.line:
             continue
-        is_below = index > rows[-1]
-        if (
-            rows[0] < index < rows[-1]
-            or operator_line.resembles(text, model)
-            or (is_below and re.search(r"(?i)\b[gsm]_?\d", text))
-        ):
-            raise _unreadable(text, place)
+        text = entry.piece.text
+        is_among_rows = rows[0] < index < rows[-1]
+        is_labelled_below = index > rows[-1] and re.search(r"(?i)\b[gsm]_?\d", text)
+        if is_among_rows or is_labelled_below or operator_line.resembles(text, model):
+            raise _unreadable(text, entry.piece.place)
     if all(re.match(r"- \S{3}", entries[index].piece.text) for index in rows):
         raise InputError("Every row starts with '- ', which may be a bullet or a sign. Remove it, or its space.")
     return [entry.piece for entry in entries[rows[-1] + 1 :]]
 
 
 def _split_list(text: str, place: str, *, alone: bool) -> list[tuple[str, str]]:
-    """Several operators on one line, as in <XZZXI, IXZZX, ...>.
+    """Returns the text and the place of each operator on a line, which may hold several, as in <XZZXI, IXZZX, ...>.
 
-    Among other lines, only commas part them and only dense ones: "ZZI III III" and "X10, Z12" are one row each.
+    Unless the line is `alone` in its file, only commas part operators, and only dense ones: "ZZI III III" and "X10,
+    Z12" are one row each.
     """
     if not re.search("[IXYZixyz|]", text) and not alone:
         return [(text, place)]
@@ -173,12 +184,12 @@ def _unreadable(text: str, place: str) -> InputError:
 
 
 def read_each(texts: list[tuple[str, str]], numbering: Numbering) -> Rows:
-    """For lists, in which every item, given with its place, has to be an operator."""
+    """Returns the rows of a list in which every item has to be an operator. Each item is a text and its place."""
     check_size(len(texts), 1)
-    found = []
+    lines = []
     for text, place in texts:
         line = operator_line.parse(text, place)
         if line is None:
             raise _unreadable(text, place)
-        found.append(line)
-    return to_rows(found, numbering)
+        lines.append(line)
+    return to_rows(lines, numbering)

@@ -1,4 +1,4 @@
-"""Rewrites what other tools print as plain rows, one operator each. Every line keeps its number."""
+"""These functions rewrite what other tools print as plain rows, one operator each. Every line keeps its number."""
 
 import html
 import re
@@ -30,6 +30,7 @@ _SIGMA = re.compile(rf"(?:\\hat ?\{{\\sigma\}}|(?:\\hat ?)?\\sigma|\u03c3) ?((?:
 
 
 def plain(text: str) -> str:
+    """Returns the text with each printout that it recognises rewritten as plain rows."""
     text = unicodedata.normalize("NFKC", text).replace(BREAK, " ")
     for rewrite in (_web_page, _sigmas, _qiskit, _nested_lists, _gf4, tables.plain):
         text = rewrite(text)
@@ -37,10 +38,12 @@ def plain(text: str) -> str:
 
 
 def _blank(match: re.Match[str], filling: str = "") -> str:
+    """Returns `filling` and the line breaks of a match, so that replacing the match keeps the numbers of the lines."""
     return filling + "\n" * match[0].count("\n")
 
 
 def _web_page(text: str) -> str:
+    """Returns the text of a web page without its markup, and any other text as it is."""
     if not re.search(r"(?i)<(!doctype html|html|body)\b", text[:2000]):
         return text
     text = re.sub(r"(?is)<(script|style)\b.*?(</\1\s*>|\Z)|<!--.*?(-->|\Z)", _blank, text)
@@ -51,6 +54,8 @@ def _web_page(text: str) -> str:
 
 
 def _sigmas(text: str) -> str:
+    """Returns the text with a Pauli's letter and qubit in place of each sigma, and I for each identity symbol."""
+
     def factor(sigma: re.Match[str]) -> str:
         if re.sub(r"[\W_]", "", sigma[1]) == "0":
             return " I "
@@ -61,7 +66,7 @@ def _sigmas(text: str) -> str:
 
 
 def _coefficient_signs(arguments: str, count: int) -> list[bool]:
-    """Whether each string of a SparsePauliOp has the coefficient -1."""
+    """Returns whether each of the `count` strings in the arguments of a SparsePauliOp has the coefficient -1."""
     try:
         numbers = [*map(complex, _NUMBER.findall(arguments))] or [1] * count
     except ValueError:
@@ -77,11 +82,14 @@ def _coefficient_signs(arguments: str, count: int) -> list[bool]:
 
 
 def _qiskit(text: str) -> str:
+    """Returns the text with a row for each string of a Qiskit operator, reversed so that qubit 0 is on the left."""
+
     def rows(call: re.Match[str]) -> str:
         if not (strings := _QISKIT_STRING.findall(call[1])):
             return call[0]
         _check_whole(call[1])
-        if re.search(r"[-*] ?$", text[max(call.start() - 2, 0) : call.start()]) or _FACTOR.match(text, call.end()):
+        before = text[max(call.start() - 2, 0) : call.start()]
+        if re.search(r"[-*] ?$", before) or _FACTOR.match(text, call.end()):
             raise InputError("It negates or multiplies a Qiskit operator. Give what print(repr(the_result)) shows.")
         note("Qiskit writes qubit 0 on the right, so its strings were read from right to left.")
         if not call[0].startswith("Sparse"):
@@ -90,8 +98,11 @@ def _qiskit(text: str) -> str:
             raise InputError("A string of its SparsePauliOp has other letters than I, X, Y and Z. Correct it.")
         signed = zip(strings, _coefficient_signs(call[1], len(strings)), strict=True)
         # A coefficient of 1 is Qiskit's default, so like a string with no sign it takes the sign of the group.
-        found = ("-" * (is_negative != (sign == "-")) + letters[::-1] for (sign, letters), is_negative in signed)
-        return _blank(call, BREAK + BREAK.join(found) + BREAK)
+        operators = []
+        for (sign, letters), has_negative_coefficient in signed:
+            is_negative = has_negative_coefficient != (sign == "-")
+            operators.append(("-" if is_negative else "") + letters[::-1])
+        return _blank(call, BREAK + BREAK.join(operators) + BREAK)
 
     if "Pauli" in text and (named := re.search(r"(?m)^[^#%\n]*\b(PauliList|SparsePauliOp)[.\w]*\(\s*\w+\s*[,)]", text)):
         raise InputError(
@@ -102,12 +113,16 @@ def _qiskit(text: str) -> str:
 
 
 def _check_whole(printed: str) -> None:
+    """Refuses a printout in which dots stand for entries that were left out."""
     if re.search(r"[\s,]\.\.\.[\s,\]]", printed):
         raise InputError("The tool that printed it left entries out, and wrote '...'. Save it whole instead.")
 
 
 def _nested_lists(text: str) -> str:
-    """NumPy and GAP wrap a long row over lines, and Mathematica puts all rows on one."""
+    """Returns the text with each inner list of a printed matrix as a row of its own.
+
+    NumPy and GAP wrap a long row over lines, and Mathematica puts all rows on one.
+    """
     text = _WRAPPERS.sub(_blank, text)
     for word, bit in _BITS.items():
         text = re.sub(rf"(?<!\w){re.escape(word)}(?!\w)", bit, text) if word in text else text
@@ -116,8 +131,8 @@ def _nested_lists(text: str) -> str:
             _check_whole(printed)
     # MATLAB and Julia end each row with a semicolon.
     text = re.sub(r"\[[01]([ ,]++[01])++(\s*+;\s*+[01]([ ,]++[01])++)++\s*\]", lambda m: m[0].replace(";", BREAK), text)
-    found = _NESTED.findall(text)
-    if len(found) > 2 and all(len(re.findall(_INNER, matrix)) == 2 for matrix in found):
+    matrices = _NESTED.findall(text)
+    if len(matrices) > 2 and all(len(re.findall(_INNER, matrix)) == 2 for matrix in matrices):
         return text  # each is one operator, as its X part and its Z part
 
     def row(inner: re.Match[str]) -> str:
@@ -127,6 +142,7 @@ def _nested_lists(text: str) -> str:
 
 
 def _gf4(text: str) -> str:
+    """Returns the text with each row over GF(4), as Magma prints it, rewritten in the letters of Paulis."""
     if "w" not in text or not any("w" in row for row in _GF4_ROW.findall(text)):
         return text
     note("The entries were read as elements of GF(4), with 1 as X, w as Z and w^2 as Y, which is Magma's convention.")

@@ -1,4 +1,4 @@
-"""Titles and comments that say a file is laid out in another way than qhft reads it."""
+"""These functions look for titles and comments that say a file is laid out in another way than qhft reads it."""
 
 import re
 from itertools import pairwise
@@ -14,11 +14,12 @@ _HEAD = 2**16
 
 
 def check(text: str) -> None:
+    """Gives a note, or refuses the text, if its remarks suggest that qhft would misread its rows."""
     _check_halves(text)
     _check_logicals(text)
-    if not re.search(r"PauliList|PauliOp|Pauli\(", text) and (
-        _REVERSED.search(text[:_HEAD]) or _counts_down(text[:_HEAD])
-    ):
+    is_from_qiskit = re.search(r"PauliList|PauliOp|Pauli\(", text)
+    head = text[:_HEAD]
+    if not is_from_qiskit and (_REVERSED.search(head) or _counts_down(head)):
         note(
             "A remark or a header suggests that the qubits run from right to left, but the first qubit was read on "
             "the left. That matters beside another file that numbers the qubits. To reverse strings, write them as "
@@ -27,7 +28,10 @@ def check(text: str) -> None:
 
 
 def _check_halves(text: str) -> None:
-    """The first mention decides, since a later one may be as in "[X|Z], not [Z|X]"."""
+    """Refuses a matrix that is said to be [Z|X].
+
+    The first mention decides, since a later one may be as in "[X|Z], not [Z|X]".
+    """
     if "|" not in text or not re.search(r"(?:[01][ ,&|]*){6}", text):
         return
     z_first = [mention[0] in "zZ" for mention in _HALVES.findall(text)]
@@ -38,7 +42,7 @@ def _check_halves(text: str) -> None:
 
 
 def _check_logicals(text: str) -> None:
-    """Up to any heading that names them."""
+    """Gives a note if a comment calls a row logical, above any heading for logical operators."""
     for number, line in enumerate(text[:_HEAD].split("\n"), 1):
         row, _, comment = line.partition("#")
         if role(comment if not row.strip() else row) == "logical":
@@ -52,6 +56,6 @@ def _check_logicals(text: str) -> None:
 
 
 def _counts_down(text: str) -> bool:
-    """As the header q7,q6,q5,q4 does."""
+    """Returns whether the first four qubits that the text names count down, as in the header q7,q6,q5,q4."""
     qubits = [int(number) for number in re.findall(r"(?i)\bq(?:ubit)?[_ ]?([0-9]{1,9})\b", text)[:4]]
     return len(qubits) == 4 and all(before == after + 1 for before, after in pairwise(qubits))

@@ -1,4 +1,4 @@
-"""Operators in JSON, in YAML and in Python's own lists."""
+"""These functions read operators from JSON, from YAML and from Python's own lists."""
 
 import json
 import re
@@ -19,7 +19,7 @@ _YAML_LIST = re.compile(r"(?m)^ *+\w[\w ]*+:[ \t]*+(\[|\n(\s*+#.*\n)*+\s*+- )")
 
 
 def read_json(text: str, numbering: Numbering) -> Rows | None:
-    """None for any other text."""
+    """Returns the rows in a JSON text, or None for any other text."""
     body = re.sub(r"(?m)^[ \t]*(#|//).*", "", text).strip()
     if not re.match(r'\[\s*["\[]|\{\s*"', body):
         return None
@@ -34,7 +34,11 @@ def read_json(text: str, numbering: Numbering) -> Rows | None:
 
 
 def read_yaml(text: str, numbering: Numbering, is_named_so: bool) -> Rows | None:
-    """None unless it has a list of operators, since a text with headings is often valid YAML too."""
+    """Returns the rows in a YAML text, or None unless it has a list of operators.
+
+    A text with headings is often valid YAML too, and is left to another reader. If the file `is_named_so`, invalid YAML
+    is an error.
+    """
     if not is_named_so and not (len(text) <= _MAX_YAML and _YAML_LIST.search(text)):
         return None
     if len(text) > _MAX_YAML:
@@ -57,7 +61,10 @@ def read_yaml(text: str, numbering: Numbering, is_named_so: bool) -> Rows | None
 
 
 def _check_yaml_size(events: Iterable[Any]) -> None:
-    """From the parser's events, before anything is built. A few aliases can stand for billions of items."""
+    """Refuses YAML that is too deep or too large, from the parser's events and before anything is built.
+
+    A few aliases can stand for billions of items.
+    """
     import yaml
 
     size = 0
@@ -85,13 +92,14 @@ def _check_yaml_size(events: Iterable[Any]) -> None:
 
 
 def _lists(table: dict[str, Any]) -> dict[str, list[Any]]:
-    """By name, from the table and from the tables directly in it, as in {"checks": {"X": ...}}."""
-    found = {}
+    """Returns the lists by name, from a table and from the tables directly in it, as in {"checks": {"X": ...}}."""
+    lists = {}
     for key, value in table.items():
-        for inner, item in list(value.items())[:64] if isinstance(value, dict) else [("", value)]:
+        items = list(value.items())[:64] if isinstance(value, dict) else [("", value)]
+        for inner, item in items:
             if isinstance(item, list):
-                found[f"{key} {inner}".strip()] = item
-    return found
+                lists[f"{key} {inner}".strip()] = item
+    return lists
 
 
 def _whole_number(text: str) -> int | None:
@@ -99,11 +107,13 @@ def _whole_number(text: str) -> int | None:
 
 
 def _read_value(value: Any, numbering: Numbering) -> Rows:
+    """Returns the rows in parsed JSON or YAML, which is a list of operators or a table of named lists."""
     if not isinstance(value, dict):
         return read_list(value, numbering)
     if {key.lower().strip() for key in value} & {"signs", "phases"}:
         raise InputError(sections.SIGNS_APART)
-    lists, stated = _lists(value), value.get("n", value.get("N"))
+    lists = _lists(value)
+    stated = value.get("n", value.get("N"))
     n = _whole_number(str(stated)) if isinstance(stated, int | str) else None
     numbering = numbering._replace(n=numbering.n or n)
     rows = sections.chosen(list(lists), lambda name: read_list(lists[name], numbering), numbering)
@@ -119,7 +129,7 @@ def _number(value: object) -> float | None:
 
 
 def read_list(items: list[Any], numbering: Numbering) -> Rows:
-    """Each item is one operator: a string, or a list of letters, of bits or of qubits."""
+    """Returns the rows of a list in which each item is one operator: a string, or a list of letters, bits or qubits."""
     check_size(len(items), 1)
     for number, item in enumerate(items, 1):
         if isinstance(item, stim.PauliString) and item.sign.imag:
@@ -127,7 +137,8 @@ def read_list(items: list[Any], numbering: Numbering) -> Rows:
         is_list = isinstance(item, list | tuple)
         if is_list and item:
             check_size(1, (len(item) + 1) // 2)
-        if isinstance(item, dict) or (is_list and not {list, dict}.isdisjoint(map(type, item))):
+        is_nested = is_list and not {list, dict}.isdisjoint(map(type, item))
+        if isinstance(item, dict) or is_nested:
             raise InputError(f"Item {number} holds further lists or tables. Give each operator as one string or list.")
     if all(isinstance(item, list) for item in items):
         rows: list[list[Any]] = [row if str not in map(type, row) else [*map(_number, row)] for row in items]

@@ -1,4 +1,4 @@
-"""Rewrites a table, from a spreadsheet, pandas or Markdown, as plain rows. Every line keeps its number."""
+"""These functions rewrite a table from a spreadsheet, pandas or Markdown as plain rows. Every line keeps its number."""
 
 import csv
 import re
@@ -18,21 +18,24 @@ _SIGNS = {"+": "+", "+1": "+", "1": "+", "1.0": "+", "-": "-", "-1": "-", "-1.0"
 # A header stands within so many lines of the top.
 _MOST_TITLES = 20
 
-# The cells of each line below a header, by the index of the line.
+# A _Body holds the cells of each line below a header, by the index of the line.
 _Body = dict[int, list[str]]
 
 
 def plain(text: str) -> str:
+    """Returns the text with a table's header and index removed, and with one operator in each of its rows."""
     lines = _without_index(_without_markdown(text).split("\n"))
     filled = [number for number, line in enumerate(lines) if re.match(r'[\s,;"]*[^\s,;"#%]', line)]
     for place, top in enumerate(filled[:-1][:_MOST_TITLES], 1):
         delimiter = _delimiter(lines[top])
         header = _cells(lines[top], delimiter)
-        if _counts(header) and (len(header) > 3 or header == ["0"]) and _is_row(lines[filled[place]]):
+        numbers_the_columns = _counts_up(header) and (len(header) > 3 or header == ["0"])
+        if numbers_the_columns and _is_row(lines[filled[place]]):
             rows = {}  # pandas numbers the columns that have no names
-        elif len(_qubit_columns(header)) >= 4 or (len(header) > 1 and any(map(_names_strings, header))):
+        elif _names_operator_columns(header):
             body = {number: _cells(lines[number], delimiter) for number in filled[place:]}
-            if not (rows := _bit_rows(header, body) or _string_rows(header, body, is_sure=delimiter != " ")):
+            rows = _bit_rows(header, body) or _string_rows(header, body, is_sure=delimiter != " ")
+            if not rows:
                 continue
         else:
             continue
@@ -41,12 +44,16 @@ def plain(text: str) -> str:
 
 
 def _without_markdown(text: str) -> str:
-    """Its bars become tabs. Only the rule under the header tells them from the bar of [X|Z]."""
+    """Returns the text with tabs for the bars of each Markdown table.
+
+    Only the rule under the header tells those from the bar of [X|Z].
+    """
     if not _MARKDOWN_RULE.search(text):
         return text
     lines = text.split("\n")
     for rule in [number for number, line in enumerate(lines) if number and _MARKDOWN_RULE.fullmatch(line)]:
-        lines[rule], end = "", rule + 1
+        lines[rule] = ""
+        end = rule + 1
         while end < len(lines) and "|" in lines[end]:
             end += 1
         for number in (rule - 1, *range(rule + 1, end)):
@@ -56,30 +63,36 @@ def _without_markdown(text: str) -> str:
 
 
 def _without_index(lines: list[str]) -> list[str]:
-    """Drops a first column that numbers the rows. With three rows or more, that cannot be a column of bits."""
-    numbered = {number: found for number, line in enumerate(lines) if (found := _NUMBERED.fullmatch(line))}
+    """Returns the lines without a first column that numbers the rows.
+
+    With three rows or more, such a column cannot be one of bits.
+    """
+    numbered = {number: match for number, line in enumerate(lines) if (match := _NUMBERED.fullmatch(line))}
     words = re.findall(r'[^\s,;"]+', lines[min(numbered)]) if numbered else []
-    if len(words) > 3 and _counts(words):
+    if len(words) > 3 and _counts_up(words):
         del numbered[min(numbered)]  # it numbers the columns
-    if len(numbered) < 3 or not _counts([found[1] for found in numbered.values()]):
+    if len(numbered) < 3 or not _counts_up([match[1] for match in numbered.values()]):
         return lines
-    if 2 * sum(_is_row(found[2]) for found in numbered.values()) <= len(numbered):
+    if 2 * sum(_is_row(match[2]) for match in numbered.values()) <= len(numbered):
         return lines  # lists of supports can start alike
-    rows = {number: found[2] for number, found in numbered.items()}
+    rows = {number: match[2] for number, match in numbered.items()}
     if (empty := next((number for number in rows if not operator_line.bare(rows[number])), None)) is not None:
         raise InputError(f"Line {empty + 1} has a row number and no operator. Fill it in, or remove it.")
-    delimiter = _delimiter(lines[top := min(rows)])
+    top = min(rows)
+    delimiter = _delimiter(lines[top])
     header = next((number for number in reversed(range(top)) if lines[number].strip()), None)
     if delimiter != " " and header is not None and lines[header].count(delimiter) == lines[top].count(delimiter):
         rows[header] = lines[header].partition(delimiter)[2]
     return [rows.get(number, line) for number, line in enumerate(lines)]
 
 
-def _counts(cells: list[str]) -> bool:
+def _counts_up(cells: list[str]) -> bool:
+    """Returns whether the cells count up from 0 or from 1."""
     return bool(cells) and any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
 def _delimiter(line: str) -> str:
+    """Returns the commonest of comma, semicolon and tab in a line, or a space if it has none of them."""
     return max(",;\t", key=line.count) if re.search(r"[,;\t]", line) else " "
 
 
@@ -99,13 +112,19 @@ _cleaned = _remembered(operator_line.cleaned)
 
 @_remembered
 def _bit(cell: str) -> str | None:
+    """Returns "0" or "1" for a cell that holds that number in any usual notation, and otherwise None."""
     return cell[0] if re.fullmatch(r"[01]([.,]0*)?([eE]\+00)?", cell) else None
 
 
 @_remembered
 def _is_string(cell: str) -> bool:
+    """Returns whether a cell holds a whole operator in letters."""
     line = operator_line.parse(cell, "")
     return line is not None and line.form != "bits" and len(line.body) > 2
+
+
+def _string_columns(cells: list[str]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if _is_string(cell)]
 
 
 def _is_row(line: str) -> bool:
@@ -120,13 +139,18 @@ def _names_strings(name: str) -> bool:
     return bool(_STRINGS_NAME.fullmatch(name)) or role(name) == "stabilizers"
 
 
+def _names_operator_columns(header: list[str]) -> bool:
+    """Returns whether a header names columns of X and Z bits, or a column of whole operators among others."""
+    return len(_qubit_columns(header)) >= 4 or (len(header) > 1 and any(map(_names_strings, header)))
+
+
 def _pass_over(header: list[str], rows: _Body, columns: list[int]) -> None:
-    """These columns are left out, unless they say that a row is no stabilizer or has a sign."""
+    """Notes that these columns are left out, or refuses them if they give a row a sign or call it no stabilizer."""
     for column in columns:
-        is_mark = _NO_STABILIZER.search(header[column])
+        is_column_of_marks = _NO_STABILIZER.search(header[column])
         for number, cells in rows.items():
             cell = cells[column] if column < len(cells) else ""
-            is_marked = is_mark and cell.lower() not in ("", "0", "no", "n", "f")
+            is_marked = is_column_of_marks and cell.lower() not in ("", "0", "no", "n", "f")
             if is_marked or _NO_STABILIZER.search(cell) or role(cell) == "logical":
                 raise InputError(
                     f"A remark in line {number + 1} suggests that its row is no stabilizer. Remove one or the other."
@@ -138,17 +162,23 @@ def _pass_over(header: list[str], rows: _Body, columns: list[int]) -> None:
 
 
 def _qubit_columns(header: list[str]) -> list[tuple[str, int, int]]:
-    """The half, the qubit and the place of each, in the order of [X|Z]."""
-    return sorted((m[1].lower(), int(m[2]), i) for i, cell in enumerate(header) if (m := _COLUMN.fullmatch(cell)))
+    """Returns the half, the qubit and the index of each column such as x1 or z1, in the order of [X|Z]."""
+    matches = enumerate(map(_COLUMN.fullmatch, header))
+    return sorted((match[1].lower(), int(match[2]), column) for column, match in matches if match)
 
 
 def _bit_rows(header: list[str], body: _Body) -> dict[int, str]:
-    """If the header names columns x1, x2, ..., z1, z2, ... in any order, and perhaps others."""
+    """Returns each row as [X|Z], by the index of its line.
+
+    The header has to name columns x1, x2, ..., z1, z2, ... in any order, and perhaps others. Otherwise there are no
+    rows.
+    """
     first = next(iter(body.values()))
     if len(first) == len(header) + 1 and first[0] and not _bit(first[0]):
         header = ["", *header]  # pandas prints no name above its labels
     named = _qubit_columns(header)
-    x, z = ([qubit for half, qubit, _ in named if half == wanted] for wanted in "xz")
+    x = [qubit for half, qubit, _ in named if half == "x"]
+    z = [qubit for half, qubit, _ in named if half == "z"]
     if not (x and z) or sum(_bit(cell) is not None for cell in first) < 4:
         return {}
     if x != z or len(set(x)) < len(x):
@@ -170,13 +200,14 @@ def _bit_rows(header: list[str], body: _Body) -> dict[int, str]:
 
 
 def _string_rows(header: list[str], body: _Body, *, is_sure: bool) -> dict[int, str]:
-    """If one column holds whole operators, by its name and by most of its entries.
+    """Returns each row's operator with its sign, by the index of its line.
 
-    Unless it `is_sure` to be a table, the header may be a title of a few words, and every row has to fit it.
+    One column has to hold whole operators, by its name and by most of its entries. Otherwise there are no rows. Unless
+    the text `is_sure` to be a table, the header may be a title of a few words, and every row has to fit it.
     """
-    # It ends at a heading, and what follows is read as any other text.
+    # The table ends at a heading, and what follows is read as any other text.
     body = dict(takewhile(lambda row: len(row[1]) > 1 or not role("".join(row[1])), body.items()))
-    strings = {number: [i for i, cell in enumerate(cells) if _is_string(cell)] for number, cells in body.items()}
+    strings = {number: _string_columns(cells) for number, cells in body.items()}
     rows = {number: cells for number, cells in body.items() if len(cells) > 1 or strings[number]}
     # A title can have commas too, but the rows under it have one cell each.
     places = [strings[number] for number, cells in rows.items() if sum(map(bool, cells)) > 1]
@@ -202,7 +233,10 @@ def _string_rows(header: list[str], body: _Body, *, is_sure: bool) -> dict[int, 
 
 
 def _sign_column(header: list[str], rows: _Body, strings: int) -> int | None:
-    """One of that name, or one that can be nothing else. A phase of 1 may be a factor or a bit."""
+    """Returns the column of signs, if there is one. `strings` is the column of the operators.
+
+    It is a column named "sign", or one that can be nothing else. A phase of 1 may be a factor or a bit.
+    """
     for column, name in enumerate(header):
         if column == strings:
             continue

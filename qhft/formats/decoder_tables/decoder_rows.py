@@ -1,4 +1,4 @@
-"""The comments and rows of a decoder table, however a spreadsheet has sorted, quoted or rearranged them."""
+"""These functions find a decoder table's comments and rows, however a spreadsheet has sorted, quoted or moved them."""
 
 import csv
 import re
@@ -10,20 +10,24 @@ COLUMNS = ("record", "correction")
 PATTERN = "..."
 _ELLIPSIS = "\u2026"  # which a spreadsheet makes of three dots
 _RECORD = re.compile(rf"[^\w#]*+[\w-]++\s*+=\s*+[01?]++(\s|$)|(\.\.\.|{_ELLIPSIS}).*=")
-# What a spreadsheet leaves of a cell that it took for a formula, such as the correction +XIIII.
+# A spreadsheet leaves this of a cell that it took for a formula, such as the correction +XIIII.
 _FAILED_FORMULA = re.compile(r"#(N/A|[A-Z]+[?!])")
 
 
 class Row(NamedTuple):
+    """A Row is a record, or a pattern of records, and its correction, as written on one line of the file."""
+
     line: int
     record: str
     correction: str
 
 
 class _Header(NamedTuple):
+    """A _Header is the line that names the columns, with the delimiter that the file uses."""
+
     line: int
     delimiter: str
-    columns: list[int]  # of the record and the correction
+    columns: list[int]  # where the record and the correction stand
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -34,6 +38,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _header(lines: list[tuple[int, str]]) -> _Header:
+    """Returns the first of the numbered lines that names both columns, with whichever delimiter it uses."""
     for number, line in lines:
         if COLUMNS[1] not in line.lower() or line.lstrip(' "').startswith("#"):
             continue
@@ -50,7 +55,10 @@ def _header(lines: list[tuple[int, str]]) -> _Header:
 
 
 def _comment(cells: list[str], record: str) -> str | None:
-    """A comment starts its line, or has moved with the column of records."""
+    """Returns the comment that a line is, or None.
+
+    A comment starts its line, or has moved with the column of records.
+    """
     for cell in (cells[0], record or next(filter(None, cells))):
         if cell.startswith("#") and not _FAILED_FORMULA.fullmatch(cell):
             # A delimiter within a comment splits it into cells.
@@ -59,7 +67,10 @@ def _comment(cells: list[str], record: str) -> str | None:
 
 
 def split(text: str, n: int) -> tuple[list[tuple[int, str]], list[Row]]:
-    """The comments with their lines, and the rows of a table for n data qubits. Only a title is left out."""
+    """Returns the comments with their line numbers, and the rows, of a table for n data qubits.
+
+    Only the header and a title above it are left out.
+    """
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' ,;\t"')]
     header = _header(lines)
     comments, rows = [], []

@@ -1,20 +1,24 @@
-"""Device files. docs/reference/noise.md describes them."""
+"""These functions read device files, which docs/reference/noise.md describes.
+
+A device's strengths are stored as multiples of one probability, which the functions here take as `p`.
+"""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeGuard
 
 from qhft.errors import InputError, check_choice, check_count, naming
-from qhft.formats import toml_file
+from qhft.formats import toml_file, versions
 from qhft.noise.channels import Strength
 from qhft.noise.noise_models import DEVICE, Device, Noise
-from qhft.noise.strengths import Coherence, Durations, Level, Strengths, total
+from qhft.noise.strengths import Coherence, GateTimes, Level, Strengths, total
 
 FORMAT = 2
-_KEYS = ("qhft_device", "gate", "gates_at_once", "errors", "durations", "coherence", "qubit", "pair", "couplers")
-_OF_A_QUBIT = ("one_qubit", "reset", "measurement", "idle", "input")
+VERSION_KEY = "qhft_device"
+_KEYS = (VERSION_KEY, "gate", "gates_at_once", "errors", "durations", "coherence", "qubit", "pair", "couplers")
+_QUBIT_ERRORS = ("one_qubit", "reset", "measurement", "idle", "input")
 _TIMED = ("two_qubit", "one_qubit", "reset", "measurement")
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
@@ -29,8 +33,9 @@ def _probability(value: object) -> float:
 
 
 def _level(table: Mapping[str, Any], key: str, p: float) -> Level:
-    """Over p. One number is the total, and a table gives each Pauli its own."""
-    value, size = table.get(key, 0.0), 1 + (key == "two_qubit")
+    """Returns the error under `key`, divided by p. One number is the total, and a table gives each Pauli its own."""
+    value = table.get(key, 0.0)
+    size = 2 if key == "two_qubit" else 1
     with naming(f"`{key}`"):
         if isinstance(value, Mapping) and key != "measurement":
             names = ["".join(letters) for letters in product("IXYZ", repeat=size)][1:]
@@ -47,29 +52,33 @@ def _level(table: Mapping[str, Any], key: str, p: float) -> Level:
 
 
 def _seconds(table: Mapping[str, Any], key: str) -> float:
+    """Returns the time under `key` in seconds, from a text with a unit, such as "40 ns"."""
     value = table.get(key)
-    found = re.fullmatch(r"\s*([0-9.]+(?:e[-+]?[0-9]+)?|inf)\s*(\S*)\s*", str(value).lower())
+    match = re.fullmatch(r"\s*([0-9.]+(?:e[-+]?[0-9]+)?|inf)\s*(\S*)\s*", str(value).lower())
     with naming(f"`{key}`"):
         if value is None:
             raise InputError('It is missing. Give a time with its unit, such as "40 ns".')
-        if found and not found[2]:
-            raise InputError(f'{value!r} has no unit. Write it as text, such as "{found[1]} ns", with s, ms, us or ns.')
-        if not found or not re.fullmatch(r"inf|\d*\.?\d*(?<=[\d.])(e.*)?", found[1]) or found[1].split("e")[0] == ".":
+        number, unit = match.groups() if match else ("", "")
+        if match and not unit:
+            raise InputError(f'{value!r} has no unit. Write it as text, such as "{number} ns", with s, ms, us or ns.')
+        is_number = re.fullmatch(r"inf|\d*\.?\d*(?<=[\d.])(e.*)?", number) and number.split("e")[0] != "."
+        if not is_number:
             raise InputError(f'{value!r} is not a time. Give one such as "40 ns".')
-        check_choice("unit", found[2], SECONDS)
-    return float(found[1]) * SECONDS[found[2]]
+        check_choice("unit", unit, SECONDS)
+    return float(number) * SECONDS[unit]
 
 
-def _durations(given: object) -> Durations:
+def _durations(given: object) -> GateTimes:
     table = toml_file.table(given, "It", _TIMED)
     two_qubit, one_qubit, reset, measurement = (_seconds(table, key) for key in _TIMED)
-    durations = Durations(two_qubit, one_qubit, reset, measurement)
+    durations = GateTimes(two_qubit, one_qubit, reset, measurement)
     if not 0 < durations.longest < math.inf:
         raise InputError("The durations are all zero, or one is endless. Correct them.")
     return durations
 
 
 def _coherence(table: Mapping[str, Any], default: Coherence | None, p: float) -> Coherence | None:
+    """Returns the T1 and T2 in a table. Those that the table lacks are taken from `default`."""
     if "t1" not in table and "t2" not in table:
         return default
     t1, t2 = (getattr(default, key) if default and key not in table else _seconds(table, key) for key in ("t1", "t2"))
@@ -83,14 +92,15 @@ def _coherence(table: Mapping[str, Any], default: Coherence | None, p: float) ->
 
 
 def _with_errors(base: Strengths, table: Mapping[str, Any], p: float) -> Strengths:
+    """Returns the strengths `base`, with the errors and the coherence times that a table gives in place of theirs."""
     fields = {"one_qubit": ("single",), "measurement": ("spam",), "idle": ("idle", "wait"), "two_qubit": ("pair",)}
     changes: dict[str, Any] = {}
-    for key in table.keys() & {*_OF_A_QUBIT, "two_qubit"}:
+    for key in (key for key in table if key in (*_QUBIT_ERRORS, "two_qubit")):
         changes |= dict.fromkeys(fields.get(key, (key,)), _level(table, key, p))
-    found = base._replace(**changes, coherence=_coherence(table, base.coherence, p))
-    if found.coherence and not found.durations:
+    strengths = base._replace(**changes, coherence=_coherence(table, base.coherence, p))
+    if strengths.coherence and not strengths.durations:
         raise InputError("`t1` and `t2` act over the time of each operation. Add the table [durations].")
-    return found
+    return strengths
 
 
 def _entries(content: Mapping[str, Any], key: str) -> list[Any]:
@@ -99,12 +109,19 @@ def _entries(content: Mapping[str, Any], key: str) -> list[Any]:
     return listed
 
 
+def _is_pair(value: object) -> TypeGuard[Sequence[Any]]:
+    """Returns whether a value is a list of two different items."""
+    return isinstance(value, list | tuple) and len(value) == 2 and value[0] != value[1]
+
+
 def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Strengths:
+    """Returns the strengths `base`, with the file's entries for single qubits and for pairs added."""
     times: dict[tuple[int, int], float] = {}
-    by_qubit, by_pair = dict[int, Strengths](), dict[tuple[int, int], Level]()
+    by_qubit: dict[int, Strengths] = {}
+    by_pair: dict[tuple[int, int], Level] = {}
     for number, entry in enumerate(_entries(content, "qubit"), 1):
         with naming(f"[[qubit]] entry {number}"):
-            table = toml_file.table(entry, "It", ("index", *_OF_A_QUBIT, "t1", "t2"))
+            table = toml_file.table(entry, "It", ("index", *_QUBIT_ERRORS, "t1", "t2"))
             check_count("`index`", table.get("index"), 0, 2**24)
             if table["index"] in by_qubit:
                 raise InputError(f"Qubit {table['index']} has an entry already. Merge the two.")
@@ -113,7 +130,7 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
         with naming(f"[[pair]] entry {number}"):
             table = toml_file.table(entry, "It", ("qubits", "two_qubit", "duration"))
             pair = table.get("qubits")
-            if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1] or "two_qubit" not in table:
+            if not _is_pair(pair) or "two_qubit" not in table:
                 raise InputError(
                     "It needs two different `qubits`, such as [0, 7], and their `two_qubit` error. Add them."
                 )
@@ -132,17 +149,20 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
                 if not base.durations or math.isinf(times[pair[0], pair[1]]):
                     raise InputError("`duration` needs the table [durations], and a time that ends. Correct that.")
     durations = base.durations and base.durations._replace(by_pair=tuple(times.items()))
-    own = tuple((qubit, strengths._replace(durations=durations, couplers=())) for qubit, strengths in by_qubit.items())
-    return base._replace(by_qubit=own, by_pair=tuple(by_pair.items()), durations=durations)
+    qubits = tuple(
+        (qubit, strengths._replace(durations=durations, couplers=())) for qubit, strengths in by_qubit.items()
+    )
+    return base._replace(by_qubit=qubits, by_pair=tuple(by_pair.items()), durations=durations)
 
 
 def _check_format(content: Mapping[str, Any], key: str) -> None:
-    if content.get("qhft_device") == 1:
-        raise InputError(f"`{key}` is a key of format 2. Write qhft_device = 2.")
+    """Refuses `key`, which format 2 brought, if the file says that it has format 1."""
+    if content.get(VERSION_KEY) == 1:
+        raise versions.needs_format_two(key, VERSION_KEY)
 
 
 def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
-    """A coupler serves both directions."""
+    """Returns the file's couplers in order, each with its lower qubit first, since a coupler serves both directions."""
     if "couplers" not in content:
         return ()
     _check_format(content, "couplers")
@@ -150,7 +170,7 @@ def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
         raise InputError("`couplers` is no list of pairs. Give one such as [[0, 1], [1, 2]], or leave it out.")
     for number, pair in enumerate(listed, 1):
         with naming(f"`couplers`, entry {number}"):
-            if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            if not _is_pair(pair):
                 raise InputError(f"{str(pair)[:40]} is not a pair of two different qubits. Give one such as [0, 1].")
             for qubit in pair:
                 check_count("A qubit", qubit, 0, 2**24)
@@ -159,7 +179,8 @@ def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
 
 def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
     toml_file.table(dict(content), "It", _KEYS)
-    gate, at_once = content.get("gate"), content.get("gates_at_once")
+    gate = content.get("gate")
+    at_once = content.get("gates_at_once")
     if gate is not None:
         gate = gate.upper().replace("CNOT", "CX") if isinstance(gate, str) else gate
         check_choice("gate", gate, ("CX", "CZ"))
@@ -170,14 +191,17 @@ def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
     base = Strengths(
         input=0.0, reset=0.0, gate=gate, gates_at_once=at_once, durations=durations, couplers=_couplers(content)
     )
-    for key, keys in (("errors", ("two_qubit", *_OF_A_QUBIT)), ("coherence", ("t1", "t2"))):
+    for key, keys in (("errors", ("two_qubit", *_QUBIT_ERRORS)), ("coherence", ("t1", "t2"))):
         with naming(f"[{key}]"):
             base = _with_errors(base, toml_file.table(content.get(key, {}), "It", keys), p)
     return _overridden(base, content, p)
 
 
 def from_content(content: Mapping[str, Any], name: str) -> Noise:
-    """The device stands for the p of its two-qubit gates, or if those have no noise, of its strongest channel."""
+    """Returns the noise that the parsed content of a device file describes.
+
+    The device stands for the p of its two-qubit gates, or if those have no noise, of its strongest channel.
+    """
     as_written = _strengths(content, 1.0)
     if not 1e-20 < as_written.largest < 0.5:
         cause = (
@@ -191,4 +215,5 @@ def from_content(content: Mapping[str, Any], name: str) -> Noise:
 
 
 def parse(text: str, label: str) -> Noise:
-    return from_content(toml_file.parse(text, "qhft_device", FORMAT), label)
+    """Returns the noise that the text of a device file describes, with `label` as the device's name."""
+    return from_content(toml_file.parse(text, VERSION_KEY, FORMAT), label)

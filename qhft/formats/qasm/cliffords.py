@@ -1,4 +1,4 @@
-"""The Stim gates that a matrix on one or two qubits is, if it is a Clifford gate."""
+"""These functions find the Stim gates that a matrix on one or two qubits stands for, if it is a Clifford gate."""
 
 from functools import cache
 from itertools import product
@@ -8,34 +8,38 @@ import numpy as np
 from qhft.circuits.circuit import Gate
 from qhft.codes.gf2 import Array
 from qhft.formats.qasm.library import stim_matrices
-from qhft.readers.qasm.steps import OPENING
+from qhft.formats.qasm.steps import OPENING
 
 # Angles are often written with six digits.
 _TOLERANCE = 1e-5
+# A _Table has some lists of gates, and the matrix of each list in an array of the shape [list, row, column].
 _Table = tuple[list[tuple[Gate, ...]], Array]
 
 
 def are_equal(first: Array, second: Array) -> bool:
-    """Up to a phase."""
+    """Returns whether two unitary matrices are equal up to a phase."""
     overlap = np.vdot(first, second) / len(first)
     return bool(abs(overlap) > 0.9 and np.abs(second - overlap * first).max() < _TOLERANCE)
 
 
 def _names(size: int) -> list[str]:
+    """Returns the names of Stim's gates whose matrices have `size` rows."""
     return [name for name, matrix in stim_matrices().items() if len(matrix) == size]
 
 
 @cache
 def _named(size: int) -> _Table:
+    """Returns the table of Stim's gates whose matrices have `size` rows."""
     names = _names(size)
     resting = (Gate("I", (0,)), Gate("I", (1,)))
-    gates: list[tuple[Gate, ...]] = [resting if name == "II" else (Gate(name, (0, 1)[: size // 2]),) for name in names]
+    qubits = (0,) if size == 2 else (0, 1)
+    gates: list[tuple[Gate, ...]] = [resting if name == "II" else (Gate(name, qubits),) for name in names]
     return gates, np.array([stim_matrices()[name] for name in names])
 
 
 @cache
 def _dressed() -> _Table:
-    """Every two-qubit Clifford gate, as one of Stim's with virtual one-qubit gates around it."""
+    """Returns the table of all two-qubit Clifford gates, as Stim's with virtual one-qubit gates around them."""
     known = stim_matrices()
 
     def layer(pair: tuple[str, ...]) -> tuple[tuple[Gate, ...], Array]:
@@ -61,6 +65,9 @@ def _look_up(table: _Table, matrix: Array) -> tuple[Gate, ...] | None:
 
 
 def gates_of(matrix: Array) -> tuple[Gate, ...] | None:
-    """On the qubits 0 and 1. Together they take one step, and have the noise of one gate."""
-    found = _look_up(_named(len(matrix)), matrix)
-    return _look_up(_dressed(), matrix) if found is None and len(matrix) == 4 else found
+    """Returns the gates on the qubits 0 and 1 that make up a matrix, or None if it is no Clifford gate.
+
+    Together they take one step, and have the noise of one gate.
+    """
+    gates = _look_up(_named(len(matrix)), matrix)
+    return _look_up(_dressed(), matrix) if gates is None and len(matrix) == 4 else gates

@@ -1,4 +1,4 @@
-"""A whole experiment as an OpenQASM 3 program, and where its results land among the program's bits.
+"""This module writes a whole experiment as an OpenQASM 3 program, and says in which bits its results land.
 
 A cycle branches on results that read 0 without noise. So an error must not stay in place, or every later cycle would
 branch. Between two cycles of a protocol that branches, the program therefore applies Paulis that undo the syndrome
@@ -12,7 +12,7 @@ from itertools import islice
 from qhft.codes import gf2, pauli
 from qhft.decoders.ideal import ideal_decoder
 from qhft.errors import InputError, NotApplicable
-from qhft.formats.qasm import qasm_writer as qasm
+from qhft.formats.qasm import qasm_writer
 from qhft.formats.qasm.cycle_writer import Cycle
 from qhft.protocols.protocol import END, Protocol
 from qhft.protocols.timeline import READOUT, START, Timeline
@@ -26,7 +26,7 @@ _CORRECTIONS = "The Paulis that hang on single bits update the frame between cyc
 
 
 def _sources(protocol: Protocol) -> list[set[int]]:
-    """For each block, those that lead to it."""
+    """Returns, for each block, the reachable blocks that lead to it."""
     sources = [set[int]() for _ in protocol.blocks]
     for index, block in enumerate(protocol.blocks):
         if not index or sources[index]:
@@ -36,7 +36,7 @@ def _sources(protocol: Protocol) -> list[set[int]]:
 
 
 def _last_stretches(protocol: Protocol, sources: list[set[int]], path: list[int]) -> Iterator[list[int]]:
-    """The ways to lengthen a path backwards until it reads every generator, or starts with the cycle."""
+    """Yields each way to lengthen a path backwards until it reads every generator, or starts with the cycle."""
     rows = gf2.Span(row for index in path for row in protocol.blocks[index].rows)
     if len(rows) == protocol.group.m or not path[0]:
         yield path
@@ -46,8 +46,10 @@ def _last_stretches(protocol: Protocol, sources: list[set[int]], path: list[int]
 
 
 def _syndromes_read(protocol: Protocol, path: list[int]) -> dict[int, int] | None:
-    """What each bit of the record adds to the syndrome that agrees with the latest readings. None if they are too
-    few."""
+    """Returns what each bit of the record adds to the syndrome that agrees with a path's latest readings.
+
+    Returns None if the path reads too few generators.
+    """
     latest = gf2.Span()
     for index in reversed(path):
         for position, row in reversed(list(enumerate(protocol.blocks[index].rows, protocol.offsets[index]))):
@@ -62,17 +64,23 @@ def _syndromes_read(protocol: Protocol, path: list[int]) -> dict[int, int] | Non
 
 
 def _may_have_run(sources: list[set[int]], path: list[int]) -> set[int]:
-    found, waiting = set(path), [path[0]]
+    """Returns the blocks of a path, and all blocks that can run before it."""
+    blocks = set(path)
+    waiting = [path[0]]
     while waiting:
-        earlier = sources[waiting.pop()] - found
-        found |= earlier
+        earlier = sources[waiting.pop()] - blocks
+        blocks |= earlier
         waiting += earlier
-    return found
+    return blocks
 
 
 def frame_updates(protocol: Protocol, ending: int) -> dict[int, int]:
-    """If a cycle ends after this block: the Pauli to apply for each bit of its record that is 1."""
-    sources, merged = _sources(protocol), dict[int, int]()
+    """Returns the Pauli to apply for each bit of the record that is 1, if a cycle ends after the block `ending`.
+
+    Raises NotApplicable if no such rule holds for all the paths that lead there.
+    """
+    sources = _sources(protocol)
+    merged: dict[int, int] = {}
     paths = list(islice(_last_stretches(protocol, sources, [ending]), _MOST_PATHS))
     maps = [_syndromes_read(protocol, path) for path in paths]
     for syndromes in maps:
@@ -80,7 +88,8 @@ def frame_updates(protocol: Protocol, ending: int) -> dict[int, int]:
     for path, syndromes in zip(paths, maps, strict=True):
         blocks = _may_have_run(sources, path)
         positions = (position for index in blocks for position in range(*protocol.offsets[index : index + 2]))
-        if len(paths) == _MOST_PATHS or syndromes is None or any(syndromes.get(x) != merged.get(x) for x in positions):
+        fits_merged = syndromes is not None and all(syndromes.get(at) == merged.get(at) for at in positions)
+        if len(paths) == _MOST_PATHS or not fits_merged:
             raise NotApplicable(
                 f"Which results of {protocol.name} were read last depends on its path, in a way that a program cannot "
                 "follow from one cycle to the next. Use one cycle, or --control once."
@@ -90,16 +99,23 @@ def frame_updates(protocol: Protocol, ending: int) -> dict[int, int]:
 
 
 class DeviceProgram:
+    """A DeviceProgram is the OpenQASM 3 program of a timeline with a real start and a real end.
+
+    `lines` is its text, and `remarks` are sentences for its header. `start`, `cycles` and `end` are its parts, and
+    `bits` gives the index of each of its bits by name. It `has_updates` if it applies Paulis between its cycles.
+    """
+
     def __init__(self, timeline: Timeline) -> None:
         if not (timeline.start and timeline.end):
             raise InputError(
                 "A program for a device has no perfect step. Give both a start and an end, such as --start verified "
                 "--end readout."
             )
-        qasm.check_size(timeline.cycle, 10 * timeline.cycles)
-        self.timeline, self._updates = timeline, cache(frame_updates)
+        qasm_writer.check_size(timeline.cycle, 10 * timeline.cycles)
+        self.timeline = timeline
+        self._updates = cache(frame_updates)
         self.has_updates = timeline.cycles > 1 and any(block.branches for block in timeline.cycle.blocks)
-        width = qasm.width_of(timeline.joined)
+        width = qasm_writer.width_of(timeline.joined)
         self.start = Cycle(timeline.protocol_of(START), "s_", width, is_raw=True)
         self.cycles: list[Cycle] = []
         body = self.start.statements()
@@ -108,29 +124,28 @@ class DeviceProgram:
             gates = partial(self._gates, protocol) if self.has_updates and number < timeline.cycles else None
             self.cycles.append(Cycle(protocol, f"c{number}_", width, is_raw=True, corrections=gates))
             body += [f"// cycle {number}", *self.cycles[-1].statements()]
-            if len(body) * timeline.cycles > qasm.MAX_STATEMENTS * number:
-                raise InputError(qasm.TOO_LONG)
+            if len(body) * timeline.cycles > qasm_writer.MAX_STATEMENTS * number:
+                raise InputError(qasm_writer.TOO_LONG)
         self.end = Cycle(timeline.protocol_of(READOUT), "e_", width, is_raw=True)
         body += self.end.statements()
 
         parts = [self.start, *self.cycles, self.end]
         uses_spare = any(part.uses_spare for part in parts)
-        self.remarks = _REMARKS + [_CORRECTIONS] * self.has_updates
-        self.remarks += [
-            f"q[{width}] only adds up bits, in place of a controller's XOR. qhft gives it no noise."
-        ] * uses_spare
+        self.remarks = list(_REMARKS)
+        if self.has_updates:
+            self.remarks.append(_CORRECTIONS)
+        if uses_spare:
+            self.remarks.append(
+                f"q[{width}] only adds up bits, in place of a controller's XOR. qhft gives it no noise."
+            )
         declarations = [line for part in parts for line in part.declarations()]
-        self.lines = [
-            "OPENQASM 3.0;",
-            'include "stdgates.inc";',
-            f"qubit[{width + uses_spare}] q;",
-            *declarations,
-            *body,
-        ]
+        self.lines = [*qasm_writer.head_of_version_three(width, uses_spare), *declarations, *body]
         names = (f"{name}[{i}]" for part in parts for name, size in part.sizes.items() for i in range(size))
         self.bits = {name: index for index, name in enumerate(names)}  # in the order of their declarations
 
     def _gates(self, protocol: Protocol, ending: int) -> dict[int, list[str]]:
+        """Returns the frame updates of a cycle that ends after the block `ending`, as statements for each bit."""
+
         def gates(error: int) -> list[str]:
             return [f"{pauli.LETTERS[x % 3].lower()} q[{x // 3}];" for x in pauli.factors(error, protocol.group.n)]
 
@@ -139,11 +154,13 @@ class DeviceProgram:
         return {position: gates(error) for position, error in self._updates(protocol, ending).items()}
 
     def applied(self, number: int, record: int) -> int:
-        """The Pauli that the program applies after this cycle, given its record."""
+        """Returns the Pauli that the program applies after cycle `number`, counted from 1, given its record."""
         if not self.has_updates or number == self.timeline.cycles:
             return 0
-        protocol, error = self.cycles[number - 1].protocol, 0
+        protocol = self.cycles[number - 1].protocol
+        error = 0
         ending = [index for index, _ in protocol.follow(record) if not protocol.is_only_an_end(index)][-1]
         for position, update in self._updates(protocol, ending).items():
-            error ^= update * (record >> position & 1)
+            if record >> position & 1:
+                error ^= update
         return error

@@ -1,4 +1,4 @@
-"""Works out expressions, and keeps the bits that they read and write."""
+"""This module works out the expressions of a program, and keeps the bits that they read and write."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,13 +16,16 @@ _OPERATOR_WORK = 3
 
 
 def _places(index: Any, size: int, whole: Callable[[Any], int]) -> Sequence[int]:
-    """Those that one index, one range or one set picks. A negative index counts from the end."""
+    """Returns the places among `size` that one index, one range or one set picks.
+
+    A negative index counts from the end. `whole` works out an expression as an integer.
+    """
 
     def place(node: Any) -> int:
-        found = whole(node)
-        if not -size <= found < size:
-            raise Refusal(f"the index {found} is outside a register of {size}. Correct it.")
-        return found % size
+        number = whole(node)
+        if not -size <= number < size:
+            raise Refusal(f"the index {number} is outside a register of {size}. Correct it.")
+        return number % size
 
     if isinstance(index, ast.DiscreteSet):
         return [place(node) for node in index.values]
@@ -30,28 +33,36 @@ def _places(index: Any, size: int, whole: Callable[[Any], int]) -> Sequence[int]
         return [place(index)]
     step = 1 if index.step is None else whole(index.step)
     first, last = (0, size - 1) if step > 0 else (size - 1, 0)
-    return inclusive(
-        first if index.start is None else place(index.start), last if index.end is None else place(index.end), step
-    )
+    if index.start is not None:
+        first = place(index.start)
+    if index.end is not None:
+        last = place(index.end)
+    return inclusive(first, last, step)
 
 
 def inclusive(first: int, last: int, step: int) -> range:
+    """Returns a range that includes its last number, as those of OpenQASM do."""
     if not step:
         raise Refusal("a range has a step of 0. Correct it.")
     return range(first, last + (1 if step > 0 else -1), step)
 
 
 class Evaluator:
-    """`act` does what may touch qubits: a measurement or a call."""
+    """An Evaluator works out the nodes of the syntax tree that are expressions, and holds the program's bits.
+
+    `version` is that of OpenQASM. `act` works out what may touch qubits, which is a measurement or a call.
+    """
 
     def __init__(self, version: int, budget: Budget, act: Callable[[Any, Scope], Value]) -> None:
-        self.version, self.budget = version, budget
+        self.version = version
+        self.budget = budget
         self.memory: dict[int, Scalar] = {}  # the bits by address; one that was never written is 0
-        self.addresses = 0
-        self.uses_physical = self.uses_declared = False  # qubits such as $0, and such as q[0]
-        self.doubts = 0  # how many of the expressions in hand run only for some results
+        self.addresses = 0  # how many bits are declared
+        self.uses_physical = False  # whether a qubit such as $0 was used
+        self.uses_declared = False  # whether a qubit such as q[0] was used
+        self.conditional_depth = 0  # how many of the expressions in hand run only for some results
         self.has_rounded = False  # whether two integers were divided with a remainder
-        # By the name of the class, since older versions of the parser lack some.
+        # The handlers go by the name of the node's class, since older versions of the parser lack some.
         self.handlers: dict[str, Callable[[Any, Scope], Value]] = {
             "Identifier": self._identifier,
             "IndexedIdentifier": self._indexed_identifier,
@@ -75,48 +86,59 @@ class Evaluator:
         }
 
     def evaluate(self, node: Any, scope: Scope) -> Value:
-        """Bits come as the register that holds them, so that they can be written or given another name."""
+        """Returns the value of an expression.
+
+        Bits come as the register that holds them, so that they can be written or given another name.
+        """
         self.budget.spend(1)
         return self.handlers[type(node).__name__](node, scope)
 
     def loaded(self, value: Value) -> Value:
+        """Returns what a register of bits holds now, and any other value as it is."""
         if isinstance(value, Register) and not value.is_quantum:
             self.budget.spend(len(value.places))
             return Bits(tuple(self.memory.get(address, 0) for address in value.places))
         return value
 
     def value(self, node: Any, scope: Scope) -> Value:
+        """Returns the value of an expression, with the bits themselves in place of their register."""
         return self.loaded(self.evaluate(node, scope))
 
     def number(self, node: Any, scope: Scope) -> values.Number:
+        """Returns the value of an expression that has to be a known number."""
         return values.number(self.value(node, scope))
 
     def whole(self, node: Any, scope: Scope) -> int:
+        """Returns the value of an expression that has to be a known whole number."""
         return values.whole(self.value(node, scope))
 
     def size(self, node: Any, scope: Scope) -> int | None:
+        """Returns the size in the brackets of a type, or None if the type has none."""
         size = None if node is None else self.whole(node, scope)
         if size is not None and not 0 <= size < 2**31:
             raise Refusal(f"{size:,} is no size that qhft takes. Give one from 0 to {2**31 - 1:,}.")
         return size
 
     def qubits(self, node: Any, scope: Scope) -> Sequence[int]:
+        """Returns the numbers of the qubits that an expression names, and refuses any other expression."""
         name = getattr(node, "name", None)
         name = getattr(name, "name", name)
         if isinstance(name, str) and name[0] != "$" and not scope.find(name):
             raise Refusal(f"no qubits are called {name!r}. Declare them first.")
-        found = self.evaluate(node, scope)
-        if not isinstance(found, Register) or not found.is_quantum:
+        register = self.evaluate(node, scope)
+        if not isinstance(register, Register) or not register.is_quantum:
             raise Refusal("it needs a qubit here. Give one, such as q[0].")
-        return found.places
+        return register.places
 
     def type_of(self, node: Any, scope: Scope) -> Type:
+        """Returns the type that a node of the syntax tree names, with its size worked out."""
         name = type(node).__name__
         if isinstance(node, ast.ArrayType | ast.ArrayReferenceType):
             return Type("ArrayType", item=self.type_of(node.base_type, scope))
         return Type(name, self.size(getattr(node, "size", None), scope))
 
     def converted(self, value: Value, to: Type) -> Value:
+        """Returns a value as the type `to` holds it, or an Unknown if that cannot be worked out."""
         self.budget.spend(_OPERATOR_WORK)
         if to.item:
             if not isinstance(value, Array):
@@ -143,6 +165,7 @@ class Evaluator:
         return values.as_bits(value, size)
 
     def variable(self, kind: Type, value: Value | None) -> Variable:
+        """Returns a new variable of this type, with its first value if it has one. Bits get fresh addresses."""
         if kind.name != "BitType":
             return Variable(self.converted(Unknown("it has no value yet") if value is None else value, kind), kind)
         first = self.addresses
@@ -156,10 +179,12 @@ class Evaluator:
         self.memory.update(zip(register.places, self._as_bits(value, len(register.places)).items, strict=True))
 
     def assign(self, target: Any, value: Value, scope: Scope) -> None:
+        """Gives a value to a variable, or to the part of one that the node `target` names."""
         indices = getattr(target, "indices", [])
         name = target.name.name if isinstance(target, ast.IndexedIdentifier) else target.name
         variable = self._named(name, scope)
-        if not variable.is_constant and isinstance(variable.value, Register) and not variable.value.is_quantum:
+        holds_bits = isinstance(variable.value, Register) and not variable.value.is_quantum
+        if holds_bits and not variable.is_constant:
             register = self.evaluate(target, scope)
             assert isinstance(register, Register)
             self._write(register, value)
@@ -180,23 +205,23 @@ class Evaluator:
         if node.name[0] != "$":
             variable = self._named(node.name, scope)
             self.uses_declared |= variable.is_declared_qubit
-            found = variable.value
+            value = variable.value
         elif len(node.name) > 6:
             raise Refusal(f"the qubit {node.name[:20]} is past the limit of $99999. Renumber it.")
         elif scope.is_in_gate:
             raise Refusal(f"a gate acts on its own arguments only, not on {node.name}. Pass it as an argument.")
         else:
             self.uses_physical = True
-            found = Register((int(node.name[1:]),), is_quantum=True)
+            value = Register((int(node.name[1:]),), is_quantum=True)
         if self.uses_physical and self.uses_declared:
             raise Refusal(
                 "it mixes physical qubits such as $0 with declared ones, so it is unclear which are the same. Use one "
                 "kind."
             )
-        return found
+        return value
 
     def _picked(self, whole: Value, index: Any, scope: Scope) -> Value:
-        """What one pair of brackets picks."""
+        """Returns the part of `whole` that one pair of brackets picks."""
         parts = [index] if isinstance(index, ast.DiscreteSet) else index
         if not isinstance(whole, Register | Bits | Array):
             for part in parts:
@@ -218,10 +243,10 @@ class Evaluator:
         return Array(tuple(whole.items[place] for place in places))
 
     def _indexed_identifier(self, node: ast.IndexedIdentifier, scope: Scope) -> Value:
-        found = self._identifier(node.name, scope)
+        value = self._identifier(node.name, scope)
         for index in node.indices:
-            found = self._picked(found, index, scope)
-        return found
+            value = self._picked(value, index, scope)
+        return value
 
     def _index_expression(self, node: ast.IndexExpression, scope: Scope) -> Value:
         return self._picked(self.evaluate(node.collection, scope), node.index, scope)
@@ -236,23 +261,27 @@ class Evaluator:
         return Register([*left.places, *right.places], left.is_quantum)
 
     def operate(self, sign: str, left: Value, right: Value) -> Value:
+        """Returns the result of the binary operator `sign` on two values, and counts its work."""
         self.budget.spend(_OPERATOR_WORK * (len(left.items) if isinstance(left, Bits) else 1))
-        if sign == "/" and self.version == 3 and isinstance(left, int) and isinstance(right, int) and right:
+        may_round = sign == "/" and self.version == 3
+        if may_round and isinstance(left, int) and isinstance(right, int) and right:
             self.has_rounded |= left % right != 0
         return values.binary(sign, left, right, self.version)
 
     def _binary(self, node: ast.BinaryExpression, scope: Scope) -> Value:
-        sign, left = node.op.name, self.value(node.lhs, scope)
+        sign = node.op.name
+        left = self.value(node.lhs, scope)
         if sign not in ("&&", "||"):
             return self.operate(sign, left, self.value(node.rhs, scope))
         # The right side runs only if the left does not settle it.
         truth = values.apply(bool, left)
         if truth == (sign == "||"):
             return truth
-        is_doubtful = not isinstance(truth, int)
-        self.doubts += is_doubtful
+        depth = self.conditional_depth
+        if not isinstance(truth, int):
+            self.conditional_depth += 1
         right = self.value(node.rhs, scope)
-        self.doubts -= is_doubtful
+        self.conditional_depth = depth
         return self.operate(sign, truth, right)
 
     def _unary(self, node: ast.UnaryExpression, scope: Scope) -> Value:
@@ -267,7 +296,8 @@ class Evaluator:
         array = self.evaluate(node.target, scope)
         dimension = 0 if node.index is None else self.whole(node.index, scope)
         while dimension > 0 and isinstance(array, Array) and array.items:
-            array, dimension = array.items[0], dimension - 1
+            array = array.items[0]
+            dimension -= 1
         if isinstance(array, Array) and dimension == 0:
             return len(array.items)
         return Unknown("`sizeof` needs a known array")

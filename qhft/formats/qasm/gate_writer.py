@@ -1,4 +1,4 @@
-"""Gates as OpenQASM statements on the register `q`, in the gates of the standard libraries alone."""
+"""This module writes gates as OpenQASM statements on the register `q`, in the gates of the standard libraries alone."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,16 +7,20 @@ import stim
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, Gate
 
 _STANDARD = {"I": "id", "S_DAG": "sdg", **{name: name.lower() for name in ("H", "S", "X", "Y", "Z", "CX", "CY", "CZ")}}
-# From a basis to that of Z, and back.
+# These gates turn a basis into that of Z, and back.
 _INTO = {"X": ("h",), "Y": ("sdg", "h"), "Z": ()}
 _BACK = {"X": ("h",), "Y": ("h", "s"), "Z": ()}
 
-# Gets the qubit that holds the next result. Gives the statement that reads it, and whether to invert it first.
+# Such a function takes the qubit that holds the next result. It returns the statement that reads the qubit, and whether
+# to invert the qubit first.
 Measure = Callable[[str], tuple[str, bool]]
 
 
 def statements(gate: Gate, measure: Measure, *, is_last_use: bool = False) -> Iterator[str]:
-    """After its `last use` a measured qubit is left as it is, which spares gates."""
+    """Yields the statements of a gate, a measurement or a reset.
+
+    If the gate `is_last_use` of its qubits, a measured qubit is not turned back, which spares gates.
+    """
     for single in gate.singles():
         qubits = [f"q[{qubit}]" for qubit in single.qubits]
         if gate.name in _STANDARD:
@@ -29,10 +33,13 @@ def statements(gate: Gate, measure: Measure, *, is_last_use: bool = False) -> It
             factors = list(zip(gate.paulis or MEASUREMENTS[gate.name], qubits, strict=True))
             reading, inverts = measure(qubits[0])
             gather = [f"cx {qubit}, {qubits[0]};" for qubit in qubits[1:]]
-            gather += [f"x {qubits[0]};"] * (inverts != single.inverted)
+            if inverts != single.inverted:
+                gather.append(f"x {qubits[0]};")
             yield from (f"{name} {qubit};" for letter, qubit in factors for name in _INTO[letter])
             yield from (*gather, reading)
-            if gate.paulis or not (is_last_use or gate.name in RESETS):
-                yield from (*gather[::-1], *(f"{name} {qubit};" for letter, qubit in factors for name in _BACK[letter]))
+            is_state_needed = not is_last_use and gate.name not in RESETS
+            if gate.paulis or is_state_needed:
+                yield from reversed(gather)
+                yield from (f"{name} {qubit};" for letter, qubit in factors for name in _BACK[letter])
         if gate.name in RESETS:
             yield from (f"{name} {qubits[0]};" for name in ("reset", *_BACK[RESETS[gate.name]]))

@@ -1,6 +1,6 @@
-"""The matrices of the gates that a file may use without defining them. The first qubit is the highest bit.
+"""This module has the matrices of the gates that a file may use without defining them.
 
-Phases are exact, since a control or a root makes them matter.
+The first qubit is the highest bit. Phases are exact, since a control or a root makes them matter.
 """
 
 import cmath
@@ -15,7 +15,7 @@ import stim
 from qhft.codes.gf2 import Array
 
 INCLUDES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc", "oqclib1.inc")
-# Those on three qubits or more, of which none is a Clifford gate.
+# These standard gates act on three qubits or more, and none of them is a Clifford gate.
 WIDE = ("ccx", "ccz", "cswap", "rccx", "rc3x", "rcccx", "c3x", "c3sx", "c3sqrtx", "c4x", "mcx")
 
 _PAULIS: dict[str, Array] = {
@@ -30,18 +30,22 @@ _SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 
 class Standard(NamedTuple):
+    """A Standard is a gate that a file may use without defining it."""
+
     qubits: int
-    matrix: Callable[..., Array]  # of its angles, as Qiskit has it
-    # The phase by which the specification of version 3 differs from that.
+    matrix: Callable[..., Array]  # a function of its angles, as Qiskit has it
+    # This function of the angles gives the phase by which the specification of version 3 differs from that.
     disputed_phase: Callable[..., float] = lambda *angles: 0.0
 
 
 def controlled(matrix: Array, state: int = 1) -> Array:
+    """Returns the matrix under the control of a further, first qubit, which fires on `state`."""
     chosen = np.diag([1 - state, state])
     return np.asarray(np.kron(chosen, matrix) + np.kron(_I - chosen, np.eye(len(matrix))))
 
 
 def _turn(involution: Array, angle: float) -> Array:
+    """Returns exp(-i angle A / 2), for a matrix A that is its own inverse."""
     return np.asarray(math.cos(angle / 2) * np.eye(len(involution)) - 1j * math.sin(angle / 2) * involution)
 
 
@@ -63,7 +67,7 @@ def _u(theta: float, phi: float, lam: float) -> Array:
 
 
 def _in_plane(theta: float, phi: float) -> Array:
-    """A turn by theta about the axis that lies phi from X towards Y."""
+    """Returns the turn by theta about the axis that lies phi from X towards Y."""
     return _product(_phase(phi), _rotation("X", theta), _phase(-phi))
 
 
@@ -72,16 +76,18 @@ def _canonical(xx: float, yy: float, zz: float) -> Array:
 
 
 def _exchange(xx: float, yy: float, beta: float) -> Array:
-    """With the axes of the first qubit turned by beta."""
+    """Returns the turns about XX and YY by these angles, with the axes of the first qubit turned by beta."""
     turn = np.kron(_phase(beta), _I)
     return _product(turn, _canonical(xx, yy, 0), turn.conj())
 
 
 def _fixed(matrix: Array) -> Standard:
+    """Returns the standard gate with this matrix and no angles."""
     return Standard(len(matrix) // 2, lambda: matrix)
 
 
 def _about(paulis: str) -> Standard:
+    """Returns the standard gate that turns about a product of Paulis by its one angle."""
     return Standard(len(paulis), lambda angle: _rotation(paulis, angle))
 
 
@@ -94,9 +100,9 @@ _SX = _H @ _S @ _H
 _ISWAP = _canonical(-math.pi / 2, -math.pi / 2, 0)
 _ZZ = _rotation("ZZ", math.pi / 2)
 
-# By the names that mean the same, and the number of angles. Other tools' names stand beside those of the libraries.
+# A key has the names that mean the same, and the number of angles. Other tools' names stand beside the libraries'.
 _TABLE: dict[tuple[str, int], Standard] = {
-    # The built-in gates, qelib1.inc and stdgates.inc
+    # These gates are built in, or come from qelib1.inc and stdgates.inc.
     ("gphase", 1): Standard(0, lambda angle: np.array([[cmath.exp(1j * angle)]])),
     ("U u", 3): Standard(1, _u, lambda theta, phi, lam: theta / 2),
     ("u3", 3): Standard(1, _u, lambda theta, phi, lam: -(phi + lam) / 2),
@@ -131,13 +137,13 @@ _TABLE: dict[tuple[str, int], Standard] = {
     ("cu", 4): Standard(2, lambda theta, phi, lam, gamma: controlled(cmath.exp(1j * gamma) * _u(theta, phi, lam))),
     ("rxx", 1): _about("XX"),
     ("rzz RZZ", 1): _about("ZZ"),
-    # hqslib1.inc
+    # These come from hqslib1.inc.
     ("U1q r", 2): Standard(1, _in_plane),
     ("ZZ zzmax", 0): _fixed(_ZZ),
     ("Rxxyyzz tk2", 3): Standard(2, _canonical),
     ("cs", 0): _fixed(controlled(_S)),
     ("csdg", 0): _fixed(controlled(_S.conj())),
-    # What Qiskit and pytket define in the files that they write
+    # Qiskit and pytket define these in the files that they write.
     ("ryy yyphase", 1): _about("YY"),
     ("rzx", 1): _about("ZX"),
     ("ecr", 0): _fixed(_product(np.kron(_X, _I), _rotation("ZX", math.pi / 2))),
@@ -156,19 +162,20 @@ HQSLIB1_CU3 = Standard(2, lambda theta, phi, lam: controlled(cmath.exp(-0.5j * (
 
 @cache
 def stim_matrices() -> dict[str, Array]:
+    """Returns the matrix of each of Stim's unitary gates on one or two qubits, by its name."""
     gates = [g for g in stim.gate_data().values() if g.is_unitary and (g.is_single_qubit_gate or g.is_two_qubit_gate)]
     return {gate.name: gate.tableau.to_unitary_matrix(endian="big").astype(complex) for gate in gates}
 
 
 @cache
 def standard_gates() -> dict[str, dict[int, Standard]]:
-    """By name, and by the number of angles."""
-    found: dict[str, dict[int, Standard]] = {}
+    """Returns the standard gates by their name, and then by their number of angles."""
+    gates: dict[str, dict[int, Standard]] = {}
     for (names, angles), gate in _TABLE.items():
         for name in names.split():
-            found.setdefault(name, {})[angles] = gate
+            gates.setdefault(name, {})[angles] = gate
     for name, matrix in stim_matrices().items():
-        # As Stim's `to_qasm` spells them. A tableau has no phase, so any phase here is in doubt.
+        # Stim's `to_qasm` spells the names so. A tableau has no phase, so any phase here is in doubt.
         spelled = name.replace("SQRT_", "s").replace("_DAG", "dg").replace("_", "").lower()
-        found.setdefault(spelled, {0: _fixed(matrix)._replace(disputed_phase=lambda: 1.0)})
-    return found
+        gates.setdefault(spelled, {0: _fixed(matrix)._replace(disputed_phase=lambda: 1.0)})
+    return gates

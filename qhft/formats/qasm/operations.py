@@ -1,4 +1,4 @@
-"""What a running program has done to its qubits so far."""
+"""This module keeps what a running program has done to its qubits so far."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from qhft.circuits.circuit import Gate
 from qhft.formats.qasm.gates import moved
 from qhft.formats.qasm.limits import Budget, Refusal, check_gates
+from qhft.formats.qasm.steps import BARRIER, OPENING
 from qhft.formats.qasm.values import Bits, OnResult
-from qhft.readers.qasm.steps import BARRIER, OPENING
 
 _PAULIS = ("X", "Y", "Z")
 
 
 def branch_refusal(cause: str) -> Refusal:
+    """Returns the error for a program that branches. `cause` says how, and in it "one" stands for a result."""
     return Refusal(
         f"a round has no branch, except for a Pauli gate that hangs on one result, but {cause}. Use --control or a "
         "protocol file to branch."
@@ -20,7 +21,10 @@ def branch_refusal(cause: str) -> Refusal:
 
 
 def broadcast(registers: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
-    """The qubits of each use of a gate. Registers run side by side, and a lone qubit takes part in every use."""
+    """Returns the qubits of each use of a gate.
+
+    Registers run side by side, and a lone qubit takes part in every use.
+    """
     sizes = {len(register) for register in registers} - {1}
     if len(sizes) > 1:
         raise Refusal("its registers differ in size. Name the qubits one by one.")
@@ -29,14 +33,18 @@ def broadcast(registers: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
 
 
 class Operations:
+    """An Operations gathers a program's gates, resets, measurements and barriers in `gates`, as they are written."""
+
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.gates: list[Gate] = []
-        self.results = self.barriers = 0
+        self.results = 0
+        self.barriers = 0
         self.place = ""  # of the statement in hand
         self.condition: tuple[int, int] | None = None  # a result, and the value that the gates in hand need of it
 
-    def _make_room(self, count: int) -> None:
+    def _count_gates(self, count: int) -> None:
+        """Counts so many further gates against the limits."""
         check_gates(len(self.gates) - self.barriers + count)
         self.budget.spend(count)
 
@@ -45,6 +53,7 @@ class Operations:
             raise branch_refusal(f"here {what} hangs on one")
 
     def _add_feedback(self, gate: Gate, result: int, value: int) -> None:
+        """Adds a Pauli gate that runs only if this result has this value."""
         if gate.name == "I":
             return
         if gate.name not in _PAULIS:
@@ -56,7 +65,8 @@ class Operations:
         self.gates.append(feedback)
 
     def apply(self, gates: Sequence[Gate], uses: list[tuple[int, ...]]) -> None:
-        self._make_room(len(gates) * len(uses))
+        """Adds the gates of a call once for each of its uses, which gives the qubits for the gates' positions."""
+        self._count_gates(len(gates) * len(uses))
         for qubits in uses:
             if self.condition:
                 for gate in moved(gates, qubits, self.place):
@@ -65,19 +75,22 @@ class Operations:
                 self.gates += moved(gates, qubits, self.place)
 
     def reset(self, qubits: Sequence[int]) -> None:
+        """Adds a reset of each qubit, which may not hang on a result."""
         self._check_unconditional("a reset")
-        self._make_room(len(qubits))
+        self._count_gates(len(qubits))
         self.gates += [Gate("R", (qubit,), place=self.place) for qubit in qubits]
 
     def measure(self, qubits: Sequence[int]) -> Bits:
+        """Adds a measurement of each qubit, and returns bits that hang on their results."""
         self._check_unconditional("a measurement")
-        self._make_room(len(qubits))
+        self._count_gates(len(qubits))
         self.gates += [Gate("M", (qubit,), place=self.place) for qubit in qubits]
-        first, self.results = self.results, self.results + len(qubits)
+        first = self.results
+        self.results += len(qubits)
         return Bits(tuple(OnResult(result, 0, 1) for result in range(first, self.results)))
 
     def barrier(self, qubits: Sequence[int] | None, position: int | None = None) -> None:
-        """Without qubits, it is on all. It goes last, or before the gate at this position."""
+        """Adds a barrier on these qubits, or with None on all. It goes last, or before the gate at `position`."""
         self._check_unconditional("a barrier")
         if qubits is None or len(qubits):
             self.budget.spend(1 + len(qubits or ()) // 8)
@@ -86,7 +99,7 @@ class Operations:
 
     @contextmanager
     def box(self) -> Iterator[None]:
-        """Its qubits enter it together, and leave it together."""
+        """Puts barriers around the gates that are added inside, so that their qubits enter and leave together."""
         start = len(self.gates)
         try:
             yield

@@ -1,4 +1,4 @@
-"""Runs OpenQASM's reference parser, within limits.
+"""This module runs OpenQASM's reference parser, within limits.
 
 That parser takes milliseconds for a statement. So statements that differ only in their indices are parsed once.
 """
@@ -28,12 +28,15 @@ _TOO_INTRICATE = "its statements are too many or too deeply nested to be parsed 
 
 
 class Statement(NamedTuple):
+    """A Statement is a node of the syntax tree, which several lines may share, with the line and its own indices."""
+
     node: Any
     line: int
     indices: tuple[int, ...]  # the values of the names that `index_name` gives
 
 
 def index_name(position: int) -> str:
+    """Returns the name that stands for the index at this position in a shared statement. No file can use it."""
     return f"{MARK}{position}"
 
 
@@ -45,14 +48,14 @@ def _invalid(line: int, near: str) -> Refusal:
 
 
 class _Strict(ErrorListener):  # type: ignore[misc]
-    """By itself, the lexer drops a character that it does not know."""
+    """A _Strict refuses a character that the lexer does not know, which the lexer by itself would drop."""
 
     def syntaxError(self, lexer: Any, symbol: Any, line: int, *details: Any) -> None:
         raise _invalid(line, details[1].partition("at: ")[2].strip("'"))
 
 
 class _Lookahead(ParserATNSimulator):  # type: ignore[misc]
-    """Counts its steps, since a few deeply nested statements can take it minutes."""
+    """A _Lookahead counts the steps of the parser's search, since a few deeply nested statements can take minutes."""
 
     steps = 0
 
@@ -64,6 +67,8 @@ class _Lookahead(ParserATNSimulator):  # type: ignore[misc]
 
 
 class _Parser:
+    """A _Parser is the reference parser, set up once to parse many pieces and to stop at the first error."""
+
     def __init__(self) -> None:
         generated: Any = reference
         self.lexer = generated.qasm3Lexer(None)
@@ -73,7 +78,8 @@ class _Parser:
         parser.removeErrorListeners()
         self.lookahead = _Lookahead(parser, parser.atn, parser.decisionsToDFA, parser.sharedContextCache)
         # ANTLR has no setters for these in Python.
-        parser._interp, parser._errHandler = self.lookahead, BailErrorStrategy()  # noqa: SLF001
+        parser._interp = self.lookahead  # noqa: SLF001
+        parser._errHandler = BailErrorStrategy()  # noqa: SLF001
 
     def _tree(self, piece: Piece, mode: Any) -> Any:
         self.lexer.inputStream = InputStream(piece.text)
@@ -94,6 +100,7 @@ class _Parser:
         return list(visitor().visitProgram(tree).statements)
 
     def statements(self, piece: Piece) -> list[Any]:
+        """Returns the nodes of the statements in a piece, and turns each of the parser's errors into a Refusal."""
         try:
             with at_line(piece.line):
                 return self._statements(piece)
@@ -103,8 +110,8 @@ class _Parser:
             token = error.args[0].offendingToken
             raise _invalid(token.line, token.text.replace("<EOF>", "")) from None
         except reference.QASM3ParsingError as error:
-            found = re.match(r"L(\d+):C\d+: (.*)", str(error))
-            line, cause = (int(found[1]), found[2]) if found else (piece.line, str(error))
+            match = re.match(r"L(\d+):C\d+: (.*)", str(error))
+            line, cause = (int(match[1]), match[2]) if match else (piece.line, str(error))
             raise Refusal(f"it is not valid OpenQASM ({cause[:80]}). Correct it.", line) from None
         except RecursionError:
             raise Refusal(_TOO_INTRICATE, piece.line) from None
@@ -113,7 +120,7 @@ class _Parser:
 
 
 def _shape(text: str) -> tuple[str, tuple[int, ...]]:
-    """The statement with a name in the place of each index, and those indices."""
+    """Returns the statement with a name in the place of each index, and those indices."""
     parts = _INDEX.split(text)
     indices = tuple(map(int, parts[1::2]))
     parts[1::2] = [f"[{index_name(position)}]" for position in range(len(indices))]
@@ -121,7 +128,7 @@ def _shape(text: str) -> tuple[str, tuple[int, ...]]:
 
 
 def _forget_lines(node: Any) -> None:
-    """A statement that stands for several has no line of its own."""
+    """Removes the lines from a node and its blocks, since a statement that stands for several has no one line."""
     node.span = None
     for block in ("if_block", "else_block", "block"):
         for inner in getattr(node, block, ()):
@@ -129,10 +136,14 @@ def _forget_lines(node: Any) -> None:
 
 
 def _pieces(text: str) -> list[tuple[Piece, tuple[int, ...] | None]]:
-    """Each with its indices, if it can share its tree. The limits are checked here, before anything is parsed."""
-    found: list[tuple[Piece, tuple[int, ...] | None]] = []
+    """Returns each piece of a text, with its indices if it can share its tree, and otherwise with None.
+
+    The limit on tokens is checked here, before anything is parsed.
+    """
+    pieces: list[tuple[Piece, tuple[int, ...] | None]] = []
     shapes: dict[str, tuple[str, tuple[int, ...]]] = {}
-    counted, tokens = set[str](), 0
+    counted: set[str] = set()
+    tokens = 0
     for piece in source.pieces(text):
         indices = None
         if piece.text in shapes or not _NOT_SHARED.search(piece.text):
@@ -149,8 +160,8 @@ def _pieces(text: str) -> list[tuple[Piece, tuple[int, ...] | None]]:
                 "their indices. Use a smaller circuit, or Stim text.",
                 piece.line,
             )
-        found.append((piece, indices))
-    return found
+        pieces.append((piece, indices))
+    return pieces
 
 
 def _check_count(text: str) -> None:
@@ -163,12 +174,13 @@ def _check_count(text: str) -> None:
 
 
 def parse(text: str) -> tuple[int, list[Statement]]:
-    """The version, and the statements of the outermost level."""
+    """Returns the version of a program, and the statements of its outermost level."""
     version, text = source.split_header(source.without_comments(text))
     _check_count(text)
     if version == 2:
         text = source.in_version_three(text)
-    parser, statements = _Parser(), list[Statement]()
+    parser = _Parser()
+    statements: list[Statement] = []
     shared: dict[str, list[Any]] = {}
     for piece, indices in _pieces(text):
         if indices is None:

@@ -1,4 +1,4 @@
-"""Goes through the statements of a program. Each one has its meaning, or is refused.
+"""This module goes through the statements of a program. Each one has its meaning, or is refused.
 
 The classical part is worked out on the way, so that only gates, resets, measurements and barriers remain.
 """
@@ -33,27 +33,32 @@ _IN_GATES = (
     "ContinueStatement",
 )
 _JUMPS = ("BreakStatement", "ContinueStatement", "ReturnStatement", "EndStatement")
-_STATEMENT_WORK, _CALL_WORK = 3, 6
+_STATEMENT_WORK = 3
+_CALL_WORK = 6
 
 
 class _Break(Exception):
-    pass
+    """This carries a `break` out to its loop."""
 
 
 class _Continue(Exception):
-    pass
+    """This carries a `continue` out to its loop."""
 
 
 class _End(Exception):
-    pass
+    """This carries an `end` out of the whole program."""
 
 
 class _Return(Exception):
+    """This carries a `return` and its value out to the call."""
+
     def __init__(self, value: Value | None) -> None:
         self.value = value
 
 
 def _raising(jump: type[Exception]) -> Callable[[Any, Scope], None]:
+    """Returns the handler of a statement that jumps, which it does by raising this exception."""
+
     def handler(node: Any, scope: Scope) -> None:
         raise jump
 
@@ -61,18 +66,26 @@ def _raising(jump: type[Exception]) -> Callable[[Any, Scope], None]:
 
 
 class Program:
+    """A Program runs the statements of one file, and gathers what they do to the qubits in `operations`.
+
+    `version` is that of OpenQASM, and `label` names the file in messages.
+    """
+
     def __init__(self, version: int, label: str) -> None:
-        self.label, self.budget, self.globals = label, Budget(), Scope()
+        self.label = label
+        self.budget = Budget()
+        self.globals = Scope()
         self.evaluator = Evaluator(version, self.budget, self._act)
-        self.gates, self.operations = Gates(self.budget, self._parts_of), Operations(self.budget)
+        self.gates = Gates(self.budget, self._parts_of)
+        self.operations = Operations(self.budget)
         self.subroutines: dict[str, Any] = {}
-        self.notes: dict[str, int] = {}  # each with its first line
-        self.qubits = 0
-        self.line = 0  # of the innermost statement in hand
-        self.outer_line = 0  # of the innermost that is in no definition
-        self.depth = 0  # of definitions
+        self.notes: dict[str, int] = {}  # each note for the user, with the first line that caused it
+        self.qubits = 0  # how many are declared
+        self.line = 0  # the line of the innermost statement in hand
+        self.outer_line = 0  # the line of the innermost statement that is in no definition
+        self.depth = 0  # how many definitions are running
         self.instructions = Instructions(self.evaluator, self.gates, self.operations, lambda: self.line)
-        # By the name of the class, since older versions of the parser lack some.
+        # The handlers go by the name of the node's class, since older versions of the parser lack some.
         self.handlers: dict[str, Callable[[Any, Scope], object]] = {
             "Include": lambda node, _: self.gates.include(node.filename),
             "Pragma": self._pragma,
@@ -109,6 +122,7 @@ class Program:
         self.notes.setdefault(text, self.line)
 
     def run(self, statements: Iterable[parsing.Statement]) -> None:
+        """Runs the statements of the outermost level, up to any `end`."""
         with suppress(_End):
             for node, line, indices in statements:
                 for position, index in enumerate(indices):
@@ -122,8 +136,9 @@ class Program:
             self.operations.place = f"{self.label}, line {line}"
 
     def _run(self, node: Any, scope: Scope, line: int) -> None:
-        """An error leaves `line` at the statement that raised it."""
-        kind, before = type(node).__name__, self.line
+        """Runs one statement. An error leaves `self.line` at the statement that raised it."""
+        kind = type(node).__name__
+        before = self.line
         self._go_to(line)
         self.budget.spend(_STATEMENT_WORK)
         if kind not in self.handlers:
@@ -183,14 +198,15 @@ class Program:
             raise Refusal(f"the subroutine {node.name.name!r} is defined twice. Rename one of the two.")
 
     def _assignment(self, node: ast.ClassicalAssignment, scope: Scope) -> None:
-        value, sign = self.evaluator.value(node.rvalue, scope), node.op.name.removesuffix("=")
+        value = self.evaluator.value(node.rvalue, scope)
+        sign = node.op.name.removesuffix("=")
         if sign:
             if sign not in values.OPERATORS[3]:
                 raise Refusal(f"qhft does not read {sign}=. Write the assignment out.")
             value = self.evaluator.operate(sign, self.evaluator.value(node.lvalue, scope), value)
-        self.evaluator.assign(
-            node.lvalue, Unknown("it is set in a branch") if self.operations.condition else value, scope
-        )
+        if self.operations.condition:
+            value = Unknown("it is set in a branch")
+        self.evaluator.assign(node.lvalue, value, scope)
 
     # Boxes, branches and loops
 
@@ -201,6 +217,10 @@ class Program:
             self._block(node.body, scope.inner())
 
     def _choose(self, value: Value, block_for: Callable[[values.Number], Sequence[Any]], scope: Scope) -> None:
+        """Runs the block that `block_for` picks for a value.
+
+        If the value hangs on a result, the blocks for both of its values run, each under its condition.
+        """
         known = values.scalar(value)
         if isinstance(known, Unknown):
             raise branch_refusal(f"this condition cannot be worked out, since {known.cause}")
@@ -230,9 +250,10 @@ class Program:
                     raise Refusal(f"this switch has the case {label} twice. Remove one.")
                 cases[label] = block.statements
         default = node.default.statements if node.default else ()
-        self._choose(self.evaluator.value(node.target, scope), lambda found: cases.get(found, default), scope)
+        self._choose(self.evaluator.value(node.target, scope), lambda number: cases.get(number, default), scope)
 
     def _items(self, node: Any, scope: Scope) -> Sequence[Value]:
+        """Returns the values that a `for` loop runs over."""
         if isinstance(node, ast.DiscreteSet):
             return [self.evaluator.value(item, scope) for item in node.values]
         if isinstance(node, ast.RangeDefinition):
@@ -247,8 +268,8 @@ class Program:
             raise Refusal("a loop runs over a range, a set, bits or an array of known items. Give one of these.")
         return whole.items
 
-    def _pass(self, block: Sequence[Any], scope: Scope) -> bool:
-        """Runs a loop's body once, and says whether the loop goes on."""
+    def _run_loop_body(self, block: Sequence[Any], scope: Scope) -> bool:
+        """Runs a loop's body once, and returns whether the loop goes on."""
         self.budget.spend(_STATEMENT_WORK)
         line = self.line
         try:
@@ -263,14 +284,14 @@ class Program:
         for item in self._items(node.set_declaration, scope):
             inner = scope.inner()
             inner.declare(node.identifier.name, self.evaluator.variable(kind, item))
-            if not self._pass(node.block, inner):
+            if not self._run_loop_body(node.block, inner):
                 break
 
     def _while(self, node: ast.WhileLoop, scope: Scope) -> None:
         while holds := values.apply(bool, self.evaluator.value(node.while_condition, scope)):
             if not isinstance(holds, int):
                 raise branch_refusal("it is not known how often this loop runs")
-            if not self._pass(node.block, scope.inner()):
+            if not self._run_loop_body(node.block, scope.inner()):
                 break
 
     # Definitions
@@ -279,9 +300,11 @@ class Program:
         raise _Return(None if node.expression is None else self.evaluator.value(node.expression, scope))
 
     def _run_body(self, body: Sequence[Any], scope: Scope) -> Value | None:
+        """Runs the body of a gate or a subroutine, and returns the value that it returns, if any."""
         self.budget.spend(_CALL_WORK + len(scope.variables))
         check_calls(self.depth + 1)
-        line, value = self.line, None
+        line = self.line
+        value = None
         self.depth += 1
         try:
             self._block(body, scope)
@@ -292,6 +315,7 @@ class Program:
         return value
 
     def _parts_of(self, node: ast.QuantumGateDefinition, angles: tuple[float, ...]) -> list[Part]:
+        """Returns the gates and barriers that the body of a gate's definition holds, for these angles."""
         scope = Scope(self.globals, is_definition=True, is_in_gate=True)
         for name, angle in zip(node.arguments, angles, strict=True):
             scope.declare(name.name, Variable(angle))
@@ -302,6 +326,10 @@ class Program:
         return self.instructions.parts
 
     def _argument(self, formal: Any, actual: Any, scope: Scope, inner: Scope) -> Variable:
+        """Returns the variable for one argument of a subroutine.
+
+        `scope` is the caller's, and `inner` the subroutine's.
+        """
         name = formal.name.name
         if isinstance(formal, ast.QuantumArgument):
             qubits = self.evaluator.qubits(actual, scope)
@@ -314,6 +342,7 @@ class Program:
         return self.evaluator.variable(self.evaluator.type_of(formal.type, inner), self.evaluator.value(actual, scope))
 
     def _call(self, node: ast.FunctionCall, scope: Scope) -> Value:
+        """Returns the value of a call of a subroutine, of an extern function or of a built-in function."""
         name = node.name.name
         definition = self.subroutines.get(name)
         if definition is None and name in values.FUNCTIONS:
@@ -330,7 +359,7 @@ class Program:
             return Unknown(f"{name!r} is defined outside the file")
         if scope.is_in_gate:
             raise Refusal(f"a gate's definition cannot call the subroutine {name!r}. Write it out.")
-        if self.evaluator.doubts:
+        if self.evaluator.conditional_depth:
             raise branch_refusal(f"here the call of {name!r} hangs on one")
         inner = Scope(self.globals, is_definition=True)
         for formal, actual in zip(definition.arguments, node.arguments, strict=True):
@@ -341,6 +370,7 @@ class Program:
         return self.evaluator.converted(value, self.evaluator.type_of(definition.return_type, inner))
 
     def _act(self, node: Any, scope: Scope) -> Value:
+        """Returns the value of an expression that may touch qubits, which is a call or a measurement."""
         if isinstance(node, ast.FunctionCall):
             return self._call(node, scope)
         if isinstance(node, ast.QuantumMeasurement):

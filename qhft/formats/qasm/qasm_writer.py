@@ -1,9 +1,9 @@
-"""A protocol as OpenQASM: version 3 with its branches, and version 2 without."""
+"""These functions write a protocol as OpenQASM: in version 3 with its branches, and in version 2 without."""
 
 from itertools import count
 
 from qhft.errors import InputError
-from qhft.formats.qasm import gate_writer as qasm_gates
+from qhft.formats.qasm import gate_writer
 from qhft.formats.qasm.cycle_writer import Cycle
 from qhft.protocols.protocol import Protocol
 
@@ -14,43 +14,55 @@ TOO_LONG = (
 
 
 def width_of(protocol: Protocol) -> int:
+    """Returns the number of qubits that the widest block of a protocol uses."""
     return max(block.circuit.width for block in protocol.blocks)
 
 
 def check_size(protocol: Protocol, cycles: int) -> None:
+    """Refuses a protocol if a rough count of the statements in so many cycles, with no branch taken, is too large."""
     sizes = [sum(len(gate.qubits) for gate in block.circuit.gates) // 2 for block in protocol.quiet_blocks]
     if cycles * sum(sizes) > MAX_STATEMENTS:
         raise InputError(TOO_LONG)
 
 
 def version_two(protocol: Protocol, cycles: int) -> list[str]:
-    """The path that takes no branch."""
-    gates, results = [gate for block in protocol.quiet_blocks for gate in block.circuit.gates], count()
-    if fed := next((gate for gate in gates if gate.feedback), None):
-        raise InputError(f"{fed.place}: OpenQASM 2 cannot hang a gate on one result. Use --format qasm3.")
+    """Returns the lines of an OpenQASM 2 program that runs so many cycles along the path that takes no branch."""
+    gates = [gate for block in protocol.quiet_blocks for gate in block.circuit.gates]
+    results = count()
+    if conditional := next((gate for gate in gates if gate.feedback), None):
+        raise InputError(f"{conditional.place}: OpenQASM 2 cannot hang a gate on one result. Use --format qasm3.")
     check_size(protocol, cycles)
     lines = ["OPENQASM 2.0;", 'include "qelib1.inc";', f"qreg q[{width_of(protocol)}];"]
     lines.append(f"creg rec[{cycles * sum(gate.results for gate in gates)}];")
     for layer in [layer for block in protocol.quiet_blocks for layer in block.circuit.layers] * cycles:
         for gate in (gate for gate in layer.gates + layer.stand_ins if not gate.is_channel):
-            lines += qasm_gates.statements(gate, lambda qubit: (f"measure {qubit} -> rec[{next(results)}];", False))
-        lines += ["barrier q;"] * layer.takes_time
+            lines += gate_writer.statements(gate, lambda qubit: (f"measure {qubit} -> rec[{next(results)}];", False))
+        if layer.takes_time:
+            lines.append("barrier q;")
     return lines
 
 
+def head_of_version_three(width: int, uses_spare: bool) -> list[str]:
+    """Returns the first lines of an OpenQASM 3 program on `width` qubits, and on one more if it uses a spare one."""
+    qubits = width + 1 if uses_spare else width
+    return ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{qubits}] q;"]
+
+
 def version_three(protocol: Protocol, cycles: int) -> list[str]:
+    """Returns the lines of an OpenQASM 3 program that runs so many cycles, with their branches."""
     check_size(protocol, 10 * cycles)
-    made: list[Cycle] = []
+    written: list[Cycle] = []
     bodies: list[str] = []
     for number in range(cycles):
-        made.append(Cycle(protocol, f"c{number + 1}_" * (cycles > 1), width_of(protocol)))
-        statements = made[-1].statements()
+        prefix = f"c{number + 1}_" if cycles > 1 else ""
+        written.append(Cycle(protocol, prefix, width_of(protocol)))
+        statements = written[-1].statements()
         if cycles * len(statements) > MAX_STATEMENTS:
             raise InputError(TOO_LONG)
         bodies += statements
-    lines = ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{width_of(protocol) + made[0].uses_spare}] q;"]
-    if made[0].uses_spare:
+    lines = head_of_version_three(width_of(protocol), written[0].uses_spare)
+    if written[0].uses_spare:
         lines.append(
-            f"// {made[0].spare} only adds up bits. On a controller that has XOR, use the sums in the comments."
+            f"// {written[0].spare} only adds up bits. On a controller that has XOR, use the sums in the comments."
         )
-    return [*lines, *(line for cycle in made for line in cycle.declarations()), *bodies]
+    return [*lines, *(line for cycle in written for line in cycle.declarations()), *bodies]

@@ -1,14 +1,13 @@
-"""OpenQASM 2 and 3 as a written circuit. Qubits are numbered from 0 in the order that they are declared."""
+"""This module reads OpenQASM 2 and 3 as a written circuit. Qubits are numbered from 0 in the order of declaration."""
 
 import re
 
 from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.errors import InputError, note
-from qhft.formats.qasm import parsing
+from qhft.formats.qasm import parsing, steps
 from qhft.formats.qasm.limits import MAX_CHARACTERS, Refusal
 from qhft.formats.qasm.program import Program
 from qhft.formats.qasm.source import MARK
-from qhft.readers.qasm import steps
 
 
 def _error(label: str, line: int | None, message: str) -> InputError:
@@ -18,18 +17,20 @@ def _error(label: str, line: int | None, message: str) -> InputError:
 
 
 def _run(program: Program, statements: list[parsing.Statement]) -> None:
+    """Runs the statements, and turns a refusal into an error that gives the line, and that of any definition."""
     try:
         program.run(statements)
     except RecursionError:
         message = "its expressions and definitions are nested too deeply. Use simpler ones."
         raise _error(program.label, program.outer_line, message) from None
     except Refusal as refusal:
-        line = program.line if program.depth else refusal.line or program.line
+        line = program.line if program.depth else (refusal.line or program.line)
         within = f"in the definition at line {line}, " if line != program.outer_line else ""
         raise _error(program.label, program.outer_line, f"{within}{refusal}") from None
 
 
 def read(text: str, label: str) -> WrittenCircuit:
+    """Returns the circuit of an OpenQASM program, in the time steps that its barriers give. `label` names the file."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(
             f"{label} is past the limit of {MAX_CHARACTERS >> 20} MiB for OpenQASM. Use a smaller circuit."
@@ -42,9 +43,7 @@ def read(text: str, label: str) -> WrittenCircuit:
     _run(program, statements)
     for remark, line in program.notes.items():
         note(f"{label}, line {line}: {remark}")
-    for name, own in program.gates.unlike_standard.items():
-        note(
-            f"{label}, line {own.node.span.start_line}: this {name} is not the usual gate of that name. Taking the "
-            "file's definition."
-        )
+    for name, definition in program.gates.unlike_standard.items():
+        line = definition.node.span.start_line
+        note(f"{label}, line {line}: this {name} is not the usual gate of that name. Taking the file's definition.")
     return steps.timed(program.operations.gates)

@@ -1,4 +1,4 @@
-"""The text of a program, made ready for the parser: in the syntax of version 3, and cut into statements.
+"""These functions make a program's text ready for the parser: in the syntax of version 3, and cut into statements.
 
 Every line keeps its number.
 """
@@ -14,7 +14,7 @@ MARK = "\u02ad"
 OPAQUE = f"opaque{MARK}"
 
 _COMMENT = r"//[^\n]*|/\*.*?(?:\*/|\Z)"
-# Strings, pragmas and annotations, whose insides are no code.
+# This matches strings, pragmas and annotations, whose insides are no code.
 _VERBATIM = r""""[^"\n]*"|'[^'\n]*'|(?:\bpragma\b|@[^\W\d])[^\n]*"""
 _HEADER = re.compile(r"\bOPENQASM\s+([\d.]+)\s*;")
 _NEW_KEYWORDS = (
@@ -28,7 +28,7 @@ _ELSE = re.compile(r"\s*else\b")
 
 
 class Piece(NamedTuple):
-    """One statement, after any pragmas and annotations."""
+    """A Piece is the text of one statement with any pragmas and annotations before it, and the line where it starts."""
 
     text: str
     line: int
@@ -43,23 +43,26 @@ def _blank(text: str) -> str:
 
 
 def without_comments(text: str) -> str:
-    def replace(found: re.Match[str]) -> str:
-        if found[1]:
-            return found[1]
-        if found[0].startswith("/*") and not found[0][2:].endswith("*/"):
-            raise Refusal("this comment is never closed. Add its */.", _line_at(text, found.start()))
-        return _blank(found[0])
+    """Returns the text with a space and its line breaks in place of each comment."""
+
+    def replace(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[1]
+        if match[0].startswith("/*") and not match[0][2:].endswith("*/"):
+            raise Refusal("this comment is never closed. Add its */.", _line_at(text, match.start()))
+        return _blank(match[0])
 
     return re.sub(rf"({_VERBATIM})|{_COMMENT}", replace, text, flags=re.DOTALL)
 
 
 def split_header(text: str) -> tuple[int, str]:
-    """The version, and the text without the statement that gives it."""
+    """Returns the version of a program, and its text without the statement that gives the version."""
     header = _HEADER.search(text)
     if not header:
         # Only version 3 may go without, but a file that takes a library of version 2 was written in that.
         has_old_library = re.search(r"(qelib1|hqslib1\w*)\.inc", text)
-        return 2 if has_old_library and not re.search(r"\b(qubit|bit)\b|\$\d", text) else 3, text
+        is_version_two = has_old_library and not re.search(r"\b(qubit|bit)\b|\$\d", text)
+        return (2 if is_version_two else 3), text
     if header[1] not in ("2", "2.0", "3", "3.0", "3.1"):
         raise Refusal(
             f"qhft does not read OpenQASM {header[1][:20]}. Use 2.0, 3.0 or 3.1.", _line_at(text, header.start())
@@ -68,8 +71,11 @@ def split_header(text: str) -> tuple[int, str]:
 
 
 def in_version_three(text: str) -> str:
-    """Version 3 reserves more words than version 2, has no `opaque`, and writes a power as ** rather than ^."""
-    text = _NEW_KEYWORD.sub(lambda found: found[1] or found[0] + MARK, text)
+    """Returns a program of version 2 in the syntax of version 3.
+
+    Version 3 reserves more words than version 2, has no `opaque`, and writes a power as ** rather than ^.
+    """
+    text = _NEW_KEYWORD.sub(lambda match: match[1] or match[0] + MARK, text)
     statements = text.split(";")
     for index, statement in enumerate(statements):
         # In the assignments that hqslib1 adds to version 2, ^ is XOR.
@@ -81,31 +87,35 @@ def in_version_three(text: str) -> str:
 
 
 def _ends(text: str) -> Iterator[int]:
-    """Where each statement of the outermost level ends. The parser judges whether what lies between is valid."""
+    """Yields where each statement of the outermost level ends. The parser judges whether what lies between is valid."""
     opened: list[str] = []
-    for found in _PUNCTUATION.finditer(text):
-        mark = found[0]
+    for match in _PUNCTUATION.finditer(text):
+        mark = match[0]
         is_end = mark == ";"
+        opens_set = mark[0] in "i=" and mark[-1] == "{"
         if mark in ")]}":
             # The braces of a set or an array, which follow `in` or `=`, close no block.
             is_end = bool(opened) and opened.pop() == "{"
-        elif mark in "([{" or (mark[0] in "i=" and mark[-1] == "{"):
+        elif mark in "([{" or opens_set:
             opened.append(mark)
             if len(opened) > MAX_NESTING:
                 raise Refusal(
-                    f"brackets are nested past the limit of {MAX_NESTING}. Use fewer.", _line_at(text, found.start())
+                    f"brackets are nested past the limit of {MAX_NESTING}. Use fewer.", _line_at(text, match.start())
                 )
-        if is_end and not opened and not _ELSE.match(text, found.end()):
-            yield found.end()
+        if is_end and not opened and not _ELSE.match(text, match.end()):
+            yield match.end()
     yield len(text)
 
 
 def pieces(text: str) -> Iterator[Piece]:
-    start, line = 0, 1
+    """Yields the statements of the outermost level that are not empty."""
+    start = 0
+    line = 1
     for end in _ends(text):
         whole = text[start:end]
         statement = whole.lstrip()
         line += whole.count("\n", 0, len(whole) - len(statement))
         if statement not in ("", ";"):
             yield Piece(statement, line)
-        start, line = end, line + statement.count("\n")
+        start = end
+        line += statement.count("\n")

@@ -1,4 +1,4 @@
-"""Classical values, as far as they are known before the circuit runs, and the arithmetic on them."""
+"""This module has the classical values, as far as they are known before the circuit runs, and their arithmetic."""
 
 import math
 import operator
@@ -14,14 +14,17 @@ Number = int | float
 
 @dataclass(frozen=True)
 class Unknown:
-    """It does no harm until a gate, an index or a condition needs it."""
+    """An Unknown is a value that cannot be worked out.
+
+    It does no harm until a gate, an index or a condition needs it.
+    """
 
     cause: str
 
 
 @dataclass(frozen=True)
 class OnResult:
-    """A number that hangs on one result."""
+    """An OnResult is a number that hangs on one measurement result."""
 
     result: int  # counted from 0, as written
     if_zero: Number
@@ -33,26 +36,28 @@ Scalar = Number | OnResult | Unknown
 
 @dataclass(frozen=True)
 class Bits:
-    """The lowest comes first."""
+    """Bits are the contents of a register of bits, with the lowest first."""
 
     items: tuple[Scalar, ...]
 
 
 @dataclass(frozen=True)
 class Angle:
-    """Of the type `angle`, whose arithmetic is not that of real numbers."""
+    """An Angle is a value of the type `angle`, whose arithmetic is not that of real numbers."""
 
     radians: float
 
 
 @dataclass(frozen=True)
 class Array:
+    """An Array is a value of the type `array`. With several dimensions, its items are arrays too."""
+
     items: "tuple[Value, ...]"
 
 
 @dataclass(frozen=True)
 class Register:
-    """Qubits by their numbers, or bits by their addresses."""
+    """A Register names qubits by their numbers, or bits by their addresses."""
 
     places: Sequence[int]
     is_quantum: bool
@@ -66,24 +71,26 @@ CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "eul
 
 
 def bounded(number: Number) -> Scalar:
+    """Returns a number as it is, or an Unknown if it is not finite or has more than 64 bits."""
     is_small = math.isfinite(number) if isinstance(number, float) else number.bit_length() <= _MAX_BITS
     return number if is_small else _TOO_LARGE
 
 
 def _computed(function: Callable[..., Any], numbers: Sequence[Any]) -> Scalar:
+    """Returns the function of known numbers, or an Unknown that says why it has no value."""
     try:
-        found = function(*numbers)
+        value = function(*numbers)
     except OverflowError:
         return _TOO_LARGE
     except ZeroDivisionError:
         return Unknown("it divides by zero")
     except (ValueError, TypeError):
         return Unknown("an operator or a function in it does not take such numbers")
-    return found if isinstance(found, Unknown) else bounded(found)
+    return value if isinstance(value, Unknown) else bounded(value)
 
 
 def apply(function: Callable[..., Any], *operands: Value) -> Scalar:
-    """The function of the operands. If they hang on a result, it is worked out for both values of that."""
+    """Returns the function of the operands. If they hang on a result, it is worked out for both values of that."""
     scalars = [scalar(operand) for operand in operands]
     hanging = [one for one in scalars if not isinstance(one, int | float)]
     if not hanging:
@@ -103,7 +110,7 @@ def apply(function: Callable[..., Any], *operands: Value) -> Scalar:
 
 
 def scalar(value: Value) -> Scalar:
-    """Bits count as the integer that they spell."""
+    """Returns a value as one number, which need not be known. Bits count as the integer that they spell."""
     if isinstance(value, int | float | OnResult | Unknown):
         return value
     if isinstance(value, Bits):
@@ -114,21 +121,24 @@ def scalar(value: Value) -> Scalar:
 
 
 def number(value: Value) -> Number:
-    found = value.radians if isinstance(value, Angle) else scalar(value)
-    if isinstance(found, int | float):
-        return found
-    cause = found.cause if isinstance(found, Unknown) else "it hangs on a result"
+    """Returns a value as a known number, with an angle in radians. Refuses a value that is not known."""
+    real = value.radians if isinstance(value, Angle) else scalar(value)
+    if isinstance(real, int | float):
+        return real
+    cause = real.cause if isinstance(real, Unknown) else "it hangs on a result"
     raise Refusal(f"a number cannot be worked out, since {cause}. Write it out.")
 
 
 def whole(value: Value) -> int:
-    found = value if isinstance(value, int) else number(value)
-    if found % 1:
-        raise Refusal(f"it needs a whole number here, not {found:g}. Correct it.")
-    return int(found)
+    """Returns a value as a known integer, and refuses any other."""
+    real = value if isinstance(value, int) else number(value)
+    if real % 1:
+        raise Refusal(f"it needs a whole number here, not {real:g}. Correct it.")
+    return int(real)
 
 
 def as_bits(value: Value, size: int) -> Bits:
+    """Returns the lowest `size` bits of a value."""
     if isinstance(value, Bits):
         return Bits((value.items + (0,) * size)[:size])
     known = scalar(value)
@@ -136,19 +146,25 @@ def as_bits(value: Value, size: int) -> Bits:
 
 
 def as_integer(value: Value, size: int | None, *, is_signed: bool) -> Scalar:
+    """Returns a value as an `int` or a `uint` of `size` bits.
+
+    A `uint` wraps, and an `int` that overflows is unknown.
+    """
+
     def convert(number: Number) -> int | Unknown:
-        found = int(number)
+        integer = int(number)
         if size is None:
-            return found if is_signed or found >= 0 else Unknown("a negative number is given to a `uint`")
+            return integer if is_signed or integer >= 0 else Unknown("a negative number is given to a `uint`")
         width = min(size, 2 * _MAX_BITS)
         if not is_signed:
-            return found % (1 << width)
-        return found if -(1 << width) <= 2 * found < 1 << width else Unknown(f"it overflows an `int[{size}]`")
+            return integer % (1 << width)
+        return integer if -(1 << width) <= 2 * integer < 1 << width else Unknown(f"it overflows an `int[{size}]`")
 
     return apply(convert, value)
 
 
 def as_angle(value: Value, size: int | None) -> Value:
+    """Returns a value as an `angle` of `size` bits, which lies on a grid from 0 to 2 pi."""
     radians = value.radians if isinstance(value, Angle) else value
     if not isinstance(radians, int | float):
         return Unknown("it makes an `angle` of something that is not a known number")
@@ -157,6 +173,8 @@ def as_angle(value: Value, size: int | None) -> Value:
 
 
 def _rounded(function: Callable[[Any, Any], Any], for_floats: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """Returns an operator that divides integers with `function`, and other numbers with `for_floats`."""
+
     def operate(left: Number, right: Number) -> Any:
         if isinstance(left, float) or isinstance(right, float):
             return for_floats(left, right)
@@ -194,7 +212,7 @@ _IN_BOTH: dict[str, Callable[..., Any]] = {
     "&&": lambda left, right: bool(left and right),
     "||": lambda left, right: bool(left or right),
 }
-# By version. The numbers of version 2 are all real, while version 3 divides two integers to an integer.
+# The operators go by version. The numbers of version 2 are all real, while version 3 divides integers to an integer.
 OPERATORS: dict[int, dict[str, Callable[..., Any]]] = {
     2: {**_IN_BOTH, "/": operator.truediv, "**": math.pow},
     3: {**_IN_BOTH, "/": _rounded(operator.floordiv, operator.truediv), "**": _power},
@@ -217,6 +235,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def unary(sign: str, value: Value) -> Value:
+    """Returns the result of the operator `sign`, which is -, ! or ~, on a value."""
     if sign == "-":
         return as_angle(-value.radians, None) if isinstance(value, Angle) else apply(operator.neg, value)
     if sign == "!":
@@ -227,6 +246,7 @@ def unary(sign: str, value: Value) -> Value:
 
 
 def binary(sign: str, left: Value, right: Value, version: int) -> Value:
-    found = apply(OPERATORS[version][sign], left, right)
+    """Returns the result of the operator `sign` on two values, in this version of OpenQASM."""
+    value = apply(OPERATORS[version][sign], left, right)
     # A register keeps its width, so bits that are shifted out are lost.
-    return as_bits(found, len(left.items)) if sign == "<<" and isinstance(left, Bits) else found
+    return as_bits(value, len(left.items)) if sign == "<<" and isinstance(left, Bits) else value

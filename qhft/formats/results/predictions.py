@@ -1,4 +1,4 @@
-"""Predicted flips of the observables, in Stim's format 01."""
+"""These functions write the predicted flips of the observables, in Stim's format 01."""
 
 import os
 import re
@@ -16,6 +16,7 @@ from qhft.files import PathLike
 
 
 def _texts(flips: Array, counts: Array, observables: int) -> Iterator[bytes]:
+    """Yields the file's text in parts. Each row of the bit-packed `flips` gives as many lines as its count."""
     lines = np.full((len(flips), observables + 1), ord("\n"), np.uint8)
     lines[:, :-1] = np.unpackbits(flips, axis=1, count=observables, bitorder="little") + ord("0")
     if (counts == 1).all():
@@ -26,7 +27,10 @@ def _texts(flips: Array, counts: Array, observables: int) -> Iterator[bytes]:
 
 
 def _holds_predictions(path: PathLike, observables: int) -> bool:
-    """The format has no room for qhft's mark, so the shape of the file has to tell."""
+    """Returns whether a file looks like earlier predictions, and so may be replaced.
+
+    The format has no room for qhft's mark, so the shape of the file has to tell.
+    """
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
@@ -35,9 +39,9 @@ def _holds_predictions(path: PathLike, observables: int) -> bool:
 
 @contextmanager
 def writing(path: PathLike | None, observables: int) -> Iterator[Callable[[Array, Array], object]]:
-    """Gives a function that takes bit-packed flips, and how many shots each row stands for.
+    """Yields a function that writes bit-packed flips, given also how many shots each of their rows stands for.
 
-    The file appears only when it is whole. `-` is standard output.
+    The file appears only when it is whole. The path `-` is standard output, and with None nothing is written.
     """
     if path is None:
         yield lambda *_: None

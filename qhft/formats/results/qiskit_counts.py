@@ -1,4 +1,4 @@
-"""Qiskit's counts: a JSON object of bit strings and their numbers."""
+"""These functions read Qiskit's counts, which are a JSON object of bit strings and their numbers of shots."""
 
 import json
 import re
@@ -11,13 +11,14 @@ from qhft.codes.gf2 import Array
 from qhft.errors import InputError
 from qhft.files import PathLike
 
-MAX_BYTES, MAX_SHOTS = 2**30, 10**15
+MAX_BYTES = 2**30
+MAX_SHOTS = 10**15
 SAME_PROGRAM = "Give the options with which `qhft circuit --format qasm3` wrote the program."
 _SAVE = "Save the counts with json.dump(result.get_counts(), file)."
 
 
 def _value(key: str, width: int) -> int:
-    """Bit 0 stands last. Spaces part the registers."""
+    """Returns the `width` bits of a key as an integer. In a key, bit 0 stands last, and spaces part the registers."""
     digits = key.replace(" ", "").replace("_", "")
     if re.fullmatch("0x[0-9a-fA-F]+", digits) and int(digits, 16) < 2**width:
         return int(digits, 16)
@@ -32,7 +33,10 @@ def _value(key: str, width: int) -> int:
 
 
 def read(path: PathLike, width: int) -> tuple[Array, Array]:
-    """The results as [key, bit], and the number of shots of each key. A key that stands twice counts twice."""
+    """Returns the results with the shape [key, bit], and the number of shots of each key.
+
+    `width` is the number of the program's bits. A key that stands twice counts twice.
+    """
     try:
         pairs = json.loads(files.decode(files.read_bytes(path, MAX_BYTES)), object_pairs_hook=tuple)
     except (ValueError, RecursionError) as error:

@@ -1,4 +1,4 @@
-"""Measurement results in each of Stim's formats, read a part at a time.
+"""These functions read measurement results in each of Stim's formats, a part at a time.
 
 Stim's own reader takes a whole file into memory, and does not say where a bad one goes wrong.
 """
@@ -26,17 +26,23 @@ _LISTS = {"hits": re.compile(rb"(?:[0-9]{1,18}(?:,[0-9]{1,18})*)?"), "dets": re.
 
 
 class ShotFile:
-    """Shots of `width` results each. Iterating gives parts of them as [shot, byte], bit-packed."""
+    """A ShotFile is an open file of shots with `width` results each.
+
+    Iterating over it yields the shots in parts, bit-packed and with the shape [shot, byte].
+    """
 
     def __init__(self, path: PathLike, file: BinaryIO, format: str, width: int) -> None:
-        self.path, self.file, self.format, self.width = path, file, format, width
+        self.path = path
+        self.file = file
+        self.format = format
+        self.width = width
         self.shots_at_once = max(1, min(_BITS_AT_ONCE // width, 2**13))
         self.size = _size(file)
         self.shots = 0  # read so far
 
     @property
     def share(self) -> float:
-        """Of the file that has been read, or 0 for a pipe."""
+        """Returns the share of the file that has been read, or 0 for a pipe."""
         return self.file.tell() / self.size if self.size else 0.0
 
     def __iter__(self) -> Iterator[Array]:
@@ -48,8 +54,9 @@ class ShotFile:
                 raise InputError("It holds no shots. Check that it is the right file.")
 
     def lines(self) -> Iterator[tuple[int, bytes, bool]]:
-        """Each with its number and without its ending, and whether it has an ending."""
-        longest, number = 24 * self.width + 64, 0
+        """Yields each line's number, its text without the line ending, and whether it has such an ending."""
+        longest = 24 * self.width + 64
+        number = 0
         while line := self.file.readline(longest):
             number += 1
             if len(line) == longest and not line.endswith(b"\n"):
@@ -58,8 +65,9 @@ class ShotFile:
             yield number, text.strip(), line.endswith(b"\n")
 
     def blocks(self, size: int, shots: int) -> Iterator[Array]:
-        """As [block, byte], where a block of `size` bytes holds so many shots."""
-        count, done = max(1, self.shots_at_once // shots), 0
+        """Yields a binary file in parts of shape [block, byte], where a block of `size` bytes holds so many shots."""
+        count = max(1, self.shots_at_once // shots)
+        done = 0
         self._check_whole(self.size, size)
         while data := self.file.read(count * size):
             done += len(data)
@@ -77,6 +85,7 @@ class ShotFile:
 
 
 def _size(file: BinaryIO) -> int:
+    """Returns the size of a regular file in bytes, and 0 for anything else, such as a pipe."""
     try:
         status = os.fstat(file.fileno())
     except (OSError, ValueError):
@@ -106,10 +115,12 @@ def _read_01(source: ShotFile) -> Iterator[Array]:
                     f"Line {number} has the wrong width: it has {len(text):,} results, and a shot of this circuit has "
                     f"{source.width:,}. {SAME_CIRCUIT}"
                 )
-        yield _packed(np.frombuffer(b"".join(text for _, text, _ in part), np.uint8).reshape(len(part), -1) & 1)
+        digits = np.frombuffer(b"".join(text for _, text, _ in part), np.uint8)
+        yield _packed(digits.reshape(len(part), -1) & 1)
 
 
 def _listed(source: ShotFile, number: int, text: bytes, is_ended: bool) -> list[int]:
+    """Returns the results that are 1, from a line of the format `hits` or `dets` as `ShotFile.lines` yields it."""
     is_shot = bool(_LISTS[source.format].fullmatch(text))
     ones = [int(digits) for digits in re.findall(rb"[0-9]+", text)] if is_shot else []
     has_repeat = len(set(ones)) < len(ones)
@@ -147,7 +158,7 @@ def _read_lists(source: ShotFile) -> Iterator[Array]:
 def _read_b8(source: ShotFile) -> Iterator[Array]:
     spare = -source.width % 8
     for part in source.blocks((source.width + 7) // 8, 1):
-        if spare and (overfull := np.flatnonzero(part[:, -1] >> 8 - spare)).size:
+        if spare and (overfull := np.flatnonzero(part[:, -1] >> (8 - spare))).size:
             raise InputError(
                 f"Shot {source.shots + overfull[0] + 1:,} has the wrong width: it has a result beyond this circuit's "
                 f"{source.width:,}. {SAME_CIRCUIT}"
@@ -162,8 +173,12 @@ def _read_ptb64(source: ShotFile) -> Iterator[Array]:
 
 
 def _read_r8(source: ShotFile) -> Iterator[Array]:
-    """Each byte is a run of so many zeros, and then a 1 unless it is 255. A further 1 closes each shot."""
-    length, rest = source.width + 1, np.zeros(0, bool)
+    """Yields the shots of a file in the format r8.
+
+    Each byte is a run of so many zeros, and then a 1 unless it is 255. A further 1 closes each shot.
+    """
+    length = source.width + 1
+    rest = np.zeros(0, bool)  # the bits of a shot that has not ended yet
     while data := source.file.read(2**15):
         runs = np.frombuffer(data, np.uint8).astype(np.int64)
         ends = len(rest) + np.cumsum(runs + (runs < 255))
@@ -195,7 +210,7 @@ FORMATS = tuple(_READERS)
 
 @contextmanager
 def opened(path: PathLike, format: str, width: int) -> Iterator[ShotFile]:
-    """`-` is standard input."""
+    """Yields the ShotFile at a path, in one of `FORMATS` and with `width` results a shot. `-` is standard input."""
     if str(path) == "-":
         yield ShotFile(path, sys.stdin.buffer, format, width)
         return
@@ -209,9 +224,13 @@ def opened(path: PathLike, format: str, width: int) -> Iterator[ShotFile]:
 
 @contextmanager
 def alongside(path: PathLike, format: str, width: int) -> Iterator[Callable[[int], Array]]:
-    """A file with a row for each shot of another. Gives a function that takes the next rows, until none is left."""
+    """Yields a function that takes the next so many rows of a file which has a row for each shot of another file.
+
+    The rows are bit-packed. It is an error if they run out, or if any are left at the end.
+    """
     with opened(path, format, width) as source:
-        parts, waiting = iter(source), np.zeros((0, (width + 7) // 8), np.uint8)
+        parts = iter(source)
+        waiting = np.zeros((0, (width + 7) // 8), np.uint8)
 
         def take(shots: int) -> Array:
             nonlocal waiting

@@ -1,4 +1,4 @@
-"""A Stim circuit that is to run whole. Each statement keeps its line, and Stim's own meaning."""
+"""This module reads a Stim circuit that is to run whole. Each statement keeps its line, and Stim's own meaning."""
 
 import re
 from collections.abc import Sequence
@@ -10,13 +10,12 @@ import stim
 from qhft.circuits import statements
 from qhft.circuits.statements import CORRELATED, Item, Loop, Statement, as_written
 from qhft.errors import InputError
-from qhft.formats.stim import stim_gates
-from qhft.readers import stim_loops
+from qhft.formats.stim import stim_gates, stim_parser
 
 MAX_QUBITS, MAX_OBSERVABLES = 2**14, 2**10
-# As the text stands, with each loop counted once.
+# These limits apply to the text as it stands, with each loop counted once.
 MAX_STATEMENTS, MAX_WRITTEN_TARGETS = 500_000, 10**6
-# With the loops written out.
+# These apply with the loops written out.
 MAX_TARGETS, MAX_DETECTORS = 5 * 10**8, 10**7
 # Stim's analysis can take a time that grows with the square of the detectors. With more than so many, they are sampled
 # instead, and a random one is overlooked with a chance of one half for each shot.
@@ -27,21 +26,23 @@ _RANDOM = re.compile(r"(?m)^\s+([DL])(\d+)")
 _FULLY_MIXING = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
 
 
-class _Known(NamedTuple):
+class _Instruction(NamedTuple):
+    """An _Instruction is a statement that has been read and checked, and may recur on any line."""
+
     statement: Statement
     lookback: int  # the furthest result that it names
     targets: int
 
 
 class _Size(NamedTuple):
-    """Of the statements as they have run so far."""
+    """A _Size counts what the statements hold as they have run so far."""
 
     results: int = 0
     detectors: int = 0
     targets: int = 0
 
     def plus(self, more: Sequence[int], times: int = 1) -> "_Size":
-        return _Size(*(own + times * added for own, added in zip(self, more, strict=True)))
+        return _Size(*(count + times * added for count, added in zip(self, more, strict=True)))
 
 
 def _past_limit(place: str, limit: int, what: str) -> InputError:
@@ -49,7 +50,7 @@ def _past_limit(place: str, limit: int, what: str) -> InputError:
 
 
 def _check_meaning(op: stim.CircuitInstruction, lookback: int, place: str) -> None:
-    """Stim reads some instructions that it then cannot run, such as the measurement of X0*Z0."""
+    """Refuses an instruction that Stim reads but that cannot be run, such as the measurement of X0*Z0."""
     if op.name.startswith("HERALDED"):
         raise InputError(
             f"{place}: qhft takes no heralded channel, and so not this {op.name}. Replace it with PAULI_CHANNEL_1."
@@ -76,8 +77,9 @@ def _statement(op: stim.CircuitInstruction) -> Statement:
     )
 
 
-def _read(text: str, place: str) -> _Known:
-    op = stim_loops.instruction(text, place)
+def _read(text: str, place: str) -> _Instruction:
+    """Returns the instruction of one statement, after every check that needs no other statement."""
+    op = stim_parser.instruction(text, place)
     statement = _statement(op)
     targets = " ".join(statement.groups)
     if "rec[-0]" in targets:
@@ -86,44 +88,42 @@ def _read(text: str, place: str) -> _Known:
         raise _past_limit(place, MAX_QUBITS, "qubits")
     lookback = max(map(int, re.findall(r"rec\[-(\d+)", targets)), default=0)
     _check_meaning(op, lookback, place)
-    return _Known(statement, lookback, 1 + targets.count(" ") + targets.count("*"))
+    return _Instruction(statement, lookback, 1 + targets.count(" ") + targets.count("*"))
 
 
-class _Parser:
-    def __init__(self) -> None:
-        self.open = [(Loop(1, [], 0), _Size())]  # the loops around the statement in hand, with the size before each
-        self.size, self.written_targets = _Size(), 0
-        self.known: dict[str, _Known] = {}
+class _StatementParser(stim_parser.Parser[Statement]):
+    """A _StatementParser keeps each instruction as one statement, and checks the size of the circuit as it grows."""
 
-    def add(self, text: str, line: int, place: str) -> None:
-        if brace := stim_loops.BRACE.fullmatch(text):
-            stim_loops.check_brace(brace[1], len(self.open) - 1, place)
-            if brace[1]:
-                self.open.append((Loop(int(brace[1]), [], line), self.size))
-            else:
-                place = place.rpartition(" ")[0] + f" {self._close_loop().line}"
-        else:
-            self._add_statement(text, line, place)
-        if self.size.targets > MAX_TARGETS:
-            raise _past_limit(place, MAX_TARGETS, "targets, with its loops written out")
-        if max(self.size.results, self.size.detectors) > MAX_DETECTORS:
-            raise _past_limit(place, MAX_DETECTORS, "results or detectors")
+    def __init__(self, label: str) -> None:
+        super().__init__(label)
+        self.size = _Size()
+        self.sizes_before: list[_Size] = []  # the size before each open loop
+        self.written_targets = 0
+        self.known: dict[str, _Instruction] = {}  # the instructions so far, by their text
 
-    def _close_loop(self) -> Loop:
-        loop, before = self.open.pop()
-        self.size = before.plus(self.size.plus(before, -1), loop.times)
+    def check_statement_count(self, count: int, place: str) -> None:
+        if count > MAX_STATEMENTS:
+            raise _past_limit(place, MAX_STATEMENTS, "statements")
+
+    def enter_loop(self) -> None:
+        self.sizes_before.append(self.size)
+
+    def add_loop(self, loop: Loop[Statement]) -> None:
+        before = self.sizes_before.pop()
+        one_pass = self.size.plus(before, -1)
+        self.size = before.plus(one_pass, loop.times)
+        self._check_size(stim_parser.place_of(self.label, loop.line))
         if loop.body:
-            self.open[-1][0].body.append(loop)
-        return loop
+            self.body.append(loop)
 
-    def _add_statement(self, text: str, line: int, place: str) -> None:
+    def add_instruction(self, text: str, line: int, place: str) -> None:
         if text not in self.known:
             self.known[text] = _read(text, place)
         statement, lookback, targets = self.known[text]
-        body = self.open[-1][0].body
         if lookback > self.size.results:
             raise InputError(f"{place}: rec[-{lookback}] lies before the circuit's first result. Correct it.")
-        is_after_correlated = bool(body) and isinstance(body[-1], Statement) and body[-1].name in CORRELATED
+        previous = self.body[-1] if self.body else None
+        is_after_correlated = isinstance(previous, Statement) and previous.name in CORRELATED
         if statement.name == "ELSE_CORRELATED_ERROR" and not is_after_correlated:
             raise InputError(
                 f"{place}: this {statement.name} does not come straight after an E or another such. Move it there."
@@ -135,10 +135,18 @@ class _Parser:
                 f"{place}: the text is past the limit of {MAX_WRITTEN_TARGETS:,} targets. Write its rounds as a REPEAT "
                 "block, which counts once."
             )
-        body.append(statement._replace(line=line))
+        self._check_size(place)
+        self.body.append(statement._replace(line=line))
+
+    def _check_size(self, place: str) -> None:
+        if self.size.targets > MAX_TARGETS:
+            raise _past_limit(place, MAX_TARGETS, "targets, with its loops written out")
+        if max(self.size.results, self.size.detectors) > MAX_DETECTORS:
+            raise _past_limit(place, MAX_DETECTORS, "results or detectors")
 
 
 def _line_of_detector(items: Sequence[Item], number: int) -> int:
+    """Returns the line of the DETECTOR with this number, which counts them from 0 as they run."""
     for item in items:
         count = int(statements.total([item], lambda statement: statement.name == "DETECTOR"))
         if number < count:
@@ -148,7 +156,7 @@ def _line_of_detector(items: Sequence[Item], number: int) -> int:
 
 
 def _random_ones(circuit: stim.Circuit, label: str) -> list[tuple[str, int]]:
-    """Gives some of the detectors and observables that are random without noise, each as D or L and its number."""
+    """Returns some of the detectors and observables that are random without noise, each as D or L and its number."""
     try:
         if circuit.num_detectors > _MOST_TO_ANALYSE:
             sampler = circuit.compile_detector_sampler(seed=0)
@@ -164,14 +172,19 @@ def _random_ones(circuit: stim.Circuit, label: str) -> list[tuple[str, int]]:
 
 
 def _check_deterministic(items: list[Item], label: str) -> None:
-    if not (random := _random_ones(stim.Circuit("\n".join(statements.lines_of(items, 0.0))), label)):
+    """Refuses a circuit with a detector or an observable that is random without noise, and names its line."""
+    noiseless = stim.Circuit("\n".join(statements.lines_of(items, 0.0)))
+    random = _random_ones(noiseless, label)
+    if not random:
         return
     kind, number = min(random)
     if kind == "D":
-        line, what = _line_of_detector(items, number), f"this DETECTOR, number {number},"
+        line = _line_of_detector(items, number)
+        what = f"this DETECTOR, number {number},"
     else:
         parts = (s for s in as_written(items) if s.name == "OBSERVABLE_INCLUDE" and s.arguments[0] == number)
-        line, what = max(part.line for part in parts), f"observable {number}"
+        line = max(part.line for part in parts)
+        what = f"observable {number}"
     raise InputError(
         f"{label}, line {line}: {what} is not deterministic: without noise, its results have a random parity. "
         "Correct its results, or the resets before them."
@@ -179,7 +192,7 @@ def _check_deterministic(items: list[Item], label: str) -> None:
 
 
 def exact_text(circuit: stim.Circuit) -> str:
-    """The lines of `str(circuit)`, but with every digit of the probabilities."""
+    """Returns the lines of `str(circuit)`, but with every digit of the probabilities."""
     lines = []
     for op in circuit:
         if isinstance(op, stim.CircuitRepeatBlock):
@@ -190,20 +203,15 @@ def exact_text(circuit: stim.Circuit) -> str:
 
 
 def statements_of(text: str, label: str, first_line: int = 1) -> list[Item]:
-    parser = _Parser()
-    found = []
-    for statement, line in stim_loops.numbered_statements(text, label, first_line):
-        found.append((statement, line))
-        if len(found) > MAX_STATEMENTS:
-            raise _past_limit(f"{label}, line {line}", MAX_STATEMENTS, "statements")
-    for statement, line in found:
-        parser.add(statement, line, f"{label}, line {line}")
-    if len(parser.open) > 1:
-        raise InputError(f"{label}, line {parser.open[-1][0].line}: this REPEAT block is never closed. Add its }}.")
-    return parser.open[0][0].body
+    """Returns the statements and loops of a text that starts on this line of its file. It need be no experiment."""
+    return _StatementParser(label).parse(text, first_line)
 
 
 def parse(text: str, label: str) -> list[Item]:
+    """Returns the statements and loops of an experiment, which messages name by its `label`.
+
+    It refuses one with no observable, or with a detector or an observable that is random without noise.
+    """
     items = statements_of(text, label)
     line = max((statement.line for statement in as_written(items)), default=1)
     if not any(s.name == "OBSERVABLE_INCLUDE" and s.groups for s in as_written(items)):

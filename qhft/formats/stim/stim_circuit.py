@@ -1,4 +1,4 @@
-"""Stim text as a written circuit, with the line of every gate."""
+"""This module reads Stim text as a written circuit, with the line of every gate."""
 
 import re
 from itertools import islice
@@ -7,12 +7,10 @@ from qhft.circuits.circuit import MEASUREMENTS, RESETS, Gate
 from qhft.circuits.written_circuit import TICK, WrittenCircuit
 from qhft.errors import InputError, note
 from qhft.files import MARK
-from qhft.formats.stim import stim_gates, stim_memory
-from qhft.noise.placing import INSTANT_TAG
-from qhft.readers import stim_loops
-from qhft.readers.stim_loops import MAX_GATES, check_gate_count
+from qhft.formats.stim import gate_tree, stim_gates, stim_memory
+from qhft.formats.stim.gate_tree import MAX_GATES
 
-__all__ = ["MAX_GATES", "check_gate_count", "is_stim", "read", "read_inline", "written_circuit"]
+__all__ = ["MAX_GATES", "is_stim", "read", "read_inline", "written_circuit"]
 
 _TAG_AND_ARGUMENTS = r"(\[[^]\n]*\])?(\([^)\n]*\))?"
 _ONLY_IN_CIRCUITS = re.compile(
@@ -28,15 +26,15 @@ _ONLY_AROUND_ROUNDS = {
 
 
 def is_stim(text: str) -> bool:
-    """Whether some line is a gate that no list of operators would hold, and most lines start with a gate."""
+    """Returns whether some line is a gate that no list of operators would hold, and most lines start with a gate."""
     if not _ONLY_IN_CIRCUITS.search(text):
         return False
-    words = [found[1] for found in islice(re.finditer(r"(?m)^[ \t]*(\w+)", text), MAX_GATES)]
+    words = [match[1] for match in islice(re.finditer(r"(?m)^[ \t]*(\w+)", text), MAX_GATES)]
     return 2 * sum(word.upper() in stim_gates.NAMES for word in words) >= len(words)
 
 
 def written_circuit(gates: list[Gate]) -> WrittenCircuit:
-    """Checks that each gate can stand in a block."""
+    """Returns the gates as a written circuit, and refuses any that cannot stand in a block."""
     results = 0
     for gate in gates:
         if gate.name in _ONLY_AROUND_ROUNDS:
@@ -48,7 +46,10 @@ def written_circuit(gates: list[Gate]) -> WrittenCircuit:
 
 
 def _with_single_measurements(gates: list[Gate]) -> list[Gate]:
-    """An MPP of one factor measures an ancilla, unless nothing else shows that its qubit is one."""
+    """Returns the gates with each MPP of one factor as a plain measurement of an ancilla.
+
+    It stays an MPP if nothing else shows that its qubit is an ancilla.
+    """
     if not any(len(gate.paulis) == 1 for gate in gates):
         return gates
     ancillas = {q for g in gates if g.pairs or g.name in RESETS or g.name in MEASUREMENTS for q in g.qubits}
@@ -61,7 +62,11 @@ def _with_single_measurements(gates: list[Gate]) -> list[Gate]:
 
 
 def _block(gates: list[Gate], *, is_export: bool) -> WrittenCircuit:
-    """A tag changes nothing, but in qhft's own exports. There it marks resets before a step, which take no time."""
+    """Returns the written circuit of these gates, with their tags resolved.
+
+    A tag changes nothing, except in qhft's own exports. There it marks virtual gates, and resets before a step, which
+    take no time.
+    """
     gates = _with_single_measurements(gates)
     is_export = is_export and any(gate.name == TICK.name for gate in gates)
     kept: list[Gate] = []
@@ -72,8 +77,8 @@ def _block(gates: list[Gate], *, is_export: bool) -> WrittenCircuit:
         if gate.is_virtual and not is_export:
             gate = gate._replace(is_virtual=False)
         is_instant = False
-        if gate.paulis == INSTANT_TAG:
-            gate = gate._replace(paulis="")
+        if gate.has_instant_tag:
+            gate = gate._replace(has_instant_tag=False)
             is_instant = is_export and not is_in_step
         if is_instant and not has_begun:
             fresh.append(gate)
@@ -89,7 +94,7 @@ def _block(gates: list[Gate], *, is_export: bool) -> WrittenCircuit:
 
 
 def _is_exported(memory: stim_memory.Memory) -> bool:
-    """Whether it starts and ends as `Experiment.circuit` does, which as a stim.Circuit has no header.
+    """Returns whether a memory starts and ends as `Experiment.circuit` does, which as a stim.Circuit has no header.
 
     That reads the same products before and after, some of them with a reference qubit, and does nothing else after.
     """
@@ -100,20 +105,28 @@ def _is_exported(memory: stim_memory.Memory) -> bool:
 
 
 def read(text: str, label: str, *, is_round: bool) -> WrittenCircuit:
-    """If it `is_round`, and a whole memory experiment, the round is the body of its REPEAT block."""
-    parsed = stim_loops.parse(text, label, 1)
+    """Returns the circuit of a Stim text, which messages name by its `label`.
+
+    If it `is_round`, and the text is a whole memory experiment, the round is the body of its REPEAT block.
+    """
+    tree = gate_tree.parse(text, label, 1)
     has_header = bool(_EXPORT_HEADER.match(text))
-    memory = stim_memory.find(parsed) if is_round else None
+    memory = stim_memory.find(tree) if is_round else None
     if memory is None:
-        return _block(stim_loops.flattened(parsed.items), is_export=has_header)._replace(coordinates=parsed.coordinates)
+        return _block(gate_tree.flattened(tree.items, label), is_export=has_header)._replace(
+            coordinates=tree.coordinates
+        )
     memory = memory._replace(round=_with_single_measurements(memory.round))
     circuit = _block(memory.round, is_export=has_header or _is_exported(memory))
     starts = stim_memory.starts(memory)
     note(f"{memory.place}: taking the body of this REPEAT block as the round.")
-    return circuit._replace(starts=starts, coordinates=parsed.coordinates)
+    return circuit._replace(starts=starts, coordinates=tree.coordinates)
 
 
 def read_inline(text: str, label: str, first_line: int) -> WrittenCircuit:
-    """The `stim` of a protocol file, whose format gives the tag of qhft's exports its meaning."""
-    parsed = stim_loops.parse(text, label, first_line)
-    return _block(stim_loops.flattened(parsed.items), is_export=True)._replace(coordinates=parsed.coordinates)
+    """Returns the `stim` circuit of a protocol file, from this line on.
+
+    That format gives tags the meaning that they have in qhft's exports.
+    """
+    tree = gate_tree.parse(text, label, first_line)
+    return _block(gate_tree.flattened(tree.items, label), is_export=True)._replace(coordinates=tree.coordinates)

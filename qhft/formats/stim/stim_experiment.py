@@ -1,4 +1,4 @@
-"""A timeline as one Stim circuit: the path that takes no branch, with its detectors and observables."""
+"""This module writes a timeline as one Stim circuit: the path that takes no branch, with detectors and observables."""
 
 from collections.abc import Iterable
 
@@ -25,23 +25,28 @@ _MARKED = "A shot is discarded if a detector fires whose fourth coordinate is 1.
 
 
 class _Writer:
-    """A parity of results is a mask over all results so far."""
+    """A _Writer writes the parts of a shot in their order. A parity of results is a mask over all results so far."""
 
     def __init__(self, timeline: Timeline, noise: Noise, p: float, are_changes: bool, postselect: str | None) -> None:
-        self.timeline, self.group, self.noise, self.p = timeline, timeline.cycle.group, noise, p
-        self.are_changes, self.postselect = are_changes, postselect
-        self.end = 0  # the results so far
+        self.timeline = timeline
+        self.group = timeline.cycle.group
+        self.noise = noise
+        self.p = p
+        self.are_changes = are_changes
+        self.postselect = postselect
+        self.results = 0  # the number of results so far
         self.readings: dict[int, int] = {}  # the parity that last read each group element, the oldest first
-        self.first_readings = gf2.Span()  # of the generators that the start leaves random
+        self.first_readings = gf2.Span()  # the first readings of the generators that the start leaves random
 
     def _targets(self, parities: Iterable[int]) -> str:
-        return " ".join(f"rec[{result - self.end}]" for parity in parities for result in gf2.ones(parity))
+        return " ".join(f"rec[{result - self.results}]" for parity in parities for result in gf2.ones(parity))
 
     def _detector(self, parities: Iterable[int], discards: bool) -> str:
-        return f"DETECTOR{'(0, 0, 0, 1)' * discards} {self._targets(parities)}"
+        coordinates = "(0, 0, 0, 1)" if discards else ""
+        return f"DETECTOR{coordinates} {self._targets(parities)}"
 
     def _outcome(self, row: int, parity: int) -> list[str]:
-        """The detector of a reading, unless that is random."""
+        """Returns the detector of a reading of this row, or no line if the reading is random."""
         before = self.readings.pop(row, None)
         if self.are_changes:
             self.readings[row] = parity
@@ -53,10 +58,12 @@ class _Writer:
         return [self._detector([parity, before], self.postselect == "all")]
 
     def part(self, protocol: Protocol, flags_discard: bool) -> stim.Circuit:
+        """Returns the next run of a protocol on its quiet path. If `flags_discard`, a raised flag discards the shot."""
         lines = []
         for block in protocol.quiet_blocks:
             lines += step_texts(block, self.noise, self.p)
-            first, self.end = self.end, self.end + block.circuit.results
+            first = self.results
+            self.results += block.circuit.results
             # The circuit has no retries, so `all` takes in their checks.
             for check in block.checks:
                 lines.append(self._detector([sum(1 << first + r for r in check.results)], self.postselect == "all"))
@@ -66,7 +73,10 @@ class _Writer:
         return stim.Circuit("\n".join(lines))
 
     def closing(self, reads: list[int], read_rows: int) -> list[str]:
-        """`reads` has the parity that reads each generator. They are compared with the latest independent readings."""
+        """Returns the detectors that compare the end of a shot with the latest independent readings.
+
+        `reads` has the parity that reads each generator, and `read_rows` marks the generators that the end reads.
+        """
         latest, rows = gf2.Span(), gf2.Span()
         for row, parity in reversed(self.readings.items()):
             latest.add(row, parity)
@@ -78,34 +88,40 @@ class _Writer:
         ]
 
     def _logicals(self, first_reference: int) -> list[str]:
-        """A perfect measurement of the observables."""
+        """Returns a perfect measurement of the observables. Any reference qubits count from `first_reference`."""
         n, logicals = self.group.n, self.group.logicals[self.timeline.observables]
         references = [
-            f"*{'XZ'[i % 2]}{first_reference + i // 2}" * (not self.timeline.basis) for i in range(len(logicals))
+            "" if self.timeline.basis else f"*{'XZ'[i % 2]}{first_reference + i // 2}" for i in range(len(logicals))
         ]
         products = [product_text(pauli.to_stim(x, n), more) for x, more in zip(logicals, references, strict=True)]
         included = [f"OBSERVABLE_INCLUDE({i}) rec[{i - len(products)}]" for i in range(len(products))]
         return [f"MPP {' '.join(products)}", *included]
 
     def perfect_start(self, first_reference: int) -> list[str]:
-        """Each generator is measured and then set to +1, by an error that flips it alone."""
-        lines, errors = [f"R {' '.join(map(str, range(self.group.n)))}"], gf2.Span(self.group.syndromes)
+        """Returns the lines of a perfect start.
+
+        Each generator is measured and then set to +1, by an error that flips it alone.
+        """
+        lines = [f"R {' '.join(map(str, range(self.group.n)))}"]
+        errors = gf2.Span(self.group.syndromes)
         for j, generator in enumerate(self.group.signed_basis):
             fix = (divmod(error, 3) for error in gf2.ones(errors.reduce(1 << j)[1]))
             lines += [f"MPP {product_text(generator)}", *(f"C{pauli.LETTERS[x]} rec[-1] {qubit}" for qubit, x in fix)]
         return [*lines, *self._logicals(first_reference), "TICK"]
 
     def perfect_end(self, first_reference: int) -> list[str]:
-        reads = [1 << self.end + j for j in range(self.group.m)]
-        self.end += self.group.m
+        """Returns the lines of a noiseless measurement of the generators and the observables."""
+        reads = [1 << self.results + j for j in range(self.group.m)]
+        self.results += self.group.m
         measured = f"MPP {' '.join(map(product_text, self.group.signed_basis))}"
         return [measured, *self.closing(reads, self.timeline.read_at_end), *self._logicals(first_reference)]
 
     def readout(self, end: Protocol) -> list[str]:
-        [block], n = end.blocks, self.group.n
+        """Returns the lines of a noisy end that measures each data qubit, with its detectors and observables."""
+        [block] = end.blocks
         assert block.readout
-        results = [1 << self.end + result for result in block.readout.results] * 2  # for the X and the Z of a Pauli
-        self.end += n
+        results = [1 << self.results + result for result in block.readout.results] * 2  # for the X and the Z of a Pauli
+        self.results += self.group.n
         reads = [gf2.combine(results, generator) for generator in self.group.basis]
         observables = (gf2.combine(results, logical) for logical in self.group.logicals[self.timeline.observables])
         return [
@@ -116,7 +132,11 @@ class _Writer:
 
 
 def form_of(timeline: Timeline, detectors: str | None) -> str:
-    """By default, the released form between a perfect start and end, and else the one that decoders expect."""
+    """Returns the form of the detectors, which is one of `DETECTORS`.
+
+    By default it is `results`, the released form, between a perfect start and end, and else `changes`, which decoders
+    expect.
+    """
     if detectors is None:
         return "changes" if timeline.basis else "results"
     check_choice("form of detectors", detectors, DETECTORS)
@@ -126,7 +146,10 @@ def form_of(timeline: Timeline, detectors: str | None) -> str:
 
 
 def memory_experiment(timeline: Timeline, noise: Noise, p: float, form: str, postselect: str | None) -> stim.Circuit:
-    """The detectors that discard a shot have a fourth coordinate of 1."""
+    """Returns the noisy Stim circuit of a timeline, with detectors of this `form`.
+
+    The detectors that discard a shot have a fourth coordinate of 1.
+    """
     writer = _Writer(timeline, noise, p, form == "changes", postselect)
     body = writer.part(timeline.start, True) if timeline.start else stim.Circuit()
     # With changes, the first cycle differs from the others, which are all alike.
@@ -140,7 +163,14 @@ def memory_experiment(timeline: Timeline, noise: Noise, p: float, form: str, pos
 
 
 def remarks(timeline: Timeline, form: str, postselect: str | None) -> list[str]:
-    """For the header."""
-    texts = [_BRANCHES] * (not timeline.basis or timeline.cycle.has_branches) + [_PERFECT] * (not timeline.basis)
-    texts += [_CHANGES] * (form == "changes") + [_MARKED] * bool(postselect or timeline.start)
+    """Returns the lines that explain the circuit in the header of an export."""
+    texts = []
+    if not timeline.basis or timeline.cycle.has_branches:
+        texts.append(_BRANCHES)
+    if not timeline.basis:
+        texts.append(_PERFECT)
+    if form == "changes":
+        texts.append(_CHANGES)
+    if postselect or timeline.start:
+        texts.append(_MARKED)
     return "\n".join(texts).split("\n")

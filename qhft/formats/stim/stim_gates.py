@@ -1,4 +1,4 @@
-"""What each of Stim's instructions means to qhft: some gates, nothing at all, or a refusal."""
+"""This module says what each of Stim's instructions means to qhft: some gates, nothing at all, or a refusal."""
 
 import re
 from collections.abc import Sequence
@@ -13,19 +13,19 @@ from qhft.errors import InputError, note, suggestion
 NAMES = {alias for gate in stim.gate_data().values() for alias in gate.aliases}
 # Stim gives these no effect on any qubit or result.
 WITHOUT_EFFECT = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", *IDENTITY_CHANNELS)
-# Stands for a Pauli that hangs on a sweep bit. Like MPAD, it may be in a memory's start or readout, and in no round.
+# A SWEEP is a Pauli that a sweep bit controls. Like MPAD, it may be in a memory's start or readout, and in no round.
 SWEEP = "SWEEP"
 
 _UNITARY = {name for name, gate in stim.gate_data().items() if gate.is_unitary}
 _ON_ONE_QUBIT = ("R", "RX", "RY", "M", "MX", "MY", "MR", "MRX", "MRY")
 _NAMED_ROOTS = {"X": "SQRT_X", "Y": "SQRT_Y", "Z": "S", "XX": "SQRT_XX", "YY": "SQRT_YY", "ZZ": "SQRT_ZZ"}
-# The controlled Pauli that a gate applies to its other qubit, if a bit stands as its first or its second.
+# This is the controlled Pauli that a gate applies to its other qubit, if a bit stands as its first or its second.
 _FEEDBACK = ({"CX": "CX", "CY": "CY", "CZ": "CZ"}, CONTROLLED_BY_SECOND)
 _NOT_CLIFFORD = re.compile(r"(?i)(T|T_?DA?G|SQRT_S|CC[XZ]|TOFFOLI|C[SHT]|CSWAP)\b|(R_?[XYZ]|U[123]?|P)\(")
 
 
 def instruction(line: str, place: str) -> stim.CircuitInstruction:
-    """One line, by Stim's own parser."""
+    """Returns one line as Stim's own parser reads it, or refuses it with its `place`."""
     try:
         # Without the newline, an open [ makes Stim's parser read on until memory runs out.
         return stim.Circuit(f"{line}\n")[0]
@@ -46,12 +46,16 @@ def instruction(line: str, place: str) -> stim.CircuitInstruction:
 
 
 class IdleChannels:
-    """Notes each kind of `I_ERROR` in one file. Other tools give its tag or its arguments a meaning, such as loss."""
+    """IdleChannels notes each kind of `I_ERROR` in one file, once.
+
+    Other tools give its tag or its arguments a meaning, such as loss.
+    """
 
     def __init__(self) -> None:
         self.noted: set[str] = set()
 
     def check(self, name: str, tag: str, arguments: Sequence[float], place: str) -> None:
+        """Notes an instruction if it is an identity channel of a new kind, with a tag or an argument."""
         kind = f"{name}[{tag[:40]}]" if tag else name
         if name in IDENTITY_CHANNELS and (tag or any(arguments)) and kind not in self.noted:
             self.noted.add(kind)
@@ -59,7 +63,7 @@ class IdleChannels:
 
 
 def gates_of(op: stim.CircuitInstruction) -> list[Gate]:
-    """One for each qubit, pair or product. Correlated errors go to `correlated_channel` instead."""
+    """Returns one gate for each qubit, pair or product. Correlated errors go to `correlated_channel` instead."""
     name = op.name
     if name in WITHOUT_EFFECT:
         return []
@@ -77,6 +81,7 @@ def gates_of(op: stim.CircuitInstruction) -> list[Gate]:
 
 
 def _gate(name: str, noise: tuple[float, ...], targets: list[stim.GateTarget]) -> Gate:
+    """Returns the gate of one target, pair or product of an instruction."""
     if name == "MPAD":
         return Gate(name, ())
     qubits = tuple(target.qubit_value for target in targets)
@@ -96,7 +101,7 @@ def _gate(name: str, noise: tuple[float, ...], targets: list[stim.GateTarget]) -
         paulis = "".join(target.pauli_type for target in targets)
         if name != "MPP" and paulis in _NAMED_ROOTS:
             is_inverse = (name == "SPP_DAG") != inverted
-            return Gate(_NAMED_ROOTS[paulis] + "_DAG" * is_inverse, qubits)
+            return Gate(_NAMED_ROOTS[paulis] + ("_DAG" if is_inverse else ""), qubits)
         return Gate(name, qubits, paulis, inverted, noise)
     if name in _UNITARY or name in _ON_ONE_QUBIT:
         return Gate(name, qubits, inverted=inverted, noise=noise)
@@ -105,6 +110,7 @@ def _gate(name: str, noise: tuple[float, ...], targets: list[stim.GateTarget]) -
 
 
 def _controlled_by_bit(name: str, targets: list[stim.GateTarget]) -> Gate:
+    """Returns the gate of a pair of targets of which one is a result or a sweep bit."""
     for side, bit in enumerate(targets):
         other = targets[1 - side]
         if name not in _FEEDBACK[side] or not other.is_qubit_target:
@@ -117,7 +123,10 @@ def _controlled_by_bit(name: str, targets: list[stim.GateTarget]) -> Gate:
 
 
 def correlated_channel(chain: Sequence[stim.CircuitInstruction]) -> list[Gate]:
-    """An E and the ELSE_CORRELATED_ERRORs after it exclude each other, so together they are one Pauli channel."""
+    """Returns an E and the ELSE_CORRELATED_ERRORs after it as one Pauli channel, since they exclude each other.
+
+    The list is empty if they strike no qubit.
+    """
     errors = [_factors(op) for op in chain]
     qubits = tuple(dict.fromkeys(qubit for error in errors for qubit in error))
     if len(qubits) > 2:
@@ -136,7 +145,10 @@ def correlated_channel(chain: Sequence[stim.CircuitInstruction]) -> list[Gate]:
 
 
 def _factors(op: stim.CircuitInstruction) -> dict[int, int]:
-    """By qubit: 1, 2 or 3 for X, Y or Z. Signs apart, these multiply by XOR."""
+    """Returns the Pauli of a correlated error on each qubit, as 1, 2 or 3 for X, Y or Z.
+
+    Signs apart, these multiply by XOR.
+    """
     factors: dict[int, int] = {}
     for target in op.targets_copy():
         if not target.is_combiner:

@@ -1,20 +1,27 @@
-"""Finds the round of a memory experiment, and proves that all else is its start, its readout or copies of the round."""
+"""This module finds the round of a memory experiment.
+
+It proves that all else is the start, the readout or copies of the round.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, Gate
+from qhft.circuits.statements import Loop, as_written
 from qhft.circuits.written_circuit import TICK
 from qhft.errors import InputError
-from qhft.readers.stim_loops import Item, Loop, Parsed, check_gate_count, flattened, size, written_once
+from qhft.formats.stim.gate_tree import GateItem, GateTree, check_size, flattened, size
+from qhft.formats.stim.stim_parser import place_of
 
 
 class Memory(NamedTuple):
+    """A Memory is the gates of a memory experiment's round, and those before and after the loops that repeat it."""
+
     before: list[Gate]
     round: list[Gate]
     after: list[Gate]
-    place: str  # of the REPEAT block
+    place: str  # where the REPEAT block opens
 
 
 def _acts(gate: Gate) -> bool:
@@ -26,37 +33,38 @@ def _used(gates: Iterable[Gate]) -> set[int]:
 
 
 def _collapsed(gates: Iterable[Gate]) -> set[int]:
-    """The qubits that are reset or measured singly."""
+    """Returns the qubits that are reset or measured singly."""
     return {gate.qubits[0] for gate in gates if len(gate.qubits) == 1 and (gate.results or gate.name in RESETS)}
 
 
-def _shape(items: Sequence[Item]) -> list[object]:
-    """What two blocks have in common if they differ only in their lines and tags."""
+def _shape(items: Sequence[GateItem]) -> list[object]:
+    """Returns what two blocks have in common if they differ only in their lines and tags."""
     return [(item.times, _shape(item.body)) if isinstance(item, Loop) else _bare(item) for item in items]
 
 
 def _bare(gate: Gate) -> Gate:
-    return gate._replace(place="", paulis="" if gate.name in RESETS else gate.paulis)
+    """Returns a gate without its place and its instant tag, for comparison."""
+    return gate._replace(place="", has_instant_tag=False)
 
 
-def find(parsed: Parsed) -> Memory | None:
-    """None if the text is no memory experiment, so that all of it is the round."""
-    items = parsed.items
-    loops = [item for item in items if isinstance(item, Loop) and any(g.results for g in written_once(item.body))]
+def find(tree: GateTree) -> Memory | None:
+    """Returns the parts of a memory experiment, or None if the text is none, so that all of it is the round."""
+    items = tree.items
+    loops = [item for item in items if isinstance(item, Loop) and any(g.results for g in as_written(item.body))]
     if not loops:
         return None
     loop = max(reversed(loops), key=lambda loop: size(loop.body))
-    body = flattened(loop.body)
+    body = flattened(loop.body, tree.label)
     ancillas = _collapsed(body)
     data = _used(body) - ancillas
     if not data:
         return None
 
-    parts, passes = _around(items, loop)
-    memory = Memory(parts[0], body, parts[-1], loop.place)
+    parts, passes = _around(tree, loop)
+    memory = Memory(parts[0], body, parts[-1], place_of(tree.label, loop.line))
     outside = memory.before + memory.after
     is_experiment = bool(data & _collapsed(outside))
-    is_experiment |= parsed.has_observable and any(gate.name == "MPP" for gate in outside)
+    is_experiment |= tree.has_observable and any(gate.name == "MPP" for gate in outside)
     if not is_experiment:
         # Nothing prepares or reads the data, so a gate beside the loop is a part of the round.
         parts[0] = _without_preparation(memory.before, body, ancillas)
@@ -67,33 +75,32 @@ def find(parsed: Parsed) -> Memory | None:
     strays += _strays(memory, data, ancillas)
     if not strays:
         return memory
-    whole = list(written_once(items))
+    whole = list(as_written(items))
     if _used(gate for gate in whole if gate.name != "MPP" or data.isdisjoint(gate.qubits)) - _collapsed(whole):
         return None  # it has data of its own, and what looked like the loop's data is an ancilla
     raise InputError(
-        f"{strays[0].place}: this gate is outside the REPEAT block ({loop.place}), and is neither the memory's start, "
-        "its readout nor in a copy of that block. So it is unclear which is the round. Give one round alone."
+        f"{strays[0].place}: this gate is outside the REPEAT block ({memory.place}), and is neither the memory's "
+        "start, its readout nor in a copy of that block. So it is unclear which is the round. Give one round alone."
     )
 
 
-def _around(items: Sequence[Item], loop: Loop) -> tuple[list[list[Gate]], int]:
-    """The gates before, between and after the loops that have this one's body; and how often those run in all."""
+def _around(tree: GateTree, loop: Loop[Gate]) -> tuple[list[list[Gate]], int]:
+    """Returns the gates before, between and after the loops that have this one's body, and how often those run."""
     shape = _shape(loop.body)
-    parts: list[list[Item]] = [[]]
-    passes = count = 0
-    for item in items:
+    parts: list[list[GateItem]] = [[]]
+    passes = 0
+    for item in tree.items:
         if isinstance(item, Loop) and _shape(item.body) == shape:
             parts.append([])
             passes += item.times
         else:
             parts[-1].append(item)
-            count += size([item])
-            check_gate_count(count, item.place)
-    return [flattened(part) for part in parts], passes
+    check_size([item for part in parts for item in part], tree.label)
+    return [flattened(part, tree.label) for part in parts], passes
 
 
 def _without_preparation(before: list[Gate], body: list[Gate], ancillas: set[int]) -> list[Gate]:
-    """Without the resets of ancillas, and their noise, that come before any copy of the round."""
+    """Returns the gates before the loop without the resets of ancillas, and their noise, that precede any copy."""
     before = [gate for gate in before if gate.name != TICK.name]
     extra = len(before) % sum(gate.name != TICK.name for gate in body)
     is_preparation = all(
@@ -104,19 +111,19 @@ def _without_preparation(before: list[Gate], body: list[Gate], ancillas: set[int
 
 
 def _is_copies(gates: list[Gate], body: list[Gate]) -> bool:
-    """Whether these are the round some number of times, with the same noise."""
-    own = [_bare(gate) for gate in gates if gate.name != TICK.name]
-    if not own:
+    """Returns whether these gates are the round some number of times, with the same noise."""
+    given = [_bare(gate) for gate in gates if gate.name != TICK.name]
+    if not given:
         return True
     once = [_bare(gate) for gate in body if gate.name != TICK.name]
-    return own == once * (len(own) // len(once))
+    return given == once * (len(given) // len(once))
 
 
 def _strays(memory: Memory, data: set[int], ancillas: set[int]) -> list[Gate]:
-    """The gates outside the loop that no copy of the round holds, and that no start or readout would.
+    """Returns the gates outside the loop that no copy of the round holds, and that no start or readout would.
 
-    A start or readout may do anything to the data and to reference qubits. What it may not do is to couple them
-    to an ancilla, since that is syndrome measurement.
+    A start or readout may do anything to the data and to reference qubits. What it may not do is to couple them to an
+    ancilla, since that is syndrome measurement.
     """
     start = _beyond_copies(_split(memory.before)[::-1], _split(memory.round)[::-1])[::-1]
     readout = _beyond_copies(_split(memory.after), _split(memory.round))
@@ -133,19 +140,22 @@ def _strays(memory: Memory, data: set[int], ancillas: set[int]) -> list[Gate]:
 
 
 def _split(gates: list[Gate]) -> list[Gate]:
-    """Without noise, and with each MR as a measurement and a reset."""
-    found = []
+    """Returns the gates that act, without noise, and with each MR as a measurement and a reset."""
+    split = []
     for gate in filter(_acts, gates):
         if gate.results and gate.name in RESETS:
             basis = gate.name.removeprefix("MR")
-            found += [gate._replace(name=f"M{basis}", noise=()), Gate(f"R{basis}", gate.qubits, place=gate.place)]
+            split += [gate._replace(name=f"M{basis}", noise=()), Gate(f"R{basis}", gate.qubits, place=gate.place)]
         else:
-            found.append(gate._replace(noise=()))
-    return found
+            split.append(gate._replace(noise=()))
+    return split
 
 
 def _by_qubit(gates: list[Gate]) -> dict[int, list[Gate]]:
-    """Two circuits that agree in this differ only in the order of gates that share no qubit."""
+    """Returns the gates on each qubit.
+
+    Two circuits that agree in this differ only in the order of gates that share no qubit.
+    """
     wires = defaultdict(list)
     for gate in map(_bare, gates):
         for qubit in gate.qubits:
@@ -154,7 +164,7 @@ def _by_qubit(gates: list[Gate]) -> dict[int, list[Gate]]:
 
 
 def _beyond_copies(gates: list[Gate], body: list[Gate]) -> list[Gate]:
-    """What is left of the gates once the copies of the round at their front are taken away.
+    """Returns what is left of the gates once the copies of the round at their front are taken away.
 
     The outermost copy may lack the one-qubit gates and resets at its far end, which merge with a start or readout.
     """
@@ -166,6 +176,7 @@ def _beyond_copies(gates: list[Gate], body: list[Gate]) -> list[Gate]:
     taken: dict[int, int] = defaultdict(int)
 
     def take(copy: dict[int, list[Gate]]) -> bool:
+        """Takes one copy off the front of the wires, and returns whether it was there."""
         if any(wires[qubit][taken[qubit] : taken[qubit] + len(wire)] != wire for qubit, wire in copy.items()):
             return False
         for qubit, wire in copy.items():
@@ -185,7 +196,10 @@ def _beyond_copies(gates: list[Gate], body: list[Gate]) -> list[Gate]:
 
 
 def starts(memory: Memory) -> tuple[tuple[int, str], ...]:
-    """The ancillas that each pass leaves in the X or Y basis for the next. Refuses any that no reset parts from it."""
+    """Returns the ancillas that each pass leaves in the X or Y basis for the next, each with that basis.
+
+    It refuses an ancilla that no reset parts from the next pass.
+    """
     first: dict[int, Gate] = {}
     last: dict[int, Gate] = {}
     for gate in filter(_acts, memory.round):

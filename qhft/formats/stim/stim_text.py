@@ -1,4 +1,4 @@
-"""A protocol as Stim text."""
+"""This module writes the blocks of a protocol as Stim text."""
 
 import stim
 
@@ -9,7 +9,7 @@ from qhft.protocols.protocol import END, Bit, Block, Branch, Protocol
 
 
 def step_texts(block: Block, noise: Noise, p: float) -> list[str]:
-    """Each layer, with a TICK if it is a time step."""
+    """Returns the noisy text of each layer of a block, with a TICK unless the layer is instant."""
     texts = []
     for layer, text in zip(block.circuit.layers, placing.layer_texts(block.circuit, noise, p), strict=True):
         text = "\n".join([*(gate.text() for gate in layer.stand_ins), text])
@@ -18,21 +18,23 @@ def step_texts(block: Block, noise: Noise, p: float) -> list[str]:
 
 
 def _detector(bit: Bit, block: Block) -> str:
-    """It stands at the end of the block."""
+    """Returns the DETECTOR of a bit, to stand at the end of its block."""
     return "DETECTOR " + " ".join(f"rec[{result - block.circuit.results}]" for result in bit.results)
 
 
 def block_text(block: Block, noise: Noise, p: float) -> str:
-    """With a detector for each parity that a controller reads."""
+    """Returns the noisy text of a block, with a detector for each parity that a controller reads."""
     detectors = [_detector(bit, block) for bit in (*block.checks, *block.bits)]
     return "\n".join([*step_texts(block, noise, p), *detectors])
 
 
 def quiet_cycle(protocol: Protocol, noise: Noise, p: float) -> stim.Circuit:
+    """Returns the noisy Stim circuit of one cycle that takes no branch."""
     return stim.Circuit("\n".join(block_text(block, noise, p) for block in protocol.quiet_blocks))
 
 
 def _condition(protocol: Protocol, block: Block, branch: Branch) -> str:
+    """Returns the words that say when a branch is taken."""
     if not protocol.rounds:
         return f"any tested parity of {block.name} differs from its noiseless value ({branch.cause or 'as listed'})"
     return {
@@ -42,7 +44,7 @@ def _condition(protocol: Protocol, block: Block, branch: Branch) -> str:
 
 
 def segments_text(protocol: Protocol, noise: Noise, p: float) -> str:
-    """Every round or block with its branches in comments, for building the protocol in another controller."""
+    """Returns every round or block with its branches in comments, for building the protocol in another controller."""
     parts = [[*indices] for indices in protocol.rounds] or [[index] for index in range(1, len(protocol.blocks))]
     parts[0].insert(0, 0)
     targets = dict.fromkeys((END, len(protocol.blocks) - 1), "end the cycle") | {
@@ -53,7 +55,8 @@ def segments_text(protocol: Protocol, noise: Noise, p: float) -> str:
         lines += ["", f"# ===== block {number}"]
         for block in (protocol.blocks[index] for index in part):
             operators = " ".join(pauli.dense(protocol.group.element(row)) for row in block.rows if row)
-            lines += [f"# --- {block.name}" + f": measure {operators}" * bool(operators), block_text(block, noise, p)]
+            title = f"{block.name}: measure {operators}" if operators else block.name
+            lines += [f"# --- {title}", block_text(block, noise, p)]
             if block.checks:
                 lines.append(
                     f"# if a check reads 1: run the first {block.circuit.preparation} ticks again before going "

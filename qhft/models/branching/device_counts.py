@@ -1,8 +1,10 @@
-"""Decoding the counts of an experiment's OpenQASM 3 program, branches included."""
+"""The counts of an experiment's OpenQASM 3 program are decoded here, with the branches that each shot took.
+
+A *key* is one of Qiskit's bit strings, and stands for all the shots that gave it.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import stim
@@ -10,9 +12,7 @@ import stim
 from qhft.circuits.circuit import to_stim
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
-from qhft.decoders.whole_shots import Choice
-from qhft.engines.circuits.judge import Judge, Verdicts, marked_detectors
-from qhft.engines.simulation import Simulation
+from qhft.decoders.choices import BeamChoice
 from qhft.errors import InputError, NotApplicable, naming
 from qhft.files import PathLike
 from qhft.formats.qasm.cycle_writer import Cycle
@@ -22,47 +22,42 @@ from qhft.formats.results.plausibility import check_plausible
 from qhft.formats.results.qiskit_counts import SAME_PROGRAM
 from qhft.models.branching.batch_decoding import BatchDecoder, Memories
 from qhft.models.branching.reference import errors_read
+from qhft.models.branching.simulation import Simulation
+from qhft.models.fault_model import DecodedBatch
+from qhft.models.judge import Judge, marked_detectors
+from qhft.models.outcomes import Judged, Verdicts
 from qhft.protocols.timeline import START
-from qhft.shots.reviews import Review
 
 _KEYS_AT_ONCE, _CHECKED_SHOTS = 2**13, 4096
 
 
-class Batch(NamedTuple):
-    """Some decoded shots. Each row stands for `counts` of them."""
-
-    verdicts: Verdicts
-    actual: Array  # the flips of the observables, bit-packed
-    review_of: Callable[[int], Review]  # takes the row of a failure
-    counts: Array
-    share: float  # of the file that is done
-
-
-_Decoded = tuple[Verdicts, Array, Callable[[int], Review]]
+# This holds the verdicts on some keys, and the actual flips of their observables.
+_Decoded = tuple[Judged, Array]
 
 
 def _packed(bits: Array) -> Array:
-    """From [bit, shot] to [shot, byte]."""
+    """Packs an array of [bit, shot] into one of [shot, byte]."""
     return np.packbits(bits.T, axis=1, bitorder="little")
 
 
 class _Counts:
-    """Some keys, as [key, bit of the program]."""
+    """This class reads records and results from some keys, which are given as [key, bit of the program]."""
 
     def __init__(self, program: DeviceProgram, results: Array) -> None:
         self.program, self.results = program, results
 
     def _sums(self, sums: list[list[str]]) -> Array:
+        """Returns the parity of each list of the program's bits, as [list, key]."""
         columns = ([self.program.bits[name] for name in names] for names in sums)
         found = [np.logical_xor.reduce(self.results[:, own], axis=1) for own in columns]
         return np.array(found, bool).reshape(len(sums), len(self.results))
 
     def record(self, cycle: Cycle) -> Array:
-        """As [bit, key]."""
+        """Returns the records of one cycle, as [bit, key]."""
         return self._sums(cycle.record)
 
     def on_quiet_path(self, cycles: list[Cycle]) -> Array:
-        """Their results in the order of the Stim export, as [result, key]."""
+        """Returns the results of these cycles in the order of the Stim export, as [result, key]."""
         homes = [home for cycle in cycles for index in cycle.protocol.quiet_path for home in cycle.homes[index]]
         is_inverted = np.array([inverted for _, inverted in homes], bool)
         return np.asarray(self._sums([[name] for name, _ in homes]) ^ is_inverted[:, None])
@@ -79,7 +74,7 @@ class _Counts:
 
 
 def _noiseless_readout(simulation: Simulation) -> Array:
-    """One outcome that it can have. The others differ from it by stabilizers."""
+    """Returns one outcome that the readout can have without noise. The others differ from it by stabilizers."""
     start, end = simulation.timeline.start, simulation.timeline.end
     assert start and end
     circuit = to_stim([*start.blocks[0].circuit.gates, *end.blocks[0].circuit.gates])
@@ -87,21 +82,23 @@ def _noiseless_readout(simulation: Simulation) -> Array:
 
 
 class _Replay:
-    """The protocol's own decoder hears the records, as it does in the engines."""
+    """In a replay, the protocol's own decoder hears the record of each cycle, as it does in the engines."""
 
     def __init__(self, simulation: Simulation, program: DeviceProgram, p: float) -> None:
         self.timeline, self.postselection, self.program = simulation.timeline, simulation.postselection, program
         self.decoder, self.noiseless = BatchDecoder(simulation.decoder.weighted(p)), _noiseless_readout(simulation)
 
     def _cycle(self, number: int, heard: Array, pending: Array, memories: Memories) -> tuple[Array, Array, Memories]:
-        """`pending` is what the decoder has corrected and the program has not. Gives the records as the decoder sees
-        them, and the new frames and memories."""
+        """Decodes one cycle. `pending` is what the decoder has corrected so far, and the program has not.
+
+        Returns the records as the decoder sees them, what is pending then, and the decoder's new memories.
+        """
         protocol, n = self.program.cycles[number - 1].protocol, self.timeline.cycle.group.n
         rows = gf2.to_matrix([row for block in protocol.blocks for row in block.rows], protocol.group.m)
         heard = heard ^ (rows @ self.decoder.syndromes(pending) & 1).astype(bool)
         first, inverse = gf2.distinct_rows(heard.T)
-        records = [protocol.possible(record) for record in gf2.from_matrix(heard.T[first])]
-        endings = np.array([protocol.heard(record)[-1] for record in records])[inverse]
+        records = [protocol.without_skipped_bits(record) for record in gf2.from_matrix(heard.T[first])]
+        endings = np.array([protocol.blocks_with_results(record)[-1] for record in records])[inverse]
         heard = gf2.to_matrix(records, len(heard)).T.astype(bool)[:, inverse]
         corrections, memories = self.decoder.correct(heard, endings, memories)
         applied = gf2.to_matrix([self.program.applied(number, record) for record in records], 2 * n)
@@ -124,11 +121,14 @@ class _Replay:
         wrong = decoder.logical_flips(read ^ pending ^ corrections)[timeline.observables] * ~discarded
         actual = _packed(decoder.logical_flips(read)[timeline.observables])
         review_of = partial(decoder.review_of, syndromes, memories)
-        return Verdicts(_packed(wrong), gave_up & ~discarded, discarded), actual, review_of
+        return Judged.singly(Verdicts(_packed(wrong), gave_up & ~discarded, discarded), review_of), actual
 
 
 def _check_program(circuit: stim.Circuit, program: DeviceProgram, results: Array, numbers: Array) -> None:
-    """The shots that took no branch are results of the Stim export, so they can be checked against it."""
+    """Refuses counts that seem to be of another program.
+
+    The shots that took no branch are results of the Stim export, so they can be checked against it.
+    """
     rng = np.random.default_rng(0)
     drawn = _Counts(
         program, results[rng.choice(len(numbers), min(numbers.sum(), _CHECKED_SHOTS), p=numbers / numbers.sum())]
@@ -155,31 +155,33 @@ def _check_program(circuit: stim.Circuit, program: DeviceProgram, results: Array
         )
 
 
-def decoded(simulation: Simulation, path: PathLike, p: float) -> Iterator[Batch]:
-    program, circuit, choice = DeviceProgram(simulation.timeline), simulation.circuit(p), simulation.decoding
-    if program.has_updates and choice != "beam":
+def _whole_shot_decoding(simulation: Simulation, circuit: stim.Circuit) -> Callable[[_Counts], _Decoded]:
+    """Returns a function that decodes counts as results of the Stim export, for a decoder of whole shots."""
+    judge = Judge(simulation.choice.for_circuit(circuit), marked_detectors(circuit))
+    converter = circuit.compile_m2d_converter()
+
+    def decode(counts: _Counts) -> _Decoded:
+        results = counts.as_stim_results()
+        events, actual = converter.convert(measurements=results, separate_observables=True, bit_packed=True)
+        return judge.batch(events, actual), actual
+
+    return decode
+
+
+def decoded(simulation: Simulation, path: PathLike, p: float) -> Iterator[DecodedBatch]:
+    """Reads a file of Qiskit's counts, checks that they can be the program's, and yields them decoded in its order."""
+    program, circuit, choice = DeviceProgram(simulation.timeline), simulation.circuit(p), simulation.choice
+    if program.has_updates and not isinstance(choice, BeamChoice):
         raise NotApplicable("Between its cycles, the program corrects the syndrome as `beam` does. Use --decoder beam.")
-    if isinstance(choice, Choice) and simulation.protocol.has_branches and simulation.cycles:
+    if not choice.corrects_cycles and simulation.protocol.has_branches and simulation.cycles:
         raise NotApplicable(
             "An outside decoder needs one fixed circuit, and this program branches. Use --decoder beam."
         )
     with naming(path):
         results, numbers = qiskit_counts.read(path, len(program.bits))
         _check_program(circuit, program, results, numbers)
-    if isinstance(choice, Choice):
-        judge, converter = (
-            Judge(choice.for_circuit(circuit), marked_detectors(circuit)),
-            circuit.compile_m2d_converter(),
-        )
-
-        def decode(counts: _Counts) -> _Decoded:
-            events, actual = converter.convert(
-                measurements=counts.as_stim_results(), separate_observables=True, bit_packed=True
-            )
-            return judge(events, actual), actual, partial(judge.review_of, events)
-
-    else:
-        decode = _Replay(simulation, program, p)
+    decode = _Replay(simulation, program, p) if choice.corrects_cycles else _whole_shot_decoding(simulation, circuit)
     for first in range(0, len(numbers), _KEYS_AT_ONCE):
         part = slice(first, first + _KEYS_AT_ONCE)
-        yield Batch(*decode(_Counts(program, results[part])), numbers[part], min(part.stop / len(numbers), 1.0))
+        judged, actual = decode(_Counts(program, results[part]))
+        yield DecodedBatch(judged._replace(counts=numbers[part]), actual, min(part.stop / len(numbers), 1.0))

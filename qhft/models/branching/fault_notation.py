@@ -1,8 +1,8 @@
-"""How a fault is written, such as `c2.m3.g5:X10*Za` or `round.g12:Xq3`. `qhft inject --help` has the grammar.
+"""The notation for the faults of a protocol, such as `c2.m3.g5:X10*Za` or `round.g12:Xq3`, is read and written here.
 
-A built-in scheme names its blocks by counting measurements as they run, and `.g5` is the fifth gate on the data. A
-user's protocol has its own names for blocks and its own numbers for qubits, and there `.g5` is the block's fifth gate
-of any kind.
+`qhft inject --help` has the grammar. A built-in scheme names its blocks by counting measurements as they run, and
+`.g5` is the fifth gate on the data. A user's protocol has its own names for blocks and its own numbers for qubits, and
+there `.g5` is the block's fifth gate of any kind.
 """
 
 import re
@@ -14,6 +14,7 @@ from qhft.circuits.circuit import Circuit, Gate
 from qhft.codes import pauli
 from qhft.errors import InputError, suggestion
 from qhft.faults.effects import FLIPPED, KINDS, Effects
+from qhft.models.fault_listing import NamedFault
 from qhft.protocols.protocol import Block, Protocol
 
 _NUMBER = r"[1-9][0-9]{0,8}"
@@ -21,16 +22,18 @@ _WHAT = re.compile(r"flip(-(a|f|v|[cfv][0-9]+))?|[xyz](a|d|f|v|[cfqv]?[0-9]+)(\*
 
 
 class Fault(NamedTuple):
+    """This is a fault as the user wrote it, taken apart but not yet looked up in its block."""
+
     text: str
     cycle: int
-    step: str
-    attempt: int
+    step: str  # the name of its block
+    attempt: int  # the try of the block's preparation
     moment: tuple[str, int] | None  # ("g", gate) or ("t", time step)
-    what: str
+    what: str  # a product of Paulis or a flip, in lower case
 
 
 class Strike(NamedTuple):
-    """A fault within a block: Paulis after so many gates, or the flip of a result."""
+    """A strike is a fault within a block: some Paulis after so many of its gates, or the flip of one of its results."""
 
     is_early: bool  # in the preparation
     gates: int
@@ -39,10 +42,11 @@ class Strike(NamedTuple):
 
 
 class StepNames:
-    """Names the blocks of a cycle in the order that they run."""
+    """This class names the blocks of a cycle, which have to be given to it in the order in which they run."""
 
     def __init__(self, protocol: Protocol) -> None:
-        self.is_counted, self.counts = bool(protocol.rounds), {"m": 0, "h": 0}
+        self.is_counted = bool(protocol.rounds)
+        self.counts = {"m": 0, "h": 0}  # of the measurements, and of the layers of H
 
     def next(self, block: Block) -> str:
         if not self.is_counted or not block.circuit.gates:
@@ -53,13 +57,14 @@ class StepNames:
 
 
 def parse(text: str, protocol: Protocol) -> Fault:
+    """Reads a fault of this protocol, or raises an `InputError` that shows how to write one."""
     where, _, what = text.replace(" ", "").partition(":")
     names = [block.name for block in protocol.blocks]
     steps = f"input|[hm]{_NUMBER}" if protocol.rounds else "|".join(map(re.escape, names))
     pattern = rf"(?:c({_NUMBER})\.)??({steps})(?:\.try({_NUMBER}))?(?:\.([gt])({_NUMBER}|0))?"
     place = re.fullmatch(pattern, where.lower() if protocol.rounds else where)
     if place is None or not _WHAT.fullmatch(what.lower()):
-        example = names[len(names) > 1]
+        example = names[1] if len(names) > 1 else names[0]
         like = (
             "m2.g1:Xd, m2.g1:Xd*Za or m2:flip"
             if protocol.rounds
@@ -75,7 +80,7 @@ def parse(text: str, protocol: Protocol) -> Fault:
 
 
 def data_gates(circuit: Circuit) -> list[tuple[int, int, int]]:
-    """The layer, ancilla and data qubit of each gate of a gadget that touches the data."""
+    """Returns the layer, the ancilla and the data qubit of each gate of a gadget that touches the data."""
     pairs = (
         (index, *pair) for index, layer in enumerate(circuit.layers) for gate in layer.gates for pair in gate.pairs
     )
@@ -83,6 +88,7 @@ def data_gates(circuit: Circuit) -> list[tuple[int, int, int]]:
 
 
 def resolve(fault: Fault, protocol: Protocol, block: Block) -> Strike:
+    """Looks a fault up in its block, or raises an `InputError` if the block has no such gate, qubit or result."""
     circuit = block.circuit
     qubits = {protocol.qubit_name(circuit, qubit): qubit for qubit in range(circuit.width)}
     qubits |= {str(qubit + 1): qubit for qubit in range(circuit.n)}
@@ -126,20 +132,23 @@ def resolve(fault: Fault, protocol: Protocol, block: Block) -> Strike:
 
 
 def plainest(effects: Effects, effect: int) -> np.void:
-    """Of the faults with this effect: a gate's own says more than a resting qubit's, and one on one qubit more
-    than on two."""
+    """Returns the entry of `Effects.faults` that best explains this effect.
+
+    A gate's own fault says more than a resting qubit's, and a fault on one qubit says more than one on two.
+    """
     entries = effects.faults[effects.effect_of == effect]
     entry: np.void = entries[np.lexsort((entries["pauli"] * entries["pauli2"] > 0, entries["kind"]))[0]]
     return entry
 
 
 def _factors(entry: np.void) -> list[tuple[str, int]]:
+    """Returns the letter and the qubit of each Pauli of a fault."""
     found = ((int(entry[f"pauli{i}"]), int(entry[f"qubit{i}"])) for i in ("2", ""))
     return [(pauli.LETTERS[letter - 1], qubit) for letter, qubit in found if letter]
 
 
 def write(cycle: int, step: str, protocol: Protocol, circuit: Circuit, entry: np.void) -> str:
-    """An entry of `Effects.faults` in the form that `parse` reads."""
+    """Writes an entry of `Effects.faults` in the form that `parse` reads."""
     place = f"c{cycle}.{step}" if cycle > 1 else step
     if not protocol.rounds and circuit.gates:
         place += f".g{entry['gate']}"
@@ -155,13 +164,13 @@ def write(cycle: int, step: str, protocol: Protocol, circuit: Circuit, entry: np
 
 
 def gate_in_words(protocol: Protocol, circuit: Circuit, gate: Gate) -> str:
-    """As the user's file has it, with its line."""
+    """Returns a gate as the user's file has it, with its line."""
     own = gate._replace(qubits=tuple(int(protocol.qubit_name(circuit, qubit)[1:]) for qubit in gate.qubits))
-    return own.text() + f" ({gate.place})" * bool(gate.place)
+    return f"{own.text()} ({gate.place})" if gate.place else own.text()
 
 
 def in_words(protocol: Protocol, block: Block, entry: np.void) -> str:
-    """An entry of `Effects.faults` in a user's protocol."""
+    """Describes an entry of `Effects.faults` by the gates and qubits of a user's protocol."""
     circuit, gates = block.circuit, block.circuit.gates[: entry["gate"]]
     if entry["pauli"] == FLIPPED:
         return f"a flipped result of {gate_in_words(protocol, circuit, gates[-1])}"
@@ -170,8 +179,12 @@ def in_words(protocol: Protocol, block: Block, entry: np.void) -> str:
     if KINDS[entry["kind"]] == "input":
         return f"the input error {what}"
     last = next((gate for gate in reversed(gates) if factors[0][1] in gate.qubits), None)
-    return (
-        f"{what} after {gate_in_words(protocol, circuit, last)}"
-        if last
-        else f"{what} at the start of block {block.name}"
-    )
+    if last is None:
+        return f"{what} at the start of block {block.name}"
+    return f"{what} after {gate_in_words(protocol, circuit, last)}"
+
+
+def named(cycle: int, step: str, protocol: Protocol, block: Block, entry: np.void) -> NamedFault:
+    """Names an entry of `Effects.faults`. Only a user's protocol has gates and lines by which to say it in words."""
+    words = "" if protocol.rounds else in_words(protocol, block, entry)
+    return NamedFault(write(cycle, step, protocol, block.circuit, entry), words)

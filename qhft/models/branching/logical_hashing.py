@@ -1,4 +1,4 @@
-"""All logical flips in one word, for sampling that only asks whether any is flipped.
+"""Sampling that only asks whether any logical operator is flipped can keep all their flips in one word.
 
 The word is a fixed random linear map of the flips, so it misses a failure with probability 2^-64.
 """
@@ -8,10 +8,11 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.entries import Keys
 from qhft.faults.fault_table import HIGH, side_by_side
-from qhft.shots.running import Shot
+from qhft.shots.shot import Shot
 
 
 def folded(shot: Shot) -> Shot:
+    """Returns the shot with all its logical words hashed into the first, if it has several and its decoder allows."""
     machine, tables = shot.machine, shot.tables
     if not machine.high or not tables.is_foldable:
         return shot

@@ -1,4 +1,10 @@
-"""The stim engine: the blocks on `stim.FlipSimulator`, branching by mask. It reads no fault table."""
+"""This is the stim engine for protocols.
+
+It runs their blocks on `stim.FlipSimulator`, and branches by masks over the shots.
+
+It reads no fault table, so it is the independent check on the fast engine. An error is a *frame*, and the errors of
+many shots are an array of [X or Z, qubit, shot].
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -12,24 +18,24 @@ import stim
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.decoders.lookup.decoder import Decoder
-from qhft.engines.sampler import Sample, Task, count_flips
 from qhft.models.branching.batch_decoding import BatchDecoder, Memories
 from qhft.models.branching.postselection import Postselection
-from qhft.models.coincidences import Coincidences
+from qhft.models.branching.task import Task
+from qhft.models.outcomes import Judged, Scorer, Verdicts
+from qhft.models.sampler import Sample, scored
 from qhft.noise import placing
 from qhft.noise.noise_models import Noise
 from qhft.protocols.protocol import END, Bit, Block, Protocol
 from qhft.protocols.timeline import START, Timeline
-from qhft.shots.reviews import Lottery, Review
-from qhft.shots.running import SETTLING_CYCLES
+from qhft.shots.excursions import SETTLING_CYCLES
 
-# Runs a block's preparation, given the number of the try, or the rest of it, given None, on frames [X or Z, qubit,
-# shot] of these shots. Gives the new frames and the flipped results.
+# This function runs one part of a block. It takes the block's number, the number of the try for its preparation or None
+# for the rest, the frames, and the numbers of their shots. It returns the new frames and the flipped results.
 RunPart = Callable[[int, int | None, Array, Array], tuple[Array, Array]]
 
 
 def propagate(circuit: stim.Circuit, frames: Array, width: int, seed: int) -> tuple[Array, Array]:
-    """The frames of all `width` qubits after the circuit, and its flipped results."""
+    """Returns the frames of all `width` qubits after the circuit, and its flipped results as [result, shot]."""
     simulator = stim.FlipSimulator(
         batch_size=frames.shape[2], num_qubits=width, disable_stabilizer_randomization=True, seed=seed
     )
@@ -42,10 +48,12 @@ def propagate(circuit: stim.Circuit, frames: Array, width: int, seed: int) -> tu
 
 
 def _read(results: Array, bits: tuple[Bit, ...], first: int = 0) -> list[Array]:
+    """Returns each bit of a block for all shots, from its results, of which the given ones start at `first`."""
     return [np.logical_xor.reduce(results[[result - first for result in bit.results]], axis=0) for bit in bits]
 
 
 def _run_block(index: int, block: Block, frames: Array, shots: Array, run: RunPart) -> tuple[Array, list[Array]]:
+    """Runs a block with the retries of its preparation, and returns the frames of the data and the block's bits."""
     n = block.circuit.n
     if block.checks:
         frames, results = run(index, 1, frames, shots)
@@ -60,10 +68,13 @@ def _run_block(index: int, block: Block, frames: Array, shots: Array, run: RunPa
 
 
 def run_cycle(protocol: Protocol, frames: Array, run: RunPart) -> tuple[Array, Array]:
-    """Changes the frames in place. Gives the records as [bit, shot], and each shot's last block with results."""
+    """Runs one cycle on the frames, which change in place.
+
+    Returns the records as [bit, shot], and for each shot the last block that had results.
+    """
     size = frames.shape[2]
     records, endings = np.zeros((protocol.offsets[-1], size), bool), np.zeros(size, np.int64)
-    # The shots that wait at each block, with their frames.
+    # These shots wait at each block, with their frames.
     waiting: dict[int, list[tuple[Array, Array]]] = defaultdict(list, {0: [(np.arange(size), frames)]})
     for index, block in enumerate(protocol.blocks):
         if not (parts := waiting.pop(index, None)):
@@ -88,7 +99,7 @@ def run_cycle(protocol: Protocol, frames: Array, run: RunPart) -> tuple[Array, A
 
 
 def errors_read(end: Block, flips: Array) -> Array:
-    """The frames that would have flipped the results of a readout in this way."""
+    """Returns the frames that would have flipped the results of a readout in this way."""
     assert end.readout
     frames = np.zeros((2, end.circuit.n, flips.shape[1]), bool)
     frames["ZX".index(end.readout.basis)] = flips[list(end.readout.results)]
@@ -96,7 +107,7 @@ def errors_read(end: Block, flips: Array) -> Array:
 
 
 class _Going(NamedTuple):
-    """The shots that have not ended yet."""
+    """These are the shots that have not ended yet."""
 
     frames: Array
     memories: Memories
@@ -110,23 +121,24 @@ class _Going(NamedTuple):
 
 
 class _Ended(NamedTuple):
-    """Some shots that have ended together."""
+    """These shots have ended together, after so many cycles and time steps in all."""
 
-    flipped: Array  # [logical operator, shot]
-    gave_up: Array
-    discarded: Array
-    cycles: float  # of them all
+    judged: Judged
+    cycles: float
     steps: float
-    review_of: Callable[[int], Review]
 
 
 class StimSampler:
+    """This `Sampler` runs every shot of a task in Stim, and decodes it in plain Python."""
+
     least_batch = 2048
 
     def __init__(self, timeline: Timeline, noise: Noise, decoder: Decoder, task: Task, postselect: str | None) -> None:
-        self.timeline, self.postselection = timeline, Postselection(timeline, postselect)
+        self.timeline, self.task = timeline, task
         self.protocol = protocol = timeline.cycle
-        self.task, self.decoder, self.settles_late = task, BatchDecoder(decoder), decoder.settles_late
+        self.postselection = Postselection(timeline, postselect)
+        self.decoder = BatchDecoder(decoder)
+        self.settles_late = decoder.settles_late
         circuits = {id(block.circuit): block.circuit for block in timeline.joined.blocks}
         self.parts = {key: placing.parts(circuit, noise, task.p) for key, circuit in circuits.items()}
         cycles = 1.0 if task.is_steady else task.cycles + bool(timeline.basis)
@@ -134,30 +146,23 @@ class StimSampler:
         self.measured = 0  # operators so far, for the tables of cycle lengths
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
-        size, flips = max(1024, 2**19 // self.protocol.group.n), self.task.new_flips()
-        failures, cycles, steps, gave_up, discards = 0, 0.0, 0.0, 0, 0
-        lottery = Lottery(reviews, rng)
-        logical_errors = [np.zeros((0, (len(self.protocol.group.logicals) + 7) // 8), np.uint8)]
-        for done in range(0, shots, size):
-            for ended in self._shots(min(size, shots - done), rng, stop or Event(), is_reviewed=reviews > 0):
-                failures += int((ended.flipped.any(axis=0) | ended.gave_up).sum())
-                is_wrong = ended.flipped.any(axis=0) & ~ended.gave_up
-                lottery.enter(is_wrong, ended.review_of)
-                if self.task.has_cycles:
-                    logical_errors.append(np.packbits(ended.flipped[:, is_wrong].T, axis=1))
-                gave_up += int(ended.gave_up.sum())
-                discards += int(ended.discarded.sum())
-                cycles += ended.cycles
-                steps += ended.steps
-                if len(flips):
-                    flips += count_flips(ended.flipped, np.ones(len(ended.gave_up), np.int64))
-        sample = self.task.sample(shots, failures, cycles, steps, flips)
-        coincidences = Coincidences.among(np.concatenate(logical_errors), shots - discards)
-        return sample._replace(
-            gave_up=gave_up, discards=discards, reviews=lottery.reviews(stop=stop), coincidences=coincidences
-        )
+        task, at_once = self.task, max(1024, 2**19 // self.protocol.group.n)
+        cycles = steps = 0.0
+
+        def batches() -> Iterator[Judged]:
+            nonlocal cycles, steps
+            for done in range(0, shots, at_once):
+                for ended in self._shots(min(at_once, shots - done), rng, stop or Event(), is_reviewed=reviews > 0):
+                    cycles += ended.cycles
+                    steps += ended.steps
+                    yield ended.judged
+
+        scorer = Scorer(reviews, rng)
+        sample = scored(batches(), shots, scorer, stop, observables=task.logicals, has_cycles=task.has_cycles)
+        return task.finished(sample, shots, cycles, steps)
 
     def _shots(self, shots: int, rng: np.random.Generator, stop: Event, *, is_reviewed: bool) -> Iterator[_Ended]:
+        """Runs so many shots side by side, and yields them as they end."""
         decoder, cycles = self.decoder, 0
         frames = np.zeros((2, self.protocol.group.n, shots), bool)
         memories = Memories.blank(shots, is_reviewed=is_reviewed and decoder.decoder.is_reviewed)
@@ -189,6 +194,7 @@ class StimSampler:
                 going = going.of(~is_over)
 
     def _ended(self, shots: _Going, cycles: int, rng: np.random.Generator) -> _Ended:
+        """Runs the end of some shots that have had so many cycles, and judges them."""
         frames = shots.frames
         if end := self.timeline.end:
             circuit = end.blocks[0].circuit
@@ -203,22 +209,21 @@ class StimSampler:
         # The time after a failure is none that a memory survives.
         is_cut = self.task.is_steady & (flipped.any(axis=0) | shots.has_failed | gave_up)
         survived = (cycles + 1) / 2 if self.settles_late else 1
+        verdicts = Verdicts(np.packbits(flipped.T, axis=1, bitorder="little"), gave_up & ~discarded, discarded)
         return _Ended(
-            flipped,
-            gave_up & ~discarded,
-            discarded,
+            Judged.singly(verdicts, partial(self.decoder.review_of, syndromes, shots.memories)),
             np.where(is_cut, survived, cycles).sum(),
             np.where(is_cut, survived * self.protocol.depth, shots.steps).sum(),
-            partial(self.decoder.review_of, syndromes, shots.memories),
         )
 
     def _run(self, part: int, going: _Going, rng: np.random.Generator) -> tuple[Array, Array]:
-        """As `run_cycle`. The arrays change in place."""
+        """Runs one part of the timeline on the shots, which change in place, and returns what `run_cycle` does."""
         protocol, steps = self.timeline.protocol_of(part), going.steps
 
         def run(index: int, attempt: int | None, frames: Array, shots: Array) -> tuple[Array, Array]:
             block = protocol.blocks[index]
-            early, seed = block.circuit.preparation_depth, int(rng.integers(2**63))
+            early = block.circuit.preparation_depth
+            seed = int(rng.integers(2**63))
             steps[shots] += early if attempt else block.circuit.depth - early
             self.measured += 0 if attempt else len(shots) * len(block.outcomes)
             return propagate(self.parts[id(block.circuit)][attempt is None], frames, block.circuit.width, seed)

@@ -1,4 +1,4 @@
-"""What each lone fault does to a shot. The audit reports this, and the fast engine relies on it."""
+"""This module tries each lone fault of a cycle. The audit reports the verdicts, and the fast engine relies on them."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,18 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.shots.decoding import Memory
-from qhft.shots.running import Shot
 from qhft.shots.runs import replay
+from qhft.shots.shot import Shot
 
 # An excursion that is still open after so many cycles waits for a further fault.
 _LONGEST_WAIT = 12
 
 
 class Singles(NamedTuple):
-    """Column i is for the i-th effect of a quiet cycle, and row j for a shot that ends j cycles after it."""
+    """These are the verdicts on lone faults.
+
+    In each array, column i is for effect i of a quiet cycle, and row j for a shot that ends j cycles after that one.
+    """
 
     failed: Array
     discarded: Array
@@ -24,17 +27,21 @@ class Singles(NamedTuple):
 
 
 def midpoints(lengths: Array) -> Array:
+    """Returns the middle of each stretch, if stretches of these lengths are laid end to end from 0."""
     return np.asarray(np.cumsum(lengths) - lengths / 2)
 
 
 def follow(shot: Shot, lengths: Array) -> Singles:
-    """Follows every lone fault, cycle by cycle, until one more cycle changes nothing."""
-    gaps, rows, before = midpoints(lengths)[:, None], [], np.zeros(0)
+    """Follows every lone fault, cycle by cycle, until one more cycle changes nothing.
+
+    `lengths` are those of the effects on the shot's clock.
+    """
+    gaps = midpoints(lengths)[:, None]
+    rows, before = [], np.zeros(0)
     for cycles in range(1, int(shot.cycles) + 1):
         ends, high, _ = replay(shot._replace(cycles=cycles), gaps)
-        rows.append(
-            (ends["failed"], ends["is_discarded"], ends["syndrome"], ends["travelled"] - cycles * shot.clock.quiet)
-        )
+        detours = ends["travelled"] - cycles * shot.clock.quiet
+        rows.append((ends["failed"], ends["is_discarded"], ends["syndrome"], detours))
         state = np.column_stack(
             [*(ends[name] for name in ("syndrome", "logical", "is_discarded", *Memory._fields)), high]
         )

@@ -1,4 +1,4 @@
-"""What faults do to a prepared state: the errors that its checks let pass, and how often it is discarded or fails."""
+"""This module finds which errors the checks of a prepared state let pass, and how often it is discarded or fails."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,7 +15,10 @@ _PAIRS_AT_ONCE = 2**20
 
 
 class StateFaults:
-    """Of a timeline's start, by effect. The state fails if the ideal decoder leaves an observable flipped."""
+    """This class judges sets of faults in a timeline's start. Each set is a row of the numbers of its effects.
+
+    The state fails if the ideal decoder leaves an observable flipped.
+    """
 
     def __init__(self, timeline: Timeline, noise: Noise) -> None:
         assert timeline.start
@@ -25,14 +28,14 @@ class StateFaults:
         self.read = generators_of(timeline.start.group, timeline.basis or "Z")
 
     def _sums(self, sets: Array) -> tuple[Array, Array, Array]:
-        """For the effects of each row: whether they pass the checks, their syndrome, and whether they fail."""
+        """Returns for each set whether it passes the checks, its syndrome, and whether it fails the state."""
         own = self.effects
         checks, syndromes, logicals = (np.bitwise_xor.reduce(x[sets], 1) for x in (own.bits, own.syndrome, own.logical))
         left = (logicals ^ self.ideal.flips(syndromes)) & self.mask
         return checks == 0, syndromes, np.asarray(left.any(axis=1))
 
     def are_heavy(self, sets: Array) -> Array:
-        """Whether the effects of each row pass the checks, and leave X or Z of more weight than their number.
+        """Marks the sets that pass the checks, and leave X or Z of more weight than they have faults.
 
         That is modulo the stabilizers of the state, which take in the observables.
         """
@@ -40,16 +43,17 @@ class StateFaults:
         return np.asarray(passes & (fails | (self.ideal.larger_weights(syndromes) > sets.shape[1])))
 
     def fail(self, sets: Array) -> Array:
-        """Whether the effects of each row pass the checks and fail the state."""
+        """Marks the sets that pass the checks and fail the state."""
         passes, _, fails = self._sums(sets)
         return np.asarray(passes & fails)
 
     @cached_property
     def singles(self) -> Array:
+        """These are all sets of one effect."""
         return np.arange(len(self.effects))[:, None]
 
     def passing_pairs(self) -> Iterator[Array]:
-        """Those whose effects flip the same checks, as [pair, 2], a part at a time."""
+        """Yields the pairs whose two effects flip the same checks, as [pair, 2], a part at a time."""
         for checks in np.unique(self.effects.bits):
             alike = np.flatnonzero(self.effects.bits == checks)
             for rows in np.array_split(alike, 1 + len(alike) ** 2 // _PAIRS_AT_ONCE):
@@ -58,7 +62,7 @@ class StateFaults:
 
     @property
     def keeps_distance(self) -> bool:
-        """Whether no two faults pass the checks as a logical operator, which no later syndrome would show."""
+        """Says whether no two faults pass the checks as a logical operator, which no later syndrome would show."""
         for pairs in self.passing_pairs():
             _, syndromes, fails = self._sums(pairs)
             if (fails & (syndromes & self.read == 0)).any():
@@ -67,16 +71,17 @@ class StateFaults:
 
     @property
     def rejection(self) -> float:
-        """The coefficient of p in the chance of a discard."""
+        """This is the coefficient of p in the chance of a discard."""
         return float(self.weights @ (self.effects.bits != 0))
 
     @property
     def linear(self) -> float:
+        """This is the coefficient of p in the chance of a failure."""
         return float(self.weights @ self.fail(self.singles))
 
     @cached_property
     def quadratic(self) -> float | None:
-        """The coefficient of p^2 in the failures among the kept shots. None if there is a term in p."""
+        """This is the coefficient of p^2 in the failures among the kept shots, or None if they have a term in p."""
         if self.linear:
             return None
         return sum((float(self.weights[pairs].prod(axis=1) @ self.fail(pairs)) for pairs in self.passing_pairs()), 0.0)

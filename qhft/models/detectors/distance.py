@@ -1,4 +1,4 @@
-"""The distance of a circuit: the least number of faults that flip an observable and no detector."""
+"""The distance of a circuit is the least number of faults that flip an observable and no detector."""
 
 from collections import defaultdict
 
@@ -9,13 +9,16 @@ from qhft import progress
 from qhft.errors import NotApplicable
 from qhft.models.detectors.fault_list import FaultList, row_hashes
 
-# Of the sets that the search extends.
+# The search extends at most so many sets for each fault of the distance.
 _MOST_STEPS = 2 * 10**7
 
 
 class _Search:
-    """Such a set has a fault that flips an observable. Any detector that some of its faults leave fired is flipped by
-    another, so only the faults at one such detector have to be tried next."""
+    """This search builds a set of faults that flips an observable and no detector, one fault at a time.
+
+    Such a set has a fault that flips an observable. Any detector that some of its faults leave fired is flipped by
+    another, so only the faults at one such detector have to be tried next. `events` and `flips` are always hashes.
+    """
 
     def __init__(self, faults: FaultList) -> None:
         detectors = sparse.csr_array(faults.effects[:, : faults.detectors])
@@ -25,17 +28,19 @@ class _Search:
         self.by_events: dict[int, list[int]] = defaultdict(list)
         for effect, events in enumerate(self.events):
             self.by_events[events].append(effect)
-        self.degrees, self.steps = np.diff(self.by_detector.indptr).tolist(), 0
+        self.degrees = np.diff(self.by_detector.indptr).tolist()
+        self.steps = 0
         self.most_fired = int(np.diff(detectors.indptr).max(initial=0))
 
     def fired_by(self, effect: int) -> set[int]:
         return set(self.detectors.indices[self.detectors.indptr[effect] : self.detectors.indptr[effect + 1]].tolist())
 
     def last(self, events: int, flips: int) -> list[int] | None:
+        """Returns one effect that cancels these events and not these flips, if there is one."""
         return next(([effect] for effect in self.by_events.get(events, ()) if self.flips[effect] != flips), None)
 
     def completion(self, fired: set[int], events: int, flips: int, left: int) -> list[int] | None:
-        """So many more effects, with which no detector is fired and some observable is flipped."""
+        """Returns `left` more effects, with which no detector is fired and some observable is flipped, if any do."""
         if left == 1:
             return self.last(events, flips)
         if not 0 < len(fired) <= left * self.most_fired:
@@ -54,7 +59,7 @@ class _Search:
 
 
 def least_logical(faults: FaultList, most: int) -> list[int] | None:
-    """The effects of a least such set, or None if it takes more than so many."""
+    """Returns a least set of effects that flips an observable and no detector, or None if it has more than `most`."""
     search = _Search(faults)
     firsts = [effect for effect, flips in enumerate(search.flips) if flips]
     if unseen := [effect for effect in firsts if not search.events[effect]]:

@@ -1,4 +1,4 @@
-"""Every fault of a circuit, with the detectors and observables that it flips.
+"""A fault list has every fault of a circuit, with the detectors and observables that it flips.
 
 A *site* is a channel on one qubit or pair, a result, or a chain of correlated errors. At most one of a site's faults
 strikes in a shot. Faults that flip the same detectors and observables have the same *effect*, and effect 0 flips none.
@@ -21,7 +21,7 @@ from qhft.circuits.positions import Fault, Position
 from qhft.circuits.statements import CHANNELS, CORRELATED, MEASURING, NoisyCircuit, Statement
 from qhft.codes.gf2 import Array
 
-# Of the tagged errors, with the loops written out.
+# A list has at most so many tagged errors, with the loops written out.
 MAX_SIZE = 10**6
 _PAIRS = tuple(first + second for first in "IXYZ" for second in "IXYZ")[1:]
 _PAULIS = {
@@ -38,7 +38,7 @@ _MOST_PARTS = 4
 
 
 class _Kind(NamedTuple):
-    """The faults of one site of some statement. Each is a product of some of the site's tagged errors."""
+    """These are the faults of one site of some statement. Each is a product of some of its tagged errors."""
 
     paulis: list[str]
     weights: Array
@@ -48,6 +48,7 @@ class _Kind(NamedTuple):
 
 @cache
 def _kind(name: str, arguments: tuple[float, ...]) -> _Kind:
+    """Returns the faults of one site of an instruction. A flipped result or a correlated error has only one."""
     if name not in _PAULIS:
         return _Kind([""], np.array(arguments), [("", 0)], np.array([[0, *[-1] * (_MOST_PARTS - 1)]]))
     paulis = _PAULIS[name]
@@ -65,10 +66,12 @@ def _size(statement: Statement) -> int:
 
 
 def size_of(circuit: NoisyCircuit) -> int:
+    """Returns the size of the circuit's fault list, as `MAX_SIZE` counts it, without making the list."""
     return int(statements.total(circuit.items, _size))
 
 
 def _tagged_lines(statement: Statement, kind: _Kind, first: int) -> list[str]:
+    """Returns the tagged errors of a noisy statement as Stim lines, numbered from `first` on."""
     if statement.name not in _PAULIS:
         name = "E" if statement.name in CORRELATED else statement.name
         return [f"{name}[{tag}](0.1) {group}" for tag, group in enumerate(statement.groups, first)]
@@ -77,7 +80,7 @@ def _tagged_lines(statement: Statement, kind: _Kind, first: int) -> list[str]:
 
 
 def _flips(lines: list[str], errors: int, observables_from: int, bits: int) -> sparse.csr_array:
-    """[tagged error, bit], with a last row of zeros."""
+    """Returns what each tagged error of these Stim lines flips, as [tagged error, bit] with a last row of zeros."""
     model = str(stim.Circuit("\n".join(lines)).detector_error_model())
     rows, columns = list[int](), list[int]()
     for tag, text in _TAGGED_ERROR.findall(model):
@@ -88,14 +91,14 @@ def _flips(lines: list[str], errors: int, observables_from: int, bits: int) -> s
 
 
 def row_hashes(matrix: sparse.csr_array) -> Array:
-    """The XOR of a fixed random word for each entry, so the hash of a sum of rows is the XOR of theirs."""
+    """Hashes each row as the XOR of a fixed random word for each entry, so the hash of a sum is the sum of hashes."""
     words = np.random.default_rng(0).integers(0, 2**64, matrix.shape[1], np.uint64)
     so_far = np.bitwise_xor.accumulate(np.append(np.uint64(0), words[matrix.indices]))
     return np.asarray(so_far[matrix.indptr[1:]] ^ so_far[matrix.indptr[:-1]])
 
 
 class _Source(NamedTuple):
-    """A noisy statement as it runs once."""
+    """A source is one run of a noisy statement."""
 
     first_fault: int
     statement: Statement
@@ -104,8 +107,11 @@ class _Source(NamedTuple):
 
 
 class FaultList:
-    """`weights`, `sites` and `effect_of` are by fault. `effects` has a row of bits for each effect: the detectors, and
-    from the next whole byte on the observables."""
+    """A fault list numbers the faults of a circuit in the order in which they strike.
+
+    `weights`, `sites` and `effect_of` have an entry for each fault. `effects` has a row of bits for each effect: the
+    detectors, and from the next whole byte on the observables.
+    """
 
     def __init__(self, circuit: NoisyCircuit, detectors: int, observables: int) -> None:
         self.detector_bytes, self.observable_bytes = (detectors + 7) // 8, (observables + 7) // 8
@@ -127,8 +133,13 @@ class FaultList:
         self.effects.sort_indices()
 
     def _walk(self, circuit: NoisyCircuit) -> tuple[list[str], Array, Array, list[int], int]:
-        """The tagged circuit, each fault's tagged errors and weight, the faults of each site, and the errors in all."""
-        lines, parts, weights, sizes = list[str](), [np.zeros((0, _MOST_PARTS), int)], [np.zeros(0)], list[int]()
+        """Goes through the circuit as it runs, and notes the sources of its faults.
+
+        Returns the lines of the tagged circuit, the tagged errors of each fault, the weight of each fault, the number
+        of faults of each site, and the number of tagged errors.
+        """
+        lines, sizes = list[str](), list[int]()
+        parts, weights = [np.zeros((0, _MOST_PARTS), int)], [np.zeros(0)]
         faults = errors = 0
         earlier: tuple[Statement, ...] = ()
         is_in_chain = False
@@ -162,7 +173,7 @@ class FaultList:
         return int(self.effects.shape[0])
 
     def chances(self, p: float) -> Array:
-        """Of each fault."""
+        """Returns the probability of each fault at this p."""
         chances, none_before = self.weights * p, np.ones(len(self.weights))
         for fault in self._chained:
             none_before[fault] = none_before[fault - 1] * (1 - chances[fault - 1])
@@ -170,27 +181,26 @@ class FaultList:
 
     @cached_property
     def curvatures(self) -> Array:
-        """The coefficients of p^2 in `chances`."""
+        """These are the coefficients of p^2 in `chances`."""
         before = np.zeros(len(self.weights))
         for fault in self._chained:
             before[fault] = before[fault - 1] + self.weights[fault - 1]
         return np.asarray(-self.weights * before)
 
     def by_effect(self, values: Array) -> Array:
-        """The sum of a value of each fault."""
+        """Takes a value for each fault, and returns their sum for each effect."""
         return np.bincount(self.effect_of, values, self.effect_count)
 
     @cached_property
     def channel_names(self) -> Array:
-        """Of each fault."""
+        """These are the names of the instructions that the faults come from."""
         counts = np.diff([*(source.first_fault for source in self._sources), len(self.weights)])
         return np.repeat(np.array([source.statement.name for source in self._sources], object), counts)
 
     def described(self, number: int) -> tuple[Fault, str]:
-        """A fault as `inject` takes it, and in words."""
-        first, statement, position, earlier = self._sources[
-            bisect.bisect_right(self._sources, number, key=lambda source: source.first_fault) - 1
-        ]
+        """Returns the fault of this number as `inject` takes it, and in words."""
+        index = bisect.bisect_right(self._sources, number, key=lambda source: source.first_fault) - 1
+        first, statement, position, earlier = self._sources[index]
         paulis = _kind(statement.name, statement.arguments).paulis
         site, fault = divmod(number - first, len(paulis))
         group = statement.groups[site]
@@ -206,7 +216,7 @@ class FaultList:
 
 
 def _after(group: str, earlier: Sequence[Statement]) -> str:
-    """Names the gate whose noise this seems to be."""
+    """Returns words that name the gate whose noise a channel on these qubits seems to be, if there is one."""
     qubits = set(re.findall(r"\d+", group))
     for statement in earlier:
         for gate in reversed(statement.groups):

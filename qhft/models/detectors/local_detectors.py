@@ -1,4 +1,4 @@
-"""The same circuit with detectors that each compare a reading with the last ones that fix it.
+"""A circuit is rewritten here with *local* detectors, which each compare a reading with the last ones that fix it.
 
 Where detectors are raw readings, a fault fires them to the end of the shot, and the error model grows with the square
 of the rounds. Sums of them hold the same information. They are found on a copy with short loops, and written into the
@@ -52,6 +52,7 @@ def _is_too_spread(noisy: NoisyCircuit) -> bool:
 
 
 def check_size(noisy: NoisyCircuit, label: str) -> None:
+    """Refuses a circuit whose detectors are so far from local that its error model would be too large."""
     if _is_too_spread(noisy):
         raise InputError(
             f"The faults of {label} fire detectors to the end of the shot, and together they are past the limit of "
@@ -64,12 +65,12 @@ def _is_long(item: Item) -> bool:
     return isinstance(item, Loop) and item.times >= _SHORT_PASSES + _PERIOD
 
 
-def _short_passes(loop: Loop) -> int:
+def _short_passes(loop: Loop[Statement]) -> int:
     return _SHORT_PASSES + (loop.times - _SHORT_PASSES) % _PERIOD
 
 
 def _shortened(items: list[Item]) -> list[Item]:
-    """Observables are left out, since they may name results from before a loop."""
+    """Returns the circuit with its long loops cut, and without observables, which may reach back past a loop."""
     cut = [
         item._replace(times=_short_passes(item)) if isinstance(item, Loop) and _is_long(item) else item
         for item in items
@@ -82,7 +83,7 @@ class _NoLocalForm(Exception):
 
 
 class _Rewriter:
-    """Walks along the short circuit, in which each detector gains the earlier ones of its sum."""
+    """A rewriter walks along the short circuit, and adds to each detector the earlier ones that `sums` lists for it."""
 
     def __init__(self, sums: list[list[int]]) -> None:
         self.sums = sums
@@ -110,8 +111,8 @@ class _Rewriter:
             self.results += statement.results
         return found
 
-    def _loop(self, loop: Loop) -> Iterator[Item]:
-        """The last pass of the short loop serves for all that are not peeled off."""
+    def _loop(self, loop: Loop[Statement]) -> Iterator[Item]:
+        """Yields the first passes written out, and then a loop of the short loop's last pass for all the others."""
         starts, passes = list[int](), list[list[Item]]()
         for number in range(_short_passes(loop)):
             starts.append(self.results)
@@ -129,7 +130,7 @@ class _Rewriter:
 
 
 def localised(noisy: NoisyCircuit) -> NoisyCircuit:
-    """Gives the circuit itself if its detectors are local already, or if no better ones are found."""
+    """Returns the circuit with local detectors. That is the very same object if it has such, or if none are found."""
     shifts_marks = any(s.name == "SHIFT_COORDS" and any(s.arguments[3:4]) for s in statements.as_written(noisy.items))
     if shifts_marks or events_a_fault(noisy) <= _MOST_LOCAL_EVENTS:
         return noisy
@@ -140,7 +141,7 @@ def localised(noisy: NoisyCircuit) -> NoisyCircuit:
         model = error_model(short.at(0.01 / short.strongest))
     except (ValueError, IndexError):  # A detector names a result from before a loop that has been cut.
         return noisy
-    sums = detector_order.local_sums(detector_order.matrix_of(list(mechanisms_of(model)), model.num_detectors))
+    sums = detector_order.local_sums(detector_order.check_matrix_of(list(mechanisms_of(model)), model.num_detectors))
     try:
         return replace(noisy, items=[*_Rewriter(sums).rewritten(noisy.items)]) if any(sums) else noisy
     except _NoLocalForm:

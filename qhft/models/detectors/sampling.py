@@ -1,15 +1,15 @@
-"""Sampling a circuit, in two ways that give the same distribution of counts.
+"""A whole circuit is sampled in one of two ways, which give the same distribution of counts.
 
 `StimShots` is Stim's sampler. `DrawnFaults` draws the faults themselves, so its work follows their number: a shot with
 none costs nothing, one with a single fault has a verdict that is known already, and only the others are decoded.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from threading import Event
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import stim
@@ -17,14 +17,14 @@ from scipy.special import gammainc, gammaln
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.engines.circuits.judge import Judge, Verdicts, shots_of
-from qhft.engines.fast import draw_binomial
-from qhft.engines.sampler import Durations, Sample, count_flips
 from qhft.jit import drawing, unsigned
-from qhft.models.coincidences import Coincidences, matter_at
+from qhft.models.detectors.effect_sets import lone_verdicts, shots_of, verdicts_on
 from qhft.models.detectors.fault_list import FaultList
+from qhft.models.judge import Judge
+from qhft.models.outcomes import Judged, Scorer, Verdicts
+from qhft.models.sampler import Durations, Sample, draw_binomial, scored
 from qhft.shots.eventful import Table, make_table, pick
-from qhft.shots.reviews import Lottery, Review
+from qhft.shots.reviews import Review
 
 _EVENTS_AT_ONCE = 2**22
 _FAULTS_AT_ONCE = 2**16
@@ -32,20 +32,19 @@ _FAULTS_AT_ONCE = 2**16
 _MOST_EFFECTS_TO_REMEMBER = 2**13
 
 
-class Judged(NamedTuple):
-    verdicts: Verdicts
-    counts: Array  # how many shots each stands for
-    review_of: Callable[[int], Review]  # takes the place of a failure among them
-
-
 class Shots(Protocol):
+    """This is a way to sample the shots of a circuit, and to judge them."""
+
     def __call__(self, shots: int, rng: np.random.Generator) -> Iterator[Judged]:
-        """The shots that it leaves out neither fail nor are discarded."""
+        """Yields so many shots in batches. It may leave out those that neither fail nor are discarded."""
 
 
 @dataclass(eq=False)
 class StimShots:
-    """A shot is so many independent `copies` of the circuit, whose observables stand side by side in its verdict."""
+    """These shots come from Stim's sampler.
+
+    Each is so many independent `copies` of the circuit, whose observables stand side by side in its verdict.
+    """
 
     circuit: stim.Circuit
     judge: Judge
@@ -62,17 +61,17 @@ class StimShots:
             joined = Verdicts(
                 wrong.reshape(count, -1) * is_kept[:, None], is_kept & gave_up.reshape(count, -1).any(axis=1), ~is_kept
             )
-            yield Judged(joined, np.ones(count, np.int64), partial(self._review_of, events, wrong))
+            yield Judged.singly(joined, partial(self._review_of, events, wrong))
 
     def _review_of(self, events: Array, wrong: Array, shot: int) -> Review:
-        """The review is of the shot's first copy that failed."""
+        """Returns the review of the shot's first copy that failed."""
         first = shot * self.copies
         return self.judge.review_of(events, first + int(wrong[first : first + self.copies].any(axis=1).argmax()))
 
 
 @drawing
 def _draw_effects(table: Table, sites: Array, effects: Array, rng: np.random.Generator, sets: Array) -> None:
-    """A site that is hit again keeps its first fault."""
+    """Fills each row of `sets` with the effects of random hits. A site that is hit again keeps its first fault."""
     hit = np.empty(sets.shape[1], np.int64)
     for shot in range(len(sets)):
         for point in range(sets.shape[1]):
@@ -83,13 +82,13 @@ def _draw_effects(table: Table, sites: Array, effects: Array, rng: np.random.Gen
             sets[shot, point] = effects[fault] if is_new else 0
 
 
-def poisson_chances(mean: float, counts: Array) -> Array:
-    return np.asarray(np.exp(counts * math.log(mean) - mean - gammaln(counts + 1)))
-
-
 class DrawnFaults:
-    """Each site gets a Poisson number of *hits*, with the mean at which it is hit as often as it fails. The hits of a
-    whole shot are then a Poisson number too, and each is drawn by itself. That is exact for any channel below 1."""
+    """These shots are made by drawing their faults.
+
+    Each site gets a Poisson number of *hits*, with the mean at which it is hit as often as it fails. The hits of a
+    whole shot are then a Poisson number too, and each is drawn by itself. That is exact for any channel below 1.
+    `rates` has the mean number of hits for each fault, and `mean` is their sum.
+    """
 
     def __init__(self, faults: FaultList, judge: Judge, p: float) -> None:
         self.faults, self.judge = faults, judge
@@ -98,11 +97,8 @@ class DrawnFaults:
         self.rates = chances * np.divide(-np.log1p(-of_site), of_site, out=np.zeros(len(chances)), where=of_site > 0)
         self.mean = float(self.rates.sum())
         live = np.flatnonzero(self.rates)
-        self._table, self._sites, self._effects = (
-            make_table(self.rates[live]),
-            faults.sites[live],
-            faults.effect_of[live],
-        )
+        self._table = make_table(self.rates[live])
+        self._sites, self._effects = faults.sites[live], faults.effect_of[live]
         count = faults.effect_count
         # `beam` always gives the same answer, so no count depends on these marks, and threads may share them.
         remembers = isinstance(judge.decode, ShotDecoder) and count <= _MOST_EFFECTS_TO_REMEMBER
@@ -110,19 +106,19 @@ class DrawnFaults:
 
     @cached_property
     def lone(self) -> Verdicts:
-        """By effect."""
-        return self.judge.of_each_effect(self.faults)
+        """These are the verdicts on each effect alone."""
+        return lone_verdicts(self.faults, self.judge)
 
     @cached_property
     def _harmful(self) -> tuple[Array, Verdicts, Array]:
-        """The effects that fail or discard a shot alone, their verdicts, and the share of the hits that each has."""
+        """These are the effects that fail or discard a shot alone, their verdicts, and their shares of the hits."""
         effects = np.flatnonzero(self.lone.failed | self.lone.discarded)
         shares = self.faults.by_effect(self.rates)[effects] / self.mean
         return effects, Verdicts(*(part[effects] for part in self.lone)), shares
 
     @cached_property
     def _costs(self) -> Array:
-        """The cost of each effect, at most.
+        """These are upper bounds on the cost that the decoder gives to each effect.
 
         A decoder takes the cases of a channel as independent, which shifts them.
         """
@@ -131,34 +127,38 @@ class DrawnFaults:
             return np.append(0.0, 3 * strongest - np.log(np.tanh(self.faults.by_effect(self.rates)[1:])))
 
     def review_of(self, sets: Array, place: int) -> Review:
-        """Each row of `sets` has the effects that struck in one shot."""
+        """Returns the review of the shot in which the effects `sets[place]` struck."""
         [(events, _)] = shots_of(self.faults, sets[[place]])
         return partial(self.judge.review, events[0], float(self._costs[sets[place]].sum()))
 
     def chance_of(self, hits: int) -> float:
-        """Of so many hits or more."""
+        """Returns the chance that a shot has so many hits or more."""
         return float(gammainc(hits, self.mean))
 
     def with_hits(self, shots: int, hits: int, rng: np.random.Generator) -> Iterator[Judged]:
+        """Yields so many shots that each have exactly so many hits."""
         size = max(1, _FAULTS_AT_ONCE // hits)
         for done in range(0, shots, size):
             sets = np.empty((min(size, shots - done), hits), np.int64)
             _draw_effects(self._table, self._sites, self._effects, rng, sets)
-            sets, verdicts = self._of_new_pairs(sets) if hits == 2 else (sets, self.judge.of_sets(self.faults, sets))
-            yield Judged(verdicts, np.ones(len(sets), np.int64), partial(self.review_of, sets))
+            sets, verdicts = (
+                self._of_new_pairs(sets) if hits == 2 else (sets, verdicts_on(self.faults, self.judge, sets))
+            )
+            yield Judged.singly(verdicts, partial(self.review_of, sets))
 
     def _of_new_pairs(self, pairs: Array) -> tuple[Array, Verdicts]:
-        """It leaves out those that are already known neither to fail nor to discard a shot."""
+        """Returns the pairs with their verdicts, but leaves out those that are already known to be harmless."""
         if self._is_harmless_pair is None:
-            return pairs, self.judge.of_sets(self.faults, pairs)
+            return pairs, verdicts_on(self.faults, self.judge, pairs)
         smaller, larger = np.minimum(*pairs.T), np.maximum(*pairs.T)
         places = larger * (larger + 1) // 2 + smaller
         new = np.flatnonzero(~self._is_harmless_pair[places])
-        verdicts = self.judge.of_sets(self.faults, pairs[new])
+        verdicts = verdicts_on(self.faults, self.judge, pairs[new])
         self._is_harmless_pair[places[new]] = ~(verdicts.failed | verdicts.discarded)
         return pairs[new], verdicts
 
     def with_hits_from(self, shots: int, least: int, rng: np.random.Generator) -> Iterator[Judged]:
+        """Yields so many shots that each have at least so many hits."""
         hits = np.arange(least, least + math.ceil(self.mean + 10 * math.sqrt(self.mean)) + 30)
         logarithms = hits * math.log(self.mean) - gammaln(hits + 1)
         chances = np.exp(logarithms - logarithms.max())
@@ -178,6 +178,8 @@ class DrawnFaults:
 
 @dataclass(eq=False)
 class CircuitSampler:
+    """This `Sampler` counts the shots of a whole circuit, whichever way they are made."""
+
     shots: Shots
     durations: Durations  # of one shot
     seconds_a_shot: float
@@ -186,27 +188,7 @@ class CircuitSampler:
     least_batch: int = 1
 
     def __call__(self, shots: int, rng: np.random.Generator, stop: Event | None = None, reviews: int = 0) -> Sample:
-        lottery = Lottery(reviews, rng)
-        failures = gave_up = discards = 0
-        logical_errors: list[tuple[Array, Array]] = []  # with how many shots each stands for
-        flips = np.zeros(self.observables and 2 + self.observables, np.int64)
-        for verdicts, counts, review_of in self.shots(shots, rng):
-            failed = verdicts.failed
-            failures += int(counts[failed].sum())
-            gave_up += int(counts[verdicts.gave_up].sum())
-            discards += int(counts[verdicts.discarded].sum())
-            if reviews and failed.any():
-                lottery.enter(counts * verdicts.is_reviewable, review_of)
-            if self.has_cycles:
-                logical_errors.append((verdicts.wrong[verdicts.is_reviewable], counts[verdicts.is_reviewable]))
-            if self.observables:
-                wrong = np.unpackbits(verdicts.wrong[failed], axis=1, count=self.observables, bitorder="little")
-                flips += count_flips(wrong.T, counts[failed])
-            if stop and stop.is_set():
-                break
-        durations = Durations(*(shots * count for count in self.durations))
-        sample = Sample(failures, durations, tuple(flips.tolist()), gave_up, discards, lottery.reviews(stop=stop))
-        if not (logical_errors and matter_at(failures, shots - discards)):
-            return sample
-        rows, counts = map(np.concatenate, zip(*logical_errors, strict=True))
-        return sample._replace(coincidences=Coincidences.among(np.repeat(rows, counts, axis=0), shots - discards))
+        scorer = Scorer(reviews, rng)
+        batches = self.shots(shots, rng)
+        sample = scored(batches, shots, scorer, stop, observables=self.observables, has_cycles=self.has_cycles)
+        return sample._replace(durations=Durations(*(shots * count for count in self.durations)))

@@ -1,4 +1,4 @@
-"""Chosen faults, placed in a whole circuit and run by Stim."""
+"""Chosen faults are placed in a whole circuit here, and run by Stim."""
 
 import re
 from collections import defaultdict
@@ -20,6 +20,7 @@ _LONGEST_SHOWN = 80
 
 
 def places(whole: WholeCircuit) -> dict[str, str]:
+    """Returns the lines of the circuit that have a gate or a channel, each with its text."""
     found = {}
     for statement in statements.as_written(whole.written):
         if statement.name not in ANNOTATIONS and statement.groups:
@@ -29,7 +30,7 @@ def places(whole: WholeCircuit) -> dict[str, str]:
 
 
 def _struck(statement: Statement, first: Position, waiting: dict[Position, list[tuple[str, Fault]]]) -> Iterator[str]:
-    """The statement without its noise, gate by gate, with the faults that are due as errors of probability 1."""
+    """Yields the statement gate by gate without its noise, and the faults that are due as errors of probability 1."""
     for index, group in enumerate(statement.groups):
         due = waiting.pop(Position(first.line, first.number + index), [])
         flips = [text for text, fault in due if fault.what == "flip"]
@@ -42,21 +43,25 @@ def _struck(statement: Statement, first: Position, waiting: dict[Position, list[
 
 
 def _with_faults(whole: WholeCircuit, texts: list[str]) -> stim.Circuit:
+    """Returns the circuit without its noise and with its loops written out, with these faults in their places."""
     if statements.total(whole.noisy.items, lambda _: 1) > MAX_STATEMENTS:
         raise InputError(f"A trace is limited to {MAX_STATEMENTS:,} statements, as they run. Use fewer rounds.")
-    gates, waiting = positions.gates_by_line(whole.written), defaultdict[Position, list[tuple[str, Fault]]](list)
+    gates = positions.gates_by_line(whole.written)
+    waiting = defaultdict[Position, list[tuple[str, Fault]]](list)
     for text in texts:
         fault = positions.parsed(text, gates)
         if (qubit := max(map(int, re.findall(r"\d+", fault.what)), default=0)) >= whole.noiseless.num_qubits:
             raise InputError(f"{text}: the circuit has no qubit {qubit}. Its last is {whole.noiseless.num_qubits - 1}.")
         waiting[fault.position].append((text, fault))
-    struck_lines, lines = {position.line for position in waiting}, list[str]()
+    struck_lines = {position.line for position in waiting}
+    lines = list[str]()
     for statement, position in positions.numbered(whole.noisy.items):
         if statement.line in struck_lines and statement.name not in ANNOTATIONS:
             lines += _struck(statement, position, waiting)
         elif statement.name not in CHANNELS:
             lines.append(statement.without_noise().text())
-    for [(text, _), *_] in waiting.values():
+    if waiting:
+        text, _ = next(iter(waiting.values()))[0]
         raise InputError(
             f"{text} is never reached: its line does not run so often, or it is noise that a model has replaced. Move "
             "the fault; see --list."
@@ -69,6 +74,7 @@ def _ones(packed: Array) -> list[int]:
 
 
 def trace(whole: WholeCircuit, texts: list[str]) -> Trace:
+    """Runs one shot with the faults in `texts` and no others, and tells its story."""
     circuit = _with_faults(whole, texts)
     events, flips = circuit.compile_detector_sampler(seed=0).sample(1, separate_observables=True, bit_packed=True)
     seen = events
@@ -79,12 +85,12 @@ def trace(whole: WholeCircuit, texts: list[str]) -> Trace:
     verdicts = whole.low_judge(seen, flips)
     fails, is_discarded = bool(verdicts.failed[0]), bool(verdicts.discarded[0])
     return Trace(
-        texts,
-        [],
-        "",
-        fails,
-        fails,
-        circuit,
+        faults=texts,
+        cycles=[],
+        residual="",
+        heavy=fails,
+        logical=fails,
+        circuit=circuit,
         discarded=is_discarded,
         detectors=_ones(events),
         flipped=_ones(flips),

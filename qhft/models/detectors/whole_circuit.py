@@ -1,22 +1,27 @@
-"""A circuit without branches, with its decoder: everything that decides its failure rate, except p."""
+"""A whole circuit is a fixed Stim circuit with its decoder.
+
+It is the lower half of `DetectorModel`, and has those methods of `FaultModel` that the rest of this folder needs
+itself. model.py adds the others, which call the rest of the folder. The interface has the docstrings of them all.
+"""
 
 import hashlib
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import stim
 
+from qhft.circuits import statements
 from qhft.circuits.statements import Item, NoisyCircuit
 from qhft.codes.gf2 import Array
-from qhft.decoders.whole_shots import Choice
-from qhft.engines.circuits.judge import Judge
-from qhft.engines.sampler import Durations, Sampler
+from qhft.decoders.choices import BeamChoice, DecoderChoice
 from qhft.errors import InputError, NotApplicable
 from qhft.models.detectors import fault_list, local_detectors
 from qhft.models.detectors.fault_list import FaultList
 from qhft.models.detectors.pairs import Pairs
 from qhft.models.detectors.sampling import CircuitSampler, DrawnFaults, Shots, StimShots
+from qhft.models.judge import Judge
+from qhft.models.sampler import Durations, Sampler
 from qhft.noise.noise_models import check_p
 
 # At `low_p`, the strongest channel is at most this strong. Three of it are also so much rarer than two of the weakest.
@@ -25,37 +30,61 @@ _LOW_CHANNEL, _LOW_RATIO = 1e-5, 1e-4
 _FAINTEST_CHANNEL = 1e-40
 # With more faults a detector than this, drawing them takes longer than Stim's sampler does.
 _MOST_FAULTS_TO_DRAW = 0.02
-# And with more in a shot, no shot is passed over.
+# With more faults in a shot than this, no shot is passed over.
 _MOST_FAULTS_A_SHOT = 30
 
 
 @dataclass(eq=False)
 class WholeCircuit:
+    """A whole circuit holds all that decides the failure rate of a circuit without branches, except p.
+
+    It may be a user's file, the surface codes, or the export of a scheme for an outside decoder.
+    """
+
     noisy: NoisyCircuit
-    decoder: Choice
-    metadata: dict[str, Any]  # the choices that made it, as counts files and figures name them
+    choice: DecoderChoice
+    labels: dict[str, Any]  # its `metadata`
     durations: Durations  # of one shot
-    written_p: float | None = None  # the p to take if none is given
+    default_p: float | None = None  # its `written_p`
     discarding: Array | None = None  # the detectors that discard a shot, bit-packed
-    copies: int = 1  # a shot is so many independent ones
+    patches: int = 1  # a shot is so many independent copies of the circuit
+    tolerated: int = 1  # how many faults it is to tolerate
     identity: str = ""  # what its stored counts are known by, if not its text and its decoder
     written: list[Item] = field(default_factory=list)  # the circuit as the user gave it
-    observable_names: tuple[str, ...] = ()  # their operators, where they are known
+    operators: tuple[str, ...] = ()  # of its observables, where they are known
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the tables, which a worker builds faster than it could receive them."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """Leaves out the tables, which a worker builds faster than it could receive them."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    # What is simulated.
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return self.labels
 
     @property
     def p_limit(self) -> float:
         return self.noisy.p_limit
+
+    @property
+    def written_p(self) -> float | None:
+        return self.default_p
+
+    @property
+    def observable_names(self) -> tuple[str, ...]:
+        return self.operators
+
+    @property
+    def resources(self) -> dict[str, int]:
+        return statements.resources(self.noisy)
 
     @cached_property
     def fingerprint(self) -> str:
         if self.identity:
             return self.identity
         discarding = b"" if self.discarding is None else self.discarding.tobytes()
-        parts = f"{self.noisy.text(self.noisy.unit)} {self.noisy.unit} {self.decoder.fingerprint}"
+        parts = f"{self.noisy.text(self.noisy.unit)} {self.noisy.unit} {self.choice.fingerprint}"
         return hashlib.sha256(parts.encode() + discarding).hexdigest()
 
     @cached_property
@@ -68,9 +97,17 @@ class WholeCircuit:
         check_p(p, self.p_limit)
         return self.noisy.at(float(p))
 
+    def endless(self) -> Self:
+        raise NotApplicable(
+            "A steady rate is that of an endless memory, and this experiment is decoded a whole shot at a time. Leave "
+            "out --steady, or give a scheme one of qhft's own decoders."
+        )
+
+    # Its decoder and its faults.
+
     @property
     def low_p(self) -> float:
-        """The p of the decoder that `audit` and the exact terms of `estimate` are about.
+        """The audit and the exact terms are about the decoder that has the weights of this p.
 
         However uneven the noise, fewer faults are likelier there than more, up to three.
         """
@@ -80,24 +117,21 @@ class WholeCircuit:
 
     @cached_property
     def decoded(self) -> NoisyCircuit:
-        """The circuit with the detectors that its decoder sees.
-
-        `beam` gets local ones, and any other those as given.
-        """
-        found = local_detectors.localised(self.noisy) if self.decoder.decoder == "beam" else self.noisy
-        local_detectors.check_size(found, self.metadata["scheme"])
-        return found
+        """This is the circuit with the detectors that its decoder sees: local ones for `beam`, and else those given."""
+        circuit = local_detectors.localised(self.noisy) if isinstance(self.choice, BeamChoice) else self.noisy
+        local_detectors.check_size(circuit, self.metadata["scheme"])
+        return circuit
 
     def _judge_at(self, p: float) -> Judge:
         weighted = max(p, _FAINTEST_CHANNEL / max(self.noisy.strongest, _LOW_CHANNEL))
-        return Judge(self.decoder.for_circuit(self.decoded.for_weights(weighted)), self.discarding)
+        return Judge(self.choice.for_circuit(self.decoded.for_weights(weighted)), self.discarding)
 
     @cached_property
     def low_judge(self) -> Judge:
         return self._judge_at(self.low_p)
 
     def judge(self, p: float) -> Judge:
-        """Its decoder has the weights of this p. Noise of p = 0 has none, and gets those of a low p."""
+        """Returns the judge whose decoder has the weights of this p. For p = 0, it has those of `low_p`."""
         return self._judge_at(p) if p not in (0, self.low_p) else self.low_judge
 
     @cached_property
@@ -106,6 +140,7 @@ class WholeCircuit:
 
     @cached_property
     def faults(self) -> FaultList:
+        """These are all its faults, with the detectors of `decoded` that they flip."""
         if not self._can_list_faults:
             raise InputError(
                 f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_SIZE:,} places for listing its faults "
@@ -115,34 +150,32 @@ class WholeCircuit:
 
     @cached_property
     def low_pairs(self) -> Pairs:
+        """These are the verdicts on its single faults and its pairs, under the decoder of `low_p`."""
         return Pairs(self.faults, self.low_judge)
 
-    def endless(self) -> "WholeCircuit":
-        raise NotApplicable(
-            "A steady rate is that of an endless memory, and this experiment is decoded a whole shot at a time. Leave "
-            "out --steady, or give a scheme one of qhft's own decoders."
-        )
+    # Its samplers.
 
     def engine_for(self, engine: str) -> str:
-        """The one that runs when this one is asked for. What `fast` passes over is proved for `beam` alone."""
-        return engine if self.decoder.decoder == "beam" and self.copies == 1 else "stim"
+        """What `fast` passes over is proved harmless for `beam` alone, so any other decoder runs on `stim`."""
+        return engine if isinstance(self.choice, BeamChoice) and self.patches == 1 else "stim"
 
     def _can_draw_faults(self, p: float) -> bool:
         most = min(_MOST_FAULTS_TO_DRAW * max(self.noiseless.num_detectors, 50), _MOST_FAULTS_A_SHOT)
         return p * self.noisy.weight <= most and p * self.noisy.strongest < 0.5 and self._can_list_faults
 
     def seconds_to_decode(self, faults: float) -> float:
-        """For a shot with so many, by a rough guess that is the same on every machine."""
-        return self.decoder.seconds_a_shot(self.noiseless.num_detectors, faults)
+        """Guesses how long a shot with so many faults takes to decode. The guess is the same on every machine."""
+        return self.choice.seconds_a_shot(self.noiseless.num_detectors, faults)
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
-        judge, faults = self.judge(p), p * self.noisy.weight
+        judge = self.judge(p)
         shots: Shots
         if self.engine_for(engine) == "fast" and self._can_draw_faults(p):
             shots = drawn = DrawnFaults(self.faults, judge, p)
             seconds = drawn.chance_of(2) * self.seconds_to_decode(max(drawn.mean, 2))
         else:
-            shots = StimShots(self.decoded.at(p), judge, self.copies)
-            seconds = self.copies * (1.25e-8 * max(self.noiseless.num_detectors, 8) + self.seconds_to_decode(faults))
-        counted = self.noiseless.num_observables * observables
+            shots = StimShots(self.decoded.at(p), judge, self.patches)
+            seconds_to_sample = 1.25e-8 * max(self.noiseless.num_detectors, 8)
+            seconds = self.patches * (seconds_to_sample + self.seconds_to_decode(p * self.noisy.weight))
+        counted = self.noiseless.num_observables if observables else 0
         return CircuitSampler(shots, self.durations, seconds, counted, has_cycles=self.metadata["cycles"] > 1)

@@ -1,8 +1,10 @@
-"""Rounds and preparations whose gates lie along a tree of coupled qubits."""
+"""Turns a code and a tree of coupled qubits into the input of `tree_search`, and its results into circuits.
+
+The circuits are halves of rounds and preparations. `tree_search` explains labels, hooks and leaves.
+"""
 
 import random
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,42 +12,51 @@ import numpy as np
 from qhft.circuits.circuit import Gate
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
+from qhft.codes.pauli import OTHER_BASIS
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.searches.chips import graphs, tree_search
 from qhft.searches.chips.graphs import Edge, Graph
-from qhft.searches.chips.tree_search import LOGICAL, Errors, Style, Tree
-from qhft.searches.states.states import OTHER_BASIS, Half, hashed_logicals, time_steps
+from qhft.searches.chips.tree_search import LOGICAL, BeamSettings, CodeTables, Tree
+from qhft.searches.states.css_errors import CssErrors, hashed_logicals
+from qhft.searches.states.preparation import time_steps
 
-_FIRST_ROWS = 400
+# The search for a half starts from so many random choices of what each ancilla measures.
+_STARTS = 400
 
 
 class Piece(NamedTuple):
-    """Resets, CNOTs and measurements, with a basis by qubit: the half of a round, or a preparation."""
+    """A Piece is the half of a round, or a preparation: resets, then CNOTs, then measurements.
+
+    `prepared` and `measured` give the basis of each qubit that is reset or measured.
+    """
 
     prepared: Mapping[int, str]
     cnots: tuple[Edge, ...]
     measured: Mapping[int, str]
 
     def mirrored(self) -> "Piece":
-        prepared, measured = (
-            {q: basis.translate(OTHER_BASIS) for q, basis in x.items()} for x in (self.prepared, self.measured)
-        )
+        """Returns the piece with X and Z exchanged."""
+        prepared = {qubit: basis.translate(OTHER_BASIS) for qubit, basis in self.prepared.items()}
+        measured = {qubit: basis.translate(OTHER_BASIS) for qubit, basis in self.measured.items()}
         return Piece(prepared, tuple((target, control) for control, target in self.cnots), measured)
 
     def backwards(self) -> "Piece":
-        """The half of a round then measures the same operators, and has the same hooks up to those."""
+        """Returns the piece in reverse. A half then measures the same operators, with the same hooks up to those."""
         return Piece(self.measured, self.cnots[::-1], self.prepared)
 
     def on(self, places: Mapping[int, int]) -> "Piece":
-        prepared, measured = ({places[q]: basis for q, basis in x.items()} for x in (self.prepared, self.measured))
+        """Returns the piece with `places[q]` in the place of each qubit q."""
+        prepared = {places[qubit]: basis for qubit, basis in self.prepared.items()}
+        measured = {places[qubit]: basis for qubit, basis in self.measured.items()}
         return Piece(prepared, tuple((places[a], places[b]) for a, b in self.cnots), measured)
 
     def steps(self) -> list[list[Gate]]:
+        """Returns the gates of each time step."""
         return time_steps(self.prepared, self.cnots, self.measured)
 
 
-class Placed(NamedTuple):
-    """Some pieces that run in turn, and the qubit of each data qubit."""
+class PlacedCircuit(NamedTuple):
+    """This is a circuit on a chip. Its `pieces` run in turn, and data qubit q lies on the chip's `data[q]`."""
 
     data: tuple[int, ...]
     pieces: tuple[Piece, ...]
@@ -58,21 +69,30 @@ class Placed(NamedTuple):
     def ancillas(self) -> list[int]:
         return sorted({qubit for pair in self.cnots for qubit in pair} - set(self.data))
 
-    def on(self, places: Mapping[int, int]) -> "Placed":
-        return Placed(tuple(places[qubit] for qubit in self.data), tuple(piece.on(places) for piece in self.pieces))
+    def on(self, places: Mapping[int, int]) -> "PlacedCircuit":
+        """Returns the circuit with `places[q]` in the place of each qubit q of the chip."""
+        return PlacedCircuit(
+            tuple(places[qubit] for qubit in self.data), tuple(piece.on(places) for piece in self.pieces)
+        )
 
     def steps(self) -> list[list[Gate]]:
+        """Returns the gates of each time step that has any."""
         return [step for piece in self.pieces for step in piece.steps() if step]
 
 
 def _hooks(group: StabilizerGroup, letter: str) -> tuple[Array, Array]:
-    """Of that Pauli on each data qubit; and by syndrome, of the ideal correction."""
-    on_data, ideal = ((words & (1 << 63 - LOGICAL) - 1) << LOGICAL for words in hashed_logicals(group, letter))
-    return on_data | Half.of(group, letter).syndromes, ideal | np.arange(len(ideal))
+    """Returns the hook of this Pauli on each data qubit, and for each syndrome the hook of its ideal correction."""
+    mask = (1 << (63 - LOGICAL)) - 1
+    on_data, ideal = ((words & mask) << LOGICAL for words in hashed_logicals(group, letter))
+    return on_data | CssErrors.of(group, letter).syndromes, ideal | np.arange(len(ideal))
 
 
 def _tree(edges: Sequence[Edge], nodes: list[int], leaves: Sequence[tuple[int, int, int]], n: int) -> Tree:
-    rows = [(*map(nodes.index, edge), sum(1 << nodes.index(x) for x in graphs.side_of(edges, edge))) for edge in edges]
+    """Returns the tree with its qubits numbered as in `nodes`. The `leaves`, for n data qubits, are so already."""
+    rows = []
+    for edge in edges:
+        side = sum(1 << nodes.index(node) for node in graphs.side_of(edges, edge))
+        rows.append((*map(nodes.index, edge), side))
     beside = [sum(1 << node for node, _, held in leaves if held == qubit) or -1 for qubit in range(n)]
     return Tree(
         np.array(rows, np.int64).reshape(-1, 3), np.array(leaves, np.int64).reshape(-1, 3), np.array(beside, np.int64)
@@ -80,16 +100,32 @@ def _tree(edges: Sequence[Edge], nodes: list[int], leaves: Sequence[tuple[int, i
 
 
 def _edge_of(edges: Sequence[Edge], gate: int) -> Edge:
+    """Returns the control and the target of a gate on an edge, given its number in `tree_search`."""
     first, second = edges[gate >> 1]
     return (second, first) if gate & 1 else (first, second)
 
 
+def _starting_labels(columns: CssErrors, nodes: int, rng: random.Random, *, varies_basis: bool) -> Array:
+    """Returns distinct random choices of the labels at the measurement, as an array [start, node].
+
+    In each, some nodes have independent columns as their labels, and are measured in Z. The others are flags.
+    """
+    labels = np.zeros((_STARTS, nodes), np.int64)
+    for row in labels:
+        span = gf2.Span()
+        options = sorted(columns.syndromes, key=lambda _: rng.random()) if varies_basis else columns.syndromes
+        basis = [column for column in options if span.add(column)]
+        row[sorted(rng.sample(range(nodes), columns.bits))] = basis
+    return np.unique(labels, axis=0)
+
+
 def most_outcomes(group: StabilizerGroup) -> int:
-    """Of the half of a round. Each takes an ancilla."""
-    return max(Half.of(group, letter).bits for letter in "XZ")
+    """Returns the number of generators in the larger half of a round. Each takes an ancilla."""
+    return max(CssErrors.of(group, letter).bits for letter in "XZ")
 
 
 def fits_in_a_hook(group: StabilizerGroup, ancillas: int) -> bool:
+    """Returns whether the word of a hook has room for a syndrome, and a flag for each of so many ancillas."""
     return ancillas + most_outcomes(group) <= LOGICAL
 
 
@@ -99,14 +135,16 @@ def halves(
     graph: Graph,
     edges: Sequence[Edge],
     data: Sequence[int] | None,
-    style: Style,
+    settings: BeamSettings,
     rng: random.Random,
-) -> Iterator[list[Placed]]:
-    """Those that measure the generators of this type on a tree of ancillas, by their length.
+) -> Iterator[list[PlacedCircuit]]:
+    """Yields circuits that measure the generators of this `basis` on a tree of ancillas, a list for each length.
 
-    Without `data`, it places each data qubit on some qubit beside the tree.
+    The shortest come first. `edges` is the tree, within the `graph`. Without `data`, it places each data qubit on some
+    qubit beside the tree.
     """
-    columns, (hooks, ideal) = Half.of(group, basis.translate(OTHER_BASIS)), _hooks(group, basis)
+    columns = CssErrors.of(group, basis.translate(OTHER_BASIS))
+    hooks, ideal = _hooks(group, basis)
     nodes = sorted({node for edge in edges for node in edge})
     cells = graphs.beside(graph, nodes)[: tree_search.MAX_NODES] if data is None else list(data)
     leaves = [
@@ -115,19 +153,15 @@ def halves(
         for node in graph[cell]
         if node in nodes
     ]
-    # Each first row has some independent columns as the labels of the ancillas that are measured in Z.
-    labels = np.zeros((_FIRST_ROWS, len(nodes)), np.int64)
-    for row in labels:
-        span = gf2.Span()
-        options = sorted(columns.syndromes, key=lambda _: 0 if group.hamming_r and data is None else rng.random())
-        row[sorted(rng.sample(range(len(nodes)), columns.bits))] = [column for column in options if span.add(column)]
-    labels = np.unique(labels, axis=0)
+    # While the data of a Hamming code has no places, every basis is as good as any other.
+    labels = _starting_labels(columns, len(nodes), rng, varies_basis=not (group.hamming_r and data is None))
     flags = (labels == 0) * (len(ideal) << np.arange(len(nodes)))
-    errors = Errors(columns.bits, np.array(columns.syndromes), hooks, ideal, np.ones(2**columns.bits, bool))
+    tables = CodeTables(columns.bits, np.array(columns.syndromes), hooks, ideal, np.ones(2**columns.bits, bool))
 
-    def placed(found: tree_search.Found) -> Placed:
-        cnots, places = list[Edge](), dict(enumerate(data or ()))
-        for gate, qubit in found.gates:
+    def placed(circuit: tree_search.TreeCircuit) -> PlacedCircuit:
+        cnots: list[Edge] = []
+        places = dict(enumerate(data or ()))
+        for gate, qubit in circuit.gates:
             if qubit < 0:
                 cnots.append(_edge_of(edges, gate))
             else:
@@ -139,40 +173,53 @@ def halves(
         used = {qubit for pair in cnots for qubit in pair}
         prepared, measured = (
             {node: "Z" if label else "X" for node, label in zip(nodes, row, strict=True) if node in used}
-            for row in (found.labels, labels[found.origin])
+            for row in (circuit.labels, labels[circuit.origin])
         )
         piece = Piece(prepared, tuple(cnots), measured)
-        on = tuple(places[qubit] if qubit in places else next(spare) for qubit in range(group.n))
-        return Placed(on, (piece if basis == "Z" else piece.mirrored(),))
+        data_cells = tuple(places[qubit] if qubit in places else next(spare) for qubit in range(group.n))
+        return PlacedCircuit(data_cells, (piece if basis == "Z" else piece.mirrored(),))
 
     seeded = np.random.default_rng(rng.getrandbits(32))
-    for found in tree_search.search(_tree(edges, nodes, leaves, group.n), errors, labels, flags, style, seeded):
-        yield [placed(one) for one in found]
+    tree = _tree(edges, nodes, leaves, group.n)
+    for circuits in tree_search.search(tree, tables, labels, flags, settings, seeded):
+        yield [placed(circuit) for circuit in circuits]
 
 
 def preparations(
-    group: StabilizerGroup, basis: str, edges: Sequence[Edge], data: Sequence[int], style: Style, rng: random.Random
-) -> list[Placed]:
-    """The shortest that one run finds, on a tree of data and ancillas. Every ancilla is a check.
+    group: StabilizerGroup,
+    basis: str,
+    edges: Sequence[Edge],
+    data: Sequence[int],
+    settings: BeamSettings,
+    rng: random.Random,
+) -> list[PlacedCircuit]:
+    """Returns the shortest preparations that one run finds, on a tree of data and ancillas. Every ancilla is a check.
 
     It is the search for the half of a round, with X and Z exchanged and with the data among the nodes. A hook without a
     flag has to be light, and so has the error whose syndrome a label is.
     """
-    columns, (hooks, ideal) = Half.of(group, basis), _hooks(group, basis.translate(OTHER_BASIS))
+    columns = CssErrors.of(group, basis)
+    hooks, ideal = _hooks(group, basis.translate(OTHER_BASIS))
     nodes = [*data, *sorted({node for edge in edges for node in edge} - set(data))]
     checks = len(ideal) << np.arange(len(nodes) - group.n)
-    light, is_allowed = np.full(len(ideal), -1), np.zeros(2**columns.bits, bool)
-    light[0], light[hooks % len(ideal)], is_allowed[[0, *columns.syndromes]] = 0, hooks, True
-    errors = Errors(columns.bits, np.zeros(0, np.int64), np.zeros(0, np.int64), light, is_allowed)
-    labels, first_hooks = np.array([[*columns.syndromes, *0 * checks]]), np.array([[*hooks, *checks]])
-    seeded, made = np.random.default_rng(rng.getrandbits(32)), []
-    for found in islice(tree_search.search(_tree(edges, nodes, [], 0), errors, labels, first_hooks, style, seeded), 1):
-        for one in found[:8]:
-            cnots = tuple(_edge_of(edges, gate ^ 1) for gate, _ in one.gates)
-            used = {*data, *(qubit for pair in cnots for qubit in pair)}
-            prepared = {
-                node: "X" if label else "Z" for node, label in zip(nodes, one.labels, strict=True) if node in used
-            }
-            piece = Piece(prepared, cnots, dict.fromkeys(used - set(data), "Z"))
-            made.append(Placed(tuple(data), (piece if basis == "Z" else piece.mirrored(),)))
-    return made
+    light = np.full(len(ideal), -1)
+    light[0] = 0
+    light[hooks % len(ideal)] = hooks
+    is_allowed = np.zeros(2**columns.bits, bool)
+    is_allowed[[0, *columns.syndromes]] = True
+    tables = CodeTables(columns.bits, np.zeros(0, np.int64), np.zeros(0, np.int64), light, is_allowed)
+    labels = np.array([[*columns.syndromes, *np.zeros_like(checks)]])
+    first_hooks = np.array([[*hooks, *checks]])
+    seeded = np.random.default_rng(rng.getrandbits(32))
+    shortest = next(tree_search.search(_tree(edges, nodes, [], 0), tables, labels, first_hooks, settings, seeded), [])
+    placed = []
+    for circuit in shortest[:8]:
+        # Exchanging X and Z turns each gate around.
+        cnots = tuple(_edge_of(edges, gate ^ 1) for gate, _ in circuit.gates)
+        used = {*data, *(qubit for pair in cnots for qubit in pair)}
+        prepared = {
+            node: "X" if label else "Z" for node, label in zip(nodes, circuit.labels, strict=True) if node in used
+        }
+        piece = Piece(prepared, cnots, dict.fromkeys(used - set(data), "Z"))
+        placed.append(PlacedCircuit(tuple(data), (piece if basis == "Z" else piece.mirrored(),)))
+    return placed

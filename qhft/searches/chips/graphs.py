@@ -1,4 +1,7 @@
-"""The graph of a chip's couplers, the two lattices, and trees in them."""
+"""Builds the graph of a chip's couplers or of a lattice, and finds trees in it.
+
+A *cell* is a qubit of the graph, and a *node* is a qubit of a tree.
+"""
 
 import random
 from collections import defaultdict
@@ -13,6 +16,7 @@ _ROW = 1000
 
 
 def graph_of(edges: Iterable[Edge]) -> Graph:
+    """Returns the graph of these edges, with the qubits and their neighbours in ascending order."""
     neighbours = defaultdict[int, set[int]](set)
     for a, b in edges:
         neighbours[a].add(b)
@@ -21,44 +25,57 @@ def graph_of(edges: Iterable[Edge]) -> Graph:
 
 
 def lattice(name: str, size: int) -> Graph:
-    """A square patch. In `heavy-hex`, every second row has only each fourth qubit, which joins the rows beside it."""
-    cells = {
-        x + _ROW * y for x, y in product(range(size), repeat=2) if name == "grid" or y % 2 == 0 or x % 4 == (y - 1) % 4
-    }
+    """Returns a square patch of one of the `LATTICES`, with `size` rows and columns.
+
+    In `heavy-hex`, every second row has only each fourth qubit, which joins the rows beside it.
+    """
+    cells = set()
+    for x, y in product(range(size), repeat=2):
+        is_full_row = name == "grid" or y % 2 == 0
+        if is_full_row or x % 4 == (y - 1) % 4:
+            cells.add(x + _ROW * y)
     return graph_of((cell, cell + step) for cell in cells for step in (1, _ROW) if cell + step in cells)
 
 
 def coordinates(cells: Sequence[int]) -> list[tuple[int, int]]:
-    """Of a lattice's qubits, from the corner of the box around them."""
+    """Returns the (x, y) of these qubits of a lattice, counted from the corner of the box around them."""
     ys, xs = zip(*(divmod(cell, _ROW) for cell in cells), strict=True)
     return [(x - min(xs), y - min(ys)) for x, y in zip(xs, ys, strict=True)]
 
 
 def beside(graph: Graph, nodes: Sequence[int]) -> list[int]:
+    """Returns, in ascending order, the other qubits that are coupled to any of these."""
     return sorted({other for node in nodes for other in graph[node]} - set(nodes))
 
 
 def grown_tree(
-    graph: Graph, root: int, leaves: int, least: float, greed: float, rng: random.Random
+    graph: Graph, root: int, leaves: int, least_nodes: float, greed: float, rng: random.Random
 ) -> list[Edge] | None:
-    """A random tree of at least so many nodes, with room for so many leaves beside it. None if the graph has none.
+    """Returns a random tree from `root`, with at least `least_nodes` nodes and room for so many `leaves` beside it.
 
     Each edge is a node of the tree and the one that it adds. With more `greed`, that brings more new neighbours.
+    Returns None if the tree runs out of room.
     """
-    nodes, edges = [root], list[Edge]()
-    while len(around := beside(graph, nodes)) < leaves or len(nodes) < least:
+    nodes = [root]
+    edges: list[Edge] = []
+    while True:
+        around = beside(graph, nodes)
+        if len(around) >= leaves and len(nodes) >= least_nodes:
+            return edges
         if not around:
             return None
         known = {*nodes, *around}
         new = max(around, key=lambda cell: greed * len(set(graph[cell]) - known) + rng.random())
-        edges.append((min((node for node in graph[new] if node in nodes), key=lambda _: rng.random()), new))
+        parent = min((node for node in graph[new] if node in nodes), key=lambda _: rng.random())
+        edges.append((parent, new))
         nodes.append(new)
-    return edges
 
 
 def side_of(edges: Sequence[Edge], cut: Edge) -> set[int]:
-    """In a tree: the nodes that stay with the first end of an edge if that is cut."""
-    graph, side, waiting = graph_of(edges), {cut[0]}, [cut[0]]
+    """Returns the nodes of a tree that stay with the first end of the edge `cut` if that edge is removed."""
+    graph = graph_of(edges)
+    side = {cut[0]}
+    waiting = [cut[0]]
     while waiting:
         more = set(graph[waiting.pop()]) - side - {cut[1]}
         side |= more
@@ -67,8 +84,12 @@ def side_of(edges: Sequence[Edge], cut: Edge) -> set[int]:
 
 
 def spanning_tree(edges: Sequence[Edge]) -> list[Edge]:
-    """Of the part that holds the first edge. Each edge is a node that the tree has already, and a new one."""
-    graph, tree = graph_of(edges), list[Edge]()
+    """Returns a spanning tree of the connected part that holds the first edge.
+
+    Each of its edges is a node that the tree has already, and a new one.
+    """
+    graph = graph_of(edges)
+    tree: list[Edge] = []
     reached = [edges[0][0]]
     for node in reached:
         new = [other for other in graph[node] if other not in reached]
@@ -80,11 +101,13 @@ def spanning_tree(edges: Sequence[Edge]) -> list[Edge]:
 def embeddings(
     tree: Sequence[Edge], graph: Graph, root: int, costs: Mapping[tuple[int, int, int], float], most_steps: int
 ) -> Iterator[dict[int, int]]:
-    """Places for the nodes of a `spanning_tree` with its first at `root`, such that each edge is one of the graph.
+    """Yields ways to give each node of a `spanning_tree` a cell, such that each edge is one of the graph.
 
-    `costs` is by a node, the place of its parent and its own. The cheapest place is tried first.
+    The first node goes to `root`. `costs` is keyed by a node, its parent's cell and its own, and the cheapest cell is
+    tried first. The search ends once it has tried `most_steps` cells.
     """
-    places, steps = {tree[0][0]: root}, 0
+    places = {tree[0][0]: root}
+    steps = 0
 
     def extend(done: int) -> Iterator[dict[int, int]]:
         nonlocal steps

@@ -1,4 +1,4 @@
-"""Where on a chip a circuit meets the least noise, by a rough count. The caller judges the best few exactly."""
+"""Finds where on a chip a circuit meets the least noise, by a rough count. The caller judges the best few exactly."""
 
 import heapq
 from collections import Counter
@@ -8,71 +8,82 @@ from qhft.circuits.circuit import Gate, Layer
 from qhft.noise.noise_models import Device
 from qhft.noise.strengths import Strengths, total
 from qhft.searches.chips import graphs
-from qhft.searches.chips.circuits import Placed
+from qhft.searches.chips.circuits import PlacedCircuit
 from qhft.searches.chips.graphs import Graph
 
-_STEPS_A_ROOT, _FOUND_A_ROOT = 3000, 20
+# From each qubit of the chip, the search for placements takes at most so many steps, and keeps at most so many.
+_STEPS_A_ROOT = 3000
+_PLACEMENTS_A_ROOT = 20
 # An operation with this error is as good as random. A calibration gives a broken one a little more.
 _BROKEN = 0.48
 
 
 class Exposure:
-    """The mean number of faults, over p, that each qubit and coupler of a chip adds to a round."""
+    """An Exposure gives the mean number of faults, over p, that each qubit and coupler of a chip adds to a round."""
 
     def __init__(self, chip: Strengths) -> None:
-        self.chip, self.by_qubit = chip, dict(chip.by_qubit)
+        self.chip = chip
+        self.by_qubit = dict(chip.by_qubit)
         self.by_pair = {frozenset(pair): total(level) for pair, level in chip.by_pair}
 
     def of_pair(self, a: int, b: int) -> float:
+        """Returns the faults of one gate on this coupler."""
         return self.by_pair.get(frozenset((a, b)), total(self.chip.pair))
 
     def of_qubit(self, qubit: int, gates: int, is_data: bool) -> float:
-        own = self.by_qubit.get(qubit, self.chip)
-        turning = gates * total(own.single) / 2
+        """Returns the faults of a qubit with so many two-qubit gates, apart from those in the gates themselves."""
+        levels = self.by_qubit.get(qubit, self.chip)
+        one_qubit_gates = gates * total(levels.single) / 2
         if is_data:
+            waiting = levels.resting_total(Layer("measure", (Gate("M", (0,)),)))
             # A round never measures the data, but the experiment around it does so once.
-            return turning + 4 * own.resting_total(Layer("measure", (Gate("M", (0,)),))) + own.spam / 2
+            return one_qubit_gates + 4 * waiting + levels.spam / 2
         # A wrong result does less harm than an error on the data.
-        return turning + own.spam + total(own.spam if own.reset is None else own.reset)
+        return one_qubit_gates + levels.spam + total(levels.spam if levels.reset is None else levels.reset)
 
-    def of_circuit(self, placed: Placed) -> float:
+    def of_circuit(self, placed: PlacedCircuit) -> float:
+        """Returns the faults of all the qubits and gates of a circuit."""
         gates = Counter(qubit for pair in placed.cnots for qubit in pair)
         on_qubits = sum(self.of_qubit(qubit, count, qubit in placed.data) for qubit, count in gates.items())
         return on_qubits + sum(self.of_pair(*pair) for pair in placed.cnots)
 
 
 def usable_graph(device: Device) -> Graph:
-    """Gives the chip's couplers without those that are broken, or that lead to a qubit which is."""
-    chip, exposure = device.strengths, Exposure(device.strengths)
+    """Returns the graph of the chip's couplers, without those that are broken or that lead to a broken qubit."""
+    chip = device.strengths
+    exposure = Exposure(chip)
 
     def is_usable(a: int, b: int) -> bool:
-        qubits = (exposure.by_qubit.get(qubit, chip) for qubit in (a, b))
-        errors = [exposure.of_pair(a, b), *(error for own in qubits for error in (total(own.single), own.spam))]
+        errors = [exposure.of_pair(a, b)]
+        for qubit in (a, b):
+            levels = exposure.by_qubit.get(qubit, chip)
+            errors += [total(levels.single), levels.spam]
         return max(errors) * device.p < _BROKEN
 
     return graphs.graph_of(pair for pair in chip.couplers if is_usable(*pair))
 
 
-def best_places(placed: Placed, graph: Graph, exposure: Exposure, count: int) -> list[Placed]:
-    """Up to so many copies of a circuit, moved onto the graph.
+def best_places(placed: PlacedCircuit, graph: Graph, exposure: Exposure, count: int) -> list[PlacedCircuit]:
+    """Returns up to `count` copies of a circuit that are moved onto the graph, the least exposed first.
 
     The search follows a tree of its gates. Any further gates, which close a loop, are checked afterwards.
     """
     tree = graphs.spanning_tree(placed.cnots)
     if not {*placed.data, *placed.ancillas} <= {node for edge in tree for node in edge}:
         return []
-    on_edges, on_nodes = Counter(map(frozenset, placed.cnots)), Counter(q for pair in placed.cnots for q in pair)
-    costs = {
-        (node, before, cell): on_edges[frozenset((parent, node))] * exposure.of_pair(before, cell)
-        + exposure.of_qubit(cell, on_nodes[node], node in placed.data)
-        for parent, node in tree
-        for before in graph
-        for cell in graph[before]
-    }
-    found = (
+    gates_on_edge = Counter(map(frozenset, placed.cnots))
+    gates_on_node = Counter(qubit for pair in placed.cnots for qubit in pair)
+    couplers = [(a, b) for a in graph for b in graph[a]]
+    costs = {}
+    for parent, node in tree:
+        for parent_cell, cell in couplers:
+            on_coupler = gates_on_edge[frozenset((parent, node))] * exposure.of_pair(parent_cell, cell)
+            on_qubit = exposure.of_qubit(cell, gates_on_node[node], node in placed.data)
+            costs[node, parent_cell, cell] = on_coupler + on_qubit
+    copies = (
         placed.on(places)
         for root in graph
-        for places in islice(graphs.embeddings(tree, graph, root, costs, _STEPS_A_ROOT), _FOUND_A_ROOT)
+        for places in islice(graphs.embeddings(tree, graph, root, costs, _STEPS_A_ROOT), _PLACEMENTS_A_ROOT)
     )
-    fitting = (moved for moved in found if all(b in graph[a] for a, b in moved.cnots))
+    fitting = (moved for moved in copies if all(b in graph[a] for a, b in moved.cnots))
     return heapq.nsmallest(count, fitting, key=exposure.of_circuit)

@@ -1,4 +1,4 @@
-"""The search for a round that fits a graph of couplers."""
+"""Searches for a round that fits a graph of couplers."""
 
 import math
 import random
@@ -16,19 +16,20 @@ from qhft.protocols.protocol import WORD, Protocol
 from qhft.protocols.written_blocks import WrittenBlock
 from qhft.searches.chips import catalogue, circuits, graphs
 from qhft.searches.chips.arranging import arranged
-from qhft.searches.chips.circuits import Placed
+from qhft.searches.chips.circuits import PlacedCircuit
 from qhft.searches.chips.graphs import LATTICES, Edge, Graph
 from qhft.searches.chips.placing import Exposure, best_places, usable_graph
-from qhft.searches.chips.tree_search import Style
+from qhft.searches.chips.tree_search import BeamSettings
 from qhft.searches.rounds.scheduling import ticked
 
 MAX_DATA = 40
 # Both halves measure every ancilla, and the results of a round fill at most one word.
 MAX_ANCILLAS = WORD // 2
-# Runs of the search: at most so many to find a first round, so many more to choose its place, and so many on that
-# place.
-_FIRST_RUNS, _FREE_RUNS, _FIXED_RUNS = 400, 30, 12
-WIDTH = 2000
+# The search takes at most so many runs to find a first round, so many more to choose its place, and so many there.
+_FIRST_RUNS = 400
+_FREE_RUNS = 30
+_FIXED_RUNS = 12
+WIDTH = 2000  # the number of circuits in the beam
 # On a larger tree, a beam that places the data as it goes loses its way.
 _MOST_FREE_EDGES = 10
 _PLACES_JUDGED = 6
@@ -37,28 +38,38 @@ _MOST_EXACT_GATES = 450
 
 
 class Candidate(NamedTuple):
-    cost: float  # by the exact coefficient of p^2, where that can be counted
-    placed: Placed
+    """A Candidate is a placed circuit with its cost."""
+
+    cost: float  # based on the exact coefficient of p^2, where that can be counted
+    placed: PlacedCircuit
 
 
-def protocol_of(placed: Placed, group: StabilizerGroup) -> Protocol:
+def protocol_of(placed: PlacedCircuit, group: StabilizerGroup) -> Protocol:
+    """Returns the protocol whose cycle is this round."""
     return assemble("design", [WrittenBlock("round", ticked(placed.steps()))], group, placed.data)
 
 
-def limit_of(placed: Placed, group: StabilizerGroup, noise: Noise) -> float | None:
+def limit_of(placed: PlacedCircuit, group: StabilizerGroup, noise: Noise) -> float | None:
+    """Returns the round's decoding limit, or None if it has none or has too many gates for it to be counted."""
     if len(placed.cnots) > _MOST_EXACT_GATES:
         return None
     protocol = protocol_of(placed, group)
     return decoding_limit(FaultTable(fitted(protocol, noise, ahead=False), renumbered(noise, protocol)))
 
 
-def _price_of_length(placed: Placed) -> float:
-    """The limit leaves out sets of three faults, which a longer round has more of. So further gates have to pay."""
+def _price_of_length(placed: PlacedCircuit) -> float:
+    """Returns the factor by which a round's length raises its cost.
+
+    The limit leaves out sets of three faults, which a longer round has more of. So further gates have to pay.
+    """
     return math.pow(len(placed.cnots), 0.25) * (1 + 1e-6 * len(placed.steps()))
 
 
-class RoundSearch:
-    """`lattice` names the graph if it is a patch of one, and otherwise the graph is that of the noise's chip."""
+class PlacedRoundSearch:
+    """A PlacedRoundSearch looks for a round on the named `lattice`, or without one on the chip of the `noise`.
+
+    `placing_steps` and then `refining_steps` do the work, and add what they find to `candidates`.
+    """
 
     def __init__(
         self,
@@ -70,9 +81,14 @@ class RoundSearch:
         seed: int,
         width: int = WIDTH,
     ) -> None:
-        self.group, self.lattice, self.noise, self.width = group, lattice, noise, width
-        self.most_ancillas, self.most_gates = most_ancillas or math.inf, most_gates or math.inf
-        self.rng, self.exposure = random.Random(seed), Exposure(strengths(noise))
+        self.group = group
+        self.lattice = lattice
+        self.noise = noise
+        self.width = width
+        self.most_ancillas = most_ancillas or math.inf
+        self.most_gates = most_gates or math.inf
+        self.rng = random.Random(seed)
+        self.exposure = Exposure(strengths(noise))
         if lattice:
             self.graph: Graph = graphs.lattice(lattice, 4 * group.n + 9)
             # On a lattice, trees grow from the middle, where it has no edge.
@@ -90,10 +106,15 @@ class RoundSearch:
         return min(self.candidates, key=lambda candidate: candidate.cost, default=None)
 
     def in_words(self) -> str:
+        """Returns the size of the best round so far, for a report of progress."""
         best = self.best
         return f"{len(best.placed.cnots)} gates on {len(best.placed.ancillas)} ancillas" if best else "nothing"
 
-    def offer(self, placed: Placed) -> None:
+    def offer(self, placed: PlacedCircuit) -> None:
+        """Adds a round to the candidates, unless it is over a budget or has no decoding limit.
+
+        One that is too long for the limit to be counted gets a rough cost, scaled so that it ranks behind the others.
+        """
         if len(placed.cnots) > self.most_gates or len(placed.ancillas) > self.most_ancillas:
             return
         if len(placed.cnots) > _MOST_EXACT_GATES:
@@ -101,19 +122,24 @@ class RoundSearch:
         elif (limit := limit_of(placed, self.group, self.noise)) is not None:
             self.candidates.append(Candidate(limit * _price_of_length(placed), placed))
 
-    def _best_places(self, placed: Placed) -> list[Placed]:
+    def _best_places(self, placed: PlacedCircuit) -> list[PlacedCircuit]:
+        """Returns the round at its best few places on the chip. On a lattice it stays where it is."""
         return [placed] if self.lattice else best_places(placed, self.graph, self.exposure, _PLACES_JUDGED)
 
-    def _style(self, *, has_places: bool) -> Style:
-        """A tight budget keeps the beam from wandering, so most runs get little more than the best half has.
+    def _draw_settings(self, *, has_places: bool) -> BeamSettings:
+        """Returns random settings for one run. `has_places` says whether the data qubits are placed already.
 
-        Until there is a round, runs are narrow and heed no risk, so that one is found soon.
+        A tight budget keeps the beam from wandering, so most runs get little more than the best half has. Until there
+        is a round, runs are narrow and heed no risk, so that one is found soon.
         """
-        draw, best = self.rng.uniform, self.best
+        draw = self.rng.uniform
+        best = self.best
         gates = len(best.placed.cnots) / 2 * draw(0.97, 1.25) if best else self.group.n * draw(4, 16)
-        style = Style(
-            self.width if best else self.width // 4,
-            math.ceil(min(gates, self.most_gates / 2 * (1 if self.group.is_self_dual else 1.1))),
+        # Halves that are no mirror images may differ in length.
+        allowed_gates = self.most_gates / 2 * (1 if self.group.is_self_dual else 1.1)
+        settings = BeamSettings(
+            width=self.width if best else self.width // 4,
+            most_gates=math.ceil(min(gates, allowed_gates)),
             temperature=draw(0.5, 1.5),
             risk_weight=draw(0, 1) ** 2 * 12 / self.group.n if best else 0.0,
             flag_weight=draw(0.1, 1.5),
@@ -122,9 +148,9 @@ class RoundSearch:
             first_tangle_weight=draw(-0.9, 0.3),
         )
         if not has_places:
-            return style
+            return settings
         # The need then says which tangle is wanted, so the rewards that guess at it can be small.
-        return style._replace(
+        return settings._replace(
             temperature=draw(0.1, 0.7),
             flag_weight=draw(0, 0.6),
             data_weight=draw(2, 4),
@@ -133,23 +159,27 @@ class RoundSearch:
             first_tangle_weight=draw(0.2, 0.9),
         )
 
-    def _tree(self) -> list[Edge] | None:
+    def _draw_tree(self) -> list[Edge] | None:
+        """Returns a random tree of ancillas with room for the data beside it, or None if the draw is of no use."""
         generators = circuits.most_outcomes(self.group)
         least = min(generators + self.rng.choice((1, 1, 2, 3, 4, 5)), self.most_ancillas)
-        root, greed = self.rng.choice(self.roots), self.rng.choice((0.6, 2, 2))
+        root = self.rng.choice(self.roots)
+        greed = self.rng.choice((0.6, 2, 2))
         edges = graphs.grown_tree(self.graph, root, self.group.n, least, greed, self.rng)
-        if edges is None:
+        if not edges:
             return None
         ancillas = len(edges) + 1
         fits = generators <= ancillas <= min(self.most_ancillas, MAX_ANCILLAS)
-        return edges if edges and fits and circuits.fits_in_a_hook(self.group, ancillas) else None
+        return edges if fits and circuits.fits_in_a_hook(self.group, ancillas) else None
 
-    def _halves(self, basis: str, edges: Sequence[Edge], data: Sequence[int] | None) -> list[Placed]:
-        style = self._style(has_places=data is not None)
-        found = circuits.halves(self.group, basis, self.graph, edges, data, style, self.rng)
-        return [half for halves in islice(found, 1) for half in halves[:12:4]]
+    def _halves(self, basis: str, edges: Sequence[Edge], data: Sequence[int] | None) -> list[PlacedCircuit]:
+        """Returns up to three of the shortest halves that one run finds for the generators of this basis."""
+        settings = self._draw_settings(has_places=data is not None)
+        shortest = next(circuits.halves(self.group, basis, self.graph, edges, data, settings, self.rng), [])
+        return shortest[:12:4]
 
     def _run(self, edges: Sequence[Edge], data: Sequence[int] | None, *, may_move: bool) -> None:
+        """Searches once on this tree, and offers the rounds. If it `may_move`, the first goes to its best places."""
         z_halves = self._halves("Z", edges, data)
         # An X half that is no mirror image takes a search of its own, so only the best Z half gets one.
         for number, z_half in enumerate(z_halves if self.group.is_self_dual else z_halves[:1]):
@@ -159,15 +189,19 @@ class RoundSearch:
             else:
                 seconds = [half.pieces[0] for half in self._halves("X", edges, z_half.data)[:1]]
             for second in seconds:
-                placed = Placed(z_half.data, (first, second))
+                placed = PlacedCircuit(z_half.data, (first, second))
                 # A much longer round seldom fails less, and judging it takes time.
-                if not self.best or len(placed.cnots) <= 1.3 * len(self.best.placed.cnots):
-                    elsewhere = self._best_places(placed) if may_move and number == 0 else []
-                    for moved in elsewhere or [placed]:
-                        self.offer(moved)
+                if self.best and len(placed.cnots) > 1.3 * len(self.best.placed.cnots):
+                    continue
+                elsewhere = self._best_places(placed) if may_move and number == 0 else []
+                for moved in elsewhere or [placed]:
+                    self.offer(moved)
 
     def placing_steps(self, effort: int) -> Iterator[float]:
-        """Chooses the qubits. A shipped round that fits settles that, and otherwise it tries random trees."""
+        """Chooses the qubits, and yields the share of that work that is done.
+
+        A shipped round that fits settles the choice, and otherwise it tries random trees.
+        """
         for name in [self.lattice] if self.lattice else LATTICES:
             if known := catalogue.shipped(self.group, name):
                 for moved in self._best_places(known):
@@ -175,27 +209,33 @@ class RoundSearch:
         if self.candidates:
             yield 1.0
             return
-        left = _FREE_RUNS * effort
+        free_runs_left = _FREE_RUNS * effort
         for run in range(_FIRST_RUNS * effort):
-            if not left:
+            if not free_runs_left:
                 return
-            if edges := self._tree():
+            if edges := self._draw_tree():
                 is_free = len(edges) <= _MOST_FREE_EDGES and self.rng.random() < 0.5
-                self._run(edges, None if is_free else arranged(self.group, self.graph, edges, self.rng), may_move=True)
-            left -= bool(self.candidates)
-            yield max(run / _FIRST_RUNS / effort, 1 - left / _FREE_RUNS / effort)
+                data = None if is_free else arranged(self.group, self.graph, edges, self.rng)
+                self._run(edges, data, may_move=True)
+            if self.candidates:
+                free_runs_left -= 1
+            yield max(run / _FIRST_RUNS / effort, 1 - free_runs_left / _FREE_RUNS / effort)
 
     def refining_steps(self, effort: int) -> Iterator[float]:
-        """On the qubits that are chosen: other circuits, and each half forwards and backwards."""
+        """Tries other circuits on the chosen qubits, and then each half forwards and backwards.
+
+        It yields the share of that work that is done.
+        """
         if not self.best:
             return
         chosen = self.best.placed
         edges = [edge for edge in graphs.spanning_tree(chosen.cnots) if not set(edge) & set(chosen.data)]
         is_one_tree = len(edges) == len(chosen.ancillas) - 1
-        for run in range(_FIXED_RUNS * effort * is_one_tree):
-            self._run(edges, chosen.data, may_move=False)
-            yield (run + 1) / (_FIXED_RUNS * effort + 1)
+        if is_one_tree:
+            for run in range(_FIXED_RUNS * effort):
+                self._run(edges, chosen.data, may_move=False)
+                yield (run + 1) / (_FIXED_RUNS * effort + 1)
         first, second = self.best.placed.pieces
         for pieces in islice(product((first, first.backwards()), (second, second.backwards())), 1, None):
-            self.offer(Placed(chosen.data, pieces))
+            self.offer(PlacedCircuit(chosen.data, pieces))
         yield 1.0

@@ -1,4 +1,4 @@
-"""Simulated annealing over circuits that measure several Z-type generators at once, compiled.
+"""Anneals circuits that measure several Z-type generators at once. The code is compiled.
 
 A circuit is walked backwards from its measurements. Each ancilla has a *label*, the outcomes that an X on it flips, and
 a *hook*, the data error and the flags that a Z on it causes. A CNOT adds its target's label to its control's, and its
@@ -21,199 +21,228 @@ from qhft.jit import compiled, drawing, inlined, outlined, signed, trailing_zero
 CONTROL, TARGET, CONTROL_TAKES, TARGET_TAKES = range(4)
 # A data qubit without its gate counts as so many violations, or the walk would settle on a circuit with no gates.
 _MISSING = 3
+# A slot is an entry of a hash table. It counts only if it bears the current stamp, so no table needs clearing.
 SLOT = np.dtype([("stamp", np.int64), ("key", np.int64), ("logical", np.int64), ("weight", np.float64)])
+# An ancilla has its label, its hook as `seen` and `logical`, and the depth of its gates so far as `time`. `pivot` and
+# `sum` serve the Gaussian elimination in `_uncouple_flags`.
 ANCILLA = np.dtype([(name, np.int64) for name in ("label", "seen", "logical", "time", "pivot", "sum")])
 HOOK = np.dtype([("seen", np.int64), ("logical", np.int64), ("weight", np.float64)])
 
 
 class Problem(NamedTuple):
-    """What is `seen` of a Z error is its syndrome, and from bit `shift` on the flags. Logical flips are one word."""
+    """A Problem is the generators to measure, and the effects of Z errors on the data.
 
-    rows: int
+    What is `seen` of a Z error is its syndrome, and above that the flags. Its logical flips are one word.
+    """
+
+    rows: int  # the number of generators, whose ancillas come before the flags
     ancillas: int
     starts: Array  # [column]: where its qubits begin in `Walker.qubits`
-    errors: Array  # [data qubit]: a HOOK
+    errors: Array  # [data qubit]: the HOOK of a Z on it
     ideal: Array  # [syndrome]: the logical flips of the ideal decoder's correction
-    shift: int
-    most_takes: int
-    has_all_columns: bool  # then every basis is as good as any other
+    syndrome_bits: int
+    most_takes: int  # the most data qubits that share a column
+    has_all_columns: bool  # whether each column occurs just once, so that every basis is as good as any other
 
 
 class Walker(NamedTuple):
-    genes: Array
+    """A Walker is one circuit, last gate first, in the form that the moves change."""
+
+    genes: Array  # [gene, 4]: its CONTROL, TARGET, CONTROL_TAKES and TARGET_TAKES
     length: Array  # one number: how many genes are in use
     basis: Array  # the labels at the measurement
-    qubits: Array  # by column, in the order that they get their gates
+    qubits: Array  # the data qubits by column, in the order that they get their gates
 
 
-class Aim(NamedTuple):
-    """The energy is the violations, plus these prices of a gate, of a time step and of the log of the failure rate."""
+class Objective(NamedTuple):
+    """An Objective defines the energy: the violations, plus the prices of the gates, the depth and the failure rate."""
 
-    gate: float
-    step: float
-    rate: float
-    most_gates: int
-    # Fault weights: of an error on one side of a gate, on a data qubit in a step, and on it in the rest of a cycle.
-    gate_weight: float
-    step_weight: float
-    base_weight: float
-
-
-class Room(NamedTuple):
-    """Working arrays, made once so that a step allocates nothing."""
-
-    ancillas: Array
-    taken: Array
-    slots: Array
-    hooks: Array
-    pair_slots: Array
-    group_slots: Array
-    gates: Array  # backwards, as (control, target), with ~q for data qubit q
-    stamp: Array
+    gate_price: float
+    step_price: float = 0.0
+    rate_price: float = 0.0  # the price of the log of the failure rate
+    most_gates: int = 2**30  # the budget, beyond which each gate is a violation
+    gate_weight: float = 0.0  # the fault weight of an error on one side of a gate
+    step_weight: float = 0.0  # the fault weight of an error on a data qubit in a step
+    base_weight: float = 0.0  # the fault weight of an error on a data qubit in the rest of a cycle
 
 
-class Walked(NamedTuple):
+class Scratch(NamedTuple):
+    """A Scratch holds the working arrays, which are made once so that a step allocates nothing."""
+
+    ancillas: Array  # [ancilla]: an ANCILLA
+    taken: Array  # [start of a column]: how many of its qubits have their gates
+    slots: Array  # a hash table of the flagged hooks, by what is seen
+    hooks: Array  # [gate]: the HOOK that it made
+    pair_slots: Array  # a hash table of the weight of each explanation, by what is seen and its logical flips
+    group_slots: Array  # a hash table of the weight of the heaviest explanation, by what is seen
+    gates: Array  # [gate from the last]: its control and target, with ~q for data qubit q
+    stamp: Array  # one number, which grows with each circuit
+
+
+class Tally(NamedTuple):
+    """A Tally sums up the part of a circuit that has been walked."""
+
     violations: int
     gates: int
     depth: int
     hooks: int
-    fingerprint: int  # of the hooks
+    fingerprint: int  # a hash of the hooks, whatever their order
 
 
 @inlined
 def _slot(slots: Array, stamp: int, key: int) -> int:
-    """In a hash table whose entries count only if they bear the stamp."""
-    at = (key * 0x1E3779B97F4A7C15 >> 40) & len(slots) - 1
+    """Returns the slot of this key, or else a free one. A slot is in use only if it bears the stamp."""
+    at = (key * 0x1E3779B97F4A7C15 >> 40) & (len(slots) - 1)
     while slots[at]["stamp"] == stamp and slots[at]["key"] != key:
-        at = (at + 1) & len(slots) - 1
+        at = (at + 1) & (len(slots) - 1)
     return at
 
 
 @inlined
-def _fault(problem: Problem, room: Room, walked: Walked, control: int, target: int) -> Walked:
-    """Counts a gate that has just changed the target's hook, and whether that hook is mistaken for another error."""
-    seen, logical = room.ancillas[target]["seen"], room.ancillas[target]["logical"]
-    room.gates[walked.gates, 0], room.gates[walked.gates, 1] = control, target
-    room.hooks[walked.hooks]["seen"], room.hooks[walked.hooks]["logical"] = seen, logical
-    syndrome = seen & (1 << problem.shift) - 1
-    if seen == syndrome or not syndrome:
+def _count_gate(problem: Problem, scratch: Scratch, tally: Tally, control: int, target: int) -> Tally:
+    """Records a gate that has just changed the target's hook, and returns the tally with that gate.
+
+    It is a violation if the new hook is mistaken for another error.
+    """
+    seen, logical = scratch.ancillas[target]["seen"], scratch.ancillas[target]["logical"]
+    scratch.gates[tally.gates, 0], scratch.gates[tally.gates, 1] = control, target
+    scratch.hooks[tally.hooks]["seen"], scratch.hooks[tally.hooks]["logical"] = seen, logical
+    syndrome = seen & ((1 << problem.syndrome_bits) - 1)
+    has_no_flag = seen == syndrome
+    # With flags and no syndrome, a hook reads as wrong results of the flags do.
+    if has_no_flag or not syndrome:
         is_wrong = logical != problem.ideal[syndrome]
     else:
-        slot = room.slots[_slot(room.slots, room.stamp[0], seen)]
-        is_wrong = slot["stamp"] == room.stamp[0] and slot["logical"] != logical
-        slot["stamp"], slot["key"], slot["logical"] = room.stamp[0], seen, logical
+        slot = scratch.slots[_slot(scratch.slots, scratch.stamp[0], seen)]
+        is_wrong = slot["stamp"] == scratch.stamp[0] and slot["logical"] != logical
+        slot["stamp"], slot["key"], slot["logical"] = scratch.stamp[0], seen, logical
     mixed = (seen * 0x1E3779B97F4A7C15 + logical) * 0x3F58476D1CE4E5B9
-    return Walked(
-        walked.violations + is_wrong,
-        walked.gates + 1,
-        max(walked.depth, room.ancillas[target]["time"]),
-        walked.hooks + 1,
-        walked.fingerprint + (mixed ^ mixed >> 31),
+    return Tally(
+        tally.violations + is_wrong,
+        tally.gates + 1,
+        max(tally.depth, scratch.ancillas[target]["time"]),
+        tally.hooks + 1,
+        tally.fingerprint + (mixed ^ mixed >> 31),
     )
 
 
 @inlined
-def _cnot(problem: Problem, room: Room, walked: Walked, control: int, target: int) -> Walked:
-    first, second = room.ancillas[control], room.ancillas[target]
+def _cnot(problem: Problem, scratch: Scratch, tally: Tally, control: int, target: int) -> Tally:
+    """Walks backwards over a CNOT between two ancillas, and returns the new tally."""
+    first, second = scratch.ancillas[control], scratch.ancillas[target]
     first["label"] ^= second["label"]
     second["seen"] ^= first["seen"]
     second["logical"] ^= first["logical"]
     first["time"] = second["time"] = max(first["time"], second["time"]) + 1
-    return _fault(problem, room, walked, control, target)
+    return _count_gate(problem, scratch, tally, control, target)
 
 
 @inlined
-def _close(problem: Problem, room: Room, walked: Walked) -> Walked:
+def _uncouple_flags(problem: Problem, scratch: Scratch, tally: Tally) -> Tally:
     """Adds the CNOTs that leave a flag in the hooks of only as many ancillas as there are flags."""
     for index in range(problem.ancillas):
-        own = room.ancillas[index]
-        flags, others = own["seen"] >> problem.shift, 0
+        ancilla = scratch.ancillas[index]
+        flags = ancilla["seen"] >> problem.syndrome_bits
+        others = 0
         for earlier in range(index):
-            pivot = room.ancillas[earlier]["pivot"]
+            pivot = scratch.ancillas[earlier]["pivot"]
             if flags & pivot & -pivot:
-                flags, others = flags ^ pivot, others ^ room.ancillas[earlier]["sum"]
-        own["pivot"], own["sum"] = flags, others | 1 << index
+                flags ^= pivot
+                others ^= scratch.ancillas[earlier]["sum"]
+        ancilla["pivot"] = flags
+        ancilla["sum"] = others | 1 << index
         while others and not flags:
-            walked = _cnot(problem, room, walked, signed(trailing_zeros(others)), index)
+            tally = _cnot(problem, scratch, tally, signed(trailing_zeros(others)), index)
             others &= others - 1
-    return walked
+    return tally
 
 
 @outlined
-def _walk(problem: Problem, walker: Walker, room: Room) -> Walked:
-    room.stamp[0] += 1
-    walked, missing = Walked(0, 0, 0, 0, 0), len(walker.qubits) - problem.starts[1]
-    for index in range(len(room.taken)):
-        room.taken[index] = 0
+def _walk(problem: Problem, walker: Walker, scratch: Scratch) -> Tally:
+    """Walks the whole circuit backwards, and returns its tally. Its gates and hooks are left in `scratch`."""
+    scratch.stamp[0] += 1
+    tally = Tally(0, 0, 0, 0, 0)
+    missing = len(walker.qubits) - problem.starts[1]
+    for index in range(len(scratch.taken)):
+        scratch.taken[index] = 0
     for index in range(problem.ancillas):
-        own, is_flag = room.ancillas[index], index >= problem.rows
-        own["label"] = 0 if is_flag else walker.basis[index]
-        own["seen"], own["logical"], own["time"] = 1 << problem.shift + index - problem.rows if is_flag else 0, 0, 0
+        state = scratch.ancillas[index]
+        is_flag = index >= problem.rows
+        state["label"] = 0 if is_flag else walker.basis[index]
+        state["seen"] = 1 << (problem.syndrome_bits + index - problem.rows) if is_flag else 0
+        state["logical"] = state["time"] = 0
     for index in range(walker.length[0]):
         if index >= problem.ancillas:
-            walked = _cnot(problem, room, walked, walker.genes[index, CONTROL], walker.genes[index, TARGET])
+            tally = _cnot(problem, scratch, tally, walker.genes[index, CONTROL], walker.genes[index, TARGET])
         for side in range(2):
             ancilla = walker.genes[index, CONTROL + side]
-            own = room.ancillas[ancilla]
-            first, end = problem.starts[own["label"]], problem.starts[own["label"] + 1]
-            if first == end or not own["label"]:
+            state = scratch.ancillas[ancilla]
+            first, end = problem.starts[state["label"]], problem.starts[state["label"] + 1]
+            if first == end or not state["label"]:
                 continue
-            for _ in range(min(walker.genes[index, CONTROL_TAKES + side], end - first - room.taken[first])):
-                qubit = walker.qubits[first + room.taken[first]]
-                room.taken[first] += 1
-                own["seen"] ^= problem.errors[qubit]["seen"]
-                own["logical"] ^= problem.errors[qubit]["logical"]
-                own["time"] += 1
-                walked, missing = _fault(problem, room, walked, ~qubit, ancilla), missing - 1
-    walked = _close(problem, room, walked)
-    return Walked(
-        walked.violations + _MISSING * missing, walked.gates + missing, walked.depth, walked.hooks, walked.fingerprint
-    )
+            waiting = end - first - scratch.taken[first]
+            for _ in range(min(walker.genes[index, CONTROL_TAKES + side], waiting)):
+                qubit = walker.qubits[first + scratch.taken[first]]
+                scratch.taken[first] += 1
+                state["seen"] ^= problem.errors[qubit]["seen"]
+                state["logical"] ^= problem.errors[qubit]["logical"]
+                state["time"] += 1
+                tally = _count_gate(problem, scratch, tally, ~qubit, ancilla)
+                missing -= 1
+    tally = _uncouple_flags(problem, scratch, tally)
+    violations = tally.violations + _MISSING * missing
+    return Tally(violations, tally.gates + missing, tally.depth, tally.hooks, tally.fingerprint)
 
 
 @compiled
-def list_gates(problem: Problem, walker: Walker, room: Room) -> int:
-    """Writes the walker's circuit to `room.gates`, and gives the number of its gates."""
-    return _walk(problem, walker, room).gates
+def list_gates(problem: Problem, walker: Walker, scratch: Scratch) -> int:
+    """Writes the walker's circuit to `scratch.gates`, and returns the number of its gates."""
+    return _walk(problem, walker, scratch).gates
 
 
 @inlined
-def _vote(room: Room, seen: int, logical: int, weight: float) -> float:
-    """Adds weight to an explanation of what is seen. Gives how much the weight of the beaten ones grows."""
-    stamp, key = room.stamp[0], seen + logical * 0x3F58476D1CE4E5B9
-    own = room.pair_slots[_slot(room.pair_slots, stamp, key)]
-    group = room.group_slots[_slot(room.group_slots, stamp, seen)]
-    total = weight + (own["weight"] if own["stamp"] == stamp else 0.0)
+def _vote(scratch: Scratch, seen: int, logical: int, weight: float) -> float:
+    """Adds weight to an explanation of what is seen. Returns how much the weight of the beaten ones grows."""
+    stamp = scratch.stamp[0]
+    key = seen + logical * 0x3F58476D1CE4E5B9
+    explanation = scratch.pair_slots[_slot(scratch.pair_slots, stamp, key)]
+    group = scratch.group_slots[_slot(scratch.group_slots, stamp, seen)]
+    total = weight + (explanation["weight"] if explanation["stamp"] == stamp else 0.0)
     before = group["weight"] if group["stamp"] == stamp else 0.0
-    own["stamp"], own["key"], own["weight"] = stamp, key, total
+    explanation["stamp"], explanation["key"], explanation["weight"] = stamp, key, total
     group["stamp"], group["key"], group["weight"] = stamp, seen, max(before, total)
     return float(weight - max(total - before, 0.0))
 
 
 @inlined
-def _rough_rate(problem: Problem, aim: Aim, room: Room, walked: Walked) -> float:
-    """The weight of the pairs of Z errors that fail, if the next round reads their syndrome without a fault."""
-    hooks, count, resting = room.hooks, walked.hooks, aim.base_weight + aim.step_weight * walked.depth
+def _rough_rate(problem: Problem, objective: Objective, scratch: Scratch, tally: Tally) -> float:
+    """Returns the weight of the pairs of Z errors that fail, if the next round reads their syndrome without a fault."""
+    hooks = scratch.hooks
+    count = tally.hooks
+    resting = objective.base_weight + objective.step_weight * tally.depth
     for index in range(count):
-        hooks[index]["weight"] = 3 * aim.gate_weight
+        hooks[index]["weight"] = 3 * objective.gate_weight
     for error in problem.errors:
         hooks[count]["seen"], hooks[count]["logical"] = error["seen"], error["logical"]
-        hooks[count]["weight"], count = resting, count + 1
-    _vote(room, signed(0), signed(0), 1e7 * resting**2)
+        hooks[count]["weight"] = resting
+        count += 1
+    # No error, and then a single one, explain what is seen better than any pair does.
+    _vote(scratch, signed(0), signed(0), 1e7 * resting**2)
     for index in range(count):
-        _vote(room, hooks[index]["seen"], hooks[index]["logical"], 1e7 * resting**2)
-    lost = 1e-3 * (resting * len(problem.errors) + aim.gate_weight * walked.gates) ** 2
+        _vote(scratch, hooks[index]["seen"], hooks[index]["logical"], 1e7 * resting**2)
+    # This floor keeps the logarithm finite.
+    lost = 1e-3 * (resting * len(problem.errors) + objective.gate_weight * tally.gates) ** 2
     for index in range(count):
         first = hooks[index]
         for second in hooks[:index]:
             seen, logical = first["seen"] ^ second["seen"], first["logical"] ^ second["logical"]
-            lost += _vote(room, seen, logical, first["weight"] * second["weight"])
+            lost += _vote(scratch, seen, logical, first["weight"] * second["weight"])
     return lost
 
 
 @inlined
 def _copy(source: Walker, target: Walker) -> None:
-    """Numba takes seconds to compile the assignment of a slice."""
+    """Copies in loops, because Numba takes seconds to compile the assignment of a slice."""
     target.length[0] = source.length[0]
     for index in range(source.length[0]):
         for part in range(4):
@@ -226,16 +255,18 @@ def _copy(source: Walker, target: Walker) -> None:
 
 @inlined
 def _below(rng: np.random.Generator, count: int) -> int:
+    """Returns a random integer from 0 to `count` - 1."""
     return int(rng.random() * count)
 
 
 @inlined
 def _takes(problem: Problem, rng: np.random.Generator) -> int:
+    """Returns a random number of data gates for one side of a gene, which half of the time is the most."""
     return problem.most_takes if rng.random() < 0.5 else _below(rng, problem.most_takes + 1)
 
 
 @inlined
-def _shift(genes: Array, source: int, target: int) -> None:
+def _move_gene(genes: Array, source: int, target: int) -> None:
     """Moves one gene past those in between."""
     step = 1 if target > source else -1
     for index in range(source, target, step):
@@ -245,29 +276,42 @@ def _shift(genes: Array, source: int, target: int) -> None:
 
 @inlined
 def _move(problem: Problem, walker: Walker, rng: np.random.Generator) -> None:
-    genes, fixed, length, choice = walker.genes, problem.ancillas, walker.length[0], rng.random()
+    """Makes one random change to the circuit."""
+    genes = walker.genes
+    fixed = problem.ancillas  # the number of genes that stand for the measurements
+    length = walker.length[0]
+    choice = rng.random()
     at = fixed + _below(rng, length - fixed)
     if choice < 0.15 and not problem.has_all_columns:
         if choice < 0.03:
+            # Add one measured generator to another.
             i, j = _below(rng, problem.rows), _below(rng, problem.rows)
-            walker.basis[i] ^= walker.basis[j] * (i != j)
+            if i != j:
+                walker.basis[i] ^= walker.basis[j]
             return
-        i, column = _below(rng, len(walker.qubits)), 0
+        # Exchange two data qubits of one column.
+        i = _below(rng, len(walker.qubits))
+        column = 0
         while problem.starts[column + 1] <= i:
             column += 1
         j = problem.starts[column] + _below(rng, problem.starts[column + 1] - problem.starts[column])
         walker.qubits[i], walker.qubits[j] = walker.qubits[j], walker.qubits[i]
     elif choice < 0.2 or fixed < 2:
+        # Change how many data gates an ancilla takes.
         genes[_below(rng, length), CONTROL_TAKES + _below(rng, 2)] = _takes(problem, rng)
     elif choice < 0.4 and length > fixed:
-        _shift(genes, at, min(max(at + _below(rng, 13) - 6, fixed), length - 1))
+        # Move a CNOT by a few places.
+        _move_gene(genes, at, min(max(at + _below(rng, 13) - 6, fixed), length - 1))
     elif choice < 0.5 and length > fixed:
-        _shift(genes, at, length - 1)
+        # Remove a CNOT.
+        _move_gene(genes, at, length - 1)
         walker.length[0] -= 1
     else:
-        if (choice < 0.7 or length == fixed) and length < len(genes):
+        # Give one side of a CNOT another ancilla, perhaps after inserting that CNOT.
+        wants_new_gene = choice < 0.7 or length == fixed
+        if wants_new_gene and length < len(genes):
             at = fixed + _below(rng, length - fixed + 1)
-            _shift(genes, length, at)
+            _move_gene(genes, length, at)
             walker.length[0] += 1
             genes[at, CONTROL], genes[at, TARGET] = _below(rng, fixed), _below(rng, fixed)
             genes[at, CONTROL_TAKES], genes[at, TARGET_TAKES] = _takes(problem, rng), _takes(problem, rng)
@@ -278,36 +322,46 @@ def _move(problem: Problem, walker: Walker, rng: np.random.Generator) -> None:
 @drawing
 def anneal(
     problem: Problem,
-    aim: Aim,
-    room: Room,
+    objective: Objective,
+    scratch: Scratch,
     walkers: tuple[Walker, Walker, Walker],
     steps: int,
     heat: float,
     rng: np.random.Generator,
 ) -> float:
-    """Walks the first walker on, with the second as its draft.
+    """Walks the first of the `walkers` on in place, with the second as its draft.
 
-    Copies into the third the best valid circuit that differs from the start. Gives its energy, or infinity.
+    Copies into the third the best valid circuit that differs from the start. Returns its energy, or infinity if there
+    is none.
     """
     walker, trial, best = walkers
-    energy, lowest, rate, fingerprint, known = np.inf, np.inf, 0.0, 0, 0
+    energy = lowest = np.inf
+    rate = 0.0
+    fingerprint = first_fingerprint = 0  # those of the last valid circuit and of the start, or 0 for none
     for step in range(steps):
         _copy(walker, trial)
         if step:
             _move(problem, trial, rng)
-        walked, bar = _walk(problem, trial, room), energy + heat * rng.standard_exponential()
-        violations = walked.violations + max(walked.gates - aim.most_gates, 0)
-        rest, trial_rate = violations + aim.gate * walked.gates + aim.step * walked.depth, rate
+        tally = _walk(problem, trial, scratch)
+        threshold = energy + heat * rng.standard_exponential()
+        violations = tally.violations + max(tally.gates - objective.most_gates, 0)
+        cost = violations + objective.gate_price * tally.gates + objective.step_price * tally.depth
+        trial_fingerprint = tally.fingerprint + tally.depth
+        is_new = not violations and trial_fingerprint != fingerprint
         # An invalid circuit keeps the rate of the last valid one, since pairs are slow to count.
-        is_new = not violations and walked.fingerprint + walked.depth != fingerprint
-        if aim.rate and is_new and rest + rate < bar + 1:
-            trial_rate = aim.rate * np.log(_rough_rate(problem, aim, room, walked))
-        if rest + trial_rate < bar or (is_new and not fingerprint):
-            energy, rate = rest + trial_rate, trial_rate
-            fingerprint = walked.fingerprint + walked.depth if is_new else fingerprint
-            known = known if step else fingerprint
+        trial_rate = rate
+        if objective.rate_price and is_new and cost + rate < threshold + 1:
+            trial_rate = objective.rate_price * np.log(_rough_rate(problem, objective, scratch, tally))
+        is_first_valid = is_new and not fingerprint
+        if cost + trial_rate < threshold or is_first_valid:
+            energy = cost + trial_rate
+            rate = trial_rate
+            if is_new:
+                fingerprint = trial_fingerprint
+            if not step:
+                first_fingerprint = fingerprint
             _copy(trial, walker)
-            if not violations and energy < lowest and fingerprint != known:
+            if not violations and energy < lowest and fingerprint != first_fingerprint:
                 lowest = energy
                 _copy(trial, best)
     return lowest

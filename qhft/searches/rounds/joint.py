@@ -1,4 +1,4 @@
-"""The search for one joint unit: some generators of one type of a CSS code, measured together."""
+"""Searches for one joint unit, which measures some generators of one type of a CSS code together."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,116 +11,149 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.entries import Keys
 from qhft.decoders.ideal import error_words, ideal_decoder
 from qhft.searches.rounds import annealing
-from qhft.searches.rounds.annealing import ANCILLA, HOOK, SLOT, Aim, Problem, Room, Walker
+from qhft.searches.rounds.annealing import ANCILLA, HOOK, SLOT, Objective, Problem, Scratch, Walker
 from qhft.searches.rounds.subcircuits import Unit, trimmed
 
 # A table has an entry for each column that so many generators can have.
 MAX_ROWS = 12
 _MOST_QUBITS_FOR_PAIRS = 32
-# In violations: the price of a gate, and of a factor of e in the failure rate.
-_GATE_PRICE, _RATE_PRICE = 0.6, 25.0
+# These are the prices, in violations, of a gate and of a factor of e in the failure rate.
+_GATE_PRICE = 0.6
+_RATE_PRICE = 25.0
 _HEATS = (0.36, 0.32, 0.29, 0.26, 0.22, 0.16)
-# Steps times qubits in one call of the compiled walk, which is about a fifth of a second.
+# One call of the compiled walk takes so many steps times qubits, which is about a fifth of a second.
 _STRETCH = 3_000_000
 
 
 class Weights(NamedTuple):
-    """Mean numbers of faults, over p."""
+    """A Weights holds mean numbers of faults, over p."""
 
-    input: float  # on a qubit as a cycle starts
-    gate: float  # in a two-qubit gate
-    step: float  # on a qubit that rests in a step of gates
-    wait: float  # or in one that measures
+    input: float  # faults on a qubit as a cycle starts
+    gate: float  # faults in a two-qubit gate
+    step: float  # faults on a qubit that rests in a step of gates
+    wait: float  # faults on a qubit that rests in a step that measures
 
 
 def _folded(words: Array) -> Array:
+    """Returns one word for each row of words, by a fixed linear map."""
     return Keys(64 * words.shape[1]).of_bytes(words.astype("<i8").view(np.uint8))
 
 
-def _table(entries: int) -> Array:
+def _hash_table(entries: int) -> Array:
+    """Returns an empty table that stays sparse with so many entries."""
     return np.zeros(4 << entries.bit_length(), SLOT)
 
 
 class JointSearch:
-    """An annealing walk for these rows, all of one type, with so many flags."""
+    """A JointSearch anneals a unit that measures these rows, all of one type, with so many flags."""
 
     def __init__(self, group: StabilizerGroup, rows: list[int], flags: int, rng: np.random.Generator) -> None:
-        ideal, ancillas, self.rng = ideal_decoder(group), len(rows) + flags, rng
+        self.rng = rng
+        ideal = ideal_decoder(group)
+        ancillas = len(rows) + flags
         self.is_x_type = rows[0] >> ideal.split > 0
-        supports = [pauli.split(group.operator(row), group.n)[not self.is_x_type] for row in rows]
+        kind = 0 if self.is_x_type else 1  # the place of X or Z among a Pauli's parts, and among a qubit's errors
+        supports = [pauli.split(group.operator(row), group.n)[kind] for row in rows]
         self.columns = np.array(gf2.transpose(supports, group.n))
         counts = np.bincount(self.columns, minlength=2 ** len(rows))
         # A hook has the type of the rows, and so the other type sees it.
-        words = error_words(group, group.signatures[not self.is_x_type :: 3])
-        first, shift = (0, ideal.split) if self.is_x_type else (ideal.split, group.m - ideal.split)
+        words = error_words(group, group.signatures[kind::3])
+        first_bit, syndrome_bits = (0, ideal.split) if self.is_x_type else (ideal.split, group.m - ideal.split)
         errors = np.zeros(group.n, HOOK)
-        errors["seen"], errors["logical"] = words[:, 0] >> first, _folded(words[:, 1:])
+        errors["seen"] = words[:, 0] >> first_bit
+        errors["logical"] = _folded(words[:, 1:])
         self.problem = Problem(
-            len(rows),
-            ancillas,
-            np.concatenate([[0], np.cumsum(counts)]),
-            errors,
-            _folded(ideal.flips(np.arange(2**shift) << first)),
-            shift,
-            int(counts[1:].max()),
-            bool((counts[1:] == 1).all()),
+            rows=len(rows),
+            ancillas=ancillas,
+            starts=np.concatenate([[0], np.cumsum(counts)]),
+            errors=errors,
+            ideal=_folded(ideal.flips(np.arange(2**syndrome_bits) << first_bit)),
+            syndrome_bits=syndrome_bits,
+            most_takes=int(counts[1:].max()),
+            has_all_columns=bool((counts[1:] == 1).all()),
         )
         self.most_genes = 3 * (group.n + ancillas)
         gates = self.most_genes + group.n + ancillas**2
         self.counts_pairs = group.n <= _MOST_QUBITS_FOR_PAIRS
-        pairs = (gates + group.n) ** 2 // 4 * self.counts_pairs
-        self.room = Room(
-            np.zeros(ancillas, ANCILLA),
-            np.zeros(group.n, np.int64),
-            _table(gates),
-            np.zeros(gates + group.n, HOOK),
-            _table(pairs),
-            _table(pairs),
-            np.zeros((gates, 2), np.int64),
-            np.zeros(1, np.int64),
+        pairs = (gates + group.n) ** 2 // 4 if self.counts_pairs else 0
+        self.scratch = Scratch(
+            ancillas=np.zeros(ancillas, ANCILLA),
+            taken=np.zeros(group.n, np.int64),
+            slots=_hash_table(gates),
+            hooks=np.zeros(gates + group.n, HOOK),
+            pair_slots=_hash_table(pairs),
+            group_slots=_hash_table(pairs),
+            gates=np.zeros((gates, 2), np.int64),
+            stamp=np.zeros(1, np.int64),
         )
 
     def _blank(self) -> Walker:
-        ancillas, genes = self.problem.ancillas, np.zeros((self.most_genes, 4), np.int64)
-        genes[:ancillas, :2], genes[:ancillas, 2] = np.arange(ancillas)[:, None], self.problem.most_takes
-        basis, qubits = 1 << np.arange(self.problem.rows), np.argsort(self.columns, kind="stable")
-        return Walker(genes, np.array([ancillas]), basis, qubits)
+        """Returns a walker without CNOTs between ancillas, in which each ancilla takes all the data gates it can."""
+        ancillas = self.problem.ancillas
+        genes = np.zeros((self.most_genes, 4), np.int64)
+        genes[:ancillas, annealing.CONTROL] = genes[:ancillas, annealing.TARGET] = np.arange(ancillas)
+        genes[:ancillas, annealing.CONTROL_TAKES] = self.problem.most_takes
+        basis = 1 << np.arange(self.problem.rows)
+        return Walker(genes, np.array([ancillas]), basis, np.argsort(self.columns, kind="stable"))
 
-    def _run(self, walker: Walker, aim: Aim, steps: int, heat: float) -> "Found | None":
-        best, problem = self._blank(), self.problem
-        if np.isinf(annealing.anneal(problem, aim, self.room, (walker, self._blank(), best), steps, heat, self.rng)):
+    def _run(self, walker: Walker, objective: Objective, steps: int, heat: float) -> "JointUnit | None":
+        """Walks on in place, and returns the best valid unit on the way that differs from the start, if any."""
+        problem, scratch = self.problem, self.scratch
+        trial, best = self._blank(), self._blank()
+        energy = annealing.anneal(problem, objective, scratch, (walker, trial, best), steps, heat, self.rng)
+        if np.isinf(energy):
             return None
-        count = annealing.list_gates(problem, best, self.room)
-        links = [("X", ~control, ~target) for control, target in self.room.gates[:count][::-1].tolist()]
-        prepared = "".join("X" if seen >> problem.shift else "Z" for seen in self.room.ancillas["seen"])
-        unit = trimmed(links, prepared, "Z" * problem.rows + "X" * (problem.ancillas - problem.rows))
-        return Found(unit.mirrored() if self.is_x_type else unit, self, best)
+        count = annealing.list_gates(problem, best, scratch)
+        links = [("X", ~control, ~target) for control, target in scratch.gates[:count][::-1].tolist()]
+        prepared = "".join("X" if seen >> problem.syndrome_bits else "Z" for seen in scratch.ancillas["seen"])
+        measured = "Z" * problem.rows + "X" * (problem.ancillas - problem.rows)
+        unit = trimmed(links, prepared, measured)
+        return JointUnit(unit.mirrored() if self.is_x_type else unit, self, best)
 
-    def shorten(self, effort: int) -> Iterator["Found | None"]:
-        """After each stretch of annealing, the unit with the fewest gates so far. Larger units get more stretches."""
-        walker, best, qubits = self._blank(), None, int(np.count_nonzero(self.columns))
-        aim = Aim(_GATE_PRICE, 0.0, 0.0, 2**30, 0.0, 0.0, 0.0)
+    def shorten(self, effort: int) -> Iterator["JointUnit | None"]:
+        """Yields, after each stretch of annealing, the unit with the fewest gates so far, or None.
+
+        Larger units get more stretches.
+        """
+        walker = self._blank()
+        best = None
+        qubits = int(np.count_nonzero(self.columns))
+        objective = Objective(_GATE_PRICE)
         steps = min(20 * qubits**2 * self.problem.ancillas, _STRETCH // qubits)
         for heat in _HEATS * effort * (1 + min(qubits, 64) // 10):
-            found = self._run(walker, aim, steps, heat)
-            if found and (best is None or len(found.unit.links) < len(best.unit.links)):
-                best = found
+            latest = self._run(walker, objective, steps, heat)
+            if latest and (best is None or len(latest.unit.links) < len(best.unit.links)):
+                best = latest
             yield best
 
-    def vary(self, found: "Found", weights: Weights) -> "Found | None":
-        """Another valid unit with no more gates, near or far, with an eye to its failure rate."""
-        gates = len(found.unit.links)
+    def vary(self, start: "JointUnit", weights: Weights) -> "JointUnit | None":
+        """Returns another valid unit with no more gates, or None. The walk to it favours a low failure rate.
+
+        The length and the heat of the walk are random, so the unit may be near the start or far from it.
+        """
+        gates = len(start.unit.links)
         # Both halves of the round take the time of this unit, and a data qubit has a gate in each.
-        step, base = 4 / 3 * weights.step, 2 / 3 * weights.input + 16 / 15 * weights.gate
-        share = step / (base + step * gates / 2)
-        prices = (0.0, _RATE_PRICE) if self.counts_pairs else (2 * _RATE_PRICE * share, 0.0)
-        aim = Aim(_GATE_PRICE, *prices, gates, 4 / 15 * weights.gate, step, base)
+        step_weight = 4 / 3 * weights.step
+        base_weight = 2 / 3 * weights.input + 16 / 15 * weights.gate
+        # Where pairs are too many to count, a step is priced by its share of the faults on a data qubit.
+        share = step_weight / (base_weight + step_weight * gates / 2)
+        objective = Objective(
+            gate_price=_GATE_PRICE,
+            step_price=0.0 if self.counts_pairs else 2 * _RATE_PRICE * share,
+            rate_price=_RATE_PRICE if self.counts_pairs else 0.0,
+            most_gates=gates,
+            gate_weight=4 / 15 * weights.gate,
+            step_weight=step_weight,
+            base_weight=base_weight,
+        )
         steps = int(_STRETCH / gates * 10 ** self.rng.uniform(-2, 0))
-        return self._run(Walker(*(part.copy() for part in found.walker)), aim, steps, self.rng.uniform(0.15, 0.3))
+        heat = self.rng.uniform(0.15, 0.3)
+        walker = Walker(*(part.copy() for part in start.walker))
+        return self._run(walker, objective, steps, heat)
 
 
-class Found(NamedTuple):
-    """A unit, and what is needed to walk on from it."""
+class JointUnit(NamedTuple):
+    """A JointUnit is a unit that annealing found, with what is needed to walk on from it."""
 
     unit: Unit
     search: JointSearch

@@ -1,4 +1,4 @@
-"""The search for a short sequence that tolerates several faults, or whose X and Z halves are judged apart."""
+"""Searches for a short sequence that tolerates several faults, or whose X and Z halves are judged apart."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,30 +12,34 @@ from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.errors import InputError
 from qhft.searches.sequences import multi_fault_annealing as annealing
-from qhft.searches.sequences.multi_fault_annealing import EVENT, GROUP, WEIGHT, Problem, Room
+from qhft.searches.sequences.multi_fault_annealing import EVENT, GROUP, WEIGHT, Problem, Scratch
 from qhft.sequences.multi_fault_verifier import MAX_SETS, parts_of
 
-_POOL = 4096
+_POOL_SIZE = 4096
 _HEATS = np.geomspace(0.075, 0.025, 20).tolist()
-# For each heat: the sets of faults that may be tried, which is about a quarter of a second, and the steps at most.
-_STRETCH, _MOST_STEPS = 5 * 10**7, 1500
-# Passes through the heats for one length. After the second, it is given up unless some cost has been this low.
-_COOLINGS, _HOPEFUL_COST = 10, 12
+# A stretch at one heat tries about so many sets of faults, which takes a quarter of a second, within so many steps.
+_SETS_A_STRETCH = 5 * 10**7
+_MOST_STEPS = 1500
+# One length gets so many passes through the heats. After the second, it is given up unless a cost has been this low.
+_COOLINGS = 10
+_HOPEFUL_COST = 12
 # So many walk at once, whatever the number of cores, so that the result does not depend on that.
 _WALKERS = 2
 
 
 def _pool(group: StabilizerGroup, generators: list[int]) -> list[int]:
-    """Light elements of the group that these generate, the lightest first. It has all the generators."""
-    rows, size = set(generators), 2
-    while size <= len(generators) and len(rows) + comb(len(generators), size) <= 4 * _POOL:
+    """Returns the rows of light products of these generators, the lightest first. All the generators are among them."""
+    rows = set(generators)
+    size = 2
+    while size <= len(generators) and len(rows) + comb(len(generators), size) <= 4 * _POOL_SIZE:
         rows |= {gf2.combine(chosen, 2**size - 1) for chosen in combinations(generators, size)}
         size += 1
     ranked = sorted(rows, key=lambda row: (group.weight(row), row))
-    return ranked[:_POOL] + [row for row in ranked[_POOL:] if row in generators]
+    return ranked[:_POOL_SIZE] + [row for row in ranked[_POOL_SIZE:] if row in generators]
 
 
 def _weight_table(light: Array, ends: list[int]) -> Array:
+    """Returns the hash table `Problem.weights`, given `Problem.light` and `Problem.light_ends`."""
     table = np.zeros(4 << len(light).bit_length(), WEIGHT)
     for index, error in enumerate(light.tolist()[1:], 1):
         at = error % len(table)
@@ -46,128 +50,156 @@ def _weight_table(light: Array, ends: list[int]) -> Array:
 
 
 class Shortener:
-    """For one problem: these errors, and the group that these rows generate."""
+    """A Shortener searches for a short sequence of products of `generators`, judged on these weight-1 `errors`."""
 
     def __init__(self, group: StabilizerGroup, generators: list[int], errors: range, model: str, faults: int) -> None:
-        self.generators, self.faults, pool = generators, faults, _pool(group, generators)
+        self.generators = generators
+        self.faults = faults
+        self.error_count = len(errors)
+        self.weight = group.weight
+        pool = _pool(group, generators)
         syndromes = np.array(group.syndromes, np.int64)
         # A flip with an error that the measurement does not read is a new sort of fault in `gate` only.
-        others = np.roll(syndromes.reshape(-1, 3), 1, axis=1).ravel() * (model == "gate")
-        self.errors, self.weight = len(errors), group.weight
-        classes, light, ends = fingerprints.classes(group)[errors], np.zeros(1, np.int64), [1]
+        others = np.roll(syndromes.reshape(-1, 3), 1, axis=1).ravel() if model == "gate" else np.zeros_like(syndromes)
+        classes = fingerprints.classes(group)[errors]
         self._check_size(len(generators) * (faults + 1))
+        light = np.zeros(1, np.int64)
+        ends = [1]
         for weight in range(1, faults + 1):
             heaviest = fingerprints.sums(classes, fingerprints.subsets(len(classes), weight))
             light = np.concatenate([light, np.setdiff1d(heaviest, light)])
             ends.append(len(light))
-        words = fingerprints.random_words(len(generators) * (faults + 1) ** 2, "outcomes")
-        tables = light, np.array(ends), _weight_table(light, ends)
         self.problem = Problem(
-            faults, np.array(pool), np.column_stack([syndromes, others])[errors], classes, *tables, words
+            faults=faults,
+            pool=np.array(pool),
+            syndromes=np.column_stack([syndromes, others])[errors],
+            classes=classes,
+            light=light,
+            light_ends=np.array(ends),
+            weights=_weight_table(light, ends),
+            words=fingerprints.random_words(len(generators) * (faults + 1) ** 2, "outcomes"),
         )
 
-    def _items(self, length: int) -> int:
-        """At most."""
-        return self.errors + length * (1 + self.errors)
+    def _most_items(self, length: int) -> int:
+        """Returns the most input errors and faults that a sequence of this length can have."""
+        return self.error_count + length * (1 + self.error_count)
 
     def _check_size(self, length: int) -> None:
-        if comb(self._items(length), self.faults) > MAX_SETS:
+        if comb(self._most_items(length), self.faults) > MAX_SETS:
             raise InputError(
                 f"The sets of {self.faults} faults are past the limit of {MAX_SETS:,} for a search. "
-                "Use fewer faults or a "
-                "smaller code, or for a CSS code --model split."
+                "Use fewer faults or a smaller code, or for a CSS code --model split."
             )
 
-    def _room(self, length: int) -> Room:
-        items = self._items(length)
-        smaller = sum(comb(items, size) for size in range(self.faults))
-        groups = smaller + comb(items, self.faults) - comb(items - self.errors, self.faults)
+    def _scratch(self, length: int) -> Scratch:
+        """Returns working arrays that are large enough for any sequence of this length."""
+        items = self._most_items(length)
+        smaller_sets = sum(comb(items, size) for size in range(self.faults))
+        full_sets = comb(items, self.faults)
+        groups = smaller_sets + full_sets - comb(items - self.error_count, self.faults)
+        slots = 2 << groups.bit_length()
         # Memory that is never written costs nothing.
-        listed, sets, events = (
-            np.empty(size, EVENT) for size in (items, smaller, smaller + comb(items, self.faults) + 1)
-        )
-        slots = np.zeros(2 << groups.bit_length(), np.int32)
-        return Room(
-            listed,
-            sets,
-            events,
-            np.empty(groups, GROUP),
-            slots,
-            np.zeros(min(4 * len(slots), 2**22), bool),
-            np.zeros(length, np.int64),
+        return Scratch(
+            items=np.empty(items, EVENT),
+            sets=np.empty(smaller_sets, EVENT),
+            events=np.empty(smaller_sets + full_sets + 1, EVENT),
+            groups=np.empty(groups, GROUP),
+            slots=np.zeros(slots, np.int32),
+            sieve=np.zeros(min(4 * slots, 2**22), bool),
+            trial=np.zeros(length, np.int64),
         )
 
-    def _cost(self, room: Room, rows: Array, most: float = np.inf) -> int:
-        return annealing.cost(self.problem, room, rows, most)
+    def _cost(self, scratch: Scratch, rows: Array, most: float = np.inf) -> int:
+        return annealing.cost(self.problem, scratch, rows, most)
 
     def start(self) -> tuple[int, ...]:
-        """As few passes over the generators as are valid. Of (T + 1)^2, some T + 1 in a row have no fault."""
+        """Returns as few passes over the generators as are valid.
+
+        With T faults, (T + 1)^2 passes always are, since some T + 1 in a row have no fault.
+        """
         for passes in range(1, (self.faults + 1) ** 2 + 1):
             rows = np.array(self.generators * passes)
             self._check_size(len(rows))
-            if not self._cost(self._room(len(rows)), rows, 0.0):
+            if not self._cost(self._scratch(len(rows)), rows, 0.0):
                 break
         return tuple(rows.tolist())
 
     def _mend(self, rows: Array, effort: int, rng: np.random.Generator) -> Iterator[Array | None]:
-        """After each stretch of annealing: valid rows of this length, or None."""
-        steps = min(max(20, _STRETCH // comb(self._items(len(rows)) // 2, self.faults)), _MOST_STEPS)
-        walkers, lowest = [(self._room(len(rows)), rows.copy(), own) for own in rng.spawn(_WALKERS)], np.inf
+        """Yields, after each stretch of annealing from these rows, valid rows of the same length or None."""
+        sets_a_step = comb(self._most_items(len(rows)) // 2, self.faults)
+        steps = min(max(20, _SETS_A_STRETCH // sets_a_step), _MOST_STEPS)
+        walks = [rows.copy() for _ in range(_WALKERS)]
+        scratches = [self._scratch(len(rows)) for _ in range(_WALKERS)]
+        rngs = rng.spawn(_WALKERS)
+        lowest = np.inf
         with ThreadPoolExecutor(_WALKERS) as threads:
             for cooling, heat in product(range(_COOLINGS * effort), _HEATS):
                 if cooling >= 2 * effort and lowest > _HOPEFUL_COST:
                     return
-                jobs = [threads.submit(annealing.anneal, self.problem, *w[:2], steps, heat, w[2]) for w in walkers]
+                jobs = [
+                    threads.submit(annealing.anneal, self.problem, scratch, walk, steps, heat, walk_rng)
+                    for scratch, walk, walk_rng in zip(scratches, walks, rngs, strict=True)
+                ]
                 costs = [job.result() for job in jobs]
                 lowest = min(lowest, *costs)
-                yield None if lowest else walkers[costs.index(0)][1]
+                yield None if lowest else walks[costs.index(0)]
 
     def shorten(self, start: tuple[int, ...], effort: int, rng: np.random.Generator) -> Iterator[tuple[int, ...]]:
-        """The best valid rows so far, after each stretch. It drops a row and mends the rest, until that fails."""
-        best, room = np.array(start), self._room(len(start))
+        """Yields the best valid rows so far, after each stretch of work.
+
+        It drops a row and mends the rest, until that fails. Then it makes the rows lighter.
+        """
+        best = np.array(start)
+        scratch = self._scratch(len(start))
         while len(best) > len(self.generators):
-            rows = min((np.delete(best, time) for time in range(len(best))), key=lambda rows: self._cost(room, rows))
-            for found in self._mend(rows, effort, rng):
-                best = best if found is None else found
-                yield tuple(best.tolist())
-                if found is not None:
+            shorter = (np.delete(best, time) for time in range(len(best)))
+            rows = min(shorter, key=lambda rows: self._cost(scratch, rows))
+            for mended in self._mend(rows, effort, rng):
+                if mended is not None:
+                    best = mended
+                    yield tuple(best.tolist())
                     break
+                yield tuple(best.tolist())
             else:
                 break
-        yield from self._lighten(best, room)
+        yield from self._lighten(best, scratch)
 
-    def _lighten(self, rows: Array, room: Room) -> Iterator[tuple[int, ...]]:
-        """Gives each measurement in turn the lightest operator that keeps the sequence valid."""
+    def _lighten(self, rows: Array, scratch: Scratch) -> Iterator[tuple[int, ...]]:
+        """Gives each measurement in turn the lightest operator that keeps the sequence valid, and yields the rows."""
         for time in range(len(rows)):
-            own = int(rows[time])
-            for row in (row for row in self.problem.pool[:200].tolist() if self.weight(row) < self.weight(own)):
+            original = int(rows[time])
+            lighter = (row for row in self.problem.pool[:200].tolist() if self.weight(row) < self.weight(original))
+            for row in lighter:
                 rows[time] = row
-                if not self._cost(room, rows, 0.0):
+                if not self._cost(scratch, rows, 0.0):
                     break
             else:
-                rows[time] = own
+                rows[time] = original
             yield tuple(rows.tolist())
 
 
 def sequences(group: StabilizerGroup, model: str, faults: int, seed: int, effort: int) -> Iterator[tuple[int, ...]]:
-    """Ever better rows, a few times a second.
+    """Yields the rows of the best valid sequence so far, a few times a second.
 
     Under `split` the Z half comes first, and the X half mirrors it if it can.
     """
-    parts, rng = parts_of(group, model), np.random.default_rng(seed)
+    parts = parts_of(group, model)
+    rng = np.random.default_rng(seed)
     halves = group.halves if model == "split" else [group.generator_rows]
     is_mirrored = model == "split" and group.is_self_dual
-    shorteners = [
-        Shortener(group, *case, model, faults) for case in zip(halves, parts[: 2 - is_mirrored], strict=False)
-    ]
-    found = [shortener.start() for shortener in shorteners]
+    if is_mirrored:
+        halves, parts = halves[:1], parts[:1]
+    shorteners = [Shortener(group, half, errors, model, faults) for half, errors in zip(halves, parts, strict=True)]
+    best = [shortener.start() for shortener in shorteners]
 
     def whole() -> tuple[int, ...]:
-        rows = [row for half in found for row in half]
-        return (*rows, *(group.mirror(row) or 0 for row in rows * is_mirrored))
+        rows = [row for half in best for row in half]
+        if is_mirrored:
+            rows += [group.mirror(row) or 0 for row in rows]
+        return tuple(rows)
 
     yield whole()
     for index, shortener in enumerate(shorteners):
-        for rows in shortener.shorten(found[index], effort, rng):
-            found[index] = rows
+        for rows in shortener.shorten(best[index], effort, rng):
+            best[index] = rows
             yield whole()

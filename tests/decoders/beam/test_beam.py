@@ -1,23 +1,25 @@
 """`beam` as the decoder of a protocol, in every engine and command."""
 
+import gc
 import math
+import weakref
 from collections import defaultdict
 
 import numpy as np
 import pytest
 import sinter
+from support import YARDSTICK, counts, leading_terms, sample, sigmas
 
 import qhft
 from qhft import Experiment, Noise
-from qhft.analysis.coefficients import failing_weight
-from qhft.analysis.steady import leading_terms
+from qhft.api.experiment import scheme_experiment_of
 from qhft.decoders.beam import cycle_graph, cycle_sweep, guiding, learning
-from qhft.decoders.beam.decoder import Settings
+from qhft.decoders.beam.decoder import BeamSettings
 from qhft.decoders.limit import decoding_limit
+from qhft.models.branching.excursion_faults import weight_of_failing_pairs
 from qhft.shots.runs import replay
-from tests.helpers.support import YARDSTICK, counts, sample, sigmas
 
-# Each with a p at which clusters of three faults and more are common.
+# Each case has a p at which clusters of three faults and more are common.
 CASES = {
     "once": ({"scheme": "joint", "code": "steane", "control": "once", "cycles": 4}, 0.008),
     "flags": ({"scheme": "minimal", "code": "five-qubit", "cycles": 3}, 0.004),
@@ -57,8 +59,8 @@ def test_the_search_alone_corrects_what_the_tables_do(monkeypatch):
     tabulated = qhft.estimate(beam(**options), 1e-9, precision=1, seed=1)
     monkeypatch.setattr(learning, "MAX_SETS", 0)
     monkeypatch.setattr(learning.disk, "learned", lambda _, learn: learn())
-    searching = beam(**options)._simulation
-    assert not searching.singles.failed.any()
+    searching = beam(**options)._built.model
+    assert not searching.compiled.singles.failed.any()
     assert len(searching.decoder.tables.corrections) == 1
     found = qhft.estimate(beam(**options), 1e-9, precision=1, seed=1)
     assert found.quadratic == pytest.approx(tabulated.quadratic, rel=0.02)
@@ -75,10 +77,11 @@ def test_two_faults():
 
 
 def test_skipping_changes_no_rate():
-    experiment, p = beam(scheme="joint", code="steane", cycles=10), 5e-4
-    simulation = experiment._simulation
-    assert simulation.sampler(p, "fast").share < 0.2
-    shot = simulation.unit_shot._replace(
+    experiment = beam(scheme="joint", code="steane", cycles=10)
+    p = 5e-4
+    simulation = experiment._built.model
+    assert simulation.sampler(p, "fast").plan.share < 0.2
+    shot = simulation.compiled.full._replace(
         clock=simulation.table.clock(simulation.table.rates(p)), tables=simulation.decoder.weighted(p).tables
     )
     gaps = np.random.default_rng(1).standard_exponential((600_000, 10))
@@ -88,7 +91,7 @@ def test_skipping_changes_no_rate():
 
 
 def test_at_low_p_it_is_at_the_limit():
-    simulation = beam(scheme="joint", code="steane", control="once", noise=YARDSTICK)._simulation.endless()
+    simulation = beam(scheme="joint", code="steane", control="once", noise=YARDSTICK)._built.model.endless()
     linear, quadratic = leading_terms(simulation)
     assert (linear, quadratic) == (0, pytest.approx(decoding_limit(simulation.table), rel=0.01))
 
@@ -96,13 +99,14 @@ def test_at_low_p_it_is_at_the_limit():
 def test_what_keeps_it_from_the_limit_is_pairs_that_hide_each_other_for_a_cycle():
     circuit = qhft.design("steane", couplers="heavy-hex", noise=YARDSTICK, time_limit=1e-9).circuit
     scheme = qhft.Protocol.from_round(circuit, control="once", code="steane")
-    simulation = beam(scheme=scheme, noise=YARDSTICK)._simulation.endless()
-    table, limit = simulation.table, decoding_limit(simulation.table)
+    simulation = beam(scheme=scheme, noise=YARDSTICK)._built.model.endless()
+    table = simulation.table
+    limit = decoding_limit(table)
     assert leading_terms(simulation)[1] == pytest.approx(1.06 * limit, rel=0.005)
     # For two faults, a cluster ends only after two quiet cycles.
-    patient = learning.learn(table, Settings(guiding.DEFAULT_WIDTH, 2, False, 2), "patient", has_end=False)
-    shot = simulation.folded_shot._replace(tables=patient.tables, cycles=12, is_one_excursion=True)
-    assert failing_weight(table, shot) == (pytest.approx(limit), True)
+    patient = learning.learn(table, BeamSettings(guiding.DEFAULT_WIDTH, 2, False, 2), "patient", has_end=False)
+    shot = simulation.compiled.pass_or_fail._replace(tables=patient.tables, cycles=12, is_one_excursion=True)
+    assert weight_of_failing_pairs(table, shot) == (pytest.approx(limit), True)
 
 
 @pytest.mark.parametrize("p", [1e-3, 5e-3])
@@ -119,7 +123,8 @@ def test_the_steady_rate_is_the_decay_of_a_long_memory(p):
 
 def test_a_cluster_longer_than_its_workspace():
     """At this p hardly a cycle is quiet. The same circuit as one error model gives the rate to expect."""
-    cycles, p = 3 * cycle_sweep.MOST_CYCLES, 0.004
+    cycles = 3 * cycle_sweep.MOST_CYCLES
+    p = 0.004
     options = {"scheme": "plain", "code": "surface:3", "control": "once", "cycles": cycles, "gadget": "bare"}
     options |= {"noise": Noise("depolarizing", spam=20, idle=0, input=0)}
     experiment = beam(**options)
@@ -131,7 +136,7 @@ def test_a_cluster_longer_than_its_workspace():
 def test_where_two_common_faults_outweigh_a_rare_one_the_table_gives_way():
     options = {"scheme": "plain", "code": "surface:3", "control": "once", "cycles": 20, "gadget": "bare"}
     options |= {"noise": Noise("depolarizing", spam=20, idle=0, input=0)}
-    decoder = beam(**options)._simulation.decoder
+    decoder = beam(**options)._built.model.decoder
     assert (decoder.weighted(1e-5).uses_table, decoder.weighted(1e-3).uses_table) == (True, False)
     whole = sample(beam(**options, decoder=qhft.sinter_decoders()["qhft"]), 1e-3, 50_000)
     assert sigmas(sample(beam(**options), 1e-3, 50_000), whole.rate, whole.shots) < 3.5
@@ -167,6 +172,21 @@ def test_a_round_and_its_exported_protocol_need_no_note(cli):
     assert "differ" not in cli("audit --scheme out.toml").err
 
 
+@pytest.mark.parametrize("engine", ["fast", "stim"])
+def test_its_workspaces_are_freed_with_the_experiment(engine):
+    """They take a hundred megabytes for each thread, and Python collects cycles too seldom for a long sweep."""
+    gc.disable()
+    try:
+        experiment = beam(scheme="plain", code="steane", cycles=4)
+        sample(experiment, 0.01, 50, engine=engine)
+        workspaces = weakref.ref(scheme_experiment_of(experiment).model.decoder.tables.own)
+        assert workspaces() is not None
+        del experiment
+        assert workspaces() is None
+    finally:
+        gc.enable()
+
+
 def test_inject_traces_it():
     experiment = beam(scheme="plain", code="steane", cycles=3)
     assert not qhft.inject(experiment, "m2.g1:Xd*Za").logical
@@ -200,8 +220,10 @@ def test_the_narrowest_search_explains_every_shot(cycles):
 def test_the_ladder_alone_decides_as_the_first_sweep_does(options, monkeypatch):
     """The ladder has the cycles as one graph, and the first sweep takes them one by one."""
     by_sweep = sample(beam(**options), 0.005, 3000)
-    effort_for = guiding.effort_for
-    monkeypatch.setattr(guiding, "effort_for", lambda *a, **k: effort_for(*a, **k)._replace(most_crowded_peak=-1.0))
+    effort_for = guiding.effort_for_cycles
+    monkeypatch.setattr(
+        guiding, "effort_for_cycles", lambda *a, **k: effort_for(*a, **k)._replace(most_crowded_peak=-1.0)
+    )
     guide_for = guiding.guide_for
     monkeypatch.setattr(guiding, "guide_for", lambda odds, degrees, span, _: guide_for(odds, degrees, span, 1))
     by_ladder = sample(beam(**options), 0.005, 3000)

@@ -4,6 +4,7 @@ import itertools
 import math
 from functools import partial
 
+import error_models as models
 import numpy as np
 import pymatching
 import pytest
@@ -11,13 +12,12 @@ import stim
 from scipy.stats import binom
 
 import qhft
-from qhft.analysis.strata import failures_with
 from qhft.codes import gf2
 from qhft.decoders.beam import guiding, stretches
 from qhft.decoders.beam.second_opinion import SecondOpinion
 from qhft.decoders.beam.short_logicals import has_short_logicals
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from tests.helpers import error_models as models
+from qhft.models.branching.strata import PointsOnLine
 
 
 def of_stim(task, distance, rounds):
@@ -25,7 +25,7 @@ def of_stim(task, distance, rounds):
 
 
 SURFACE_X, SURFACE_Z = "surface_code:rotated_memory_x", "surface_code:rotated_memory_z"
-# Each with its distance.
+# Each case has a maker of its faults, and their distance.
 FLIPS = {
     **{f"chain {d}": (partial(models.chain, d), d) for d in (7, 12, 29, 41)},
     **{f"colour {d}": (partial(models.colour, d), d) for d in (5, 7, 9, 11, 13)},
@@ -48,6 +48,7 @@ def failures(decoder, events, flips):
 
 
 def hard_sets(faults, distance, find, count):
+    """Returns the events and flips of sets that are just under half of a light logical error, which `find` gives."""
     rng = np.random.default_rng(1)
     return models.halves(faults, find(faults, distance, rng), count, rng)
 
@@ -55,14 +56,16 @@ def hard_sets(faults, distance, find, count):
 @pytest.mark.parametrize("case", FLIPS)
 def test_codes_under_bit_flips(case):
     make, distance = FLIPS[case]
-    sets = hard_sets(faults := make(), distance, models.light_sums, 400)
+    faults = make()
+    sets = hard_sets(faults, distance, models.light_sums, 400)
     assert [failures(ShotDecoder(models.model_of(faults, p)), *sets) for p in (1e-2, 1e-4, 1e-12)] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("case", CIRCUITS)
 def test_circuits(case):
     make, distance = CIRCUITS[case]
-    sets = hard_sets(faults := make(), distance, models.light_paths, 200)
+    faults = make()
+    sets = hard_sets(faults, distance, models.light_paths, 200)
     assert failures(ShotDecoder(models.model_of(faults, 1e-6)), *sets) == 0
 
 
@@ -70,16 +73,18 @@ def test_circuits(case):
 def test_circuits_in_which_many_paths_count(case):
     """At this p, sums over paths shift costs by most of a fault, and matching takes the wrong way round for some."""
     make, distance = CIRCUITS[case]
-    sets = hard_sets(faults := make(), distance, models.light_paths, 600 if distance == 7 else 200)
+    faults = make()
+    sets = hard_sets(faults, distance, models.light_paths, 600 if distance == 7 else 200)
     assert failures(ShotDecoder(models.model_of(faults, 1e-3)), *sets) == 0
 
 
 @pytest.mark.parametrize("case", ["colour 7", "colour 11", "hamming 3 on 4"])
 def test_codes_in_rounds_that_misread(case):
     make, distance = FLIPS[case]
-    flips, rng = make(), np.random.default_rng(1)
+    flips = make()
+    rng = np.random.default_rng(1)
     faults = models.in_rounds(flips, 3)
-    in_second_round = ([place + len(flips) for place in own] for own in models.light_sums(flips, distance, rng))
+    in_second_round = ([place + len(flips) for place in places] for places in models.light_sums(flips, distance, rng))
     assert failures(ShotDecoder(models.model_of(faults, 1e-4)), *models.halves(faults, in_second_round, 300, rng)) == 0
 
 
@@ -87,14 +92,16 @@ def test_codes_in_rounds_that_misread(case):
 def test_the_ladder_needs_no_matching_for_them(case, monkeypatch):
     monkeypatch.setattr(SecondOpinion, "matcher", None)
     make, distance = FLIPS[case]
-    sets = hard_sets(faults := make(), distance, models.light_sums, 400)
+    faults = make()
+    sets = hard_sets(faults, distance, models.light_sums, 400)
     assert failures(ShotDecoder(models.model_of(faults, 1e-3)), *sets) == 0
 
 
 def test_these_sets_defeat_a_search_that_never_doubts(monkeypatch):
     effort_for = guiding.effort_for
     monkeypatch.setattr(guiding, "effort_for", lambda *a, **k: effort_for(*a, **k)._replace(watched_cost=0.0))
-    sets = hard_sets(faults := models.chain(11), 11, models.light_sums, 400)
+    faults = models.chain(11)
+    sets = hard_sets(faults, 11, models.light_sums, 400)
     assert failures(ShotDecoder(models.model_of(faults, 1e-3)), *sets) > 20
 
 
@@ -190,8 +197,11 @@ def golay():
 def test_a_protocol_keeps_the_distance_of_its_code_whatever_faults_it_is_for(code, faults):
     options = {"control": "once", "gadget": "ideal", "noise": "phenomenological", "decoder": "beam"}
     experiment = qhft.Experiment("plain", code=code(), cycles=4, **options)
-    simulation, rng = experiment._simulation, np.random.default_rng(1)
+    simulation = experiment._built.model
+    rng = np.random.default_rng(1)
     length = simulation.cycles * simulation.table.longest_weight
-    shot = simulation.unit_shot._replace(clock=simulation.table.clock(simulation.table.weights))
-    assert failures_with(shot, rng, 20_000 // faults**2, faults, length) == 0
-    assert failures_with(shot, rng, 300, 4 * faults, length) > 0
+    shot = simulation.compiled.full._replace(clock=simulation.table.clock(simulation.table.weights))
+    tolerated, too_many = (PointsOnLine(shot, count, length, rng) for count in (faults, 4 * faults))
+    tolerated.sample(20_000 // faults**2)
+    too_many.sample(300)
+    assert tolerated.outcomes.errors == 0 < too_many.outcomes.errors

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from error_models import generated
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import YARDSTICK
 
 import qhft
 from qhft.decoders.beam import error_model, guiding
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.decoders.whole_shots import Choice
-from tests.helpers.error_models import generated
-from tests.helpers.support import YARDSTICK
+from qhft.decoders.choices import named_decoder
 
 DETECTORS, OBSERVABLES = 6, 2
 
@@ -42,13 +42,15 @@ def model_of(mechanisms):
 
 
 def exhaustive(mechanisms):
-    """The chance of each flip of the observables, for each set of events."""
+    """Returns the chance of each flip of the observables, for each set of events."""
     chances = defaultdict(lambda: np.zeros(2**OBSERVABLES))
     for fired in itertools.product((False, True), repeat=len(mechanisms)):
         weight, events, flips = 1.0, 0, 0
         for (chance, detectors, observables), fires in zip(mechanisms, fired, strict=True):
             weight *= chance if fires else 1 - chance
-            events, flips = events ^ detectors * fires, flips ^ observables * fires
+            if fires:
+                events ^= detectors
+                flips ^= observables
         chances[events][flips] += weight
     return chances
 
@@ -126,9 +128,10 @@ def test_a_loop_is_read_once_and_decodes_as_if_unrolled(monkeypatch):
     ids=["surface", "colour", "joint"],
 )
 def test_it_is_as_accurate_as_tesseract(circuit, shots):
-    events, actual = sampled(circuit := circuit(), shots)
-    ours, theirs = (errors(Choice(name).for_circuit(circuit)(events), actual) for name in ("beam", "tesseract"))
-    narrow = errors(Choice("beam", 1).for_circuit(circuit)(events), actual)
+    circuit = circuit()
+    events, actual = sampled(circuit, shots)
+    ours, theirs = (errors(named_decoder(name).for_circuit(circuit)(events), actual) for name in ("beam", "tesseract"))
+    narrow = errors(named_decoder("beam", 1).for_circuit(circuit)(events), actual)
     assert 30 < ours <= 1.1 * theirs < narrow
 
 
@@ -144,13 +147,14 @@ def test_detectors_that_fire_to_the_end_of_the_shot_do_no_harm():
         events, actual = circuit.compile_m2d_converter().convert(
             measurements=results, separate_observables=True, bit_packed=True
         )
-        found.append(errors(Choice("beam").for_circuit(circuit)(events), actual))
+        found.append(errors(named_decoder("beam").for_circuit(circuit)(events), actual))
     assert 30 < found[0] <= 1.1 * found[1]
 
 
 def test_remembered_clusters_change_no_answer():
     circuit = generated("surface_code:rotated_memory_z", 3, 30, 0.003)
-    (events, _), model = sampled(circuit, 3000), circuit.detector_error_model()
+    events, _ = sampled(circuit, 3000)
+    model = circuit.detector_error_model()
     assert np.array_equal(ShotDecoder(model)(events).flips, ShotDecoder(model)(events[::-1]).flips[::-1])
 
 

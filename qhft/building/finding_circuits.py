@@ -1,0 +1,64 @@
+"""A user may give a circuit as a `stim.Circuit` or as the path of a file. These functions read either."""
+
+import os
+from typing import NamedTuple, TypeAlias
+
+import stim
+
+from qhft import files
+from qhft.circuits.statements import Item
+from qhft.circuits.written_circuit import WrittenCircuit
+from qhft.errors import InputError
+from qhft.files import PathLike
+from qhft.formats import circuit_file, file_names
+from qhft.formats.stim import experiment_file
+from qhft.noise import written_noise
+
+CircuitLike: TypeAlias = stim.Circuit | PathLike
+
+
+class DesignedStart(NamedTuple):
+    """This is a start that qhft has designed, as Stim text."""
+
+    text: str
+
+
+StartLike: TypeAlias = CircuitLike | DesignedStart
+
+
+class ReadCircuit(NamedTuple):
+    """This is a user's circuit that is to run whole."""
+
+    label: str  # its name in counts files and figures
+    items: list[Item]
+    written_p: float | None  # the p that its own noise stands for, or None if it has none
+
+
+def _check_is_path(circuit: CircuitLike) -> None:
+    if not isinstance(circuit, str | os.PathLike) or "\n" in str(circuit):
+        raise InputError("A circuit is a stim.Circuit or the path of a file. Wrap Stim text as stim.Circuit(text).")
+
+
+def read_block(circuit: CircuitLike, label: str, *, is_round: bool = False) -> WrittenCircuit:
+    """Reads the circuit of one block. Messages call a `stim.Circuit` by this `label`."""
+    if isinstance(circuit, stim.Circuit):
+        return circuit_file.parse(str(circuit), label, is_round=is_round)
+    _check_is_path(circuit)
+    return circuit_file.read(circuit, is_round=is_round)
+
+
+def read_round(circuit: CircuitLike, label: str = "circuit") -> tuple[str, WrittenCircuit]:
+    """Reads one round, or a memory that repeats it. Returns its name, which for a `stim.Circuit` is `label`, and it."""
+    read = read_block(circuit, label, is_round=True)
+    return label if isinstance(circuit, stim.Circuit) else file_names.label(circuit), read
+
+
+def read_whole_circuit(circuit: CircuitLike) -> ReadCircuit:
+    """Reads a circuit with its own preparation, readout, detectors and observables."""
+    if isinstance(circuit, stim.Circuit):
+        label, text = "circuit", experiment_file.exact_text(circuit)
+    else:
+        _check_is_path(circuit)
+        label, text = file_names.label(circuit), files.decode(files.read_bytes(circuit))
+    items = experiment_file.parse(text, label)
+    return ReadCircuit(label, items, written_noise.written_p(items))

@@ -1,0 +1,73 @@
+"""`ROUNDS` has the built-in schemes that are rounds of gates, each as a function of the code."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.errors import NotApplicable
+from qhft.noise.noise_models import Noise
+from qhft.protocols.round import Round
+from qhft.protocols.written_blocks import WrittenBlock
+from qhft.searches.rounds.catalogue import shipped
+from qhft.searches.rounds.register import shift_register
+from qhft.searches.rounds.scheduling import Plan, circuit_of
+from qhft.searches.rounds.steane import blocks_from, steane_blocks
+
+if TYPE_CHECKING:
+    from qhft.searches.states.preparation import Preparation
+
+# The built-in rounds are tuned for gate noise, with enough on resting qubits to keep them shallow.
+TUNING_NOISE = Noise("depolarizing", input=0, spam=0.26667, idle=0.01)
+
+
+@lru_cache(maxsize=16)
+def _plan(name: str, group: StabilizerGroup) -> Plan:
+    """Returns the gates of `joint` or `side-by-side`: the shipped ones, or a construction, or what a search finds."""
+    if plan := shipped(name, group):
+        return plan
+    if group.hamming_r and name == "joint":
+        unit = shift_register(group)
+        return Plan(group.n, (unit, unit.mirrored()), group.m)
+    from qhft.searches.rounds import searching  # it brings in Numba
+
+    # There is no time limit, so that the round is the same on every machine.
+    search = searching.RoundSearch(group, None, TUNING_NOISE, seed=0, most_exact_gates=0)
+    for _ in search.steps(1, name == "joint"):
+        pass
+    return search.best.plan
+
+
+def _planned(name: str) -> Callable[[StabilizerGroup], Round]:
+    """Returns the function that builds the round of this name from its plan."""
+
+    def build(group: StabilizerGroup) -> Round:
+        plan = _plan(name, group)
+        usual = WrittenBlock("", circuit_of(plan))
+        aligned = WrittenBlock("", circuit_of(plan._replace(is_aligned=True)))
+        return Round(name, (usual,), group, is_built_in=True, aligned=(aligned,))
+
+    return build
+
+
+def steane_round(group: StabilizerGroup, preparation: "Preparation") -> Round:
+    """Returns Steane's error correction for a self-dual code, from a preparation of |0...0>."""
+    zero = [gate for step in preparation.steps() for gate in step]
+    plus = [gate for step in preparation.mirrored().steps() for gate in step]
+    return Round("steane-ec-tuned", blocks_from(zero, plus, group.n), group, is_built_in=True)
+
+
+def _tuned_steane(group: StabilizerGroup) -> Round:
+    from qhft.searches.states import states  # it brings in Numba
+
+    if not (preparation := states.shipped(group, "Z", "steane_blocks")):
+        raise NotApplicable("`steane-ec-tuned` ships for hamming:3 to hamming:5 only. Use `steane-ec`.")
+    return steane_round(group, preparation)
+
+
+ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
+    "joint": _planned("joint"),
+    "side-by-side": _planned("side-by-side"),
+    "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, is_built_in=True),
+    "steane-ec-tuned": _tuned_steane,
+}

@@ -1,0 +1,190 @@
+"""The `audit` command tries every fault of an experiment, and reports those that fail a shot."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+import qhft
+from qhft.cli import display, glossary, reading
+from qhft.cli import options as o
+from qhft.errors import InputError, quietly
+
+
+def audit_json(report: "qhft.Audit") -> dict[str, Any]:
+    """Returns an audit as --json prints it."""
+    confusion = report.confusion and asdict(report.confusion) | {"text": str(report.confusion)}
+    return asdict(report) | {"offenders": [offender._asdict() for offender in report.offenders], "confusion": confusion}
+
+
+@o.with_shared_options
+def audit(
+    shared: o.Shared,
+    max_offenders: Annotated[int, typer.Option(help="List at most so many.")] = 20,
+    state: Annotated[
+        str | None, typer.Option(metavar="zero|plus", help="Audit only the --start, as a preparation of this state.")
+    ] = None,
+    json: o.Json = False,
+) -> None:
+    """Try every single fault of a circuit, or with --faults every set of so many.
+
+    The exit status is 1 if any fails a shot. It is 2 if no fault can flip an observable, since a pass would then prove
+    nothing. Input errors are tried even if the noise has none: the table then leaves them out, and the JSON counts
+    them. A gate's fault has the kind data, ancilla or both, and the other kinds are input, preparation, measurement and
+    idle.
+
+    The JSON has faults, heavy, logical, by_kind, offenders and confusion. For a whole circuit it adds distance and
+    least_logical, and with --state rejection and quadratic.
+
+    Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
+    """
+    if state is not None:
+        _audit_state(shared, state, max_offenders, json)
+        return
+    experiment = reading.experiment(shared)
+    report = qhft.audit(experiment, max_offenders=max_offenders)
+    if json:
+        display.print_json(audit_json(report))
+    elif shared["circuit"]:
+        _print_circuit_audit(report, experiment.faults)
+    else:
+        _print_scheme_audit(report, experiment, max_offenders)
+    if report.logical:
+        raise display.CheckFailed
+    display.last_line(_partial_noise_line(experiment) if shared["circuit"] else _gate_fault_line(experiment), json)
+
+
+def _audit_state(shared: o.Shared, state: str, max_offenders: int, json: bool) -> None:
+    """Carries out `audit --state`, which takes only the options that describe a preparation."""
+    from qhft.noise.noise_models import KNOBS
+
+    taken = {"state", "code", "first_qubit", "start", "noise", "faults", "max_offenders", "json", "p", "seed", *KNOBS}
+    if unused := shared.given - taken:
+        raise InputError(f"--{min(unused).replace('_', '-')} is no part of a preparation. Leave it out, or --state.")
+    report = qhft.audit_state(
+        reading.read_code(shared["code"], shared["first_qubit"]) or "hamming:4",
+        shared["start"] or "verified",
+        state=state,
+        noise=reading.read_noise(shared["noise"] if "noise" in shared.given else "depolarizing", shared.values),
+        faults=shared["faults"],
+        max_offenders=max_offenders,
+    )
+    if json:
+        display.print_json(audit_json(report))
+    else:
+        _print_state_audit(report, shared["faults"])
+    if report.logical:
+        raise display.CheckFailed
+
+
+def _print_scheme_audit(report: "qhft.Audit", experiment: "qhft.Experiment", max_offenders: int) -> None:
+    by_kind, absent_input = _without_absent_input(report, experiment)
+    print(_conclusion(report, experiment.faults, absent_input))
+    if experiment.noise.model != "phenomenological" and (caveat := _partial_noise_line(experiment)):
+        print(caveat)
+    print(f"\n{report.confusion}\n" if report.confusion else "")
+    rows = [[kind, *counts.values()] for kind, counts in by_kind.items()]
+    sums = [sum(counts[key] for counts in by_kind.values()) for key in ("faults", "heavy", "logical")]
+    display.print_table(["kind", "faults", "heavy", "logical"], [*rows, ["all", *sums]])
+    if absent_input:
+        glossary.print_text(
+            "This noise has no input errors. A cycle still has to correct an error that it inherits, so each was "
+            f"tried too, and {absent_input['logical'] or 'none'} of them failed the shot."
+        )
+    if experiment.basis:
+        meanings = "A fault is heavy and logical if it fails the shot."
+    else:
+        meanings = glossary.audit_words(experiment.faults)
+    glossary.print_text(f"The kind says where a fault strikes. {meanings}")
+    if report.offenders:
+        print(f"\nHere are up to {max_offenders} of them. `qhft inject` with the same options traces each:")
+    for fault, kind, places, _, logical in report.offenders:
+        line = f"  {fault:<22} {'logical' if logical else 'heavy':<8} {kind}"
+        if places > 1:
+            line += f", at {places} places"
+        if fault in report.in_words:
+            line += f": {report.in_words[fault]}"
+        print(line)
+
+
+def _print_state_audit(report: "qhft.Audit", faults: int) -> None:
+    what = "single fault" if faults == 1 else f"set of up to {faults} faults"
+    print(f"{'FAILS: some' if report.logical else 'No'} {what} passes the checks and leaves more errors than faults.")
+    print(f"At low p, a shot is discarded with {report.rejection:.5g} p.")
+    if report.quadratic is not None:
+        print(f"Decoded without noise, a kept shot fails with {report.quadratic:.5g} p^2.")
+    for offender in report.offenders:
+        print(f"  {offender.fault:<22} {report.in_words[offender.fault]}")
+
+
+def _print_circuit_audit(report: "qhft.Audit", faults: int) -> None:
+    print(_conclusion(report, faults))
+    if report.least_logical:
+        print(f"The distance is {report.distance}. These faults flip an observable and no detector:")
+        print(f"  {report.least_logical}: {report.in_words[report.least_logical]}")
+    else:
+        hint = " --faults 2 looks further." if faults == 1 else ""
+        print(f"The distance is above {2 * faults}.{hint}")
+    rows = [[kind, counts["faults"], counts["logical"]] for kind, counts in report.by_kind.items()]
+    print()
+    display.print_table(["kind", "faults", "logical"], [*rows, ["all", report.faults, report.logical]])
+    if report.offenders:
+        print("\nHere are some that fail a shot. `qhft inject` with the same options traces each:")
+    for offender in report.offenders:
+        print(f"  {offender.fault}: {report.in_words[offender.fault]}")
+
+
+def _partial_noise_line(experiment: "qhft.Experiment") -> str | None:
+    """Returns a warning if the noise lacks some kinds of fault."""
+    from qhft.noise.noise_models import COMPLETE_MODELS
+
+    if experiment.noise.model in COMPLETE_MODELS:
+        return None
+    return f"This covers only the faults of the noise `{experiment.noise.model}`. --noise depolarizing has them all."
+
+
+def _without_absent_input(
+    report: "qhft.Audit", experiment: "qhft.Experiment"
+) -> tuple[dict[str, dict[str, int]], dict[str, int] | None]:
+    """Returns the counts of the kinds that the noise has, and those of the input errors if it has none."""
+    from qhft.noise.noise_models import has_input_errors
+
+    by_kind = dict(report.by_kind)
+    inputs = None if has_input_errors(experiment.noise) else by_kind.pop("input")
+    return by_kind, inputs if inputs and inputs["faults"] else None
+
+
+def _conclusion(report: "qhft.Audit", faults: int, absent_input: dict[str, int] | None = None) -> str:
+    """Returns the first line of a report. `absent_input` counts the input errors, if the noise has none itself."""
+    if not report.logical:
+        return "No single fault fails a shot." if faults == 1 else f"No set of up to {faults} faults fails a shot."
+    singles = report.logical - report.by_kind.get("sets", {}).get("logical", 0)
+    if absent_input and singles == absent_input["logical"] > 0:
+        return "FAILS: an error that a cycle inherits fails the shot, though no single fault of this noise does."
+    if singles:
+        return "FAILS: the failure rate has a term linear in p."
+    return f"FAILS: no single fault fails a shot, but some sets of up to {faults} do."
+
+
+def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
+    """Returns a warning if a scheme that has passed would fail an audit with all the faults of real gates.
+
+    A pass under noise that lacks some faults of a gate must not be read as a pass on hardware.
+    """
+    from qhft.api.experiment import Experiment, scheme_experiment_of
+    from qhft.noise.noise_models import COMPLETE_MODELS
+
+    if experiment.noise.model in COMPLETE_MODELS:
+        return None
+    # `ideal` has no gates, and `cat` can measure any operator. A user's own decoder knows only its own gadget.
+    gadget = "cat" if experiment.gadget == "ideal" else experiment.gadget
+    if gadget != experiment.gadget and experiment.decoder not in glossary.DECODERS:
+        return None
+    with quietly():
+        with_gate_faults = scheme_experiment_of(experiment).varied(gadget=gadget, noise=qhft.Noise("depolarizing"))
+        real = qhft.audit(Experiment(with_gate_faults), max_offenders=1)
+    if not real.logical:
+        return None
+    what = "one real gate fault" if experiment.faults == 1 else "a set of real gate faults"
+    options = "--noise depolarizing" if gadget == experiment.gadget else "--gadget cat --noise depolarizing"
+    return f"But {what}, such as {real.offenders[0].fault}, defeats it: {options} fails on that."

@@ -1,1 +1,0 @@
-"""Simulations, and the samplers that run their shots."""

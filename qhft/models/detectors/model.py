@@ -1,0 +1,71 @@
+"""This is the fault model of a fixed circuit.
+
+It joins the modules of this folder to the interface that the analyses use.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qhft.circuits.statements import as_written
+from qhft.errors import InputError
+from qhft.models.detectors import tracing
+from qhft.models.detectors.listing import CircuitFaults
+from qhft.models.detectors.strata import ByHits
+from qhft.models.detectors.whole_circuit import WholeCircuit
+from qhft.models.fault_listing import FaultSums
+from qhft.models.fault_model import FaultModel, ResultsDecoder, check_has_weights
+from qhft.models.strata import MAX_MEAN_FAULTS, Mixture, Stratification
+from qhft.models.trace import Trace
+
+
+class DetectorModel(WholeCircuit, FaultModel):
+    """A detector model needs no code. It knows each fault only by the detectors and observables that it flips."""
+
+    def listing(self) -> CircuitFaults:
+        return CircuitFaults(self)
+
+    def places(self) -> dict[str, str]:
+        return tracing.places(self)
+
+    def trace(self, faults: list[str]) -> Trace:
+        return tracing.trace(self, faults)
+
+    @property
+    def copies(self) -> int:
+        return self.patches
+
+    @property
+    def largest_estimated_p(self) -> float:
+        by_faults = MAX_MEAN_FAULTS / max(self.noisy.weight, 1e-300)
+        by_channels = 0.5 / max(self.noisy.strongest, 1e-300)
+        return math.nextafter(min(by_faults, by_channels), 0)
+
+    @cached_property
+    def fault_sums(self) -> FaultSums:
+        return self.listing().sums()
+
+    def stratification(self, ps: list[float], rng: np.random.Generator) -> Stratification:
+        return ByHits(self, rng, are_pairs_known=self.fault_sums.failing_pairs is not None)
+
+    def triples(self, rng: np.random.Generator) -> Mixture | None:
+        tolerates_two = self.fault_sums.failing == self.fault_sums.failing_pairs == 0
+        return ByHits(self, rng, are_pairs_known=True).triples() if tolerates_two and self.noisy.weight else None
+
+    def results_decoder(self, p: float) -> ResultsDecoder:
+        label = self.metadata["scheme"]
+        if not self.noisy.weight:
+            raise InputError(
+                f"The decoder takes its weights from the noise, and every channel of {label} is 0. Add a noise model, "
+                "such as --noise depolarizing."
+            )
+        check_has_weights(p)
+        for statement in as_written(self.written):
+            if statement.name == "OBSERVABLE_INCLUDE" and not all(x.startswith("rec") for x in statement.groups):
+                raise InputError(
+                    f"{label}, line {statement.line}: this observable holds a Pauli, which no result tells. Measure "
+                    "it, and include that result."
+                )
+        circuit = self.decoded.at(p)
+        return ResultsDecoder(circuit, self.judge(p), circuit)

@@ -1,0 +1,16 @@
+"""Every round that a search offers is audited before it is given out. The audit shares none of the search's checks."""
+
+from qhft.analysis.auditing import audit
+from qhft.decoders.choices import LookupChoice
+from qhft.faults.noisy_timeline import NoisyTimeline
+from qhft.models.branching.model import BranchingModel
+from qhft.noise.noise_models import Noise
+from qhft.protocols.round import Round
+from qhft.protocols.timeline import Timeline
+
+
+def tolerates_one_fault(round: Round) -> bool:
+    """Says whether no single fault fails two cycles of the round, under the control `adaptive` and with `lookup`."""
+    timeline = Timeline(round.controlled("adaptive", None), cycles=2)
+    model = BranchingModel(NoisyTimeline(timeline, Noise("depolarizing")), LookupChoice())
+    return not audit(model.listing(), max_offenders=0).logical
