@@ -244,6 +244,11 @@ class FaultTable:
         """On this clock every effect has the length 1, so positions number the effects."""
         return self.clock(np.ones(self.starts[-1]))
 
+    @property
+    def weight_clock(self) -> Clock:
+        """On this clock the length of a shot's path is the weight of all faults that could strike it."""
+        return self.clock(self.weights)
+
     def clock(self, lengths: Array) -> Clock:
         """Returns the clock on which the effects have these lengths."""
         lines = self.layout.lines

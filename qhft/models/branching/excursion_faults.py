@@ -101,8 +101,7 @@ class ExcursionFaults:
             return FaultSums(0.0, None, discarding=discarding)
         failing_runs = lone.repeats @ lone.failed
         curvature = failing_runs @ table.lengths(poisson_curvatures)[: table.quiet_count]
-        # On the clock of the weights, the length of a shot's path is the weight of all faults that could strike it.
-        shot = compiled.pass_or_fail._replace(clock=table.clock(table.weights))
+        shot = compiled.pass_or_fail._replace(clock=table.weight_clock)
         timed = single_fault_verdicts.follow(shot, weights)
         paths = self.simulation.cycles * shot.clock.quiet + timed.detours
         exposure = timed.repeats @ (timed.failed * paths) @ weights

@@ -132,7 +132,6 @@ class ShotFaults:
         if (pairs := self._failing_pairs(weights)) is None:
             return FaultSums(failing, None, discarding=discarding)
         curvature = table.lengths(poisson_curvatures)[self._effects] @ fails
-        # On the clock of the weights, the length of a shot's path is the weight of all faults that could strike it.
-        shot = self.simulation.compiled.full._replace(clock=table.clock(table.weights))
+        shot = self.simulation.compiled.full._replace(clock=table.weight_clock)
         paths = replay(shot, midpoints(weights)[fails][:, None]).ends["travelled"]
         return FaultSums(failing, pairs, float(curvature), float(weights[fails] @ paths), discarding)

@@ -121,7 +121,7 @@ class ByFaultCount:
     def __init__(self, simulation: Simulation, sums: FaultSums, rng: np.random.Generator) -> None:
         assert sums.failing is not None
         self.table, self.rng = simulation.table, rng
-        self.shot = simulation.compiled.pass_or_fail._replace(clock=self.table.clock(self.table.weights))
+        self.shot = simulation.compiled.pass_or_fail._replace(clock=self.table.weight_clock)
         self.length = simulation.cycles * self.table.longest_weight
         most = largest_useful_p(simulation)
         self.shared_range: tuple[float, float] | None = min(most, 1e-6 / self.length), most

@@ -200,7 +200,7 @@ def test_a_protocol_keeps_the_distance_of_its_code_whatever_faults_it_is_for(cod
     simulation = experiment._built.model
     rng = np.random.default_rng(1)
     length = simulation.cycles * simulation.table.longest_weight
-    shot = simulation.compiled.full._replace(clock=simulation.table.clock(simulation.table.weights))
+    shot = simulation.compiled.full._replace(clock=simulation.table.weight_clock)
     tolerated, too_many = (PointsOnLine(shot, count, length, rng) for count in (faults, 4 * faults))
     tolerated.sample(20_000 // faults**2)
     too_many.sample(300)
