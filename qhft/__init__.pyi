@@ -1,10 +1,13 @@
 from .analysis.audit_report import Audit as Audit
 from .analysis.audit_report import Offender as Offender
+from .analysis.budgeting import Budget as Budget
+from .analysis.budgeting import BudgetGroup as BudgetGroup
 from .analysis.decoding import Decoded as Decoded
 from .analysis.estimate_report import Estimate as Estimate
 from .analysis.estimate_report import EstimatedRate as EstimatedRate
 from .api.analyses import audit as audit
 from .api.analyses import audit_state as audit_state
+from .api.analyses import budget as budget
 from .api.analyses import decode as decode
 from .api.analyses import estimate as estimate
 from .api.analyses import export as export
@@ -44,9 +47,11 @@ from .errors import InputError as InputError
 from .models.fault_listing import Confusion as Confusion
 from .models.trace import Trace as Trace
 from .noise.noise_models import Noise as Noise
+from .reports.budget_plot import plot_budget as plot_budget
 from .reports.comparing import SchemeResult as SchemeResult
 from .reports.plotting import draw as draw
 from .reports.plotting import plot as plot
+from .reports.tradeoff_plot import plot_tradeoff as plot_tradeoff
 from .sequences.multi_fault_verifier import Clash as Clash
 from .sequences.verifying import Verdict as Verdict
 from .sequences.witness import Witness as Witness

@@ -1,6 +1,7 @@
 """These functions read text however it was saved, and write files without destroying anyone else's."""
 
 import codecs
+import itertools
 import json
 import os
 import sys
@@ -21,6 +22,8 @@ MARK = "Made by qhft"
 SEQUENCE_MARK = f"{MARK}: sequence format"
 MAX_INPUT_BYTES = 32 * 2**20
 
+# Drafts are numbered, since several can be open in one folder.
+_DRAFTS = itertools.count()
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -106,7 +109,7 @@ def write_output(path: PathLike, content: str | bytes) -> None:
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Yields a draft, which takes the place of the file only if all goes well."""
     target = Path(path).resolve()
-    draft = target.with_name(f".qhft-{os.getpid()}.draft")
+    draft = target.with_name(f".qhft-{os.getpid()}-{next(_DRAFTS)}.draft")
     try:
         with open(draft, "wb") as file:
             yield file

@@ -4,16 +4,19 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any, Generic, TypeVar
 
 from qhft.cores import usable_cores
+from qhft.errors import check_count
 
 A = TypeVar("A")
 T = TypeVar("T")
 _FIRST_CALLS = threading.RLock()
 _THREADS_AHEAD = 2
 _LIMITS: list[int] = []
+_POOL: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 
 @contextmanager
@@ -31,13 +34,41 @@ def cores_allowed() -> int:
     return min([usable_cores(), *_LIMITS])
 
 
+@contextmanager
+def pooled(workers: int | None) -> Iterator[None]:
+    """Lets `worked_ahead` use the same so many threads throughout the block, by default one for each usable core.
+
+    What a decoder keeps for each thread then serves again.
+    """
+    count = usable_cores() if workers is None else workers
+    check_workers(count)
+    pool = ThreadPoolExecutor(count)
+    token = _POOL.set((pool, count))
+    try:
+        with limited_to(count):
+            yield
+    finally:
+        _POOL.reset(token)
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def check_workers(workers: int) -> None:
+    """Refuses a number of workers that is not a whole number from 1 to 1,024."""
+    check_count("The number of workers", workers, 1, 1024)
+
+
 def worked_ahead(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
     """Yields the results of the jobs in order, while other cores work on the next few."""
-    with ThreadPoolExecutor(_THREADS_AHEAD) as threads:
+    with ExitStack() as stack:
+        threads, count = _POOL.get() or (stack.enter_context(ThreadPoolExecutor(_THREADS_AHEAD)), _THREADS_AHEAD)
+        if count == 1:
+            yield from (job() for job in jobs)
+            return
         running = deque[Future[T]]()
+        stack.callback(lambda: [future.cancel() for future in running])
         for job in jobs:
             running.append(threads.submit(job))
-            if len(running) > _THREADS_AHEAD:
+            if len(running) > count:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
 

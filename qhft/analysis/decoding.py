@@ -1,10 +1,12 @@
 """Results that were sampled or measured elsewhere are decoded here, with an experiment's own decoder."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import stim
@@ -30,6 +32,8 @@ class Decoded:
     `gave_up` counts the errors in which the decoder's search found no explanation. `shots` includes the `discards`, and
     the rate is among the others. `missed` counts the errors that are the fault of `beam`, as a `Point` does, from a
     second search of so many `reviewed` ones. It is None for other decoders.
+
+    If doubts were worked out, `expected_errors` is their sum over the kept shots. A `tradeoff` is as that of a `Point`.
     """
 
     shots: int
@@ -41,6 +45,8 @@ class Decoded:
     gave_up: int
     missed: int | None = None
     reviewed: int = 0
+    expected_errors: float | None = None
+    tradeoff: list[dict[str, Any]] | None = None
 
 
 def _format_of(path: PathLike, format: str | None, default: str) -> str:
@@ -92,10 +98,10 @@ def _decoded_results(
 
 def _check_not_replaced(given: PathLike | None, out: PathLike | None) -> None:
     if out and given and os.path.exists(given) and os.path.exists(out) and os.path.samefile(given, out):
-        raise InputError(f"{out} holds the results, which the predictions would replace. Choose another name.")
+        raise InputError(f"{out} holds the results, which this would replace. Choose another name.")
 
 
-def _report(shots: int, outcomes: Outcomes, p: float, *, is_reviewed: bool) -> Decoded:
+def _report(shots: int, outcomes: Outcomes, p: float, expected_errors: float | None, *, is_reviewed: bool) -> Decoded:
     """Returns the result for the user, and notes whatever makes its rate doubtful."""
     if outcomes.gave_up:
         note(
@@ -104,6 +110,7 @@ def _report(shots: int, outcomes: Outcomes, p: float, *, is_reviewed: bool) -> D
         )
     if is_reviewed:
         outcomes.note_missed(p)
+    outcomes.tradeoff.note_miscalibration(shots, p)
     kept = shots - outcomes.discards
     if not kept:
         note("Every shot was discarded, so the rate is unknown.")
@@ -118,6 +125,8 @@ def _report(shots: int, outcomes: Outcomes, p: float, *, is_reviewed: bool) -> D
         gave_up=outcomes.gave_up,
         missed=outcomes.missed if is_reviewed else None,
         reviewed=outcomes.reviews.reviewed,
+        expected_errors=expected_errors,
+        tradeoff=outcomes.tradeoff.rows(),
     )
 
 
@@ -128,6 +137,7 @@ def decode(
     format: str | None,
     p: float | None,
     out: PathLike | None,
+    doubts: PathLike | None,
     progress: Callable[[float, int, int], None] | None,
     sweep: PathLike | None,
     sweep_format: str | None,
@@ -140,8 +150,10 @@ def decode(
     if p is None:
         p = model.written_p or 0.001
     check_p(p, model.p_limit)
-    _check_not_replaced(path, out)
-    _check_not_replaced(sweep, out)
+    for given, written in itertools.product((path, sweep), (out, doubts)):
+        _check_not_replaced(given, written)
+    if out is not None and doubts is not None and Path(out).resolve() == Path(doubts).resolve():
+        raise InputError(f"The predictions and the doubts would both go to {out}. Give each its own file.")
     if format == QISKIT:
         if sweep is not None:
             raise InputError(NEEDS_A_PROGRAM)
@@ -154,12 +166,18 @@ def decode(
 
     is_reviewed = model.choice.is_reviewed
     scorer, shots = Scorer(MOST_SAMPLE if is_reviewed else 0, np.random.default_rng(0)), 0
-    with predictions.writing(out, observables) as write:
+    expected_errors = 0.0
+    with predictions.writing(out, observables) as write, predictions.writing_doubts(doubts) as write_doubts:
         for judged, actual, share in batches:
             scorer.add(judged)
             shots += int(judged.counts.sum())
             predicted = judged.verdicts.wrong ^ actual
             write(predicted * ~judged.verdicts.discarded[:, None], judged.counts)
+            if judged.verdicts.doubts is not None:
+                write_doubts(judged.verdicts.doubts, judged.counts)
+                expected_errors += float(judged.verdicts.doubts @ (judged.counts * ~judged.verdicts.discarded))
             if progress:
                 progress(share, shots, scorer.outcomes.errors)
-    return _report(shots, scorer.reviewed(), p, is_reviewed=is_reviewed)
+    return _report(
+        shots, scorer.reviewed(), p, expected_errors if model.choice.reports_doubts else None, is_reviewed=is_reviewed
+    )

@@ -5,11 +5,15 @@ Every stratum also gets enough shots to show that failures too rare to be seen i
 """
 
 import math
+import time
+from collections.abc import Iterable
 
 import numpy as np
 
+from qhft import progress
 from qhft.analysis.estimate_report import EstimatedRate
 from qhft.codes.gf2 import Array
+from qhft.deadlines import NEVER, Deadline
 from qhft.errors import InputError
 from qhft.models import rates
 from qhft.models.strata import BUDGET_SECONDS, Mixture, Stratum
@@ -21,6 +25,13 @@ from qhft.shots.reviews import MOST_SAMPLE
 _DEVIATIONS = 2.1
 # If none of n shots fails, the 95% interval ends at about this number over n.
 _UNSEEN_FAILURES = 4
+# Before a deadline, a step of sampling takes at most about so many seconds.
+_LONGEST_STEP = 2.0
+_SAMPLING = "sampling shots by their number of faults"
+
+
+class NothingKept(InputError):
+    """The strata have sampled no shot that is kept, so they have no rate."""
 
 
 def _wanted_shots(mixture: Mixture, precision: float) -> dict[Stratum, float]:
@@ -48,37 +59,67 @@ def _shortfalls(mixtures: list[Mixture], precision: float) -> dict[Stratum, floa
     return {stratum: shots for stratum, shots in wanted.items() if shots > stratum.shots}
 
 
-def refine(mixtures: list[Mixture], precision: float) -> bool:
+class _Allowance:
+    """An allowance says how many guessed seconds of sampling are left: by the budget, or else until the deadline."""
+
+    def __init__(self, strata: Iterable[Stratum], deadline: Deadline) -> None:
+        self.strata, self.deadline = list(strata), deadline
+        self.began, self.spent_before = time.monotonic(), self._spent()
+
+    def _spent(self) -> float:
+        return sum(stratum.shots * stratum.seconds_a_shot for stratum in self.strata)
+
+    def next_step(self) -> float:
+        """Reports the progress, and returns the guessed seconds for a further step. They are 0 or less at the end."""
+        if not self.deadline.is_set:
+            progress.report(self._spent() / BUDGET_SECONDS, _SAMPLING)
+            return BUDGET_SECONDS - self._spent()
+        elapsed, left = time.monotonic() - self.began, self.deadline.seconds_left
+        progress.report(elapsed / max(elapsed + left, elapsed, 1e-9), _SAMPLING)
+        # The guesses may be far off, so the pace so far says how many of them fit.
+        pace = max(self._spent() - self.spent_before, 1e-3) / max(elapsed, 1e-2)
+        return min(left, _LONGEST_STEP) * pace if left > 0 else 0.0
+
+
+def refine(mixtures: list[Mixture], precision: float, deadline: Deadline = NEVER) -> bool:
     """Samples until the rate of each mixture is known to about this relative `precision`, and says whether it is.
 
-    The mixtures may share strata, and they share one budget. The allocation is reached in steps, since it rests on the
-    very shares that are being measured. The share of discards is then measured on a budget of its own.
+    The mixtures may share strata, and they share one budget or `deadline`. The allocation is reached in steps, since it
+    rests on the very shares that are being measured. The share of discards is measured on a budget of its own.
     """
     strata = dict.fromkeys(stratum for mixture in mixtures for stratum in mixture.strata)
-    while wanted := _shortfalls(mixtures, precision):
-        seconds_left = BUDGET_SECONDS - sum(stratum.shots * stratum.seconds_a_shot for stratum in strata)
-        if seconds_left <= 0:
-            break
-        if any(stratum.enumerate_if_quicker(shots - stratum.shots) for stratum, shots in wanted.items()):
-            continue
-        for stratum, shots in wanted.items():
-            affordable = seconds_left / len(wanted) / stratum.seconds_a_shot
+    can_discard = any(mixture.can_discard for mixture in mixtures)
+    allowance = _Allowance(strata, deadline.share(0.75 if can_discard else 1.0))
+    while (wanted := _shortfalls(mixtures, precision)) and (seconds := allowance.next_step()) > 0:
+        if not any(stratum.enumerate_if_quicker(shots - stratum.shots) for stratum, shots in wanted.items()):
             # A tenth more than is wanted spares a long tail of small steps.
-            stratum.sample(math.ceil(min(1.1 * shots - stratum.shots, 2 * stratum.shots, affordable)))
+            _sample_towards({stratum: 1.1 * shots for stratum, shots in wanted.items()}, seconds)
     for mixture in mixtures:
         if mixture.can_discard:
-            _refine_discards(mixture, precision)
+            _refine_discards(mixture, precision, deadline)
     return not wanted
 
 
-def _refine_discards(mixture: Mixture, precision: float) -> None:
+def _sample_towards(wanted: dict[Stratum, float], seconds: float) -> None:
+    """Takes each stratum a step towards so many shots in all. They share these guessed seconds evenly."""
+    for stratum, shots in wanted.items():
+        affordable = seconds / len(wanted) / stratum.seconds_a_shot
+        stratum.sample(math.ceil(min(shots - stratum.shots, 2 * stratum.shots, affordable)))
+
+
+def _refine_discards(mixture: Mixture, precision: float, deadline: Deadline) -> None:
     """Gives each stratum enough shots that the share of the kept ones adds little to the interval."""
+    goals = {}
     for stratum, chance in zip(mixture.strata, mixture.chances, strict=True):
         if stratum.exact_discarded is None:
-            affordable = BUDGET_SECONDS / len(mixture.strata) / stratum.seconds_a_shot
+            affordable = math.inf if deadline.is_set else BUDGET_SECONDS / len(mixture.strata) / stratum.seconds_a_shot
             # Its interval then reaches at most 1 / sqrt(shots) to either side, which adds a quarter of the precision.
-            wanted = min((4 * chance / precision) ** 2, affordable)
-            stratum.sample(max(0, math.ceil(wanted) - stratum.shots))
+            goals[stratum] = min((4 * chance / precision) ** 2, affordable)
+    allowance = _Allowance(goals, deadline)
+    while wanted := {stratum: shots for stratum, shots in goals.items() if shots > stratum.shots}:
+        if (seconds := allowance.next_step() if deadline.is_set else math.inf) <= 0:
+            break
+        _sample_towards(wanted, seconds)
 
 
 def _interval_widths(rows: list[tuple[float, int, int]]) -> Array:
@@ -102,7 +143,7 @@ def rate_of(mixture: Mixture) -> EstimatedRate:
     if mixture.can_discard:
         kept -= sum(chance * stratum.discarded for chance, stratum in strata)
         if kept <= 1e-12:
-            raise InputError(f"At p = {mixture.p:g}, no sampled shot is kept. Use a lower p.")
+            raise NothingKept(f"At p = {mixture.p:g}, no sampled shot is kept. Use a lower p.")
         rows = [(c, x.outcomes.discards, x.shots) for c, x in strata if x.exact_discarded is None]
         fewer_discards, more_discards = _interval_widths(rows).tolist()
     rate = min(failing / kept, 1.0)

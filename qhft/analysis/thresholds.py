@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from qhft.analysis.cycle_rate import likeness_at, rate_a_cycle
 from qhft.analysis.stratified import rate_of, refine
+from qhft.deadlines import Deadline
 from qhft.models import cycle_rates, rates
 from qhft.models.fault_model import FaultModel, LogicalMemory
 from qhft.models.strata import Stratification
@@ -23,7 +24,7 @@ Unencoded = Callable[[float, float], float]
 
 
 def _by_root_finding(
-    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float
+    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float, deadline: Deadline
 ) -> float | None:
     """Finds the crossing on a smooth curve, which strata give if all p share them."""
     assert strata.shared_range
@@ -36,9 +37,9 @@ def _by_root_finding(
     if excess(low) >= 0:
         return None
     while (high := 2 * low) <= most:
-        refine([strata.at(high)], 0.2)
+        refine([strata.at(high)], 0.2, deadline.share(0.25))
         if excess(high) >= 0:
-            refine([strata.at(low), strata.at(high)], precision)
+            refine([strata.at(low), strata.at(high)], precision, deadline)
             low, high = low / 2, min(most, 1.2 * high)
             while math.isinf(excess(high)) and high > low:
                 high /= 1.05
@@ -48,7 +49,12 @@ def _by_root_finding(
 
 
 def _by_iteration(
-    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float, unencoded: Unencoded
+    model: FaultModel,
+    memory: LogicalMemory,
+    strata: Stratification,
+    precision: float,
+    deadline: Deadline,
+    unencoded: Unencoded,
 ) -> float | None:
     """Finds the crossing from a few rates that are each sampled anew.
 
@@ -60,10 +66,10 @@ def _by_iteration(
     least, most = 1e-9 / weight, min(_MOST_FAULTS / weight, 0.999 * model.p_limit)
     p, aim = 1e-4 / weight, 0.1
     for _ in range(30):
-        if not least < p <= most:
+        if not least < p <= most or deadline.seconds_left < 0:
             return None
         mixture = strata.at(p)
-        is_precise = refine([mixture], aim)
+        is_precise = refine([mixture], aim, deadline.share(0.5))
         found = rate_of(mixture)
         if (rate := rate_a_cycle(model, p, found.rate)) is None:
             return None
@@ -82,14 +88,14 @@ def _by_iteration(
 
 
 def pseudo_threshold(
-    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float
+    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float, deadline: Deadline
 ) -> float | None:
     """Returns the crossing with qubits that each depolarize with p once a cycle, or None if none is found."""
     precision = max(precision, _FINEST)
     if strata.shared_range:
-        p = _by_root_finding(model, memory, strata, precision)
+        p = _by_root_finding(model, memory, strata, precision, deadline)
     else:
-        p = _by_iteration(model, memory, strata, precision, lambda p, _: p)
+        p = _by_iteration(model, memory, strata, precision, deadline, lambda p, _: p)
     if p and (cycles := model.metadata["cycles"]) > 1:
         # The crossing rests on the rate a cycle there, which a long shot may tell only roughly.
         of_a_shot = rates.any_of(p, memory.k * cycles)
@@ -98,10 +104,12 @@ def pseudo_threshold(
 
 
 def resting_threshold(
-    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float
+    model: FaultModel, memory: LogicalMemory, strata: Stratification, precision: float, deadline: Deadline
 ) -> float | None:
     """Returns the crossing with qubits that rest for as long as a cycle takes. Only an endless memory has one."""
     if (resting_weight := memory.resting_weight) is None:
         return None
     precision = max(precision, _FINEST)
-    return _by_iteration(model, memory, strata, precision, lambda p, steps: min(p * resting_weight(steps), 0.75))
+    return _by_iteration(
+        model, memory, strata, precision, deadline, lambda p, steps: min(p * resting_weight(steps), 0.75)
+    )

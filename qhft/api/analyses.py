@@ -1,9 +1,12 @@
 """These public functions analyse one experiment. Each opens it, and hands its fault model to `qhft.analysis`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 
-from qhft.analysis import auditing, decoding, estimating, injecting
+from qhft.analysis import auditing, budgeting, decoding, estimating, injecting
 from qhft.analysis.audit_report import Audit
+from qhft.analysis.budgeting import Budget
 from qhft.analysis.decoding import Decoded
 from qhft.analysis.estimate_report import Estimate
 from qhft.api.code import CodeLike, group_of
@@ -12,11 +15,14 @@ from qhft.api.experiment import Experiment, SurfaceYardstick, model_of, sampled_
 from qhft.building.finding_circuits import CircuitLike
 from qhft.building.finding_noise import NoiseLike, noise_of
 from qhft.building.state_building import state_listing
+from qhft.deadlines import Deadline
 from qhft.errors import check_choice, check_count
 from qhft.files import PathLike
 from qhft.models.trace import Trace
+from qhft.progress import Listener, listening
 from qhft.protocols.ends import STATES
 from qhft.reports import exporting
+from qhft.threads import pooled
 
 
 def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
@@ -79,6 +85,14 @@ def fault_places(experiment: Experiment) -> dict[str, str]:
     return model_of(experiment).places()
 
 
+@contextmanager
+def _sampling(time_limit: float | None, workers: int | None, progress: Listener | None) -> Iterator[Deadline]:
+    """Sets up the workers and any listener to the progress, and yields the deadline."""
+    deadline = Deadline.after(time_limit)
+    with pooled(workers), listening(progress) if progress else nullcontext():
+        yield deadline
+
+
 def estimate(
     experiment: Experiment | SurfaceYardstick,
     p: float | Iterable[float] | None,
@@ -86,6 +100,9 @@ def estimate(
     precision: float = 0.01,
     seed: int | None = None,
     steady: bool = False,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    progress: Listener | None = None,
 ) -> Estimate:
     """Enumerates single faults, and pairs where affordable, and samples the larger numbers of faults.
 
@@ -93,11 +110,44 @@ def estimate(
     all the probability of the numbers of faults that were left out. With `p` None, written noise runs as written. With
     `steady`, the rates are those of one cycle of an endless memory.
 
+    Where failures need many faults close together, it finds them by splitting, and the interval comes from independent
+    chains. Without a `time_limit` in seconds, it stops after a fixed amount of work, and a `seed` fixes the result.
+    With one, it stops about then, with whatever intervals it has reached. `workers` threads run, by default one a core.
+    `progress` gets the share of the step in hand that is done, and some words on it.
+
     >>> result = estimate(Experiment("minimal", code="steane"), [1e-7, 1e-4], seed=1)
     >>> result.linear, round(result.rates[0].rate / 1e-14 / result.quadratic, 3)
     (0.0, 1.0)
     """
-    return estimating.estimate(sampled_model_of(experiment), p, precision, seed, steady=steady)
+    with _sampling(time_limit, workers, progress) as deadline:
+        return estimating.estimate(sampled_model_of(experiment), p, precision, seed, steady=steady, deadline=deadline)
+
+
+def budget(
+    experiment: Experiment | SurfaceYardstick,
+    p: float | None,
+    *,
+    by: str = "kind",
+    precision: float = 0.01,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    progress: Listener | None = None,
+) -> Budget:
+    """Says which noise the failures at this p are owed to, with the noise grouped `by` kind, qubit or place.
+
+    The kinds are two-qubit gate, one-qubit gate, reset, measurement, idle and input. Qubits and places are named as
+    `inject` names them, and a place of a whole circuit is a line. A channel on two qubits counts half for each.
+
+    It samples failing shots until the rate's interval is about `precision` of it on either side, and that of each share
+    half of `precision`. The other arguments are those of `estimate`.
+
+    >>> found = budget(Experiment("minimal", code="steane", noise="depolarizing"), 1e-5, precision=0.1, seed=1)
+    >>> round(found.slope), found.groups[0].name
+    (2, 'two-qubit gate')
+    """
+    with _sampling(time_limit, workers, progress) as deadline:
+        return budgeting.budget(sampled_model_of(experiment), p, by, precision, seed, deadline)
 
 
 def decode(
@@ -110,6 +160,8 @@ def decode(
     progress: Callable[[float, int, int], None] | None = None,
     sweep: PathLike | None = None,
     sweep_format: str | None = None,
+    doubts: PathLike | None = None,
+    tradeoff: bool = False,
 ) -> Decoded:
     """Decodes the raw measurement results of `experiment.circuit` with the experiment's decoder.
 
@@ -122,11 +174,25 @@ def decode(
 
     `sweep` holds the sweep bits of each shot of a whole circuit, which are otherwise 0. Its format is by default its
     suffix, or else that of the results. A shot that is discarded keeps its line in `out`, with zeros.
+
+    The file `doubts` gets a line for each shot, with the chance that its prediction is wrong. With `tradeoff`, the
+    result counts the discards and the errors at a series of limits on that chance. Both need an experiment without
+    branches, and the decoder `beam`.
     """
-    model = model_of(experiment)
-    return decoding.decode(
-        model, path, format=format, p=p, out=out, progress=progress, sweep=sweep, sweep_format=sweep_format
+    has_limit = getattr(experiment, "max_doubt", None) is not None
+    model = model_of(experiment, with_doubts=doubts is not None or tradeoff or has_limit)
+    decoded = decoding.decode(
+        model,
+        path,
+        format=format,
+        p=p,
+        out=out,
+        doubts=doubts,
+        progress=progress,
+        sweep=sweep,
+        sweep_format=sweep_format,
     )
+    return decoded if tradeoff else replace(decoded, tradeoff=None)
 
 
 def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim", detectors: str | None = None) -> str:

@@ -16,7 +16,7 @@ from qhft.building.experiments import (
 )
 from qhft.building.finding_circuits import CircuitLike
 from qhft.building.finding_noise import NoiseLike
-from qhft.building.options import DEFAULT_DECODER, DecoderLike
+from qhft.building.options import DEFAULT_DECODER, DecoderLike, can_discard
 from qhft.building.timeline_building import labels_of
 from qhft.codes.structure import taking_distance_two
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
@@ -31,7 +31,7 @@ from qhft.sequences.schemes import SequenceScheme
 
 
 def _built(scheme: SchemeLike, code: CodeLike | None, request: SchemeRequest) -> SchemeExperiment:
-    with taking_distance_two(bool(request.postselect)):
+    with taking_distance_two(can_discard(request.postselect, request.max_doubt)):
         # This comes first, or `minimal` would start a search for a code that is refused anyway.
         if group := optional_group(code):
             check_size(group)
@@ -71,7 +71,9 @@ class Experiment:
     and the default decoder is `beam`.
 
     `postselect` discards the shots in which any of the `flags` is raised, or for `all` those that read anything but
-    zeros. With it, a code may have distance 2. `from_circuit` makes an experiment of a whole Stim circuit.
+    zeros. `max_doubt` discards those whose prediction is wrong with a higher chance than that. It needs a scheme
+    without branches and the decoder `beam`, which is then the default. With either option, a code may have distance 2.
+    `from_circuit` makes an experiment of a whole Stim circuit.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
     118
@@ -101,6 +103,7 @@ class Experiment:
         start: CircuitLike | None = None,
         end: str | None = None,
         basis: str | None = None,
+        max_doubt: float | None = None,
     ) -> None:
         if isinstance(scheme, SchemeExperiment | CircuitExperiment):
             # This is how qhft itself puts a front on an experiment that it has built.
@@ -123,6 +126,7 @@ class Experiment:
                 start=None if start is None else start_of(start),
                 end=end,
                 basis=basis,
+                max_doubt=max_doubt,
             )
             self._built = _built(scheme, code, request)
         options = self._built.options
@@ -132,7 +136,7 @@ class Experiment:
         self.control, self.ahead, self.period = options.control, options.ahead, options.period
         ends = labels_of(options.ends)
         self.start, self.end = ends.get("start", "perfect"), ends.get("end", "perfect")
-        self.basis = options.ends.basis
+        self.basis, self.max_doubt = options.ends.basis, options.max_doubt
         if isinstance(self._built, SchemeExperiment):
             self.sequence = _sequence_of(self._built)
             self.code = self.sequence.code
@@ -148,20 +152,29 @@ class Experiment:
         faults: int = 1,
         width: int = DEFAULT_WIDTH,
         postselect: str | None = None,
+        max_doubt: float | None = None,
     ) -> "Experiment":
         """Makes an experiment of a Stim circuit or file with its own preparation, readout, detectors and observables.
 
         The default `noise` is `written` if the circuit has any, and else `depolarizing`. The `decoder` is `beam` or an
         outside one. `cycles` only says by what to divide the rate of a shot, and `faults` how many `audit` tries.
         `postselect` discards a shot if a `marked` detector fires, which is one whose fourth coordinate is not 0, or
-        for `all` if any does. Such an experiment has no `code` and no `sequence`.
+        for `all` if any does. `max_doubt` discards a shot whose prediction is wrong with a higher chance than that.
+        Such an experiment has no `code` and no `sequence`.
 
         >>> memory = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=2)
         >>> Experiment.from_circuit(memory).resources["detectors"]
         16
         """
         built = circuit_experiment(
-            circuit, noise=noise, decoder=decoder, cycles=cycles, faults=faults, width=width, postselect=postselect
+            circuit,
+            noise=noise,
+            decoder=decoder,
+            cycles=cycles,
+            faults=faults,
+            width=width,
+            postselect=postselect,
+            max_doubt=max_doubt,
         )
         return cls(built)
 
@@ -235,14 +248,18 @@ def _opened(experiment: Experiment) -> BuiltExperiment:
     return experiment._built
 
 
-def model_of(experiment: Experiment) -> BranchingModel | DetectorModel:
+def model_of(experiment: Experiment, *, with_doubts: bool = False) -> BranchingModel | DetectorModel:
     """Returns the fault model of an experiment as it was given, for an audit, a trace, an export or stored results."""
-    return _opened(experiment).model
+    return _opened(experiment).with_doubts if with_doubts else _opened(experiment).model
 
 
-def sampled_model_of(experiment: Experiment | SurfaceYardstick) -> FaultModel:
+def sampled_model_of(experiment: Experiment | SurfaceYardstick, *, with_doubts: bool = False) -> FaultModel:
     """Returns the fault model that gives an experiment's rates. For a scheme, it may be that of its export."""
-    return experiment._model if isinstance(experiment, SurfaceYardstick) else _opened(experiment).sampled
+    if not isinstance(experiment, SurfaceYardstick):
+        return _opened(experiment).sampled_with_doubts if with_doubts else _opened(experiment).sampled
+    if with_doubts:
+        raise NotApplicable("The surface codes have no doubts. Give their `circuit` to Experiment.from_circuit.")
+    return experiment._model
 
 
 def scheme_experiment_of(experiment: Experiment) -> SchemeExperiment:

@@ -25,6 +25,7 @@ def run(
     progress: Progress | None = None,
     observables: bool = False,
     steady: bool = False,
+    tradeoff: bool = False,
 ) -> list[Point]:
     """Samples each p until it has `shots` shots, or until the batch that brings it to `max_errors`.
 
@@ -38,11 +39,14 @@ def run(
     With `steady`, `rate_per_cycle` is that of an endless memory. A shot is then one cycle from a clean state and all
     that follows until the state is clean again, so `shots` is about the number of cycles.
 
+    With `tradeoff`, each point also counts its discards and errors at a series of limits on the doubt. That needs an
+    experiment without branches, and the decoder `beam`.
+
     >>> [point] = run(Experiment("cyclic", code="hamming:4"), 1e-4, shots=10**7, seed=1)
     >>> point.shots, point.low < point.rate < point.high
     (10000000, True)
     """
-    model = sampled_model_of(experiment)
+    model = sampled_model_of(experiment, with_doubts=tradeoff)
     if isinstance(experiment, SurfaceYardstick) and (observables or steady):
         raise InputError("The surface codes are decoded a whole shot at a time. Leave out observables and steady.")
     model = model.endless() if steady else model

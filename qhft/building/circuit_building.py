@@ -15,6 +15,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.choices import DecoderChoice
 from qhft.errors import NotApplicable, naming, note
 from qhft.models.branching.simulation import Simulation
+from qhft.models.branching.site_names import ExportNames
 from qhft.models.detectors.model import DetectorModel
 from qhft.models.judge import marked_detectors
 from qhft.models.sampler import Durations
@@ -87,7 +88,16 @@ def from_surface_codes(codes: SurfaceCodes, choice: DecoderChoice) -> DetectorMo
         # Released counts are known by this hash.
         identity = hashlib.sha256(str(codes.circuit(codes.p_limit / 2)).encode()).hexdigest()
     labels = codes.metadata | choice.labels
-    return DetectorModel(noisy, choice, labels, codes.durations, codes.written_p, patches=codes.k, identity=identity)
+    return DetectorModel(
+        noisy,
+        choice,
+        labels,
+        codes.durations,
+        codes.written_p,
+        patches=codes.k,
+        identity=identity,
+        name_sites=codes.sites,
+    )
 
 
 def from_scheme(simulation: Simulation) -> DetectorModel:
@@ -98,7 +108,7 @@ def from_scheme(simulation: Simulation) -> DetectorModel:
             f"An outside decoder needs one fixed circuit, and {protocol.name} has branches or retries here. Use "
             "--decoder beam, or run one round with --control once."
         )
-    circuit = simulation.exported()
+    circuit, names = simulation.exported(), ExportNames(simulation.timeline, simulation.noise)
     durations = Durations(1, cycles, cycles * protocol.depth, cycles * protocol.waits)
     return DetectorModel(
         circuit,
@@ -108,4 +118,6 @@ def from_scheme(simulation: Simulation) -> DetectorModel:
         simulation.written_p,
         marked_detectors(circuit.at(0.0)),
         operators=simulation.observable_names,
+        name_sites=names.sites,
+        name_fault=names.fault,
     )

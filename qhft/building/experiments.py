@@ -12,18 +12,19 @@ from qhft.building.options import (
     DEFAULT_DECODER,
     DecoderLike,
     Options,
+    can_discard,
     check_options,
     check_postselect,
     check_whole_shot_decoder,
     choose_decoder,
 )
-from qhft.building.scheme_building import build_model
+from qhft.building.scheme_building import build_model, check_has_no_branches
 from qhft.building.surface import SurfaceCodes
 from qhft.building.timeline_building import read_ends, with_defaults
 from qhft.circuits.written_circuit import WrittenCircuit, WrittenEnds
 from qhft.codes.distance import check_fault_count
 from qhft.codes.structure import taking_distance_two
-from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
+from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_max_doubt, check_width
 from qhft.errors import InputError, check_count
 from qhft.models.branching.model import BranchingModel
 from qhft.models.detectors.model import DetectorModel
@@ -45,13 +46,25 @@ class SchemeExperiment:
 
     @classmethod
     def build(cls, options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> "SchemeExperiment":
-        with taking_distance_two(bool(options.postselect)):
+        with taking_distance_two(can_discard(options.postselect, options.max_doubt)):
             return cls(options, scheme, follow_up, build_model(options, scheme, follow_up))
 
     @cached_property
     def sampled(self) -> FaultModel:
         """This model gives the rates. A decoder that takes only whole shots sees the scheme as its exported circuit."""
         return self.model if self.model.choice.corrects_cycles else circuit_building.from_scheme(self.model)
+
+    @cached_property
+    def with_doubts(self) -> BranchingModel:
+        """This is `model` with a decoder that reports each shot's doubt."""
+        check_has_no_branches(self.model.protocol, self.model.cycles)
+        choice = self.model.choice.with_doubts(self.options.max_doubt, are_reported=True)
+        return replace(self.model, choice=choice, labels=self.model.labels | choice.labels, known_decoder=None)
+
+    @cached_property
+    def sampled_with_doubts(self) -> FaultModel:
+        """This is `sampled` with a decoder that reports each shot's doubt."""
+        return circuit_building.from_scheme(self.with_doubts)
 
     def varied(self, **changes: Any) -> "SchemeExperiment":
         """Returns the same experiment but for these options, without reading any circuit again."""
@@ -76,6 +89,16 @@ class CircuitExperiment:
     @property
     def sampled(self) -> FaultModel:
         return self.model
+
+    @cached_property
+    def with_doubts(self) -> DetectorModel:
+        """This is `model` with a decoder that reports each shot's doubt."""
+        choice = self.model.choice.with_doubts(self.options.max_doubt, are_reported=True)
+        return replace(self.model, choice=choice, labels=self.model.labels | choice.labels)
+
+    @property
+    def sampled_with_doubts(self) -> FaultModel:
+        return self.with_doubts
 
 
 BuiltExperiment = SchemeExperiment | CircuitExperiment
@@ -104,6 +127,7 @@ class SchemeRequest:
     start: StartLike | None = None
     end: str | None = None
     basis: str | None = None
+    max_doubt: float | None = None
 
     def __post_init__(self) -> None:
         check_options(self.gadget, self.decoder, self.cycles, self.tries, self.control, least_cycles=0)
@@ -111,6 +135,7 @@ class SchemeRequest:
         check_width(self.width)
         check_period(self.period)
         check_postselect(self.postselect, is_whole_circuit=False)
+        check_max_doubt(self.max_doubt)
         self.noise = checked(self.noise)
         check_fault_count(self.faults)
 
@@ -118,7 +143,7 @@ class SchemeRequest:
         ends = with_defaults(self._given_ends, scheme.ends if isinstance(scheme, Protocol) else WrittenEnds())
         if not ends.basis:
             check_count("The number of cycles", self.cycles, 1, MAX_CYCLES)
-        default_decoder = "beam" if ends.basis else "lookup"
+        default_decoder = "beam" if ends.basis or self.max_doubt is not None else "lookup"
         return Options(
             ends=ends,
             noise=noise_of(self.noise, has_own_circuit=is_own_circuit(scheme)),
@@ -133,6 +158,7 @@ class SchemeRequest:
             control=self.control,
             ahead=bool(self.ahead),
             period=None if self.period is None else int(self.period),
+            max_doubt=None if self.max_doubt is None else float(self.max_doubt),
         )
 
     def experiment(self, scheme: AnyScheme) -> SchemeExperiment:
@@ -154,6 +180,7 @@ def circuit_experiment(
     faults: int,
     width: int,
     postselect: str | None,
+    max_doubt: float | None = None,
 ) -> CircuitExperiment:
     """Builds the experiment of a whole circuit. The arguments are those of `Experiment.from_circuit`."""
     check_whole_shot_decoder(decoder)
@@ -161,10 +188,12 @@ def circuit_experiment(
     check_count("The number of faults of a whole circuit", faults, 1, 2)
     check_width(width)
     check_postselect(postselect, is_whole_circuit=True)
+    check_max_doubt(max_doubt)
     read = read_whole_circuit(circuit)
     if noise is None:
         noise = "depolarizing" if read.written_p is None else WRITTEN
-    options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect)
+    limit = None if max_doubt is None else float(max_doubt)
+    options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect, max_doubt=limit)
     idle_options.note_width(options)
     return CircuitExperiment(options, circuit_building.from_users_circuit(read, options))
 

@@ -31,7 +31,7 @@ from qhft.protocols.protocol import DEFAULT_TRIES, MAX_TRIES
 from qhft.protocols.written_blocks import CONTROLS
 
 POSTSELECTIONS = ("marked", "flags", "all")
-# This stands for `lookup`, or for `beam` after a real start or before a real end.
+# This stands for `lookup`, or for `beam` with a real start or end or with a limit on the doubt.
 DEFAULT_DECODER: str = Default("lookup")
 
 
@@ -79,11 +79,13 @@ class Options:
     ahead: bool = False
     period: int | None = None
     ends: WrittenEnds = field(default_factory=WrittenEnds)
+    max_doubt: float | None = None
 
     @cached_property
     def choice(self) -> DecoderChoice:
         """This is the decoder as the rest of qhft knows it."""
-        return choose_decoder(self.decoder, self.width)
+        choice = choose_decoder(self.decoder, self.width)
+        return choice if self.max_doubt is None else choice.with_doubts(self.max_doubt)
 
 
 def check_options(
@@ -123,6 +125,11 @@ def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
         )
     if postselect == "marked" and not is_whole_circuit:
         raise NotApplicable("A scheme has no marked detectors. Use --postselect flags or all, or --circuit.")
+
+
+def can_discard(postselect: str | None, max_doubt: float | None) -> bool:
+    """Says whether these options let a shot be discarded. A code then has only to detect an error."""
+    return postselect is not None or max_doubt is not None
 
 
 def check_gadget_fits(gadget: str, noise: Noise) -> None:

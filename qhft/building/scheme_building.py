@@ -6,7 +6,7 @@ from typing import Any
 
 from qhft.building import timeline_building
 from qhft.building.finding_schemes import AnyScheme, is_own_circuit
-from qhft.building.options import Options, check_gadget_fits
+from qhft.building.options import Options, can_discard, check_gadget_fits
 from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.codes.distance import check_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
@@ -47,7 +47,7 @@ def _check_faults(options: Options, group: StabilizerGroup, data_gates: int) -> 
 
     This comes before any search for gadgets, so it goes by a low guess at the number of places for a fault.
     """
-    check_faults(group, options.faults, only_detects=bool(options.postselect))
+    check_faults(group, options.faults, only_detects=can_discard(options.postselect, options.max_doubt))
     if options.faults == 1:
         return
     if options.reuse:
@@ -180,6 +180,15 @@ def _chip_numbers(options: Options, protocol: Protocol) -> tuple[int, ...]:
     return (*used, *sorted(others, key=errors))
 
 
+def check_has_no_branches(protocol: Protocol, cycles: int) -> None:
+    """Refuses to work out doubts for a scheme that is not one fixed circuit."""
+    if protocol.has_branches and cycles:
+        raise NotApplicable(
+            f"Doubts need one fixed circuit, and {protocol.name} has branches or retries here. Run one round with "
+            "--control once, and give any retries --tries 1."
+        )
+
+
 def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> BranchingModel:
     """Returns the fault model of a scheme under these options, or raises `NotApplicable` if they do not fit it."""
     built_in = None
@@ -190,6 +199,8 @@ def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit |
     protocol = padded(fitted(protocol, options.noise, options.ahead), options.period)
     if built_in:
         built_in = built_in._replace(compiled=built_in.compiled._replace(protocol=protocol))
+    if options.max_doubt is not None:
+        check_has_no_branches(protocol, options.cycles)
     choice = options.choice.bound_to(protocol)
     if options.ahead and noises.strengths(options.noise).couplers:
         raise NotApplicable("A chip with couplers has no spare ancillas in the same places. Leave out --ahead.")

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import stim
 
 from qhft.circuits.circuit import Circuit, Gate, Layer
 from qhft.codes import pauli, structure
 from qhft.models.sampler import Durations
 from qhft.noise import noise_models as noises
-from qhft.noise import placing
+from qhft.noise import placing, sites
 from qhft.noise.device_scheduling import fitted_circuit
 from qhft.noise.noise_models import Noise
+from qhft.noise.sites import Site
 from qhft.protocols import gadgets, padding
 
 # One patch has so many data qubits, and so many checks with an ancilla each.
@@ -111,6 +113,17 @@ class SurfaceCodes:
             observables,
         ]
         return stim.Circuit("\n".join(lines))
+
+    def sites(self) -> list[Site]:
+        """Returns the sites of one patch's circuit. Its places are the time steps of a cycle, as t1, t2 and so on."""
+        found, steps = [], 0
+        for circuit in self._cycle:
+            numbers = steps + np.cumsum([layer.kind != "input" for layer in circuit.layers])
+            for use in sites.uses_in(circuit, self.noise):
+                place = f"t{numbers[use.layer]}" if numbers[use.layer] else "input"
+                found.append(Site(sites.kind_of(circuit, use), tuple(map(str, use.qubits)), place))
+            steps = numbers[-1]
+        return found * self.cycles
 
     @property
     def metadata(self) -> dict[str, Any]:

@@ -36,6 +36,7 @@ class Statement(NamedTuple):
     groups: tuple[str, ...]
     line: int  # 0 for what a noise model has added
     tag: str = ""  # Stim's tag, with its brackets
+    kind: str = ""  # of a channel that a noise model has added, as its `Channel` has it
 
     @property
     def states_noise(self) -> bool:

@@ -60,6 +60,8 @@ def circuit(
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
     format = format or _SUFFIXES.get(suffix, "stim")
     experiment = reading.experiment(shared)
+    if experiment.max_doubt is not None:
+        note("A limit on the doubt belongs to the decoder, so --max-doubt changes nothing in what is written.")
     written_at = ps[0] if ps else reading.default_p(experiment)
     text = qhft.export(experiment, written_at, format=format, detectors=detectors)
     if format in ("stim", "segments", "protocol"):

@@ -1,13 +1,14 @@
 """The `decode` command decodes results that were measured or sampled elsewhere."""
 
 import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 import qhft
-from qhft.cli import display, reading
+from qhft.cli import display, point_tables, reading
 from qhft.cli import options as o
 from qhft.errors import InputError, note
 
@@ -40,6 +41,10 @@ def decode(
             "--out", "-o", metavar="FILE", help="For the predicted flips of the observables, in the format 01."
         ),
     ] = None,
+    doubts: Annotated[
+        str | None, typer.Option(metavar="FILE", help="For each shot's doubt: the chance that its prediction is wrong.")
+    ] = None,
+    tradeoff: o.Tradeoff = False,
     json: o.Json = False,
 ) -> None:
     """Decode results that were measured or sampled elsewhere.
@@ -53,6 +58,10 @@ def decode(
     low and high. With the decoder beam, missed counts the errors that are its own fault, from a second search of so
     many reviewed ones.
 
+    --doubts, --max-doubt and --tradeoff need an experiment without branches, and the decoder beam. With any of them the
+    JSON adds expected_errors, which is the sum of the doubts of the kept shots. --tradeoff adds tradeoff, a list of
+    max_doubt, discards and errors.
+
     Example: qhft decode --scheme joint --control once --cycles 10 --in results.b8 --out flips.01
     """
     ps = reading.read_ps(p)
@@ -60,6 +69,8 @@ def decode(
         raise InputError("A decoder is weighted for one p. Give a single value.")
     if out == "-" and json:
         raise InputError("Standard output can hold the predictions or the JSON, not both. Give --out a file.")
+    if doubts == "-" and (json or out == "-"):
+        raise InputError("Standard output cannot hold the doubts beside other results. Give --doubts a file.")
     if [results, sweep, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
         raise InputError("Standard input can hold only one file. Put the results in a file of their own.")
     if "detectors" in shared.given:
@@ -74,18 +85,31 @@ def decode(
             format=in_format,
             p=ps[0] if ps else None,
             out=out,
+            doubts=doubts,
+            tradeoff=tradeoff,
             sweep=sweep,
             sweep_format=sweep_format,
             progress=lambda share, shots, errors: report(share, f"{errors:,} errors in {shots:,} shots"),
         )
     if json:
-        display.print_json(asdict(decoded))
+        absent = [key for key in ("expected_errors", "tradeoff") if getattr(decoded, key) is None]
+        display.print_json({key: value for key, value in asdict(decoded).items() if key not in absent})
         return
+    with redirect_stdout(sys.stderr if "-" in (out, doubts) else sys.stdout):
+        _print_report(decoded)
+        for path, what in ((out, "predicted flips of the observables"), (doubts, "doubts")):
+            if path not in (None, "-"):
+                print(f"Wrote the {what} to {path}.")
+
+
+def _print_report(decoded: "qhft.Decoded") -> None:
     print(
         f"{decoded.errors:,} errors in {decoded.shots:,} shots, with {decoded.discards:,} discards. The rate is "
         f"{display.number(decoded.rate)}, and its 95% interval runs from {display.number(decoded.low)} to "
-        f"{display.number(decoded.high)}.",
-        file=sys.stderr if out == "-" else sys.stdout,
+        f"{display.number(decoded.high)}."
     )
-    if out not in (None, "-"):
-        print(f"Wrote the predicted flips of the observables to {out}.")
+    if decoded.expected_errors is not None:
+        print(f"By their doubts, {decoded.expected_errors:,.4g} of the kept shots were expected to fail.")
+    if decoded.tradeoff:
+        print()
+        point_tables.print_tradeoff(decoded.tradeoff, decoded.shots)

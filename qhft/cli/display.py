@@ -170,6 +170,13 @@ def set_up_progress(bar: Callable[[float, str], None] | None = None, log: _Log |
 
 
 @contextmanager
+def step_progress() -> Iterator[None]:
+    """Shows work that goes in steps, each of which reports its own share done."""
+    with progress("building tables (the first run also compiles)") as bar, set_up_progress(bar):
+        yield
+
+
+@contextmanager
 def sampling_progress() -> Iterator[Callable[[float, "Point"], None]]:
     """Yields the `progress` function for a run, which shows its set-up and then the point in hand."""
     log = _Log()

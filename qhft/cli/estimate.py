@@ -37,9 +37,14 @@ def estimate(
     precision: Annotated[float, typer.Option(help="The relative half-width to aim for.")] = 0.01,
     seed: o.Seed = None,
     steady: o.Steady = False,
+    time_limit: o.SamplingTimeLimit = None,
+    workers: o.Workers = None,
     json: o.Json = False,
 ) -> None:
     """Compute rates too low to sample, and the exact terms in p and p^2.
+
+    Where failures need many faults close together, it finds them by splitting, at any distance and with post-selection.
+    The interval then comes from independent chains.
 
     p runs from 1e-7 to 1e-3 unless --p is given. The JSON is a list with p, rate, low, high, linear, quadratic, cubic,
     limit, pseudo_threshold and rejection.
@@ -53,7 +58,10 @@ def estimate(
     experiment = reading.experiment(shared)
     if not ps:
         ps = [1e-7, 1e-6, 1e-5, 1e-4, 1e-3] if experiment.written_p is None else [experiment.written_p]
-    result = qhft.estimate(experiment, ps, precision=precision, seed=seed, steady=steady)
+    with display.step_progress():
+        result = qhft.estimate(
+            experiment, ps, precision=precision, seed=seed, steady=steady, time_limit=time_limit, workers=workers
+        )
     model = sampled_model_of(experiment)
     is_of_both_bases = has_both_bases(model.metadata)
     adds_rate_a_cycle = not is_of_both_bases and experiment.cycles > 1
@@ -66,11 +74,12 @@ def estimate(
     _print_rates(rows, steady=steady, adds_rate_a_cycle=adds_rate_a_cycle)
     print()
     display.say_noise_scale(experiment, ps, as_note=False)
-    if experiment.postselect or result.rejection:
+    can_discard = bool(experiment.postselect) or experiment.max_doubt is not None
+    if can_discard or result.rejection:
         print(
             f"The rates are among the shots that are kept. A shot is discarded with {result.rejection:.6g} p, at low p."
         )
-    if is_of_both_bases and not experiment.postselect:
+    if is_of_both_bases and not can_discard:
         _print_thresholds(result, steady)
 
 

@@ -12,7 +12,7 @@ JOBS = {
     "Compare the schemes": ("compare",),
     "Check fault tolerance": ("sequence", "verify", "audit", "inject"),
     "Find sequences and circuits": ("search", "design", "tune"),
-    "Measure failure rates": ("run", "estimate", "sweep", "plot"),
+    "Measure failure rates": ("run", "estimate", "budget", "sweep", "plot"),
     "Go to a device and back": ("device", "circuit", "decode"),
 }
 _ALWAYS_COMMON = "--code --out --json --help"
@@ -27,12 +27,13 @@ _COMMON = {
     "design": "--noise --ancillas --couplers --picture --state --time-limit",
     "tune": "--scheme --noise --decoder --steps",
     "run": f"{_EXPERIMENT} --p --shots --steady --seed",
-    "estimate": f"{_EXPERIMENT} --p --steady",
+    "estimate": f"{_EXPERIMENT} --p --steady --time-limit",
+    "budget": f"{_EXPERIMENT} --p --by",
     "sweep": "--workers",
-    "plot": "--per --where",
+    "plot": "--per --where --tradeoff",
     "device": "--average",
     "circuit": f"{_EXPERIMENT} --p --start --end --format",
-    "decode": f"{_EXPERIMENT} --p --in --in-format",
+    "decode": f"{_EXPERIMENT} --p --in --in-format --doubts",
 }
 
 

@@ -16,7 +16,7 @@ import typer
 
 import qhft
 from qhft import interrupts
-from qhft.cli import audit, circuits, compare, decoding, design, device, estimate, sampling, sequences
+from qhft.cli import audit, budget, circuits, compare, decoding, design, device, estimate, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.cli.help import Command, Commands
 from qhft.errors import InputError
@@ -39,6 +39,7 @@ for command in (
     audit.audit,
     sampling.run,
     estimate.estimate,
+    budget.budget,
     decoding.decode,
     sampling.sweep,
     sampling.plot,

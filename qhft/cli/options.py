@@ -55,6 +55,18 @@ Postselect = Annotated[
         "all.",
     ),
 ]
+MaxDoubt = Annotated[
+    float | None,
+    Option(
+        metavar="Q",
+        help="Discard a shot whose prediction is wrong with a chance above Q. It needs an experiment without branches, "
+        "and makes beam the default decoder.",
+    ),
+]
+Tradeoff = Annotated[
+    bool,
+    Option("--tradeoff", help="Also count the discards and the errors at each limit on the doubt, from 1 to 1e-8."),
+]
 Start = Annotated[
     str | None,
     Option(
@@ -72,6 +84,14 @@ Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on s
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 SearchSeed = Annotated[int, Option(help="The same seed gives the same result.")]
 TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Stop then, with the best so far.")]
+SamplingTimeLimit = Annotated[
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="Sample until about then, unless the precision is reached sooner. Default: a fixed amount of work, which "
+        "a seed repeats exactly.",
+    ),
+]
 Effort = Annotated[int, Option(help="Multiplies the number of steps.")]
 Output = Annotated[str | None, Option("--out", "-o", metavar="FILE", help="Write to this file.")]
 
@@ -152,6 +172,7 @@ def _shared(
     scheme: SchemeName = "minimal",
     circuit: Circuit = None,
     postselect: Postselect = None,
+    max_doubt: MaxDoubt = None,
     start: Start = None,
     end: End = None,
     basis: Basis = None,
@@ -180,7 +201,13 @@ def _shared(
 
 
 ENDS = ("start", "end", "basis")
-_FOR_ONE_EXPERIMENT = ("circuit", "postselect", *ENDS)
+_FOR_ONE_EXPERIMENT = ("circuit", "postselect", "max_doubt", *ENDS)
+
+
+def given_options(context: Context) -> set[str]:
+    """Returns the names of the options that the user has typed."""
+    sources = {name: context.get_parameter_source(name) for name in context.params}
+    return {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
 
 
 def with_scheme_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -198,8 +225,7 @@ def with_shared_options(command: Callable[..., None], left_out: Sequence[str] = 
 
     @functools.wraps(command)
     def wrapper(context: Context, **arguments: Any) -> None:
-        sources = {name: context.get_parameter_source(name) for name in arguments}
-        given = {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
+        given = given_options(context)
         values = {p.name: arguments.pop(p.name) for p in added}
         for name in given & values.keys() & {"p", "seed"}:
             note(f"--{name} changes nothing in `qhft {command.__name__}`.")

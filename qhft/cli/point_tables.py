@@ -22,6 +22,7 @@ _HEADING = (
     "end",
     "basis",
     "postselect",
+    "max_doubt",
     "cycles",
     "period",
     "faults",
@@ -47,6 +48,7 @@ _SETTINGS = (
     "start",
     "end",
     "basis",
+    "max_doubt",
     "cycles",
     "period",
     "reuse",
@@ -68,7 +70,7 @@ def heading(point: "Point") -> str:
         setup["cycles"] = "endless"
     if not _has_cycles(setup):
         del setup["cycles"]
-    settings = ", ".join(f"{key} {setup[key]}" for key in _HEADING if setup.get(key, "own") != "own")
+    settings = ", ".join(f"{key.replace('_', ' ')} {setup[key]}" for key in _HEADING if setup.get(key, "own") != "own")
     if "circuit" in setup:
         return f"{setup['circuit']}, {settings}\n"
     # A user's circuit or sequence names the code that it measures after itself.
@@ -77,7 +79,7 @@ def heading(point: "Point") -> str:
 
 
 def print_points(points: list["Point"]) -> None:
-    """Prints a table with a row for each point, and then a table for each point that has counted observables."""
+    """Prints a table with a row for each point, and then those of any observables and any tradeoff of each."""
     from qhft.counts.shown_names import shown_setup, with_distinct_codes
 
     setups = with_distinct_codes([shown_setup(point) for point in points])
@@ -88,7 +90,7 @@ def print_points(points: list["Point"]) -> None:
     columns["p"] = [f"{point.p:g}" for point in points]
     if any(point.noise_scale not in (None, 1) for point in points):
         columns["noise scale"] = [number(point.noise_scale, ".4g") for point in points]
-    can_discard = any("postselect" in point.metadata or point.discards for point in points)
+    can_discard = any(point.metadata.keys() & {"postselect", "max_doubt"} or point.discards for point in points)
     for name in ("shots", "discards", "errors") if can_discard else ("shots", "errors"):
         columns[name] = [f"{getattr(point, name):,}" for point in points]
     for title, name in _rate_columns(points).items():
@@ -101,6 +103,22 @@ def print_points(points: list["Point"]) -> None:
     for point in points:
         if point.observables:
             _print_observables(point, shown_setup(point)["scheme"])
+        if point.tradeoff:
+            print(f"\nThe shots at each limit on the doubt: {shown_setup(point)['scheme']}, p = {point.p:g}")
+            print_tradeoff(point.tradeoff, point.shots)
+
+
+def print_tradeoff(tradeoff: list[dict[str, Any]], shots: int) -> None:
+    """Prints a tradeoff of so many shots, without the limits that discard no more than the one before."""
+    from qhft.models.rates import interval
+
+    rows: dict[int, list[str]] = {}
+    for limit, discards, errors in (row.values() for row in tradeoff):
+        kept = shots - discards
+        rates: list[Any] = [errors / kept, *interval(errors, kept)] if kept else [None] * 3
+        cells = [f"{limit:.3g}", f"{discards:,}", number(discards / max(shots, 1)), f"{errors:,}", *map(number, rates)]
+        rows.setdefault(discards, cells)
+    print_table(["max doubt", "discards", "share", "errors", "rate", "95% low", "95% high"], rows.values())
 
 
 def _rate_columns(points: list["Point"]) -> dict[str, str]:

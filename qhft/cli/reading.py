@@ -139,20 +139,22 @@ def _whole_circuit(shared: Shared) -> "Experiment":
         faults=shared["faults"],
         width=shared["width"],
         postselect=shared["postselect"],
+        max_doubt=shared["max_doubt"],
     )
 
 
 def _scheme(shared: Shared) -> "Experiment":
     from qhft.api.experiment import Experiment
+    from qhft.building.options import can_discard
     from qhft.codes.structure import taking_distance_two
 
-    postselect = shared.get("postselect")
-    with taking_distance_two(postselect is not None):
+    discarding: dict[str, Any] = {name: shared.get(name) for name in ("postselect", "max_doubt")}
+    with taking_distance_two(can_discard(**discarding)):
         scheme = read_scheme(
             shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True
         )
     ends: dict[str, Any] = {name: shared.get(name) for name in ENDS}
-    return Experiment(scheme, **settings(shared, [scheme]), postselect=postselect, **ends)
+    return Experiment(scheme, **settings(shared, [scheme]), **discarding, **ends)
 
 
 def experiment(shared: Shared) -> "Experiment":

@@ -7,7 +7,7 @@ import typer
 import qhft
 from qhft.cli import display, point_tables, reading
 from qhft.cli import options as o
-from qhft.errors import note
+from qhft.errors import InputError, note
 
 Counts = Annotated[
     str | None, typer.Option("--out", "-o", metavar="CSV", help="Append the counts here, and resume from it.")
@@ -49,6 +49,7 @@ def run(
         bool, typer.Option("--observables", help="Count the flips of each logical operator and basis.")
     ] = False,
     steady: o.Steady = False,
+    tradeoff: o.Tradeoff = False,
     out: Counts = None,
     json: o.Json = False,
 ) -> None:
@@ -61,7 +62,8 @@ def run(
     rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second, and written
     noise or a device adds noise_scale, the factor by which p scales it. With --observables, errors_x and errors_z count
     the shots that flip any logical X or any logical Z. With the decoder beam, missed counts the errors that are its own
-    fault, from a second search of so many reviewed ones.
+    fault, from a second search of so many reviewed ones. --tradeoff adds tradeoff, a list of max_doubt, discards and
+    errors, and makes beam the default decoder.
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
@@ -72,6 +74,8 @@ def run(
         # A shot is then only about one cycle, and a million of those say little at low p.
         total = None
         errors = 10_000 if errors is None else errors
+    if tradeoff and "decoder" not in shared.given:
+        shared = shared.replacing(decoder="beam")
     experiment = reading.experiment(shared)
     with display.sampling_progress() as progress:
         points = qhft.run(
@@ -87,6 +91,7 @@ def run(
             progress=progress,
             observables=observables,
             steady=steady,
+            tradeoff=tradeoff,
         )
     if "engine" in shared.given and points[0].metadata["engine"] != engine:
         note(f"An outside decoder sees every shot, so this ran on the engine stim, and not on {engine}.")
@@ -116,9 +121,9 @@ def sweep(
     are those of `run`, with its defaults, but that `codes` is by default what each scheme file generates.
 
     These take one value or a list: codes, schemes, circuit, gadgets, noise, decoders, controls, cycles, period, reuse,
-    start, end, basis and p. An entry of `noise` may be a table, such as { model = "depolarizing", idle = 0.5 }. These
-    take one value: shots, max_errors, seed, engine, steady, observables, tries, faults, ahead, width, postselect,
-    follow_up, first_qubit and out, which is by default the file's name with .csv.
+    start, end, basis, max_doubt and p. An entry of `noise` may be a table, such as { model = "depolarizing", idle = 0.5
+    }. These take one value: shots, max_errors, seed, engine, steady, observables, tradeoff, tries, faults, ahead,
+    width, postselect, follow_up, first_qubit and out, which is by default the file's name with .csv.
 
     Paths start from the file's folder. The time left takes all points as equally costly. The JSON is that of `run`,
     and adds `paths` where two files have one name.
@@ -131,6 +136,7 @@ def sweep(
 
 
 def plot(
+    context: typer.Context,
     counts: Annotated[list[str], typer.Argument(metavar="CSV...", help="Counts files.")],
     out: Annotated[str, typer.Option("--out", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
     per: Annotated[
@@ -153,6 +159,9 @@ def plot(
             "Repeat it for several.",
         ),
     ] = None,
+    tradeoff: Annotated[
+        bool, typer.Option("--tradeoff", help="Draw the rate against the share discarded, from a run with --tradeoff.")
+    ] = False,
     json: o.Json = False,
 ) -> None:
     """Draw failure curves from stored counts.
@@ -168,7 +177,12 @@ def plot(
     Example: qhft plot counts.csv -o curves.pdf --per cycle --where gadget=flag
     """
     points = _chosen(qhft.read_counts(*counts), where or [], circuit or [])
-    qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded, basis=basis and basis.lower())
+    if not tradeoff:
+        qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded, basis=basis and basis.lower())
+    elif unused := o.given_options(context) & {"per", "unit", "unencoded", "basis"}:
+        raise InputError(f"A tradeoff is drawn for whole shots alone. Leave out --{min(unused)}.")
+    else:
+        qhft.plot_tradeoff(points, out)
     if json:
         display.print_json([point.to_dict() for point in points])
     else:

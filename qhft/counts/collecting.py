@@ -11,9 +11,9 @@ from qhft import interrupts
 from qhft.circuits import statements
 from qhft.counts import released
 from qhft.counts.batches import MAX_SHOTS, Batch, TimedSample
-from qhft.counts.csv_row import DISCARDS_FORMAT, PLAIN_FORMAT, REVIEWS_FORMAT
+from qhft.counts.csv_row import DISCARDS_FORMAT, DOUBTS_FORMAT, PLAIN_FORMAT, REVIEWS_FORMAT
 from qhft.counts.jobs import Goal, Job
-from qhft.counts.point import Point, note_missed, rates_of
+from qhft.counts.point import Point, note_decoder, rates_of
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
 from qhft.errors import check_choice, check_count, check_seed, note
@@ -39,6 +39,8 @@ Work = Iterable[tuple[FaultModel, list[float]]]
 
 def _format_for(model: FaultModel) -> int:
     """Returns the oldest format of counts files that can hold the model's points."""
+    if model.choice.reports_doubts or model.choice.max_doubt is not None:
+        return DOUBTS_FORMAT
     if model.choice.is_reviewed:
         return REVIEWS_FORMAT
     return DISCARDS_FORMAT if not model.choice.always_answers or model.metadata.keys() & _NEWER_KEYS else PLAIN_FORMAT
@@ -65,7 +67,7 @@ def _note_caveats(point: Point) -> None:
             f"At p = {point.p:g}, the decoder's search gave up on {point.gave_up:,} shots, which count among the "
             "errors."
         )
-    note_missed(point)
+    note_decoder(point)
 
 
 class _Curve(NamedTuple):

@@ -10,6 +10,7 @@ import json
 import math
 import re
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from qhft.counts.tally import STRIPPED, Span
@@ -18,12 +19,14 @@ from qhft.models.coincidences import Coincidences
 from qhft.models.outcomes import Outcomes
 from qhft.models.rates import has_both_bases, operator_pairs
 from qhft.models.sampler import Durations, Sample
+from qhft.models.tradeoff import MAX_DOUBTS, Tradeoff
 from qhft.shots.reviews import Reviews
 
 # A point is written in the oldest format that can hold it, so that older releases read as much as they can. One of
-# `beam` has its reviews, and one whose shots can be discarded or given up has those counts.
-PLAIN_FORMAT, DISCARDS_FORMAT, REVIEWS_FORMAT = 2, 3, 4
-FORMAT = REVIEWS_FORMAT
+# `beam` has its reviews, and one whose shots can be discarded or given up has those counts. One with doubts
+# has a limit on them in its metadata, or a tradeoff in its keys.
+PLAIN_FORMAT, DISCARDS_FORMAT, REVIEWS_FORMAT, DOUBTS_FORMAT = 2, 3, 4, 5
+FORMAT = DOUBTS_FORMAT
 COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts")
 HEADER = ",".join(COLUMNS)
 _STREAM = (
@@ -31,13 +34,16 @@ _STREAM = (
     r"/(?P<durations>[0-9]+/[0-9]+/[0-9]+)"
 )
 _DISCARDS = r"/(?P<discards>[0-9]+)/(?P<gave_up>[0-9]+)"
+_REVIEWS = r"/(?P<reviewed>[0-9]+)/(?P<overturned>[0-9]+)"
+_TRADEOFF = r"(?:/tradeoff/(?P<discards_by_limit>[0-9]+(?:\.[0-9]+)+)/(?P<errors_by_limit>[0-9]+(?:\.[0-9]+)+))?"
 _FLIPS = r"(?:/(?P<flips>[0-9]+(?:\.[0-9]+)+))?"
 # These patterns match the key of a span in each format. In format 1, each batch is a stream of its own.
 _KEYS = {
     1: re.compile(r"(?P<stream>batch/[0-9]+/[0-9]+)/(?P<shots>[0-9]+)/(?P<errors>[0-9]+)"),
     2: re.compile(_STREAM + _FLIPS),
     3: re.compile(_STREAM + _DISCARDS + _FLIPS),
-    4: re.compile(_STREAM + _DISCARDS + r"/(?P<reviewed>[0-9]+)/(?P<overturned>[0-9]+)" + _FLIPS),
+    4: re.compile(_STREAM + _DISCARDS + _REVIEWS + _FLIPS),
+    5: re.compile(_STREAM + _DISCARDS + _REVIEWS + _FLIPS + _TRADEOFF),
 }
 # Rows of any format may have these further keys. A release that does not know them reads the same counts without them.
 _COINCIDENCES = re.compile(r"alike/(stream/[0-9]+/[0-9]+)/([0-9]+)/([0-9]+)/([0-9]+)")
@@ -105,8 +111,13 @@ def _key(span: Span, version: int) -> str:
         counts += [outcomes.discards, outcomes.gave_up]
     if version >= REVIEWS_FORMAT:
         counts += outcomes.reviews
-    flips = [".".join(map(str, sample.flips))] if sample.flips else []
-    return "/".join([span.stream, *map(str, counts), *flips])
+    flips = [_dotted(sample.flips)] if sample.flips else []
+    tradeoff = ["tradeoff", *map(_dotted, outcomes.tradeoff)] if outcomes.tradeoff.errors else []
+    return "/".join([span.stream, *map(str, counts), *flips, *tradeoff])
+
+
+def _dotted(counts: tuple[int, ...]) -> str:
+    return ".".join(map(str, counts))
 
 
 def _sums(times: dict[Span, int]) -> tuple[int, int, int]:
@@ -172,8 +183,10 @@ def _read_times(custom_counts: dict[str, Any], metadata: dict[str, Any]) -> dict
     matches = ((pattern.fullmatch(key), count) for key, count in custom_counts.items())
     times = {_span(match, coincidences): count for match, count in matches if match}
     flips = 2 + round(2 * operator_pairs(metadata)) if metadata.get("by_observable") else 0
+    limits = len(MAX_DOUBTS) if metadata.get("by_doubt") else 0
     for span, count in times.items():
-        if not (isinstance(count, int) and _is_possible(span) and len(span.sample.flips) == flips):
+        sizes = [len(span.sample.flips), *map(len, span.sample.outcomes.tradeoff)]
+        if not (isinstance(count, int) and sizes == [flips, limits, limits] and _is_possible(span)):
             raise ValueError("its batches are unreadable")
     return times
 
@@ -213,7 +226,18 @@ def _is_possible(span: Span) -> bool:
     reviews_fit = outcomes.reviews.overturned <= outcomes.reviews.reviewed <= outcomes.reviewable
     pairs_fit = sample.coincidences.alike <= sample.coincidences.pairs <= outcomes.errors // 2
     shots_fit = span.shots > 0 and 0 <= outcomes.discards <= span.shots - outcomes.errors
-    return parts_fit and reviews_fit and pairs_fit and shots_fit
+    return parts_fit and reviews_fit and pairs_fit and shots_fit and _tradeoff_fits(span)
+
+
+def _tradeoff_fits(span: Span) -> bool:
+    """Says whether any tradeoff starts from the span's own counts, and loses no more errors than it discards shots."""
+    outcomes = span.sample.outcomes
+    discards, errors = outcomes.tradeoff
+    if not errors:
+        return True
+    steps = zip(pairwise((*discards, span.shots)), pairwise((*errors, 0)), strict=True)
+    do_steps_fit = all(0 <= before - after <= more - fewer for (fewer, more), (before, after) in steps)
+    return do_steps_fit and (discards[0], errors[0]) == (outcomes.discards, outcomes.errors)
 
 
 def _span(match: re.Match[str], coincidences: dict[tuple[str, int], Coincidences]) -> Span:
@@ -225,9 +249,10 @@ def _span(match: re.Match[str], coincidences: dict[tuple[str, int], Coincidences
 
     after, batches, shots, errors = (int(fields[name]) for name in ("after", "batches", "shots", "errors"))
     reviews = Reviews(int(fields["reviewed"]), int(fields["overturned"]))
+    tradeoff = Tradeoff(tuple(numbers("discards_by_limit")), tuple(numbers("errors_by_limit")))
     durations = numbers("durations")
     sample = Sample(
-        Outcomes(errors, int(fields["gave_up"]), int(fields["discards"]), reviews),
+        Outcomes(errors, int(fields["gave_up"]), int(fields["discards"]), reviews, tradeoff),
         Durations(shots, *durations) if durations else Durations(),
         tuple(numbers("flips")),
         coincidences.get((fields["stream"], batches), Coincidences()),

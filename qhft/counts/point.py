@@ -16,6 +16,7 @@ from qhft.models.coincidences import Coincidences
 from qhft.models.outcomes import Outcomes
 from qhft.models.rates import Rate
 from qhft.models.sampler import Durations, Sample, Sampler, surveyed
+from qhft.models.tradeoff import Tradeoff
 from qhft.shots.reviews import Reviews
 
 
@@ -50,6 +51,7 @@ class Point:
     _reviews: Reviews = field(default=Reviews(), repr=False, compare=False)
     _coincidences: Coincidences = field(default=Coincidences(), repr=False, compare=False)
     _origin: Origin = field(default=Origin(), repr=False, compare=False)
+    _tradeoff: Tradeoff = field(default=Tradeoff(), repr=False)
 
     @property
     def missed(self) -> int | None:
@@ -174,6 +176,14 @@ class Point:
         ]
         return rows or None
 
+    @property
+    def tradeoff(self) -> list[dict[str, Any]] | None:
+        """This lists the `discards` and `errors` that there would be at each `max_doubt`, if the run counted them.
+
+        The limits fall from 1 to 1e-8, with four to a decade. The shots that the point itself discards stay discarded.
+        """
+        return self._tradeoff.rows()
+
     def to_dict(self) -> dict[str, Any]:
         """Returns the counts, the rates and the metadata in one dictionary, as `qhft run --json` prints them."""
         keys: tuple[str, ...] = ("p", "shots", "errors", "seconds", "rate", "low", "high", "rate_per_cycle")
@@ -184,12 +194,14 @@ class Point:
             keys += ("noise_scale",)
         if self._flips:
             keys += ("errors_x", "errors_z", "observables")
+        if "by_doubt" in self.metadata:
+            keys += ("tradeoff",)
         paths = {"paths": dict(self._origin.paths)} if self._origin.paths else {}
         return {key: getattr(self, key) for key in keys} | self.metadata | paths
 
 
 def _sample_of(point: Point) -> Sample:
-    outcomes = Outcomes(point.errors, point.gave_up, point.discards, point._reviews)
+    outcomes = Outcomes(point.errors, point.gave_up, point.discards, point._reviews, point._tradeoff)
     return Sample(outcomes, point._durations, point._flips, point._coincidences)
 
 
@@ -212,6 +224,7 @@ def extended(point: Point, shots: int, sample: Sample, seconds: float) -> Point:
         discards=total.outcomes.discards,
         _reviews=total.outcomes.reviews,
         _coincidences=total.coincidences,
+        _tradeoff=total.outcomes.tradeoff,
     )
 
 
@@ -235,8 +248,9 @@ def wants_reviews(point: Point) -> bool:
     return _is_reviewed(point) and not point._reviews.are_enough
 
 
-def note_missed(point: Point) -> None:
-    """Tells the user if the reviews find that too many of the errors are the decoder's own, or cannot tell."""
+def note_decoder(point: Point) -> None:
+    """Tells the user if too many of the errors may be the decoder's own, or if its doubts do not fit them."""
+    point._tradeoff.note_miscalibration(point.shots, point.p)
     if _is_reviewed(point):
         _sample_of(point).outcomes.note_missed(point.p)
 

@@ -45,6 +45,7 @@ _AXES: dict[str, tuple[type | tuple[type, ...], Any]] = {
     "start": (str, None),
     "end": (str, None),
     "basis": (str, None),
+    "max_doubt": ((int, float), None),
 }
 # These keys make no further experiments.
 _SETTINGS = (
@@ -62,9 +63,10 @@ _SETTINGS = (
     "follow_up",
     "observables",
     "steady",
+    "tradeoff",
     "out",
 )
-_EXAMPLES = {"noise": "internal", "decoders": "lookup", "period": 100}
+_EXAMPLES = {"noise": "internal", "decoders": "lookup", "period": 100, "max_doubt": 0.01}
 _ONLY_FOR_SCHEMES = (
     "codes",
     "controls",
@@ -153,7 +155,7 @@ def _parse(text: str) -> dict[str, Any]:
     points_a_curve = len(plan["p"]) if isinstance(plan.get("p"), list) else 1
     if prod(len(plan[key]) for key in _AXES) * points_a_curve > MAX_POINTS:
         raise InputError(f"It is past the limit of {MAX_POINTS:,} points. Split it.")
-    for key in ("observables", "steady", "ahead"):
+    for key in ("observables", "steady", "tradeoff", "ahead"):
         if not isinstance(plan.get(key, False), bool):
             raise InputError(f"`{key}` is {plan[key]!r}. Give true or false.")
     return plan
@@ -182,7 +184,8 @@ def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
 
 def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[_Combination]:
     """Yields the combinations of the sweep's whole circuits."""
-    for name, entry, decoder, cycles in product(plan["circuit"], plan["noise"], plan["decoders"], plan["cycles"]):
+    axes = (plan[key] for key in ("circuit", "noise", "decoders", "cycles", "max_doubt"))
+    for name, entry, decoder, cycles, max_doubt in product(*axes):
         if name is not None:
             build = partial(
                 circuit_experiment,
@@ -193,6 +196,7 @@ def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[_Combination]:
                 faults=1,
                 width=plan.get("width", DEFAULT_WIDTH),
                 postselect=plan.get("postselect"),
+                max_doubt=max_doubt,
             )
             yield _Combination(build, {"circuit": name, "scheme": name, "device": entry})
 
@@ -211,8 +215,10 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme, name: str) 
     follow_up = plan.get("follow_up") and _beside(str(plan["follow_up"]), folder)
     # Other schemes have their own control, and a circuit is the same under every gadget.
     controls = plan["controls"] if isinstance(scheme, Round) else [None]
-    axes = (plan[key] for key in ("gadgets", "noise", "decoders", "cycles", "period", "reuse", "start", "end", "basis"))
-    for control, gadget, entry, decoder, cycles, period, reuse, start, end, basis in product(controls, *axes):
+    default_decoder = "beam" if plan.get("tradeoff") else DEFAULT_DECODER
+    keys = ("gadgets", "noise", "decoders", "cycles", "period", "reuse", "start", "end", "basis", "max_doubt")
+    combinations = product(controls, *(plan[key] for key in keys))
+    for control, gadget, entry, decoder, cycles, period, reuse, start, end, basis, max_doubt in combinations:
         if gadget != plan["gadgets"][0] and not isinstance(scheme, SequenceScheme):
             continue
         build = partial(
@@ -220,7 +226,7 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme, name: str) 
             scheme,
             gadget=gadget,
             noise=DEFAULT_NOISE if entry is None else _noise(entry, folder),
-            decoder=_beside(decoder, folder) if is_table(decoder) else decoder or DEFAULT_DECODER,
+            decoder=_beside(decoder, folder) if is_table(decoder) else decoder or default_decoder,
             cycles=cycles,
             period=period,
             reuse=reuse,
@@ -234,6 +240,7 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme, name: str) 
             start=start if start in (None, *STARTS) else file_names.beside(start, folder),
             end=end,
             basis=basis,
+            max_doubt=max_doubt,
         )
         yield _Combination(build, {"scheme": name, "device": entry, "decoder_name": decoder, "start": start})
 
@@ -259,7 +266,7 @@ def _schemes(plan: dict[str, Any], folder: Path, skipped: list[str]) -> list[_Co
     combinations: list[_Combination] = []
     first_qubit = plan.get("first_qubit")
     has_round = False
-    with taking_distance_two("postselect" in plan):
+    with taking_distance_two("postselect" in plan or plan["max_doubt"] != [None]):
         groups = [code and operator_file.read_code(_beside(code, folder), first_qubit) for code in plan["codes"]]
         for group, name in product(groups, filter(None, plan["schemes"])):
             try:
@@ -280,7 +287,8 @@ def _experiments(plan: dict[str, Any], folder: Path) -> tuple[Work, list[dict[st
     skipped: list[str] = []
     for combination in [*_schemes(plan, folder, skipped), *_circuits(plan, folder)]:
         try:
-            model = combination.build().sampled
+            built = combination.build()
+            model = built.sampled_with_doubts if plan.get("tradeoff") else built.sampled
             model = model.endless() if plan.get("steady") else model
             work.append((model, as_ps(plan.get("p"), model.p_limit, model.written_p)))
             entries.append(combination.entries)

@@ -4,6 +4,7 @@ import operator
 from typing import NamedTuple
 
 from qhft.models.sampler import Sample
+from qhft.models.tradeoff import Tradeoff
 
 # This stands for the stream of a row that has lost its `custom_counts`, which is where the streams are named.
 STRIPPED = "stripped"
@@ -16,10 +17,13 @@ class Totals(NamedTuple):
     sample: Sample
 
     def plus(self, shots: int, more: Sample) -> "Totals":
-        """Returns the totals with so many shots more. If either part has lost its flips, the sum has none."""
+        """Returns the totals with so many shots more. The sum lacks flips or a tradeoff if either part does."""
         flips = tuple(map(operator.add, self.sample.flips, more.flips)) if self.shots else more.flips
+        outcomes = self.sample.outcomes.plus(more.outcomes)
+        if self.shots and not (self.sample.outcomes.tradeoff.errors and more.outcomes.tradeoff.errors):
+            outcomes = outcomes._replace(tradeoff=Tradeoff())
         sample = Sample(
-            self.sample.outcomes.plus(more.outcomes),
+            outcomes,
             self.sample.durations.plus(more.durations),
             flips,
             self.sample.coincidences.plus(more.coincidences),

@@ -10,8 +10,8 @@ from qhft.cores import usable_cores
 from qhft.counts import batches
 from qhft.counts.batches import Batch, TimedSample
 from qhft.counts.cluster import open_cluster
-from qhft.errors import InputError, check_count
-from qhft.threads import limited_to
+from qhft.errors import InputError
+from qhft.threads import check_workers, limited_to
 
 
 class Workers(Protocol):
@@ -74,7 +74,7 @@ def open_workers(workers: int | None, cluster: Any) -> Iterator[Workers]:
             yield remote
         return
     count = usable_cores() if workers is None else workers
-    check_count("The number of workers", count, 1, 1024)
+    check_workers(count)
     threads = Threads(count)
     try:
         with limited_to(count):

@@ -15,6 +15,7 @@ import stim
 
 from qhft import sources
 from qhft.decoders import matching
+from qhft.decoders.beam import doubting
 from qhft.decoders.beam import learning as beam_learning
 from qhft.decoders.beam.decoder import BeamDecoder, cluster_table_of, no_entries, settings_for
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
@@ -28,7 +29,7 @@ from qhft.decoders.ml import learning as ml_learning
 from qhft.decoders.predictions import Decode
 from qhft.decoders.whole_shots import decomposed_model, error_model, sinter_decoding, tesseract_decoding
 from qhft.decoders.window import learning as window_learning
-from qhft.errors import InputError, check_choice
+from qhft.errors import InputError, NotApplicable, check_choice
 from qhft.faults.noisy_timeline import NoisyTimeline
 from qhft.protocols.compiling import BuiltIn
 from qhft.protocols.protocol import Protocol
@@ -83,6 +84,9 @@ class DecoderChoice:
     decodes_whole_shots: ClassVar[bool]
 
     width: int = field(default=DEFAULT_WIDTH, kw_only=True)  # of the search of `beam`
+    # Only `with_doubts` sets these two. Shots with a higher doubt are discarded, and the doubts may be reported.
+    max_doubt: float | None = field(default=None, kw_only=True)
+    reports_doubts: bool = field(default=False, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         cls.corrects_cycles = cls.for_protocol is not DecoderChoice.for_protocol
@@ -95,6 +99,13 @@ class DecoderChoice:
     def for_circuit(self, circuit: stim.Circuit) -> Decode:
         """Returns a decoder for whole shots of this circuit, whose noise gives the weights."""
         raise NotImplementedError
+
+    def with_doubts(self, max_doubt: float | None, *, are_reported: bool = False) -> "DecoderChoice":
+        """Returns the choice that works out each shot's doubt, or raises `NotApplicable` if this decoder has none."""
+        name = self.labels.get("decoder_name", self.name)
+        raise NotApplicable(
+            f"The decoder `{name}` does not know how sure it is, so it has no doubts. Use --decoder beam."
+        )
 
     def bound_to(self, protocol: Protocol) -> "DecoderChoice":
         """Returns the choice as it stands once the protocol is known. A table in a file is read only then."""
@@ -177,7 +188,16 @@ class BeamChoice(DecoderChoice):
         return BeamDecoder(noisy.shot_table, settings, lambda: empty, timeline=timeline)
 
     def for_circuit(self, circuit: stim.Circuit) -> Decode:
-        return ShotDecoder(error_model(circuit), self.width, decomposed=lambda: decomposed_model(circuit))
+        return ShotDecoder(
+            error_model(circuit),
+            self.width,
+            decomposed=lambda: decomposed_model(circuit),
+            has_doubts=self.reports_doubts,
+            max_doubt=self.max_doubt,
+        )
+
+    def with_doubts(self, max_doubt: float | None, *, are_reported: bool = False) -> DecoderChoice:
+        return _DoubtingChoice(width=self.width, max_doubt=max_doubt, reports_doubts=are_reported)
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -192,6 +212,24 @@ class BeamChoice(DecoderChoice):
         crowding = 100 * faults / max(detectors, 100)
         crowding *= 1 + min(max(faults - 6, 0) / 2, 8) * min(crowding / 3, 1) ** 2
         return (2e-6 * faults + 2e-10 * detectors) * max(1.0, self.width / DEFAULT_WIDTH) * (1 + crowding)
+
+
+class _DoubtingChoice(BeamChoice):
+    """This is `beam` with its doubts. A doubt is that of a whole shot, so it does not correct a protocol's cycles."""
+
+    for_protocol = DecoderChoice.for_protocol
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        limit = {} if self.max_doubt is None else {"max_doubt": self.max_doubt}
+        return super().labels | limit | ({"by_doubt": True} if self.reports_doubts else {})
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{super().fingerprint} doubts {doubting.VERSION}"
+
+    def seconds_a_shot(self, detectors: int, faults: float) -> float:
+        return 5 * super().seconds_a_shot(detectors, faults)
 
 
 class _LibraryChoice(DecoderChoice):

@@ -12,6 +12,7 @@ class Predictions(NamedTuple):
     flips: Array  # [shot, byte], bit-packed
     gave_up: Array  # [shot]: the decoder found no explanation, so its flips mean nothing
     discarded: Array | None = None  # [shot], or None if the decoder never discards a shot
+    doubts: Array | None = None  # [shot]: the chance that its flips are wrong, if the decoder was asked for that
 
 
 # This function takes detection events as [shot, byte], bit-packed. It may be called from several threads at once.

@@ -13,9 +13,11 @@ import numpy as np
 import stim
 
 from qhft.codes.gf2 import Array
+from qhft.deadlines import Deadline
 from qhft.decoders.choices import DecoderChoice
 from qhft.errors import InputError
 from qhft.files import PathLike
+from qhft.models.chains import Chains
 from qhft.models.fault_listing import FaultListing, FaultSums
 from qhft.models.judge import Judge
 from qhft.models.outcomes import Judged
@@ -129,7 +131,7 @@ class FaultModel(ABC):
     def trace(self, faults: list[str]) -> Trace:
         """Runs one shot in Stim with just these faults, each written in the model's notation, and tells its story."""
 
-    # For `estimate`.
+    # For `estimate` and `budget`.
 
     @property
     def copies(self) -> int:
@@ -153,6 +155,18 @@ class FaultModel(ABC):
     @abstractmethod
     def triples(self, rng: np.random.Generator) -> Mixture | None:
         """Returns a mixture at a p so low that only three faults matter, or None if the rate may have lower terms."""
+
+    @abstractmethod
+    def chains(self, p: float, by: str | None, rng: np.random.Generator, deadline: Deadline) -> Chains | None:
+        """Returns chains for the failures at this p, however rare, or None if a pilot finds no such failure.
+
+        They have the parts of the groups of sites `by` one of the `GROUPINGS`, if that is given. The pilot raises
+        `OutOfTime` at the deadline, or without one at the end of its budget.
+        """
+
+    def within(self, seconds: float) -> Self:
+        """Returns the same model, but without any of its `fault_sums` that it expects to take longer than this."""
+        return self
 
     def memory(self) -> LogicalMemory | None:
         """Returns the experiment as a memory, or None if it is none and so has no pseudo-threshold."""

@@ -9,6 +9,7 @@ import stim
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.choices import DecoderChoice
 from qhft.decoders.predictions import Decode
 from qhft.models.outcomes import Judged, Verdicts
 from qhft.shots.reviews import UPHELD, Review
@@ -27,22 +28,41 @@ class Judge(NamedTuple):
 
     decode: Decode
     discarding: Array | None  # the detectors that discard a shot, bit-packed
+    reports_doubts: bool = False  # Its verdicts have the doubt of every shot, even of one that is discarded.
+    may_discard: bool = False  # Its decoder may discard a shot too.
+
+    @classmethod
+    def of(cls, choice: DecoderChoice, circuit: stim.Circuit, discarding: Array | None) -> "Judge":
+        """Returns the judge whose decoder has the weights of this circuit."""
+        may_discard = choice.is_users_own or choice.max_doubt is not None
+        return cls(choice.for_circuit(circuit), discarding, choice.reports_doubts, may_discard)
+
+    @property
+    def can_discard(self) -> bool:
+        """Says whether any shot can be discarded, before it is decoded or by its decoder."""
+        return self.discarding is not None or self.may_discard
 
     def __call__(self, events: Array, actual: Array) -> Verdicts:
         """Judges shots by their `events` and the `actual` flips of their observables, each bit-packed by shot."""
         if self.discarding is None:
-            return self._decoded(events, actual)
+            return self._decoded(events, actual, None)
         discarded = np.asarray((events & self.discarding).any(axis=1))
+        if self.reports_doubts:
+            return self._decoded(events, actual, discarded)
         wrong, gave_up = np.zeros_like(actual), np.zeros(len(events), bool)
         if (kept := ~discarded).any():
-            wrong[kept], gave_up[kept], discarded[kept] = self._decoded(events[kept], actual[kept])
+            wrong[kept], gave_up[kept], discarded[kept], _ = self._decoded(events[kept], actual[kept], None)
         return Verdicts(wrong, gave_up, discarded)
 
-    def _decoded(self, events: Array, actual: Array) -> Verdicts:
-        flips, gave_up, discarded = self.decode(events)
+    def _decoded(self, events: Array, actual: Array, discarded: Array | None) -> Verdicts:
+        """Decodes all the shots. Any that are `discarded` already join those that the decoder discards."""
+        flips, gave_up, by_decoder, doubts = self.decode(events)
+        doubts = doubts if self.reports_doubts else None
+        if by_decoder is not None:
+            discarded = by_decoder if discarded is None else discarded | by_decoder
         if discarded is None:
-            return Verdicts(flips ^ actual, gave_up, np.zeros(len(events), bool))
-        return Verdicts((flips ^ actual) * ~discarded[:, None], gave_up & ~discarded, discarded)
+            return Verdicts(flips ^ actual, gave_up, np.zeros(len(events), bool), doubts)
+        return Verdicts((flips ^ actual) * ~discarded[:, None], gave_up & ~discarded, discarded, doubts)
 
     def batch(self, events: Array, actual: Array) -> Judged:
         """Judges shots as a call does, and returns them as a batch whose failures can be reviewed."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
+from qhft.models.tradeoff import Tradeoff
 from qhft.shots import reviews
 from qhft.shots.reviews import Lottery, Review, Reviews
 
@@ -21,6 +22,16 @@ class Verdicts(NamedTuple):
     wrong: Array  # [shot, byte]: the observables that are predicted wrongly, bit-packed
     gave_up: Array  # [shot]: the decoder found no explanation
     discarded: Array  # [shot]
+    doubts: Array | None = None  # [shot], if they are to be reported
+
+    @classmethod
+    def joined(cls, parts: "list[Verdicts]") -> "Verdicts":
+        """Returns the verdicts on all the shots of some parts, in their order."""
+        return cls(*(None if arrays[0] is None else np.concatenate(arrays) for arrays in zip(*parts, strict=True)))  # type: ignore[arg-type]
+
+    def of_shots(self, shots: Array) -> "Verdicts":
+        """Returns the verdicts on the shots that this index picks."""
+        return Verdicts(*(None if array is None else array[shots] for array in self))  # type: ignore[arg-type]
 
     @property
     def failed(self) -> Array:
@@ -53,6 +64,7 @@ class Outcomes(NamedTuple):
     gave_up: int = 0  # the errors in which the decoder found no explanation
     discards: int = 0
     reviews: Reviews = Reviews()  # of some of the errors in which it did not give up
+    tradeoff: Tradeoff = Tradeoff()
 
     def plus(self, other: "Outcomes") -> "Outcomes":
         return Outcomes(
@@ -60,6 +72,7 @@ class Outcomes(NamedTuple):
             self.gave_up + other.gave_up,
             self.discards + other.discards,
             self.reviews.plus(other.reviews),
+            self.tradeoff.plus(other.tradeoff),
         )
 
     @property
@@ -94,6 +107,8 @@ class Scorer:
         verdicts, counts, review_of = judged
         errors = int(counts[verdicts.failed].sum())
         more = Outcomes(errors, int(counts[verdicts.gave_up].sum()), int(counts[verdicts.discarded].sum()))
+        if verdicts.doubts is not None:
+            more = more._replace(tradeoff=Tradeoff.of(verdicts.doubts, verdicts.discarded, verdicts.failed, counts))
         self.outcomes = self.outcomes.plus(more)
         if errors and self._lottery.size:
             self._lottery.enter(counts * verdicts.is_reviewable, review_of)

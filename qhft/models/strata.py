@@ -7,14 +7,19 @@ p with their probabilities, so the failure rate is the sum of their products.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy.special import gammaln
 
 from qhft.codes.gf2 import Array
 from qhft.models.outcomes import Outcomes
+from qhft.threads import worked_ahead
+
+T = TypeVar("T")
 
 # The sampling of some strata may take this long, by guesses that are the same on every machine.
 BUDGET_SECONDS = 10.0
@@ -22,6 +27,8 @@ BUDGET_SECONDS = 10.0
 PILOT_SHOTS = 200
 # No estimate is made for shots with more faults than this on average.
 MAX_MEAN_FAULTS = 600
+# A worker samples for about so many guessed seconds at a time. Ctrl-C waits for compiled code, so they are few.
+_SECONDS_A_PART = 0.015
 
 
 def poisson_chances(mean: float, counts: Array) -> Array:
@@ -43,6 +50,18 @@ class Stratum(ABC):
     @abstractmethod
     def sample(self, shots: int) -> None:
         """Samples so many more of its shots, and adds them to `shots` and `outcomes`."""
+
+    def in_parts(
+        self, shots: int, rng: np.random.Generator, sample: Callable[[int, np.random.Generator], T]
+    ) -> Iterator[T]:
+        """Yields what `sample` returns for parts of so many shots, which all workers share.
+
+        Each part has its own random numbers, so the number of workers changes nothing.
+        """
+        size = max(int(_SECONDS_A_PART / self.seconds_a_shot), 1)
+        if shots <= size:
+            return iter([sample(shots, rng)])
+        return worked_ahead(partial(sample, min(size, shots - done), rng.spawn(1)[0]) for done in range(0, shots, size))
 
     def enumerate_if_quicker(self, shots: float) -> bool:
         """Sets `exact_failing` if working that out beats sampling so many more shots, and says whether it did."""

@@ -50,5 +50,5 @@ def with_input_errors(items: list[Item], data: Sequence[int]) -> list[Item]:
         struck[min(max(usual, first), last)].append(str(qubit))
     noisy = list(items)
     for place in sorted(struck, reverse=True):
-        noisy.insert(place, Statement("DEPOLARIZE1", (1.0,), tuple(struck[place]), 0))
+        noisy.insert(place, Statement("DEPOLARIZE1", (1.0,), tuple(struck[place]), 0, kind="input"))
     return noisy

@@ -72,7 +72,9 @@ def _looking_further(statement: Statement, results: int) -> Statement:
 
 def _channel_statement(channel: Channel) -> Statement:
     name, arguments = channel.strength
-    return Statement(name, arguments, statements.grouped(name, [*map(str, channel.qubits.tolist())]), 0)
+    return Statement(
+        name, arguments, statements.grouped(name, [*map(str, channel.qubits.tolist())]), 0, kind=channel.kind
+    )
 
 
 class _NoiseAdder:

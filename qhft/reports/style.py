@@ -45,6 +45,7 @@ _TITLE_SETTINGS = (
     "decoder_name",
     "width",
     "postselect",
+    "max_doubt",
     "start",
     "end",
     "basis",
@@ -75,6 +76,10 @@ def _phrase(key: str, value: Any) -> str:
         return f"for {value} faults"
     if key == "postselect":
         return f"post-selected on {value}"
+    if key == "max_doubt":
+        return f"doubt up to {value:g}"
+    if key == "p":
+        return f"p = {value:g}"
     if key in ("start", "end", "basis"):
         return f"{key} {value}"
     if key == "ahead":
@@ -133,11 +138,14 @@ def _label(setup: dict[str, Any], varying: list[str], shared: dict[str, Any]) ->
     return ", ".join(filter(None, [name, *phrases]))
 
 
-def names(setups: list[dict[str, Any]]) -> tuple[str, list[str]]:
-    """Takes the metadata of some curves, and returns a title from what they share and a label for each."""
+def names(setups: list[dict[str, Any]], *, by_p: bool = False) -> tuple[str, list[str]]:
+    """Takes the metadata of some curves, and returns a title from what they share and a label for each.
+
+    With `by_p`, each curve is at one p, which its label names.
+    """
     setups = [_nameable(setup) for setup in with_distinct_codes(setups)]
     varying, shared = _varying_and_shared([setup for setup in setups if not _is_yardstick(setup)] or setups)
-    labels = [_label(setup, varying, shared) for setup in setups]
+    labels = [_label(setup, [*varying, "p"] if by_p else varying, shared) for setup in setups]
     # Two versions of one file have the same name and settings.
     uses = Counter(labels)
     labels = [

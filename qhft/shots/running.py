@@ -26,7 +26,8 @@ from qhft.shots.shot import Shot, is_general_schedule, next_part
 END_OF_SHOT = np.dtype(
     [(name, np.bool_) for name in ("failed", "is_clean", "is_closed", "has_searched", "is_discarded")]
     + [(name, np.float64) for name in ("travelled", "cycles", "steps")]
-    + [(name, np.int64) for name in ("last_effect", "syndrome", "logical", "cluster", *Seen._fields, *Memory._fields)],
+    + [(name, np.int64) for name in ("last_effect", "gaps_left", "syndrome", "logical", "cluster")]
+    + [(name, np.int64) for name in (*Seen._fields, *Memory._fields)],
     align=True,
 )
 # This stands for the verdict on a shot that has had no review yet.
@@ -125,6 +126,7 @@ def _write(
     end["has_searched"] = scratch.remarks[0] & SEARCHED != 0
     end["is_discarded"] = scratch.remarks[0] & DISCARDED != 0
     end["travelled"], end["steps"], end["last_effect"] = cursor.travelled, cursor.steps, cursor.effect
+    end["gaps_left"] = cursor.end_gap - cursor.next_gap + 1
     end["cycles"], end["is_closed"], end["cluster"] = excursion.cycles, excursion.is_closed, excursion.cluster
     end["syndrome"], end["logical"] = state.syndrome, state.logical
     end["key"], end["word1"], end["word2"], end["word3"] = state.memory

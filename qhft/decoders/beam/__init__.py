@@ -29,6 +29,9 @@ runs belief `propagation`, and a `guided_sweep` in each direction, with its orde
 `frontier`. `tree_search` looks for a short explanation that the sweeps have missed, and `elimination` is the last
 resort. `outcomes` collects what they all find.
 
+If doubts are wanted, `doubting` weighs each answer for a whole shot against its rivals. Its sweep is `rival_sweep`,
+with its states in `rival_states` and their step in `rival_firing`.
+
 `guiding` has every threshold that depends on the model, and `solved` remembers answers for both fronts.
 
 Most of this is compiled. A large search is a `jit.Service`, whose arrays are made once for each thread. Its callers

@@ -84,14 +84,14 @@ def make_workspace(solver: Solver, model: ErrorModel, spacing: Spacing, hashes: 
 
 
 @inlined
-def _stretch_of(model: ErrorModel, cluster: np.void) -> tuple[int, int]:
+def stretch_of(model: ErrorModel, cluster: np.void) -> tuple[int, int]:
     """Returns where the detectors of the cluster and of its margins begin and end."""
     begin, end = cluster["first"] - cluster["margin"], cluster["last"] + 1 + cluster["margin"]
     return max(begin, 0), min(end, len(model.group_of))
 
 
 @inlined
-def _key_of(hashes: StretchHashes, events: Array, begin: int, end: int) -> int:
+def key_of(hashes: StretchHashes, events: Array, begin: int, end: int) -> int:
     """Returns a hash of the groups and events of a stretch, which does not depend on where the stretch lies."""
     key = (hashes.sums[unsigned(end)] - hashes.sums[unsigned(begin)]) * hashes.inverse_powers[unsigned(begin)]
     for first in range(begin, end, 64):
@@ -102,9 +102,9 @@ def _key_of(hashes: StretchHashes, events: Array, begin: int, end: int) -> int:
 @inlined
 def _solve(model: ErrorModel, spacing: Spacing, work: Workspace, cluster: np.void) -> None:
     """Solves the cluster, or recalls its answer. It writes the solver's answer and the cluster's radius."""
-    begin, end = _stretch_of(model, cluster)
+    begin, end = stretch_of(model, cluster)
     answer = work.solver.answer
-    key = _key_of(work.hashes, work.solver.events, begin, end)
+    key = key_of(work.hashes, work.solver.events, begin, end)
     if not solved.recall(work.solved, key, answer):
         one_cluster.solve(work.solver, begin, end)
         if answer[STATUS] == ANYWHERE:
@@ -168,7 +168,7 @@ def solve_shot(model: ErrorModel, spacing: Spacing, work: Workspace) -> int:
             cluster = work.clusters[unsigned(count)]
             _take_in_later(model, spacing, events, cluster)
             _solve(model, spacing, work, cluster)
-            begin, end = _stretch_of(model, cluster)
+            begin, end = stretch_of(model, cluster)
             needed = int(cluster["radius"] / spacing.stride) * spacing.stride
             is_settled = needed <= cluster["margin"] or end - begin == detectors
             cluster["margin"] = max(cluster["margin"], needed)
@@ -203,8 +203,8 @@ def review_shot(model: ErrorModel, work: Workspace, clusters: int) -> tuple[int,
     answer = work.solver.answer
     total = 0.0
     for number in range(clusters):
-        begin, end = _stretch_of(model, work.clusters[number])
-        key = _key_of(work.hashes, work.solver.events, begin, end)
+        begin, end = stretch_of(model, work.clusters[number])
+        key = key_of(work.hashes, work.solver.events, begin, end)
         if not solved.recall(work.reviewed, key, work.review):
             for word in range(len(answer)):
                 answer[word] = work.answers[number, word]

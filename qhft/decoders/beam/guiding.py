@@ -4,12 +4,13 @@ All scales follow the cost of a typical fault, so that they suit any error rate.
 """
 
 import math
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.errors import check_count
+from qhft.errors import InputError, check_count
 from qhft.jit import inlined
 
 DEFAULT_WIDTH, MAX_WIDTH = 128, 2**14
@@ -27,6 +28,11 @@ _LEAST_DEPTH_UNIT = 5.5
 _RARE_COST = 8.8
 # Belief propagation sees costs that are scaled down to this typical one.
 _BELIEVED_COST = 7.0
+# Each doubling of the width makes the sweeps for rivals so much deeper.
+_DEEPER_DOUBTS = 1.5
+# With so few detectors all answers are remembered, and with so short a reach the states are few. Such a model can
+# afford a depth that drops next to nothing.
+_FEW_DETECTORS, _SHORT_REACH, _WHOLE_DEPTH = 12, 3, 80.0
 
 
 class Guide(NamedTuple):
@@ -82,6 +88,19 @@ class Effort(NamedTuple):
     review_top: int
 
 
+class Doubting(NamedTuple):
+    """Doubting says how far the sweeps for rivals look. A *depth* is how far a kept state may trail the best."""
+
+    room: int  # the most states that a sweep keeps
+    first_depth: float
+    excess_share: float  # An answer's excess shows that its rivals may lie deeper, by this share of that.
+    least_rival: float  # A second sweep follows if the first has found a rival with this share of the weight.
+    variant_depth: float  # It looks so much deeper than that rival lies.
+    most_depth: float
+    least_depth: float  # The ladder takes over if a lack of room forces less than this.
+    background_depth: float
+
+
 def check_width(width: int) -> None:
     """Raises an InputError unless the width is a whole number from 1 to `MAX_WIDTH`."""
     check_count("The width", width, 1, MAX_WIDTH)
@@ -101,6 +120,13 @@ def is_string(cost: float, bound: float) -> bool:
 def is_sparse(effort: Effort, cost: float, events: int) -> bool:
     """Returns whether an explanation has so few events for its cost that a shorter string may have been lost."""
     return cost > max(effort.string_cost, events * effort.sparse_event_cost)
+
+
+def check_max_doubt(max_doubt: float | None) -> None:
+    """Raises an InputError unless the limit on the doubt is None or a number from 0 to 1."""
+    is_number = isinstance(max_doubt, Real) and not isinstance(max_doubt, bool)
+    if max_doubt is not None and not (is_number and 0 <= max_doubt <= 1):
+        raise InputError(f"The limit on the doubt is {max_doubt!r}. Give a probability from 0 to 1, such as 0.01.")
 
 
 def _doublings(width: int) -> float:
@@ -186,6 +212,28 @@ def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
     event_discount = float(discounts[_TYPICAL_EVENTS]) ** (1 / _TYPICAL_EVENTS)
     faults = 1.5 + 0.25 * _doublings(width)
     return Guide(discounts, width, math.exp(-faults * max(cost, _LEAST_DEPTH_UNIT)), event_discount, cost)
+
+
+def doubting_for(cost: float, width: int, detectors: int, reach: int) -> Doubting:
+    """Returns the settings for the doubts of a search of this width, in a model whose typical fault has this cost.
+
+    At the default width, they are the deepest that keep doubts within eight times the time of plain decoding.
+    """
+    more = _DEEPER_DOUBTS * _doublings(width)
+    first_depth = max(1.5 * cost - 0.7, 7.5) + more
+    most_depth = max(max(0.6 * cost + 10, 13.3) + more, first_depth + 2.5)
+    if detectors <= _FEW_DETECTORS or reach <= _SHORT_REACH:
+        first_depth = most_depth = max(most_depth, _WHOLE_DEPTH)
+    return Doubting(
+        room=8 * max(width, DEFAULT_WIDTH),
+        first_depth=first_depth,
+        excess_share=0.6,
+        least_rival=1e-4 * math.exp(-more),
+        variant_depth=cost + 5 + more / 2,
+        most_depth=most_depth,
+        least_depth=7.0,
+        background_depth=max(3 * cost + 6, most_depth),
+    )
 
 
 def glance_for(guide: Guide, effort: Effort) -> Guide:

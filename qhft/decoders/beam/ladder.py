@@ -45,7 +45,7 @@ _TOLERANCES = (0.02, 0.5, 3.0)
 TIE = 0.02
 # A second opinion answers these requests.
 PREDICT, PRICE = range(2)
-_CLIMB, _REVIEW = range(2)
+_CLIMB, _REVIEW, _WEIGH = range(3)
 # `best` is the place of the answer among the outcomes, or -1 if nothing explains the events. `cost` is infinite for
 # an answer by elimination, `width` is that of the last rung, and `is_proved` says that no explanation is much cheaper.
 _VERDICT = np.dtype(
@@ -288,9 +288,15 @@ def _climb(work: _Work, earlier: SweepResult, width: int, top: int, tree_budget:
 
 @Service
 def _serve(box: list[_Work], request: int, earlier_width: int) -> int:
-    """Does the work of `climb` or of `overturns`, and returns its answer as 1 or 0."""
+    """Does the work of `climb`, `overturns` or `weigh`, and returns any answer as 1 or 0."""
     work = box[0]
     effort = box[0].effort
+    if request == _WEIGH:
+        width = min(WIDENING * max(earlier_width, effort.first_width), effort.review_top)
+        rung.propagate(work.rungs, np.bool_(True))  # type: ignore[arg-type]
+        rung.sweep(work.rungs, signed(BACKWARD), width)
+        rung.sweep(work.rungs, signed(FORWARD), width)
+        return signed(0)
     width, top, tree_budget = effort.first_width, effort.top, effort.tree_budget
     earlier_place = signed(0) if work.outcomes.sizes[0] > 0 else signed(-1)
     earlier = SweepResult(earlier_place, work.outcomes.costs[0], 0.0)
@@ -318,11 +324,25 @@ def climb(ladder: Ladder) -> bool:
 
 
 @inlined
+def _search_again(ladder: Ladder, request: int, flips: Array, cost: float, width: int) -> int:
+    outcomes.clear(ladder.outcomes, ladder.graph.size[0]["compared"])
+    outcomes.add(ladder.outcomes, flips, cost)
+    return call_address(ladder.link.address, (ladder.link.box, request, width))  # type: ignore[no-any-return]
+
+
+@inlined
 def overturns(ladder: Ladder, flips: Array, cost: float, width: int) -> bool:
     """Returns whether a much wider search finds a likelier outcome than these flips.
 
     `cost` is theirs, and `width` is that of the rung at which they were found.
     """
-    outcomes.clear(ladder.outcomes, ladder.graph.size[0]["compared"])
-    outcomes.add(ladder.outcomes, flips, cost)
-    return call_address(ladder.link.address, (ladder.link.box, signed(_REVIEW), width)) != 0  # type: ignore[no-any-return]
+    return _search_again(ladder, signed(_REVIEW), flips, cost, width) != 0
+
+
+@inlined
+def weigh(ladder: Ladder, flips: Array, cost: float, width: int) -> None:
+    """Leaves these flips in place 0 of the outcomes, and beside them all that the rung above their own finds.
+
+    The arguments are those of `overturns`.
+    """
+    _search_again(ladder, signed(_WEIGH), flips, cost, width)

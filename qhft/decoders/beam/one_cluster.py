@@ -15,6 +15,7 @@ from qhft.decoders.beam import guiding, ladder, outcomes, search, states, stretc
 from qhft.decoders.beam.error_model import ErrorModel
 from qhft.decoders.beam.guiding import Effort, Guide
 from qhft.decoders.beam.ladder import Ladder, Opinion
+from qhft.decoders.beam.outcomes import Outcomes
 from qhft.decoders.beam.states import BeamStates
 from qhft.decoders.beam.stretches import RunningTotals
 from qhft.decoders.beam.tanner import Capacity
@@ -32,7 +33,7 @@ UNEXPLAINED, ANYWHERE, IN_PLACE = range(3)
 COST_UNIT = 2.0**-20
 # Among many faults, the excess is mostly that of the lower bound. So there it counts only up to so many faults.
 _MOST_SPREAD_EXCESS = 4
-_SOLVE, _REVIEW = range(2)
+_SOLVE, _REVIEW, _FIT, _WEIGH = range(4)
 
 
 class SolverPlan(NamedTuple):
@@ -51,6 +52,7 @@ class Solver(NamedTuple):
     link: Link
     events: Array  # a bit for each detector of the shot
     answer: Array
+    outcomes: Outcomes  # those that the ladder found last
 
 
 class _Work(NamedTuple):
@@ -89,7 +91,7 @@ def make_solver(
     answer = np.zeros(FLIPS + words, np.int64)
     loaded = np.full(2, -1)
     work = _Work(plan, events, answer, glance, first_sweep, beam, new_ladder, opinion, stretch, loaded, events.copy())
-    return Solver(_serve.linked(work, owner), events, answer)
+    return Solver(_serve.linked(work, owner), events, answer, new_ladder.outcomes)
 
 
 @inlined
@@ -106,9 +108,15 @@ def _write_answer(work: _Work, flips: Array, cost: float, excess: float) -> None
 
 
 @inlined
-def _edges_of(work: _Work, begin: int, end: int) -> int:
-    """Returns the number of edges that the Tanner graph of this stretch has at most."""
-    return signed(work.plan.sizes.edges[end] - work.plan.sizes.edges[begin])
+def cost_of(answer: Array) -> float:
+    """Returns the cost of an answer, which is infinite if it is not known."""
+    return answer[COST] * COST_UNIT if answer[COST] else math.inf
+
+
+@inlined
+def _fits(work: _Work, begin: int, end: int) -> bool:
+    """Returns whether the ladder's graph has room for the edges of this stretch."""
+    return bool(work.plan.sizes.edges[end] - work.plan.sizes.edges[begin] <= len(work.ladder.graph.incident))
 
 
 @outlined
@@ -195,7 +203,7 @@ def _climb(work: _Work, begin: int, end: int, cost: float) -> None:
 def _piece_from(work: _Work, begin: int, end: int) -> tuple[int, int]:
     """Returns the end and the seam of the longest piece from `begin` on that the ladder can hold."""
     last = begin
-    while last < end and _edges_of(work, begin, last + 1) <= len(work.ladder.graph.incident):
+    while last < end and _fits(work, begin, last + 1):
         last += 1
     seam = last if last == end else last - (last - begin) // 4
     return last, seam
@@ -253,7 +261,7 @@ def _solve(work: _Work, begin: int, end: int) -> None:
     is_near_tie = False
     work.answer[WIDTH] = 0
     work.answer[STATUS] = UNEXPLAINED
-    if _edges_of(work, begin, end) > len(work.ladder.graph.incident):
+    if not _fits(work, begin, end):
         _solve_long(work, begin, end)
         return
     events = stretches.count_events(work.events, begin, end)
@@ -275,11 +283,10 @@ def _solve(work: _Work, begin: int, end: int) -> None:
 
 @inlined
 def _review(work: _Work, begin: int, end: int) -> int:
-    if _edges_of(work, begin, end) > len(work.ladder.graph.incident):
+    if not _fits(work, begin, end):
         return signed(TOO_LONG)
     _load_for_ladder(work, begin, end)
-    cost = work.answer[COST] * COST_UNIT if work.answer[COST] else math.inf
-    is_overturned = ladder.overturns(work.ladder, work.answer[FLIPS:], cost, work.answer[WIDTH])
+    is_overturned = ladder.overturns(work.ladder, work.answer[FLIPS:], cost_of(work.answer), work.answer[WIDTH])
     if work.ladder.outcomes.costs[0] < math.inf:
         work.answer[COST] = int(work.ladder.outcomes.costs[0] / COST_UNIT)
     return signed(is_overturned)
@@ -291,7 +298,13 @@ def _serve(box: list[_Work], request: int, begin: int, end: int) -> int:
     work.stretch[0], work.stretch[1] = begin, end
     if request == _REVIEW:
         return _review(work, begin, end)
-    _solve(work, begin, end)
+    if request == _FIT:
+        return signed(_fits(work, begin, end))
+    if request == _WEIGH:
+        _load_for_ladder(work, begin, end)
+        ladder.weigh(work.ladder, work.answer[FLIPS:], cost_of(work.answer), work.answer[WIDTH])
+    else:
+        _solve(work, begin, end)
     return signed(0)
 
 
@@ -308,3 +321,16 @@ def review(solver: Solver, begin: int, end: int) -> int:
     The verdict is `UPHELD`, `OVERTURNED` or `TOO_LONG`. The search may lower the cost in the answer.
     """
     return call_address(solver.link.address, (solver.link.box, signed(_REVIEW), begin, end))  # type: ignore[no-any-return]
+
+
+@inlined
+def fits_ladder(solver: Solver, begin: int, end: int) -> bool:
+    """Returns whether the ladder can hold this stretch at once, as `weigh` needs."""
+    return call_address(solver.link.address, (solver.link.box, signed(_FIT), begin, end)) != 0  # type: ignore[no-any-return]
+
+
+@inlined
+def weigh(solver: Solver, begin: int, end: int) -> float:
+    """Returns the doubt of the solver's answer for this stretch, by the outcomes that the ladder's sweeps find."""
+    call_address(solver.link.address, (solver.link.box, signed(_WEIGH), begin, end))
+    return outcomes.doubt_of_first(solver.outcomes)

@@ -81,3 +81,15 @@ def likeliest(outcomes: Outcomes) -> tuple[int, float, float]:
         else:
             next_cost = min(next_cost, outcomes.costs[place])
     return best, cost, next_cost - cost
+
+
+@inlined
+def doubt_of_first(outcomes: Outcomes) -> float:
+    """Returns the share of all the odds that lies on other outcomes than that in place 0. It is 1 if none has any."""
+    best, least, _ = likeliest(outcomes)
+    if best < 0:
+        return 1.0
+    others = 0.0
+    for place in range(1, outcomes.sizes[0]):
+        others += math.exp(least - outcomes.costs[place])
+    return others / (others + math.exp(least - outcomes.costs[0]))

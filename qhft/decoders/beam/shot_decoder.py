@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import stim
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam import clustering, error_model, guiding, one_cluster, states, stretches
+from qhft.decoders.beam import clustering, doubting, error_model, guiding, one_cluster, states, stretches
 from qhft.decoders.beam.clustering import Spacing, Workspace
+from qhft.decoders.beam.doubting import NO_DOUBTER, Doubter
 from qhft.decoders.beam.error_model import ErrorModel
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.ladder import TIE
@@ -32,6 +33,7 @@ _LEAST_MARGIN = 8
 # Matching's memory grows with the rounds, so it is asked only for a model with no more errors than this. It also has
 # nothing to add where the distance is low and no mechanism reaches further than this.
 MOST_TO_MATCH, _NARROW_REACH = 4 * 10**6, 64
+_LAST_DIGITS = 2**12
 
 
 @inlined
@@ -54,15 +56,24 @@ def _load(model: ErrorModel, shot: Array, events: Array) -> None:
                 events[model.targets[place] >> 6] ^= 1 << (model.targets[place] & 63)
 
 
+class _Results(NamedTuple):
+    """These arrays have an entry for each shot, except that the last two are empty if they are not wanted."""
+
+    flips: Array
+    gave_up: Array
+    doubts: Array
+    extents: Array  # Each range is widened to take in the shot's clusters.
+
+
 @compiled
 def _decode_shots(
-    model: ErrorModel, spacing: Spacing, work: Workspace, shots: Array, flips: Array, gave_up: Array, extents: Array
+    model: ErrorModel, spacing: Spacing, work: Workspace, doubter: Doubter, shots: Array, results: _Results
 ) -> tuple[int, int]:
-    """Decodes shots into `flips` and `gave_up`, until it has done them all or has worked for long enough.
+    """Decodes shots into the results, until it has done them all or has worked for long enough.
 
-    It returns the number of shots that it has decoded, and the number of clusters of the last. Unless `extents` is
-    empty, it widens each shot's range in that to take in the shot's clusters.
+    It returns the number of shots that it has decoded, and the number of clusters of the last.
     """
+    flips, gave_up, doubts, extents = results
     width = clusters = signed(0)
     for shot in range(len(shots)):
         _load(model, shots[shot], work.solver.events)
@@ -70,6 +81,9 @@ def _decode_shots(
             flips[shot, word] = model.usual_flips[word]
         clusters = clustering.solve_shot(model, spacing, work)
         gave_up[shot] = not clustering.add_flips(work, clusters, flips[shot])
+        if len(doubts):
+            doubts[shot] = doubting.doubt_of(doubter, clusters)
+            width += clusters
         for number in range(clusters):
             cluster = work.clusters[number]
             width += work.answers[number, WIDTH]
@@ -108,15 +122,17 @@ def _workspace(
     spacing: Spacing,
     hashes: clustering.StretchHashes,
     second_opinion: SecondOpinion,
+    make_doubter: Callable[[Workspace, list[Any]], Doubter] | None,
     owner: list[Any],
-) -> Workspace:
+) -> tuple[Workspace, Doubter]:
     """Returns the arrays and services for one thread. They are valid for as long as `owner` is kept."""
     events = model.usual_events.copy()
     stretch = np.zeros(2, np.int64)
     opinion = second_opinion.for_this_thread(events, stretch, owner)
     capacity = stretches.capacity_for(model, plan.sizes)
     solver = one_cluster.make_solver(plan, capacity, events, stretch, opinion, owner)
-    return clustering.make_workspace(solver, model, spacing, hashes)
+    work = clustering.make_workspace(solver, model, spacing, hashes)
+    return work, make_doubter(work, owner) if make_doubter else NO_DOUBTER
 
 
 class ShotDecoder:
@@ -125,7 +141,8 @@ class ShotDecoder:
     It may be used from several threads at once. `width` is the number of states that the first sweep keeps.
 
     Matching needs the errors split into edges. If the model does not come that way, `decomposed` may give one that
-    does.
+    does. If it `has_doubts`, its predictions come with them, and it discards each shot whose doubt is above any
+    `max_doubt`.
     """
 
     def __init__(
@@ -134,7 +151,10 @@ class ShotDecoder:
         width: int = DEFAULT_WIDTH,
         *,
         decomposed: Callable[[], stim.DetectorErrorModel | None] | None = None,
+        has_doubts: bool = False,
+        max_doubt: float | None = None,
     ) -> None:
+        self.has_doubts, self.max_doubt = has_doubts or max_doubt is not None, max_doubt
         self.detectors = model.num_detectors
         self.observables = model.num_observables
         self.width = width
@@ -156,9 +176,14 @@ class ShotDecoder:
             return decomposed() if decomposed else model
 
         self.second_opinion = SecondOpinion(grouped, model_to_match)
+        make_doubter = None
+        if self.has_doubts:
+            settings = guiding.doubting_for(guide.fault_cost, width, self.detectors, grouped.reach)
+            background = doubting.background_of(self.plan, settings, self.observables)
+            make_doubter = partial(doubting.make_doubter, self.plan, settings, self.observables, background)
         # A bound method would make a cycle, and the workspaces would then outlive the decoder.
         self.workspace = PerThread(
-            partial(_workspace, grouped, self.plan, self.spacing, self.hashes, self.second_opinion)
+            partial(_workspace, grouped, self.plan, self.spacing, self.hashes, self.second_opinion, make_doubter)
         )
 
     def _decode(self, events: Array, extents: Array) -> tuple[Predictions, int]:
@@ -168,14 +193,18 @@ class ShotDecoder:
             raise ValueError(f"The model has {self.detectors} detectors, and the events have the shape {shots.shape}.")
         flips = np.empty((len(shots), len(self.model.usual_flips)), np.int64)
         gave_up = np.zeros(len(shots), bool)
+        doubts = np.zeros(len(shots) if self.has_doubts else 0)
         done = clusters = 0
         while done < len(shots):
-            rest = (array[done:] for array in (shots, flips, gave_up, extents))
-            more, clusters = _decode_shots(self.model, self.spacing, self.workspace.get(), *rest)
+            results = _Results(*(array[done:] for array in (flips, gave_up, doubts, extents)))
+            more, clusters = _decode_shots(self.model, self.spacing, *self.workspace.get(), shots[done:], results)
             done += more
             raise_waiting()
         packed = np.ascontiguousarray(flips.view(np.uint8)[:, : (self.observables + 7) // 8])
-        return Predictions(packed, gave_up), clusters
+        # Without its last digits, a tie has a doubt of exactly one half, whichever way its sums were rounded.
+        doubts = ((doubts.view(np.int64) + _LAST_DIGITS // 2) & -_LAST_DIGITS).view(float)
+        discarded = None if self.max_doubt is None else doubts > self.max_doubt
+        return Predictions(packed, gave_up, discarded, doubts if self.has_doubts else None), clusters
 
     def __call__(self, events: Array) -> Predictions:
         """Returns the predictions for detection events that come as [shot, byte], bit-packed as Stim does it."""
@@ -198,6 +227,6 @@ class ShotDecoder:
         the wider search misses too.
         """
         clusters = self._decode(events[None], np.zeros((0, 2)))[1]
-        verdict, cost = _review_shot(self.model, self.workspace.get(), clusters)
+        verdict, cost = _review_shot(self.model, self.workspace.get()[0], clusters)
         raise_waiting()
         return OVERTURNED if verdict == UPHELD and true_cost < cost - TIE else verdict

@@ -157,7 +157,7 @@ def _check_program(circuit: stim.Circuit, program: DeviceProgram, results: Array
 
 def _whole_shot_decoding(simulation: Simulation, circuit: stim.Circuit) -> Callable[[_Counts], _Decoded]:
     """Returns a function that decodes counts as results of the Stim export, for a decoder of whole shots."""
-    judge = Judge(simulation.choice.for_circuit(circuit), marked_detectors(circuit))
+    judge = Judge.of(simulation.choice, circuit, marked_detectors(circuit))
     converter = circuit.compile_m2d_converter()
 
     def decode(counts: _Counts) -> _Decoded:

@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from qhft.deadlines import Deadline
 from qhft.decoders.limit import decoding_limit
 from qhft.files import PathLike
 from qhft.models.branching import device_counts, stored_results, strata, tracing
 from qhft.models.branching.excursion_faults import ExcursionFaults
+from qhft.models.branching.planting import Planting
 from qhft.models.branching.shot_faults import ShotFaults
 from qhft.models.branching.simulation import Simulation
+from qhft.models.chains import Chains
 from qhft.models.fault_listing import FaultSums
 from qhft.models.fault_model import DecodedBatch, FaultModel, LogicalMemory, ResultsDecoder, check_has_weights
 from qhft.models.strata import Mixture, Stratification
@@ -50,6 +53,12 @@ class BranchingModel(Simulation, FaultModel):
             return None
         # At this p, a fourth fault is out of the question.
         return strata.ByEventfulness(self, rng).at(1e-7 / (self.cycles * self.table.longest_weight))
+
+    def chains(self, p: float, by: str | None, rng: np.random.Generator, deadline: Deadline) -> Chains | None:
+        if self.is_steady or not self.noisy.shot_table.weights.any():
+            return None
+        planting = Planting(self, p, by)
+        return planting if planting.share_out(rng, deadline) else None
 
     def memory(self) -> LogicalMemory | None:
         if self.postselect or not self.noisy.has_perfect_ends:

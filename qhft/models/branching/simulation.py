@@ -189,6 +189,11 @@ class Simulation:
         """
         if self.known_decoder:
             return self.known_decoder
+        if self.choice.max_doubt is not None:
+            raise NotApplicable(
+                "A doubt is that of a whole shot, and this follows a scheme cycle by cycle. Leave out --max-doubt, or "
+                "give the export of `qhft circuit --detectors changes` as --circuit."
+            )
         keeps_only_quiet_shots = self.postselect == "all"
         if not self.choice.corrects_cycles and (self.choice.is_users_own or not keeps_only_quiet_shots):
             raise NotApplicable(
@@ -208,7 +213,8 @@ class Simulation:
         """This is the shot as p goes to 0, which is the one that the audit and the exact terms are about."""
         return CompiledShot(self.noisy, self.noisy.shot_table, self.decoder, self.postselection)
 
-    def _compiled_at(self, p: float) -> CompiledShot:
+    def compiled_at(self, p: float) -> CompiledShot:
+        """Returns the shot with the table that is exact at this p, and with the decoder weighted for it."""
         table, decoder = self.noisy.table_for_sampling(p), self.decoder.weighted(p)
         if table is self.noisy.shot_table and decoder is self.decoder:
             return self.compiled
@@ -250,7 +256,7 @@ class Simulation:
 
     def skip_plan(self, task: Task) -> skipping.SkipPlan:
         """Returns what the fast engine may pass over. That is proved harmless with the very decoder that it runs."""
-        compiled = self._compiled_at(task.p)
+        compiled = self.compiled_at(task.p)
         if not self.noisy.has_perfect_ends:
             return skipping.plan_by_shot(compiled, task)
 

@@ -21,7 +21,7 @@ def results_decoder(simulation: Simulation, p: float) -> ResultsDecoder:
                 f"{protocol.name} has branches, and the exported circuit is only the path that takes none. So the rate "
                 "of these results is not the protocol's. `qhft run` gives that."
             )
-        return ResultsDecoder(changes, Judge(simulation.choice.for_circuit(changes), discarding), changes)
+        return ResultsDecoder(changes, Judge.of(simulation.choice, changes, discarding), changes)
     if not simulation.noisy.has_perfect_ends:
         raise NotApplicable("The tables cannot decode Stim's results after a real start or end. Use --decoder beam.")
     if protocol.has_branches:

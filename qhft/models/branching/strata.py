@@ -10,7 +10,8 @@ only those are sampled. A good share of them fail whatever p is, so a few hundre
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from itertools import chain
 
 import numpy as np
 from scipy.special import pdtrc
@@ -32,6 +33,7 @@ from qhft.models.strata import (
 )
 from qhft.noise.placing import total_weight
 from qhft.shots.reviews import LEAST_SAMPLE
+from qhft.shots.running import Totals
 from qhft.shots.runs import count_failures, run_eventful
 from qhft.shots.shot import Shot
 
@@ -40,8 +42,7 @@ _USEFUL_MEAN_FAULTS = 400
 _SECONDS_A_FAULT = 5e-8
 # The budget pays for so many eventful shots with few faults. A slow search still gets the second number.
 _MOST_RUNS, _LEAST_RUNS = 3 * 10**7, 50
-# One call of the compiled loop takes at most so many gaps, or so many eventful shots, since Ctrl-C waits for it.
-_GAPS_AT_ONCE, _RUNS_AT_ONCE = 2**18, 2**20
+_SECONDS_WITH_REVIEWS = 0.3
 
 
 def _is_plain_shot(simulation: Simulation) -> bool:
@@ -84,15 +85,15 @@ class PointsOnLine(Stratum):
         self.shot, self.faults, self.length, self.rng = shot, faults, length, rng
         self.exact_discarded = 0.0
 
+    def _failures(self, shots: int, rng: np.random.Generator) -> int:
+        # The gaps between uniform points are exponential ones, scaled to their total.
+        gaps = rng.standard_exponential((shots, self.faults + 1))
+        gaps *= self.length / np.einsum("ij->i", gaps)[:, None]
+        gaps[:, -1] = np.inf
+        return count_failures(self.shot, chosen(gaps.ravel()), shots, self.faults + 1)
+
     def sample(self, shots: int) -> None:
-        gaps_a_shot = self.faults + 1
-        at_once, errors = max(1, _GAPS_AT_ONCE // gaps_a_shot), 0
-        for done in range(0, shots, at_once):
-            # The gaps between uniform points are exponential ones, scaled to their total.
-            gaps = self.rng.standard_exponential((min(at_once, shots - done), gaps_a_shot))
-            gaps *= self.length / np.einsum("ij->i", gaps)[:, None]
-            gaps[:, -1] = np.inf
-            errors += count_failures(self.shot, chosen(gaps.ravel()), len(gaps), gaps_a_shot)
+        errors = sum(self.in_parts(shots, self.rng, self._failures))
         self.shots += shots
         self.outcomes = self.outcomes.plus(Outcomes(errors))
 
@@ -154,12 +155,14 @@ class EventfulShots(Stratum):
         self.cycles = self.steps = 0.0  # of all its shots so far
 
     def sample(self, shots: int) -> None:
-        for done in range(0, shots, _RUNS_AT_ONCE):
-            wants_reviews = self.is_reviewed and not self.outcomes.reviews.are_enough
-            reviews = LEAST_SAMPLE if wants_reviews else 0
-            part = min(_RUNS_AT_ONCE, shots - done)
-            totals = run_eventful(self.plan.shot, self.plan.skips, part, self.rng, reviews=reviews)
-            self.shots += part
+        run = partial(run_eventful, self.plan.shot, self.plan.skips)
+        # Only the first failures of a call can be reviewed, so a call of its own runs while more are wanted.
+        parts, left = list[Totals](), shots
+        if self.is_reviewed and not self.outcomes.reviews.are_enough:
+            first = min(shots, max(int(_SECONDS_WITH_REVIEWS / self.seconds_a_shot), 1))
+            parts, left = [run(first, self.rng, reviews=LEAST_SAMPLE)], shots - first
+        self.shots += shots
+        for totals in chain(parts, self.in_parts(left, self.rng, run)):
             self.outcomes = self.outcomes.plus(outcomes_of(totals))
             self.cycles += totals.cycles
             self.steps += totals.steps

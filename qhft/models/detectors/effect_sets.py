@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qhft.codes.gf2 import Array
+from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.errors import NotApplicable
 from qhft.jit import compiled, unsigned
 from qhft.models.detectors.fault_list import FaultList
@@ -45,20 +46,22 @@ def shots_of(faults: FaultList, sets: Array) -> Iterator[tuple[Array, Array]]:
 
 def verdicts_on(faults: FaultList, judge: Judge, sets: Array) -> Verdicts:
     """Returns the verdict on the shot of each set."""
-    parts = [judge(events, actual) for events, actual in shots_of(faults, sets)]
-    return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
+    return Verdicts.joined([judge(events, actual) for events, actual in shots_of(faults, sets)])
 
 
 def lone_verdicts(faults: FaultList, judge: Judge) -> Verdicts:
-    """Returns the verdict on each effect alone.
+    """Returns the verdict on each effect alone. That on effect 0 is the verdict on a shot without faults."""
+    return verdicts_on(faults, judge, np.arange(faults.effect_count)[:, None])
 
-    It refuses a decoder that fails or discards a shot without faults, since every caller takes that shot to survive.
-    """
-    verdicts = verdicts_on(faults, judge, np.arange(faults.effect_count)[:, None])
+
+def check_faultless_survives(faults: FaultList, judge: Judge) -> None:
+    """Refuses a decoder that fails or discards a shot without faults, for a caller that takes that shot to survive."""
+    verdicts = verdicts_on(faults, judge, np.zeros((1, 1), int))
+    if verdicts.discarded[0] and isinstance(judge.decode, ShotDecoder):
+        raise NotApplicable("Even a shot without faults has a doubt above the limit. Raise --max-doubt, or lower p.")
     if verdicts.failed[0] or verdicts.discarded[0]:
         deed = "discards" if verdicts.discarded[0] else "predicts a flip in"
         raise NotApplicable(
             f"The decoder {deed} a shot that has no fault, so its failures cannot be counted fault by fault. "
             "Correct the decoder, or use `run`."
         )
-    return verdicts

@@ -110,7 +110,7 @@ class FaultList:
     """A fault list numbers the faults of a circuit in the order in which they strike.
 
     `weights`, `sites` and `effect_of` have an entry for each fault. `effects` has a row of bits for each effect: the
-    detectors, and from the next whole byte on the observables.
+    detectors, and from the next whole byte on the observables. The effects are in the order of their `row_hashes`.
     """
 
     def __init__(self, circuit: NoisyCircuit, detectors: int, observables: int) -> None:
@@ -197,12 +197,31 @@ class FaultList:
         counts = np.diff([*(source.first_fault for source in self._sources), len(self.weights)])
         return np.repeat(np.array([source.statement.name for source in self._sources], object), counts)
 
+    @cached_property
+    def uses(self) -> Array:
+        """These number the target, pair or product that each fault strikes, on through all noisy statements.
+
+        They differ from the `sites` only in that each error of a chain of correlated ones has its own.
+        """
+        statements = [source.statement for source in self._sources]
+        sizes = [len(_kind(statement.name, statement.arguments).paulis) for statement in statements]
+        of_uses = np.repeat(np.array(sizes, int), [len(statement.groups) for statement in statements])
+        return np.repeat(np.arange(len(of_uses)), of_uses)
+
+    def _located(self, number: int) -> tuple[_Source, int, str]:
+        """Returns a fault's source, the number of its target, pair or product there, and its Pauli on each qubit."""
+        source = self._sources[bisect.bisect_right(self._sources, number, key=lambda source: source.first_fault) - 1]
+        paulis = _kind(source.statement.name, source.statement.arguments).paulis
+        site, fault = divmod(number - source.first_fault, len(paulis))
+        return source, site, paulis[fault]
+
+    def paulis_of(self, number: int) -> str:
+        """Returns the letter of a fault on each qubit of its channel. A flipped result has none."""
+        return self._located(number)[2]
+
     def described(self, number: int) -> tuple[Fault, str]:
         """Returns the fault of this number as `inject` takes it, and in words."""
-        index = bisect.bisect_right(self._sources, number, key=lambda source: source.first_fault) - 1
-        first, statement, position, earlier = self._sources[index]
-        paulis = _kind(statement.name, statement.arguments).paulis
-        site, fault = divmod(number - first, len(paulis))
+        (_, statement, position, earlier), site, paulis = self._located(number)
         group = statement.groups[site]
         if statement.line:
             position = Position(position.line, position.number + site)
@@ -211,7 +230,7 @@ class FaultList:
         if statement.name in CORRELATED:
             what = "*".join(re.findall(r"[XYZ]\d+", group))
         else:
-            what = "*".join(f"{x}{qubit}" for x, qubit in zip(paulis[fault], group.split(), strict=True) if x != "I")
+            what = "*".join(f"{x}{qubit}" for x, qubit in zip(paulis, group.split(), strict=True) if x != "I")
         return Fault(position, what), f"line {position.line}: {what} from {statement.name}{_after(group, earlier)}"
 
 

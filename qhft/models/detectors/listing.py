@@ -21,8 +21,8 @@ from qhft.models.fault_listing import (
     check_reach,
 )
 
-# An audit decodes up to so many pairs, and an estimate up to so many.
-MAX_AUDITED_PAIRS, MAX_SUMMED_PAIRS = 10**8, 10**7
+# An audit decodes up to so many pairs.
+MAX_AUDITED_PAIRS = 10**8
 
 
 class CircuitFaults:
@@ -43,6 +43,8 @@ class CircuitFaults:
         return positions.gates_by_line(self.whole.written)
 
     def _named(self, number: int) -> NamedFault:
+        if self.whole.name_fault:
+            return self.whole.name_fault(int(self.faults.uses[number]), self.faults.paulis_of(number))
         fault, words = self.faults.described(number)
         return NamedFault(positions.written(fault, self._gates_by_line), words)
 
@@ -84,7 +86,7 @@ class CircuitFaults:
         faults, pairs = self.faults, self.whole.low_pairs
         failing, at_own_site = pairs.lone_sums(faults.weights)
         discarding = float(faults.weights @ pairs.lone.discarded[faults.effect_of])
-        if pairs.near_count > MAX_SUMMED_PAIRS:
+        if pairs.near_count > self.whole.most_summed_pairs:
             return FaultSums(failing, None, discarding=discarding)
         # The other faults of its own site cannot strike as well.
         exposure = failing * float(faults.weights @ (faults.effect_of > 0)) - at_own_site

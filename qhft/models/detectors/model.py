@@ -4,14 +4,19 @@ It joins the modules of this folder to the interface that the analyses use.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from qhft.circuits.statements import as_written
+from qhft.deadlines import Deadline
 from qhft.errors import InputError
+from qhft.models.chains import Chains
 from qhft.models.detectors import tracing
 from qhft.models.detectors.listing import CircuitFaults
+from qhft.models.detectors.splitting import splitting
 from qhft.models.detectors.strata import ByHits
 from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.models.fault_listing import FaultSums
@@ -52,6 +57,13 @@ class DetectorModel(WholeCircuit, FaultModel):
     def triples(self, rng: np.random.Generator) -> Mixture | None:
         tolerates_two = self.fault_sums.failing == self.fault_sums.failing_pairs == 0
         return ByHits(self, rng, are_pairs_known=True).triples() if tolerates_two and self.noisy.weight else None
+
+    def chains(self, p: float, by: str | None, rng: np.random.Generator, deadline: Deadline) -> Chains | None:
+        return splitting(self, p, by, rng, deadline)
+
+    def within(self, seconds: float) -> Self:
+        affordable = seconds / self.seconds_to_decode(2)
+        return replace(self, most_summed_pairs=affordable) if affordable < self.most_summed_pairs else self
 
     def results_decoder(self, p: float) -> ResultsDecoder:
         label = self.metadata["scheme"]

@@ -14,7 +14,7 @@ from qhft import progress
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.models.detectors.effect_sets import lone_verdicts, shots_of, verdicts_on
+from qhft.models.detectors.effect_sets import check_faultless_survives, lone_verdicts, shots_of, verdicts_on
 from qhft.models.detectors.fault_list import FaultList
 from qhft.models.judge import Judge
 from qhft.threads import worked_ahead
@@ -44,12 +44,13 @@ class Pairs:
 
     def __init__(self, faults: FaultList, judge: Judge) -> None:
         self.faults, self.judge = faults, judge
+        check_faultless_survives(faults, judge)
         self.lone = lone_verdicts(faults, judge)
         count = faults.effect_count
         # A pair that is far apart fails exactly if its classes differ.
         self.classes = np.zeros(count, int)
         firsts, lasts = np.zeros((2, count))
-        if isinstance(judge.decode, ShotDecoder) and judge.discarding is None:
+        if isinstance(judge.decode, ShotDecoder) and judge.discarding is None and judge.decode.max_doubt is None:
             firsts, lasts = _extents(faults, judge.decode).T
             self.classes = np.where(self.lone.gave_up, -1 - np.arange(count), gf2.distinct_rows(self.lone.wrong)[1])
         self._order = 1 + np.argsort(firsts[1:], kind="stable")

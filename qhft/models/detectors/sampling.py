@@ -23,6 +23,7 @@ from qhft.models.detectors.fault_list import FaultList
 from qhft.models.judge import Judge
 from qhft.models.outcomes import Judged, Scorer, Verdicts
 from qhft.models.sampler import Durations, Sample, draw_binomial, scored
+from qhft.models.tradeoff import MAX_DOUBTS, levels_of
 from qhft.shots.eventful import Table, make_table, pick
 from qhft.shots.reviews import Review
 
@@ -36,14 +37,18 @@ class Shots(Protocol):
     """This is a way to sample the shots of a circuit, and to judge them."""
 
     def __call__(self, shots: int, rng: np.random.Generator) -> Iterator[Judged]:
-        """Yields so many shots in batches. It may leave out those that neither fail nor are discarded."""
+        """Yields so many shots in batches. It may leave out those that neither fail nor are discarded.
+
+        If doubts are reported, it leaves out none.
+        """
 
 
 @dataclass(eq=False)
 class StimShots:
     """These shots come from Stim's sampler.
 
-    Each is so many independent `copies` of the circuit, whose observables stand side by side in its verdict.
+    Each is so many independent `copies` of the circuit, whose observables stand side by side in its verdict. Doubts
+    are for a single copy only.
     """
 
     circuit: stim.Circuit
@@ -56,11 +61,10 @@ class StimShots:
         for done in range(0, shots, size):
             count = min(size, shots - done)
             events, actual = sampler.sample(count * self.copies, separate_observables=True, bit_packed=True)
-            wrong, gave_up, discarded = self.judge(events, actual)
+            wrong, gave_up, discarded, doubts = self.judge(events, actual)
             is_kept = np.asarray(~discarded.reshape(count, -1).any(axis=1))
-            joined = Verdicts(
-                wrong.reshape(count, -1) * is_kept[:, None], is_kept & gave_up.reshape(count, -1).any(axis=1), ~is_kept
-            )
+            has_given_up = is_kept & gave_up.reshape(count, -1).any(axis=1)
+            joined = Verdicts(wrong.reshape(count, -1) * is_kept[:, None], has_given_up, ~is_kept, doubts)
             yield Judged.singly(joined, partial(self._review_of, events, wrong))
 
     def _review_of(self, events: Array, wrong: Array, shot: int) -> Review:
@@ -82,6 +86,13 @@ def _draw_effects(table: Table, sites: Array, effects: Array, rng: np.random.Gen
             sets[shot, point] = effects[fault] if is_new else 0
 
 
+def hit_rates(faults: FaultList, p: float) -> Array:
+    """Returns the mean number of hits of each fault, as `DrawnFaults` defines them. One without an effect has none."""
+    chances = faults.chances(p) * (faults.effect_of > 0)
+    of_site = np.bincount(faults.sites, chances)[faults.sites]
+    return np.asarray(chances * np.divide(-np.log1p(-of_site), of_site, out=np.zeros(len(chances)), where=of_site > 0))
+
+
 class DrawnFaults:
     """These shots are made by drawing their faults.
 
@@ -92,9 +103,7 @@ class DrawnFaults:
 
     def __init__(self, faults: FaultList, judge: Judge, p: float) -> None:
         self.faults, self.judge = faults, judge
-        chances = faults.chances(p) * (faults.effect_of > 0)
-        of_site = np.bincount(faults.sites, chances)[faults.sites]
-        self.rates = chances * np.divide(-np.log1p(-of_site), of_site, out=np.zeros(len(chances)), where=of_site > 0)
+        self.rates = hit_rates(faults, p)
         self.mean = float(self.rates.sum())
         live = np.flatnonzero(self.rates)
         self._table = make_table(self.rates[live])
@@ -102,7 +111,8 @@ class DrawnFaults:
         count = faults.effect_count
         # `beam` always gives the same answer, so no count depends on these marks, and threads may share them.
         remembers = isinstance(judge.decode, ShotDecoder) and count <= _MOST_EFFECTS_TO_REMEMBER
-        self._is_harmless_pair = np.zeros(count * (count + 1) // 2, bool) if remembers else None
+        # A pair that is known to be kept and corrected has the level of its doubt, or 1 if doubts are not reported.
+        self._harmless_pairs = np.zeros(count * (count + 1) // 2, np.uint8) if remembers else None
 
     @cached_property
     def lone(self) -> Verdicts:
@@ -110,11 +120,17 @@ class DrawnFaults:
         return lone_verdicts(self.faults, self.judge)
 
     @cached_property
-    def _harmful(self) -> tuple[Array, Verdicts, Array]:
-        """These are the effects that fail or discard a shot alone, their verdicts, and their shares of the hits."""
-        effects = np.flatnonzero(self.lone.failed | self.lone.discarded)
-        shares = self.faults.by_effect(self.rates)[effects] / self.mean
-        return effects, Verdicts(*(part[effects] for part in self.lone)), shares
+    def _listed(self) -> tuple[Array, Verdicts, Array]:
+        """These are the shots with at most one hit that have to be counted: their effects, verdicts and weights.
+
+        They are those that fail or are discarded, or all of them if doubts are reported. The shot without hits has
+        effect 0 and the weight 1.
+        """
+        weights = self.faults.by_effect(self.rates)
+        weights[0] = 1.0
+        is_listed = self.lone.failed | self.lone.discarded | self.judge.reports_doubts
+        effects = np.flatnonzero(is_listed & (weights > 0))
+        return effects, self.lone.of_shots(effects), weights[effects]
 
     @cached_property
     def _costs(self) -> Array:
@@ -141,21 +157,26 @@ class DrawnFaults:
         for done in range(0, shots, size):
             sets = np.empty((min(size, shots - done), hits), np.int64)
             _draw_effects(self._table, self._sites, self._effects, rng, sets)
-            sets, verdicts = (
-                self._of_new_pairs(sets) if hits == 2 else (sets, verdicts_on(self.faults, self.judge, sets))
-            )
-            yield Judged.singly(verdicts, partial(self.review_of, sets))
+            if hits == 2 and self._harmless_pairs is not None:
+                yield from self._judged_pairs(sets, self._harmless_pairs)
+            else:
+                yield Judged.singly(verdicts_on(self.faults, self.judge, sets), partial(self.review_of, sets))
 
-    def _of_new_pairs(self, pairs: Array) -> tuple[Array, Verdicts]:
-        """Returns the pairs with their verdicts, but leaves out those that are already known to be harmless."""
-        if self._is_harmless_pair is None:
-            return pairs, verdicts_on(self.faults, self.judge, pairs)
+    def _judged_pairs(self, pairs: Array, harmless: Array) -> Iterator[Judged]:
+        """Yields the shots of these pairs, and decodes only those that are not yet known to be `harmless`."""
         smaller, larger = np.minimum(*pairs.T), np.maximum(*pairs.T)
         places = larger * (larger + 1) // 2 + smaller
-        new = np.flatnonzero(~self._is_harmless_pair[places])
+        levels = harmless[places]
+        new = np.flatnonzero(levels == 0)
         verdicts = verdicts_on(self.faults, self.judge, pairs[new])
-        self._is_harmless_pair[places[new]] = ~(verdicts.failed | verdicts.discarded)
-        return pairs[new], verdicts
+        new_levels = 1 if verdicts.doubts is None else levels_of(verdicts.doubts)
+        harmless[places[new]] = new_levels * ~(verdicts.failed | verdicts.discarded)
+        yield Judged.singly(verdicts, partial(self.review_of, pairs[new]))
+        if self.judge.reports_doubts:
+            # A row stands for the known pairs of each level, with a doubt of that level.
+            counts, nothing = np.bincount(levels, minlength=len(MAX_DOUBTS) + 1)[1:], np.zeros(len(MAX_DOUBTS), bool)
+            survivors = Verdicts(np.zeros((len(nothing), self.faults.observable_bytes), np.uint8), nothing, nothing)
+            yield Judged(survivors._replace(doubts=np.array(MAX_DOUBTS)), counts, partial(self.review_of, pairs))
 
     def with_hits_from(self, shots: int, least: int, rng: np.random.Generator) -> Iterator[Judged]:
         """Yields so many shots that each have at least so many hits."""
@@ -166,14 +187,16 @@ class DrawnFaults:
             yield from self.with_hits(count, number, rng)
 
     def __call__(self, shots: int, rng: np.random.Generator) -> Iterator[Judged]:
-        if not self.mean:
-            return
-        several = draw_binomial(shots, self.chance_of(2), rng)
-        yield from self.with_hits_from(several, 2, rng)
-        effects, verdicts, shares = self._harmful
-        if total := shares.sum():
-            count = draw_binomial(shots - several, total * self.mean / (1 + self.mean), rng)
-            yield Judged(verdicts, rng.multinomial(count, shares / total), partial(self.review_of, effects[:, None]))
+        several = draw_binomial(shots, self.chance_of(2), rng) if self.mean else 0
+        if several:
+            yield from self.with_hits_from(several, 2, rng)
+        effects, verdicts, weights = self._listed
+        if total := weights.sum():
+            are_all = self.judge.reports_doubts
+            count = shots - several if are_all else draw_binomial(shots - several, total / (1 + self.mean), rng)
+            # The last share is what the others leave, so the largest goes there and the small ones keep their digits.
+            counts = np.roll(rng.multinomial(count, np.roll(weights / total, -int(are_all))), int(are_all))
+            yield Judged(verdicts, counts, partial(self.review_of, effects[:, None]))
 
 
 @dataclass(eq=False)

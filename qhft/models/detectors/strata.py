@@ -13,7 +13,6 @@ import numpy as np
 from qhft.codes import fingerprints
 from qhft.codes.gf2 import Array
 from qhft.models.detectors.effect_sets import verdicts_on
-from qhft.models.detectors.listing import MAX_SUMMED_PAIRS
 from qhft.models.detectors.pairs import Pairs
 from qhft.models.detectors.sampling import DrawnFaults
 from qhft.models.detectors.whole_circuit import WholeCircuit
@@ -33,7 +32,8 @@ class _AtOneP:
     def __init__(self, whole: WholeCircuit, p: float, rng: np.random.Generator) -> None:
         self.whole, self.p, self.rng = whole, p, rng
         self.judge = whole.judge(p)
-        self.pairs = whole.low_pairs if p <= whole.low_p else Pairs(whole.faults, self.judge)
+        self.has_low_pairs = p <= whole.low_p and whole.choice.max_doubt is None
+        self.pairs = whole.low_pairs if self.has_low_pairs else Pairs(whole.faults, self.judge)
         self.drawn = DrawnFaults(whole.faults, self.judge, p)
         self.shares = self.drawn.rates / self.drawn.mean  # that a hit is each fault
 
@@ -71,8 +71,9 @@ class _Hits(Stratum):
 
     def sample(self, shots: int) -> None:
         draw = self.at.drawn.with_hits_from if self.is_open else self.at.drawn.with_hits
-        for judged in draw(shots, self.hits, self.at.rng):
-            self._scorer.add(judged)
+        for batches in self.in_parts(shots, self.at.rng, lambda part, rng: list(draw(part, self.hits, rng))):
+            for judged in batches:
+                self._scorer.add(judged)
         self.shots += shots
         self.outcomes = self._scorer.outcomes
 
@@ -83,7 +84,8 @@ class _Hits(Stratum):
 
     def enumerate_if_quicker(self, shots: float) -> bool:
         # The pilot alone says too little of how many shots will be needed.
-        if self.hits != 2 or self.shots <= PILOT_SHOTS or self.at.pairs.near_count >= min(shots, MAX_SUMMED_PAIRS):
+        is_quicker = self.at.pairs.near_count < min(shots, self.at.whole.most_summed_pairs)
+        if self.hits != 2 or self.shots <= PILOT_SHOTS or not is_quicker:
             return False
         self.enumerate_pairs()
         return True
@@ -114,7 +116,8 @@ def _mixture(at: _AtOneP, one_hit: _OneHit, several: list[_Hits]) -> Mixture:
     for stratum in unfailed:
         stratum.exact_failing = 0.0 if stratum.hits <= harmless else None
     chances = np.array([one_hit.chance, *(stratum.chance for stratum in several)])
-    return Mixture(at.p, [one_hit, *several], chances, at.judge.discarding is not None, at.whole.choice.is_reviewed)
+    is_postselected = at.judge.discarding is not None or at.whole.choice.max_doubt is not None
+    return Mixture(at.p, [one_hit, *several], chances, is_postselected, at.whole.choice.is_reviewed)
 
 
 @dataclass(eq=False)
@@ -139,7 +142,7 @@ class ByHits:
             hits += 1
         several.append(_Hits(at, hits, is_open=True))
         mixture = _mixture(at, one_hit, several)
-        if self.are_pairs_known and p <= self.whole.low_p:
+        if self.are_pairs_known and at.has_low_pairs:
             several[0].enumerate_pairs()
         return mixture
 

@@ -5,6 +5,7 @@ itself. model.py adds the others, which call the rest of the folder. The interfa
 """
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Self
@@ -20,9 +21,11 @@ from qhft.models.detectors import fault_list, local_detectors
 from qhft.models.detectors.fault_list import FaultList
 from qhft.models.detectors.pairs import Pairs
 from qhft.models.detectors.sampling import CircuitSampler, DrawnFaults, Shots, StimShots
+from qhft.models.fault_listing import NamedFault
 from qhft.models.judge import Judge
 from qhft.models.sampler import Durations, Sampler
 from qhft.noise.noise_models import check_p
+from qhft.noise.sites import Site, sites_of
 
 # At `low_p`, the strongest channel is at most this strong. Three of it are also so much rarer than two of the weakest.
 _LOW_CHANNEL, _LOW_RATIO = 1e-5, 1e-4
@@ -32,6 +35,8 @@ _FAINTEST_CHANNEL = 1e-40
 _MOST_FAULTS_TO_DRAW = 0.02
 # With more faults in a shot than this, no shot is passed over.
 _MOST_FAULTS_A_SHOT = 30
+# An estimate decodes up to so many pairs.
+MAX_SUMMED_PAIRS = 10**7
 
 
 @dataclass(eq=False)
@@ -52,6 +57,10 @@ class WholeCircuit:
     identity: str = ""  # what its stored counts are known by, if not its text and its decoder
     written: list[Item] = field(default_factory=list)  # the circuit as the user gave it
     operators: tuple[str, ...] = ()  # of its observables, where they are known
+    # A circuit that qhft has generated may name its sites and faults by what it was made from, and not by its lines.
+    name_sites: Callable[[], list[Site]] | None = None  # returns what `sites` does
+    name_fault: Callable[[int, str], NamedFault] | None = None  # takes a site's number, and a letter for each qubit
+    most_summed_pairs: float = MAX_SUMMED_PAIRS  # With more pairs to decode, the term in p^2 stays unknown.
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the tables, which a worker builds faster than it could receive them."""
@@ -109,10 +118,11 @@ class WholeCircuit:
     def low_p(self) -> float:
         """The audit and the exact terms are about the decoder that has the weights of this p.
 
-        However uneven the noise, fewer faults are likelier there than more, up to three.
+        However uneven the noise, fewer faults are likelier there than more, up to three. And a doubt that falls
+        with p has fallen below any limit on it.
         """
         strongest = max(self.noisy.strongest, _LOW_CHANNEL)
-        channel = min(_LOW_CHANNEL, _LOW_RATIO * (self.noisy.weakest / strongest) ** 2)
+        channel = min(_LOW_CHANNEL, _LOW_RATIO * (self.noisy.weakest / strongest) ** 2) * (self.choice.max_doubt or 1.0)
         return max(channel, _FAINTEST_CHANNEL) / strongest
 
     @cached_property
@@ -124,7 +134,7 @@ class WholeCircuit:
 
     def _judge_at(self, p: float) -> Judge:
         weighted = max(p, _FAINTEST_CHANNEL / max(self.noisy.strongest, _LOW_CHANNEL))
-        return Judge(self.choice.for_circuit(self.decoded.for_weights(weighted)), self.discarding)
+        return Judge.of(self.choice, self.decoded.for_weights(weighted), self.discarding)
 
     @cached_property
     def low_judge(self) -> Judge:
@@ -147,6 +157,10 @@ class WholeCircuit:
                 "one by one. Use fewer rounds; `run` and `decode` take larger circuits."
             )
         return FaultList(self.decoded, self.noiseless.num_detectors, self.noiseless.num_observables)
+
+    def sites(self) -> list[Site]:
+        """Returns the names of the sites, by their numbers in `FaultList.uses`."""
+        return self.name_sites() if self.name_sites else list(sites_of(self.noisy.items))
 
     @cached_property
     def low_pairs(self) -> Pairs:
