@@ -3,6 +3,7 @@
 python experiments/catalogue.py minimal    # qhft.search, a few minutes
 python experiments/catalogue.py several    # the same for two faults, about five minutes
 python experiments/catalogue.py rounds     # the search of qhft.design, about five minutes
+python experiments/catalogue.py distance_four  # the same with --keep-distance, about three minutes
 python experiments/catalogue.py states     # the search of qhft.design_state, about ten minutes
 python experiments/catalogue.py lattices   # the search of qhft.design with couplers, about half an hour
 python experiments/catalogue.py steane_blocks  # those of steane-ec-tuned, about five minutes
@@ -29,7 +30,7 @@ from qhft.building.named_rounds import TUNING_NOISE
 from qhft.codes.named import named_code
 from qhft.searches.chips import catalogue as chip_catalogue
 from qhft.searches.chips.searching import PlacedRoundSearch
-from qhft.searches.rounds.catalogue import entry_of
+from qhft.searches.rounds.catalogue import KEEPING_DISTANCE, entry_of
 from qhft.searches.rounds.searching import RoundSearch
 from qhft.searches.states import states as preparations
 from qhft.searches.tuning import tune_for_limit
@@ -105,6 +106,17 @@ def rounds() -> dict[str, Any]:
         return {f"{name} hamming:{r}": job.result() for (name, r), job in jobs.items()}
 
 
+def distance_four() -> dict[str, Any]:
+    entries = {}
+    for name, code in product(("joint", "side-by-side"), KEEPING_DISTANCE):
+        search = RoundSearch(named_code(code), None, TUNING_NOISE, 0, 200, distance=4)
+        for _ in search.steps(4, name == "joint"):
+            pass
+        print(f"{name} on {code}: {search.best}", flush=True)
+        entries[f"{name} {code}"] = entry_of(search.best.plan)
+    return entries
+
+
 def states() -> dict[str, Any]:
     """A key names the code, and the bases that the entry serves."""
     entries = {}
@@ -160,6 +172,7 @@ if __name__ == "__main__":
         (several, "sequences"),
         (tuned, "sequences"),
         (rounds, "searches/rounds"),
+        (distance_four, "searches/rounds"),
         (states, "searches/states"),
         (steane_blocks, "searches/states"),
         (rivals, "sequences"),

@@ -15,6 +15,8 @@ from .api.analyses import fault_places as fault_places
 from .api.analyses import inject as inject
 from .api.asserting import assert_fault_tolerant as assert_fault_tolerant
 from .api.code import Code as Code
+from .api.code_comparing import CodeComparison as CodeComparison
+from .api.code_comparing import compare_codes as compare_codes
 from .api.comparing import Comparison as Comparison
 from .api.comparing import compare as compare
 from .api.design import Design as Design
@@ -48,6 +50,7 @@ from .models.fault_listing import Confusion as Confusion
 from .models.trace import Trace as Trace
 from .noise.noise_models import Noise as Noise
 from .reports.budget_plot import plot_budget as plot_budget
+from .reports.code_ranking import CodeRank as CodeRank
 from .reports.comparing import SchemeResult as SchemeResult
 from .reports.plotting import draw as draw
 from .reports.plotting import plot as plot

@@ -30,7 +30,8 @@ class Audit:
 
     In a whole circuit, the kinds are Stim's instructions, and no fault is heavy but the logical ones. Its `distance` is
     the least number of faults that flip an observable and no detector, and `least_logical` names such faults. Both are
-    None if that takes more than twice the faults to tolerate.
+    None if that takes more than twice the faults to tolerate. A scheme for two faults on a code of distance 4 has them
+    too, for at least three cycles. If that distance is below 4, those faults are the one set that is counted.
 
     With a real start or end too, only the logical faults are heavy. `audit_state` adds `rejection`, the coefficient of
     p in the chance of a discard, and `quadratic`, that of p^2 in the failures of the kept shots, if they have no term

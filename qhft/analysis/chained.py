@@ -125,8 +125,8 @@ def note_on_chains(p: float, chains: Chains, done: list[Chain]) -> None:
     weights = _values(tuple(chain.failing for chain in done))
     if (share := 1 / weights.sum()) > max(_MOST_TIMES_DUE / len(done), _MOST_SHARE):
         note(
-            f"At p = {p:g}, one of {len(done):,} chains holds {share:.0%} of the rate. They may have missed a rare kind "
-            "of failure, and the rate would then lie above its interval. Try a longer --time-limit."
+            f"At p = {p:g}, one of {len(done):,} chains holds {share:.0%} of the rate. They may have missed a rare "
+            "kind of failure, and the rate would then lie above its interval. Try a longer --time-limit."
         )
     if outcomes := chains.reviewed():
         outcomes.note_missed(p)

@@ -101,7 +101,7 @@ def _by_chains(
 
 
 def _rate(
-    model: FaultModel, mixture: Mixture, precision: float, rng: np.random.Generator, deadline: Deadline
+    model: FaultModel, mixture: Mixture, precision: float, rng: np.random.Generator, deadline: Deadline, may_chain: bool
 ) -> EstimatedRate:
     """Returns the rate of a mixture that has had its first sampling, by whichever method now serves best."""
     try:
@@ -111,7 +111,7 @@ def _rate(
     # With a deadline, the strata have had only a part of their time.
     hoped_for = width * (math.sqrt(_FIRST_SHARE) if deadline.is_set else 1.0)
     is_rough = hoped_for > max(_ROUGHEST_BY_STRATA, 1.25 * precision)
-    if is_rough and (rate := _by_chains(model, mixture.p, precision, rng, deadline, width)):
+    if may_chain and is_rough and (rate := _by_chains(model, mixture.p, precision, rng, deadline, width)):
         return rate
     if deadline.is_set:
         refine([mixture], precision, deadline)
@@ -127,11 +127,12 @@ def _rates(
     precision: float,
     rng: np.random.Generator,
     deadline: Deadline,
+    may_chain: bool,
 ) -> tuple[list[EstimatedRate], list[float]]:
     """Returns the rate at each p, and for an endless memory the mean time steps of a cycle at each."""
     found, depths = list[EstimatedRate](), list[float]()
     for mixture in _refined(strata, ps, precision, deadline):
-        rate = _rate(model, mixture, precision, rng, deadline.share(1 / (len(ps) - len(found))))
+        rate = _rate(model, mixture, precision, rng, deadline.share(1 / (len(ps) - len(found))), may_chain)
         # At a high p, shared strata fit the channels only roughly, and plain sampling is both cheap and tighter.
         if strata.shared_range and rate.rate and is_wide(rate, precision):
             rate = _sampled_directly(model, rate, precision, rng)
@@ -168,8 +169,12 @@ def estimate(
     *,
     steady: bool = False,
     deadline: Deadline = NEVER,
+    may_chain: bool = True,
 ) -> Estimate:
-    """Estimates the model's rates to about this relative `precision`. The arguments are those of `qhft.estimate`."""
+    """Estimates the model's rates to about this relative `precision`. The arguments are those of `qhft.estimate`.
+
+    Unless it `may_chain`, all rates come from the strata, which is quicker and gives a smooth curve if they are shared.
+    """
     ps = as_ps(p, model.p_limit, model.written_p)
     check_seed(seed)
     check_precision(precision)
@@ -183,7 +188,9 @@ def estimate(
     linear, quadratic = exact_terms(model.fault_sums, model.copies)
     strata, memory = model.stratification(ps, rng), model.memory()
     cubic, cubic_low, cubic_high = _cubic(model.triples(rng), model.copies, precision, deadline.share(_CUBIC_SHARE))
-    found, depths = _rates(model, strata, ps, precision, rng, deadline.share(_RATES_SHARE if memory else 1.0))
+    found, depths = _rates(
+        model, strata, ps, precision, rng, deadline.share(_RATES_SHARE if memory else 1.0), may_chain
+    )
     pseudo_threshold = resting_threshold = limit = None
     if memory:
         first = deadline.share(0.5 if memory.resting_weight else 1.0)

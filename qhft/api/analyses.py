@@ -11,7 +11,7 @@ from qhft.analysis.decoding import Decoded
 from qhft.analysis.estimate_report import Estimate
 from qhft.api.code import CodeLike, group_of
 from qhft.api.design import start_of
-from qhft.api.experiment import Experiment, SurfaceYardstick, model_of, sampled_model_of
+from qhft.api.experiment import Experiment, SurfaceYardstick, listing_of, model_of, sampled_model_of
 from qhft.building.finding_circuits import CircuitLike
 from qhft.building.finding_noise import NoiseLike, noise_of
 from qhft.building.state_building import state_listing
@@ -28,7 +28,8 @@ from qhft.threads import pooled
 def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     """Tries each Pauli of each noise channel, in each cycle, and every input error whatever the noise.
 
-    In an experiment for several faults it also tries every set of up to so many, and lists up to 20 that offend.
+    In an experiment for several faults it also tries every set of up to so many, and lists up to 20 that offend. On a
+    code of distance 4, it tries the single faults and finds the `distance`, and a set of fewer than 4 is an offender.
     It raises `InputError` if no fault can flip an observable, since a pass would then prove nothing.
 
     >>> audit(Experiment("minimal", code="steane", noise="depolarizing")).heavy
@@ -36,9 +37,9 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
     >>> audit(Experiment("minimal", code="steane", gadget="bare")).logical > 0
     True
     """
-    model = model_of(experiment)
+    listing = listing_of(experiment)
     auditing.check_max_offenders(max_offenders)
-    return auditing.audit(model.listing(), max_offenders)
+    return auditing.audit(listing, max_offenders)
 
 
 def audit_state(

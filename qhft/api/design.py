@@ -43,7 +43,8 @@ class Design(_Circuit):
 
     In the `circuit`, the `data` are qubits 0 to n - 1, or those of a chip. `limit` is the least failure rate a cycle,
     over p^2, that any decoder can reach on it under the noise that it was designed for; None if the pairs of faults are
-    too many to count. `timed_out` says whether the time limit cut the search short.
+    too many to count. `timed_out` says whether the time limit cut the search short. `distance` is that which the round
+    was checked to keep, or None if it was not asked to keep any. A round of distance 2 or 5 has no `limit`.
     """
 
     code: Code
@@ -54,6 +55,7 @@ class Design(_Circuit):
     timed_out: bool
     _text: str = field(repr=False)
     _placement: Placement | None = field(default=None, repr=False, compare=False)
+    distance: int | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from qhft.api.design import Design, StateDesign
 from qhft.api.experiment import Experiment, scheme_experiment_of
 from qhft.api.scheme import Scheme, scheme_from
 from qhft.building.finding_noise import NoiseLike, noise_of
+from qhft.codes.structure import taking_distance_two
 from qhft.errors import check_choice, check_count
 from qhft.files import PathLike
 from qhft.protocols.ends import STATES
@@ -28,6 +29,7 @@ def design(
     progress: Callable[[float, str], None] | None = None,
     couplers: str | None = None,
     max_gates: int | None = None,
+    keep_distance: bool = False,
 ) -> Design:
     """Finds one round that tolerates a fault, on at most so many `ancillas`, and that fails little under the noise.
 
@@ -36,6 +38,9 @@ def design(
     fixed number of steps times `effort`, so a seed gives the same result unless `time_limit`, in seconds, stops it
     first. The audit comes after that limit. `ahead` is that of `Experiment`. `out` is a Stim file to write, which gets
     the best round so far even on an interrupt. `progress` gets the share done, and the best round in words.
+
+    With `keep_distance`, a memory of such rounds has the distance of the code, up to 5, and that may be as low as 2.
+    Above 3, it takes more flags, and by default there are two more ancillas than twice the generators of one type.
 
     With the `couplers` grid or heavy-hex, or with a device that has couplers, it uses only gates between neighbours and
     chooses the placement too. It then takes as many ancillas as that needs, and at most `max_gates` CNOTs.
@@ -46,21 +51,23 @@ def design(
     """
     if ancillas is not None:
         check_count("The number of ancillas", ancillas, 1, MAX_ANCILLAS)
-    noise, group = noise_of(noise), group_of(code)
-    found = round_designing.design_round(
-        group,
-        noise,
-        ancillas=ancillas,
-        seed=seed,
-        time_limit=time_limit,
-        effort=effort,
-        joint=joint,
-        ahead=ahead,
-        out=out,
-        progress=progress,
-        couplers=couplers,
-        max_gates=max_gates,
-    )
+    with taking_distance_two(bool(keep_distance)):
+        noise, group = noise_of(noise), group_of(code)
+        found = round_designing.design_round(
+            group,
+            noise,
+            ancillas=ancillas,
+            seed=seed,
+            time_limit=time_limit,
+            effort=effort,
+            joint=joint,
+            ahead=ahead,
+            out=out,
+            progress=progress,
+            couplers=couplers,
+            max_gates=max_gates,
+            keep_distance=bool(keep_distance),
+        )
     return Design(code_from(group), *found)
 
 

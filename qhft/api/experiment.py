@@ -24,6 +24,7 @@ from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable
 from qhft.models.branching.model import BranchingModel
 from qhft.models.detectors.model import DetectorModel
+from qhft.models.fault_listing import FaultListing
 from qhft.models.fault_model import FaultModel
 from qhft.noise.noise_models import DEFAULT_NOISE
 from qhft.protocols.protocol import DEFAULT_TRIES
@@ -62,9 +63,12 @@ class Experiment:
     is how many states the search of `beam` keeps at least. An experiment without branches also takes `pymatching`,
     `pymatching-correlated`, `tesseract` or any `sinter.Decoder`, for `run`, `estimate` and `decode`.
 
-    `faults` is how many to tolerate. It sets the rounds, the gadgets, the decoder and what `audit` tries. With `ahead`,
-    ancillas are prepared while earlier measurements run. `noise` is a name, a `Noise` or a device file. With a
-    `period`, the data rests until a cycle that takes no branch has lasted so many time steps.
+    `faults` is how many to tolerate. It sets the rounds, the gadgets, the decoder and what `audit` tries. On a code
+    of distance 4, a scheme for two faults corrects one and detects two. With `ahead`, ancillas are prepared while
+    earlier measurements run.
+
+    `noise` is a name, a `Noise` or a device file. With a `period`, the data rests until a cycle that takes no branch
+    has lasted so many time steps.
 
     The `start` is `perfect`, `reset`, `verified`, or a circuit or file of your own, and the `end` is `perfect` or
     `readout`. Unless both are perfect, only the logical operators of the `basis` Z or X count, there may be 0 cycles,
@@ -249,7 +253,7 @@ def _opened(experiment: Experiment) -> BuiltExperiment:
 
 
 def model_of(experiment: Experiment, *, with_doubts: bool = False) -> BranchingModel | DetectorModel:
-    """Returns the fault model of an experiment as it was given, for an audit, a trace, an export or stored results."""
+    """Returns the fault model of an experiment as it was given, for a trace, an export or stored results."""
     return _opened(experiment).with_doubts if with_doubts else _opened(experiment).model
 
 
@@ -260,6 +264,11 @@ def sampled_model_of(experiment: Experiment | SurfaceYardstick, *, with_doubts: 
     if with_doubts:
         raise NotApplicable("The surface codes have no doubts. Give their `circuit` to Experiment.from_circuit.")
     return experiment._model
+
+
+def listing_of(experiment: Experiment) -> FaultListing:
+    """Returns the faults of an experiment for its audit."""
+    return _opened(experiment).listing()
 
 
 def scheme_experiment_of(experiment: Experiment) -> SchemeExperiment:

@@ -108,6 +108,12 @@ def from_scheme(simulation: Simulation) -> DetectorModel:
             f"An outside decoder needs one fixed circuit, and {protocol.name} has branches or retries here. Use "
             "--decoder beam, or run one round with --control once."
         )
+    return of_quiet_path(simulation)
+
+
+def of_quiet_path(simulation: Simulation) -> DetectorModel:
+    """Returns the model of a scheme's export, whether or not it has branches."""
+    protocol, cycles = simulation.protocol, simulation.cycles
     circuit, names = simulation.exported(), ExportNames(simulation.timeline, simulation.noise)
     durations = Durations(1, cycles, cycles * protocol.depth, cycles * protocol.waits)
     return DetectorModel(
@@ -117,6 +123,7 @@ def from_scheme(simulation: Simulation) -> DetectorModel:
         durations if simulation.noisy.has_perfect_ends else Durations(1),
         simulation.written_p,
         marked_detectors(circuit.at(0.0)),
+        tolerated=simulation.metadata.get("faults", 1),
         operators=simulation.observable_names,
         name_sites=names.sites,
         name_fault=names.fault,

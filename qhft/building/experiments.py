@@ -27,7 +27,9 @@ from qhft.codes.structure import taking_distance_two
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_max_doubt, check_width
 from qhft.errors import InputError, check_count
 from qhft.models.branching.model import BranchingModel
+from qhft.models.detecting import LEAST_CYCLES, DetectingFaults
 from qhft.models.detectors.model import DetectorModel
+from qhft.models.fault_listing import FaultListing
 from qhft.models.fault_model import MAX_CYCLES, FaultModel
 from qhft.noise import noise_models as noises
 from qhft.noise.noise_models import DEFAULT_NOISE, WRITTEN, Default
@@ -66,6 +68,18 @@ class SchemeExperiment:
         """This is `sampled` with a decoder that reports each shot's doubt."""
         return circuit_building.from_scheme(self.with_doubts)
 
+    def listing(self) -> FaultListing:
+        """Returns the faults for an audit. Under a limit on the doubt, they are judged a whole shot at a time."""
+        if self.options.max_doubt is not None:
+            return self.sampled.listing()
+        if self.model.tolerated == self.options.faults:
+            return self.model.listing()
+        cycles = self.model.cycles and max(self.model.cycles, LEAST_CYCLES)
+        longer = replace(
+            self.model, noisy=replace(self.model.noisy, timeline=replace(self.model.timeline, cycles=cycles))
+        )
+        return DetectingFaults(self.model.listing(), lambda: circuit_building.of_quiet_path(longer).listing())
+
     def varied(self, **changes: Any) -> "SchemeExperiment":
         """Returns the same experiment but for these options, without reading any circuit again."""
         return self.build(replace(self.options, **changes), self.scheme, self.follow_up)
@@ -99,6 +113,9 @@ class CircuitExperiment:
     @property
     def sampled_with_doubts(self) -> FaultModel:
         return self.with_doubts
+
+    def listing(self) -> FaultListing:
+        return self.model.listing()
 
 
 BuiltExperiment = SchemeExperiment | CircuitExperiment

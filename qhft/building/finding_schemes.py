@@ -7,9 +7,9 @@ import re
 from dataclasses import replace
 
 from qhft import files
-from qhft.building.named_rounds import ROUNDS
+from qhft.building.named_rounds import ROUNDS, keeping_distance
 from qhft.building.named_sequences import SCHEMES, named_scheme
-from qhft.codes.distance import check_faults
+from qhft.codes.distance import check_faults, corrected_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, note, suggestion
@@ -61,14 +61,15 @@ def _built_in(name: str, known: StabilizerGroup | None, faults: int) -> AnySchem
             f"`{name}` is made for distance 3, and {known.name} has distance 2. Choose from "
             f"{', '.join(_FOR_ANY_DISTANCE)}, or give a round of your own."
         )
-    if faults != 1:
-        check_faults(known, faults)  # before a search that could never end
+    corrected = corrected_faults(known, faults)
+    if corrected != 1:
+        check_faults(known, corrected)  # before a search that could never end
     if name in SCHEMES:
-        return named_scheme(name, known, faults)
-    if faults > 1:
+        return named_scheme(name, known, corrected)
+    if corrected > 1:
         raise NotApplicable(f"`{name}` is made for one fault. Use `adaptive`, or `plain` with --decoder window.")
     check_size(known)
-    return ROUNDS[name](known)
+    return ROUNDS[name](known) if corrected == faults else keeping_distance(name, known)
 
 
 def read(path: PathLike, known: StabilizerGroup | None, first_qubit: int | None) -> AnyScheme:

@@ -1,7 +1,7 @@
 """`ROUNDS` has the built-in schemes that are rounds of gates, each as a function of the code."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from qhft.codes.stabilizer_group import StabilizerGroup
@@ -22,9 +22,9 @@ TUNING_NOISE = Noise("depolarizing", input=0, spam=0.26667, idle=0.01)
 
 
 @lru_cache(maxsize=16)
-def _plan(name: str, group: StabilizerGroup) -> Plan:
+def _plan(name: str, group: StabilizerGroup, distance: int) -> Plan:
     """Returns the gates of `joint` or `side-by-side`: the shipped ones, or a construction, or what a search finds."""
-    if plan := shipped(name, group):
+    if plan := shipped(name, group, distance):
         return plan
     if group.hamming_r and name == "joint":
         unit = shift_register(group)
@@ -32,22 +32,25 @@ def _plan(name: str, group: StabilizerGroup) -> Plan:
     from qhft.searches.rounds import searching  # it brings in Numba
 
     # There is no time limit, so that the round is the same on every machine.
-    search = searching.RoundSearch(group, None, TUNING_NOISE, seed=0, most_exact_gates=0)
+    search = searching.RoundSearch(group, None, TUNING_NOISE, seed=0, most_exact_gates=0, distance=distance)
     for _ in search.steps(1, name == "joint"):
         pass
     return search.best.plan
 
 
-def _planned(name: str) -> Callable[[StabilizerGroup], Round]:
-    """Returns the function that builds the round of this name from its plan."""
+def _planned(name: str, group: StabilizerGroup, distance: int = 3) -> Round:
+    """Returns the round of this name from its plan."""
+    plan = _plan(name, group, distance)
+    usual = WrittenBlock("", circuit_of(plan))
+    aligned = WrittenBlock("", circuit_of(plan._replace(is_aligned=True)))
+    return Round(name, (usual,), group, is_built_in=True, aligned=(aligned,))
 
-    def build(group: StabilizerGroup) -> Round:
-        plan = _plan(name, group)
-        usual = WrittenBlock("", circuit_of(plan))
-        aligned = WrittenBlock("", circuit_of(plan._replace(is_aligned=True)))
-        return Round(name, (usual,), group, is_built_in=True, aligned=(aligned,))
 
-    return build
+def keeping_distance(name: str, group: StabilizerGroup) -> Round:
+    """Returns the built-in round of this name that keeps the distance 4 of its code."""
+    if name not in ("joint", "side-by-side"):
+        raise NotApplicable(f"`{name}` is made for one fault. Use `joint`, which also detects two.")
+    return _planned(name, group, 4)
 
 
 def steane_round(group: StabilizerGroup, preparation: "Preparation") -> Round:
@@ -66,8 +69,8 @@ def _tuned_steane(group: StabilizerGroup) -> Round:
 
 
 ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
-    "joint": _planned("joint"),
-    "side-by-side": _planned("side-by-side"),
+    "joint": partial(_planned, "joint"),
+    "side-by-side": partial(_planned, "side-by-side"),
     "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, is_built_in=True),
     "steane-ec-tuned": _tuned_steane,
 }

@@ -8,7 +8,7 @@ from qhft.building import timeline_building
 from qhft.building.finding_schemes import AnyScheme, is_own_circuit
 from qhft.building.options import Options, can_discard, check_gadget_fits
 from qhft.circuits.written_circuit import WrittenCircuit
-from qhft.codes.distance import check_faults
+from qhft.codes.distance import check_faults, corrected_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, note
@@ -19,6 +19,7 @@ from qhft.noise.device_scheduling import fitted, renumbered
 from qhft.noise.noise_models import WRITTEN
 from qhft.noise.placing import total_weight
 from qhft.noise.strengths import total
+from qhft.protocols import flags
 from qhft.protocols.assembling import summary
 from qhft.protocols.compiling import BuiltIn, compile_for_several, compile_scheme
 from qhft.protocols.gadgets import TREE_CAT
@@ -47,8 +48,9 @@ def _check_faults(options: Options, group: StabilizerGroup, data_gates: int) -> 
 
     This comes before any search for gadgets, so it goes by a low guess at the number of places for a fault.
     """
-    check_faults(group, options.faults, only_detects=can_discard(options.postselect, options.max_doubt))
-    if options.faults == 1:
+    faults = corrected_faults(group, options.faults)
+    check_faults(group, faults, only_detects=can_discard(options.postselect, options.max_doubt))
+    if faults == 1:
         return
     if options.reuse:
         raise NotApplicable("Hadamard reuse is for one fault. Leave out --reuse.")
@@ -71,15 +73,19 @@ def _from_sequence(
     check_gadget_fits(options.gadget, options.noise)
     if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
         raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
-    _check_faults(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, options.faults))
+    faults = corrected_faults(scheme.group, options.faults)
+    _check_faults(options, scheme.group, scheme.sequence.data_gates * quiet_rounds(scheme.rule, faults))
+    if faults < options.faults and options.gadget == "flag" and not scheme.orders:
+        chosen = flags.layouts(scheme.group, scheme.sequence.rows, options.faults, False, only_detects=True)
+        scheme = replace(scheme, orders={place: chosen[row] for place, row in enumerate(scheme.sequence.rows)})
     is_controlled = bool(options.control or follow_up)
     can_wait = options.choice.waits
     gadget = TREE_CAT if options.ahead and options.gadget == "cat" else options.gadget
-    if options.faults == 1:
+    if faults == 1:
         compiled = compile_scheme(scheme, gadget, reuse=options.reuse, tries=options.tries, can_wait=can_wait)
     else:
         compiled = compile_for_several(
-            scheme, gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=options.faults
+            scheme, gadget, tries=options.tries, can_wait=can_wait or is_controlled, faults=faults
         )
     if not is_controlled:
         return compiled.protocol, BuiltIn(scheme, compiled)
@@ -87,7 +93,7 @@ def _from_sequence(
         raise NotApplicable(f"`{scheme.name}` has its own control. For its round under another, use --scheme plain.")
     blocks = tuple(map(written_block_of, compiled.protocol.quiet_blocks[1:]))
     as_round = Round(scheme.name, blocks, scheme.group, True)
-    return as_round.controlled(options.control or "adaptive", follow_up, options.faults), None
+    return as_round.controlled(options.control or "adaptive", follow_up, faults), None
 
 
 def _best_timed(options: Options, scheme: Round) -> Round:
@@ -133,7 +139,11 @@ def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: Writte
         )
     if isinstance(scheme, Round):
         timed = _best_timed(options, scheme).with_tries(options.tries)
-        protocol = timed.controlled(options.control or "adaptive", follow_up, options.faults)
+        faults = options.faults
+        if faults > 1:
+            # A round that comes without a code generates one.
+            faults = corrected_faults(timed.group or timed.controlled("once", None).group, faults)
+        protocol = timed.controlled(options.control or "adaptive", follow_up, faults)
     elif options.control or follow_up:
         raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
     else:
@@ -215,7 +225,7 @@ def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit |
         choice,
         labels | choice.labels | timeline_building.labels_of(options.ends),
         built_in,
-        tolerated=options.faults,
+        tolerated=corrected_faults(protocol.group, options.faults),
         postselect=options.postselect,
         chip=_chip_numbers(options, timeline.joined),
     )

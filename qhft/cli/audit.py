@@ -33,8 +33,11 @@ def audit(
     them. A gate's fault has the kind data, ancilla or both, and the other kinds are input, preparation, measurement and
     idle.
 
-    The JSON has faults, heavy, logical, by_kind, offenders and confusion. For a whole circuit it adds distance and
-    least_logical, and with --state rejection and quadratic.
+    On a code of distance 4, --faults 2 passes if one fault is corrected and two are detected, so that the circuit too
+    has distance 4.
+
+    The JSON has faults, heavy, logical, by_kind, offenders and confusion. For that audit and for a whole circuit it
+    adds distance and least_logical, and with --state rejection and quadratic.
 
     Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
     """
@@ -45,7 +48,7 @@ def audit(
     report = qhft.audit(experiment, max_offenders=max_offenders)
     if json:
         display.print_json(audit_json(report))
-    elif shared["circuit"]:
+    elif shared["circuit"] or experiment.max_doubt is not None:
         _print_circuit_audit(report, experiment.faults)
     else:
         _print_scheme_audit(report, experiment, max_offenders)
@@ -78,8 +81,18 @@ def _audit_state(shared: o.Shared, state: str, max_offenders: int, json: bool) -
 
 
 def _print_scheme_audit(report: "qhft.Audit", experiment: "qhft.Experiment", max_offenders: int) -> None:
+    from qhft.api.experiment import model_of
+
     by_kind, absent_input = _without_absent_input(report, experiment)
-    print(_conclusion(report, experiment.faults, absent_input))
+    corrected = model_of(experiment).tolerated
+    if corrected == experiment.faults or report.logical > ("sets" in report.by_kind):
+        print(_conclusion(report, corrected, absent_input))
+    elif report.logical:
+        print("FAILS: no single fault fails a shot, but the circuit loses the code's distance of 4.")
+    else:
+        print("No single fault fails a shot, and any two are detected.")
+    if corrected < experiment.faults:
+        _print_distance(report, experiment.faults)
     if experiment.noise.model != "phenomenological" and (caveat := _partial_noise_line(experiment)):
         print(caveat)
     print(f"\n{report.confusion}\n" if report.confusion else "")
@@ -94,7 +107,7 @@ def _print_scheme_audit(report: "qhft.Audit", experiment: "qhft.Experiment", max
     if experiment.basis:
         meanings = "A fault is heavy and logical if it fails the shot."
     else:
-        meanings = glossary.audit_words(experiment.faults)
+        meanings = glossary.audit_words(corrected)
     glossary.print_text(f"The kind says where a fault strikes. {meanings}")
     if report.offenders:
         print(f"\nHere are up to {max_offenders} of them. `qhft inject` with the same options traces each:")
@@ -117,21 +130,29 @@ def _print_state_audit(report: "qhft.Audit", faults: int) -> None:
         print(f"  {offender.fault:<22} {report.in_words[offender.fault]}")
 
 
-def _print_circuit_audit(report: "qhft.Audit", faults: int) -> None:
-    print(_conclusion(report, faults))
+def _with_words(report: "qhft.Audit", fault: str) -> str:
+    return f"{fault}: {report.in_words[fault]}" if fault in report.in_words else fault
+
+
+def _print_distance(report: "qhft.Audit", faults: int) -> None:
     if report.least_logical:
         print(f"The distance is {report.distance}. These faults flip an observable and no detector:")
-        print(f"  {report.least_logical}: {report.in_words[report.least_logical]}")
+        print(f"  {_with_words(report, report.least_logical)}")
     else:
         hint = " --faults 2 looks further." if faults == 1 else ""
         print(f"The distance is above {2 * faults}.{hint}")
+
+
+def _print_circuit_audit(report: "qhft.Audit", faults: int) -> None:
+    print(_conclusion(report, faults))
+    _print_distance(report, faults)
     rows = [[kind, counts["faults"], counts["logical"]] for kind, counts in report.by_kind.items()]
     print()
     display.print_table(["kind", "faults", "logical"], [*rows, ["all", report.faults, report.logical]])
     if report.offenders:
         print("\nHere are some that fail a shot. `qhft inject` with the same options traces each:")
     for offender in report.offenders:
-        print(f"  {offender.fault}: {report.in_words[offender.fault]}")
+        print(f"  {_with_words(report, offender.fault)}")
 
 
 def _partial_noise_line(experiment: "qhft.Experiment") -> str | None:

@@ -8,15 +8,16 @@ import qhft
 from qhft.cli import display, reading
 from qhft.cli import options as o
 from qhft.cli.audit import audit_json
-from qhft.cli.comparison_text import answer_json, print_first_answer, print_report
+from qhft.cli.comparison_text import answer_json, print_code_ranking, print_first_answer, print_report
 from qhft.cli.estimate import estimate_json
 from qhft.cli.sequences import distance_json, verdict_json
-from qhft.errors import note
+from qhft.errors import InputError, note
 
 
 @o.with_scheme_options
 def compare(
     shared: o.Shared,
+    code: o.CodeNames = None,
     scheme: o.SchemeNames = None,
     gadget: Annotated[
         str | None,
@@ -57,6 +58,10 @@ def compare(
     schemes that can be ranked, the first panel has only the best and the worst, and the rates over p^2 take several
     panels.
 
+    With several codes, each gets such a comparison in a folder of its own, and with as many of the --faults as its
+    distance allows. Their best schemes are then ranked for each logical qubit, and drawn in codes.png. The JSON then
+    has ranking, steady, figure and codes, which lists the JSON of each.
+
     The JSON has schemes (each with points and memory), skipped, surface, counts, memory_counts, figure, full_figure,
     summary and ratios.
 
@@ -65,8 +70,10 @@ def compare(
     from qhft.api.scheme import resolve
     from qhft.building.finding_schemes import is_built_in
 
-    code = reading.read_code(shared["code"], shared["first_qubit"])
-    schemes = [name if is_built_in(name) else resolve(name, code, shared["first_qubit"]) for name in scheme or ()]
+    codes = [reading.read_code(name, shared["first_qubit"]) for name in code or (None,)]
+    if len(codes) > 1 and not all(map(is_built_in, scheme or ())):
+        raise InputError("A scheme of your own is for one code. Give built-in schemes, or a single --code.")
+    schemes = [name if is_built_in(name) else resolve(name, codes[0], shared["first_qubit"]) for name in scheme or ()]
 
     def preview(shots: "qhft.Comparison") -> None:
         if not json:
@@ -75,28 +82,44 @@ def compare(
         if memory:
             note(f"The shots are drawn in {shots.figure}. The running memory follows, and --no-memory skips it.")
 
+    options: dict[str, Any] = {
+        "schemes": schemes,
+        **reading.settings(shared.replacing(gadget=gadget), schemes),
+        "p": reading.read_ps(p) or None,
+        "shots": reading.read_count("--shots", shots),
+        "max_errors": reading.read_count("--max-errors", max_errors),
+        "surface": surface,
+        "engine": engine,
+        "seed": seed,
+        "out": out,
+        "workers": workers,
+        "cluster": cluster,
+        "memory": memory,
+    }
     with display.sampling_progress() as progress:
-        result = qhft.compare(
-            code,
-            schemes=schemes,
-            **reading.settings(shared.replacing(gadget=gadget), schemes),
-            p=reading.read_ps(p) or None,
-            shots=reading.read_count("--shots", shots),
-            max_errors=reading.read_count("--max-errors", max_errors),
-            surface=surface,
-            engine=engine,
-            seed=seed,
-            out=out,
-            workers=workers,
-            cluster=cluster,
-            progress=progress,
-            memory=memory,
-            preview=preview,
-        )
-    if json:
+        if len(codes) > 1:
+            ranked = qhft.compare_codes(filter(None, codes), progress=progress, **options)
+        else:
+            result = qhft.compare(codes[0], progress=progress, preview=preview, **options)
+    if len(codes) > 1:
+        _report_codes(ranked, json=json, details=details)
+    elif json:
         display.print_json(_as_json(result))
     else:
         print_report(result, details=details)
+
+
+def _report_codes(ranked: "qhft.CodeComparison", *, json: bool, details: bool) -> None:
+    if json:
+        rows = [row._asdict() for row in ranked.ranking]
+        codes = [_as_json(result) for result in ranked.comparisons]
+        display.print_json({"ranking": rows, "steady": ranked.is_steady, "figure": str(ranked.figure), "codes": codes})
+        return
+    print_code_ranking(ranked)
+    for result in ranked.comparisons if details else ():
+        print()
+        print_first_answer(result)
+        print_report(result, details=True)
 
 
 def _as_json(result: "qhft.Comparison") -> dict[str, Any]:

@@ -7,7 +7,7 @@ from qhft.cli.comparison_details import common_setup, print_details, shot_rate_c
 from qhft.cli.glossary import print_text
 
 if TYPE_CHECKING:
-    from qhft import Comparison, Point, SchemeResult
+    from qhft import CodeComparison, Comparison, Point, SchemeResult
     from qhft.reports.ratios import Ratios
 
 # These keep the report on one screen. `--details` lifts them.
@@ -69,11 +69,14 @@ def _title(point: "Point") -> str:
     return "2r+1" if has_length else "the short sequence"
 
 
-def _conditions(result: "Comparison") -> str:
+def _settings(result: "Comparison", left_out: tuple[str, ...] = ()) -> str:
     setup = common_setup(result)
     keys = ("noise", "device", "input", "spam", "idle", "wait", "bias", "ahead", "gadget", "period", "faults")
-    settings = ", ".join(f"{key} {setup[key]}" for key in keys if setup.get(key, "own") != "own")
-    return "The code is {code} [[{n},{k}]], with ".format(**setup) + f"{settings}."
+    return ", ".join(f"{key} {setup[key]}" for key in keys if key not in left_out and setup.get(key, "own") != "own")
+
+
+def _conditions(result: "Comparison") -> str:
+    return "The code is {code} [[{n},{k}]], with ".format(**common_setup(result)) + f"{_settings(result)}."
 
 
 def _ratio_cells(ratios: "Ratios") -> list[str]:
@@ -238,3 +241,28 @@ def _print_warnings(result: "Comparison", details: bool) -> None:
         print_text(warning)
     if len(warnings) > len(shown):
         print(f"--details has such warnings for {len(warnings) - len(shown)} more schemes.")
+
+
+def print_code_ranking(ranked: "CodeComparison") -> None:
+    """Prints the report of a comparison of several codes."""
+    best, *others = ranked.ranking
+    first = ranked.comparisons[0]
+    span = "a cycle of a running memory" if ranked.is_steady else "a shot"
+    tied = [row.code for row in others if row.low <= best.high]
+    verdict = f"{best.code} fails least" + (f", but is too close to tell from {', '.join(tied)}" if tied else "")
+    print_text(f"For each logical qubit, in {span} at p = {best.p:g}, {verdict}.")
+    print()
+    display.print_table(
+        ["code", "size", "best scheme", "decoder", "qubits for each", "rate for each", "95% low", "95% high"],
+        (
+            [code, f"[[{n},{k}]]", scheme, decoder, f"{qubits / k:.1f}", *(display.number(x, ".2e") for x in rates)]
+            for code, n, k, scheme, decoder, qubits, _, *rates in ranked.ranking
+        ),
+    )
+    print_text(f"All have {_settings(first, left_out=('gadget', 'faults'))}.")
+    if not common_setup(first).get("period"):
+        print("The cycles differ in length. --period T gives them all the same time.")
+    for result in ranked.comparisons:
+        for warning in filter(None, (_warning(row, False) for row in result.schemes if row.audit.logical)):
+            print_text(f"On {common_setup(result)['code']}: {warning}")
+    print_text(f"The figure is {ranked.figure}, and each code's own comparison is in a folder beside it.")

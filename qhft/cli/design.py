@@ -12,7 +12,7 @@ from qhft.cli import options as o
 from qhft.errors import InputError
 
 # The JSON of a designed round, and that of a state, begin with these attributes of the result.
-_ROUND_KEYS = ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data")
+_ROUND_KEYS = ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data", "distance")
 _STATE_KEYS = (
     "state",
     "two_qubit_gates",
@@ -36,7 +36,12 @@ def design(
         int | None, typer.Option(metavar="N", help="For a state, or with couplers: the lowest rate within N CNOTs.")
     ] = None,
     keep_distance: Annotated[
-        bool, typer.Option("--keep-distance", help="For a state: let no two faults pass as a logical operator.")
+        bool,
+        typer.Option(
+            "--keep-distance",
+            help="For a round: keep the code's distance, up to 5. For a state: let no two faults pass as a logical "
+            "operator.",
+        ),
     ] = False,
     couplers: Annotated[
         str | None, typer.Option(metavar="grid|heavy-hex", help="Use only gates between neighbours on this lattice.")
@@ -48,7 +53,8 @@ def design(
         int | None,
         typer.Option(
             help="Use at most so many. Default: 1.5 for each generator of the larger type and at least 4, or 2 for "
-            "each from 7 on; with couplers, as many as it takes."
+            "each from 7 on. To keep a distance above 3, it is 2 for each and 2 more. With couplers, it is as many as "
+            "it takes."
         ),
     ] = None,
     noise: o.NoiseName = "depolarizing",
@@ -70,14 +76,17 @@ def design(
     With --couplers, or with a device that has couplers, it uses only gates between neighbours and chooses the placement
     too. On a time limit or an interrupt, the best circuit so far is audited and written.
 
-    The JSON has two_qubit_gates, ancillas, depth, data, timed_out and circuit. For a round it adds limit, and for a
-    state rejection, quadratic and keeps_distance.
+    The JSON has two_qubit_gates, ancillas, depth, data, timed_out and circuit. For a round it adds limit and
+    distance, and for a state rejection, quadratic and keeps_distance.
 
     Example: qhft design --code steane --ancillas 6 --idle 0.5 -o round.stim
     """
+    from qhft.codes.structure import taking_distance_two
+
     if out is not None and not out.lower().endswith(".stim"):
         raise InputError(f"{out} would be a Stim file. End its name in .stim; `qhft circuit` turns that into others.")
-    known = reading.read_code(code, first_qubit) or "hamming:4"
+    with taking_distance_two(keep_distance and state is None):
+        known = reading.read_code(code, first_qubit) or "hamming:4"
     model = reading.read_noise(noise, {"input": input, "spam": spam, "idle": idle, "wait": wait, "bias": bias})
     options: dict[str, Any] = {
         "noise": model,
@@ -87,19 +96,18 @@ def design(
         "out": out,
         "couplers": couplers,
         "max_gates": max_gates,
+        "keep_distance": keep_distance,
     }
     if picture is not None:
         _check_picture(picture, couplers, model)
     if state is not None and (ancillas is not None or ahead or not joint):
         raise InputError("--ancillas, --ahead and --no-joint are for a round. Leave them out, or --state.")
-    if state is None and keep_distance:
-        raise InputError("--keep-distance is for a preparation. Add --state zero, or leave it out.")
     best: qhft.Design | qhft.StateDesign
     with display.progress("designing (the first run also compiles)") as report:
         if state is None:
             best = qhft.design(known, ancillas=ancillas, joint=joint, ahead=ahead, progress=report, **options)
         else:
-            best = qhft.design_state(known, state, keep_distance=keep_distance, progress=report, **options)
+            best = qhft.design_state(known, state, progress=report, **options)
     if picture is not None:
         qhft.draw_placement(best, picture)
     print(_round_summary(best) if isinstance(best, qhft.Design) else _state_summary(best), file=sys.stderr)
@@ -122,9 +130,12 @@ def _check_picture(path: str, couplers: str | None, noise: "qhft.Noise") -> None
 
 def _round_summary(best: "qhft.Design") -> str:
     summary = (
-        f"{best.two_qubit_gates} two-qubit gates on {best.ancillas} ancillas in {best.depth} time steps as written. "
-        "No single fault fails a shot."
+        f"{best.two_qubit_gates} two-qubit gates on {best.ancillas} ancillas in {best.depth} time steps as written."
     )
+    if best.distance != 2:
+        summary += " No single fault fails a shot."
+    if best.distance:
+        summary += f" It keeps the distance {best.distance}."
     if best.limit is not None:
         summary += f" At low p and with the best decoder, a running memory fails at {best.limit:,.0f} p^2 a cycle."
     return f"Out of time; keeping the best valid round found: {summary}" if best.timed_out else summary

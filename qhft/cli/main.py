@@ -84,12 +84,13 @@ def _check_repeats(arguments: list[str]) -> None:
     The parser would keep the last value in silence, and a check would then pass for the wrong thing.
     """
     names = [argument.partition("=")[0] for argument in arguments if argument.startswith("--")]
-    mends = {"--code": "A CSS pair is --code HX,HZ", "--model": "Leave it out for all three"}
+    mends = {"--model": "Leave it out for all three"}
     mends |= {"--control": "`qhft sweep` takes several", "--follow-up": "A protocol file can have several"}
     if arguments[:1] != ["plot"]:
         mends["--circuit"] = "`qhft sweep` takes several"
     if arguments[:1] != ["compare"]:
         mends["--scheme"] = "`qhft compare` and `qhft sweep` take several"
+        mends["--code"] = "A CSS pair is --code HX,HZ, and `qhft compare` takes several codes"
     for name, mend in mends.items():
         if names.count(name) > 1:
             raise InputError(f"{name} is given twice, and takes one value. {mend}.")

@@ -14,15 +14,21 @@ from qhft.errors import note
 # This repeats the default of `Experiment`, which `--help` has no time to import. A test holds the two equal.
 DEFAULT_TRIES = 3
 
-CodeName = Annotated[
-    str | None,
+_CODES = (
+    "hamming:R, gottesman:J, surface:D, iceberg:N, steane, five-qubit, thirteen-qubit, colour:17, colour:19, bch:31, "
+    "tesseract, carbon, a file, HX,HZ or -."
+)
+CodeNames = Annotated[
+    list[str] | None,
     Option(
         "--code",
         metavar="NAME|FILE",
-        help="hamming:R, gottesman:J, surface:D, steane, five-qubit, thirteen-qubit, colour:17, colour:19, bch:31, "
-        "a file, HX,HZ or -. "
-        "Default: hamming:4, or what a --scheme file generates.",
+        help=f"{_CODES} Default: hamming:4, or what a --scheme file generates. Repeat it to rank several codes.",
     ),
+]
+CodeName = Annotated[
+    str | None,
+    Option("--code", metavar="NAME|FILE", help=f"{_CODES} Default: hamming:4, or what a --scheme file generates."),
 ]
 UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
 _SCHEMES = (
@@ -120,7 +126,13 @@ Control = Annotated[
     str | None, Option(metavar="NAME", help="Around one round: adaptive (the default for a circuit), once or repeat.")
 ]
 FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
-Faults = Annotated[int, Option(metavar="T", help="How many faults to tolerate. Two need distance 5.")]
+Faults = Annotated[
+    int,
+    Option(
+        metavar="T",
+        help="How many faults to tolerate. Two need distance 5; on a code of distance 4, they are detected.",
+    ),
+]
 Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
 Period = Annotated[
     int | None, Option(metavar="T", help="The data rests until a cycle that takes no branch has lasted T time steps.")

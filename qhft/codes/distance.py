@@ -95,6 +95,11 @@ def check_fault_count(faults: int) -> None:
     check_count("The number of faults", faults, 1, MAX_FAULTS)
 
 
+def corrected_faults(group: StabilizerGroup, faults: int) -> int:
+    """Returns how many faults a scheme corrects that is for so many. On a code of distance 4, it only detects two."""
+    return 1 if faults == 2 and distance(group, 6).exact == 4 else faults
+
+
 def check_faults(group: StabilizerGroup, faults: int, *, only_detects: bool = False) -> None:
     """Refuses more faults than the code allows, and says so if it allows more.
 

@@ -116,3 +116,23 @@ def surface(d: int) -> list[int]:
             checks = z_checks if is_z_type else x_checks
             checks.append([r * d + c for r, c in corners])
     return _css(x_checks, z_checks, d * d)
+
+
+def tesseract() -> list[int]:
+    """Returns the generators of the [[16,6,4]] code. Its qubits are the corners of a four-dimensional cube."""
+    cubes = ((3, 0), (3, 1), (0, 1), (1, 1), (2, 1))  # each is one side along one axis
+    checks = [[corner for corner in range(16) if corner >> axis & 1 == side] for axis, side in cubes]
+    return _css(checks, checks, 16)
+
+
+def carbon() -> list[int]:
+    """Returns the generators of the [[12,2,4]] code, which is a [[6,2,2]] code on three blocks of [[4,2,2]]."""
+    blocks = [range(first, first + 4) for first in (0, 4, 8)]
+    x_checks = [(0, 1, 5, 7, 8, 11), (0, 3, 4, 5, 9, 11)]
+    z_checks = [(0, 2, 6, 7, 8, 11), (0, 3, 4, 6, 10, 11)]
+    return _css([*blocks, *x_checks], [*blocks, *z_checks], 12)
+
+
+def iceberg(n: int) -> list[int]:
+    """Returns the generators of the [[n, n-2, 2]] code for an even n, which are all Z and all X."""
+    return _css([range(n)], [range(n)], n)

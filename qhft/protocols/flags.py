@@ -66,15 +66,22 @@ def _sums(faults: Array, count: int) -> Array:
     return np.concatenate([sums(faults, _subsets(len(faults), size)) for size in range(count + 1)])
 
 
+def _clashes(first: Array, second: Array) -> int:
+    return int(((first[:, 0] == second[:, 0]) & (first[:, 1] != second[:, 1])).sum())
+
+
+def _mistaken_for(known: Array, new: Array) -> int:
+    """Returns how many new sums look like a known one, and need another correction. `known` has to be sorted."""
+    return _clashes(new, known[np.searchsorted(known[:, 0], new[:, 0]) % len(known)])
+
+
 def _confused(known: Array, new: Array) -> int:
     """Returns how many new sums look like another, or like a known one, and need another correction.
 
     `known` has to be sorted.
     """
     new = new[np.argsort(new[:, 0])]
-    twins = known[np.searchsorted(known[:, 0], new[:, 0]) % len(known)]
-    pairs = ((new, twins), (new[1:], new[:-1]))
-    return sum(int(((a[:, 0] == b[:, 0]) & (a[:, 1] != b[:, 1])).sum()) for a, b in pairs)
+    return _mistaken_for(known, new) + _clashes(new[1:], new[:-1])
 
 
 class FlagFitter:
@@ -82,16 +89,23 @@ class FlagFitter:
 
     A fault is two words: what is seen of it, and its logical flips. With `kind` 0 or 1, all operators are pure X or
     pure Z, and only errors of that type count. If it `is_strict`, s faults of one circuit that raise no flag leave
-    weight at most s, and not only one such fault.
+    weight at most s, and not only one such fault. If it `only_detects` so many faults, it corrects one fewer.
     """
 
     def __init__(
-        self, group: StabilizerGroup, faults: int, kind: int | None, seed: int = 0, is_strict: bool = False
+        self,
+        group: StabilizerGroup,
+        faults: int,
+        kind: int | None,
+        seed: int = 0,
+        is_strict: bool = False,
+        only_detects: bool = False,
     ) -> None:
         self.group = group
         self.faults = faults
         self.any_pauli = kind is None
         self.is_strict = is_strict
+        self.only_detects = only_detects
         self.rng = random.Random(seed)
         # Random words fold any number of logical flips into one word.
         folds = [self.rng.getrandbits(63) for _ in group.logicals]
@@ -132,11 +146,19 @@ class FlagFitter:
                 is_unflagged = seen >> self.group.m == 0
                 is_light = is_among(seen ^ logical, self.balls[count])
                 heavy += int((is_unflagged & ~is_light).sum())
+        new = self._new_sums(flagged, self.faults)
+        if not self.only_detects:
+            return 10 * heavy + _confused(self.sums[-1], new)
+        corrected = np.unique(np.vstack([self.sums[-2], self._new_sums(flagged, self.faults - 1)]), axis=0)
+        return 10 * heavy + _clashes(corrected[1:], corrected[:-1]) + _mistaken_for(corrected, new)
+
+    def _new_sums(self, flagged: Array, faults: int) -> Array:
+        """Returns the sums of up to so many faults that have any of these among them."""
         parts = [
-            sums(flagged, _subsets(len(flagged), count))[:, None] ^ self.sums[self.faults - count]
-            for count in range(1, self.faults + 1)
+            (sums(flagged, _subsets(len(flagged), count))[:, None] ^ self.sums[faults - count]).reshape(-1, 2)
+            for count in range(1, faults + 1)
         ]
-        return 10 * heavy + _confused(self.sums[-1], np.concatenate([part.reshape(-1, 2) for part in parts]))
+        return np.concatenate([np.zeros((0, 2), np.int64), *parts])
 
     def _draw(self, qubits: list[int], flags: int) -> Layout:
         """Returns a layout with the qubits in a random order, and flags that each cover a stretch, and overlap."""
@@ -200,10 +222,13 @@ class NoFlagOrder(NotApplicable):
 
 
 @lru_cache(maxsize=16)
-def layouts(group: StabilizerGroup, rows: tuple[int, ...], faults: int, is_strict: bool) -> dict[int, Layout]:
+def layouts(
+    group: StabilizerGroup, rows: tuple[int, ...], faults: int, is_strict: bool, only_detects: bool = False
+) -> dict[int, Layout]:
     """Returns a layout for each row, such that together they serve so many faults.
 
-    The heaviest operators are fitted first, since those have least to choose from. `is_strict` is as in `FlagFitter`.
+    The heaviest operators are fitted first, since those have least to choose from. The last two arguments are as in
+    `FlagFitter`.
     """
     fitters: dict[int | None, FlagFitter] = {}
     by_row: dict[int, Layout] = {}
@@ -212,6 +237,6 @@ def layouts(group: StabilizerGroup, rows: tuple[int, ...], faults: int, is_stric
         kind = int(not row >> (group.z_count or 0)) if are_pure else None
         if kind not in fitters:
             # Both halves get the same seed, so that those of a self-dual code come out alike.
-            fitters[kind] = FlagFitter(group, faults, kind, is_strict=is_strict)
+            fitters[kind] = FlagFitter(group, faults, kind, is_strict=is_strict, only_detects=only_detects)
         by_row[row] = fitters[kind].fit(row, least_flags=int(group.weight(row) > 1))
     return by_row

@@ -80,13 +80,13 @@ def _chosen_ps(experiments: list[SchemeExperiment], p: float | Iterable[float] |
     return ps
 
 
-def _result(model: BranchingModel, points: list[Point]) -> SchemeResult:
+def _result(experiment: SchemeExperiment, points: list[Point]) -> SchemeResult:
     """Verifies and audits a scheme whose shots are done, and returns its row without an estimate or a memory."""
-    verdicts = {}
+    model, verdicts = experiment.model, {}
     if model.built_in and not model.built_in.scheme.branches:
         sequence, faults = model.built_in.scheme.sequence, model.tolerated
         verdicts = {name: judge(sequence, name, faults) for name in models_for(sequence, faults)}
-    report = audit(model.listing(), max_offenders=10)
+    report = audit(experiment.listing(), max_offenders=10)
     return SchemeResult(model.protocol.name, verdicts, report, model.resources, points, fitted_slope(points), None)
 
 
@@ -96,7 +96,7 @@ def _curve(model: BranchingModel, ps: list[float], seed: int) -> Estimate | None
         return None
     most = largest_useful_p(model)
     grid = [p for p in np.geomspace(min(filter(None, ps)), max(ps), 25).tolist() if p <= most]
-    return estimate(model, grid, precision=0.02, seed=seed) if grid else None
+    return estimate(model, grid, precision=0.02, seed=seed, may_chain=False) if grid else None
 
 
 class Contest:
@@ -177,8 +177,8 @@ class Contest:
         self._draw()
 
     def _sample_shots(self, collecting: Collector) -> None:
-        unfinished = [experiment.model.without_tables() for experiment in self._experiments]
-        waiting = [*unfinished, *self._yardsticks]
+        unfinished = [experiment.without_tables() for experiment in self._experiments]
+        waiting = [*(experiment.model for experiment in unfinished), *self._yardsticks]
         # Both lists are popped, so that each model's tables are freed in turn.
         for points in collecting.collect((waiting.pop(0), self.ps) for _ in range(len(waiting))):
             if unfinished:

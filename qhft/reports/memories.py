@@ -44,7 +44,7 @@ def _with_decoder(experiment: SchemeExperiment, decoder: object, width: int) -> 
 def candidates(experiment: SchemeExperiment, width: int) -> list[BranchingModel]:
     """Returns the scheme under each decoder that may be its best, in which `beam` has this `width`."""
     options = experiment.options
-    decoders = ("window", "ml" if options.faults == 1 else "lookup", "beam", options.decoder)
+    decoders = ("window", "ml" if experiment.model.tolerated == 1 else "lookup", "beam", options.decoder)
     return [_with_decoder(experiment, decoder, width) for decoder in dict.fromkeys(decoders)]
 
 
@@ -69,7 +69,7 @@ def _trial_rate(memory: BranchingModel, p: float) -> EstimatedRate:
         if errors >= wanted * (1 - errors / (runs + 1)) + 4 / _TRIAL_PRECISION:
             break
         needed = max(1000, runs * (wanted / (errors + 1) - 1))
-        eventful.sample(int(min(needed, 4 * runs + 1000, 2**20, runs_left)))
+        eventful.sample_at_once(int(min(needed, 4 * runs + 1000, 2**20, runs_left)))
     return rate_of(mixture)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from qhft.counts.point import Point
 
 # A ratio is taken at the least p at which each scheme has failed so often, if there is one.
-_ENOUGH_ERRORS = 100
+ENOUGH_ERRORS = 100
 
 
 class Ratios(NamedTuple):
@@ -60,6 +60,6 @@ def ratios(points: list[Point], schemes: list[str], only_p: float | None = None)
     ]
 
     def fewest_errors(candidate: Ratios) -> int:
-        return min(_ENOUGH_ERRORS, *(point.errors for point in candidate.points))
+        return min(ENOUGH_ERRORS, *(point.errors for point in candidate.points))
 
     return max(candidates, key=fewest_errors, default=None)

@@ -9,7 +9,7 @@ from qhft.building.finding_noise import noise_of
 from qhft.building.finding_schemes import AnyScheme, is_own_circuit
 from qhft.building.named_rounds import ROUNDS
 from qhft.building.options import choose_decoder
-from qhft.codes.distance import check_faults
+from qhft.codes.distance import check_faults, corrected_faults
 from qhft.codes.named import named_code
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import check_size
@@ -44,7 +44,7 @@ def entered(
     """
     group = group or named_code("hamming:4")
     check_size(group)
-    check_faults(group, options["faults"])
+    check_faults(group, corrected_faults(group, options["faults"]))
     rivals = () if any(isinstance(scheme, str) for scheme in named) else RIVALS
     # Beside a round that the user names, a rival keeps its own control, which is fault tolerant with any decoder.
     rounds = [s for s in named if isinstance(s, Round) or (isinstance(s, str) and s in ROUNDS)]

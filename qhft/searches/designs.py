@@ -25,6 +25,7 @@ class FoundRound(NamedTuple):
     timed_out: bool
     text: str
     placement: Placement | None = None
+    distance: int | None = None
 
 
 class FoundState(NamedTuple):

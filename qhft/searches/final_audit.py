@@ -4,6 +4,8 @@ from qhft.analysis.auditing import audit
 from qhft.decoders.choices import LookupChoice
 from qhft.faults.noisy_timeline import NoisyTimeline
 from qhft.models.branching.model import BranchingModel
+from qhft.models.detectors.distance import least_logical
+from qhft.models.detectors.fault_list import FaultList
 from qhft.noise.noise_models import Noise
 from qhft.protocols.round import Round
 from qhft.protocols.timeline import Timeline
@@ -14,3 +16,11 @@ def tolerates_one_fault(round: Round) -> bool:
     timeline = Timeline(round.controlled("adaptive", None), cycles=2)
     model = BranchingModel(NoisyTimeline(timeline, Noise("depolarizing")), LookupChoice())
     return not audit(model.listing(), max_offenders=0).logical
+
+
+def has_distance(round: Round, distance: int) -> bool:
+    """Says whether it takes at least so many faults to flip an observable and no detector, in two rounds."""
+    noisy = NoisyTimeline(Timeline(round.controlled("once", None), cycles=2), Noise("depolarizing"))
+    circuit = BranchingModel(noisy, LookupChoice()).exported()
+    noiseless = circuit.at(0.0)
+    return least_logical(FaultList(circuit, noiseless.num_detectors, noiseless.num_observables), distance - 1) is None

@@ -59,7 +59,7 @@ def sites_of_faults(protocol: Protocol, block: Block, step: str, effects: Effect
 
 @dataclass(eq=False)
 class ExportNames:
-    """This class names the sites and faults of a timeline's Stim export, which has the sites of the quiet path in order."""
+    """This class names the sites and faults of a timeline's Stim export, which has those of the quiet path."""
 
     timeline: Timeline
     noise: Noise

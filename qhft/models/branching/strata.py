@@ -11,7 +11,6 @@ only those are sampled. A good share of them fail whatever p is, so a few hundre
 import math
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import chain
 
 import numpy as np
 from scipy.special import pdtrc
@@ -155,17 +154,24 @@ class EventfulShots(Stratum):
         self.cycles = self.steps = 0.0  # of all its shots so far
 
     def sample(self, shots: int) -> None:
-        run = partial(run_eventful, self.plan.shot, self.plan.skips)
         # Only the first failures of a call can be reviewed, so a call of its own runs while more are wanted.
-        parts, left = list[Totals](), shots
         if self.is_reviewed and not self.outcomes.reviews.are_enough:
             first = min(shots, max(int(_SECONDS_WITH_REVIEWS / self.seconds_a_shot), 1))
-            parts, left = [run(first, self.rng, reviews=LEAST_SAMPLE)], shots - first
+            self.sample_at_once(first, LEAST_SAMPLE)
+            shots -= first
+        for totals in self.in_parts(shots, self.rng, partial(run_eventful, self.plan.shot, self.plan.skips)):
+            self._add(totals)
         self.shots += shots
-        for totals in chain(parts, self.in_parts(left, self.rng, run)):
-            self.outcomes = self.outcomes.plus(outcomes_of(totals))
-            self.cycles += totals.cycles
-            self.steps += totals.steps
+
+    def sample_at_once(self, shots: int, reviews: int = 0) -> None:
+        """Samples so many shots in one call on this thread, and reviews up to so many of their failures."""
+        self._add(run_eventful(self.plan.shot, self.plan.skips, shots, self.rng, reviews=reviews))
+        self.shots += shots
+
+    def _add(self, totals: Totals) -> None:
+        self.outcomes = self.outcomes.plus(outcomes_of(totals))
+        self.cycles += totals.cycles
+        self.steps += totals.steps
 
 
 @dataclass(eq=False, kw_only=True)

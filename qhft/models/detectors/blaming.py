@@ -73,7 +73,7 @@ class Blame:
         return np.asarray(cures.mean() * self._rates + unusual)
 
     def parts(self, route: Route, population: Population, rng: np.random.Generator, deadline: Deadline) -> Array:
-        """Returns the part of each group in the chance of a route, given the shots that a chain on it has ended with."""
+        """Returns the part of each group in the chance of a route, given the last shots of a chain on it."""
         mover, target, of_hits = route.mover, route.stops[-1].level, np.zeros(len(self._rates))
         for look in range(_LOOKS):
             for _ in range(_MOVES_A_LOOK if look else 0):

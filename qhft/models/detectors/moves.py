@@ -4,8 +4,8 @@ A move either draws some hits anew from the prior, or takes a few *steps*. A ste
 that can stand in for another, or that extend a string. A step that splits a hit or merges two keeps all detectors as
 they are, so it is what changes a string that post-selection must not see. hit_space.py explains these words.
 
-A step returns the new count of hits and its Metropolis-Hastings ratio under the prior. The ratio is 0 if the step cannot
-be taken. Each step is tried as often as its reverse.
+A step returns the new count of hits and its Metropolis-Hastings ratio under the prior. The ratio is 0 if the step
+cannot be taken. Each step is tried as often as its reverse.
 """
 
 import math

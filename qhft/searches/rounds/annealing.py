@@ -15,18 +15,14 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.jit import compiled, drawing, inlined, outlined, signed, trailing_zeros
+from qhft.searches.rounds.short_sets import count_short_sets, slot_of
 
 # A gene is a CNOT, and how many data gates each of its ancillas may take just before it. The first genes, one for each
 # ancilla, have no CNOT and stand for the measurement.
 CONTROL, TARGET, CONTROL_TAKES, TARGET_TAKES = range(4)
-# A data qubit without its gate counts as so many violations, or the walk would settle on a circuit with no gates.
-_MISSING = 3
-# A slot is an entry of a hash table. It counts only if it bears the current stamp, so no table needs clearing.
-SLOT = np.dtype([("stamp", np.int64), ("key", np.int64), ("logical", np.int64), ("weight", np.float64)])
 # An ancilla has its label, its hook as `seen` and `logical`, and the depth of its gates so far as `time`. `pivot` and
 # `sum` serve the Gaussian elimination in `_uncouple_flags`.
 ANCILLA = np.dtype([(name, np.int64) for name in ("label", "seen", "logical", "time", "pivot", "sum")])
-HOOK = np.dtype([("seen", np.int64), ("logical", np.int64), ("weight", np.float64)])
 
 
 class Problem(NamedTuple):
@@ -43,6 +39,10 @@ class Problem(NamedTuple):
     syndrome_bits: int
     most_takes: int  # the most data qubits that share a column
     has_all_columns: bool  # whether each column occurs just once, so that every basis is as good as any other
+    # A data qubit without its gate counts as so many violations, or the walk would settle on a circuit with no gates.
+    missing_price: int
+    distance: int  # to keep; up to 3, the rules for single hooks see to it
+    known: Array  # a HOOK for each other fault that counts towards a higher distance
 
 
 class Walker(NamedTuple):
@@ -58,6 +58,7 @@ class Objective(NamedTuple):
     """An Objective defines the energy: the violations, plus the prices of the gates, the depth and the failure rate."""
 
     gate_price: float
+    set_price: float  # the price of a set of faults that breaks a distance above 3
     step_price: float = 0.0
     rate_price: float = 0.0  # the price of the log of the failure rate
     most_gates: int = 2**30  # the budget, beyond which each gate is a violation
@@ -75,6 +76,7 @@ class Scratch(NamedTuple):
     hooks: Array  # [gate]: the HOOK that it made
     pair_slots: Array  # a hash table of the weight of each explanation, by what is seen and its logical flips
     group_slots: Array  # a hash table of the weight of the heaviest explanation, by what is seen
+    distinct: Array  # room for the known faults and the hooks together
     gates: Array  # [gate from the last]: its control and target, with ~q for data qubit q
     stamp: Array  # one number, which grows with each circuit
 
@@ -87,15 +89,6 @@ class Tally(NamedTuple):
     depth: int
     hooks: int
     fingerprint: int  # a hash of the hooks, whatever their order
-
-
-@inlined
-def _slot(slots: Array, stamp: int, key: int) -> int:
-    """Returns the slot of this key, or else a free one. A slot is in use only if it bears the stamp."""
-    at = (key * 0x1E3779B97F4A7C15 >> 40) & (len(slots) - 1)
-    while slots[at]["stamp"] == stamp and slots[at]["key"] != key:
-        at = (at + 1) & (len(slots) - 1)
-    return at
 
 
 @inlined
@@ -113,7 +106,7 @@ def _count_gate(problem: Problem, scratch: Scratch, tally: Tally, control: int, 
     if has_no_flag or not syndrome:
         is_wrong = logical != problem.ideal[syndrome]
     else:
-        slot = scratch.slots[_slot(scratch.slots, scratch.stamp[0], seen)]
+        slot = scratch.slots[slot_of(scratch.slots, scratch.stamp[0], seen)]
         is_wrong = slot["stamp"] == scratch.stamp[0] and slot["logical"] != logical
         slot["stamp"], slot["key"], slot["logical"] = scratch.stamp[0], seen, logical
     mixed = (seen * 0x1E3779B97F4A7C15 + logical) * 0x3F58476D1CE4E5B9
@@ -190,7 +183,7 @@ def _walk(problem: Problem, walker: Walker, scratch: Scratch) -> Tally:
                 tally = _count_gate(problem, scratch, tally, ~qubit, ancilla)
                 missing -= 1
     tally = _uncouple_flags(problem, scratch, tally)
-    violations = tally.violations + _MISSING * missing
+    violations = tally.violations + problem.missing_price * missing
     return Tally(violations, tally.gates + missing, tally.depth, tally.hooks, tally.fingerprint)
 
 
@@ -205,8 +198,8 @@ def _vote(scratch: Scratch, seen: int, logical: int, weight: float) -> float:
     """Adds weight to an explanation of what is seen. Returns how much the weight of the beaten ones grows."""
     stamp = scratch.stamp[0]
     key = seen + logical * 0x3F58476D1CE4E5B9
-    explanation = scratch.pair_slots[_slot(scratch.pair_slots, stamp, key)]
-    group = scratch.group_slots[_slot(scratch.group_slots, stamp, seen)]
+    explanation = scratch.pair_slots[slot_of(scratch.pair_slots, stamp, key)]
+    group = scratch.group_slots[slot_of(scratch.group_slots, stamp, seen)]
     total = weight + (explanation["weight"] if explanation["stamp"] == stamp else 0.0)
     before = group["weight"] if group["stamp"] == stamp else 0.0
     explanation["stamp"], explanation["key"], explanation["weight"] = stamp, key, total
@@ -238,6 +231,13 @@ def _rough_rate(problem: Problem, objective: Objective, scratch: Scratch, tally:
             seen, logical = first["seen"] ^ second["seen"], first["logical"] ^ second["logical"]
             lost += _vote(scratch, seen, logical, first["weight"] * second["weight"])
     return lost
+
+
+@inlined
+def _short_sets(problem: Problem, scratch: Scratch, tally: Tally) -> int:
+    """Counts the sets of faults that break the distance. It borrows a table of `_rough_rate`, under another stamp."""
+    hooks, stamp = scratch.hooks[: tally.hooks], -scratch.stamp[0]
+    return count_short_sets(problem.known, hooks, problem.distance, scratch.distinct, scratch.pair_slots, stamp)
 
 
 @inlined
@@ -346,6 +346,13 @@ def anneal(
         threshold = energy + heat * rng.standard_exponential()
         violations = tally.violations + max(tally.gates - objective.most_gates, 0)
         cost = violations + objective.gate_price * tally.gates + objective.step_price * tally.depth
+        if problem.distance > 3:
+            # Sets are slow to count, and can only add to the cost.
+            if cost + rate >= threshold + 1:
+                continue
+            short_sets = _short_sets(problem, scratch, tally)
+            violations += short_sets
+            cost += objective.set_price * short_sets
         trial_fingerprint = tally.fingerprint + tally.depth
         is_new = not violations and trial_fingerprint != fingerprint
         # An invalid circuit keeps the rate of the last valid one, since pairs are slow to count.

@@ -1,6 +1,6 @@
 """Searches for one joint unit, which measures some generators of one type of a CSS code together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.entries import Keys
 from qhft.decoders.ideal import error_words, ideal_decoder
 from qhft.searches.rounds import annealing
-from qhft.searches.rounds.annealing import ANCILLA, HOOK, SLOT, Objective, Problem, Scratch, Walker
+from qhft.searches.rounds.annealing import ANCILLA, Objective, Problem, Scratch, Walker
+from qhft.searches.rounds.short_sets import HOOK, SLOT
 from qhft.searches.rounds.subcircuits import Unit, trimmed
 
 # A table has an entry for each column that so many generators can have.
@@ -20,6 +21,10 @@ _MOST_QUBITS_FOR_PAIRS = 32
 # These are the prices, in violations, of a gate and of a factor of e in the failure rate.
 _GATE_PRICE = 0.6
 _RATE_PRICE = 25.0
+# This is the price of a set of faults that breaks the distance. Each is counted several times.
+_SET_PRICE = 0.15
+# These are the prices of a missing data gate. Where sets count too, it takes more to outweigh what a gate brings on.
+_MISSING_PRICE, _MISSING_PRICE_TO_KEEP = 3, 10
 _HEATS = (0.36, 0.32, 0.29, 0.26, 0.22, 0.16)
 # One call of the compiled walk takes so many steps times qubits, which is about a fifth of a second.
 _STRETCH = 3_000_000
@@ -45,9 +50,20 @@ def _hash_table(entries: int) -> Array:
 
 
 class JointSearch:
-    """A JointSearch anneals a unit that measures these rows, all of one type, with so many flags."""
+    """A JointSearch anneals a unit that measures these rows, all of one type, with so many flags.
 
-    def __init__(self, group: StabilizerGroup, rows: list[int], flags: int, rng: np.random.Generator) -> None:
+    The unit keeps this `distance`, together with the `earlier` units of its type.
+    """
+
+    def __init__(
+        self,
+        group: StabilizerGroup,
+        rows: list[int],
+        flags: int,
+        rng: np.random.Generator,
+        distance: int = 3,
+        earlier: Sequence["JointUnit"] = (),
+    ) -> None:
         self.rng = rng
         ideal = ideal_decoder(group)
         ancillas = len(rows) + flags
@@ -62,6 +78,10 @@ class JointSearch:
         errors = np.zeros(group.n, HOOK)
         errors["seen"] = words[:, 0] >> first_bit
         errors["logical"] = _folded(words[:, 1:])
+        self.flag_flips = np.zeros(flags, HOOK)
+        self.flag_flips["seen"] = 1 << syndrome_bits + np.arange(flags)
+        others = [unit.faults(number) for number, unit in enumerate(earlier)] if distance > 3 else []
+        known = np.concatenate([errors, self.flag_flips, *others])
         self.problem = Problem(
             rows=len(rows),
             ancillas=ancillas,
@@ -71,18 +91,23 @@ class JointSearch:
             syndrome_bits=syndrome_bits,
             most_takes=int(counts[1:].max()),
             has_all_columns=bool((counts[1:] == 1).all()),
+            missing_price=_MISSING_PRICE if distance == 3 else _MISSING_PRICE_TO_KEEP,
+            distance=distance,
+            known=known,
         )
         self.most_genes = 3 * (group.n + ancillas)
         gates = self.most_genes + group.n + ancillas**2
         self.counts_pairs = group.n <= _MOST_QUBITS_FOR_PAIRS
         pairs = (gates + group.n) ** 2 // 4 if self.counts_pairs else 0
+        sets = {4: gates + len(known), 5: (gates + len(known)) ** 2 // 4}.get(distance, 0)
         self.scratch = Scratch(
             ancillas=np.zeros(ancillas, ANCILLA),
             taken=np.zeros(group.n, np.int64),
             slots=_hash_table(gates),
             hooks=np.zeros(gates + group.n, HOOK),
-            pair_slots=_hash_table(pairs),
+            pair_slots=_hash_table(max(pairs, sets)),
             group_slots=_hash_table(pairs),
+            distinct=np.zeros(gates + len(known), HOOK),
             gates=np.zeros((gates, 2), np.int64),
             stamp=np.zeros(1, np.int64),
         )
@@ -108,7 +133,7 @@ class JointSearch:
         prepared = "".join("X" if seen >> problem.syndrome_bits else "Z" for seen in scratch.ancillas["seen"])
         measured = "Z" * problem.rows + "X" * (problem.ancillas - problem.rows)
         unit = trimmed(links, prepared, measured)
-        return JointUnit(unit.mirrored() if self.is_x_type else unit, self, best)
+        return JointUnit(unit.mirrored() if self.is_x_type else unit, self, best, scratch.hooks[:count].copy())
 
     def shorten(self, effort: int) -> Iterator["JointUnit | None"]:
         """Yields, after each stretch of annealing, the unit with the fewest gates so far, or None.
@@ -118,7 +143,7 @@ class JointSearch:
         walker = self._blank()
         best = None
         qubits = int(np.count_nonzero(self.columns))
-        objective = Objective(_GATE_PRICE)
+        objective = Objective(_GATE_PRICE, _SET_PRICE)
         steps = min(20 * qubits**2 * self.problem.ancillas, _STRETCH // qubits)
         for heat in _HEATS * effort * (1 + min(qubits, 64) // 10):
             latest = self._run(walker, objective, steps, heat)
@@ -139,6 +164,7 @@ class JointSearch:
         share = step_weight / (base_weight + step_weight * gates / 2)
         objective = Objective(
             gate_price=_GATE_PRICE,
+            set_price=_SET_PRICE,
             step_price=0.0 if self.counts_pairs else 2 * _RATE_PRICE * share,
             rate_price=_RATE_PRICE if self.counts_pairs else 0.0,
             most_gates=gates,
@@ -158,3 +184,13 @@ class JointUnit(NamedTuple):
     unit: Unit
     search: JointSearch
     walker: Walker
+    hooks: Array
+
+    def faults(self, number: int) -> Array:
+        """Returns the unit's faults, in which each flag is seen as a random word that is drawn by this `number`."""
+        faults = np.concatenate([self.hooks, self.search.flag_flips])
+        bits = self.search.problem.syndrome_bits
+        words = np.random.default_rng(number).integers(2 ** (62 - bits), size=len(self.search.flag_flips)).tolist()
+        flags = [gf2.combine(words, seen >> bits) for seen in faults["seen"].tolist()]
+        faults["seen"] = faults["seen"] % 2**bits | np.array(flags, np.int64) << bits
+        return faults

@@ -8,10 +8,13 @@ codes, the catalogue and the shift register join in.
 Units are laid out in time: each gate runs as early as it can, gates that commute on a data qubit may pass each other,
 and a unit may run backwards. If measurements are slow, they are gathered into few steps. At last it tries changes to
 the best rounds and keeps those that lower the cost, so the two halves may come to differ.
+
+To keep a distance above 3, each unit is fitted to the earlier ones of its type. Units can then be rearranged freely,
+but only one that stands alone can be varied.
 """
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -61,9 +64,11 @@ def _cost_of(candidate: Candidate) -> float:
     return candidate.cost
 
 
-def _default_ancillas(group: StabilizerGroup) -> int:
+def _default_ancillas(group: StabilizerGroup, distance: int) -> int:
     """Returns the budget of ancillas for a search that is given none."""
     rows = group.m if group.z_count is None else max(group.z_count, group.m - group.z_count)
+    if distance > 3:
+        return 2 * rows + 2
     return max(4, rows + rows // 2) if rows < 7 else 2 * rows
 
 
@@ -87,14 +92,27 @@ def _flagged(group: StabilizerGroup, row: int, ancillas: int, seed: int) -> Piec
     return Piece(flagged(group, row, layout), is_x_type, row=row)
 
 
-def _flagged_generators(group: StabilizerGroup, ancillas: int) -> list[Piece]:
+def _fitting(group: StabilizerGroup, rows: list[int], ancillas: int, distance: int) -> Callable[[int], Piece]:
+    """Returns a function that gives a flagged unit for one row after another of this half of the generators."""
+    if distance == 3:
+        return lambda row: _flagged(group, row, ancillas, 0)
+    is_x_type = not pauli.split(group.operator(rows[0]), group.n)[1]
+    kind = None if group.z_count is None else int(not is_x_type)
+    fitter = FlagFitter(group, distance // 2, kind, only_detects=distance % 2 == 0)
+    return lambda row: Piece(flagged(group, row, fitter.fit(row, 0, ancillas - 1)), is_x_type)
+
+
+def _flagged_generators(group: StabilizerGroup, ancillas: int, distance: int) -> list[Piece]:
     """Returns a flagged unit for each generator. One that needs too many flags is multiplied by another."""
     pieces = []
-    for rows in map(list, group.halves):
+    for rows in map(list, filter(None, group.halves)):
+        fit = _fitting(group, rows, ancillas, distance)
+        if distance > 3:
+            rows.sort(key=lambda row: -group.weight(row))  # The heaviest have least to choose from.
         for index, row in enumerate(rows):
             for other in (0, *(other for other in rows if other != row)):
                 try:
-                    pieces.append(_flagged(group, row ^ other, ancillas, 0))
+                    pieces.append(fit(row ^ other))
                 except NoFlagOrder:
                     continue
                 rows[index] ^= other
@@ -109,7 +127,7 @@ class RoundSearch:
     """A RoundSearch looks for a round on at most so many `ancillas`. `steps` does the work, and `best` is always valid.
 
     Costs are exact if the flagged generators have at most `most_exact_gates` gates, and otherwise rough. `ahead` says
-    that ancillas are prepared ahead of time.
+    that ancillas are prepared ahead of time. Every round keeps this `distance`, which is from 2 to 5.
     """
 
     def __init__(
@@ -120,14 +138,17 @@ class RoundSearch:
         seed: int,
         most_exact_gates: int,
         ahead: bool = False,
+        distance: int = 3,
     ) -> None:
-        ancillas = ancillas or _default_ancillas(group)
+        ancillas = ancillas or _default_ancillas(group, distance)
+        self.distance = distance
         self.group = group
         self.ancillas = ancillas
         self.rng = np.random.default_rng(seed)
-        pieces = _flagged_generators(group, ancillas)
+        pieces = _flagged_generators(group, ancillas, distance)
         start = Plan(group.n, tuple(piece.unit for piece in pieces), ancillas)
-        self.judge = Judge(group, noise, start.gates <= most_exact_gates, ahead)
+        # The exact cost is the term in p^2, which distance 2 does not lead with, and which distance 5 lacks.
+        self.judge = Judge(group, noise, start.gates <= most_exact_gates and distance in (3, 4), ahead)
         # This holds the best round of each sort. The flagged generators are judged only once the work begins.
         self.candidates = [Candidate(math.inf, tuple(pieces), start)]
 
@@ -177,17 +198,22 @@ class RoundSearch:
 
         Returns the units, or an empty list if any of them was not found.
         """
-        pieces = []
+        units = list[JointUnit]()
         for start in range(0, len(rows), size):
-            search = JointSearch(self.group, rows[start : start + size], flags, self.rng)
             shortest = None
-            for shortest_so_far in search.shorten(effort):
-                shortest = shortest_so_far
-                yield
+            # Single rows differ much in their weight, so each takes the fewest flags that it can do with.
+            for count in range(flags + 1) if size == 1 else (flags,):
+                search = JointSearch(self.group, rows[start : start + size], count, self.rng, self.distance, units)
+                for shortest_so_far in search.shorten(effort):
+                    shortest = shortest_so_far
+                    yield
+                if shortest:
+                    break
             if shortest is None:
                 return []
-            pieces.append(Piece(shortest.unit, search.is_x_type, shortest))
-        return pieces
+            units.append(shortest)
+        can_vary = self.distance == 3 or len(units) == 1
+        return [Piece(unit.unit, unit.search.is_x_type, unit if can_vary else None) for unit in units]
 
     def _with_other_half(self, half: list[Piece]) -> list[Piece]:
         """Completes a half with its mirror image, or if the code is not self-dual, with the best round's other half."""
@@ -203,19 +229,23 @@ class RoundSearch:
         """Adds rounds whose units measure these rows of one type jointly, and yields after each stretch of work.
 
         Of units for all the rows, for half of them, for a third and so on, it takes the three largest that fit, with
-        ever fewer flags until that fails. It also tries single rows with no flag.
+        ever fewer flags until that fails. It also tries single rows, with as few flags as the distance allows.
         """
         even_sizes = sorted({math.ceil(len(rows) / parts) for parts in range(1, len(rows) + 1)}, reverse=True)
         sizes = [size for size in even_sizes if size <= min(self.ancillas, joint.MAX_ROWS)][:3]
-        if 1 not in sizes:
-            sizes.append(1)
-        for size in sizes:
-            most_flags = min(self.ancillas - size, (size + 3) // 2) if size > 1 else 0
-            for flags in range(most_flags, -1, -1):
+        sizes = [size for size in sizes if size > 1]
+        # Sets of faults are slow to count, so a higher distance starts with the quickest and takes just one joint size.
+        for size in [1, *sizes] if self.distance > 3 else [*sizes, 1]:
+            sorts = len(self.candidates)
+            wanted_flags = size + 2 if self.distance > 3 else (size + 3) // 2 * (size > 1)
+            most_flags = min(self.ancillas - size, wanted_flags)
+            for flags in range(most_flags, -1, -1) if size > 1 else (most_flags,):
                 half = yield from self._joint_half(rows, size, flags, effort)
                 if not half:
                     break
                 self._add(self._with_other_half(half))
+            if self.distance > 3 and size > 1 and len(self.candidates) > sorts:
+                break
 
     def _varied(self, piece: Piece) -> Piece:
         """Returns another piece from the same source, or this one if it has no source or none turns up."""
@@ -249,7 +279,7 @@ class RoundSearch:
             self._add_known(plan)
         if is_joint and group.hamming_r and self.ancillas >= group.m:
             self._add(self._with_other_half([Piece(shift_register(group), is_x_type=False)]))
-        if is_joint and group.z_count is not None and group.n <= _MOST_QUBITS_TO_ANNEAL:
+        if is_joint and self.distance > 2 and group.z_count is not None and group.n <= _MOST_QUBITS_TO_ANNEAL:
             halves = group.halves[:1] if group.is_self_dual else group.halves
             for rows in halves:
                 yield from (0.1 for _ in self._add_joint(rows, math.isqrt(effort)))
