@@ -44,7 +44,7 @@ def _generated(task: str, distance: int, p: float) -> stim.Circuit:
     return stim.Circuit.generated(task, distance=distance, rounds=distance, **dict.fromkeys(noise, p))
 
 
-def _bicycle_memory(rounds: int, p: float) -> stim.Circuit:
+def bicycle_memory(rounds: int, p: float) -> stim.Circuit:
     """Of the bivariate bicycle code [[72,12,6]] (arXiv:2308.07915), in the Z basis and with only the Z detectors."""
     x, y = np.roll(np.arange(36).reshape(6, 6), -1, 0).ravel(), np.roll(np.arange(36).reshape(6, 6), -1, 1).ravel()
     # The terms of A = x^3 + y + y^2 and of B = y^3 + x + x^2, as permutations. Sorting one inverts it.
@@ -86,7 +86,7 @@ CIRCUITS: dict[str, tuple[Callable[[], stim.Circuit], int]] = {
     "colour code, d = 5, p = 3e-3": (partial(_generated, "color_code:memory_xyz", 5, 3e-3), 50_000),
     "surface code, d = 5, p = 3e-3": (partial(_generated, "surface_code:rotated_memory_z", 5, 3e-3), 200_000),
     "surface code, d = 7, p = 4e-3": (partial(_generated, "surface_code:rotated_memory_z", 7, 4e-3), 30_000),
-    "[[72,12,6]], p = 5e-3": (partial(_bicycle_memory, 3, 5e-3), 30_000),
+    "[[72,12,6]], p = 5e-3": (partial(bicycle_memory, 3, 5e-3), 30_000),
 }
 # These are too large for Tesseract, and are set beside PyMatching alone.
 LARGE: dict[str, tuple[Callable[[], stim.Circuit], int]] = {

@@ -10,6 +10,7 @@ from common import RESULTS, load_data, save_data, table, write_page
 EXPERIMENTS = {
     "lengths": "paper/lengths",
     "curves": "paper/curves",
+    "pathways": "paper/budget",
     "rivals": "paper/rivals",
     "cycle_lengths": "paper/cycle-lengths",
     "reuse": "paper/reuse",
@@ -20,10 +21,12 @@ EXPERIMENTS = {
     "lattices": "designs/lattices",
     "preparations": "designs/states",
     "two_faults": "two-faults/rates",
+    "doubts": "doubts/calibration",
     "scheme_map": "hardware/scheme-map",
     "benchmark": "speed/benchmark",
     "decoder_benchmark": "speed/decoders",
     "circuit_benchmark": "speed/circuits",
+    "rare_rates": "speed/rare-rates",
 }
 
 

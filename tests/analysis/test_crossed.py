@@ -82,6 +82,11 @@ def check_estimate(experiment, point, _):
     assert abs(low.discards - found.rejection * LOW_P * LOW_P_SHOTS) <= 4 * math.sqrt(low.discards + 1)
 
 
+def check_budget(experiment, point, _):
+    found = qhft.budget(experiment, P, precision=0.3, seed=1, workers=1)
+    assert is_near(point, found.low, found.high)
+
+
 def check_audit(experiment, point, _):
     assert (qhft.audit(experiment).logical > 0) == (sample(experiment, LOW_P, LOW_P_SHOTS).errors > MOST_BY_PAIRS)
 
@@ -106,6 +111,7 @@ def check_decode(experiment, point, caplog):
 CHECKS = {
     "stim": check_reference_engine,
     "estimate": check_estimate,
+    "budget": check_budget,
     "audit": check_audit,
     "inject": check_inject,
     "decode": check_decode,
@@ -126,7 +132,7 @@ def refused(kind, decoder):
     if kind == "surface codes":
         found |= {"audit", "inject", "decode"}
     if decoder == "ones":
-        found |= {"estimate", "audit", "inject"}
+        found |= {"estimate", "budget", "audit", "inject"}
     if options and (decoder in OWN or (decoder in NAMED and options.get("postselect") != "all")):
         found |= {"audit", "inject"}
     if decoder in TABLES and ("branches" in kind or options.keys() & {"start", "end"}):
@@ -157,7 +163,7 @@ def test_each_analysis_agrees_with_run_or_is_refused(kind, decoder, tmp_path, mo
     assert CHECKS.keys() - answered == refused(kind, decoder)
 
 
-@pytest.mark.parametrize("name", ["stim", "estimate", "audit", "decode"])
+@pytest.mark.parametrize("name", ["stim", "estimate", "budget", "audit", "decode"])
 def test_an_answer_for_another_decoder_would_show(name, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     good, bad = made("circuit", "beam"), made("circuit", "zeros")
