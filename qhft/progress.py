@@ -12,7 +12,7 @@ _LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
 def report(share: float, text: str) -> None:
     """Tells the listener, if there is one, that this share of the work that the text names is done."""
     if listener := _LISTENER.get():
-        listener(share, text)
+        listener(min(max(share, 0.0), 1.0), text)
 
 
 @contextmanager

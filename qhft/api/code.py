@@ -81,9 +81,10 @@ class Code:
         return self._group.outcome_matrix(self._group.generator_rows)
 
     @classmethod
-    def from_name(cls, name: str) -> "Code":
+    def from_name(cls, name: str, *, detecting: bool = False) -> "Code":
         """Returns a code that docs/explanation/concepts.md names, such as `hamming:4`, `steane` or `colour:17`."""
-        return code_from(named_code(name))
+        with taking_distance_two(detecting):
+            return code_from(named_code(name))
 
     @classmethod
     def from_file(cls, path: PathLike, *, first_qubit: int | None = None, detecting: bool = False) -> "Code":

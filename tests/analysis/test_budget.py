@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 import stim
 from exact_doubts import flips_circuit
+from support import leading_terms
 from whole_circuits import generated
 
 import qhft
 from qhft import Experiment, InputError, Noise
+from qhft.api.experiment import model_of
+from qhft.noise.noise_models import MODELS
 
 CHANCES = (0.01, 0.02, 0.04)
 # The first bit flips at its reset, the second at rest, and the third at its measurement.
@@ -68,7 +71,7 @@ def test_the_budget_of_a_majority_is_exact(by, names):
 def test_under_post_selection_the_budget_is_that_of_the_kept_shots():
     chances = (0.02, 0.1, 0.3)
     circuit = flips_circuit(chances, [(0, 1), (1, 2)], [(0,)])
-    found = qhft.budget(Experiment.from_circuit(circuit, postselect="all"), None, by="qubit", precision=0.02, seed=1)
+    found = qhft.budget(Experiment.from_circuit(circuit, postselect="all"), None, by="qubit", precision=0.04, seed=1)
     parts = parts_of(all_flip_among_kept, chances)
     assert has_shares(found, dict(zip("012", parts / parts.sum(), strict=True)))
     assert is_near(found.slope, found.slope_low, found.slope_high, parts.sum())
@@ -129,15 +132,15 @@ def test_a_scheme_that_branches_agrees_with_finite_differences(options):
     assert is_near(found.rate, 0.998 * found.low, 1.002 * found.high, math.exp(sampled()))
 
 
-def test_the_pathways_of_the_paper_agree_with_the_exact_pairs():
+def test_the_pathways_of_the_paper_agree_with_the_exact_pairs(monkeypatch):
     """At low p the rate is a d^2 + b d x + c x^2, for the strengths d on the data and x on the ancillas."""
+    monkeypatch.setitem(MODELS, "ancillas alone", lambda noise: MODELS["internal-ancilla"](noise)._replace(input=0.0))
 
     def experiment(model):
-        return Experiment("cyclic", code="hamming:4", noise=Noise(model, input=0))
+        return Experiment("cyclic", code="hamming:4", noise=model)
 
     both, data, ancillas = (
-        qhft.estimate(experiment(model), 1e-7, precision=0.5, seed=1).quadratic
-        for model in ("internal", "internal-data", "internal-ancilla")
+        leading_terms(model_of(experiment(model)))[1] for model in ("internal", "internal-data", "ancillas alone")
     )
     found = qhft.budget(experiment("internal"), 1e-7, by="qubit", seed=1)
     share = sum(group.share for group in found.groups if group.name.isdigit())

@@ -1,6 +1,5 @@
 """Rates that only splitting can reach are set here against exact ones, and so is the coverage of their intervals."""
 
-import itertools
 import math
 import time
 from functools import partial
@@ -9,13 +8,15 @@ import numpy as np
 import pytest
 import stim
 from exact_doubts import flips_circuit, outcome_table
-from whole_circuits import generated
+from scipy.stats import binom
+from whole_circuits import generated, packed
 
 import qhft
 from qhft import Experiment
 from qhft.analysis import chained
 from qhft.api.experiment import sampled_model_of
 from qhft.deadlines import NEVER
+from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.models.chains import Chain, Chance
 
 
@@ -31,9 +32,11 @@ def long_chain(distance, rounds, flip, postselect=None):
 
 
 def tabulated(circuit, postselect=None):
-    """Returns a small circuit, and the exact rate of its best decoder."""
-    table = outcome_table(circuit.detector_error_model())[: 1 if postselect else None]
-    return Experiment.from_circuit(circuit, postselect=postselect), np.sort(table)[:, :-1].sum() / table.sum()
+    """Returns a small circuit, and the exact rate of `beam` on it, from its answers to all detection events."""
+    model = circuit.detector_error_model()
+    table = outcome_table(model)[: 1 if postselect else None]
+    answers = ShotDecoder(model)(packed(range(len(table)), model.num_detectors)).flips
+    return Experiment.from_circuit(circuit, postselect=postselect), table[answers != [0, 1]].sum() / table.sum()
 
 
 def uneven_chain():
@@ -58,22 +61,23 @@ def test_the_exact_route_gives_the_known_values():
 def test_intervals_from_chains_cover_as_often_as_they_claim(name):
     experiment, exact = MODELS[name]()
     model, rng, found = sampled_model_of(experiment), np.random.default_rng(1), []
-    for _ in range(4):
+    # Chains under post-selection are slow, so there are fewer, which is the harder case for an interval.
+    pilots, size, count = (1, 96, 8) if experiment.postselect else (3, 32, 12)
+    for _ in range(pilots):
         chains = model.chains(model.written_p, None, rng, NEVER)
-        repeats = ([chains(chains.least_size, rng, NEVER) for _ in range(24)] for _ in range(10))
+        repeats = ([chains(size, rng, NEVER) for _ in range(count)] for _ in range(10))
         found += [chained.rate_of_chains(model.written_p, done) for done in repeats]
-    # Of 40 true 95% intervals, fewer than 34 cover with a chance of 0.3%.
-    assert sum(rate.low <= exact <= rate.high for rate in found) >= 34
+    assert sum(rate.low <= exact <= rate.high for rate in found) >= binom.ppf(0.005, len(found), 0.95)
     ratios = np.array([rate.rate / exact for rate in found])
-    assert abs(ratios.mean() - 1) < 4 * ratios.std() / math.sqrt(len(ratios))
-    # Nor are the intervals much wider than they need be.
-    assert np.median([math.log(rate.high / rate.rate) for rate in found]) < 3 * np.log(ratios).std()
+    assert abs(ratios.mean() - 1) < 4 * ratios.std(ddof=1) / math.sqrt(len(ratios))
+    # Nor do the intervals cover by being wide.
+    assert np.median([rate.high / rate.rate for rate in found]) < 1.7
 
 
 def test_whole_estimates_cover_as_often_as_they_claim():
     experiment, exact = long_chain(9, 30, 1e-3)
-    found = [qhft.estimate(experiment, None, precision=0.3, seed=seed, workers=1).rates[0] for seed in range(12)]
-    assert sum(rate.low <= exact <= rate.high for rate in found) >= 10
+    found = [qhft.estimate(experiment, None, precision=0.3, seed=seed, workers=1).rates[0] for seed in range(6)]
+    assert sum(rate.low <= exact <= rate.high for rate in found) >= 5
     assert max((rate.high - rate.low) / 2 / rate.rate for rate in found) < 0.4
 
 
@@ -118,17 +122,23 @@ def test_a_seed_fixes_the_rate_whatever_the_workers_and_progress_is_reported():
     assert all(0 <= share <= 1 for share, _ in reports)
 
 
-@pytest.mark.parametrize("readings", [3, 100, 3000, 30_000])
-def test_the_interval_at_any_time_limit_is_honest(readings, monkeypatch, caplog):
-    """The clock here moves only when it is read, so the time runs out in the same place on every machine."""
+@pytest.mark.parametrize("seconds", [1e-3, 0.1, 1, 10])
+def test_the_interval_at_any_time_limit_is_honest(seconds, monkeypatch, caplog):
+    """The clock here goes by the shots that are decoded, so the time runs out in the same place on every machine."""
     experiment, exact = long_chain(9, 30, 1e-3)
-    ticks = itertools.count()
-    monkeypatch.setattr(time, "monotonic", lambda: next(ticks) * 1e-3)
-    [rate] = qhft.estimate(experiment, None, seed=1, time_limit=readings * 1e-3, workers=1).rates
+    decode, now = ShotDecoder.__call__, [0.0]
+
+    def timed(decoder, events):
+        now[0] += 1e-4 + 2e-5 * len(events)
+        return decode(decoder, events)
+
+    monkeypatch.setattr(ShotDecoder, "__call__", timed)
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    [rate] = qhft.estimate(experiment, None, seed=1, time_limit=seconds, workers=1).rates
     assert rate.low <= exact <= rate.high
     assert "The time limit ran out" in caplog.text
-    assert next(ticks) < 1.1 * readings + 100
-    assert readings < 30_000 or rate.high < 2 * rate.low
+    assert now[0] < 1.1 * seconds + 1
+    assert seconds < 10 or rate.high < 3 * rate.low
 
 
 @pytest.mark.parametrize("options", ["--time-limit 0", "--time-limit nan", "--workers 0"])

@@ -66,7 +66,8 @@ def test_a_changed_signature_would_show():
 @pytest.mark.parametrize("commit", PINS)
 def test_flags_and_their_defaults(commit):
     now, old = pins.flags(), PINS[commit]["flags"]
-    assert {flag: now.get(flag) for flag in old} == old
+    # This one flag may now be repeated, to rank several codes. Given once, it does what it did.
+    assert {flag: now.get(flag) for flag in old} == old | {"compare --code": ["None", True, 1]}
 
 
 @pytest.mark.parametrize(("line", "recorded"), pinned("json"))

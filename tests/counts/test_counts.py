@@ -185,7 +185,7 @@ def test_a_file_that_is_not_ours_is_left_alone(file, content):
     [
         ("\n100,", "\n900,", "line 2.*sums"),
         ('p"":0.01', 'p"":0.02', "line 2.*strong_id"),
-        ('format"":2', 'format"":5', "Upgrade"),
+        ('format"":2', 'format"":6', "Upgrade"),
     ],
 )
 def test_damage_is_never_read_as_counts(file, old, new, cause):

@@ -212,7 +212,7 @@ def test_a_damaged_tradeoff_is_refused(damage, tmp_path):
 
 
 def test_a_sweep_takes_limits_and_the_tradeoff(cli):
-    setting = 'codes = ["steane"]\nschemes = ["joint"]\ncontrol = "once"\np = [3e-3]\nshots = 2000\n'
+    setting = 'codes = ["steane"]\nschemes = ["joint"]\ncontrols = ["once"]\np = [3e-3]\nshots = 2000\n'
     Path("sweep.toml").write_text(f"{setting}max_doubt = [0.1, 0.01]\ntradeoff = true\n")
     assert cli("sweep sweep.toml").status == 0
     points = qhft.read_counts("sweep.csv")

@@ -201,7 +201,7 @@ def test_every_built_in_scheme_can_be_asserted(code):
 
 def test_an_assertion_on_a_scheme_that_branches_fails_with_its_audit(monkeypatch):
     monkeypatch.setattr("qhft.api.experiment.Experiment", partial(Experiment, gadget="bare"))
-    monkeypatch.setattr("qhft.api.analyses.model_of", lambda experiment: experiment._built.model)
+    monkeypatch.setattr("qhft.api.analyses.listing_of", lambda experiment: experiment._built.listing())
     with pytest.raises(AssertionError, match=r"single faults fail a shot\. One is m\d"):
         qhft.assert_fault_tolerant("shor", code="steane")
 

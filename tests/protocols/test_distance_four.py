@@ -27,7 +27,7 @@ def distance_by_stim(scheme, code, **options):
     [("tesseract", (16, 6, 4)), ("carbon", (12, 2, 4)), ("iceberg:4", (4, 2, 2)), ("iceberg:10", (10, 8, 2))],
 )
 def test_the_named_codes_have_their_parameters(name, parameters):
-    code = qhft.Code.from_name(name)
+    code = qhft.Code.from_name(name, detecting=True)
     assert (code.n, code.k, code.distance) == parameters
 
 

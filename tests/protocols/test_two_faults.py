@@ -97,9 +97,10 @@ def test_a_degenerate_code_and_a_bound(cli):
 
 
 def test_too_many_faults_are_refused_with_the_operator_and_too_few_are_noted(cli):
-    for command in ("verify", "search", "sequence", "audit", "compare"):
-        result = cli(f"{command} --code surface:4 --faults 2")
-        assert (result.status, qhft.Code.from_name("surface:4").least_logical in result.err) == (2, True)
+    # A circuit on a code of distance 4 detects two faults, but a sequence has to correct them.
+    for command, distance in {"verify": 4, "search": 4, "sequence": 4, "audit": 3, "compare": 3}.items():
+        result = cli(f"{command} --code surface:{distance} --faults 2")
+        assert (result.status, qhft.Code.from_name(f"surface:{distance}").least_logical in result.err) == (2, True)
     result = cli("verify --code colour:17 --scheme css")
     assert "The distance is 5" in result.out
     assert "--faults 2" in result.err

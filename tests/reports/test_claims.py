@@ -52,6 +52,7 @@ def test_an_estimate_reaches_its_precision_at_high_p(caplog):
 
 def test_an_estimate_that_misses_its_precision_says_so(caplog, monkeypatch):
     monkeypatch.setattr("qhft.analysis.estimating._DIRECT_SECONDS", 0)
+    monkeypatch.setattr("qhft.analysis.estimating._ROUGHEST_BY_STRATA", 1)
     qhft.estimate(Experiment("shor", code="steane", gadget="cat", tries=1), [1e-6, 0.1], seed=0)
     assert "at p = 0.1. Those intervals" in caplog.text
 

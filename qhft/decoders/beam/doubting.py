@@ -7,7 +7,7 @@ these sweeps lack room or lose the answer itself, the guided sweeps of the ladde
 Faults that no detector sees can strike anywhere, also between the clusters. Their chance is the *background*, which one
 deep sweep over a shot without events finds for each model.
 
-Every sweep drops the least likely rivals, so a doubt errs on the low side, and the more so the smaller it is.
+Every sweep drops the least likely rivals, so a doubt mostly errs on the low side, and the more so the smaller it is.
 """
 
 import math
@@ -34,6 +34,8 @@ _LOST_COST = 0.7
 # reaches before the detector at which one was absorbed, to so many after it.
 _NOTABLE_SHARE, _REACHES_BEFORE, _REACHES_AFTER = 0.03, 2.5, 0.5
 _DEEPER_AFTER_LADDER = 1.5
+# A stretch that comes within so many detectors of an end of the shot is taken to that end, so a small model is whole.
+_NEAR_AN_END = 8
 # The sweep for the background has about so many states in all, within these limits at each detector.
 _BACKGROUND_STATES, _LEAST_BACKGROUND_ROOM, _MOST_BACKGROUND_ROOM = 2**22, 2**7, 2**14
 
@@ -175,12 +177,14 @@ def _either(work: _Work, doubt: float, other: float) -> float:
 def _doubt_of_shot(work: _Work, clusters: int) -> float:
     shot = work.shot
     doubt = fading = 0.0
-    covered = signed(0)
+    covered, detectors = signed(0), len(work.model.group_of)
     for number in range(clusters):
         answer = shot.answers[number]
         if answer[STATUS] == UNEXPLAINED:
             return 1.0
         begin, end = clustering.stretch_of(work.model, shot.clusters[number])
+        begin = signed(0) if number == 0 and begin <= _NEAR_AN_END else begin
+        end = detectors if number == clusters - 1 and end >= detectors - _NEAR_AN_END else end
         key = clustering.key_of(shot.hashes, shot.solver.events, begin, end)
         # An answer that rests on matching may differ from one place to another.
         for word in answer:

@@ -219,7 +219,8 @@ def doubting_for(cost: float, width: int, detectors: int, reach: int) -> Doubtin
 
     At the default width, they are the deepest that keep doubts within eight times the time of plain decoding.
     """
-    more = _DEEPER_DOUBTS * _doublings(width)
+    # Where faults are common, a rival has many variants of several faults, and plain decoding is slow anyway.
+    more = _DEEPER_DOUBTS * _doublings(width) + min(max(3 * (4.5 - cost), 0), 3.5)
     first_depth = max(1.5 * cost - 0.7, 7.5) + more
     most_depth = max(max(0.6 * cost + 10, 13.3) + more, first_depth + 2.5)
     if detectors <= _FEW_DETECTORS or reach <= _SHORT_REACH:
@@ -233,6 +234,19 @@ def doubting_for(cost: float, width: int, detectors: int, reach: int) -> Doubtin
         most_depth=most_depth,
         least_depth=7.0,
         background_depth=max(3 * cost + 6, most_depth),
+    )
+
+
+def at_low_distance(settings: Doubting) -> Doubting:
+    """Returns the settings for a model in which a few faults can go unseen.
+
+    Most of its shots with several faults have a rival, so the second sweeps have to be fewer and shallower.
+    """
+    return settings._replace(
+        first_depth=settings.first_depth - 0.3,
+        least_rival=10 * settings.least_rival,
+        variant_depth=settings.variant_depth - 3.7,
+        most_depth=settings.most_depth - 0.4,
     )
 
 

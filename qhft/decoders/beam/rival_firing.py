@@ -8,7 +8,7 @@ from qhft.decoders.beam.states import MOST_FIRED, NewStates, RowShape, at
 from qhft.jit import inlined, popcount, signed, unsigned
 
 # The partners of a mechanism can cancel the detectors that it makes wrong, so each is charged only by this factor.
-_SPOILING = 0.65
+_SPOILING = 0.8
 # Where faults are near even odds, every set would pass. So a parent tries only so many for each state of the room.
 _TRIES_A_STATE = 8
 

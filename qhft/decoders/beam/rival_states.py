@@ -15,6 +15,8 @@ from qhft.jit import inlined, outlined, popcount, signed, unsigned
 
 # A state pays this much more for a stray than for an event that it has yet to explain.
 _STRAY_CHARGE = 1.0
+# This power softens the discounts of the first sweep, which then leaves fewer states for the same accuracy.
+_SOFTENING = 0.83
 _SLOTS_A_STATE = 4
 # `threshold` is the least score that is kept, as a share of the best one, and `crowded` is the highest that a lack of
 # room has forced lately. `shallowest` is the highest in the whole sweep.
@@ -61,7 +63,7 @@ def make_states(reach: int, observable_words: int, room: int, largest_group: int
         scores=np.zeros(states),
         slots=np.zeros(_SLOTS_A_STATE * room, np.uint32),
         unfired=np.zeros(span, np.int64),
-        discounts=discounts,
+        discounts=discounts**_SOFTENING,
         stray_discounts=np.exp(-np.minimum(_STRAY_CHARGE * np.arange(len(discounts)), 50)),
         limits=np.zeros(1, _LIMITS),
         promising=np.zeros(largest_group, np.int64),

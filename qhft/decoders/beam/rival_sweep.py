@@ -24,6 +24,8 @@ from qhft.jit import Link, Service, call_address, inlined, popcount, signed, uns
 
 # With several observables, a rival is absorbed only if it has less than this share of the best state's weight.
 _LIGHT = 0.02
+# Few sets of two or three mechanisms come near the best that their odds allow, so they get only these shares of that.
+_HOPE_OF_PAIRS, _HOPE_OF_TRIPLES = 0.15, 0.05
 # A threshold that a lack of room has forced falls again by this factor a step.
 _RECOVERY = 0.8
 # `doubt` is the share of the outcomes other than the given one, and `cost` is that of all outcomes together. It is
@@ -160,7 +162,7 @@ def _take_step(work: _Work, shape: RowShape, live: NewStates, detector: int) -> 
     kept, odd_parents, best = _step_past(work, shape, live, detector)
     threshold = states.limits[0]["threshold"]
     new = NewStates(kept, max(states.scores[unsigned(best)] * threshold if kept else 0.0, 1e-300))
-    pair_odds = _odds_of_likeliest(groups, group, signed(2))
+    pair_odds = _HOPE_OF_PAIRS * _odds_of_likeliest(groups, group, signed(2))
     parents, absorbed = odd_parents, 0.0
     for state in range(kept):
         if not differ(states, shape, state, best, shape.span):
@@ -177,7 +179,7 @@ def _take_step(work: _Work, shape: RowShape, live: NewStates, detector: int) -> 
     for state in range(first, first + odd_parents):
         new = fire_one(groups, states, shape, new, _parent(work, shape, state, group))
     # These come second, so that the cut is as high as it gets.
-    triple_odds = _odds_of_likeliest(groups, group, signed(3))
+    triple_odds = _HOPE_OF_TRIPLES * _odds_of_likeliest(groups, group, signed(3))
     for state in range(first, first + parents):
         parent, is_odd = _parent(work, shape, state, group), state < first + odd_parents
         if parent.hope * (triple_odds if is_odd else pair_odds) >= new.cut:

@@ -180,6 +180,7 @@ class ShotDecoder:
         if self.has_doubts:
             settings = guiding.doubting_for(guide.fault_cost, width, self.detectors, grouped.reach)
             background = doubting.background_of(self.plan, settings, self.observables)
+            settings = guiding.at_low_distance(settings) if background[-1] else settings
             make_doubter = partial(doubting.make_doubter, self.plan, settings, self.observables, background)
         # A bound method would make a cycle, and the workspaces would then outlive the decoder.
         self.workspace = PerThread(

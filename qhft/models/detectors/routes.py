@@ -38,8 +38,9 @@ _EFFECTIVE_SHARE, _MOST_COOLING, _MOST_TIGHTENING = 0.75, 4.0, 0.3
 _STRICTNESS_TO_REHEAT, _MOST_STRICTNESS = 3.0, 30.0
 # Reheating ends once this share of the shots is kept, or once they have so many times as many hits.
 _FAIR_SHARE, _MOST_GROWTH = 0.3, 1.8
-# Until post-selection is strict, each shot is moved for so many guessed seconds at a level, but at most so many times.
-_SECONDS_TO_TIGHTEN, _MOST_MOVES_TO_TIGHTEN = 2.5e-4, 200
+# Until this share of the failures is kept, each shot is moved for so many guessed seconds at a level, but at most so
+# many times.
+_SHARE_TO_MIX, _SECONDS_TO_TIGHTEN, _MOST_MOVES_TO_TIGHTEN = 0.15, 2.5e-4, 200
 # Weights whose logarithms spread by less than this are as good as equal.
 _EVEN_WEIGHTS = 0.3
 # While it cools, a population is moved until its shots' weights have this correlation with what they were before.
@@ -200,7 +201,7 @@ class Pilot:
         for count in range(1, _MOST_MOVES_TO_TIGHTEN + 1):
             self._spend(population.size * _SECONDS_A_MOVE)
             self.mover.move(population, level, self.rng)
-            if level.strictness < math.inf and self.mover.needs_failures:
+            if self.mover.needs_failures and self._kept_share < _SHARE_TO_MIX:
                 # Whether a string can grow until it is unseen shows in no correlation. It gets what time allows.
                 is_done = self.seconds - began > _SECONDS_TO_TIGHTEN * population.size
             else:
