@@ -43,8 +43,8 @@ DECADES = ("0.1 to 1", "1e-2 to 0.1", "1e-3 to 1e-2", "1e-4 to 1e-3", "1e-5 to 1
 # The two decoders take turns on so many parts of the shots, so that a busy moment of the machine slows both.
 PARTS = 20
 # Each code has its faults and its shots.
-MEMORIES = {"hamming:4": (1, 10**7), "tesseract": (2, 10**7)}
-P, CYCLES, LIMITS = 1e-3, 10, (1, 0.1, 0.01, 1e-3)
+MEMORIES = {"hamming:4": (1, 10**7), "tesseract": (2, 4 * 10**6)}
+P, CYCLES, LIMITS = 1e-3, 3, (1, 0.1, 0.01, 1e-3)
 
 
 def _measure(circuit: stim.Circuit, shots: int) -> dict[str, Any]:

@@ -18,7 +18,9 @@ CASES = [(r, gadget, decoder) for r in (4, 7) for gadget in ("flag", "cat") for 
 
 def _measure(r: int, gadget: str, decoder: str) -> dict[str, Any]:
     experiment = experiment_of({"scheme": "cyclic", "code": f"hamming:{r}", "gadget": gadget, "decoder": decoder})
-    by_qubit, by_kind = (qhft.budget(experiment, P, by=by, seed=1, workers=1) for by in ("qubit", "kind"))
+    by_qubit, by_kind = (
+        qhft.budget(experiment, P, by=by, precision=0.02, seed=1, workers=1) for by in ("qubit", "kind")
+    )
     [inputs] = [group for group in by_kind.groups if group.name == "input"]
     # Data qubits have numbers, and ancillas have letters.
     ancillas = [group for group in by_qubit.groups if not group.name.isdigit()]

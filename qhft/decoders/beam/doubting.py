@@ -34,6 +34,8 @@ _LOST_COST = 0.7
 # reaches before the detector at which one was absorbed, to so many after it.
 _NOTABLE_SHARE, _REACHES_BEFORE, _REACHES_AFTER = 0.03, 2.5, 0.5
 _DEEPER_AFTER_LADDER = 1.5
+# Far deeper sweeps over surface, colour and Hamming codes add at least this share of what the second sweep has added.
+_STILL_TO_GAIN = 0.5
 # A stretch that comes within so many detectors of an end of the shot is taken to that end, so a small model is whole.
 _NEAR_AN_END = 8
 # The sweep for the background has about so many states in all, within these limits at each detector.
@@ -142,6 +144,13 @@ def _sweep_holds(rivals: RivalSweep, begin: int, end: int, cost: float) -> bool:
 
 
 @inlined
+def _extrapolated(first_doubt: float, doubt: float) -> float:
+    """Returns the doubt of the second sweep with an allowance for what it has dropped, by its gain over the first."""
+    # Near a tie, the answer has lost as many variants as its rivals.
+    return doubt + _STILL_TO_GAIN * max(doubt - first_doubt, 0.0) * max(1 - 2 * doubt, 0.0)
+
+
+@inlined
 def _weigh_cluster(work: _Work, answer: Array, begin: int, end: int) -> float:
     """Returns the doubt of this answer for the events of a stretch."""
     rivals, settings, result = work.rivals, work.settings, work.rivals.result[0]
@@ -152,16 +161,17 @@ def _weigh_cluster(work: _Work, answer: Array, begin: int, end: int) -> float:
     result["last_threshold"] = math.exp(-settings.least_depth) if can_climb else math.inf
     depth = min(settings.first_depth + settings.excess_share * answer[EXCESS] * COST_UNIT, settings.most_depth)
     _set_depth(rivals, begin, end, depth)
-    is_settled = False
+    is_settled, first_doubt = False, 1.0
     if answer[WIDTH] > 1:
         # An answer that took the ladder has shown that a shallow sweep will not do, and has taken long already.
         _set_depth(rivals, begin, end, settings.most_depth + _DEEPER_AFTER_LADDER)
     elif _sweep_holds(rivals, begin, end, cost):
+        first_doubt = result["doubt"]
         is_settled = not _deepen_around_rivals(work, begin, end, depth)
     else:
         _set_depth(rivals, begin, end, settings.most_depth)
     if is_settled or _sweep_holds(rivals, begin, end, cost) or not can_climb:
-        return result["doubt"]  # type: ignore[no-any-return]
+        return _extrapolated(first_doubt, result["doubt"])
     for word in range(len(answer)):
         work.shot.solver.answer[word] = answer[word]
     return one_cluster.weigh(work.shot.solver, begin, end)

@@ -39,6 +39,8 @@ _MOST_PILOT_ROUNDS = 40
 # For the chance that a shot is kept, a chain has this share of its size.
 _SHARE_FOR_KEPT = 1 / 32
 _SECONDS_A_POINT = 1.5e-7
+# Planted clusters are hard ones, so a decoder searches them so many times as long as those of a usual run.
+_HARDER_SEARCHES = 6
 
 
 class Plant(NamedTuple):
@@ -98,6 +100,7 @@ class Planting:
         rates = table.rates(p)
         self._shot = compiled.pass_or_fail._replace(clock=table.clock(rates))
         self._can_discard = self._shot.discarding.is_on
+        self._has_branches = any(protocol.has_branches for _, protocol, _ in timeline.stages)
         self._quiet = noisy.quiet_total(table, rates)
         weight = cache(total_weight)
         longest = sum(
@@ -117,7 +120,7 @@ class Planting:
         if by:
             self.groups, self._elasticities = _elasticities(table, simulation, p, by)
         searching = compiled.decoder.seconds_a_cycle * min(self._shot.cycles, 3 * (2 + self._quiet))
-        self._seconds_a_run = _SECONDS_A_POINT * (4 + self._length) + searching
+        self._seconds_a_run = _SECONDS_A_POINT * (4 + self._length) + _HARDER_SEARCHES * searching
         self.seconds_a_size = 3 * _SECONDS_A_POINT * (4 + self._length) + self._seconds_a_run
 
     def _points(self, shares: Array, shots: int, rng: np.random.Generator) -> Array:
@@ -151,7 +154,9 @@ class Planting:
 
     def _effects_at(self, points: Array, shots: Array, positions: Array) -> Array:
         """Returns the effect at a position of each of these shots, or -1 if that lies past the end of its path."""
-        earlier = np.where(points[shots] < positions[:, None], points[shots], math.inf)
+        # Without branches the earlier faults change no path, and leaving them out spares the decoder its searches.
+        is_earlier = (points[shots] < positions[:, None]) & self._has_branches
+        earlier = np.where(is_earlier, points[shots], math.inf)
         gaps = _gaps(_trimmed(np.sort(np.column_stack([earlier, positions]), axis=1)))
         ends = replay(self._shot, gaps).ends
         return np.where(ends["gaps_left"] == np.isinf(gaps).sum(axis=1), ends["last_effect"], -1)

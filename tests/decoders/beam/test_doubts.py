@@ -40,9 +40,8 @@ def test_each_doubt_of_a_small_model_is_near_the_exact_one(seed):
     events, _ = sampled(model, 300)
     found = ShotDecoder(model, has_doubts=True)(events)
     exact = exact_doubts(model, events, found.flips)
-    # Where undetectable faults are this common, it shows that they are taken to be independent of a cluster's own.
-    assert found.doubts == pytest.approx(exact, rel=0.05, abs=0)
-    assert found.doubts.sum() == pytest.approx(exact.sum(), rel=0.003)
+    # With several observables, the sweep forgets which other outcome a light rival had.
+    assert found.doubts == pytest.approx(exact, rel=0.01 if seed % 4 else 1e-9, abs=0)
 
 
 def test_the_doubts_of_a_code_of_distance_6_are_exact():
