@@ -72,15 +72,19 @@ def _measure(circuit: stim.Circuit, shots: int) -> dict[str, Any]:
     }
 
 
+def _memory(code: str, postselect: str | None = None) -> qhft.Experiment:
+    options: dict[str, Any] = {"code": code, "faults": MEMORIES[code][0], "cycles": CYCLES, "postselect": postselect}
+    return qhft.Experiment("joint", control="once", noise=GATE_NOISE, decoder="beam", **options)
+
+
 def collect() -> None:
     rows = {name: _measure(CIRCUITS[name][0](), shots) for name, shots in SHOTS.items()}
+    rows["[[16,6,4]] `joint`, p = 1e-3"] = _measure(_memory("tesseract").circuit(P, detectors="changes"), 3_000_000)
     save_data("doubts/calibration", {"machine": machine("stim", "numba"), "rows": rows})
     out = fresh("doubts/tradeoff")
-    for code, (faults, shots) in MEMORIES.items():
-        memory = {"code": code, "faults": faults, "cycles": CYCLES, "control": "once", "noise": GATE_NOISE}
-        for options, tradeoff in (({}, True), ({"postselect": "flags"}, False)):
-            experiment = qhft.Experiment("joint", decoder="beam", **memory, **options)
-            qhft.run(experiment, P, shots=shots, seed=SEED, out=out, tradeoff=tradeoff)
+    for code, (_, shots) in MEMORIES.items():
+        qhft.run(_memory(code), P, shots=shots, seed=SEED, out=out, tradeoff=True)
+        qhft.run(_memory(code, "flags"), P, shots=shots, seed=SEED, out=out)
 
 
 def _calibration_tables(rows: dict[str, dict[str, Any]]) -> list[str]:
@@ -144,7 +148,8 @@ def draw() -> None:
         "also measures any Stim files that you name.",
         "## Are they right, and what do they cost?",
         "If the doubts are right, their sum is the number of failures that is due. The circuits are those of "
-        "[the decoders' benchmark](../speed/decoders.md), and `beam` has its default width. The ratio has its 95% "
+        "[the decoders' benchmark](../speed/decoders.md), but for the last, which is the memory of the figure below. "
+        "`beam` has its default width. The ratio has its 95% "
         "interval. The times are for decoding one shot, without set-up or sampling, and the cost is their ratio. Both "
         f"decoders took turns on the same shots, on one core of this machine: {data['machine']}.",
         totals,

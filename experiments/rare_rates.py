@@ -66,8 +66,8 @@ def half_width(found: list[float]) -> float:
 
 def _row(name: str, seed: int, found: list[float]) -> list[Any]:
     (rate, low, high, seconds), exact = found, CASES[name].exact
-    interval = f"{rate:.3e} ({low:.3e} to {high:.3e})"
-    return [name, seed, f"{exact:.3e}" if exact else "-", interval, f"±{half_width(found):.0%}", seconds]
+    interval, width = f"{rate:.3e} ({low:.3e} to {high:.3e})", half_width(found)
+    return [name, seed, f"{exact:.3e}" if exact else "-", interval, f"±{width:.0%}" if width < 1 else "over ±100%", seconds]
 
 
 def draw() -> None:

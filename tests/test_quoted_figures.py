@@ -13,9 +13,11 @@ from functools import cache
 from itertools import product
 
 import curves
+import doubts
 import numpy as np
 import overview
 import pytest
+import rare_rates
 import scheme_map
 from common import family, load, load_data, lowest, over_p2, rounded, select
 from support import ROOT
@@ -187,6 +189,39 @@ def figures_of_the_decoders():
     }
 
 
+def figures_of_the_doubts():
+    rows = load_data("doubts/calibration")["rows"]
+    small = [row for name, row in rows.items() if name.startswith(("[[15", "[[17")) or "d = 5" in name]
+    decades = [count / due for row in small for count, due in zip(row["failures"][:3], row["due"], strict=False)]
+    three, four = (doubts.outcomes(stored("doubts/tradeoff"), code) for code in ("hamming:4", "tesseract"))
+
+    def share(row):
+        return sum(row["due"]) / sum(row["failures"])
+
+    return {
+        "doubt_sum": span([*map(share, small)], ".2f"),
+        "doubt_sum_bicycle": f"{share(rows['[[72,12,6]], p = 5e-3']):.1f}",
+        "doubt_cost": span([row["microseconds"][1] / row["microseconds"][0] for row in small], ".0f"),
+        "doubt_decades": span(decades, ".1f"),
+        "flags_discard": f"{100 * three['flags'][0]:.0f}",
+        "doubt_discard": f"{100 * three[0.01][0]:.1f}",
+        "flags_over_doubt": f"{three['flags'][1] / three[0.01][1]:.1f}",
+        "four_over_three": f"{three[1][1] / four[1][1]:.0f}",
+        "four_over_three_by_doubt": f"{three[0.01][1] / four[0.01][1]:.0f}",
+    }
+
+
+def figures_of_the_chains():
+    *chains, [bicycle] = load_data("speed/rare-rates")["rows"].values()
+    _, data, ancillas = load_data("paper/budget")[0]["shares"]
+    return {
+        "chain_widths": span([100 * rare_rates.half_width(run) for runs in chains for run in runs], ".0f"),
+        "bicycle_limit": f"{bicycle[2]:.1e}".replace("e-0", "e-"),
+        "data_share": f"{100 * data:.0f}",
+        "ancilla_share": f"{100 * ancillas:.0f}",
+    }
+
+
 @cache
 def figures():
     """Returns each figure that a page may quote, by the name of its mark."""
@@ -196,6 +231,8 @@ def figures():
         | figures_of_the_lattices()
         | figures_of_the_states()
         | figures_of_the_decoders()
+        | figures_of_the_doubts()
+        | figures_of_the_chains()
     )
 
 

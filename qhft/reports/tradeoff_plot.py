@@ -37,7 +37,9 @@ def _draw_curve(ax: Axes, point: Point, look: dict[str, Any], *, names_limits: b
     ax.fill_between(shares[seen], low[seen], high[seen], color=colour, alpha=0.2, linewidth=0)
     markers: dict[str, Any] = look | {"markersize": 4.0}
     ax.plot(shares[seen], (errors / kept)[seen], **markers, linewidth=1.1, clip_on=False)
-    ax.errorbar(shares[~seen], high[~seen], 0.4 * high[~seen], uplims=True, fmt="none", color=colour)
+    # Where next to no shot is kept, an upper limit says nothing and would only stretch the axis.
+    bounded = ~seen & (high <= high[0])
+    ax.errorbar(shares[bounded], high[bounded], 0.4 * high[bounded], uplims=True, fmt="none", color=colour)
     named_rate = np.inf
     for limit, share, rate in zip(limits[seen], shares[seen], (errors / kept)[seen], strict=True):
         is_round = limit < 1 and np.log10(limit).round(6) % 1 == 0

@@ -80,7 +80,8 @@ def background_of(plan: SolverPlan, settings: Doubting, observables: int) -> Arr
     detectors = len(model.group_of)
     room = min(max(_BACKGROUND_STATES // max(detectors, 1), _LEAST_BACKGROUND_ROOM), _MOST_BACKGROUND_ROOM)
     no_events = np.zeros_like(model.usual_events)
-    rivals = links_services(rival_sweep.make_sweep)(model, observables, no_events, plan.guide.discounts, room, owner)
+    make_sweep = links_services(rival_sweep.make_sweep)
+    rivals = make_sweep(model, observables, no_events, plan.guide.discounts, settings._replace(room=room), owner)
     rivals.thresholds[:] = math.exp(-settings.background_depth)
     rivals.result["last_threshold"] = math.inf
     _sweep_all(rivals)
@@ -97,7 +98,7 @@ def make_doubter(
 ) -> Doubter:
     """Returns a doubter for the shots of this workspace. It is valid for as long as `owner` is kept."""
     model, events = plan.model, shot.solver.events
-    rivals = rival_sweep.make_sweep(model, observables, events, plan.guide.discounts, settings.room, owner)
+    rivals = rival_sweep.make_sweep(model, observables, events, plan.guide.discounts, settings, owner)
     doubt, wrong_share = np.zeros(1), rival_sweep.wrong_share_of(observables)
     known = solved.make_cache(1, 2**21)
     work = _Work(model, settings, wrong_share, shot, rivals, background, known, doubt, doubt.view(np.int64))

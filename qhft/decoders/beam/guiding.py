@@ -30,6 +30,8 @@ _RARE_COST = 8.8
 _BELIEVED_COST = 7.0
 # Each doubling of the width makes the sweeps for rivals so much deeper.
 _DEEPER_DOUBTS = 1.5
+# The guide charges less than this share of a fault for one detector if a typical fault flips more than five.
+_DENSE_CHARGE = 0.3
 # With so few detectors all answers are remembered, and with so short a reach the states are few. Such a model can
 # afford a depth that drops next to nothing.
 _FEW_DETECTORS, _SHORT_REACH, _WHOLE_DEPTH = 12, 3, 80.0
@@ -99,6 +101,8 @@ class Doubting(NamedTuple):
     most_depth: float
     least_depth: float  # The ladder takes over if a lack of room forces less than this.
     background_depth: float
+    stray_charge: float  # A state pays so much more for a wrong detector that did not fire than for one that did.
+    softening: float  # The discounts of the first sweep are taken to this power.
 
 
 def check_width(width: int) -> None:
@@ -214,11 +218,14 @@ def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
     return Guide(discounts, width, math.exp(-faults * max(cost, _LEAST_DEPTH_UNIT)), event_discount, cost)
 
 
-def doubting_for(cost: float, width: int, detectors: int, reach: int) -> Doubting:
-    """Returns the settings for the doubts of a search of this width, in a model whose typical fault has this cost.
+def doubting_for(guide: Guide, detectors: int, reach: int) -> Doubting:
+    """Returns the settings for the doubts of a search that has this guide.
 
     At the default width, they are the deepest that keep doubts within eight times the time of plain decoding.
     """
+    cost, width = guide.fault_cost, guide.width
+    # Where one fault flips many detectors, the usual charges for them would cut rivals of a few faults.
+    is_dense = guide.discounts[1] > math.exp(-_DENSE_CHARGE * cost)
     # Where faults are common, a rival has many variants of several faults, and plain decoding is slow anyway.
     more = _DEEPER_DOUBTS * _doublings(width) + min(max(3 * (4.5 - cost), 0), 3.5)
     first_depth = max(1.5 * cost - 0.7, 7.5) + more
@@ -234,6 +241,8 @@ def doubting_for(cost: float, width: int, detectors: int, reach: int) -> Doubtin
         most_depth=most_depth,
         least_depth=7.0,
         background_depth=max(3 * cost + 6, most_depth),
+        stray_charge=0.2 if is_dense else 1.0,
+        softening=1.0 if is_dense else 0.83,
     )
 
 

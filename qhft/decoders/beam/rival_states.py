@@ -10,13 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
+from qhft.decoders.beam.guiding import Doubting
 from qhft.decoders.beam.states import MOST_FIRED, NewStates, RowShape, at, span_of
 from qhft.jit import inlined, outlined, popcount, signed, unsigned
 
-# A state pays this much more for a stray than for an event that it has yet to explain.
-_STRAY_CHARGE = 1.0
-# This power softens the discounts of the first sweep, which then leaves fewer states for the same accuracy.
-_SOFTENING = 0.83
 _SLOTS_A_STATE = 4
 # `threshold` is the least score that is kept, as a share of the best one, and `crowded` is the highest that a lack of
 # room has forced lately. `shallowest` is the highest in the whole sweep.
@@ -48,9 +45,11 @@ class RivalStates(NamedTuple):
     levels: Array  # for each row of the stack: the next member to try, the odds so far, and the score to hope for
 
 
-def make_states(reach: int, observable_words: int, room: int, largest_group: int, discounts: Array) -> RivalStates:
-    """Returns the arrays for a sweep that keeps up to `room` states. `discounts` are those of the first sweep."""
-    span = span_of(reach)
+def make_states(
+    reach: int, observable_words: int, largest_group: int, discounts: Array, settings: Doubting
+) -> RivalStates:
+    """Returns the arrays for a sweep with these settings. `discounts` are those of the first sweep."""
+    span, room = span_of(reach), settings.room
     size = span + observable_words
     states = 2 * room + 1
     return RivalStates(
@@ -63,8 +62,8 @@ def make_states(reach: int, observable_words: int, room: int, largest_group: int
         scores=np.zeros(states),
         slots=np.zeros(_SLOTS_A_STATE * room, np.uint32),
         unfired=np.zeros(span, np.int64),
-        discounts=discounts**_SOFTENING,
-        stray_discounts=np.exp(-np.minimum(_STRAY_CHARGE * np.arange(len(discounts)), 50)),
+        discounts=discounts**settings.softening,
+        stray_discounts=np.exp(-np.minimum(settings.stray_charge * np.arange(len(discounts)), 50)),
         limits=np.zeros(1, _LIMITS),
         promising=np.zeros(largest_group, np.int64),
         gains=np.zeros(largest_group),

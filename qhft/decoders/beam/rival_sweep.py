@@ -17,6 +17,7 @@ from qhft.codes.gf2 import Array
 from qhft.decoders.beam import rival_states
 from qhft.decoders.beam.error_model import ErrorModel
 from qhft.decoders.beam.firing import Groups
+from qhft.decoders.beam.guiding import Doubting
 from qhft.decoders.beam.rival_firing import Parent, fire_one, fire_several
 from qhft.decoders.beam.rival_states import RivalStates, differ, discount_of, discount_without, enter, move
 from qhft.decoders.beam.states import NewStates, RowShape, at, bits_from
@@ -68,12 +69,12 @@ def wrong_share_of(observables: int) -> float:
 
 
 def make_sweep(
-    model: ErrorModel, observables: int, events: Array, discounts: Array, room: int, owner: list[Any]
+    model: ErrorModel, observables: int, events: Array, discounts: Array, settings: Doubting, owner: list[Any]
 ) -> RivalSweep:
-    """Returns a sweep over these `events` that keeps up to `room` states. It is valid as long as `owner` is kept."""
+    """Returns a sweep over these `events`. It is valid for as long as `owner` is kept."""
     words, detectors = len(model.usual_flips), len(model.group_of)
     largest_group = int(np.diff(model.groups.starts).max(initial=1))
-    states = rival_states.make_states(model.reach, words, room, largest_group, discounts)
+    states = rival_states.make_states(model.reach, words, largest_group, discounts, settings)
     shared = np.zeros(words, np.int64), np.zeros(detectors), np.zeros(detectors), np.zeros(1, _RESULT)
     ahead, wrong_share = max(model.reach, 1), wrong_share_of(observables)
     work = _Work(model.groups, model.group_of, events, ahead, wrong_share, states, *shared)

@@ -178,7 +178,7 @@ class ShotDecoder:
         self.second_opinion = SecondOpinion(grouped, model_to_match)
         make_doubter = None
         if self.has_doubts:
-            settings = guiding.doubting_for(guide.fault_cost, width, self.detectors, grouped.reach)
+            settings = guiding.doubting_for(guide, self.detectors, grouped.reach)
             background = doubting.background_of(self.plan, settings, self.observables)
             settings = guiding.at_low_distance(settings) if background[-1] else settings
             make_doubter = partial(doubting.make_doubter, self.plan, settings, self.observables, background)
