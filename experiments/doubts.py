@@ -137,6 +137,12 @@ def _rules(points: list[qhft.Point]) -> Iterator[list[object]]:
             yield [f"`{code}`", words, f"{share:.2%}", f"{rate:.2e}", f"{errors:,}"]
 
 
+def _missed(points: list[qhft.Point], code: str) -> str:
+    [point] = select(points, code=code, by_doubt=True)
+    assert point.missed is not None
+    return f"{point.missed / point.errors:.0%}"
+
+
 def draw() -> None:
     data, points = load_data("doubts/calibration"), load("doubts/tradeoff")
     qhft.plot_tradeoff(select(points, by_doubt=True), path_of("doubts/tradeoff.png"))
@@ -162,6 +168,9 @@ def draw() -> None:
         f"{P:g}. {GATE_WORDS} `hamming:4` is [[15,7,3]]. `tesseract` is [[16,6,4]], and it has `--faults 2`, so that "
         "its round keeps distance 4. The rate is that of one logical qubit in a kept shot.",
         table(["code", "rule", "discarded", "rate of a logical qubit", "errors"], _rules(points)),
+        "A second, much wider search shows which failures are the decoder's own mistakes. Without any discards, their "
+        f"share is {_missed(points, 'hamming:4')} on `hamming:4` and {_missed(points, 'tesseract')} on `tesseract`. A "
+        "larger `--width` may lower the rates by about so much.",
     )
 
 

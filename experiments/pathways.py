@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import qhft
-from qhft.api.experiment import model_of
+from qhft.api.experiment import scheme_experiment_of
 from qhft.reports import style
 
 P = 1e-5
@@ -23,7 +23,7 @@ def _measure(r: int, gadget: str, decoder: str) -> dict[str, Any]:
         qhft.budget(experiment, P, by=by, precision=0.02, seed=1, workers=1) for by in ("qubit", "kind")
     )
     [inputs] = [group for group in by_kind.groups if group.name == "input"]
-    protocol = model_of(experiment).protocol
+    protocol = scheme_experiment_of(experiment).model.protocol
     data = {protocol.qubit_name(protocol.blocks[0].circuit, qubit) for qubit in range(2**r - 1)}
     ancillas = [group for group in by_qubit.groups if group.name not in data]
     assert len(ancillas) == len(by_qubit.groups) - len(data)

@@ -67,7 +67,14 @@ def half_width(found: list[float]) -> float:
 def _row(name: str, seed: int, found: list[float]) -> list[Any]:
     (rate, low, high, seconds), exact = found, CASES[name].exact
     interval, width = f"{rate:.3e} ({low:.3e} to {high:.3e})", half_width(found)
-    return [name, seed, f"{exact:.3e}" if exact else "-", interval, f"±{width:.0%}" if width < 1 else "over ±100%", seconds]
+    return [
+        name,
+        seed,
+        f"{exact:.3e}" if exact else "-",
+        interval,
+        f"±{width:.0%}" if width < 1 else "over ±100%",
+        seconds,
+    ]
 
 
 def draw() -> None:

@@ -16,6 +16,7 @@ import curves
 import doubts
 import numpy as np
 import overview
+import pathways
 import pytest
 import rare_rates
 import scheme_map
@@ -354,6 +355,18 @@ def test_what_is_said_of_the_papers_sequence():
         ranked = scheme_map.ranking(stored("hardware/scheme-map"), r, noise, ahead)
         assert next(family(x) for x in ranked if x.metadata["scheme"] not in scheme_map.ROUNDS) not in scheme_map.SHORT
         assert family(ranked[0]) in ("joint", "steane-ec" if ahead else "joint")
+
+
+def test_what_is_said_of_the_pathways():
+    for (_, gadget, decoder), row in zip(pathways.CASES, load_data("paper/budget"), strict=True):
+        _, data, ancillas = row["shares"]
+        assert (data > ancillas) == ((gadget, decoder) == ("flag", "beam"))
+
+
+def test_the_rare_rates_lie_in_their_intervals():
+    for name, runs in load_data("speed/rare-rates")["rows"].items():
+        exact = rare_rates.CASES[name].exact
+        assert exact is None or all(low <= exact <= high for _, low, high, _ in runs)
 
 
 def test_what_is_said_of_the_rounds():
