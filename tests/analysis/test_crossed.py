@@ -132,7 +132,7 @@ def refused(kind, decoder):
     if kind == "surface codes":
         found |= {"audit", "inject", "decode"}
     if decoder == "ones":
-        found |= {"estimate", "budget", "audit", "inject"}
+        found |= {"estimate", "audit", "inject"}
     if options and (decoder in OWN or (decoder in NAMED and options.get("postselect") != "all")):
         found |= {"audit", "inject"}
     if decoder in TABLES and ("branches" in kind or options.keys() & {"start", "end"}):
