@@ -24,24 +24,24 @@ class Case(NamedTuple):
     exact: float | None = None
 
 
-def _chain(distance: int, flip: float, postselect: str | None) -> qhft.Experiment:
+def _chain(distance: int, rounds: int, flip: float, postselect: str | None) -> qhft.Experiment:
     noise = {"before_round_data_depolarization": 1.5 * flip}
-    circuit = stim.Circuit.generated("repetition_code:memory", distance=distance, rounds=ROUNDS, **noise)
+    circuit = stim.Circuit.generated("repetition_code:memory", distance=distance, rounds=rounds, **noise)
     return qhft.Experiment.from_circuit(circuit, postselect=postselect)
 
 
-def chain_case(distance: int, flip: float, postselect: str | None = None) -> Case:
+def chain_case(distance: int, rounds: int, flip: float, postselect: str | None = None) -> Case:
     """Returns a repetition code whose bits flip with this chance in each round, and whose results are all right."""
     chances = [math.comb(distance, w) * flip**w * (1 - flip) ** (distance - w) for w in range(distance + 1)]
     of_a_round = chances[-1] / (chances[0] + chances[-1]) if postselect else sum(chances[distance // 2 + 1 :])
     # The shot fails if an odd number of its rounds do.
-    exact = -math.expm1(ROUNDS * math.log1p(-2 * of_a_round)) / 2
-    return Case(partial(_chain, distance, flip, postselect), 60, (1, 2, 3), exact)
+    exact = -math.expm1(rounds * math.log1p(-2 * of_a_round)) / 2
+    return Case(partial(_chain, distance, rounds, flip, postselect), 60, (1, 2, 3), exact)
 
 
 CASES = {
-    "repetition code, d = 9, flips of 0.001": chain_case(9, 0.001),
-    "repetition code, d = 5, flips of 0.01, `--postselect all`": chain_case(5, 0.01, "all"),
+    "repetition code, d = 9, flips of 0.001": chain_case(9, ROUNDS, 0.001),
+    "repetition code, d = 5, flips of 0.01, `--postselect all`": chain_case(5, ROUNDS, 0.01, "all"),
     "[[72,12,6]], p = 1e-4": Case(lambda: qhft.Experiment.from_circuit(bicycle_memory(6, 1e-4)), 300, (1,)),
 }
 
@@ -54,7 +54,7 @@ def _measure(case: Case, seed: int) -> list[float]:
 
 def collect() -> None:
     # This compiles what is needed, so that no time limit pays for that.
-    qhft.estimate(_chain(9, 0.001, None), None, precision=0.3, seed=0)
+    qhft.estimate(_chain(9, ROUNDS, 0.001, None), None, precision=0.3, seed=0)
     rows = {name: [_measure(case, seed) for seed in case.seeds] for name, case in CASES.items()}
     save_data("speed/rare-rates", {"machine": machine("stim", "numba"), "rows": rows})
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-import stim
 from exact_doubts import flips_circuit, outcome_table
+from rare_rates import chain_case
 from scipy.stats import binom
 from whole_circuits import generated, packed
 
@@ -22,13 +22,8 @@ from qhft.models.chains import Chain, Chance
 
 def long_chain(distance, rounds, flip, postselect=None):
     """Returns a repetition code whose results are all right, and its exact rate."""
-    noise = {"before_round_data_depolarization": 1.5 * flip}
-    circuit = stim.Circuit.generated("repetition_code:memory", distance=distance, rounds=rounds, **noise)
-    chances = [math.comb(distance, w) * flip**w * (1 - flip) ** (distance - w) for w in range(distance + 1)]
-    of_a_round = chances[-1] / (chances[0] + chances[-1]) if postselect else sum(chances[distance // 2 + 1 :])
-    return Experiment.from_circuit(circuit, postselect=postselect), -math.expm1(
-        rounds * math.log1p(-2 * of_a_round)
-    ) / 2
+    case = chain_case(distance, rounds, flip, postselect)
+    return case.make(), case.exact
 
 
 def tabulated(circuit, postselect=None):

@@ -27,6 +27,14 @@ def exact_doubts(model, events, predictions):
     return (rows * is_other).sum(axis=1) / rows.sum(axis=1)
 
 
+def exact_shares(circuit, max_doubt):
+    """Returns the chances that the best decoder discards a shot, and that it keeps one that fails."""
+    table = outcome_table(circuit.detector_error_model())
+    lost = table.sum(axis=1) - table.max(axis=1)
+    is_discarded = lost > max_doubt * table.sum(axis=1)
+    return table[is_discarded].sum(), lost[~is_discarded].sum()
+
+
 def flips_circuit(chances, checks, logicals):
     """Returns a circuit in which each bit flips with its chance, and which then reads these sets of bits."""
     size = len(chances)

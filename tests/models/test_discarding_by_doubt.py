@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sinter
-from exact_doubts import flips_circuit, iceberg_flips, outcome_table
+from exact_doubts import exact_shares, flips_circuit, iceberg_flips
 from sinter_decoders import Constant
 from support import YARDSTICK, sample
 from whole_circuits import agree, generated, marked_repetition
@@ -17,14 +17,6 @@ import qhft
 from qhft import Experiment, InputError
 
 LINE = "--code steane --scheme joint --control once --cycles 2"
-
-
-def exact_shares(circuit, max_doubt):
-    """Returns the chances that the best decoder discards a shot, and that it keeps one that fails."""
-    table = outcome_table(circuit.detector_error_model())
-    lost = table.sum(axis=1) - table.max(axis=1)
-    is_discarded = lost > max_doubt * table.sum(axis=1)
-    return table[is_discarded].sum(), lost[~is_discarded].sum()
 
 
 def fits(count, chance, shots):

@@ -8,7 +8,7 @@ import pytest
 import sinter
 import stim
 from error_models import chain, colour, concatenated, generated, in_rounds, model_of
-from exact_doubts import exact_doubts, iceberg_flips, outcome_table
+from exact_doubts import exact_doubts, exact_shares, iceberg_flips
 from support import YARDSTICK
 
 import qhft
@@ -139,11 +139,8 @@ def test_sinter_discards_by_the_doubt():
     [stats] = sinter.collect(
         num_workers=1, tasks=[sinter.Task(circuit=circuit)], decoders="qhft", custom_decoders=decoders, max_shots=10**5
     )
-    table = outcome_table(circuit.detector_error_model())
-    lost = table.sum(axis=1) - table.max(axis=1)
-    is_discarded = lost > 0.1 * table.sum(axis=1)
     # sinter takes no seed, so these bounds are wide enough never to be crossed by chance.
-    for count, chance in ((stats.discards, table[is_discarded].sum()), (stats.errors, lost[~is_discarded].sum())):
+    for count, chance in zip((stats.discards, stats.errors), exact_shares(circuit, 0.1), strict=True):
         assert abs(count - chance * stats.shots) < 6 * math.sqrt(chance * stats.shots)
 
 

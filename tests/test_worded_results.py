@@ -1,0 +1,77 @@
+"""Checks what the README and the manual say in words, such as which scheme wins, against results/."""
+
+from itertools import product
+
+import curves
+import overview
+import pathways
+import pytest
+import rare_rates
+import scheme_map
+from common import family, load_data, lowest, over_p2, select
+from quoted_figures import a_qubit, best_round, designed_and_published_states, rate, rival, stored, tie
+
+
+def test_what_is_said_of_the_states():
+    for _, ours, theirs in designed_and_published_states():
+        assert ours[0] == theirs[0] and theirs[2] < ours[2] < 1.1 * theirs[2]
+
+
+def test_what_is_said_of_the_papers_sequence():
+    assert rival("css", "cat", 30, decoder="lookup") < 1 < rival("shor", "cat", 30, decoder="lookup")
+    assert max(rival(scheme, "cat", 30) for scheme in ("css", "shor")) < 1
+    for gadget, cycles, decoder in product(("flag", "cat"), (1, 30), ({}, {"decoder": "lookup"})):
+        assert rival("shor-early", gadget, cycles, **decoder) < 1
+    for p in (1e-6, 2e-4):
+        ranked = sorted(curves.SCHEMES, key=lambda x: rate("paper/curves", n=127, gadget="flag", scheme=x, p=p))
+        assert set(ranked[:2]) == set(scheme_map.SHORT)
+    with_beam = [rate("paper/curves", n=127, gadget="cat", scheme="cyclic", decoder="beam", p=p) for p in (1e-8, 1e-5)]
+    assert with_beam[0] == pytest.approx(with_beam[1], rel=0.15)
+    for r, noise, ahead in product(scheme_map.SIZES, scheme_map.NOISES, scheme_map.TIMINGS):
+        ranked = scheme_map.ranking(stored("hardware/scheme-map"), r, noise, ahead)
+        assert next(family(x) for x in ranked if x.metadata["scheme"] not in scheme_map.ROUNDS) not in scheme_map.SHORT
+        assert family(ranked[0]) in ("joint", "steane-ec" if ahead else "joint")
+
+
+def test_what_is_said_of_the_pathways():
+    for (_, gadget, decoder), row in zip(pathways.CASES, load_data("paper/budget"), strict=True):
+        _, data, ancillas = row["shares"]
+        assert (data > ancillas) == ((gadget, decoder) == ("flag", "beam"))
+
+
+def test_the_rare_rates_lie_in_their_intervals():
+    for name, runs in load_data("speed/rare-rates")["rows"].items():
+        exact = rare_rates.CASES[name].exact
+        assert exact is None or all(low <= exact <= high for _, low, high, _ in runs)
+
+
+def test_what_is_said_of_the_rounds():
+    best = {scheme: lowest(select(stored("memory/overview"), scheme=scheme, p=1e-3))[0] for scheme in overview.SCHEMES}
+    assert tie(best["joint"], best["steane-ec-tuned"])
+    assert min(overview.SCHEMES[:4], key=lambda scheme: over_p2(best[scheme])) == "plain-tuned"
+
+    def winner(n, idle):
+        rounds = [best_round(name, n, idle) for name in ("joint", "steane-ec")]
+        return "tie" if tie(*rounds) else family(min(rounds, key=over_p2))
+
+    winners = [winner(*case) for case in product((7, 15, 31), (0, 0.1))]
+    assert winners == ["joint", "joint", "tie", "joint", "steane-ec", "steane-ec"]
+    for p in (1e-4, 1e-3):
+        patches, matched, block = (
+            rate("memory/surface", p=p, **x) for x in ({"k": 1}, {"decoder": "pymatching"}, {"n": 15})
+        )
+        assert 7 * patches < min(block, matched)
+
+
+def test_what_is_said_of_beam_and_of_two_faults():
+    for row in load_data("speed/decoders")["rows"].values():
+        errors, time = row["beam"]
+        if "tesseract" in row:
+            assert abs(errors - row["tesseract"][0]) < 2 * row["tesseract"][0] ** 0.5
+        assert all(row[name][0] > errors and row[name][1] < time for name in row if name.startswith("pymatching"))
+    branching = lowest(select(stored("speed/decoders"), scheme="shor-early", p=1e-4))
+    assert [point.metadata["decoder"] for point in branching] == ["beam"]
+    assert all(a_qubit("colour:17", p) < a_qubit("hamming:3", p) for p in (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 6e-3))
+    for rival_code in ("hamming:3", "hamming:4"):
+        assert [a_qubit("bch:31", p) < a_qubit(rival_code, p) for p in (1e-3, 3e-3)] == [True, False]
+        assert a_qubit("bch:31", 3e-3) < a_qubit(rival_code, 3e-3, scheme="plain")
