@@ -2,27 +2,27 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import stim
 
-from qhft.codes.gf2 import Array
-from qhft.errors import InputError, check_choice, naming, note
+from qhft.analysis.measured_shots import Measured, decoded_batches
+from qhft.errors import InputError, note
 from qhft.files import PathLike
 from qhft.formats.results import predictions, shot_files
-from qhft.formats.results.plausibility import check_plausible
+from qhft.formats.results.plausibility import sweep_cause
 from qhft.models import rates
-from qhft.models.fault_model import NEEDS_A_PROGRAM, DecodedBatch, FaultModel, ResultsDecoder
+from qhft.models.fault_model import FaultModel, ResultsDecoder
 from qhft.models.outcomes import Outcomes, Scorer
 from qhft.noise.noise_models import check_p
 from qhft.shots.reviews import MOST_SAMPLE
 
-QISKIT = "qiskit"
+# Shots whose flips are wrongly known fail about half of the time, or whenever the decoder predicts a flip.
+_SUSPECT_RATE, _SUSPECT_ERRORS, _EXPECTED_SHOTS = 0.15, 10, 200
 
 
 @dataclass(frozen=True)
@@ -34,71 +34,56 @@ class Decoded:
     second search of so many `reviewed` ones. It is None for other decoders.
 
     If doubts were worked out, `expected_errors` is their sum over the kept shots. A `tradeoff` is as that of a `Point`.
+
+    For detection events without their true flips, `errors`, `rate`, `low`, `high` and `missed` are None. A `warning`
+    names the likely cause if the shots seem to have been judged by the wrong flips.
     """
 
     shots: int
-    errors: int
+    errors: int | None
     discards: int
-    rate: float
-    low: float
-    high: float
+    rate: float | None
+    low: float | None
+    high: float | None
     gave_up: int
     missed: int | None = None
     reviewed: int = 0
     expected_errors: float | None = None
     tradeoff: list[dict[str, Any]] | None = None
+    warning: str | None = None
 
 
-def _format_of(path: PathLike, format: str | None, default: str) -> str:
-    """Returns the format that was given, or else the one that the file's suffix names, or else the default."""
-    if format is None:
-        suffix = Path(path).suffix[1:].lower()
-        format = {"json": QISKIT}.get(suffix, suffix if suffix in shot_files.FORMATS else default)
-    check_choice("format of results", format, (*shot_files.FORMATS, QISKIT))
-    return format
+def _check_outputs(measured: Measured, out: PathLike | None, doubts: PathLike | None) -> None:
+    """Refuses to write over a file that is read, or to write two things to one file."""
+    for given, written in itertools.product(measured.paths, filter(None, (out, doubts))):
+        if os.path.exists(given) and os.path.exists(written) and os.path.samefile(given, written):
+            raise InputError(f"{written} holds the results, which this would replace. Choose another name.")
+    if out is not None and doubts is not None and Path(out).resolve() == Path(doubts).resolve():
+        raise InputError(f"The predictions and the doubts would both go to {out}. Give each its own file.")
 
 
-@contextmanager
-def _sweep_bits(path: PathLike | None, format: str, circuit: stim.Circuit) -> Iterator[Callable[[int], Array | None]]:
-    """Opens the file of sweep bits, if there is one, as a function that returns the bits of the next so many shots."""
-    if path is None:
-        if circuit.num_sweep_bits:
-            note("The circuit has sweep bits, which are taken as 0. If they were not, give them with --sweep.")
-        yield lambda _: None
-    elif not circuit.num_sweep_bits:
-        raise InputError("The circuit has no sweep bits. Leave out --sweep.")
+def _expected_rate(decoder: ResultsDecoder) -> float:
+    """Returns an upper limit on the rate of the decoder, from a few shots of its own circuit."""
+    sampler = decoder.circuit.compile_detector_sampler(seed=0)
+    verdicts = decoder.judge(*sampler.sample(_EXPECTED_SHOTS, separate_observables=True, bit_packed=True))
+    return float(rates.interval(int(verdicts.failed.sum()), int((~verdicts.discarded).sum()))[1])
+
+
+def _warning(found: Decoded, measured: Measured, decoder: ResultsDecoder, any_flipped: bool) -> str | None:
+    """Names the likely cause if the shots fail far more often than their noise says, and a second file may be wrong."""
+    if not found.errors or found.errors < _SUSPECT_ERRORS or found.low is None:
+        return None
+    if measured.appended_observables and not any_flipped and found.errors > found.gave_up:
+        return "No shot has a true flip. The likely cause is a file without them, given with --appended-observables."
+    if measured.obs_in is not None:
+        cause = "The likely cause is a wrong --obs-in: check that it is of the same run, and in the same order."
+    elif decoder.circuit.num_sweep_bits and not measured.events:
+        cause = sweep_cause(measured.sweep is not None)
     else:
-        check_choice("format of sweep bits", format, shot_files.FORMATS)
-        with shot_files.alongside(path, format, circuit.num_sweep_bits) as take:
-            yield take
-
-
-def _decoded_results(
-    decoder: ResultsDecoder, path: PathLike, format: str, sweep: PathLike | None, sweep_format: str
-) -> Iterator[DecodedBatch]:
-    """Reads a file in one of Stim's formats, checks that it can be of this circuit, and yields its shots decoded."""
-    circuit = decoder.circuit
-    if not circuit.num_measurements:
-        raise InputError("The circuit measures nothing, so it has no results to decode. Give another.")
-    converter = circuit.compile_m2d_converter()
-    with (
-        _sweep_bits(sweep, sweep_format, circuit) as next_sweep_bits,
-        shot_files.opened(path, format, circuit.num_measurements) as source,
-    ):
-        for number, results in enumerate(source):
-            bits = next_sweep_bits(len(results))
-            if not number:
-                with naming(path):
-                    check_plausible(decoder.checked, results, bits)
-            events, actual = converter.convert(
-                measurements=results, sweep_bits=bits, separate_observables=True, bit_packed=True
-            )
-            yield DecodedBatch(decoder.judge.batch(events, actual), actual, source.share)
-
-
-def _check_not_replaced(given: PathLike | None, out: PathLike | None) -> None:
-    if out and given and os.path.exists(given) and os.path.exists(out) and os.path.samefile(given, out):
-        raise InputError(f"{out} holds the results, which this would replace. Choose another name.")
+        return None
+    if found.low > _SUSPECT_RATE and found.low > _expected_rate(decoder):
+        return f"{found.rate:.0%} of the shots fail, which is far more than this noise explains. {cause}"
+    return None
 
 
 def _report(shots: int, outcomes: Outcomes, p: float, expected_errors: float | None, *, is_reviewed: bool) -> Decoded:
@@ -132,52 +117,50 @@ def _report(shots: int, outcomes: Outcomes, p: float, expected_errors: float | N
 
 def decode(
     model: FaultModel,
-    path: PathLike,
+    measured: Measured,
     *,
-    format: str | None,
     p: float | None,
+    weights: stim.DetectorErrorModel | None,
     out: PathLike | None,
+    out_format: str | None,
     doubts: PathLike | None,
     progress: Callable[[float, int, int], None] | None,
-    sweep: PathLike | None,
-    sweep_format: str | None,
 ) -> Decoded:
-    """Decodes a file of results with the model's decoder. The arguments are those of `qhft.decode`."""
-    format = _format_of(path, format, "01")
-    if sweep is None and sweep_format is not None:
-        note("There is no file of sweep bits, so --sweep-format changes nothing.")
-    sweep_format = _format_of(sweep or "", sweep_format, format)
-    if p is None:
-        p = model.written_p or 0.001
+    """Decodes measured shots with the model's decoder, or with other `weights`. The rest is as in `qhft.decode`."""
+    if p is not None and weights is not None:
+        note("The decoder has the weights of --dem as they are written, so --p changes nothing in them.")
+    if out is None and out_format is not None:
+        note("There is no file for --out, so --out-format changes nothing.")
+    p = (model.written_p or 0.001) if p is None else p
     check_p(p, model.p_limit)
-    for given, written in itertools.product((path, sweep), (out, doubts)):
-        _check_not_replaced(given, written)
-    if out is not None and doubts is not None and Path(out).resolve() == Path(doubts).resolve():
-        raise InputError(f"The predictions and the doubts would both go to {out}. Give each its own file.")
-    if format == QISKIT:
-        if sweep is not None:
-            raise InputError(NEEDS_A_PROGRAM)
-        batches = model.decoded_counts(path, p)
-        observables = len(model.observable_names)
-    else:
-        decoder = model.results_decoder(p)
-        batches = _decoded_results(decoder, path, format, sweep, sweep_format)
-        observables = decoder.circuit.num_observables
+    _check_outputs(measured, out, doubts)
+    out_format = shot_files.format_of(out or "", out_format, "01", "predictions")
+    decoder, batches = decoded_batches(model, measured, p, weights)
 
-    is_reviewed = model.choice.is_reviewed
+    is_reviewed = model.choice.is_reviewed and measured.has_flips
     scorer, shots = Scorer(MOST_SAMPLE if is_reviewed else 0, np.random.default_rng(0)), 0
-    expected_errors = 0.0
-    with predictions.writing(out, observables) as write, predictions.writing_doubts(doubts) as write_doubts:
+    expected_errors, any_flipped = 0.0, False
+    with (
+        predictions.writing(out, out_format, model.observable_count) as write,
+        predictions.writing_doubts(doubts) as write_doubts,
+    ):
         for judged, actual, share in batches:
             scorer.add(judged)
             shots += int(judged.counts.sum())
+            any_flipped |= bool(actual.any())
             predicted = judged.verdicts.wrong ^ actual
             write(predicted * ~judged.verdicts.discarded[:, None], judged.counts)
             if judged.verdicts.doubts is not None:
                 write_doubts(judged.verdicts.doubts, judged.counts)
                 expected_errors += float(judged.verdicts.doubts @ (judged.counts * ~judged.verdicts.discarded))
             if progress:
-                progress(share, shots, scorer.outcomes.errors)
-    return _report(
-        shots, scorer.reviewed(), p, expected_errors if model.choice.reports_doubts else None, is_reviewed=is_reviewed
-    )
+                progress(share, shots, scorer.outcomes.errors * measured.has_flips)
+    outcomes, expected = scorer.reviewed(), expected_errors if model.choice.reports_doubts else None
+    if not measured.has_flips:
+        if outcomes.gave_up:
+            note(f"The decoder's search gave up on {outcomes.gave_up:,} shots, so their predictions mean nothing.")
+        return Decoded(shots, None, outcomes.discards, None, None, None, outcomes.gave_up, expected_errors=expected)
+    found = _report(shots, outcomes, p, expected, is_reviewed=is_reviewed)
+    if warning := decoder and _warning(found, measured, decoder, any_flipped):
+        note(warning)
+    return replace(found, warning=warning or None)

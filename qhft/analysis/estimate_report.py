@@ -34,6 +34,8 @@ class Estimate:
     Under post-selection, the rates and terms are among the shots that are kept, and `rejection` is the coefficient of p
     in the chance of a discard. Such an experiment has no pseudo-threshold and no limit, and nor has a whole circuit,
     or one with a real start or end.
+
+    On a device, `bare` has for each p the chance that any of k unprotected qubits fails, as a `Point` has it.
     """
 
     rates: list[EstimatedRate]
@@ -47,3 +49,4 @@ class Estimate:
     cubic_low: float | None = None
     cubic_high: float | None = None
     rejection: float = 0.0
+    bare: list[float] | None = None

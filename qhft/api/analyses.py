@@ -3,20 +3,29 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 from qhft.analysis import auditing, budgeting, decoding, estimating, injecting
 from qhft.analysis.audit_report import Audit
 from qhft.analysis.budgeting import Budget
 from qhft.analysis.decoding import Decoded
 from qhft.analysis.estimate_report import Estimate
+from qhft.analysis.measured_shots import Measured
 from qhft.api.code import CodeLike, group_of
 from qhft.api.design import start_of
-from qhft.api.experiment import Experiment, SurfaceYardstick, listing_of, model_of, sampled_model_of
-from qhft.building.finding_circuits import CircuitLike
+from qhft.api.experiment import (
+    Experiment,
+    SurfaceYardstick,
+    listing_of,
+    model_of,
+    sampled_model_of,
+    scheme_experiment_of,
+)
+from qhft.building.finding_circuits import CircuitLike, ErrorModelLike, read_error_model
 from qhft.building.finding_noise import NoiseLike, noise_of
-from qhft.building.state_building import state_listing
+from qhft.building.state_building import own_state_listing, state_listing
 from qhft.deadlines import Deadline
-from qhft.errors import check_choice, check_count
+from qhft.errors import InputError, check_choice, check_count, note
 from qhft.files import PathLike
 from qhft.models.trace import Trace
 from qhft.progress import Listener, listening
@@ -43,13 +52,14 @@ def audit(experiment: Experiment, *, max_offenders: int = 1000) -> Audit:
 
 
 def audit_state(
-    code: CodeLike,
+    code: CodeLike | None,
     start: CircuitLike = "verified",
     *,
     state: str = "zero",
     noise: NoiseLike = "depolarizing",
     faults: int = 1,
     max_offenders: int = 1000,
+    data: int | None = None,
 ) -> Audit:
     """Checks that a circuit prepares the `state` zero or plus of all logical qubits, and tolerates so many `faults`.
 
@@ -58,13 +68,24 @@ def audit_state(
     modulo the stabilizers of the state. Each such set counts as both heavy and logical. The report also has `rejection`
     and `quadratic`.
 
+    With no `code`, the state is whatever the circuit leaves on its first so many `data` qubits, and the report has no
+    `quadratic`. If that state is not CSS, an error's weight counts X, Y and Z together.
+
     >>> audit_state("steane").logical
     0
+    >>> import stim
+    >>> audit_state(None, stim.Circuit("H 0\\nCX 0 1 1 2 2 3"), data=4).logical > 0
+    True
     """
     check_choice("state", state, STATES)
     check_count("The number of faults of a preparation", faults, 1, 2)
     auditing.check_max_offenders(max_offenders)
-    listing = state_listing(group_of(code), start_of(start), state, noise_of(noise), faults)
+    if code is not None and data is None:
+        listing = state_listing(group_of(code), start_of(start), state, noise_of(noise), faults)
+    elif code is None and data is not None:
+        listing = own_state_listing(data, start_of(start), noise_of(noise), faults)
+    else:
+        raise InputError("The state is either a code's or the circuit's own. Give either --code or --data.")
     return auditing.audit(listing, max_offenders)
 
 
@@ -121,7 +142,9 @@ def estimate(
     (0.0, 1.0)
     """
     with _sampling(time_limit, workers, progress) as deadline:
-        return estimating.estimate(sampled_model_of(experiment), p, precision, seed, steady=steady, deadline=deadline)
+        model = sampled_model_of(experiment)
+        found = estimating.estimate(model, p, precision, seed, steady=steady, deadline=deadline)
+    return replace(found, bare=[model.bare.rate(rate.p) for rate in found.rates]) if model.bare else found
 
 
 def budget(
@@ -153,7 +176,7 @@ def budget(
 
 def decode(
     experiment: Experiment,
-    path: PathLike,
+    path: PathLike | Any,
     *,
     format: str | None = None,
     p: float | None = None,
@@ -163,18 +186,31 @@ def decode(
     sweep_format: str | None = None,
     doubts: PathLike | None = None,
     tradeoff: bool = False,
+    events: bool = False,
+    obs_in: PathLike | None = None,
+    obs_in_format: str | None = None,
+    appended_observables: bool = False,
+    detectors: str | None = None,
+    dem: ErrorModelLike | None = None,
+    out_format: str | None = None,
+    check: bool = True,
 ) -> Decoded:
-    """Decodes the raw measurement results of `experiment.circuit` with the experiment's decoder.
+    """Decodes the raw measurement results of `experiment.circuit`, or its detection events, with its decoder.
 
-    `format` is one of Stim's: 01, b8, r8, ptb64, hits or dets. By default it is the file's suffix, or else 01. The
-    decoder is weighted for `p`, which is by default that of written noise or a device, or else 0.001. `out` gets the
-    predicted flips of the observables, in the format 01. `progress` gets the share done, the shots and the errors.
+    `format` is one of Stim's: 01, b8, r8, ptb64, hits or dets. By default it is the file's suffix, or else 01. `out`
+    gets the predicted flips of the observables, and `out_format` is chosen in the same way. A shot that is discarded
+    keeps its place there, with zeros. `progress` gets the share done, the shots and the errors.
 
-    The format `qiskit`, which is that of a .json file, is for the counts of the experiment's OpenQASM 3 program. They
-    are an object of Qiskit's bit strings and their numbers, and `out` lists the shots in that order.
+    The decoder is weighted for `p`, which is by default that of written noise or a device, or else 0.001. With `dem`,
+    it takes its weights from that detector error model instead.
 
-    `sweep` holds the sweep bits of each shot of a whole circuit, which are otherwise 0. Its format is by default its
-    suffix, or else that of the results. A shot that is discarded keeps its line in `out`, with zeros.
+    For the experiment's OpenQASM program, `path` may be what Qiskit returns: the result of a SamplerV2, its one pub,
+    its `join_data()`, or counts. The format `qiskit`, which is that of a .json file, holds any of those.
+
+    With `events`, the file holds detection events, whose `detectors` are as in `Experiment.circuit`. The true flips
+    are in the file `obs_in`, or at the end of each shot with `appended_observables`. With neither, it only predicts.
+    `sweep` holds the sweep bits of raw results, which are otherwise 0. The format of either file is by default its
+    suffix, or else that of the first file. Unless `check` is False, it refuses shots that seem not to be what was said.
 
     The file `doubts` gets a line for each shot, with the chance that its prediction is wrong. With `tradeoff`, the
     result counts the discards and the errors at a series of limits on that chance. Both need an experiment without
@@ -182,28 +218,53 @@ def decode(
     """
     has_limit = getattr(experiment, "max_doubt", None) is not None
     model = model_of(experiment, with_doubts=doubts is not None or tradeoff or has_limit)
-    decoded = decoding.decode(
-        model,
-        path,
+    measured = Measured(
+        source=path,
         format=format,
-        p=p,
-        out=out,
-        doubts=doubts,
-        progress=progress,
+        events=events,
+        appended_observables=appended_observables,
+        obs_in=obs_in,
+        obs_in_format=obs_in_format,
         sweep=sweep,
         sweep_format=sweep_format,
+        detectors=detectors,
+        check=check,
+    )
+    if tradeoff and not measured.has_flips:
+        raise InputError(
+            "A tradeoff counts errors, so it needs the true flips. Add --obs-in or --appended-observables."
+        )
+    weights = None if dem is None else read_error_model(dem)
+    decoded = decoding.decode(
+        model, measured, p=p, weights=weights, out=out, out_format=out_format, doubts=doubts, progress=progress
     )
     return decoded if tradeoff else replace(decoded, tradeoff=None)
 
 
-def export(experiment: Experiment, p: float = 0.001, *, format: str = "stim", detectors: str | None = None) -> str:
+def export(
+    experiment: Experiment,
+    p: float = 0.001,
+    *,
+    format: str = "stim",
+    detectors: str | None = None,
+    target: str | None = None,
+) -> str:
     """Returns the text of `qhft circuit`.
 
     `protocol` is a protocol file and `decoder` its decoder's table; read back, the two give the same rates. Without
     that table, the `lookup` of a protocol file is made from its faults, and can differ from that of a sequence.
     `qasm3` is OpenQASM 3 with the real branches, and `segments` is Stim text with them in comments. The others
-    show the path that takes no branch: `stim` is `Experiment.circuit` under a header, `svg` a timeline of one
-    cycle, and `qasm` OpenQASM 2. Diagrams and OpenQASM have no noise. `detectors` is for `stim`, as in
-    `Experiment.circuit`. A whole circuit is written as `stim`, with the noise of this p, or drawn as `svg`.
+    show the path that takes no branch: `stim` is `Experiment.circuit` under a header, `dem` its error model, `svg` a
+    timeline of one cycle, and `qasm` OpenQASM 2. Diagrams and OpenQASM have no noise. A whole circuit has all formats
+    but `protocol`, `decoder` and `segments`.
+
+    `detectors` is as in `Experiment.circuit`, except that a `dem` has `changes` by default. With the `target` ibm, it
+    refuses a program that IBM's devices do not accept. Without one, a note says what a program needs of a device.
     """
-    return exporting.export(model_of(experiment), p, format, detectors)
+    model = model_of(experiment)
+    if format in ("protocol", "decoder", "segments") and not experiment.resets and "circuit" not in model.metadata:
+        built = scheme_experiment_of(experiment)
+        if not built.options.forbids_resets:
+            note(f"The format `{format}` goes cycle by cycle, so it has the resets that the design would drop.")
+            model = built.varied(resets=True).as_given()
+    return exporting.export(model, p, format, detectors, target)

@@ -45,6 +45,9 @@ class Design(_Circuit):
     over p^2, that any decoder can reach on it under the noise that it was designed for; None if the pairs of faults are
     too many to count. `timed_out` says whether the time limit cut the search short. `distance` is that which the round
     was checked to keep, or None if it was not asked to keep any. A round of distance 2 or 5 has no `limit`.
+
+    `resets` is False if the round fails less on its chip without them. An experiment from a real start to a real end
+    then drops them, if it has no branches. The `limit` is that with resets, and None on a chip that has none.
     """
 
     code: Code
@@ -56,6 +59,7 @@ class Design(_Circuit):
     _text: str = field(repr=False)
     _placement: Placement | None = field(default=None, repr=False, compare=False)
     distance: int | None = None
+    resets: bool = True
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from qhft.building.experiments import (
     circuit_experiment,
     surface_experiment,
 )
-from qhft.building.finding_circuits import CircuitLike
+from qhft.building.finding_circuits import CircuitLike, ErrorModelLike
 from qhft.building.finding_noise import NoiseLike
 from qhft.building.options import DEFAULT_DECODER, DecoderLike, can_discard
 from qhft.building.timeline_building import labels_of
@@ -75,9 +75,13 @@ class Experiment:
     and the default decoder is `beam`.
 
     `postselect` discards the shots in which any of the `flags` is raised, or for `all` those that read anything but
-    zeros. `max_doubt` discards those whose prediction is wrong with a higher chance than that. It needs a scheme
-    without branches and the decoder `beam`, which is then the default. With either option, a code may have distance 2.
-    `from_circuit` makes an experiment of a whole Stim circuit.
+    zeros. For `checks`, a preparation is not tried again, and a failed one discards the shot. `max_doubt` discards
+    those whose prediction is wrong with a higher chance than that. With that or with `flags` or `all`, a code may have
+    distance 2.
+
+    With `resets` False, ancillas are used again as they were measured. By default, the device and a designed round
+    say whether there are resets. That option, `max_doubt` and `checks` need a scheme without branches, and make `beam`
+    the default decoder. `from_circuit` makes an experiment of a whole Stim circuit, or of an error model.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
     118
@@ -108,6 +112,7 @@ class Experiment:
         end: str | None = None,
         basis: str | None = None,
         max_doubt: float | None = None,
+        resets: bool | None = None,
     ) -> None:
         if isinstance(scheme, SchemeExperiment | CircuitExperiment):
             # This is how qhft itself puts a front on an experiment that it has built.
@@ -131,6 +136,7 @@ class Experiment:
                 end=end,
                 basis=basis,
                 max_doubt=max_doubt,
+                resets=resets,
             )
             self._built = _built(scheme, code, request)
         options = self._built.options
@@ -141,14 +147,16 @@ class Experiment:
         ends = labels_of(options.ends)
         self.start, self.end = ends.get("start", "perfect"), ends.get("end", "perfect")
         self.basis, self.max_doubt = options.ends.basis, options.max_doubt
+        self.resets = not options.forbids_resets
         if isinstance(self._built, SchemeExperiment):
+            self.resets = self._built.model.protocol.has_resets
             self.sequence = _sequence_of(self._built)
             self.code = self.sequence.code
 
     @classmethod
     def from_circuit(
         cls,
-        circuit: CircuitLike,
+        circuit: CircuitLike | ErrorModelLike,
         *,
         noise: NoiseLike | None = None,
         decoder: DecoderLike = "beam",
@@ -157,6 +165,8 @@ class Experiment:
         width: int = DEFAULT_WIDTH,
         postselect: str | None = None,
         max_doubt: float | None = None,
+        resets: bool | None = None,
+        allow_gauge_detectors: bool = False,
     ) -> "Experiment":
         """Makes an experiment of a Stim circuit or file with its own preparation, readout, detectors and observables.
 
@@ -164,7 +174,10 @@ class Experiment:
         outside one. `cycles` only says by what to divide the rate of a shot, and `faults` how many `audit` tries.
         `postselect` discards a shot if a `marked` detector fires, which is one whose fourth coordinate is not 0, or
         for `all` if any does. `max_doubt` discards a shot whose prediction is wrong with a higher chance than that.
-        Such an experiment has no `code` and no `sequence`.
+        With `resets` False, it runs without its resets. With `allow_gauge_detectors`, it may have detectors that are
+        random by design. Such an experiment has no `code` and no `sequence`.
+
+        A `stim.DetectorErrorModel` or a .dem file serves too, for all that needs no gates.
 
         >>> memory = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=2)
         >>> Experiment.from_circuit(memory).resources["detectors"]
@@ -179,6 +192,8 @@ class Experiment:
             width=width,
             postselect=postselect,
             max_doubt=max_doubt,
+            resets=resets,
+            allow_gauge_detectors=allow_gauge_detectors,
         )
         return cls(built)
 
@@ -207,7 +222,7 @@ class Experiment:
         The default is `results` between a perfect start and end. A whole circuit keeps its own, and gets the noise of
         this p.
         """
-        return self._built.model.circuit(p, detectors)
+        return self._built.as_given().circuit(p, detectors)
 
 
 class SurfaceYardstick:
@@ -254,7 +269,7 @@ def _opened(experiment: Experiment) -> BuiltExperiment:
 
 def model_of(experiment: Experiment, *, with_doubts: bool = False) -> BranchingModel | DetectorModel:
     """Returns the fault model of an experiment as it was given, for a trace, an export or stored results."""
-    return _opened(experiment).with_doubts if with_doubts else _opened(experiment).model
+    return _opened(experiment).as_given(with_doubts=with_doubts)
 
 
 def sampled_model_of(experiment: Experiment | SurfaceYardstick, *, with_doubts: bool = False) -> FaultModel:

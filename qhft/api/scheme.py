@@ -70,7 +70,7 @@ def resolve(scheme: SchemeLike, code: CodeLike | None, first_qubit: int | None =
         return Round.of(*read_round(scheme), known)
     if isinstance(scheme, Design):
         designed = Round.of(*read_round(scheme.circuit, "design"), group_of(scheme.code))
-        scheme = replace(designed, data=tuple(scheme.data))
+        scheme = replace(designed, data=tuple(scheme.data), has_resets=scheme.resets)
     if isinstance(scheme, Sequence):
         scheme = Scheme(scheme)
     if isinstance(scheme, Scheme):

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from qhft.building import circuit_building, idle_options
-from qhft.building.finding_circuits import CircuitLike, StartLike, read_round, read_whole_circuit
+from qhft.building.finding_circuits import CircuitLike, ErrorModelLike, StartLike, read_round, read_whole_circuit
 from qhft.building.finding_noise import NoiseLike, checked, noise_of
 from qhft.building.finding_schemes import AnyScheme, is_own_circuit
 from qhft.building.options import (
@@ -15,6 +15,7 @@ from qhft.building.options import (
     can_discard,
     check_options,
     check_postselect,
+    check_resets,
     check_whole_shot_decoder,
     choose_decoder,
 )
@@ -52,33 +53,41 @@ class SchemeExperiment:
             return cls(options, scheme, follow_up, build_model(options, scheme, follow_up))
 
     @cached_property
-    def sampled(self) -> FaultModel:
+    def sampled(self) -> BranchingModel | DetectorModel:
         """This model gives the rates. A decoder that takes only whole shots sees the scheme as its exported circuit."""
-        return self.model if self.model.choice.corrects_cycles else circuit_building.from_scheme(self.model)
+        is_by_cycle = self.model.choice.corrects_cycles and not self.model.is_only_a_circuit
+        return self.model if is_by_cycle else circuit_building.from_scheme(self.model)
+
+    def as_given(self, *, with_doubts: bool = False) -> BranchingModel | DetectorModel:
+        """Returns the model that a trace, an export and stored results are of."""
+        if self.model.is_only_a_circuit:
+            return self.sampled_with_doubts if with_doubts else self.sampled
+        return self._with_doubts if with_doubts else self.model
 
     @cached_property
-    def with_doubts(self) -> BranchingModel:
+    def _with_doubts(self) -> BranchingModel:
         """This is `model` with a decoder that reports each shot's doubt."""
         check_has_no_branches(self.model.protocol, self.model.cycles)
         choice = self.model.choice.with_doubts(self.options.max_doubt, are_reported=True)
         return replace(self.model, choice=choice, labels=self.model.labels | choice.labels, known_decoder=None)
 
     @cached_property
-    def sampled_with_doubts(self) -> FaultModel:
+    def sampled_with_doubts(self) -> DetectorModel:
         """This is `sampled` with a decoder that reports each shot's doubt."""
-        return circuit_building.from_scheme(self.with_doubts)
+        return circuit_building.from_scheme(self._with_doubts)
 
     def listing(self) -> FaultListing:
         """Returns the faults for an audit. Under a limit on the doubt, they are judged a whole shot at a time."""
         if self.options.max_doubt is not None:
             return self.sampled.listing()
+        singles = replace(self.sampled, tolerated=self.model.tolerated) if self.model.is_only_a_circuit else self.model
         if self.model.tolerated == self.options.faults:
-            return self.model.listing()
+            return singles.listing()
         cycles = self.model.cycles and max(self.model.cycles, LEAST_CYCLES)
         longer = replace(
             self.model, noisy=replace(self.model.noisy, timeline=replace(self.model.timeline, cycles=cycles))
         )
-        return DetectingFaults(self.model.listing(), lambda: circuit_building.of_quiet_path(longer).listing())
+        return DetectingFaults(singles.listing(), lambda: circuit_building.of_quiet_path(longer).listing())
 
     def varied(self, **changes: Any) -> "SchemeExperiment":
         """Returns the same experiment but for these options, without reading any circuit again."""
@@ -105,14 +114,13 @@ class CircuitExperiment:
         return self.model
 
     @cached_property
-    def with_doubts(self) -> DetectorModel:
+    def sampled_with_doubts(self) -> DetectorModel:
         """This is `model` with a decoder that reports each shot's doubt."""
         choice = self.model.choice.with_doubts(self.options.max_doubt, are_reported=True)
         return replace(self.model, choice=choice, labels=self.model.labels | choice.labels)
 
-    @property
-    def sampled_with_doubts(self) -> FaultModel:
-        return self.with_doubts
+    def as_given(self, *, with_doubts: bool = False) -> DetectorModel:
+        return self.sampled_with_doubts if with_doubts else self.model
 
     def listing(self) -> FaultListing:
         return self.model.listing()
@@ -145,6 +153,7 @@ class SchemeRequest:
     end: str | None = None
     basis: str | None = None
     max_doubt: float | None = None
+    resets: bool | None = None
 
     def __post_init__(self) -> None:
         check_options(self.gadget, self.decoder, self.cycles, self.tries, self.control, least_cycles=0)
@@ -153,6 +162,7 @@ class SchemeRequest:
         check_period(self.period)
         check_postselect(self.postselect, is_whole_circuit=False)
         check_max_doubt(self.max_doubt)
+        check_resets(self.resets)
         self.noise = checked(self.noise)
         check_fault_count(self.faults)
 
@@ -160,11 +170,10 @@ class SchemeRequest:
         ends = with_defaults(self._given_ends, scheme.ends if isinstance(scheme, Protocol) else WrittenEnds())
         if not ends.basis:
             check_count("The number of cycles", self.cycles, 1, MAX_CYCLES)
-        default_decoder = "beam" if ends.basis or self.max_doubt is not None else "lookup"
-        return Options(
+        options = Options(
             ends=ends,
             noise=noise_of(self.noise, has_own_circuit=is_own_circuit(scheme)),
-            decoder=default_decoder if isinstance(self.decoder, Default) else self.decoder,
+            decoder=self.decoder,
             cycles=int(self.cycles),
             faults=int(self.faults),
             width=int(self.width),
@@ -176,7 +185,12 @@ class SchemeRequest:
             ahead=bool(self.ahead),
             period=None if self.period is None else int(self.period),
             max_doubt=None if self.max_doubt is None else float(self.max_doubt),
+            resets=self.resets,
         )
+        if not isinstance(self.decoder, Default):
+            return options
+        is_one_circuit = self.max_doubt is not None or options.forbids_resets or self.postselect == "checks"
+        return replace(options, decoder="beam" if ends.basis or is_one_circuit else "lookup")
 
     def experiment(self, scheme: AnyScheme) -> SchemeExperiment:
         """Builds the experiment of this scheme, and notes any option that changes nothing in it."""
@@ -189,7 +203,7 @@ class SchemeRequest:
 
 
 def circuit_experiment(
-    circuit: CircuitLike,
+    circuit: CircuitLike | ErrorModelLike,
     *,
     noise: NoiseLike | None,
     decoder: DecoderLike,
@@ -198,6 +212,8 @@ def circuit_experiment(
     width: int,
     postselect: str | None,
     max_doubt: float | None = None,
+    resets: bool | None = None,
+    allow_gauge_detectors: bool = False,
 ) -> CircuitExperiment:
     """Builds the experiment of a whole circuit. The arguments are those of `Experiment.from_circuit`."""
     check_whole_shot_decoder(decoder)
@@ -206,13 +222,15 @@ def circuit_experiment(
     check_width(width)
     check_postselect(postselect, is_whole_circuit=True)
     check_max_doubt(max_doubt)
-    read = read_whole_circuit(circuit)
+    check_resets(resets)
+    read = read_whole_circuit(circuit, allows_gauges=allow_gauge_detectors)
     if noise is None:
         noise = "depolarizing" if read.written_p is None else WRITTEN
     limit = None if max_doubt is None else float(max_doubt)
-    options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect, max_doubt=limit)
+    options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect)
+    options = replace(options, max_doubt=limit, resets=resets)
     idle_options.note_width(options)
-    return CircuitExperiment(options, circuit_building.from_users_circuit(read, options))
+    return CircuitExperiment(options, circuit_building.from_users_circuit(read, options, allow_gauge_detectors))
 
 
 def surface_experiment(
@@ -229,6 +247,8 @@ def surface_experiment(
         raise InputError(
             "The device's single qubits and pairs are not those of a surface code. Use a file without them."
         )
+    if not strengths.has_resets:
+        raise InputError("The surface codes reset their ancillas, and the device cannot. Give it `resets = true`.")
     if noise.model == WRITTEN:
         raise InputError("The surface codes have no written noise. Use a noise model, such as depolarizing.")
     codes = SurfaceCodes(int(k), noise, int(cycles), bool(ahead), None if period is None else int(period))

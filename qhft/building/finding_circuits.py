@@ -11,7 +11,7 @@ from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.errors import InputError
 from qhft.files import PathLike
 from qhft.formats import circuit_file, file_names
-from qhft.formats.stim import experiment_file
+from qhft.formats.stim import error_model_file, experiment_file
 from qhft.noise import written_noise
 
 CircuitLike: TypeAlias = stim.Circuit | PathLike
@@ -24,6 +24,7 @@ class DesignedStart(NamedTuple):
 
 
 StartLike: TypeAlias = CircuitLike | DesignedStart
+ErrorModelLike: TypeAlias = stim.DetectorErrorModel | PathLike
 
 
 class ReadCircuit(NamedTuple):
@@ -32,6 +33,7 @@ class ReadCircuit(NamedTuple):
     label: str  # its name in counts files and figures
     items: list[Item]
     written_p: float | None  # the p that its own noise stands for, or None if it has none
+    error_model: str = ""  # the text of the detector error model that it stands for, if it is one
 
 
 def _check_is_path(circuit: CircuitLike) -> None:
@@ -53,12 +55,27 @@ def read_round(circuit: CircuitLike, label: str = "circuit") -> tuple[str, Writt
     return label if isinstance(circuit, stim.Circuit) else file_names.label(circuit), read
 
 
-def read_whole_circuit(circuit: CircuitLike) -> ReadCircuit:
-    """Reads a circuit with its own preparation, readout, detectors and observables."""
-    if isinstance(circuit, stim.Circuit):
-        label, text = "circuit", experiment_file.exact_text(circuit)
+def _text_of(source: CircuitLike | ErrorModelLike) -> tuple[str, str]:
+    """Returns the name by which messages know a whole circuit or an error model, and its text."""
+    if isinstance(source, stim.Circuit):
+        return "circuit", experiment_file.exact_text(source)
+    if isinstance(source, stim.DetectorErrorModel):
+        return "model.dem", str(source)
+    _check_is_path(source)
+    return file_names.label(source), files.decode(files.read_bytes(source))
+
+
+def read_whole_circuit(circuit: CircuitLike | ErrorModelLike, *, allows_gauges: bool = False) -> ReadCircuit:
+    """Reads a circuit with its own preparation, readout, detectors and observables, or else a detector error model."""
+    label, text = _text_of(circuit)
+    if error_model_file.is_error_model(text, label):
+        error_model, items = error_model_file.parse(text, label)
     else:
-        _check_is_path(circuit)
-        label, text = file_names.label(circuit), files.decode(files.read_bytes(circuit))
-    items = experiment_file.parse(text, label)
-    return ReadCircuit(label, items, written_noise.written_p(items))
+        error_model, items = "", experiment_file.parse(text, label, allows_gauges=allows_gauges)
+    return ReadCircuit(label, items, written_noise.written_p(items), error_model)
+
+
+def read_error_model(model: ErrorModelLike) -> stim.DetectorErrorModel:
+    """Reads a detector error model that is to give a decoder its weights, under the limits of any other."""
+    label, text = _text_of(model)
+    return stim.DetectorErrorModel(error_model_file.parse(text, label).text)

@@ -93,7 +93,8 @@ def _round(text: str, label: str, known: StabilizerGroup | None) -> Round:
     is_experiment = bool(_OBSERVABLE.search(text))
     try:
         circuit = circuit_file.parse(text, label, is_round=True)
-        one_round = replace(Round.of(label, circuit, known), data=circuit_file.data_of(text))
+        one_round = Round.of(label, circuit, known)
+        one_round = replace(one_round, data=circuit_file.data_of(text), has_resets=circuit_file.has_resets(text))
     except InputError as error:
         raise type(error)(f"{error} {_RUN_WHOLE}" if is_experiment else str(error)) from None
     if is_experiment:

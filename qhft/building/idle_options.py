@@ -40,6 +40,10 @@ def note_for_scheme(
     has_flags = any(not row for block in protocol.blocks for row in block.rows)
     if options.postselect == "flags" and not has_flags:
         note(f"{protocol.name} has no flags here, so --postselect flags changes nothing.")
+    if options.postselect == "checks" and not any(block.checks for block in protocol.blocks):
+        note(f"{protocol.name} prepares nothing that it checks, so --postselect checks discards no shot in its cycles.")
+    elif options.postselect == "checks" and options.tries not in (1, DEFAULT_TRIES):
+        note("Under --postselect checks, a preparation runs once, so --tries changes nothing.")
     is_own_decoder = options.choice.corrects_cycles and not simulation.timeline.random
     if options.postselect == "all" and is_decoder_chosen and is_own_decoder:
         note("Under --postselect all, a shot that is kept has nothing to correct, so the decoder changes nothing.")

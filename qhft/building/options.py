@@ -20,18 +20,18 @@ from qhft.decoders.choices import (
     named_decoder,
 )
 from qhft.decoders.lookup.from_function import DecoderFunction
-from qhft.errors import NotApplicable, check_choice, check_count
+from qhft.errors import InputError, NotApplicable, check_choice, check_count
 from qhft.files import PathLike
 from qhft.formats import file_names
 from qhft.formats.decoder_tables import decoder_reader
 from qhft.models.fault_model import MAX_CYCLES
-from qhft.noise.noise_models import WRITTEN, Default, Noise
+from qhft.noise.noise_models import WRITTEN, Default, Noise, strengths
 from qhft.protocols.gadgets import GADGETS
 from qhft.protocols.protocol import DEFAULT_TRIES, MAX_TRIES
 from qhft.protocols.written_blocks import CONTROLS
 
-POSTSELECTIONS = ("marked", "flags", "all")
-# This stands for `lookup`, or for `beam` with a real start or end or with a limit on the doubt.
+POSTSELECTIONS = ("marked", "flags", "checks", "all")
+# This stands for `lookup`, or for `beam` with a real start or end or where the experiment runs as one fixed circuit.
 DEFAULT_DECODER: str = Default("lookup")
 
 
@@ -80,6 +80,12 @@ class Options:
     period: int | None = None
     ends: WrittenEnds = field(default_factory=WrittenEnds)
     max_doubt: float | None = None
+    resets: bool | None = None  # None leaves it to the device and to the design of the round
+
+    @property
+    def forbids_resets(self) -> bool:
+        """Says whether the experiment has to run without resets, by this option or else by its device."""
+        return not (strengths(self.noise).has_resets if self.resets is None else self.resets)
 
     @cached_property
     def choice(self) -> DecoderChoice:
@@ -113,15 +119,21 @@ def check_whole_shot_decoder(decoder: DecoderLike) -> None:
         )
 
 
+def check_resets(resets: object) -> None:
+    """Refuses anything but True, False or None."""
+    if not isinstance(resets, bool | None):
+        raise InputError(f"`resets` is {resets!r:.40}. Give true or false.")
+
+
 def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
     """Refuses a post-selection that is unknown, or that is meant for the other kind of experiment."""
     if postselect is None:
         return
     check_choice("post-selection", postselect, POSTSELECTIONS)
-    if postselect == "flags" and is_whole_circuit:
+    if postselect in ("flags", "checks") and is_whole_circuit:
         raise NotApplicable(
-            "A whole circuit does not say which detectors are flags. Give those a fourth coordinate of 1, and use "
-            "--postselect marked."
+            f"A whole circuit does not say which detectors are {postselect}. Give those a fourth coordinate of 1, and "
+            "use --postselect marked."
         )
     if postselect == "marked" and not is_whole_circuit:
         raise NotApplicable("A scheme has no marked detectors. Use --postselect flags or all, or --circuit.")
@@ -129,7 +141,7 @@ def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
 
 def can_discard(postselect: str | None, max_doubt: float | None) -> bool:
     """Says whether these options let a shot be discarded. A code then has only to detect an error."""
-    return postselect is not None or max_doubt is not None
+    return postselect not in (None, "checks") or max_doubt is not None
 
 
 def check_gadget_fits(gadget: str, noise: Noise) -> None:

@@ -14,8 +14,9 @@ from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable, note
 from qhft.faults.noisy_timeline import NoisyTimeline
 from qhft.models.branching.model import BranchingModel
+from qhft.noise import bare
 from qhft.noise import noise_models as noises
-from qhft.noise.device_scheduling import fitted, renumbered
+from qhft.noise.device_scheduling import fitted, renumbered, with_virtual_resets
 from qhft.noise.noise_models import WRITTEN
 from qhft.noise.placing import total_weight
 from qhft.noise.strengths import total
@@ -27,7 +28,7 @@ from qhft.protocols.padding import padded
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.repeating import quiet_rounds
 from qhft.protocols.round import Round
-from qhft.protocols.timeline import Timeline
+from qhft.protocols.timeline import Timeline, with_early_readout
 from qhft.protocols.written_blocks import written_block_of
 from qhft.sequences.schemes import SequenceScheme
 from qhft.shots.fault_sets import check_count_of_sets
@@ -161,7 +162,7 @@ def _labels(options: Options, scheme: AnyScheme, is_controlled: bool) -> dict[st
     is_sequence = isinstance(scheme, SequenceScheme)
     labels: dict[str, Any] = {"gadget": options.gadget if is_sequence else "own", "reuse": options.reuse}
     if labels["gadget"] == "cat" or (isinstance(scheme, Round) and scheme.retries):
-        labels["tries"] = options.tries
+        labels["tries"] = 1 if options.postselect == "checks" else options.tries
     if is_controlled:
         labels["control"] = options.control or "adaptive"
     if options.faults > 1:
@@ -190,13 +191,52 @@ def _chip_numbers(options: Options, protocol: Protocol) -> tuple[int, ...]:
     return (*used, *sorted(others, key=errors))
 
 
-def check_has_no_branches(protocol: Protocol, cycles: int) -> None:
-    """Refuses to work out doubts for a scheme that is not one fixed circuit."""
+def without_branches(protocol: Protocol) -> str:
+    """Returns the sentences that say which options make one fixed circuit of a protocol."""
+    mends = []
+    if any(block.branches for block in protocol.quiet_blocks):
+        mends.append("Run one round with --control once. For a scheme that has its own control, use --scheme plain.")
+    if any(block.checks and block.tries > 1 for block in protocol.blocks):
+        mends.append("With --postselect checks, a failed preparation discards the shot, and is not tried again.")
+    return " ".join(mends)
+
+
+def check_has_no_branches(protocol: Protocol, cycles: int, what: str = "Doubts need") -> None:
+    """Refuses a scheme that is not one fixed circuit. `what` opens the message, and says what needs one."""
     if protocol.has_branches and cycles:
         raise NotApplicable(
-            f"Doubts need one fixed circuit, and {protocol.name} has branches or retries here. Run one round with "
-            "--control once, and give any retries --tries 1."
+            f"{what} one fixed circuit, and {protocol.name} has branches or retries here. {without_branches(protocol)}"
         )
+
+
+def _check_runs_as_a_circuit(options: Options, protocol: Protocol, what: str) -> None:
+    """Refuses a scheme or a decoder that does not fit an experiment which runs only as its export."""
+    check_has_no_branches(protocol, options.cycles, f"{what} needs")
+    if not options.choice.decodes_whole_shots:
+        raise NotApplicable(f"{what} needs a decoder of whole shots, and this one goes by cycles. Use --decoder beam.")
+
+
+def _has_resets(options: Options, scheme: AnyScheme, protocol: Protocol) -> bool:
+    """Says whether the experiment runs its resets. A design's wish to drop them is met where all else allows it."""
+    if options.forbids_resets:
+        cause = "--no-reset" if options.resets is False else "The device has no reset, so it"
+        _check_runs_as_a_circuit(options, protocol, cause)
+        if options.ahead:
+            raise NotApplicable("Ancillas that are prepared ahead need resets. Leave out --ahead.")
+        return False
+    if options.resets and not noises.strengths(options.noise).has_resets:
+        note("The device has no reset, and --reset runs it as if it had one.")
+    if options.resets or not isinstance(scheme, Round) or scheme.has_resets:
+        return True
+    is_whole = "perfect" not in (options.ends.start, options.ends.end)
+    if is_whole and not protocol.has_branches and options.choice.decodes_whole_shots and not options.ahead:
+        note(f"{scheme.name} was designed to run without resets, and does so here. --reset puts them back.")
+        return False
+    note(
+        f"{scheme.name} was designed to run without resets, and has them here. It drops them under --control once, "
+        "with a real start and end and the decoder beam."
+    )
+    return True
 
 
 def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> BranchingModel:
@@ -206,7 +246,12 @@ def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit |
         protocol, built_in = _from_sequence(options, scheme, follow_up)
     else:
         protocol = _from_circuits(options, scheme, follow_up)
-    protocol = padded(fitted(protocol, options.noise, options.ahead), options.period)
+    if options.postselect == "checks":
+        protocol = protocol.with_one_try()
+        _check_runs_as_a_circuit(options, protocol, "--postselect checks")
+    protocol = fitted(protocol, options.noise, options.ahead)
+    has_resets = _has_resets(options, scheme, protocol)
+    protocol = padded(protocol if has_resets else with_virtual_resets(protocol), options.period)
     if built_in:
         built_in = built_in._replace(compiled=built_in.compiled._replace(protocol=protocol))
     if options.max_doubt is not None:
@@ -218,14 +263,20 @@ def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit |
     if options.ends.basis:
         timeline = timeline_building.build_timeline(options, protocol)
         timeline_building.check_decoder(choice, timeline)
+    if not has_resets:
+        timeline = with_early_readout(replace(timeline, start=timeline.start and with_virtual_resets(timeline.start)))
 
     labels = _labels(options, scheme, is_controlled=not built_in and not isinstance(scheme, Protocol))
+    if not has_resets:
+        labels["resets"] = False
+    noise = renumbered(options.noise, timeline.joined)
     return BranchingModel(
-        NoisyTimeline(timeline, renumbered(options.noise, timeline.joined)),
+        NoisyTimeline(timeline, noise),
         choice,
         labels | choice.labels | timeline_building.labels_of(options.ends),
         built_in,
         tolerated=corrected_faults(protocol.group, options.faults),
         postselect=options.postselect,
         chip=_chip_numbers(options, timeline.joined),
+        bare=bare.beside_timeline(timeline, options.noise, noise),
     )

@@ -1,4 +1,4 @@
-"""The preparation of a logical state is built here as a timeline of its own, so that its faults can be audited."""
+"""The preparation of a state is built here as a timeline of its own, so that its faults can be audited."""
 
 from dataclasses import replace
 
@@ -10,14 +10,22 @@ from qhft.codes.distance import check_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.ideal import check_size
-from qhft.errors import InputError
-from qhft.faults.noisy_timeline import NoisyTimeline
+from qhft.errors import InputError, check_count, naming
+from qhft.models.branching.state_faults import OwnStateFaults, StateFaults
 from qhft.models.branching.state_listing import StateListing
-from qhft.noise.device_scheduling import renumbered
+from qhft.noise.device_scheduling import fitted, renumbered
 from qhft.noise.noise_models import WRITTEN, Noise
-from qhft.protocols import ends
+from qhft.protocols import ends, own_states
 from qhft.protocols.compiling import input_block
 from qhft.protocols.protocol import END, Protocol
+
+
+def _written_p(circuit: WrittenCircuit, noise: Noise) -> float | None:
+    """Returns the p that the noise in a start stands for. It refuses written noise for a start that has none."""
+    written_p = ends.written_p(circuit)
+    if noise.model == WRITTEN and written_p is None:
+        raise InputError("The start has no noise written in it. Use a noise model, such as depolarizing.")
+    return written_p
 
 
 def state_listing(group: StabilizerGroup, start: StartLike, state: str, noise: Noise, faults: int) -> StateListing:
@@ -28,13 +36,11 @@ def state_listing(group: StabilizerGroup, start: StartLike, state: str, noise: N
     if not chosen.basis:
         raise InputError("A perfect start has no faults to audit. Give a circuit, or `verified`.")
     circuit = WrittenCircuit() if isinstance(chosen.start, str | None) else chosen.start[1]
-    written_p = ends.written_p(circuit)
+    written_p = _written_p(circuit, noise)
     if circuit.data and len(circuit.data) != group.n:
         raise InputError(
             f"The start has {len(circuit.data)} data qubits, and {group.name} has {group.n}. Give its code."
         )
-    if noise.model == WRITTEN and written_p is None:
-        raise InputError("The start has no noise written in it. Use a noise model, such as depolarizing.")
 
     # A timeline takes the numbers of its qubits from its cycle, so it gets one that does nothing and never runs.
     empty_cycle = Protocol(
@@ -47,4 +53,19 @@ def state_listing(group: StabilizerGroup, start: StartLike, state: str, noise: N
         raise InputError(
             f"The start leaves generators of {group.name} random, so it prepares no logical state. Encode it."
         )
-    return StateListing(NoisyTimeline(timeline, renumbered(noise, timeline.start)), faults)
+    return StateListing(StateFaults(timeline, renumbered(noise, timeline.start)), faults)
+
+
+def own_state_listing(data: int, start: StartLike, noise: Noise, faults: int) -> StateListing:
+    """Returns the faults of a `start` whose state is whatever it leaves on so many `data` qubits."""
+    check_count("The number of data qubits", data, 1, own_states.MAX_DATA)
+    given = read_ends(start, None, None).start
+    if isinstance(given, str | None):
+        raise InputError("Without a code, there is no built-in preparation. Give your circuit as --start.")
+    label, circuit = given
+    if circuit.data and len(circuit.data) != data:
+        raise InputError(f"{label}: Its first line names {len(circuit.data)} data qubits. Give that number as --data.")
+    with naming(label):
+        protocol = own_states.start_of(circuit, circuit.data or range(data), _written_p(circuit, noise))
+    protocol = fitted(protocol, noise, ahead=False)
+    return StateListing(OwnStateFaults(protocol, renumbered(noise, protocol)), faults)

@@ -114,8 +114,8 @@ def step_kind(gates: list[Gate]) -> Literal["measure", "prepare", "gate"]:
 class Circuit:
     """A Circuit is the time steps of one block.
 
-    The data are qubits 0 to n - 1, and only they carry anything from one block to the next. The first `preparation`
-    layers touch ancillas only, so that they can run again.
+    The data are qubits 0 to n - 1. Unless it `keeps_ancillas`, only they carry anything from one block to the next.
+    The first `preparation` layers touch ancillas only, so that they can run again.
     """
 
     n: int
@@ -126,6 +126,8 @@ class Circuit:
     numbers: tuple[int, ...] = field(default=(), compare=False)
     # This is the place of a written channel that strikes an ancilla's next use in a way that no block can hold.
     straddling: str = ""
+    opens_shot: bool = False  # It is a start, so it finds its qubits unused.
+    keeps_ancillas: bool = False  # Its resets are virtual, so an ancilla's state matters after its measurement too.
 
     @property
     def width(self) -> int:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from qhft.circuits.statements import ANNOTATIONS, Item, Statement, as_run, as_written
 from qhft.errors import InputError
 
-_FAULT = re.compile(r"(?i)(?:c(\d{1,9})\.)?L(\d{1,9})(?:\.g(\d{1,9}))?:(flip|[XYZ]\d{1,9}(?:\*[XYZ]\d{1,9})*)")
+_FAULT = re.compile(r"(?i)(?:c(\d{1,9})\.)?L(\d{1,9})(?:\.g(\d{1,9}))?:(flip|error|[XYZ]\d{1,9}(?:\*[XYZ]\d{1,9})*)")
 
 
 class Position(NamedTuple):
@@ -28,14 +28,14 @@ class Fault(NamedTuple):
     """A Fault is a Pauli error or a flipped result at a position."""
 
     position: Position
-    what: str  # `flip`, or a product such as X3*Z4
+    what: str  # `flip`, a product such as X3*Z4, or `error` for the error on a line of an error model
 
 
 def gates_by_line(items: Sequence[Item]) -> dict[int, int]:
     """Returns the number of gates and channels on each line of the circuit as the user wrote it."""
     counts = Counter[int]()
     for statement in as_written(items):
-        if statement.name not in ANNOTATIONS and statement.groups:
+        if statement.line and statement.name not in ANNOTATIONS and statement.groups:
             counts[statement.line] += len(statement.groups)
     return dict(counts)
 
@@ -70,7 +70,7 @@ def parsed(text: str, gates: Mapping[int, int]) -> Fault:
     time, line = int(match[1] or 1), int(match[2])
     if line not in gates:
         raise InputError(f"{text}: line {line} has no gate and no channel. See --list.")
-    what = "flip" if match[4].lower() == "flip" else match[4].upper()
+    what = match[4].lower() if match[4].isalpha() else match[4].upper()
     if what == "flip" and not match[3] and gates[line] > 1:
         raise InputError(f"{text}: line {line} has {gates[line]} gates. Name one, as in L{line}.g1:flip.")
     gate = int(match[3] or gates[line])

@@ -24,6 +24,7 @@ ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS",
 _ON_PAIRS = {name for name, gate in _GATES.items() if gate.is_two_qubit_gate}
 # Stim rounds some channels that are fainter than this when it makes their cases independent, and drops the faintest.
 _FAINT = 1e-10
+_CHANCE = re.compile(r"(?m)^(error(?:\[[^\]]*\])?)\(([^)]*)\)")
 # This matches a number in a target that is a qubit, and not a result or a sweep bit.
 QUBIT = re.compile(r"(?<![-\[\d])\d+")
 
@@ -162,12 +163,14 @@ def _total_noise(statement: Statement) -> float:
 class NoisyCircuit:
     """A NoisyCircuit is a whole circuit whose noise scales with p, which has to stay below `p_limit`.
 
-    The arguments of its noise are those at p = `unit`.
+    The arguments of its noise are those at p = `unit`. If it only stands for a detector error model, `error_model` is
+    the text of that model, as Stim writes it.
     """
 
     items: list[Item]
     unit: float
     p_limit: float
+    error_model: str = ""
 
     def text(self, p: float) -> str:
         """Returns the circuit as Stim text, with the noise of this p."""
@@ -193,9 +196,15 @@ class NoisyCircuit:
         noisy = (statement for statement in as_written(self.items) if statement.is_noisy)
         return min((min(filter(None, statement.arguments)) for statement in noisy), default=0.0) / self.unit
 
-    def for_weights(self, p: float) -> stim.Circuit:
-        """Returns the circuit at p, with its faintest channels in a form whose digits Stim's error model keeps."""
+    def for_weights(self, p: float) -> stim.Circuit | stim.DetectorErrorModel:
+        """Returns what a decoder takes its weights from at this p, which is any `error_model` or else the circuit.
+
+        The faintest channels of the circuit are in a form whose digits Stim's error model keeps.
+        """
         scale = p / self.unit
+        if self.error_model:
+            scaled = _CHANCE.sub(lambda error: f"{error[1]}({float(error[2]) * scale!r})", self.error_model)
+            return stim.DetectorErrorModel(scaled)
 
         def spelled_out(statement: Statement) -> list[Statement]:
             if not statement.is_noisy or min(filter(None, statement.arguments)) * scale > _FAINT:
@@ -235,11 +244,12 @@ def _two_qubit_gates(statement: Statement) -> int:
 def resources(circuit: NoisyCircuit) -> dict[str, int]:
     """Returns the sizes of one shot of the circuit, by the names that reports give them."""
     noiseless = circuit.at(0.0)
-    return {
+    sizes = {
         "qubits": len(qubits_of(circuit.items)),
         "measurements": noiseless.num_measurements,
         "two_qubit_gates": int(total(circuit.items, _two_qubit_gates)),
         "depth": depth_of(circuit.items),
-        "detectors": noiseless.num_detectors,
-        "observables": noiseless.num_observables,
     }
+    if circuit.error_model:
+        sizes = dict.fromkeys(sizes, 0)
+    return sizes | {"detectors": noiseless.num_detectors, "observables": noiseless.num_observables}

@@ -8,7 +8,7 @@ import typer
 import qhft
 from qhft.cli import display, glossary, reading
 from qhft.cli import options as o
-from qhft.errors import InputError, quietly
+from qhft.errors import InputError, note, quietly
 
 
 def audit_json(report: "qhft.Audit") -> dict[str, Any]:
@@ -23,6 +23,10 @@ def audit(
     max_offenders: Annotated[int, typer.Option(help="List at most so many.")] = 20,
     state: Annotated[
         str | None, typer.Option(metavar="zero|plus", help="Audit only the --start, as a preparation of this state.")
+    ] = None,
+    data: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With --state and no --code: the state is what is left on qubits 0 to N - 1."),
     ] = None,
     json: o.Json = False,
 ) -> None:
@@ -41,15 +45,21 @@ def audit(
 
     Example: qhft audit --code hamming:4 --scheme minimal --gadget cat --noise depolarizing
     """
+    from qhft.api.experiment import scheme_experiment_of
+
     if state is not None:
-        _audit_state(shared, state, max_offenders, json)
+        _audit_state(shared, state, data, max_offenders, json)
         return
+    if "data" in shared.typed:
+        raise InputError("--data is for a preparation. Add --state zero and --start FILE, or leave it out.")
     experiment = reading.experiment(shared)
     report = qhft.audit(experiment, max_offenders=max_offenders)
     if json:
         display.print_json(audit_json(report))
     elif shared["circuit"] or experiment.max_doubt is not None:
-        _print_circuit_audit(report, experiment.faults)
+        _print_circuit_audit(report, experiment.faults, experiment.faults)
+    elif (model := scheme_experiment_of(experiment).model).is_only_a_circuit:
+        _print_circuit_audit(report, model.tolerated, experiment.faults)
     else:
         _print_scheme_audit(report, experiment, max_offenders)
     if report.logical:
@@ -57,20 +67,26 @@ def audit(
     display.last_line(_partial_noise_line(experiment) if shared["circuit"] else _gate_fault_line(experiment), json)
 
 
-def _audit_state(shared: o.Shared, state: str, max_offenders: int, json: bool) -> None:
+def _audit_state(shared: o.Shared, state: str, data: int | None, max_offenders: int, json: bool) -> None:
     """Carries out `audit --state`, which takes only the options that describe a preparation."""
     from qhft.noise.noise_models import KNOBS
 
-    taken = {"state", "code", "first_qubit", "start", "noise", "faults", "max_offenders", "json", "p", "seed", *KNOBS}
-    if unused := shared.given - taken:
-        raise InputError(f"--{min(unused).replace('_', '-')} is no part of a preparation. Leave it out, or --state.")
+    taken = {"state", "data", "start", "noise", "faults", "max_offenders", "json", "p", "seed", *KNOBS}
+    has_code = data is None or "code" in shared.typed
+    unused = shared.given - taken - ({"code", "first_qubit"} if has_code else set())
+    if typed := unused & shared.typed:
+        flag = min(typed).replace("_", "-").replace("resets", "no-reset")
+        raise InputError(f"--{flag} is no part of a preparation. Leave it out, or --state.")
+    if unused:
+        note(f"`qhft audit --state` has no use for the file's {', '.join(sorted(unused))}.")
     report = qhft.audit_state(
-        reading.read_code(shared["code"], shared["first_qubit"]) or "hamming:4",
+        reading.read_code(shared["code"], shared["first_qubit"]) or "hamming:4" if has_code else None,
         shared["start"] or "verified",
         state=state,
         noise=reading.read_noise(shared["noise"] if "noise" in shared.given else "depolarizing", shared.values),
         faults=shared["faults"],
         max_offenders=max_offenders,
+        data=data,
     )
     if json:
         display.print_json(audit_json(report))
@@ -85,12 +101,7 @@ def _print_scheme_audit(report: "qhft.Audit", experiment: "qhft.Experiment", max
 
     by_kind, absent_input = _without_absent_input(report, experiment)
     corrected = model_of(experiment).tolerated
-    if corrected == experiment.faults or report.logical > ("sets" in report.by_kind):
-        print(_conclusion(report, corrected, absent_input))
-    elif report.logical:
-        print("FAILS: no single fault fails a shot, but the circuit loses the code's distance of 4.")
-    else:
-        print("No single fault fails a shot, and any two are detected.")
+    print(_verdict(report, corrected, experiment.faults, absent_input))
     if corrected < experiment.faults:
         _print_distance(report, experiment.faults)
     if experiment.noise.model != "phenomenological" and (caveat := _partial_noise_line(experiment)):
@@ -143,8 +154,9 @@ def _print_distance(report: "qhft.Audit", faults: int) -> None:
         print(f"The distance is above {2 * faults}.{hint}")
 
 
-def _print_circuit_audit(report: "qhft.Audit", faults: int) -> None:
-    print(_conclusion(report, faults))
+def _print_circuit_audit(report: "qhft.Audit", corrected: int, faults: int) -> None:
+    """Prints the audit of a fixed circuit that is to correct so many faults, and to tolerate so many."""
+    print(_verdict(report, corrected, faults))
     _print_distance(report, faults)
     rows = [[kind, counts["faults"], counts["logical"]] for kind, counts in report.by_kind.items()]
     print()
@@ -175,8 +187,17 @@ def _without_absent_input(
     return by_kind, inputs if inputs and inputs["faults"] else None
 
 
+def _verdict(report: "qhft.Audit", corrected: int, faults: int, absent_input: dict[str, int] | None = None) -> str:
+    """Returns the first line of a report. On a code of distance 4, fewer faults are `corrected` than are tolerated."""
+    if corrected == faults or report.logical > ("sets" in report.by_kind):
+        return _conclusion(report, corrected, absent_input)
+    if report.logical:
+        return "FAILS: no single fault fails a shot, but the circuit loses the code's distance of 4."
+    return "No single fault fails a shot, and any two are detected."
+
+
 def _conclusion(report: "qhft.Audit", faults: int, absent_input: dict[str, int] | None = None) -> str:
-    """Returns the first line of a report. `absent_input` counts the input errors, if the noise has none itself."""
+    """Says whether so many faults fail a shot. `absent_input` counts the input errors, if the noise has none."""
     if not report.logical:
         return "No single fault fails a shot." if faults == 1 else f"No set of up to {faults} faults fails a shot."
     singles = report.logical - report.by_kind.get("sets", {}).get("logical", 0)
@@ -202,7 +223,8 @@ def _gate_fault_line(experiment: "qhft.Experiment") -> str | None:
     if gadget != experiment.gadget and experiment.decoder not in glossary.DECODERS:
         return None
     with quietly():
-        with_gate_faults = scheme_experiment_of(experiment).varied(gadget=gadget, noise=qhft.Noise("depolarizing"))
+        changes = {"gadget": gadget, "noise": qhft.Noise("depolarizing"), "resets": experiment.resets}
+        with_gate_faults = scheme_experiment_of(experiment).varied(**changes)
         real = qhft.audit(Experiment(with_gate_faults), max_offenders=1)
     if not real.logical:
         return None

@@ -20,6 +20,7 @@ _SUFFIXES = {
     ".oq3": "qasm3",
     ".toml": "protocol",
     ".csv": "decoder",
+    ".dem": "dem",
 }
 
 
@@ -31,7 +32,8 @@ def circuit(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="stim, protocol, decoder, qasm3, qasm, segments or svg. Default: by the file's name, else stim.",
+            help="stim, dem, protocol, decoder, qasm3, qasm, segments or svg. Default: by the file's name, else stim, "
+            "or qasm3 with a --target.",
         ),
     ] = None,
     detectors: Annotated[
@@ -39,13 +41,16 @@ def circuit(
         typer.Option(
             metavar="NAME",
             help="results, or changes: each result against its last reading, as outside decoders expect. Default: "
-            "results between a perfect start and end.",
+            "results between a perfect start and end, except in a dem.",
         ),
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="ibm", help="Refuse a program that this maker's devices do not accept.")
     ] = None,
     out: o.Output = None,
     json: o.Json = False,
 ) -> None:
-    """Export an experiment as Stim, OpenQASM, a protocol file, a decoder table or a diagram.
+    """Export an experiment as Stim, OpenQASM, an error model, a protocol file, a decoder table or a diagram.
 
     By default it is the path that takes no branch, as a Stim memory experiment at p = 0.001. The JSON has circuit,
     depth, qubits and distinct_circuits.
@@ -58,15 +63,18 @@ def circuit(
     suffix = Path(out or "").suffix.lower()
     if suffix in (".png", ".pdf"):
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
-    format = format or _SUFFIXES.get(suffix, "stim")
+    format = format or _SUFFIXES.get(suffix, "qasm3" if target and suffix != ".stim" else "stim")
+    if target and "target" not in shared.typed and format not in ("qasm", "qasm3"):
+        note(f"The options file has a target for programs, which changes nothing in the format `{format}`.")
+        target = None
     experiment = reading.experiment(shared)
     if experiment.max_doubt is not None:
         note("A limit on the doubt belongs to the decoder, so --max-doubt changes nothing in what is written.")
     written_at = ps[0] if ps else reading.default_p(experiment)
-    text = qhft.export(experiment, written_at, format=format, detectors=detectors)
-    if format in ("stim", "segments", "protocol"):
+    text = qhft.export(experiment, written_at, format=format, detectors=detectors, target=target)
+    if format in ("stim", "segments", "protocol", "dem"):
         display.say_noise_scale(experiment, [written_at], as_note=True)
-    elif ps:
+    elif "p" in shared.typed:
         note(f"The format `{format}` has no noise, so --p changes nothing in it.")
     if out is not None:
         files.write_output(out, text)
@@ -117,7 +125,7 @@ def inject(
 
     With --circuit, L12:X3 strikes qubit 3 after line 12, and L12.g2:X3*Z4 after its second target, pair or product.
     L20.g1:flip flips a result, and c3.L12:X3 strikes in the third pass of a loop. Where a noise model has compiled the
-    circuit, the gates of a line are counted as they then run.
+    circuit, the gates of a line are counted as they then run. In an error model, L3:error is the error of line 3.
 
     The JSON has cycles, residual, heavy and logical.
 
@@ -142,7 +150,7 @@ def inject(
         display.print_json(_trace_json(trace))
     else:
         print(f"The shot {'FAILS' if trace.logical else 'survives'}.\n{trace}")
-        if trace.heavy and not (shared["circuit"] or experiment.basis):
+        if trace.heavy and trace.cycles and not experiment.basis:
             print("(Heavy means that more qubits are left with errors than there were faults in the cycle.)")
 
 

@@ -10,36 +10,55 @@ import typer
 import qhft
 from qhft.cli import display, point_tables, reading
 from qhft.cli import options as o
-from qhft.errors import InputError, note
+from qhft.errors import InputError
+
+Format = Annotated[str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else that of --in.")]
 
 
 @o.with_shared_options
 def decode(
     shared: o.Shared,
     results: Annotated[
-        str, typer.Option("--in", metavar="FILE", help="The raw measurement results; - for standard input.")
+        str, typer.Option("--in", metavar="FILE", help="Raw results, or events with --events; - for standard input.")
     ],
     in_format: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="01, b8, r8, ptb64, hits, dets, or qiskit for JSON counts. Default: by the name, else 01.",
+            help="01, b8, r8, ptb64, hits, dets, or qiskit for Qiskit's JSON. Default: by the name, else 01.",
         ),
+    ] = None,
+    events: Annotated[bool, typer.Option("--events", help="--in holds detection events.")] = False,
+    obs_in: Annotated[
+        str | None, typer.Option(metavar="FILE", help="With --events: the true flips of the observables.")
+    ] = None,
+    obs_in_format: Format = None,
+    appended_observables: Annotated[
+        bool, typer.Option("--appended-observables", help="With --events: each shot ends with its true flips.")
+    ] = False,
+    dem: Annotated[
+        str | None, typer.Option(metavar="FILE.dem", help="Take the decoder's weights from this detector error model.")
     ] = None,
     sweep: Annotated[
         str | None, typer.Option(metavar="FILE", help="The sweep bits of each shot, for --circuit. Default: zeros.")
     ] = None,
-    sweep_format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else that of the results.")
-    ] = None,
+    sweep_format: Format = None,
+    check: Annotated[bool, typer.Option(help="Refuse shots that seem to be of another circuit or kind.")] = True,
     decoder: o.DecoderName = "beam",
     p: o.Ps = None,
-    detectors: Annotated[str, typer.Option(metavar="NAME", help=o.UNUSED)] = "results",
-    out: Annotated[
-        str | None,
+    detectors: Annotated[
+        str,
         typer.Option(
-            "--out", "-o", metavar="FILE", help="For the predicted flips of the observables, in the format 01."
+            metavar="NAME",
+            show_default=False,
+            help="With --events or --dem for a scheme: results or changes. Default: as `qhft circuit` writes them.",
         ),
+    ] = "results",
+    out: Annotated[
+        str | None, typer.Option("--out", "-o", metavar="FILE", help="For the predicted flips of the observables.")
+    ] = None,
+    out_format: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else 01.")
     ] = None,
     doubts: Annotated[
         str | None, typer.Option(metavar="FILE", help="For each shot's doubt: the chance that its prediction is wrong.")
@@ -49,14 +68,15 @@ def decode(
 ) -> None:
     """Decode results that were measured or sampled elsewhere.
 
-    They are the raw measurement results of the circuit that `qhft circuit` writes with the same options. The decoder is
-    weighted for --p, which is 0.001 unless written noise or a device runs as written. The file is read a part at a
-    time, so it may be of any size.
+    They are the raw results or the detection events of the circuit that `qhft circuit` writes with the same options,
+    or what Qiskit returned for its program. The decoder is weighted for --p, which is 0.001 unless written noise or a
+    device runs as written. A file in one of Stim's formats is read a part at a time, so it may be of any size.
 
     --out appears only once the whole file has been decoded, and replaces an existing file only if that has the shape of
-    such predictions. A discarded shot keeps its line, with zeros. The JSON has shots, errors, discards, gave_up, rate,
-    low and high. With the decoder beam, missed counts the errors that are its own fault, from a second search of so
-    many reviewed ones.
+    such predictions. A discarded shot keeps its place, with zeros. The JSON has shots, errors, discards, gave_up, rate,
+    low and high. For events without their true flips, the errors and the rates are null. With the decoder beam, missed
+    counts the errors that are its own fault, from a second search of so many reviewed ones. If a second file seems to
+    be wrong or missing, warning names it.
 
     --doubts, --max-doubt and --tradeoff need an experiment without branches, and the decoder beam. With any of them the
     JSON adds expected_errors, which is the sum of the doubts of the kept shots. --tradeoff adds tradeoff, a list of
@@ -71,12 +91,10 @@ def decode(
         raise InputError("Standard output can hold the predictions or the JSON, not both. Give --out a file.")
     if doubts == "-" and (json or out == "-"):
         raise InputError("Standard output cannot hold the doubts beside other results. Give --doubts a file.")
-    if [results, sweep, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
+    if [results, sweep, obs_in, dem, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
         raise InputError("Standard input can hold only one file. Put the results in a file of their own.")
-    if "detectors" in shared.given:
-        note("The raw results are the same for either form of detectors, so --detectors changes nothing here.")
     experiment = reading.experiment(shared.replacing(decoder=decoder))
-    if ps:
+    if ps and dem is None:
         display.say_noise_scale(experiment, ps, as_note=True)
     with display.progress("preparing the decoder (the first run also compiles)") as report:
         decoded = qhft.decode(
@@ -89,10 +107,18 @@ def decode(
             tradeoff=tradeoff,
             sweep=sweep,
             sweep_format=sweep_format,
+            events=events,
+            obs_in=obs_in,
+            obs_in_format=obs_in_format,
+            appended_observables=appended_observables,
+            detectors=detectors if "detectors" in shared.given else None,
+            dem=dem,
+            out_format=out_format,
+            check=check,
             progress=lambda share, shots, errors: report(share, f"{errors:,} errors in {shots:,} shots"),
         )
     if json:
-        absent = [key for key in ("expected_errors", "tradeoff") if getattr(decoded, key) is None]
+        absent = [key for key in ("expected_errors", "tradeoff", "warning") if getattr(decoded, key) is None]
         display.print_json({key: value for key, value in asdict(decoded).items() if key not in absent})
         return
     with redirect_stdout(sys.stderr if "-" in (out, doubts) else sys.stdout):
@@ -103,11 +129,19 @@ def decode(
 
 
 def _print_report(decoded: "qhft.Decoded") -> None:
-    print(
-        f"{decoded.errors:,} errors in {decoded.shots:,} shots, with {decoded.discards:,} discards. The rate is "
-        f"{display.number(decoded.rate)}, and its 95% interval runs from {display.number(decoded.low)} to "
-        f"{display.number(decoded.high)}."
-    )
+    if decoded.errors is None:
+        print(
+            f"Predicted {decoded.shots:,} shots, with {decoded.discards:,} discards. To count the errors, give the "
+            "true flips with --obs-in or --appended-observables."
+        )
+    else:
+        print(
+            f"{decoded.errors:,} errors in {decoded.shots:,} shots, with {decoded.discards:,} discards. The rate is "
+            f"{display.number(decoded.rate)}, and its 95% interval runs from {display.number(decoded.low)} to "
+            f"{display.number(decoded.high)}."
+        )
+    if decoded.warning:
+        print(decoded.warning)
     if decoded.expected_errors is not None:
         print(f"By their doubts, {decoded.expected_errors:,.4g} of the kept shots were expected to fail.")
     if decoded.tradeoff:

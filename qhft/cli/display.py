@@ -50,6 +50,22 @@ def say_noise_scale(experiment: "Experiment", ps: Sequence[float], as_note: bool
     last_line(f"All the noise of the file is scaled {factors}. {rule}.", as_note)
 
 
+def say_whether_worth_it(k: int, rows: Sequence[dict[str, Any]], *, steady: bool) -> None:
+    """Says whether a code of k logical qubits beats as many bare ones, in each row of the JSON that has `bare`."""
+    for row in rows:
+        low, high = (row.get("cycle_low"), row.get("cycle_high")) if steady else (row["low"], row["high"])
+        if row.get("bare") is None or low is None or high is None:
+            continue
+        who = "A bare qubit" if k == 1 else f"One of {k} bare qubits"
+        if high < row["bare"]:
+            verdict = "The code beats that"
+        else:
+            verdict = "The code does not beat that" if low > row["bare"] else "The code is too close to that to tell"
+        where = f" at p = {row['p']:g}" if len(rows) > 1 else ""
+        kept = ", among the shots that it keeps" if row.get("discards") or row.get("rejection") else ""
+        print(f"{who} of this device fails with {row['bare']:.2e} in the same time{where}. {verdict}{kept}.")
+
+
 def print_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False))
 

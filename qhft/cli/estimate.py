@@ -21,6 +21,8 @@ def estimate_json(result: "qhft.Estimate") -> list[dict[str, Any]]:
         for key in ("linear", "quadratic", "pseudo_threshold", "limit", "cubic", "cubic_low", "cubic_high", "rejection")
     }
     rows = [rate._asdict() | terms for rate in result.rates]
+    for row, bare in zip(rows, result.bare or (), strict=False):
+        row["bare"] = bare
     for row, depth in zip(rows, result.mean_depths or (), strict=False):
         row |= {"rate_per_cycle": row["rate"], "cycle_low": row["low"], "cycle_high": row["high"], "mean_depth": depth}
         row |= {
@@ -47,7 +49,8 @@ def estimate(
     The interval then comes from independent chains.
 
     p runs from 1e-7 to 1e-3 unless --p is given. The JSON is a list with p, rate, low, high, linear, quadratic, cubic,
-    limit, pseudo_threshold and rejection.
+    limit, pseudo_threshold and rejection. A device adds bare, the chance that any of k unprotected qubits fails in the
+    same time.
 
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
@@ -73,6 +76,7 @@ def estimate(
     print(f"{_leading_terms(result, steady)}\n")
     _print_rates(rows, steady=steady, adds_rate_a_cycle=adds_rate_a_cycle)
     print()
+    display.say_whether_worth_it(model.metadata["k"], rows, steady=steady)
     display.say_noise_scale(experiment, ps, as_note=False)
     can_discard = bool(experiment.postselect) or experiment.max_doubt is not None
     if can_discard or result.rejection:
@@ -114,6 +118,8 @@ def _print_rates(rows: list[dict[str, Any]], *, steady: bool, adds_rate_a_cycle:
         columns["per step"] = "rate_per_step"
     if "rate_per_second" in rows[0]:
         columns["per second"] = "rate_per_second"
+    if "bare" in rows[0]:
+        columns["bare"] = "bare"
     display.print_table(
         ["p", *columns], ([f"{row['p']:g}", *(display.number(row[key]) for key in columns.values())] for row in rows)
     )

@@ -15,7 +15,7 @@ JOBS = {
     "Measure failure rates": ("run", "estimate", "budget", "sweep", "plot"),
     "Go to a device and back": ("device", "circuit", "decode"),
 }
-_ALWAYS_COMMON = "--code --out --json --help"
+_ALWAYS_COMMON = "--code --options --out --json --help"
 _EXPERIMENT = "--scheme --circuit --noise --decoder --cycles"
 _COMMON = {
     "compare": "--scheme --noise --p --details",
@@ -32,8 +32,8 @@ _COMMON = {
     "sweep": "--workers",
     "plot": "--per --where --tradeoff",
     "device": "--average",
-    "circuit": f"{_EXPERIMENT} --p --start --end --format",
-    "decode": f"{_EXPERIMENT} --p --in --in-format --doubts",
+    "circuit": f"{_EXPERIMENT} --p --start --end --format --target --no-reset",
+    "decode": f"{_EXPERIMENT} --p --in --in-format --events --obs-in --doubts",
 }
 
 
@@ -50,7 +50,7 @@ def sections(command: Any, parameters: list[Any]) -> dict[str, list[Any]]:
     for parameter in parameters:
         if not parameter.opts[0].startswith("-"):
             by_title["Arguments"].append(parameter)
-        elif common & set(parameter.opts):
+        elif common & {*parameter.opts, *parameter.secondary_opts}:
             by_title["Common options"].append(parameter)
         else:
             by_title["Rare options"].append(parameter)

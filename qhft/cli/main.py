@@ -19,6 +19,7 @@ from qhft import interrupts
 from qhft.cli import audit, budget, circuits, compare, decoding, design, device, estimate, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.cli.help import Command, Commands
+from qhft.cli.options_file import with_options_file
 from qhft.errors import InputError
 
 UNEXPECTED, INTERRUPTED = 3, 130
@@ -44,7 +45,7 @@ for command in (
     sampling.sweep,
     sampling.plot,
 ):
-    app.command(cls=Command)(command)
+    app.command(cls=Command)(with_options_file(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -84,7 +85,7 @@ def _check_repeats(arguments: list[str]) -> None:
     The parser would keep the last value in silence, and a check would then pass for the wrong thing.
     """
     names = [argument.partition("=")[0] for argument in arguments if argument.startswith("--")]
-    mends = {"--model": "Leave it out for all three"}
+    mends = {"--model": "Leave it out for all three", "--options": "Put all the keys in one file"}
     mends |= {"--control": "`qhft sweep` takes several", "--follow-up": "A protocol file can have several"}
     if arguments[:1] != ["plot"]:
         mends["--circuit"] = "`qhft sweep` takes several"

@@ -49,16 +49,28 @@ Circuit = Annotated[
     str | None,
     Option(
         metavar="FILE.stim",
-        help="Run this Stim circuit whole, with its own detectors and observables, in place of a scheme. The default "
-        "noise is then its own, and the default decoder is beam.",
+        help="Run this Stim circuit whole, with its own detectors and observables, in place of a scheme. It may also "
+        "be a detector error model, FILE.dem. The default noise is then its own, and the default decoder is beam.",
+    ),
+]
+AllowGauges = Annotated[
+    bool, Option("--allow-gauge-detectors", help="Take a --circuit with detectors that are random by design.")
+]
+Resets = Annotated[
+    bool | None,
+    Option(
+        "--reset/--no-reset",
+        show_default=False,
+        help="Without resets, ancillas are used again as they were measured. That needs an experiment without "
+        "branches. Default: as the device file or the designed round says, and else with resets.",
     ),
 ]
 Postselect = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Discard a shot in which such a detector fires: marked (by a fourth coordinate), flags (of a scheme) or "
-        "all.",
+        help="Discard a shot in which such a detector fires: marked (by a fourth coordinate), flags (of a scheme), "
+        "checks (of its preparations, in place of trying them again) or all.",
     ),
 ]
 MaxDoubt = Annotated[
@@ -164,7 +176,8 @@ class Shared:
     """These are the values of the options that `with_shared_options` has added to a command, by their names."""
 
     values: dict[str, Any]
-    given: set[str]  # the options that the user typed, including those that the command declares itself
+    given: set[str]  # as flags or in an options file, including those that the command declares itself
+    typed: set[str]  # those of them that were given as flags
     command: str
 
     def __getitem__(self, name: str) -> Any:
@@ -183,6 +196,7 @@ def _shared(
     code: CodeName = None,
     scheme: SchemeName = "minimal",
     circuit: Circuit = None,
+    allow_gauge_detectors: AllowGauges = False,
     postselect: Postselect = None,
     max_doubt: MaxDoubt = None,
     start: Start = None,
@@ -206,6 +220,7 @@ def _shared(
     wait: Wait = None,
     bias: Bias = None,
     ahead: Ahead = False,
+    resets: Resets = None,
     p: Annotated[list[str] | None, Option("--p", metavar="P...", help=UNUSED)] = None,
     seed: Annotated[int | None, Option(help=UNUSED)] = None,
 ) -> None:
@@ -213,13 +228,30 @@ def _shared(
 
 
 ENDS = ("start", "end", "basis")
-_FOR_ONE_EXPERIMENT = ("circuit", "postselect", "max_doubt", *ENDS)
+ONLY_FOR_SCHEMES = (
+    *("code", "scheme", "first_qubit", "gadget", "period", "reuse", "tries", "control", "follow_up", "ahead"),
+    *ENDS,
+)
+_FOR_ONE_EXPERIMENT = ("circuit", "allow_gauge_detectors", "postselect", "max_doubt", "resets", *ENDS)
 
 
-def given_options(context: Context) -> set[str]:
-    """Returns the names of the options that the user has typed."""
-    sources = {name: context.get_parameter_source(name) for name in context.params}
-    return {name for name, source in sources.items() if source is not None and source.name != "DEFAULT"}
+def options_from(context: Context, source: str = "COMMANDLINE") -> set[str]:
+    """Returns the names of the options that the user has typed, or for DEFAULT_MAP has given in an options file."""
+    return {name for name in context.params if getattr(context.get_parameter_source(name), "name", "") == source}
+
+
+def declaring(command: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
+    """Returns a wrapper of a command, with these parameters in the two attributes where Typer finds its options."""
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return command
+
+
+def _overridden(typed: set[str], from_file: set[str]) -> set[str]:
+    """Returns the keys of an options file that give way, since the flags name the other kind of experiment."""
+    if "circuit" in typed:
+        return from_file & set(ONLY_FOR_SCHEMES)
+    return from_file & {"circuit", "allow_gauge_detectors"} if "scheme" in typed else set()
 
 
 def with_scheme_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -237,14 +269,14 @@ def with_shared_options(command: Callable[..., None], left_out: Sequence[str] = 
 
     @functools.wraps(command)
     def wrapper(context: Context, **arguments: Any) -> None:
-        given = given_options(context)
+        typed, from_file = options_from(context) - {"options_file"}, options_from(context, "DEFAULT_MAP")
         values = {p.name: arguments.pop(p.name) for p in added}
-        for name in given & values.keys() & {"p", "seed"}:
+        if overridden := _overridden(typed, from_file) & values.keys():
+            note(f"The flags name another experiment, so the file's {', '.join(sorted(overridden))} changes nothing.")
+            values |= {p.name: p.default for p in added if p.name in overridden}
+        for name in typed & values.keys() & {"p", "seed"}:
             note(f"--{name} changes nothing in `qhft {command.__name__}`.")
         with display.set_up_progress():
-            command(Shared(values, given, command.__name__), **arguments)
+            command(Shared(values, typed | from_file - overridden, typed, command.__name__), **arguments)
 
-    # Typer finds a command's options in these two attributes.
-    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
-    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
-    return wrapper
+    return declaring(wrapper, parameters)

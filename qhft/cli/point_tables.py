@@ -23,6 +23,7 @@ _HEADING = (
     "basis",
     "postselect",
     "max_doubt",
+    "resets",
     "cycles",
     "period",
     "faults",
@@ -66,6 +67,8 @@ def heading(point: "Point") -> str:
     from qhft.counts.shown_names import decoder_name
 
     setup = point.metadata | {"decoder": decoder_name(point.metadata)}
+    if "resets" in setup:
+        setup["resets"] = "none"
     if setup.get("steady"):
         setup["cycles"] = "endless"
     if not _has_cycles(setup):
@@ -95,6 +98,8 @@ def print_points(points: list["Point"]) -> None:
         columns[name] = [f"{getattr(point, name):,}" for point in points]
     for title, name in _rate_columns(points).items():
         columns[title] = [_rate_cell(point, name) for point in points]
+    if any(point.bare is not None for point in points):
+        columns["bare"] = [number(point.bare) for point in points]
     if "per step" in columns:
         columns["depth"] = [point.metadata.get("depth") for point in points]
         columns["mean depth"] = [number(point.mean_depth, ".1f") for point in points]

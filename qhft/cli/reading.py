@@ -5,26 +5,12 @@ from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Any
 
-from qhft.cli.options import DEFAULT_TRIES, ENDS, Shared
+from qhft.cli.options import DEFAULT_TRIES, ENDS, ONLY_FOR_SCHEMES, Shared
 from qhft.errors import InputError, note
 
 if TYPE_CHECKING:
     from qhft import Code, Experiment, Noise
     from qhft.building.finding_schemes import AnyScheme
-
-
-_ONLY_FOR_SCHEMES = (
-    "code",
-    "scheme",
-    "first_qubit",
-    "gadget",
-    "period",
-    "reuse",
-    "tries",
-    "control",
-    "follow_up",
-    "ahead",
-)
 
 
 def read_ps(texts: list[str] | None) -> list[float]:
@@ -109,7 +95,7 @@ def settings(shared: Shared, schemes: "Sequence[str | AnyScheme]") -> dict[str, 
 def _check_for_whole_circuit(shared: Shared) -> None:
     """Refuses the options that are only for schemes, and notes those that change nothing for a whole circuit."""
 
-    if unused := [name for name in _ONLY_FOR_SCHEMES + ENDS if name in shared.given]:
+    if unused := [name for name in ONLY_FOR_SCHEMES if name in shared.given]:
         raise InputError(
             f"--{unused[0].replace('_', '-')} is for schemes, and --circuit runs as it is written. Leave it out."
         )
@@ -140,6 +126,8 @@ def _whole_circuit(shared: Shared) -> "Experiment":
         width=shared["width"],
         postselect=shared["postselect"],
         max_doubt=shared["max_doubt"],
+        resets=shared["resets"],
+        allow_gauge_detectors=shared["allow_gauge_detectors"],
     )
 
 
@@ -148,13 +136,15 @@ def _scheme(shared: Shared) -> "Experiment":
     from qhft.building.options import can_discard
     from qhft.codes.structure import taking_distance_two
 
+    if shared.get("allow_gauge_detectors"):
+        raise InputError("A scheme has no gauge detectors. Leave out --allow-gauge-detectors, or give --circuit.")
     discarding: dict[str, Any] = {name: shared.get(name) for name in ("postselect", "max_doubt")}
     with taking_distance_two(can_discard(**discarding)):
         scheme = read_scheme(
             shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True
         )
     ends: dict[str, Any] = {name: shared.get(name) for name in ENDS}
-    return Experiment(scheme, **settings(shared, [scheme]), **discarding, **ends)
+    return Experiment(scheme, **settings(shared, [scheme]), **discarding, **ends, resets=shared.get("resets"))
 
 
 def experiment(shared: Shared) -> "Experiment":

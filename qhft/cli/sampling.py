@@ -60,10 +60,11 @@ def run(
 
     The JSON is a list of points, each with p, shots, errors, discards, gave_up, seconds, rate, low, high,
     rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second, and written
-    noise or a device adds noise_scale, the factor by which p scales it. With --observables, errors_x and errors_z count
-    the shots that flip any logical X or any logical Z. With the decoder beam, missed counts the errors that are its own
-    fault, from a second search of so many reviewed ones. --tradeoff adds tradeoff, a list of max_doubt, discards and
-    errors, and makes beam the default decoder.
+    noise or a device adds noise_scale, the factor by which p scales it. A device also adds bare, the chance that any of
+    k unprotected qubits fails in the same time. With --observables, errors_x and errors_z count the shots that flip any
+    logical X or any logical Z. With the decoder beam, missed counts the errors that are its own fault, from a second
+    search of so many reviewed ones. --tradeoff adds tradeoff, a list of max_doubt, discards and errors, and makes beam
+    the default decoder.
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
@@ -98,6 +99,8 @@ def run(
     if not json:
         print(f"{_answer(points)}\n{point_tables.heading(points[0])}")
     _show(points, json)
+    if not json:
+        display.say_whether_worth_it(points[0].metadata["k"], [point.to_dict() for point in points], steady=steady)
     display.say_noise_scale(experiment, [point.p for point in points], json)
 
 
@@ -123,7 +126,8 @@ def sweep(
     These take one value or a list: codes, schemes, circuit, gadgets, noise, decoders, controls, cycles, period, reuse,
     start, end, basis, max_doubt and p. An entry of `noise` may be a table, such as { model = "depolarizing", idle = 0.5
     }. These take one value: shots, max_errors, seed, engine, steady, observables, tradeoff, tries, faults, ahead,
-    width, postselect, follow_up, first_qubit and out, which is by default the file's name with .csv.
+    resets, allow_gauge_detectors, width, postselect, follow_up, first_qubit and out, which is by default the file's
+    name with .csv.
 
     Paths start from the file's folder. The time left takes all points as equally costly. The JSON is that of `run`,
     and adds `paths` where two files have one name.
@@ -179,7 +183,7 @@ def plot(
     points = _chosen(qhft.read_counts(*counts), where or [], circuit or [])
     if not tradeoff:
         qhft.plot(points, out, per=per, unit=unit, unencoded=unencoded, basis=basis and basis.lower())
-    elif unused := o.given_options(context) & {"per", "unit", "unencoded", "basis"}:
+    elif unused := o.options_from(context) & {"per", "unit", "unencoded", "basis"}:
         raise InputError(f"A tradeoff is drawn for whole shots alone. Leave out --{min(unused)}.")
     else:
         qhft.plot_tradeoff(points, out)

@@ -13,7 +13,7 @@ from qhft.counts import released
 from qhft.counts.batches import MAX_SHOTS, Batch, TimedSample
 from qhft.counts.csv_row import DISCARDS_FORMAT, DOUBTS_FORMAT, PLAIN_FORMAT, REVIEWS_FORMAT
 from qhft.counts.jobs import Goal, Job
-from qhft.counts.point import Point, note_decoder, rates_of
+from qhft.counts.point import Origin, Point, note_decoder, rates_of
 from qhft.counts.store import Counts, CountsFile
 from qhft.counts.workers import Workers, open_workers
 from qhft.errors import check_choice, check_count, check_seed, note
@@ -156,7 +156,8 @@ class Collector:
             for p in ps:
                 metadata = model.metadata | {"p": p} | shared
                 span = self.counts.tally(metadata).to_resume(self.seed)
-                stored = self.counts.point(metadata, operators, model.written_p)
+                origin = Origin(model.written_p, bare=model.bare.rate(p) if model.bare else None)
+                stored = self.counts.point(metadata, operators, origin)
                 curve.jobs.append(Job(model, stored, span, self.goal))
                 yield curve.jobs[-1]
 

@@ -26,6 +26,7 @@ class Origin(NamedTuple):
     written_p: float | None = None  # at which written noise runs as written
     circuit_hash: str = ""  # of a whole circuit as its file has it
     paths: tuple[tuple[str, str], ...] = ()  # by the key of the metadata, where a sweep has two files of one name
+    bare: float | None = None  # the rate of bare qubits on its device
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,15 @@ class Point:
         """
         written_p = self.metadata.get("device_p") or self._origin.written_p
         return self.p / written_p if written_p else None
+
+    @property
+    def bare(self) -> float | None:
+        """On a device, this is the chance that any of k unprotected qubits fails in the time of a shot.
+
+        Each is the chip's median qubit, and is prepared and read in the same basis. It is None under other noise, and
+        for counts that are read from a file.
+        """
+        return self._origin.bare
 
     @property
     def rate(self) -> float:
@@ -192,6 +202,8 @@ class Point:
             keys += ("rate_per_second",)
         if self.noise_scale is not None:
             keys += ("noise_scale",)
+        if self.bare is not None:
+            keys += ("bare",)
         if self._flips:
             keys += ("errors_x", "errors_z", "observables")
         if "by_doubt" in self.metadata:

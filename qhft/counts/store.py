@@ -61,12 +61,12 @@ class Counts:
         for span in row.spans:
             tally.add(span)
 
-    def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = (), written_p: float | None = None) -> Point:
+    def point(self, metadata: dict[str, Any], operators: tuple[str, ...] = (), known: Origin | None = None) -> Point:
         """Returns the point with this metadata, summed over all formats. It has no shots if none are stored.
 
-        A file holds neither the `operators` of the observables nor `written_p`, so a caller that knows them gives them.
+        A file holds no `operators` of the observables and little of the origin, so a caller gives what is `known`.
         """
-        origin = Origin(written_p, self.circuit_hashes[str(metadata.get("setup"))])
+        origin = (known or Origin())._replace(circuit_hash=self.circuit_hashes[str(metadata.get("setup"))])
         point = Point(metadata, 0, 0, 0.0, _operators=operators, _origin=origin)
         for tally in self.tallies[self._key(metadata)].values():
             if tally.is_ambiguous:

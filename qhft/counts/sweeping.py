@@ -57,6 +57,8 @@ _SETTINGS = (
     "tries",
     "faults",
     "ahead",
+    "resets",
+    "allow_gauge_detectors",
     "width",
     "postselect",
     "first_qubit",
@@ -155,7 +157,7 @@ def _parse(text: str) -> dict[str, Any]:
     points_a_curve = len(plan["p"]) if isinstance(plan.get("p"), list) else 1
     if prod(len(plan[key]) for key in _AXES) * points_a_curve > MAX_POINTS:
         raise InputError(f"It is past the limit of {MAX_POINTS:,} points. Split it.")
-    for key in ("observables", "steady", "tradeoff", "ahead"):
+    for key in ("observables", "steady", "tradeoff", "ahead", "resets", "allow_gauge_detectors"):
         if not isinstance(plan.get(key, False), bool):
             raise InputError(f"`{key}` is {plan[key]!r}. Give true or false.")
     return plan
@@ -167,6 +169,8 @@ def _check_keys(plan: dict[str, Any]) -> None:
         check_choice("key", key, (*_AXES, *_SETTINGS))
     if "schemes" not in plan and "circuit" in plan and (unused := plan.keys() & set(_ONLY_FOR_SCHEMES)):
         raise InputError(f"`{min(unused)}` is for schemes, and a circuit runs as it is written. Remove that key.")
+    if "circuit" not in plan and "allow_gauge_detectors" in plan:
+        raise InputError("`allow_gauge_detectors` is for a `circuit`, and a scheme has no such. Remove that key.")
     is_needed = {"schemes": "circuit" not in plan, "p": not _noise_has_its_p(plan), "shots": True}
     for key in is_needed:
         if is_needed[key] and key not in plan:
@@ -197,6 +201,8 @@ def _circuits(plan: dict[str, Any], folder: Path) -> Iterator[_Combination]:
                 width=plan.get("width", DEFAULT_WIDTH),
                 postselect=plan.get("postselect"),
                 max_doubt=max_doubt,
+                resets=plan.get("resets"),
+                allow_gauge_detectors=plan.get("allow_gauge_detectors", False),
             )
             yield _Combination(build, {"circuit": name, "scheme": name, "device": entry})
 
@@ -241,6 +247,7 @@ def _variants(plan: dict[str, Any], folder: Path, scheme: AnyScheme, name: str) 
             end=end,
             basis=basis,
             max_doubt=max_doubt,
+            resets=plan.get("resets"),
         )
         yield _Combination(build, {"scheme": name, "device": entry, "decoder_name": decoder, "start": start})
 

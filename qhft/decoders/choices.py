@@ -11,8 +11,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-import stim
-
 from qhft import sources
 from qhft.decoders import matching
 from qhft.decoders.beam import doubting
@@ -27,7 +25,7 @@ from qhft.decoders.lookup.making import make_lookup
 from qhft.decoders.lookup.table import Lookup
 from qhft.decoders.ml import learning as ml_learning
 from qhft.decoders.predictions import Decode
-from qhft.decoders.whole_shots import decomposed_model, error_model, sinter_decoding, tesseract_decoding
+from qhft.decoders.whole_shots import Weights, decomposed_model, error_model, sinter_decoding, tesseract_decoding
 from qhft.decoders.window import learning as window_learning
 from qhft.errors import InputError, NotApplicable, check_choice
 from qhft.faults.noisy_timeline import NoisyTimeline
@@ -78,6 +76,8 @@ class DecoderChoice:
     # It came as an argument and not by a name. So it may do anything, even to a shot without faults, and may fit only
     # the user's own scheme.
     is_users_own: ClassVar[bool] = False
+    # It gets the error model with its errors split into edges, where Stim can do that.
+    takes_edges: ClassVar[bool] = False
 
     # These two follow from the methods that a subclass overrides.
     corrects_cycles: ClassVar[bool]
@@ -96,8 +96,8 @@ class DecoderChoice:
         """Returns a decoder that corrects the protocol after each of its cycles."""
         raise NotImplementedError
 
-    def for_circuit(self, circuit: stim.Circuit) -> Decode:
-        """Returns a decoder for whole shots of this circuit, whose noise gives the weights."""
+    def for_circuit(self, circuit: Weights) -> Decode:
+        """Returns a decoder for whole shots of this circuit or error model, whose noise gives the weights."""
         raise NotImplementedError
 
     def with_doubts(self, max_doubt: float | None, *, are_reported: bool = False) -> "DecoderChoice":
@@ -187,7 +187,7 @@ class BeamChoice(DecoderChoice):
         empty = cluster_table_of(no_entries(noisy.shot_table), has_pairs=False)
         return BeamDecoder(noisy.shot_table, settings, lambda: empty, timeline=timeline)
 
-    def for_circuit(self, circuit: stim.Circuit) -> Decode:
+    def for_circuit(self, circuit: Weights) -> Decode:
         return ShotDecoder(
             error_model(circuit),
             self.width,
@@ -244,9 +244,10 @@ class MatchingChoice(_LibraryChoice):
     """`pymatching` is minimum-weight perfect matching."""
 
     name = "pymatching"
+    takes_edges = True
     always_answers = True
 
-    def for_circuit(self, circuit: stim.Circuit) -> Decode:
+    def for_circuit(self, circuit: Weights) -> Decode:
         return matching.decoding(decomposed_model(circuit), is_correlated=False)
 
 
@@ -254,9 +255,10 @@ class CorrelatedMatchingChoice(_LibraryChoice):
     """`pymatching-correlated` matches twice, with the weights of the second pass taken from the first."""
 
     name = "pymatching-correlated"
+    takes_edges = True
     always_answers = True
 
-    def for_circuit(self, circuit: stim.Circuit) -> Decode:
+    def for_circuit(self, circuit: Weights) -> Decode:
         return matching.decoding(decomposed_model(circuit), is_correlated=True)
 
 
@@ -270,7 +272,7 @@ class TesseractChoice(_LibraryChoice):
             raise InputError("Tesseract is not installed. Install it with: pip install 'qhft[tesseract]'")
         super().__init__(width=width)
 
-    def for_circuit(self, circuit: stim.Circuit) -> Decode:
+    def for_circuit(self, circuit: Weights) -> Decode:
         return tesseract_decoding(error_model(circuit))
 
     def seconds_a_shot(self, detectors: int, faults: float) -> float:
@@ -282,6 +284,7 @@ class SinterChoice(DecoderChoice):
     """This choice holds a user's `sinter.Decoder`."""
 
     name = "sinter"
+    takes_edges = True
     is_users_own = True
 
     decoder: Any
@@ -290,7 +293,7 @@ class SinterChoice(DecoderChoice):
         if isinstance(self.decoder, type):
             raise InputError(f"The decoder {self.decoder.__name__} is a class. Give an instance of it.")
 
-    def for_circuit(self, circuit: stim.Circuit) -> Decode:
+    def for_circuit(self, circuit: Weights) -> Decode:
         return sinter_decoding(self.decoder, decomposed_model(circuit) or error_model(circuit))
 
     @property

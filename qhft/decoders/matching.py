@@ -23,7 +23,7 @@ _NOTED_SHARE, _REFUSED_SHARE = 0.001, 0.1
 _FAULTS_TRIED = 2000
 # A model that comes without a decomposition gets one here, within these limits.
 _MOST_TO_DECOMPOSE, _MOST_DETECTORS_TO_SPLIT = 300_000, 6
-_HYPEREDGE = re.compile(r"D\d+ D\d+ D")
+_HYPEREDGE = re.compile(r"D\d+(?: L\d+)* D\d+(?: L\d+)* D")
 _PART_WITHOUT_DETECTOR = re.compile(r"(?m)\^(?: L\d+)+(?: \^|$)|\)(?: L\d+)+ \^")
 _NO_GRAPH = "PyMatching needs errors that decompose into parts of at most two detectors"
 _BARE_PART = (
@@ -140,6 +140,11 @@ def decoding(model: stim.DetectorErrorModel | None, *, is_correlated: bool) -> C
 
     `model` is the decomposed model, or None if there is none.
     """
+    # Only a user's own model can have larger parts, and PyMatching would pass over them in silence.
+    if model is not None and _HYPEREDGE.search(str(model)):
+        model = _split_into_edges(model)
+        if model is not None:
+            note("The error model is not decomposed, so qhft has split its errors into the edges that it has.")
     if model is None:
         raise NotApplicable(f"{_NO_GRAPH}, and this circuit has others. Use --decoder beam.")
     # Plain matching passes over such a part, and so misreads its fault. Correlated matching cannot be built with one.

@@ -4,7 +4,7 @@ import re
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import stim
@@ -21,15 +21,26 @@ _TESSERACT = {"det_beam": 8, "pqlimit": 50_000}
 _UNDETECTED_ERROR = re.compile(r"(?m)^ *error(?:\[[^\]]*\])?\([^)]*\)(?: L\d+)*$")
 
 
-def error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+# A decoder takes its weights from a noisy circuit, or from an error model that a user has given.
+Weights: TypeAlias = stim.Circuit | stim.DetectorErrorModel
+# Whether a circuit may have gauge detectors is settled where it is read.
+_ANALYSIS = {"approximate_disjoint_errors": True, "allow_gauge_detectors": True}
+
+
+def error_model(circuit: Weights) -> stim.DetectorErrorModel:
     """Returns the circuit's error model. It takes a channel's cases as independent, which shifts only the weights."""
-    return circuit.detector_error_model(approximate_disjoint_errors=True)
+    return circuit if isinstance(circuit, stim.DetectorErrorModel) else circuit.detector_error_model(**_ANALYSIS)
 
 
-def decomposed_model(circuit: stim.Circuit) -> stim.DetectorErrorModel | None:
-    """Returns the error model with each error split into edges for matching, or None if Stim cannot split them."""
+def decomposed_model(circuit: Weights) -> stim.DetectorErrorModel | None:
+    """Returns the error model with each error split into edges for matching, or None if Stim cannot split them.
+
+    A model that a user has given is returned as it is.
+    """
+    if isinstance(circuit, stim.DetectorErrorModel):
+        return circuit
     try:
-        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+        return circuit.detector_error_model(decompose_errors=True, **_ANALYSIS)
     except ValueError:
         return None
 

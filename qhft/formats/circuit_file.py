@@ -30,6 +30,11 @@ def data_of(text: str) -> tuple[int, ...]:
     return data
 
 
+def has_resets(text: str) -> bool:
+    """Returns whether a round is to run with its resets. The header of a design may say that it is not."""
+    return not re.match(rf'\s*# {MARK}: \{{.*?"resets": false', text)
+
+
 def parse(text: str, label: str, *, is_round: bool) -> WrittenCircuit:
     """Returns the circuit of a text, which messages name by its `label`.
 

@@ -9,6 +9,6 @@ def check_readable(version: int | str, newest: int) -> None:
         raise InputError(f"It has format {version}, and this qhft reads up to {newest}. Upgrade qhft.")
 
 
-def needs_format_two(key: str, version_key: str) -> InputError:
-    """Returns the error for a key of format 2 in a file that says `version_key = 1`."""
-    return InputError(f"`{key}` is a key of format 2. Write {version_key} = 2.")
+def needs_format(version: int, key: str, version_key: str) -> InputError:
+    """Returns the error for a key of this format, in a file whose `version_key` names an earlier one."""
+    return InputError(f"`{key}` is a key of format {version}. Write {version_key} = {version}.")

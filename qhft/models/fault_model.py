@@ -16,7 +16,7 @@ from qhft.codes.gf2 import Array
 from qhft.deadlines import Deadline
 from qhft.decoders.choices import DecoderChoice
 from qhft.errors import InputError
-from qhft.files import PathLike
+from qhft.formats.results.qiskit_results import QiskitResults
 from qhft.models.chains import Chains
 from qhft.models.fault_listing import FaultListing, FaultSums
 from qhft.models.judge import Judge
@@ -24,9 +24,9 @@ from qhft.models.outcomes import Judged
 from qhft.models.sampler import Sampler
 from qhft.models.strata import Mixture, Stratification
 from qhft.models.trace import Trace
+from qhft.noise.bare import BareQubits
 
 MAX_CYCLES = 10**6
-NEEDS_A_PROGRAM = "Qiskit's counts are those of a scheme's OpenQASM 3 program. Leave out --circuit and --sweep."
 
 
 class LogicalMemory(NamedTuple):
@@ -41,11 +41,12 @@ class LogicalMemory(NamedTuple):
 
 
 class ResultsDecoder(NamedTuple):
-    """This holds all that is needed to decode the raw measurement results of an exported circuit."""
+    """This holds all that is needed to decode the results or the detection events of an exported circuit."""
 
     circuit: stim.Circuit  # with the detectors that the decoder needs
     judge: Judge
     checked: stim.Circuit  # the same gates with detectors that seldom fire, by which the results are checked
+    has_gates: bool = True  # If not, the circuit only stands for an error model, and its results mean nothing.
 
 
 class DecodedBatch(NamedTuple):
@@ -62,10 +63,20 @@ def check_has_weights(p: float) -> None:
         raise InputError("The decoder takes its weights from the noise, and p = 0 has none. Give a p above 0.")
 
 
+def check_has_gates(decoder: ResultsDecoder) -> None:
+    """Refuses to take measurement results for an experiment that is only an error model."""
+    if not decoder.has_gates:
+        raise InputError(
+            "An error model knows no measurement results. If the file holds detection events, add --events. If it "
+            "holds results, give their circuit as --circuit, and the model as --dem."
+        )
+
+
 class FaultModel(ABC):
     """A fault model makes its tables when they are first needed. It can be pickled, and then leaves them behind."""
 
     choice: DecoderChoice
+    bare: BareQubits | None  # on a device, the unprotected qubits that it has to beat
 
     # What the experiment is.
 
@@ -93,6 +104,11 @@ class FaultModel(ABC):
     @abstractmethod
     def observable_names(self) -> tuple[str, ...]:
         """These are the operators whose flips fail a shot. There are none if the operators are not known."""
+
+    @property
+    def observable_count(self) -> int:
+        """This is the number of its observables."""
+        return len(self.observable_names) or int(self.metadata["k"])
 
     @property
     @abstractmethod
@@ -174,10 +190,26 @@ class FaultModel(ABC):
 
     # For `decode`.
 
+    @property
+    def decoded_detectors(self) -> str | None:
+        """This is the form of the detectors of its error model, or None if it has only one form."""
+        return None
+
     @abstractmethod
     def results_decoder(self, p: float) -> ResultsDecoder:
         """Returns the decoder, weighted for this p, for results that were sampled from `circuit`."""
 
-    def decoded_counts(self, path: PathLike, p: float) -> Iterator[DecodedBatch]:
-        """Decodes a file of Qiskit's counts for the experiment's OpenQASM 3 program, a batch at a time."""
-        raise InputError(NEEDS_A_PROGRAM)
+    @abstractmethod
+    def events_decoder(
+        self, p: float, detectors: str | None, weights: stim.DetectorErrorModel | None
+    ) -> ResultsDecoder:
+        """Returns the decoder for the very detectors of `circuit(p, detectors)`, and with any other `weights`."""
+
+    @abstractmethod
+    def decoded_counts(
+        self, results: QiskitResults, p: float, decoder: ResultsDecoder | None, *, is_checked: bool
+    ) -> Iterator[DecodedBatch]:
+        """Decodes what Qiskit returned for the experiment's OpenQASM program, a batch at a time.
+
+        Any `decoder` takes the place of its own. If the results are to be checked, it refuses those of another program.
+        """

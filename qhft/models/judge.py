@@ -5,17 +5,17 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import stim
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.choices import DecoderChoice
 from qhft.decoders.predictions import Decode
+from qhft.decoders.whole_shots import Weights
 from qhft.models.outcomes import Judged, Verdicts
 from qhft.shots.reviews import UPHELD, Review
 
 
-def marked_detectors(circuit: stim.Circuit) -> Array | None:
+def marked_detectors(circuit: Weights) -> Array | None:
     """Returns the detectors whose fourth coordinate is not 0, bit-packed, or None if there are none."""
     is_marked = np.zeros(circuit.num_detectors, bool)
     for detector, coordinates in circuit.get_detector_coordinates().items():
@@ -32,7 +32,7 @@ class Judge(NamedTuple):
     may_discard: bool = False  # Its decoder may discard a shot too.
 
     @classmethod
-    def of(cls, choice: DecoderChoice, circuit: stim.Circuit, discarding: Array | None) -> "Judge":
+    def of(cls, choice: DecoderChoice, circuit: Weights, discarding: Array | None) -> "Judge":
         """Returns the judge whose decoder has the weights of this circuit."""
         may_discard = choice.is_users_own or choice.max_doubt is not None
         return cls(choice.for_circuit(circuit), discarding, choice.reports_doubts, may_discard)

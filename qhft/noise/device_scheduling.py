@@ -2,8 +2,10 @@
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import TypeVar
 
+from qhft.circuits import resets
 from qhft.circuits.circuit import Circuit, Gate, Layer, step_kind
 from qhft.circuits.native import in_native_gates
 from qhft.errors import NotApplicable
@@ -130,3 +132,16 @@ def renumbered(noise: Noise, protocol: Protocol) -> Noise:
                 f"numbered from {min(index)} to {max(index)}, as in its Stim circuit. Remove that entry, or correct it."
             )
     return with_qubits(noise, index)
+
+
+def with_virtual_resets(protocol: Protocol) -> Protocol:
+    """Returns the protocol as it is timed without resets. Each ancilla then rests through the blocks that lack it."""
+    names = max((block.circuit.ancillas for block in protocol.blocks), key=len)
+
+    @cache
+    def changed(circuit: Circuit, ancillas: tuple[str, ...]) -> Circuit:
+        layers = resets.with_virtual_resets(circuit.layers, set(range(circuit.width) if circuit.opens_shot else ()))
+        return replace(circuit, layers=layers, ancillas=(*ancillas, *names[len(ancillas) :]), keeps_ancillas=True)
+
+    blocks = (replace(block, circuit=changed(block.circuit, block.circuit.ancillas)) for block in protocol.blocks)
+    return replace(protocol, blocks=tuple(blocks))

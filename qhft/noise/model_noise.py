@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhft.circuits import scheduler, statements
+from qhft.circuits import resets, scheduler, statements
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
 from qhft.circuits.data_qubits import data_mask
 from qhft.circuits.statement_gates import RECORD, gate_of, gates_of
@@ -80,7 +80,7 @@ def _channel_statement(channel: Channel) -> Statement:
 class _NoiseAdder:
     """A _NoiseAdder writes the channels of a noise model into one circuit. It refuses a model that does not fit."""
 
-    def __init__(self, items: Sequence[Item], noise: Noise) -> None:
+    def __init__(self, items: Sequence[Item], noise: Noise, has_resets: bool) -> None:
         gates = [gate for statement in as_written(items) for gate in gates_of(statement)]
         self.used = np.unique([qubit for gate in gates for qubit in gate.qubits]).astype(int)
         self.width = int(self.used.max(initial=0)) + 1
@@ -92,7 +92,8 @@ class _NoiseAdder:
         self.noise = noise
         self.strengths = noises.strengths(noise)
         self.is_data = data_mask(items, self.width)
-        self.placer = Placer(noise, self.is_data)
+        self.placer = Placer(noise, self.is_data, self.used.tolist())
+        self.has_resets = has_resets
         self.has_ticks = any(map(_is_tick, as_written(items)))
         self.is_native = all(map(self._is_native, gates))
         product = next((gate for gate in gates if gate.name == "MPP" and len(gate.qubits) > 1), None)
@@ -127,10 +128,15 @@ class _NoiseAdder:
                     stretch.annotations.append((results, part))
                 else:
                     noisy += self._statements(stretch)
-                    noisy.append(part._replace(body=self.noisy(part.body)) if isinstance(part, Loop) else part)
+                    noisy.append(self._loop(part) if isinstance(part, Loop) else part)
                     stretch = _Stretch([[]], deque())
                     results = 0
         return [*noisy, *self._statements(stretch)]
+
+    def _loop(self, loop: Loop[Statement]) -> Loop[Statement]:
+        if loop.times > 1:
+            self.placer.unused -= statements.qubits_of(loop.body)
+        return loop._replace(body=self.noisy(loop.body))
 
     @staticmethod
     def _parts(item: Item) -> Iterator[Gate | Item]:
@@ -157,7 +163,8 @@ class _NoiseAdder:
             steps = scheduler.as_early_as_possible(steps[0], keep_result_order=True)
         circuit = Circuit(self.width, tuple(Layer(step_kind(step), tuple(step)) for step in steps if step))
         # A circuit that is in the device's gates already runs as it is written.
-        return fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
+        layers = fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
+        return layers if self.has_resets else resets.with_virtual_resets(layers, self.placer.unused)
 
     def _statements(self, stretch: _Stretch) -> Iterator[Statement]:
         """Yields a stretch step by step with its noise. Each annotation follows the step that completes its results."""
@@ -176,7 +183,9 @@ class _NoiseAdder:
                 line = int(gate.place.split()[-1]) if gate.place else line
                 yield from self._around(gate, line)
                 results += gate.results
-            busy = [qubit for gate in layer.gates if gate.name != "I" for qubit in gate.qubits]
+            if layer.kind == "instant":
+                continue
+            busy = [q for gate in layer.gates if gate.name != "I" and not gate.is_virtual for q in gate.qubits]
             resting = self.placer.waiting(layer, np.setdiff1d(self.used, busy), dict.fromkeys(busy, True))
             yield from (_channel_statement(channel) for channel in resting if channel.can_strike)
             yield from due()
@@ -216,12 +225,13 @@ def _check_reach(circuit: NoisyCircuit, model: str, data: list[int]) -> None:
         )
 
 
-def with_model(items: Sequence[Item], noise: Noise) -> NoisyCircuit:
+def with_model(items: Sequence[Item], noise: Noise, *, has_resets: bool = True) -> NoisyCircuit:
     """Returns the circuit with the model's noise in place of its own.
 
-    It refuses a model that leaves the circuit alone, since every circuit would seem protected against it.
+    It refuses a model that leaves the circuit alone, since every circuit would seem protected against it. Unless it
+    `has_resets`, they get neither time nor noise, and are left for `resets.dropped` to take out.
     """
-    adder = _NoiseAdder(items, noise)
+    adder = _NoiseAdder(items, noise, has_resets)
     noisy = adder.noisy(_aligned(items) if adder.has_ticks else items)
     data = adder.used[adder.is_data[adder.used]].tolist()
     if noise.model == "code-capacity":  # it has no other noise

@@ -1,6 +1,6 @@
 """This module puts the channels of a noise model into a circuit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import stim
@@ -26,10 +26,12 @@ def _occupies(gate: Gate) -> bool:
 class Placer:
     """A Placer makes channels, and gives each qubit or pair the strength that the device has for it.
 
-    `is_data` marks the data qubits, by their numbers.
+    `is_data` marks the data qubits, by their numbers. The `unused` qubits have had no gate in the shot so far, and it
+    keeps that set up to date as it is given the gates in their order.
     """
 
-    def __init__(self, noise: Noise, is_data: Array) -> None:
+    def __init__(self, noise: Noise, is_data: Array, unused: Iterable[int] = ()) -> None:
+        self.unused = set(unused)
         self.strengths = strengths(noise)
         self.is_data = is_data
         self.is_written = noise.model == WRITTEN
@@ -85,14 +87,19 @@ class Placer:
             yield from self.singles("measurement", qubits[: gate.results], lambda s: written or s.spam, FLIP)
         yield gate
         data, ancillas = qubits[self.is_data[qubits]], qubits[~self.is_data[qubits]]
+        is_first = not gate.results and self.unused.issuperset(gate.qubits)
+        if _occupies(gate):
+            self.unused.difference_update(gate.qubits)
+        if gate.is_virtual:
+            return
         if gate.name in RESETS:
             flip = "Z_ERROR" if RESETS[gate.name] == "X" else "X_ERROR"
-            yield from self.singles("preparation", qubits, lambda s: s.spam if s.reset is None else s.reset, flip)
+            yield from self.singles("preparation", qubits, lambda s: s.after_reset(is_first), flip)
         elif gate.pairs:
             yield from self._pairs(gate)
             yield from self.singles("data", data, lambda s: s.data)
             yield from self.singles("ancilla", ancillas, lambda s: s.ancilla)
-        elif gate.name not in (*MEASUREMENTS, "I") and not gate.is_virtual:
+        elif gate.name not in (*MEASUREMENTS, "I"):
             yield from self.singles("data", data, lambda s: s.single)
             yield from self.singles(
                 "ancilla", ancillas, lambda s: s.single if s.single_ancilla is None else s.single_ancilla
@@ -124,7 +131,7 @@ def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
 
     Only such a qubit goes on to rest.
     """
-    is_needed = [qubit < circuit.n for qubit in range(circuit.width)]
+    is_needed = [qubit < circuit.n or circuit.keeps_ancillas for qubit in range(circuit.width)]
     changes: list[dict[int, bool]] = []
     for layer in reversed(circuit.layers):
         # An ancilla that the file never resets is fresh at its first gate.
@@ -134,7 +141,7 @@ def _still_needed(circuit: Circuit) -> list[dict[int, bool]]:
             for qubit in gate.qubits:
                 is_needed[qubit] = gate.name not in RESETS or gate.name in MEASUREMENTS
         for gate in layer.gates:
-            if layer.kind == "instant" and gate.name in RESETS:
+            if layer.kind == "instant" and gate.name in RESETS and not gate.is_virtual:
                 is_needed[gate.qubits[0]] = False
     return changes[::-1]
 
@@ -149,13 +156,13 @@ def noisy(circuit: Circuit, noise: Noise) -> Iterator[tuple[int, Gate | Channel]
     Input channels stay even at weight 0.
     """
     n = circuit.n
-    placer = Placer(noise, np.arange(circuit.width) < n)
+    placer = Placer(noise, np.arange(circuit.width) < n, range(circuit.width) if circuit.opens_shot else ())
     if placer.is_written and circuit.straddling:
         raise NotApplicable(
             f"{circuit.straddling}: this channel lies behind an ancilla's closing reset, and only the data carries "
             "errors into the next block or round. Move the reset and the channel to where the ancilla is next used."
         )
-    alive = np.arange(circuit.width) < n
+    alive = (np.arange(circuit.width) < n) | (circuit.keeps_ancillas and not circuit.opens_shot)
     for index, (layer, needed) in enumerate(zip(circuit.layers, _still_needed(circuit), strict=True)):
         operations = [op for gate in layer.gates for op in placer.around(gate)]
         if layer.kind == "input":

@@ -21,12 +21,12 @@ class GateTimes(NamedTuple):
 
     def of_gate(self, gate: Gate) -> float:
         """Returns the seconds that a gate takes. An MR takes those of a measurement and of a reset."""
+        if gate.is_channel or gate.is_virtual:
+            return 0.0
         if gate.results or gate.name in RESETS:
             measuring = self.measurement if gate.results else 0.0
             resetting = self.reset if gate.name in RESETS else 0.0
             return measuring + resetting
-        if gate.is_channel or gate.is_virtual:
-            return 0.0
         return max(map(self._of_pair, gate.pairs), default=self.one_qubit)
 
     def _of_pair(self, qubits: tuple[int, int]) -> float:
@@ -85,6 +85,14 @@ class Strengths(NamedTuple):
     by_qubit: "tuple[tuple[int, Strengths], ...]" = ()
     by_pair: tuple[tuple[tuple[int, int], Level], ...] = ()
     couplers: tuple[tuple[int, int], ...] = ()  # if it has any, the only pairs that can have a gate
+    mid_reset: Level | None = None  # after a reset that is not the first operation of its qubit, where that differs
+    has_resets: bool = True
+
+    def after_reset(self, is_first: bool) -> Level:
+        """Returns the level after a reset, which `is_first` if its qubit has not been used yet in the shot."""
+        if self.mid_reset is not None and not is_first:
+            return self.mid_reset
+        return self.spam if self.reset is None else self.reset
 
     def resting(self, layer: Layer) -> Level:
         """Returns the level on a qubit that rests in this step, apart from `beside` and decoherence."""
@@ -103,7 +111,7 @@ class Strengths(NamedTuple):
     def largest(self) -> float:
         """Returns the probability, over p, of the strongest channel on any qubit or pair."""
         levels = [self.input, self.data, self.ancilla, self.pair, self.single, self.spam, self.idle, self.wait]
-        levels += [self.single_ancilla or 0, self.reset or 0, self.reset_wait or 0, self.beside]
+        levels += [self.single_ancilla or 0, self.reset or 0, self.mid_reset or 0, self.reset_wait or 0, self.beside]
         levels += [*(entry.largest for _, entry in self.by_qubit), *(level for _, level in self.by_pair)]
         if self.coherence and self.durations:
             levels.append(self.coherence.over(self.durations.longest))

@@ -138,8 +138,8 @@ def _timed(written: WrittenCircuit, numbering: Numbering, written_p: float | Non
     return timing.timed(WrittenBlock("", written), index_of, len(numbering.data), written_p or 1.0, set())
 
 
-class _State:
-    """A _State knows what is fixed after a circuit, whatever its random results are.
+class FixedParities:
+    """This class knows what is fixed after a circuit, whatever its random results are.
 
     The `operators` are measured after the circuit, and the methods name them by their index.
     """
@@ -173,7 +173,7 @@ class _State:
 
 
 def _random_generators(
-    state: _State, group: StabilizerGroup, basis: str, logicals: list[int], data: Sequence[int]
+    state: FixedParities, group: StabilizerGroup, basis: str, logicals: list[int], data: Sequence[int]
 ) -> int:
     """Returns a mask of the generators that a start leaves random.
 
@@ -205,7 +205,7 @@ def _random_generators(
     return random
 
 
-def _checks(state: _State, circuit: Circuit, written: WrittenCircuit) -> tuple[Bit, ...]:
+def checks_of(state: FixedParities, circuit: Circuit, written: WrittenCircuit) -> tuple[Bit, ...]:
     """Returns the checks of a start: its detectors, or if it has none, every parity of its results that is fixed."""
     ran_as = {circuit.number(result): result for result in range(circuit.results)}
     parities = []
@@ -217,6 +217,13 @@ def _checks(state: _State, circuit: Circuit, written: WrittenCircuit) -> tuple[B
     if len(parities) > WORD:
         raise InputError(f"It has {len(parities)} independent checks, and the limit is {WORD}. Use fewer.")
     return tuple(map(state.bit, parities))
+
+
+def opening_circuit(written: WrittenCircuit, numbering: Numbering, written_p: float | None) -> Circuit:
+    """Returns the circuit of a start in time steps, with a reset first on each of its qubits."""
+    gates = _without_basis_changes(_with_resets(written, numbering.data), numbering.data)
+    circuit = _timed(WrittenCircuit(tuple(gates), numbers=written.numbers), numbering, written_p)
+    return replace(circuit, opens_shot=True)
 
 
 def start_of(
@@ -231,12 +238,11 @@ def start_of(
 
     `written_p` is the p that its written noise stands for.
     """
-    gates = _without_basis_changes(_with_resets(written, numbering.data), numbering.data)
-    circuit = _timed(WrittenCircuit(tuple(gates), numbers=written.numbers), numbering, written_p)
+    circuit = opening_circuit(written, numbering, written_p)
     logicals = group.logicals["XZ".index(basis) :: 2]
-    state = _State(circuit, [*group.signed_basis, *(pauli.to_stim(logical, group.n) for logical in logicals)])
+    state = FixedParities(circuit, [*group.signed_basis, *(pauli.to_stim(logical, group.n) for logical in logicals)])
     random = _random_generators(state, group, basis, logicals, numbering.data)
-    block = Block(name, circuit, _checks(state, circuit, written))
+    block = Block(name, circuit, checks_of(state, circuit, written))
     return Start(Protocol(name, group, (block,), data=numbering.data, written_p=written_p), random)
 
 

@@ -6,7 +6,7 @@ mask over the record.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -152,6 +152,15 @@ class Protocol:
     def has_branches(self) -> bool:
         """Returns whether what runs can depend on the results. A preparation that may be tried again counts."""
         return any(block.branches or (block.checks and block.tries > 1) for block in self.quiet_blocks)
+
+    @property
+    def has_resets(self) -> bool:
+        """Returns whether its resets run, or else are virtual and its ancillas are used again as they were measured."""
+        return not self.blocks[0].circuit.keeps_ancillas
+
+    def with_one_try(self) -> "Protocol":
+        """Returns the protocol in which no preparation runs again."""
+        return replace(self, blocks=tuple(replace(block, tries=1) for block in self.blocks))
 
     @cached_property
     def depth(self) -> int:

@@ -4,6 +4,7 @@ A perfect start or end is no protocol at all, and is the default. The checks of 
 raised discards the shot. An end measures each data qubit in the basis.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +14,8 @@ from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.protocols.protocol import END, Block, Protocol
 
 # These are the parts of a shot. FIRST_CYCLE stands in for a cycle after a start that leaves some generators random.
-CYCLE, READOUT, START, FIRST_CYCLE = range(4)
+# LAST_CYCLE stands in for one that measures its last ancillas during the readout.
+CYCLE, READOUT, START, FIRST_CYCLE, LAST_CYCLE = range(5)
 BASES = ("Z", "X")
 
 
@@ -72,16 +74,19 @@ class Timeline:
     start: Protocol | None = None
     end: Protocol | None = None
     random: int = 0  # the bits of the syndrome that the start leaves random
+    last: Protocol | None = None  # the last cycle, where `with_early_readout` has timed it apart
 
     @cached_property
     def stages(self) -> list[Stage]:
         """Returns the parts in the order in which they run. The usual cycle is always listed, even with 0 times."""
         stages = [Stage(START, self.start, 1)] if self.start else []
-        usual_cycles = self.cycles
-        if self.random and self.cycles:
+        usual_cycles = self.cycles - bool(self.last)
+        if self.random and usual_cycles:
             usual_cycles -= 1
             stages.append(Stage(FIRST_CYCLE, _blind_to(self.cycle, self.random), 1))
         stages.append(Stage(CYCLE, self.cycle, usual_cycles))
+        if self.last:
+            stages.append(Stage(LAST_CYCLE, self.last, 1))
         return [*stages, Stage(READOUT, self.end, 1)] if self.end else stages
 
     @property
@@ -95,6 +100,8 @@ class Timeline:
 
     def part_of_cycle(self, number: int) -> int:
         """Returns the part that runs as the cycle with this number, which counts from 1."""
+        if self.last and number == self.cycles:
+            return LAST_CYCLE
         return FIRST_CYCLE if number == 1 and self.random else CYCLE
 
     @cached_property
@@ -136,3 +143,30 @@ class Timeline:
     def observable_mask(self) -> int:
         """Returns `observables` as a signed mask for any word of logical flips."""
         return {None: -1, "X": 0x5555555555555555, "Z": ~0x5555555555555555}[self.basis]
+
+
+def _without_time(protocol: Protocol, index: int, layers: Container[int]) -> Protocol:
+    """Returns the protocol with these layers of one block as a part of the step that follows them."""
+    blocks, circuit = list(protocol.blocks), protocol.blocks[index].circuit
+    steps = (layer._replace(kind="instant") if at in layers else layer for at, layer in enumerate(circuit.layers))
+    blocks[index] = replace(blocks[index], circuit=replace(circuit, layers=tuple(steps)))
+    return replace(protocol, blocks=tuple(blocks))
+
+
+def with_early_readout(timeline: Timeline) -> Timeline:
+    """Returns a timeline without branches in which the data is read while the last ancillas are measured.
+
+    The data then need not rest through that step. The timeline stays as it is if its cycle ends in another way.
+    """
+    cycle, end = timeline.cycle, timeline.end
+    index = cycle.quiet_path[-1]
+    circuit = cycle.blocks[index].circuit
+    timed = [at for at, layer in enumerate(circuit.layers) if layer.takes_time]
+    if not (end and timeline.cycles and timed):
+        return timeline
+    closing = circuit.layers[timed[-1]]
+    holds_data = any(min(gate.qubits) < circuit.n and (gate.results or gate.pairs) for gate in closing.gates)
+    if closing.kind != "measure" or holds_data or end.waits > 1:
+        return timeline
+    before_readout = range(len(end.blocks[0].circuit.layers) - 1)
+    return replace(timeline, last=_without_time(cycle, index, timed[-1:]), end=_without_time(end, 0, before_readout))

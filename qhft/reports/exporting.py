@@ -6,51 +6,57 @@ from typing import Any
 import numpy as np
 import stim
 
+from qhft.building.exported_scheme import ExportedScheme
 from qhft.building.scheme_building import LOOKUP_DIFFERS
 from qhft.decoders.lookup.from_function import FunctionDecoder
 from qhft.decoders.lookup.table import Lookup
+from qhft.decoders.whole_shots import decomposed_model, error_model
 from qhft.errors import InputError, check_choice, note
 from qhft.faults.single_faults import lone_faults
 from qhft.files import MARK
 from qhft.formats import chip_numbers
 from qhft.formats.decoder_tables import decoder_writer
 from qhft.formats.protocols import protocol_writer
-from qhft.formats.qasm import qasm_writer
-from qhft.formats.qasm.device_program import DeviceProgram
+from qhft.formats.qasm.targets import TARGETS
 from qhft.formats.stim import stim_experiment, stim_text
 from qhft.formats.stim.diagram import diagram
 from qhft.models.branching.simulation import Simulation
+from qhft.models.detectors import local_detectors
 from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.noise import noise_models as noises
 from qhft.protocols.protocol import Record
+from qhft.reports import programs
 from qhft.shots.decoding import BLANK
 from qhft.shots.fault_sets import all_sets
 from qhft.shots.shot import Shot
 
-FORMATS = ("stim", "segments", "svg", "qasm", "qasm3", "protocol", "decoder")
-_BRANCHING = """\
-The protocol with its branches. The data come first in q, and must start in the code space.
-Every outcome, flag and check reads 0 without noise. No correction is applied: after each cycle,
-look the record up in the table of `qhft circuit --format decoder`."""
+FORMATS = ("stim", "segments", "svg", "qasm", "qasm3", "protocol", "decoder", "dem")
+_PROGRAMS = ("qasm", "qasm3")
 
 
-def export(model: Simulation | WholeCircuit, p: float, format: str, detectors: str | None) -> str:
+def export(model: Simulation | WholeCircuit, p: float, format: str, detectors: str | None, target: str | None) -> str:
     """Returns an experiment as text in one of `FORMATS`. The arguments are those of `qhft.export`."""
     check_choice("format", format, FORMATS)
-    if isinstance(model, WholeCircuit):
-        return _whole_circuit(model, p, format, detectors)
-    form = stim_experiment.form_of(model.timeline, detectors)
-    if detectors == "changes" and format != "stim":
+    if target is not None:
+        check_choice("target", target, TARGETS)
+        if format not in _PROGRAMS:
+            raise InputError(f"A target runs programs, and the format `{format}` is none. Use --format qasm3 or qasm.")
+    if format == "dem":
+        return _error_model(model, p, detectors)
+    if detectors == "changes" and format != "stim" and "circuit" not in model.metadata:
         raise InputError(f"The format `{format}` has no detectors that span cycles. Use --format stim.")
+    if isinstance(model, WholeCircuit):
+        return _fixed_circuit(model, p, format, detectors, target)
+    form = stim_experiment.form_of(model.timeline, detectors)
     if format == "decoder":
         return decoder_writer.dumps(model.decoder.lookup, _whole_records(model))
     noises.check_p(p, model.p_limit)
-    if format in ("segments", "qasm") and not model.noisy.has_perfect_ends:
-        raise InputError(f"The format `{format}` holds only cycles. Use stim or qasm3, or leave out --start and --end.")
+    if format == "segments" and not model.noisy.has_perfect_ends:
+        raise InputError("The format `segments` holds only cycles. Use stim or qasm3, or leave out --start and --end.")
     if format == "svg":
         return _drawing(model)
-    if format in ("qasm", "qasm3"):
-        return _qasm(model, format)
+    if format in _PROGRAMS:
+        return f"// {_header(model.metadata)}\n{programs.of_scheme(model, format, target)}"
 
     p, chip = float(p), model.chip
     header = f"# {_header(model.metadata | {'p': p})}\n"
@@ -61,8 +67,29 @@ def export(model: Simulation | WholeCircuit, p: float, format: str, detectors: s
     if format == "segments":
         segments = stim_text.segments_text(model.protocol, model.noise, p)
         return f"{header}{chip_numbers.in_stim_text(segments, chip, len(chip))}\n"
-    remarks = "".join(f"# {line}\n" for line in stim_experiment.remarks(model.timeline, form, model.postselect))
-    return f"{header}{remarks}{model.circuit(p, detectors)}\n"
+    return f"{header}{_remarks(model, form)}{model.circuit(p, detectors)}\n"
+
+
+def _remarks(simulation: Simulation, form: str) -> str:
+    return "".join(f"# {line}\n" for line in stim_experiment.remarks(simulation.timeline, form, simulation.postselect))
+
+
+def _error_model(model: Simulation | WholeCircuit, p: float, detectors: str | None) -> str:
+    """Returns the error model with the detectors of the Stim export, which for a scheme are `changes` by default."""
+    noises.check_p(p, model.p_limit)
+    if isinstance(model, WholeCircuit):
+        model.check_detectors(detectors)
+        if not model.has_gauges:
+            local_detectors.check_size(model.noisy, model.metadata["scheme"])
+        weights = model.noisy.for_weights(float(p))
+    else:
+        if model.protocol.has_branches and model.cycles:
+            note(f"{model.protocol.name} has branches, and this is the error model of the path that takes none.")
+        weights = model.circuit(p, detectors or "changes")
+    decomposed = decomposed_model(weights) if model.choice.takes_edges else None
+    if model.choice.takes_edges and decomposed is None:
+        note("Stim cannot split the errors of this circuit into edges, so they are written whole.")
+    return f"# {_header(model.metadata | {'p': float(p)})}\n{decomposed or error_model(weights)}\n"
 
 
 def _drawing(simulation: Simulation) -> str:
@@ -73,34 +100,27 @@ def _drawing(simulation: Simulation) -> str:
     return diagram(chip_numbers.in_stim(circuit, chip, len(chip)))
 
 
-def _qasm(simulation: Simulation, format: str) -> str:
-    if format == "qasm":
-        remarks = ["The path on which no branch is taken. The data must start in the code space."]
-        lines = qasm_writer.version_two(simulation.protocol, simulation.cycles)
-    elif simulation.noisy.has_perfect_ends:
-        remarks = _BRANCHING.split("\n")
-        lines = qasm_writer.version_three(simulation.protocol, simulation.cycles)
-    else:
-        program = DeviceProgram(simulation.timeline)
-        remarks, lines = program.remarks, program.lines
-    text = "\n".join([*(f"// {remark}" for remark in remarks), *lines, ""])
-    if simulation.chip:
-        text = chip_numbers.in_qasm(text, simulation.chip)
-    return f"// {_header(simulation.metadata)}\n{text}"
-
-
 def _header(metadata: dict[str, Any]) -> str:
     settings = {key: value for key, value in metadata.items() if not key.startswith(("decoder", "width"))}
     return f"{MARK}: {json.dumps(settings)}"
 
 
-def _whole_circuit(whole: WholeCircuit, p: float, format: str, detectors: str | None) -> str:
-    if format not in ("stim", "svg"):
-        raise InputError(f"The format `{format}` is for schemes. A whole circuit is written as stim or svg.")
+def _fixed_circuit(whole: WholeCircuit, p: float, format: str, detectors: str | None, target: str | None) -> str:
+    """Returns a user's whole circuit, or a scheme that runs as its export."""
+    if format not in ("stim", "svg", *_PROGRAMS):
+        raise InputError(
+            f"The format `{format}` is for schemes that run cycle by cycle. A whole circuit, or a scheme under "
+            "--no-reset or --postselect checks, is written as stim, dem, qasm, qasm3 or svg."
+        )
     circuit = whole.circuit(p, detectors)
     if format == "svg":
         return diagram(circuit.without_noise())
-    return f"# {_header(whole.metadata | {'p': float(p)})}\n{whole.noisy.text(float(p))}\n"
+    if format in _PROGRAMS:
+        return f"// {_header(whole.metadata)}\n{programs.of_fixed_circuit(whole, format, target)}"
+    header = f"# {_header(whole.metadata | {'p': float(p)})}\n"
+    if isinstance(whole, ExportedScheme):
+        return f"{header}{_remarks(whole.simulation, 'changes')}{circuit}\n"
+    return f"{header}{whole.noisy.text(float(p))}\n"
 
 
 def _records_of_two_faults(simulation: Simulation) -> set[int]:

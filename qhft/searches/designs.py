@@ -26,6 +26,7 @@ class FoundRound(NamedTuple):
     text: str
     placement: Placement | None = None
     distance: int | None = None
+    resets: bool = True
 
 
 class FoundState(NamedTuple):

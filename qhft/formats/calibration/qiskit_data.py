@@ -99,7 +99,7 @@ def is_backend(given: object) -> bool:
 def from_backend(backend: Any) -> Reported:
     """Returns what a Qiskit backend, or its target, reports."""
     target = getattr(backend, "target", backend)
-    reported = Reported()
+    reported = Reported(has_resets="reset" in target.operation_names)
     for index in range(target.num_qubits or 0):
         properties = target.qubit_properties[index] if target.qubit_properties else None
         reported.qubits[index] = Qubit(getattr(properties, "t1", None), getattr(properties, "t2", None))

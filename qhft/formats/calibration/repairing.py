@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from qhft.errors import InputError, note
 from qhft.formats.calibration.reported import MAX_QUBITS, Qubit, Reported
-from qhft.formats.devices.device_reader import SECONDS, VERSION_KEY
+from qhft.formats.devices.device_reader import FORMAT, SECONDS, VERSION_KEY
 
 # An average infidelity r is a Pauli error of r (d + 1) / d, in dimension d (Nielsen, arXiv:quant-ph/0205035).
 _ONE_QUBIT_FACTOR = 1.5
@@ -21,7 +21,7 @@ _MOST_NAMED = 8
 class Repaired(NamedTuple):
     """A Repaired is the content of a device file, with the figures that sum up the chip."""
 
-    content: dict[str, Any]  # as in a device file of format 2
+    content: dict[str, Any]  # as in a device file
     qubits: int
     couplers: int  # those that work
     median_two_qubit_error: float  # as an infidelity
@@ -105,7 +105,11 @@ def _durations(reported: Reported, gate: str, repairs: _Repairs) -> dict[str, fl
         repairs.say(f"it has no length of a one-qubit gate, so that is taken as {_time(one_qubit, 'ns')}.")
     if not (reset := _median(qubit.reset_time for qubit in qubits)):
         reset = readout
-        repairs.say("it has no length of a reset, so that is taken as long as a readout.")
+        if reported.has_resets:
+            repairs.say(
+                "it has no length of a reset, so that is taken as long as a readout. If the chip has no reset, use "
+                "--no-reset."
+            )
     return {"two_qubit": two_qubit, "one_qubit": one_qubit, "reset": reset, "measurement": readout}
 
 
@@ -131,7 +135,8 @@ def _errors(qubit: Qubit, usual: Qubit, index: int, repairs: _Repairs) -> dict[s
     if qubit.readout_error is None and usual.readout_error:
         repairs.add("qubit", index, "no readout error, and the median stands in")
     readout = (usual.readout_error or 0.0) if qubit.readout_error is None else qubit.readout_error
-    errors = {"measurement": repairs.capped(readout, "qubit", index)}
+    # IBM's reset is a measurement and a conditional X. The readout error includes that of a qubit's start in zero.
+    errors = dict.fromkeys(("measurement", "mid_reset"), repairs.capped(readout, "qubit", index))
     lacks_gate = usual.gate_error and qubit.gate_error in (None, 1)
     if not qubit.is_operational or lacks_gate:
         repairs.add(
@@ -167,17 +172,19 @@ def repaired(reported: Reported, label: str) -> Repaired:
         if not value:
             repairs.say(f"it has no {what}, so that noise is left out.")
 
-    # A readout error includes that of the reset before it.
     errors = {
         "two_qubit": _rounded(min(_TWO_QUBIT_FACTOR * typical, _WORST)),
         **_errors(usual, usual, 0, _Repairs(label)),
     }
     content: dict[str, Any] = {
-        VERSION_KEY: 2,
+        VERSION_KEY: FORMAT,
         "gate": gate,
         "couplers": [list(pair) for pair in working],
         "errors": errors,
     }
+    if not reported.has_resets:
+        content["resets"] = False
+        repairs.say("it has no reset, so experiments on it run as with --no-reset.")
     content["qubit"] = [
         {"index": index, **_errors(qubit, usual, index, repairs)} for index, qubit in sorted(reported.qubits.items())
     ]
@@ -201,6 +208,7 @@ def repaired(reported: Reported, label: str) -> Repaired:
 
 
 def averaged(content: dict[str, Any]) -> dict[str, Any]:
-    """Returns a device with only the median errors, and with any qubit coupled to any other. Format 1 holds that."""
-    uniform = {key: value for key, value in content.items() if key not in ("couplers", "qubit", "pair")}
-    return uniform | {VERSION_KEY: 1}
+    """Returns a device with only the median errors, on which any scheme runs: it has resets, and couples all qubits."""
+    if "resets" in content:
+        note("The average device has resets, which the chip lacks, so that schemes with branches run on it.")
+    return {key: value for key, value in content.items() if key not in ("couplers", "qubit", "pair", "resets")}

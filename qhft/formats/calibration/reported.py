@@ -39,6 +39,7 @@ class Reported:
     errors: dict[tuple[int, int], list[float]] = field(default_factory=lambda: defaultdict(list))
     times: dict[tuple[int, int], list[float]] = field(default_factory=lambda: defaultdict(list))
     gates: list[str] = field(default_factory=list)  # the gate's name for each entry of `errors`
+    has_resets: bool = True  # Only a backend tells, since the files list just what has been calibrated.
 
     def add_coupler(self, gate: str, a: int, b: int, error: float | None, time: float | None) -> None:
         """Adds the error and the time of a gate from qubit a to qubit b, as far as they are reported."""

@@ -15,10 +15,13 @@ from qhft.noise.channels import Strength
 from qhft.noise.noise_models import DEVICE, Device, Noise
 from qhft.noise.strengths import Coherence, GateTimes, Level, Strengths, total
 
-FORMAT = 2
+FORMAT = 3
 VERSION_KEY = "qhft_device"
-_KEYS = (VERSION_KEY, "gate", "gates_at_once", "errors", "durations", "coherence", "qubit", "pair", "couplers")
-_QUBIT_ERRORS = ("one_qubit", "reset", "measurement", "idle", "input")
+_TABLES = ("errors", "durations", "coherence", "qubit", "pair")
+_KEYS = (VERSION_KEY, "gate", "gates_at_once", "resets", "couplers", *_TABLES)
+# These keys came with a later format than the first.
+_FORMAT_OF = {"couplers": 2, "duration": 2, "resets": 3, "mid_reset": 3}
+_QUBIT_ERRORS = ("one_qubit", "reset", "mid_reset", "measurement", "idle", "input")
 _TIMED = ("two_qubit", "one_qubit", "reset", "measurement")
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
@@ -125,6 +128,7 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
             check_count("`index`", table.get("index"), 0, 2**24)
             if table["index"] in by_qubit:
                 raise InputError(f"Qubit {table['index']} has an entry already. Merge the two.")
+            _check_format(content, table)
             by_qubit[table["index"]] = _with_errors(base, table, p)
     for number, entry in enumerate(_entries(content, "pair"), 1):
         with naming(f"[[pair]] entry {number}"):
@@ -144,7 +148,7 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
                     f"Qubits {pair[0]} and {pair[1]} are not among the `couplers`. Add them, or remove it."
                 )
             if "duration" in table:
-                _check_format(content, "duration")
+                _check_format(content, table)
                 times[pair[0], pair[1]] = _seconds(table, "duration")
                 if not base.durations or math.isinf(times[pair[0], pair[1]]):
                     raise InputError("`duration` needs the table [durations], and a time that ends. Correct that.")
@@ -155,17 +159,17 @@ def _overridden(base: Strengths, content: Mapping[str, Any], p: float) -> Streng
     return base._replace(by_qubit=qubits, by_pair=tuple(by_pair.items()), durations=durations)
 
 
-def _check_format(content: Mapping[str, Any], key: str) -> None:
-    """Refuses `key`, which format 2 brought, if the file says that it has format 1."""
-    if content.get(VERSION_KEY) == 1:
-        raise versions.needs_format_two(key, VERSION_KEY)
+def _check_format(content: Mapping[str, Any], table: Mapping[str, Any]) -> None:
+    """Refuses a key of one of the file's tables that is newer than the format which the file says it has."""
+    for key in table:
+        if content.get(VERSION_KEY) in range(1, _FORMAT_OF.get(key, 1)):
+            raise versions.needs_format(_FORMAT_OF[key], key, VERSION_KEY)
 
 
 def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
     """Returns the file's couplers in order, each with its lower qubit first, since a coupler serves both directions."""
     if "couplers" not in content:
         return ()
-    _check_format(content, "couplers")
     if not isinstance(listed := content["couplers"], list | tuple) or not listed:
         raise InputError("`couplers` is no list of pairs. Give one such as [[0, 1], [1, 2]], or leave it out.")
     for number, pair in enumerate(listed, 1):
@@ -179,6 +183,9 @@ def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
 
 def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
     toml_file.table(dict(content), "It", _KEYS)
+    _check_format(content, content)
+    if not isinstance(has_resets := content.get("resets", True), bool):
+        raise InputError(f"`resets` is {has_resets!r:.40}. Give true or false, with no quotes.")
     gate = content.get("gate")
     at_once = content.get("gates_at_once")
     if gate is not None:
@@ -188,12 +195,13 @@ def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
         check_count("`gates_at_once`", at_once, 1, 10**6)
     with naming("[durations]"):
         durations = _durations(content["durations"]) if "durations" in content else None
-    base = Strengths(
-        input=0.0, reset=0.0, gate=gate, gates_at_once=at_once, durations=durations, couplers=_couplers(content)
-    )
+    base = Strengths(input=0.0, reset=0.0, gate=gate, gates_at_once=at_once, has_resets=has_resets)
+    base = base._replace(durations=durations, couplers=_couplers(content))
     for key, keys in (("errors", ("two_qubit", *_QUBIT_ERRORS)), ("coherence", ("t1", "t2"))):
         with naming(f"[{key}]"):
-            base = _with_errors(base, toml_file.table(content.get(key, {}), "It", keys), p)
+            table = toml_file.table(content.get(key, {}), "It", keys)
+            _check_format(content, table)
+            base = _with_errors(base, table, p)
     return _overridden(base, content, p)
 
 

@@ -16,7 +16,7 @@ def _lines(table: dict[str, Any]) -> list[str]:
 def dumps(content: dict[str, Any], source: str) -> str:
     """Returns the text of a device file, whose first line says that it was made from the calibration `source`."""
     lines = [f"# {MARK} from {json.dumps(source)}. Errors are probabilities of Paulis, not infidelities."]
-    lines += _lines({key: content[key] for key in (VERSION_KEY, "gate")})
+    lines += _lines({key: content[key] for key in (VERSION_KEY, "gate", "resets") if key in content})
     if "couplers" in content:
         pairs = textwrap.wrap(", ".join(f"[{a},{b}]" for a, b in content["couplers"]), 116)
         lines += ["couplers = [", *(f"  {line}" for line in pairs), "]"]

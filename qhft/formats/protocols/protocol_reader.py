@@ -164,7 +164,7 @@ class _File:
     def ends(self, content: dict[str, Any]) -> WrittenEnds:
         """Returns the start, the end and the basis that the file gives, which only format 2 can hold."""
         if content[VERSION_KEY] < 2 and (keys := content.keys() & set(_KEYS_FROM_TWO)):
-            raise versions.needs_format_two(min(keys), VERSION_KEY)
+            raise versions.needs_format(2, min(keys), VERSION_KEY)
         check_choice("basis", content.get("basis", "Z"), BASES)
         return WrittenEnds(self.end(content, "start", STARTS), self.end(content, "end", ENDS), content.get("basis"))
 

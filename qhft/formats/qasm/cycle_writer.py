@@ -1,8 +1,8 @@
 """This module writes one cycle of a protocol as OpenQASM 3, with its branches.
 
 Qiskit's loader takes no arithmetic on bits, so every condition here is "this register is 0". That serves because each
-bit is made to read 0 without noise, and the bits of a block that has not run are still 0. Where a parity of several
-results is needed, it is added up on one spare qubit.
+bit is made to read 0 without noise, and a bit that may be read although its block has not run is first set to 0. Where
+a parity of several results is needed, it is added up on one spare qubit.
 
 OpenQASM has no jumps. A small protocol is written as nested `if`s, with a copy of a block for each path to it. That can
 grow exponentially, so in a larger one each block stands once, under a bit that says whether the cycle has reached it.
@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 
 from qhft.codes import gf2
 from qhft.formats.qasm import gate_writer
+from qhft.formats.qasm.written_program import small_register_bit, small_registers
 from qhft.protocols.protocol import END, Bit, Protocol
 
 # Past either of these, a cycle is not written as nested `if`s. Qiskit's loader fails on much deeper ones.
@@ -38,7 +39,8 @@ class Cycle:
 
     `prefix` starts the name of each register, and `spare` is the qubit on which parities are added up. If the cycle
     `is_raw`, a bit of the record that is the sum of several results is added up only where a branch needs it.
-    `corrections` gives the Paulis to apply when the cycle ends.
+    `corrections` gives the Paulis to apply when the cycle ends. If it `is_fixed` as well, no branch needs any sum, so
+    it adds none up, and its registers are small enough for OpenQASM 2.
 
     Call `statements` once, and only then `declarations`, since writing the statements may add bits.
     """
@@ -50,12 +52,14 @@ class Cycle:
         spare: int,
         *,
         is_raw: bool = False,
+        is_fixed: bool = False,
         corrections: Corrections | None = None,
     ) -> None:
         self.protocol = protocol
         self.prefix = prefix
         self.spare = f"q[{spare}]"
         self.is_raw = is_raw
+        self.is_fixed = is_fixed
         self.corrections = corrections
         self.sizes: dict[str, int] = {}  # the size of each register
         self.aliases: dict[tuple[str, ...], str] = {}  # the name of each list of bits that is tested as one register
@@ -69,6 +73,7 @@ class Cycle:
             for index, block in enumerate(protocol.blocks)
             for bit in block.bits
         ]
+        self.inverted: set[int] = set()  # the bits of the record that are 1 plus such a sum
         # For each block and result, this has the program's bit that holds it, and whether that holds it inverted.
         self.homes: list[list[tuple[str, int]]] = []
         self.tests: dict[tuple[int, int], list[str]] = {}  # by block and branch, the bits of which any 1 takes it
@@ -79,7 +84,8 @@ class Cycle:
         """Adds a bit to the register of this kind that belongs to block `index`, and returns the bit's name."""
         register = f"{self.names[index]}_{kind}"
         self.sizes[register] = self.sizes.get(register, 0) + 1
-        return f"{register}[{self.sizes[register] - 1}]"
+        offset = self.sizes[register] - 1
+        return small_register_bit(register, offset) if self.is_fixed else f"{register}[{offset}]"
 
     def _is_zero(self, bits: list[str]) -> str:
         """Returns the condition that all of these bits are 0. Several bits get an alias, which joins them."""
@@ -102,21 +108,24 @@ class Cycle:
         """Returns the statements of one block, with its retries and its tests, and gives its results their bits."""
         block = self.protocol.blocks[index]
         circuit = block.circuit
-        checks = [(self._new_bit(index, "check"), check) for check in block.checks]
+        kept_checks = (check for check in block.checks if len(check.results) == 1 or not self.is_fixed)
+        checks = [(self._new_bit(index, "check"), check) for check in kept_checks]
         block_record = list(zip(self.record[self.protocol.offsets[index] :], block.bits, strict=False))
         bits = [(names[0], bit) for names, bit in block_record if names]
         # A result that is a bit by itself goes straight into that bit, inverted if need be.
         direct = {bit.results[0]: (name, bit.value) for name, bit in (*checks, *bits) if len(bit.results) == 1}
         homes = [direct.get(result) or (self._new_bit(index, "result"), 0) for result in range(circuit.results)]
         self.homes.append(homes)
-        for names, bit in block_record:
+        for position, (names, bit) in enumerate(block_record, self.protocol.offsets[index]):
             if names:
                 continue
-            if (bit.value + sum(homes[result][1] for result in bit.results)) % 2:
+            is_inverted = (bit.value + sum(homes[result][1] for result in bit.results)) % 2
+            if is_inverted and not self.is_fixed:
                 names.append(self._new_bit(index, "outcome"))  # without noise it has to read 0
                 bits.append((names[0], bit))
             else:
                 names += [homes[result][0] for result in bit.results]
+                self.inverted.update([position] * is_inverted)
         last_use = {qubit: id(gate) for gate in circuit.gates for qubit in gate.qubits}
         measured = 0
 
@@ -252,9 +261,11 @@ class Cycle:
         """Yields comments that say which bits make up the record, and then the registers and their aliases."""
         for index, block in enumerate(self.protocol.blocks):
             if block.bits:
-                sums = (" ^ ".join(names) for names in self.record[slice(*self.protocol.offsets[index : index + 2])])
+                positions = range(*self.protocol.offsets[index : index + 2])
+                sums = (" ^ ".join(self.record[at] + ["1"] * (at in self.inverted)) for at in positions)
                 yield f"// {block.name}= in a record: {(', ' if self.is_raw else ' ').join(sums)}"
-        yield from (f"bit[{size}] {name};" for name, size in self.sizes.items())
+        for name, size in self.sizes.items():
+            yield from small_registers(name, size) if self.is_fixed else [f"bit[{size}] {name};"]
         for bits, alias in self.aliases.items():
             slices = (re.sub(r"\[(\d+)\]", r"[\1:\1]", bit) for bit in bits)
             yield f"let {alias} = {' ++ '.join(slices)};"

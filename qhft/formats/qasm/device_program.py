@@ -14,14 +14,12 @@ from qhft.decoders.ideal import ideal_decoder
 from qhft.errors import InputError, NotApplicable
 from qhft.formats.qasm import qasm_writer
 from qhft.formats.qasm.cycle_writer import Cycle
+from qhft.formats.qasm.written_program import Layout
 from qhft.protocols.protocol import END, Protocol
 from qhft.protocols.timeline import READOUT, START, Timeline
 
 _MOST_PATHS = 10_000
-_REMARKS = [
-    "A whole experiment, with its branches. The data come first in q.",
-    "Give its counts to `qhft decode --in-format qiskit`, with the options that wrote it.",
-]
+DECODE_IT = "Give its results to `qhft decode`, with the options that wrote it."
 _CORRECTIONS = "The Paulis that hang on single bits update the frame between cycles. qhft gives them no noise."
 
 
@@ -98,50 +96,51 @@ def frame_updates(protocol: Protocol, ending: int) -> dict[int, int]:
     return {position: ideal.correction(syndrome) for position, syndrome in sorted(merged.items())}
 
 
+def check_real_ends(timeline: Timeline) -> None:
+    """Refuses a timeline that a device cannot run whole."""
+    if not (timeline.start and timeline.end):
+        raise InputError(
+            "A program for a device has no perfect step. Give both a start and an end, such as --start verified "
+            "--end readout."
+        )
+
+
 class DeviceProgram:
     """A DeviceProgram is the OpenQASM 3 program of a timeline with a real start and a real end.
 
     `lines` is its text, and `remarks` are sentences for its header. `start`, `cycles` and `end` are its parts, and
-    `bits` gives the index of each of its bits by name. It `has_updates` if it applies Paulis between its cycles.
+    `layout` has its bits. It `has_updates` if it applies Paulis between its cycles.
+
+    A program without branches adds up no bits. With `always_adds` it does, as in release 8f7a17b, whose counts still
+    have to be read.
     """
 
-    def __init__(self, timeline: Timeline) -> None:
-        if not (timeline.start and timeline.end):
-            raise InputError(
-                "A program for a device has no perfect step. Give both a start and an end, such as --start verified "
-                "--end readout."
-            )
+    def __init__(self, timeline: Timeline, *, always_adds: bool = False) -> None:
+        check_real_ends(timeline)
         qasm_writer.check_size(timeline.cycle, 10 * timeline.cycles)
         self.timeline = timeline
         self._updates = cache(frame_updates)
         self.has_updates = timeline.cycles > 1 and any(block.branches for block in timeline.cycle.blocks)
         width = qasm_writer.width_of(timeline.joined)
-        self.start = Cycle(timeline.protocol_of(START), "s_", width, is_raw=True)
+        branches = timeline.cycle.has_branches and timeline.cycles > 0
+        part_of = partial(Cycle, spare=width, is_raw=True, is_fixed=not (branches or always_adds))
+        self.start = part_of(timeline.protocol_of(START), "s_")
         self.cycles: list[Cycle] = []
         body = self.start.statements()
         for number in range(1, timeline.cycles + 1):
             protocol = timeline.protocol_of(timeline.part_of_cycle(number))
             gates = partial(self._gates, protocol) if self.has_updates and number < timeline.cycles else None
-            self.cycles.append(Cycle(protocol, f"c{number}_", width, is_raw=True, corrections=gates))
+            self.cycles.append(part_of(protocol, f"c{number}_", corrections=gates))
             body += [f"// cycle {number}", *self.cycles[-1].statements()]
             if len(body) * timeline.cycles > qasm_writer.MAX_STATEMENTS * number:
                 raise InputError(qasm_writer.TOO_LONG)
-        self.end = Cycle(timeline.protocol_of(READOUT), "e_", width, is_raw=True)
+        self.end = part_of(timeline.protocol_of(READOUT), "e_")
         body += self.end.statements()
 
-        parts = [self.start, *self.cycles, self.end]
-        uses_spare = any(part.uses_spare for part in parts)
-        self.remarks = list(_REMARKS)
-        if self.has_updates:
-            self.remarks.append(_CORRECTIONS)
-        if uses_spare:
-            self.remarks.append(
-                f"q[{width}] only adds up bits, in place of a controller's XOR. qhft gives it no noise."
-            )
-        declarations = [line for part in parts for line in part.declarations()]
-        self.lines = [*qasm_writer.head_of_version_three(width, uses_spare), *declarations, *body]
-        names = (f"{name}[{i}]" for part in parts for name, size in part.sizes.items() for i in range(size))
-        self.bits = {name: index for index, name in enumerate(names)}  # in the order of their declarations
+        what = "A whole experiment, with its branches." if branches else "A whole experiment."
+        self.remarks = [f"{what} The data come first in q.", DECODE_IT, *[_CORRECTIONS] * self.has_updates]
+        self.lines = qasm_writer.program_of([self.start, *self.cycles, self.end], body, width)
+        self.layout = Layout.of(self.lines)
 
     def _gates(self, protocol: Protocol, ending: int) -> dict[int, list[str]]:
         """Returns the frame updates of a cycle that ends after the block `ending`, as statements for each bit."""

@@ -16,6 +16,11 @@ _BACK = {"X": ("h",), "Y": ("h", "s"), "Z": ()}
 Measure = Callable[[str], tuple[str, bool]]
 
 
+def into(bit: str) -> Measure:
+    """Returns the `Measure` that puts a result into this bit as it is."""
+    return lambda qubit: (f"{bit} = measure {qubit};", False)
+
+
 def statements(gate: Gate, measure: Measure, *, is_last_use: bool = False) -> Iterator[str]:
     """Yields the statements of a gate, a measurement or a reset.
 

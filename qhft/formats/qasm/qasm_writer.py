@@ -1,10 +1,12 @@
 """These functions write a protocol as OpenQASM: in version 3 with its branches, and in version 2 without."""
 
+from collections.abc import Sequence
 from itertools import count
 
 from qhft.errors import InputError
 from qhft.formats.qasm import gate_writer
 from qhft.formats.qasm.cycle_writer import Cycle
+from qhft.formats.qasm.written_program import read_before_set
 from qhft.protocols.protocol import Protocol
 
 MAX_STATEMENTS = 10**7
@@ -48,6 +50,33 @@ def head_of_version_three(width: int, uses_spare: bool) -> list[str]:
     return ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{qubits}] q;"]
 
 
+def program_of(parts: Sequence[Cycle], body: list[str], width: int) -> list[str]:
+    """Returns the lines of the OpenQASM 3 program of some cycles on `width` qubits, given all their statements.
+
+    OpenQASM leaves a new bit undefined, and Qiskit's loader takes no assignment but that of a measurement. So a bit
+    that may be read before its block has run is first measured from a qubit in zero.
+    """
+    declarations = [line for part in parts for line in part.declarations()]
+    unset = read_before_set([*declarations, *body])
+    n = parts[0].protocol.group.n
+    uses_spare = any(part.uses_spare for part in parts) or (bool(unset) and width == n)
+    lines = head_of_version_three(width, uses_spare)
+    if uses_spare:
+        lines.append(
+            f"// q[{width}] only adds up bits, and qhft gives it no noise. On a controller that has XOR, use the sums "
+            "in the comments."
+        )
+    lines += declarations
+    if unset:
+        qubit = f"q[{width if uses_spare else n}]"
+        lines += [
+            "// These bits start at 0. On a controller that can assign a bit, do that instead.",
+            f"reset {qubit};",
+        ]
+        lines += [f"{bit} = measure {qubit};" for bit in unset]
+    return [*lines, *body]
+
+
 def version_three(protocol: Protocol, cycles: int) -> list[str]:
     """Returns the lines of an OpenQASM 3 program that runs so many cycles, with their branches."""
     check_size(protocol, 10 * cycles)
@@ -60,9 +89,4 @@ def version_three(protocol: Protocol, cycles: int) -> list[str]:
         if cycles * len(statements) > MAX_STATEMENTS:
             raise InputError(TOO_LONG)
         bodies += statements
-    lines = head_of_version_three(width_of(protocol), written[0].uses_spare)
-    if written[0].uses_spare:
-        lines.append(
-            f"// {written[0].spare} only adds up bits. On a controller that has XOR, use the sums in the comments."
-        )
-    return [*lines, *(line for cycle in written for line in cycle.declarations()), *bodies]
+    return program_of(written, bodies, width_of(protocol))

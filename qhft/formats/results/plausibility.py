@@ -1,4 +1,4 @@
-"""These functions check that measurement results can be those of a circuit.
+"""These functions check that measurement results, or detection events, can be those of a circuit.
 
 Most formats do not show the width of a shot, so the results themselves must tell.
 """
@@ -41,6 +41,31 @@ def _summary(circuit: stim.Circuit, results: Array, sweep_bits: Array | None = N
     )
 
 
+def sweep_cause(is_given: bool) -> str:
+    """Returns the sentences that blame the sweep bits, for a circuit that has some."""
+    if is_given:
+        return "The likely cause is a wrong --sweep: check that the file is of the same run, and in the same order."
+    return "The likely cause is a missing --sweep: the circuit has sweep bits, and they were taken as 0."
+
+
+def _check_firing(given: float, expected: float, detectors: int, mend: str) -> None:
+    """Refuses shots in which a share of so many detectors in all has fired that is far above the expected one."""
+    if given > max(_GARBLED_SHARE, 2 * expected) and given * detectors > _ENOUGH_EVENTS:
+        raise InputError(
+            f"Its shots fire {given:.0%} of the detectors, where this noise fires {expected:.1%}. They seem to be of "
+            f"another circuit or width. {mend} If the noise is that strong, raise --p or add --no-check."
+        )
+
+
+def check_plausible_events(circuit: stim.Circuit, events: Array, mend: str) -> None:
+    """Refuses bit-packed detection events that are far too many for this circuit."""
+    detectors = max(circuit.num_detectors, 1)
+    shots = max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // detectors))
+    sampled = circuit.compile_detector_sampler(seed=0).sample(shots, bit_packed=True)
+    given, expected = (float(np.bitwise_count(rows).sum() / len(rows) / detectors) for rows in (events, sampled))
+    _check_firing(given, expected, len(events) * detectors, mend)
+
+
 def check_plausible(
     circuit: stim.Circuit, results: Array, sweep_bits: Array | None = None, mend: str = SAME_CIRCUIT
 ) -> None:
@@ -52,12 +77,9 @@ def check_plausible(
     shots = max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // circuit.num_measurements))
     given = _summary(circuit, results, sweep_bits)
     expected = _summary(circuit, circuit.compile_sampler(seed=0).sample(shots, bit_packed=True))
-    events = given.fired * len(results) * circuit.num_detectors
-    if given.fired > max(_GARBLED_SHARE, 2 * expected.fired) and events > _ENOUGH_EVENTS:
-        raise InputError(
-            f"Its results fire {given.fired:.0%} of the detectors, where this noise fires {expected.fired:.1%}. They "
-            f"seem to be of another circuit or width. {mend} If the noise is that strong, raise --p."
-        )
+    if circuit.num_sweep_bits:
+        mend = f"{sweep_cause(sweep_bits is not None)} {mend}"
+    _check_firing(given.fired, expected.fired, len(results) * circuit.num_detectors, mend)
     # No noise makes a random result less random.
     slack = 0.1 + _SIGMAS / 2 * math.sqrt(1 / len(results) + 1 / shots)
     is_off = (abs(expected.means - 0.5) < 0.1) & (abs(given.means - 0.5) > slack)

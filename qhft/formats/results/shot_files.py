@@ -1,4 +1,4 @@
-"""These functions read measurement results in each of Stim's formats, a part at a time.
+"""These functions read shots in each of Stim's formats, a part at a time.
 
 Stim's own reader takes a whole file into memory, and does not say where a bad one goes wrong.
 """
@@ -9,34 +9,70 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import islice
-from typing import BinaryIO
+from itertools import accumulate, islice
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from qhft import files
 from qhft.codes.gf2 import Array
-from qhft.errors import InputError, naming, note
+from qhft.errors import InputError, check_choice, naming, note
 from qhft.files import PathLike
 
 _BITS_AT_ONCE = 2**22
 SAME_CIRCUIT = "Give the options with which `qhft circuit` wrote the circuit, and the right --in-format."
 _TORN = "Remove the torn shot, or copy the file again."
-_LISTS = {"hits": re.compile(rb"(?:[0-9]{1,18}(?:,[0-9]{1,18})*)?"), "dets": re.compile(rb"shot(?: +M[0-9]{1,18})*")}
+_LISTS = {
+    "hits": re.compile(rb"(?:[0-9]{1,18}(?:,[0-9]{1,18})*)?"),
+    "dets": re.compile(rb"shot(?: +[MDL][0-9]{1,18})*"),
+}
+
+
+class Contents(NamedTuple):
+    """Contents say what the bits of each shot of a file are."""
+
+    sizes: dict[str, int]  # how many of each kind follow one another, by the kind's letter in the format `dets`
+    noun: str  # for the bits, in the plural
+    mend: str  # the advice for a file that does not fit
+
+    @classmethod
+    def results(cls, count: int) -> "Contents":
+        return cls({"M": count}, "results", f"{SAME_CIRCUIT} If it holds detection events, add --events.")
+
+    @classmethod
+    def events(cls, detectors: int, appended: int) -> "Contents":
+        """Returns the contents of detection events, after which stand the flips of so many observables."""
+        flips = "Without the flips at the end of each shot, leave out" if appended else "If the flips follow, add"
+        mend = f"{flips} --appended-observables. If it holds raw results, leave out --events. {SAME_CIRCUIT}"
+        return cls({"D": detectors, "L": appended}, "events and flips" if appended else "events", mend)
+
+    @classmethod
+    def flips(cls, observables: int) -> "Contents":
+        return cls({"L": observables}, "flips", "Give the flips of the observables, and the right --obs-in-format.")
+
+    @classmethod
+    def sweep_bits(cls, count: int) -> "Contents":
+        return cls({"M": count}, "sweep bits", "Give the sweep bits of this circuit, and the right --sweep-format.")
+
+    @property
+    def width(self) -> int:
+        return sum(self.sizes.values())
 
 
 class ShotFile:
-    """A ShotFile is an open file of shots with `width` results each.
+    """A ShotFile is an open file of shots with these contents, which are `width` bits each.
 
     Iterating over it yields the shots in parts, bit-packed and with the shape [shot, byte].
     """
 
-    def __init__(self, path: PathLike, file: BinaryIO, format: str, width: int) -> None:
+    def __init__(self, path: PathLike, file: BinaryIO, format: str, contents: Contents) -> None:
         self.path = path
         self.file = file
         self.format = format
-        self.width = width
-        self.shots_at_once = max(1, min(_BITS_AT_ONCE // width, 2**13))
+        self.contents = contents
+        self.width, self.noun, self.mend = contents.width, contents.noun, contents.mend
+        self.shots_at_once = max(1, min(_BITS_AT_ONCE // self.width, 2**13))
         self.size = _size(file)
         self.shots = 0  # read so far
 
@@ -44,6 +80,12 @@ class ShotFile:
     def share(self) -> float:
         """Returns the share of the file that has been read, or 0 for a pipe."""
         return self.file.tell() / self.size if self.size else 0.0
+
+    def could_have(self, width: int) -> bool:
+        """Says whether shots of this width would have been read as well, as far as the format shows their width."""
+        if self.format == "b8":
+            return (width + 7) // 8 == (self.width + 7) // 8
+        return self.format == "hits" or (self.format != "dets" and width == self.width)
 
     def __iter__(self) -> Iterator[Array]:
         with naming(self.path):
@@ -60,7 +102,7 @@ class ShotFile:
         while line := self.file.readline(longest):
             number += 1
             if len(line) == longest and not line.endswith(b"\n"):
-                raise InputError(f"Line {number} is too long for a shot of {self.width:,} results. {SAME_CIRCUIT}")
+                raise InputError(f"Line {number} is too long for a shot of {self.width:,} {self.noun}. {self.mend}")
             text = line.removeprefix(b"\xef\xbb\xbf") if number == 1 else line
             yield number, text.strip(), line.endswith(b"\n")
 
@@ -78,9 +120,9 @@ class ShotFile:
         if length % size:
             unit = "a shot" if self.format == "b8" else "a group of 64 shots"
             raise InputError(
-                f"It has {length:,} bytes, and {unit} of this circuit's {self.width:,} results takes {size:,}, so "
-                f"{length % size:,} are left over. Either its last shot is torn, or its shots have another width. "
-                f"{SAME_CIRCUIT}"
+                f"It has {length:,} bytes, and {unit} of this circuit's {self.width:,} {self.noun} takes {size:,}, "
+                f"so {length % size:,} are left over. Either its last shot is torn, or its shots have another width. "
+                f"{self.mend}"
             )
 
 
@@ -103,46 +145,50 @@ def _read_01(source: ShotFile) -> Iterator[Array]:
         for number, text, is_ended in part:
             if other := text.translate(None, b"01"):
                 raise InputError(
-                    f"Line {number} holds {other[:1]!r}, and the format 01 has only zeros and ones. {SAME_CIRCUIT}"
+                    f"Line {number} holds {other[:1]!r}, and the format 01 has only zeros and ones. {source.mend}"
                 )
             if len(text) < source.width and not is_ended and number > 1:
                 raise InputError(
-                    f"The last shot, on line {number}, is torn: it has {len(text):,} of {source.width:,} results. "
-                    f"{_TORN}"
+                    f"The last shot, on line {number}, is torn: it has {len(text):,} of {source.width:,} "
+                    f"{source.noun}. {_TORN}"
                 )
             if len(text) != source.width:
                 raise InputError(
-                    f"Line {number} has the wrong width: it has {len(text):,} results, and a shot of this circuit has "
-                    f"{source.width:,}. {SAME_CIRCUIT}"
+                    f"Line {number} has the wrong width: it has {len(text):,} {source.noun}, and a shot of this "
+                    f"circuit has {source.width:,}. {source.mend}"
                 )
         digits = np.frombuffer(b"".join(text for _, text, _ in part), np.uint8)
         yield _packed(digits.reshape(len(part), -1) & 1)
 
 
 def _listed(source: ShotFile, number: int, text: bytes, is_ended: bool) -> list[int]:
-    """Returns the results that are 1, from a line of the format `hits` or `dets` as `ShotFile.lines` yields it."""
+    """Returns the bits that are 1, from a line of the format `hits` or `dets` as `ShotFile.lines` yields it."""
     is_shot = bool(_LISTS[source.format].fullmatch(text))
-    ones = [int(digits) for digits in re.findall(rb"[0-9]+", text)] if is_shot else []
+    named = re.findall(r"([MDL]?)([0-9]+)", text.decode()) if is_shot else []
+    ones = [(letter, int(digits)) for letter, digits in named]
     has_repeat = len(set(ones)) < len(ones)
     # Stim reads a last line without an end in `dets`, and not in `hits`. A cut number may repeat an earlier one.
     if not is_ended and (source.format == "hits" or not is_shot or has_repeat):
         raise InputError(f"The last shot, on line {number}, is torn: its line has no end. {_TORN}")
     if not is_ended:
         note(f"{source.path}: line {number} has no end. It is read as a whole shot, so check that the file is not cut.")
-    if not is_shot:
-        example = "0,5,17" if source.format == "hits" else "shot M0 M5 M17"
+    sizes = {"": source.width} if source.format == "hits" else source.contents.sizes
+    if not is_shot or not all(sizes.get(letter) for letter, _ in ones):
+        example = "0,5,17" if source.format == "hits" else f"shot {next(iter(sizes))}0"
         raise InputError(
-            f"Line {number} is no shot of measurement results in the format {source.format}, such as `{example}`. "
-            "Give raw results, and the right --in-format."
+            f"Line {number} is no shot of {source.noun} in the format {source.format}, such as `{example}`. "
+            f"{source.mend}"
         )
-    if max(ones, default=0) >= source.width:
-        raise InputError(
-            f"Line {number} has the wrong width: it names result {max(ones):,}, and a shot of this circuit has "
-            f"{source.width:,}. {SAME_CIRCUIT}"
-        )
+    for letter, index in ones:
+        if index >= sizes[letter]:
+            raise InputError(
+                f"Line {number} has the wrong width: it names {letter or 'bit '}{index}, and a shot of this circuit "
+                f"has {sizes[letter]:,} of those. {source.mend}"
+            )
     if has_repeat:
-        raise InputError(f"Line {number} names a result twice. Name each once.")
-    return ones
+        raise InputError(f"Line {number} names a bit twice. Name each once.")
+    starts = dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
+    return [starts[letter] + index for letter, index in ones]
 
 
 def _read_lists(source: ShotFile) -> Iterator[Array]:
@@ -160,8 +206,8 @@ def _read_b8(source: ShotFile) -> Iterator[Array]:
     for part in source.blocks((source.width + 7) // 8, 1):
         if spare and (overfull := np.flatnonzero(part[:, -1] >> (8 - spare))).size:
             raise InputError(
-                f"Shot {source.shots + overfull[0] + 1:,} has the wrong width: it has a result beyond this circuit's "
-                f"{source.width:,}. {SAME_CIRCUIT}"
+                f"Shot {source.shots + overfull[0] + 1:,} has the wrong width: it has a bit beyond this circuit's "
+                f"{source.width:,}. {source.mend}"
             )
         yield part
 
@@ -189,12 +235,12 @@ def _read_r8(source: ShotFile) -> Iterator[Array]:
         if not shots[:, -1].all():
             raise InputError(
                 f"Shot {source.shots + shots[:, -1].argmin() + 1:,} has the wrong width: it does not end after this "
-                f"circuit's {source.width:,} results. {SAME_CIRCUIT}"
+                f"circuit's {source.width:,} {source.noun}. {source.mend}"
             )
         if whole:
             yield _packed(shots[:, :-1])
     if len(rest):
-        raise InputError(f"The last shot is torn: it has {len(rest):,} of {source.width:,} results. {_TORN}")
+        raise InputError(f"The last shot is torn: it has {len(rest):,} of {source.width:,} {source.noun}. {_TORN}")
 
 
 _READERS: dict[str, Callable[[ShotFile], Iterator[Array]]] = {
@@ -208,39 +254,48 @@ _READERS: dict[str, Callable[[ShotFile], Iterator[Array]]] = {
 FORMATS = tuple(_READERS)
 
 
+def format_of(path: PathLike, format: str | None, default: str, what: str) -> str:
+    """Returns the format that was given, or else the one that the file's suffix names, or else the default."""
+    if format is None:
+        suffix = Path(path).suffix[1:].lower()
+        format = suffix if suffix in FORMATS else default
+    check_choice(f"format of {what}", format, FORMATS)
+    return format
+
+
 @contextmanager
-def opened(path: PathLike, format: str, width: int) -> Iterator[ShotFile]:
-    """Yields the ShotFile at a path, in one of `FORMATS` and with `width` results a shot. `-` is standard input."""
+def opened(path: PathLike, format: str, contents: Contents) -> Iterator[ShotFile]:
+    """Yields the ShotFile at a path, in one of `FORMATS` and with these contents. `-` is standard input."""
     if str(path) == "-":
-        yield ShotFile(path, sys.stdin.buffer, format, width)
+        yield ShotFile(path, sys.stdin.buffer, format, contents)
         return
     try:
         file = open(path, "rb")  # noqa: SIM115 (only the opening is guarded)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: Cannot read it: {files.reason(error)}. Check the path.") from None
     with file:
-        yield ShotFile(path, file, format, width)
+        yield ShotFile(path, file, format, contents)
 
 
 @contextmanager
-def alongside(path: PathLike, format: str, width: int) -> Iterator[Callable[[int], Array]]:
+def alongside(path: PathLike, format: str, contents: Contents) -> Iterator[Callable[[int], Array]]:
     """Yields a function that takes the next so many rows of a file which has a row for each shot of another file.
 
     The rows are bit-packed. It is an error if they run out, or if any are left at the end.
     """
-    with opened(path, format, width) as source:
+    with opened(path, format, contents) as source:
         parts = iter(source)
-        waiting = np.zeros((0, (width + 7) // 8), np.uint8)
+        waiting = np.zeros((0, (contents.width + 7) // 8), np.uint8)
 
         def take(shots: int) -> Array:
             nonlocal waiting
             while len(waiting) < shots:
                 if (part := next(parts, None)) is None:
-                    raise InputError(f"{path} has fewer shots than the results have. Give the file of the same run.")
+                    raise InputError(f"{path} has fewer shots than --in has. Give the file of the same run.")
                 waiting = np.vstack([waiting, part])
             taken, waiting = waiting[:shots], waiting[shots:]
             return taken
 
         yield take
         if len(waiting) or next(parts, None) is not None:
-            raise InputError(f"{path} has more shots than the results have. Give the file of the same run.")
+            raise InputError(f"{path} has more shots than --in has. Give the file of the same run.")

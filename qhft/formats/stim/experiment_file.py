@@ -171,9 +171,10 @@ def _random_ones(circuit: stim.Circuit, label: str) -> list[tuple[str, int]]:
     return []
 
 
-def _check_deterministic(items: list[Item], label: str) -> None:
-    """Refuses a circuit with a detector or an observable that is random without noise, and names its line."""
-    noiseless = stim.Circuit("\n".join(statements.lines_of(items, 0.0)))
+def _check_deterministic(items: list[Item], label: str, allows_gauges: bool) -> None:
+    """Refuses a circuit with an observable, or a detector that may be no gauge, that is random without noise."""
+    checked = statements.rewritten(items, lambda s: [s] * (s.name != "DETECTOR")) if allows_gauges else items
+    noiseless = stim.Circuit("\n".join(statements.lines_of(checked, 0.0)))
     random = _random_ones(noiseless, label)
     if not random:
         return
@@ -181,13 +182,14 @@ def _check_deterministic(items: list[Item], label: str) -> None:
     if kind == "D":
         line = _line_of_detector(items, number)
         what = f"this DETECTOR, number {number},"
+        gauge = " If it is random by design, add --allow-gauge-detectors."
     else:
         parts = (s for s in as_written(items) if s.name == "OBSERVABLE_INCLUDE" and s.arguments[0] == number)
         line = max(part.line for part in parts)
-        what = f"observable {number}"
+        what, gauge = f"observable {number}", ""
     raise InputError(
         f"{label}, line {line}: {what} is not deterministic: without noise, its results have a random parity. "
-        "Correct its results, or the resets before them."
+        f"Correct its results, or the resets before them.{gauge}"
     )
 
 
@@ -207,10 +209,11 @@ def statements_of(text: str, label: str, first_line: int = 1) -> list[Item]:
     return _StatementParser(label).parse(text, first_line)
 
 
-def parse(text: str, label: str) -> list[Item]:
+def parse(text: str, label: str, *, allows_gauges: bool = False) -> list[Item]:
     """Returns the statements and loops of an experiment, which messages name by its `label`.
 
-    It refuses one with no observable, or with a detector or an observable that is random without noise.
+    It refuses one with no observable, or with one that is random without noise. Unless it `allows_gauges`, it also
+    refuses such a detector.
     """
     items = statements_of(text, label)
     line = max((statement.line for statement in as_written(items)), default=1)
@@ -219,7 +222,7 @@ def parse(text: str, label: str) -> list[Item]:
             f"{label}, line {line}: the circuit ends with no observable, so no shot could fail. Add an "
             "OBSERVABLE_INCLUDE. For one round of a code, use --scheme instead of --circuit."
         )
-    _check_deterministic(items, label)
+    _check_deterministic(items, label, allows_gauges)
     idle_channels = stim_gates.IdleChannels()
     for statement in as_written(items):
         idle_channels.check(statement.name, statement.tag[1:-1], statement.arguments, f"{label}, line {statement.line}")

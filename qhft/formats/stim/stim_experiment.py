@@ -1,6 +1,6 @@
 """This module writes a timeline as one Stim circuit: the path that takes no branch, with detectors and observables."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import stim
 
@@ -9,7 +9,7 @@ from qhft.codes.pauli import product_text
 from qhft.errors import InputError, check_choice
 from qhft.formats.stim.stim_text import step_texts
 from qhft.noise.noise_models import Noise
-from qhft.protocols.protocol import Protocol
+from qhft.protocols.protocol import Block, Protocol
 from qhft.protocols.timeline import Timeline
 
 DETECTORS = ("results", "changes")
@@ -22,16 +22,18 @@ _PERFECT = """\
 The preparation and the closing round are noiseless. Each logical qubit is paired with a noiseless
 reference qubit, so that its X and Z observables can both be read."""
 _MARKED = "A shot is discarded if a detector fires whose fourth coordinate is 1."
+_NO_RESETS = "Ancillas are not reset, so each detector and observable takes in the results that left them as they were."
+# Such a function returns the Stim lines of the next run of a block.
+BlockLines = Callable[[Block], list[str]]
 
 
 class _Writer:
     """A _Writer writes the parts of a shot in their order. A parity of results is a mask over all results so far."""
 
-    def __init__(self, timeline: Timeline, noise: Noise, p: float, are_changes: bool, postselect: str | None) -> None:
+    def __init__(self, timeline: Timeline, lines_of: BlockLines, are_changes: bool, postselect: str | None) -> None:
         self.timeline = timeline
         self.group = timeline.cycle.group
-        self.noise = noise
-        self.p = p
+        self.lines_of = lines_of
         self.are_changes = are_changes
         self.postselect = postselect
         self.results = 0  # the number of results so far
@@ -61,12 +63,13 @@ class _Writer:
         """Returns the next run of a protocol on its quiet path. If `flags_discard`, a raised flag discards the shot."""
         lines = []
         for block in protocol.quiet_blocks:
-            lines += step_texts(block, self.noise, self.p)
+            lines += self.lines_of(block)
             first = self.results
             self.results += block.circuit.results
             # The circuit has no retries, so `all` takes in their checks.
+            checks_discard = self.postselect in ("checks", "all")
             for check in block.checks:
-                lines.append(self._detector([sum(1 << first + r for r in check.results)], self.postselect == "all"))
+                lines.append(self._detector([sum(1 << first + result for result in check.results)], checks_discard))
             for bit in block.bits:
                 parity = sum(1 << first + result for result in bit.results)
                 lines += self._outcome(bit.row, parity) if bit.row else [self._detector([parity], flags_discard)]
@@ -125,7 +128,7 @@ class _Writer:
         reads = [gf2.combine(results, generator) for generator in self.group.basis]
         observables = (gf2.combine(results, logical) for logical in self.group.logicals[self.timeline.observables])
         return [
-            *step_texts(block, self.noise, self.p),
+            *self.lines_of(block),
             *self.closing(reads, self.timeline.read_at_end),
             *(f"OBSERVABLE_INCLUDE({i}) {self._targets([parity])}" for i, parity in enumerate(observables)),
         ]
@@ -134,12 +137,14 @@ class _Writer:
 def form_of(timeline: Timeline, detectors: str | None) -> str:
     """Returns the form of the detectors, which is one of `DETECTORS`.
 
-    By default it is `results`, the released form, between a perfect start and end, and else `changes`, which decoders
-    expect.
+    By default it is `results`, the released form, with resets between a perfect start and end, and else `changes`,
+    which decoders expect.
     """
     if detectors is None:
-        return "changes" if timeline.basis else "results"
+        return "changes" if timeline.basis or not timeline.cycle.has_resets else "results"
     check_choice("form of detectors", detectors, DETECTORS)
+    if detectors == "results" and not timeline.cycle.has_resets:
+        raise InputError("Without resets, a result depends on the earlier ones, so it is no detector. Use changes.")
     if detectors == "results" and timeline.random:
         raise InputError("After this start some results are random, so they are no detectors. Use --detectors changes.")
     return detectors
@@ -150,12 +155,25 @@ def memory_experiment(timeline: Timeline, noise: Noise, p: float, form: str, pos
 
     The detectors that discard a shot have a fourth coordinate of 1.
     """
-    writer = _Writer(timeline, noise, p, form == "changes", postselect)
-    body = writer.part(timeline.start, True) if timeline.start else stim.Circuit()
+    writer = _Writer(timeline, lambda block: step_texts(block, noise, p), form == "changes", postselect)
+    usual = timeline.cycles - bool(timeline.last)
     # With changes, the first cycle differs from the others, which are all alike.
-    times = [1, timeline.cycles - 1] if form == "changes" and timeline.cycles else [timeline.cycles]
-    for count in filter(None, times):
-        body += writer.part(timeline.cycle, bool(postselect)) * count
+    return _written(writer, [1, usual - 1] if form == "changes" and usual else [usual])
+
+
+def with_blocks(timeline: Timeline, lines_of: BlockLines, postselect: str | None) -> stim.Circuit:
+    """Returns the circuit with `changes` as its detectors, and with the lines of `lines_of` for each run of a block."""
+    return _written(_Writer(timeline, lines_of, True, postselect), [1] * (timeline.cycles - bool(timeline.last)))
+
+
+def _written(writer: _Writer, passes: list[int]) -> stim.Circuit:
+    """Returns the whole circuit. Its usual cycles stand as a loop for each number in `passes`."""
+    timeline, flags_discard = writer.timeline, writer.postselect in ("flags", "all")
+    body = writer.part(timeline.start, True) if timeline.start else stim.Circuit()
+    for count in filter(None, passes):
+        body += writer.part(timeline.cycle, flags_discard) * count
+    if timeline.last:
+        body += writer.part(timeline.last, flags_discard)
     first_reference = max(body.num_qubits, writer.group.n)
     opening = [] if timeline.start else writer.perfect_start(first_reference)
     closing = writer.readout(timeline.end) if timeline.end else writer.perfect_end(first_reference)
@@ -171,6 +189,8 @@ def remarks(timeline: Timeline, form: str, postselect: str | None) -> list[str]:
         texts.append(_PERFECT)
     if form == "changes":
         texts.append(_CHANGES)
+    if not timeline.cycle.has_resets:
+        texts.append(_NO_RESETS)
     if postselect or timeline.start:
         texts.append(_MARKED)
     return "\n".join(texts).split("\n")

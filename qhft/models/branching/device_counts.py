@@ -1,9 +1,10 @@
-"""The counts of an experiment's OpenQASM 3 program are decoded here, with the branches that each shot took.
+"""What Qiskit returns for a scheme's OpenQASM program is decoded here, with the branches that each shot took.
 
-A *key* is one of Qiskit's bit strings, and stands for all the shots that gave it.
+A *key* is the bits of a shot. In counts it stands for all the shots that gave it.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -14,22 +15,17 @@ from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.decoders.choices import BeamChoice
 from qhft.errors import InputError, NotApplicable, naming
-from qhft.files import PathLike
 from qhft.formats.qasm.cycle_writer import Cycle
 from qhft.formats.qasm.device_program import DeviceProgram
-from qhft.formats.results import qiskit_counts
 from qhft.formats.results.plausibility import check_plausible
-from qhft.formats.results.qiskit_counts import SAME_PROGRAM
+from qhft.formats.results.qiskit_results import SAME_PROGRAM, QiskitResults, Shots
 from qhft.models.branching.batch_decoding import BatchDecoder, Memories
 from qhft.models.branching.reference import errors_read
 from qhft.models.branching.simulation import Simulation
-from qhft.models.fault_model import DecodedBatch
+from qhft.models.fault_model import DecodedBatch, ResultsDecoder
 from qhft.models.judge import Judge, marked_detectors
 from qhft.models.outcomes import Judged, Verdicts
 from qhft.protocols.timeline import START
-
-_KEYS_AT_ONCE, _CHECKED_SHOTS = 2**13, 4096
-
 
 # This holds the verdicts on some keys, and the actual flips of their observables.
 _Decoded = tuple[Judged, Array]
@@ -48,13 +44,15 @@ class _Counts:
 
     def _sums(self, sums: list[list[str]]) -> Array:
         """Returns the parity of each list of the program's bits, as [list, key]."""
-        columns = ([self.program.bits[name] for name in names] for names in sums)
+        columns = ([self.program.layout.bits[name] for name in names] for names in sums)
         found = [np.logical_xor.reduce(self.results[:, own], axis=1) for own in columns]
         return np.array(found, bool).reshape(len(sums), len(self.results))
 
     def record(self, cycle: Cycle) -> Array:
         """Returns the records of one cycle, as [bit, key]."""
-        return self._sums(cycle.record)
+        record = self._sums(cycle.record)
+        record[sorted(cycle.inverted)] ^= True
+        return record
 
     def on_quiet_path(self, cycles: list[Cycle]) -> Array:
         """Returns the results of these cycles in the order of the Stim export, as [result, key]."""
@@ -124,15 +122,12 @@ class _Replay:
         return Judged.singly(Verdicts(_packed(wrong), gave_up & ~discarded, discarded), review_of), actual
 
 
-def _check_program(circuit: stim.Circuit, program: DeviceProgram, results: Array, numbers: Array) -> None:
+def _check_program(circuit: stim.Circuit, program: DeviceProgram, shots: Shots) -> None:
     """Refuses counts that seem to be of another program.
 
     The shots that took no branch are results of the Stim export, so they can be checked against it.
     """
-    rng = np.random.default_rng(0)
-    drawn = _Counts(
-        program, results[rng.choice(len(numbers), min(numbers.sum(), _CHECKED_SHOTS), p=numbers / numbers.sum())]
-    )
+    drawn = _Counts(program, shots.drawn())
     is_quiet = drawn.took_no_branch()
     # Its frame updates turn the later readings of random generators into zeros, which the Stim export does not.
     if is_quiet.any() and not (program.has_updates and program.timeline.random):
@@ -155,9 +150,8 @@ def _check_program(circuit: stim.Circuit, program: DeviceProgram, results: Array
         )
 
 
-def _whole_shot_decoding(simulation: Simulation, circuit: stim.Circuit) -> Callable[[_Counts], _Decoded]:
+def _whole_shot_decoding(judge: Judge, circuit: stim.Circuit) -> Callable[[_Counts], _Decoded]:
     """Returns a function that decodes counts as results of the Stim export, for a decoder of whole shots."""
-    judge = Judge.of(simulation.choice, circuit, marked_detectors(circuit))
     converter = circuit.compile_m2d_converter()
 
     def decode(counts: _Counts) -> _Decoded:
@@ -168,20 +162,40 @@ def _whole_shot_decoding(simulation: Simulation, circuit: stim.Circuit) -> Calla
     return decode
 
 
-def decoded(simulation: Simulation, path: PathLike, p: float) -> Iterator[DecodedBatch]:
-    """Reads a file of Qiskit's counts, checks that they can be the program's, and yields them decoded in its order."""
-    program, circuit, choice = DeviceProgram(simulation.timeline), simulation.circuit(p), simulation.choice
+def _program_of(simulation: Simulation, results: QiskitResults) -> tuple[DeviceProgram, Shots]:
+    """Returns the program that the results fit, which may be that of an earlier release, and their shots."""
+    program = DeviceProgram(simulation.timeline)
+    try:
+        with naming(results.label):
+            return program, results.of(program.layout)
+    except InputError:
+        with suppress(InputError):
+            program = DeviceProgram(simulation.timeline, always_adds=True)
+            return program, results.of(program.layout)
+        raise
+
+
+def decoded(
+    simulation: Simulation, results: QiskitResults, p: float, decoder: ResultsDecoder | None, *, is_checked: bool
+) -> Iterator[DecodedBatch]:
+    """Yields Qiskit's results decoded, in their order. The arguments are those of `FaultModel.decoded_counts`."""
+    circuit, choice = simulation.circuit(p), simulation.choice
+    program, shots = _program_of(simulation, results)
     if program.has_updates and not isinstance(choice, BeamChoice):
         raise NotApplicable("Between its cycles, the program corrects the syndrome as `beam` does. Use --decoder beam.")
-    if not choice.corrects_cycles and simulation.protocol.has_branches and simulation.cycles:
-        raise NotApplicable(
-            "An outside decoder needs one fixed circuit, and this program branches. Use --decoder beam."
-        )
-    with naming(path):
-        results, numbers = qiskit_counts.read(path, len(program.bits))
-        _check_program(circuit, program, results, numbers)
-    decode = _Replay(simulation, program, p) if choice.corrects_cycles else _whole_shot_decoding(simulation, circuit)
-    for first in range(0, len(numbers), _KEYS_AT_ONCE):
-        part = slice(first, first + _KEYS_AT_ONCE)
-        judged, actual = decode(_Counts(program, results[part]))
-        yield DecodedBatch(judged._replace(counts=numbers[part]), actual, min(part.stop / len(numbers), 1.0))
+    if (decoder or not choice.corrects_cycles) and simulation.protocol.has_branches and simulation.cycles:
+        what, mend = ("--dem", "Leave it out") if decoder else ("An outside decoder", "Use --decoder beam")
+        raise NotApplicable(f"{what} needs one fixed circuit, and this program branches. {mend}.")
+    if is_checked:
+        with naming(results.label):
+            _check_program(circuit, program, shots)
+    decode: Callable[[_Counts], _Decoded]
+    if decoder:
+        decode = _whole_shot_decoding(decoder.judge, decoder.circuit)
+    elif choice.corrects_cycles:
+        decode = _Replay(simulation, program, p)
+    else:
+        decode = _whole_shot_decoding(Judge.of(choice, circuit, marked_detectors(circuit)), circuit)
+    for bits, numbers, share in shots.parts():
+        judged, actual = decode(_Counts(program, bits))
+        yield DecodedBatch(judged._replace(counts=numbers), actual, share)

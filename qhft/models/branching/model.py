@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+import stim
 
 from qhft.deadlines import Deadline
 from qhft.decoders.limit import decoding_limit
-from qhft.files import PathLike
+from qhft.formats.results.qiskit_results import QiskitResults
 from qhft.models.branching import device_counts, stored_results, strata, tracing
 from qhft.models.branching.excursion_faults import ExcursionFaults
 from qhft.models.branching.planting import Planting
@@ -70,9 +71,20 @@ class BranchingModel(Simulation, FaultModel):
     def _resting_weight(self, steps: float) -> float:
         return total(strengths(self.noise).input) + steps * resting_a_step(self.noise, self.protocol.quiet_steps)
 
+    @property
+    def decoded_detectors(self) -> str:
+        return "changes"
+
     def results_decoder(self, p: float) -> ResultsDecoder:
         return stored_results.results_decoder(self, p)
 
-    def decoded_counts(self, path: PathLike, p: float) -> Iterator[DecodedBatch]:
+    def events_decoder(
+        self, p: float, detectors: str | None, weights: stim.DetectorErrorModel | None
+    ) -> ResultsDecoder:
+        return stored_results.events_decoder(self, p, detectors, weights)
+
+    def decoded_counts(
+        self, results: QiskitResults, p: float, decoder: ResultsDecoder | None, *, is_checked: bool
+    ) -> Iterator[DecodedBatch]:
         check_has_weights(p)
-        return device_counts.decoded(self, path, p)
+        return device_counts.decoded(self, results, p, decoder, is_checked=is_checked)

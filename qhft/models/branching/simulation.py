@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import stim
 
+from qhft.circuits import resets
 from qhft.circuits.statements import NoisyCircuit
 from qhft.codes import pauli
 from qhft.decoders.choices import BeamChoice, DecoderChoice, DecodingProblem
@@ -32,6 +33,7 @@ from qhft.models.branching.task import Task
 from qhft.models.sampler import Sampler
 from qhft.models.scalable import scalable
 from qhft.noise import noise_models as noises
+from qhft.noise.bare import BareQubits
 from qhft.noise.noise_models import WRITTEN, Noise
 from qhft.protocols.compiling import BuiltIn
 from qhft.protocols.protocol import Protocol
@@ -58,6 +60,7 @@ class Simulation:
     chip: tuple[int, ...] = ()  # with couplers: the chip's number of each qubit in use, and then of the others
     is_steady: bool = False  # the cycles run on without end
     known_decoder: Decoder | None = None  # what `choice` would make, if that has been made already
+    bare: BareQubits | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the tables, which a worker builds faster than it could receive them."""
@@ -85,6 +88,14 @@ class Simulation:
     @property
     def cycles(self) -> int:
         return self.timeline.cycles
+
+    @property
+    def is_only_a_circuit(self) -> bool:
+        """Says whether it can run only as its export, since the tables of a protocol leave out what it needs.
+
+        Without resets, ancillas carry errors from block to block. And the checks of a preparation are in no record.
+        """
+        return not self.protocol.has_resets or self.postselect == "checks"
 
     @cached_property
     def p_limit(self) -> float:
@@ -148,11 +159,16 @@ class Simulation:
         form = stim_experiment.form_of(self.timeline, detectors)
         noises.check_p(p, self.p_limit)
         circuit = stim_experiment.memory_experiment(self.timeline, self.noise, float(p), form, self.postselect)
+        return self.on_chip(circuit)
+
+    def on_chip(self, circuit: stim.Circuit) -> stim.Circuit:
+        """Returns a circuit of the timeline with the chip's qubit numbers, if there is a chip."""
         return chip_numbers.in_stim(circuit, self.chip, len(self.timeline.joined.qubit_numbers))
 
     def exported(self) -> NoisyCircuit:
         """Returns the path that takes no branch as a whole circuit, with the detectors that a decoder expects."""
-        return scalable(lambda p: self.circuit(p, "changes"), self.protocol.name, self.p_limit)
+        circuit = scalable(lambda p: self.circuit(p, "changes"), self.protocol.name, self.p_limit)
+        return circuit if self.protocol.has_resets else replace(circuit, items=resets.dropped(circuit.items))
 
     def endless(self) -> Self:
         if not self.noisy.has_perfect_ends:
@@ -189,6 +205,11 @@ class Simulation:
         """
         if self.known_decoder:
             return self.known_decoder
+        if self.is_only_a_circuit:
+            raise NotApplicable(
+                "Without resets, a scheme runs only as one fixed circuit, and this follows it cycle by cycle. Use "
+                "`qhft run` or `qhft sweep`, or a device with resets."
+            )
         if self.choice.max_doubt is not None:
             raise NotApplicable(
                 "A doubt is that of a whole shot, and this follows a scheme cycle by cycle. Leave out --max-doubt, or "

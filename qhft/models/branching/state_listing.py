@@ -1,4 +1,4 @@
-"""The faults of a circuit that prepares a logical state are listed here, and judged by the state's own criterion."""
+"""The faults of a circuit that prepares a state are listed here, and judged by the state's own criterion."""
 
 import math
 from collections.abc import Iterator
@@ -9,10 +9,9 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.errors import InputError
 from qhft.faults.effects import KINDS
-from qhft.faults.noisy_timeline import NoisyTimeline
 from qhft.models.branching import fault_notation
 from qhft.models.branching.listing import faults_by_block
-from qhft.models.branching.state_faults import StateFaults
+from qhft.models.branching.state_faults import PreparationFaults
 from qhft.models.fault_listing import MOST_NAMED_SETS, FaultSets, Findings, NamedFault, OffendingSet, SingleFaults
 
 
@@ -24,10 +23,8 @@ class StateListing:
 
     kinds = KINDS
 
-    def __init__(self, noisy: NoisyTimeline, tolerated: int) -> None:
-        assert noisy.timeline.start
-        self.start, self.tolerated = noisy.timeline.start, tolerated
-        self.faults = StateFaults(noisy.timeline, noisy.noise)
+    def __init__(self, faults: PreparationFaults, tolerated: int) -> None:
+        self.faults, self.start, self.tolerated = faults, faults.start, tolerated
 
     def check_reach(self) -> None:
         if not len(self.faults.effects):

@@ -18,7 +18,7 @@ from qhft.models.branching import fault_notation, reference
 from qhft.models.branching.batch_decoding import as_records
 from qhft.models.branching.simulation import Simulation
 from qhft.models.trace import Trace
-from qhft.protocols.protocol import Block, Protocol
+from qhft.protocols.protocol import Block, Protocol, Record
 from qhft.protocols.timeline import READOUT, START, Timeline
 from qhft.shots.decoding import BLANK, Memory
 
@@ -35,6 +35,7 @@ class _Cycle:
         self.steps: dict[int, str] = {}  # the name of each block that has begun
         self.rejections: list[int | str] = []
         self.circuit = stim.Circuit()
+        self.texts = defaultdict[int, list[str]](list)  # the Stim lines of each block that has run
         self.results = np.zeros(0, bool)  # the flips of the last part
         self.attempts: list[tuple[int, int | None]] = []  # each block that has run, with its preparation's try
 
@@ -52,10 +53,22 @@ class _Cycle:
             if strike.is_early == (attempt is not None) and fault.attempt == (attempt or 1):
                 self.waiting.remove(fault)
                 strikes.append(strike)
-        part = stim.Circuit("\n".join(_struck(block.circuit, attempt is not None, strikes)))
+        lines = list(_struck(block.circuit, attempt is not None, strikes))
+        part = stim.Circuit("\n".join(lines))
+        self.texts[index] += lines
         self.circuit += part
         frames, self.results = reference.propagate(part, frames, block.circuit.width, 0)
         return frames, self.results
+
+    def record_on(self, frames: Array) -> Record:
+        """Runs the cycle on the frames of one shot, which change in place. Refuses a fault that it never reaches."""
+        [record] = as_records(*reference.run_cycle(self.protocol, frames, self.run))
+        if self.waiting:
+            raise InputError(
+                f"{self.waiting[0].text} is never reached: this cycle ends after {[*self.steps.values()][-1]}, "
+                f"with {len(self.rejections)} preparations run again. Move the fault; see --list."
+            )
+        return record
 
 
 class _Ran(NamedTuple):
@@ -156,23 +169,33 @@ def _parsed(texts: list[str], timeline: Timeline) -> dict[tuple[int, int], list[
     return found
 
 
-def _run_parts(simulation: Simulation, timeline: Timeline, texts: list[str]) -> Iterator[_Ran]:
-    """Runs the start, each cycle and the end with these faults, and yields each once it has been corrected."""
-    n, faults = timeline.cycle.group.n, _parsed(texts, timeline)
-    error, memory = 0, BLANK
+def _cycles(timeline: Timeline, texts: list[str]) -> Iterator[tuple[int, int, _Cycle]]:
+    """Yields the start, each cycle and the end, as its part, its number, and a `_Cycle` with the faults of it."""
+    if timeline.cycles > MAX_CYCLES:
+        raise InputError(f"A trace is limited to {MAX_CYCLES:,} cycles. Use fewer.")
+    faults = _parsed(texts, timeline)
     start = [(START, 1)] if timeline.start else []
     cycles = [(timeline.part_of_cycle(number), number) for number in range(1, timeline.cycles + 1)]
     end = [(READOUT, 1)] if timeline.end else []
     for part, number in start + cycles + end:
-        protocol = timeline.protocol_of(part)
-        cycle, correction = _Cycle(protocol, faults[part, number]), 0
+        yield part, number, _Cycle(timeline.protocol_of(part), faults[part, number])
+
+
+def struck_blocks(timeline: Timeline, texts: list[str]) -> Iterator[list[str]]:
+    """Yields the Stim lines of each block of a timeline without branches as it runs, with these faults and no noise."""
+    for _, _, cycle in _cycles(timeline, texts):
+        cycle.record_on(np.zeros((2, timeline.cycle.group.n, 1), bool))
+        yield from (cycle.texts[index] for index in cycle.protocol.quiet_path)
+
+
+def _run_parts(simulation: Simulation, timeline: Timeline, texts: list[str]) -> Iterator[_Ran]:
+    """Runs the start, each cycle and the end with these faults, and yields each once it has been corrected."""
+    n = timeline.cycle.group.n
+    error, memory = 0, BLANK
+    for part, number, cycle in _cycles(timeline, texts):
+        protocol, correction = cycle.protocol, 0
         frames = gf2.to_matrix([error], 2 * n).reshape(2, n, 1).astype(bool)
-        [record] = as_records(*reference.run_cycle(protocol, frames, cycle.run))
-        if cycle.waiting:
-            raise InputError(
-                f"{cycle.waiting[0].text} is never reached: this cycle ends after {[*cycle.steps.values()][-1]}, "
-                f"with {len(cycle.rejections)} preparations run again. Move the fault; see --list."
-            )
+        record = cycle.record_on(frames)
         if part == READOUT:
             frames = reference.errors_read(protocol.blocks[0], cycle.results)
         elif part != START:
@@ -197,8 +220,6 @@ def attempts_run(
 
 def trace(simulation: Simulation, texts: list[str]) -> Trace:
     """Runs one shot with the faults in `texts` and no others, and tells its story."""
-    if simulation.cycles > MAX_CYCLES:
-        raise InputError(f"A trace is limited to {MAX_CYCLES:,} cycles. Use fewer.")
     try:
         return _trace(simulation, texts)
     except GaveUp:

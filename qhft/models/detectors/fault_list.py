@@ -116,6 +116,7 @@ class FaultList:
     def __init__(self, circuit: NoisyCircuit, detectors: int, observables: int) -> None:
         self.detector_bytes, self.observable_bytes = (detectors + 7) // 8, (observables + 7) // 8
         self.detectors, self.observables = detectors, observables
+        self._is_error_model = bool(circuit.error_model)
         self._sources: list[_Source] = []
         self._chained: list[int] = []  # the faults that can strike only if those before them at their site have not
         lines, parts, weights, sizes, errors = self._walk(circuit)
@@ -195,7 +196,8 @@ class FaultList:
     def channel_names(self) -> Array:
         """These are the names of the instructions that the faults come from."""
         counts = np.diff([*(source.first_fault for source in self._sources), len(self.weights)])
-        return np.repeat(np.array([source.statement.name for source in self._sources], object), counts)
+        names = ["error" if self._is_error_model else source.statement.name for source in self._sources]
+        return np.repeat(np.array(names, object), counts)
 
     @cached_property
     def uses(self) -> Array:
@@ -225,6 +227,8 @@ class FaultList:
         group = statement.groups[site]
         if statement.line:
             position = Position(position.line, position.number + site)
+        if self._is_error_model:
+            return Fault(position, "error"), f"line {position.line}: error({statement.arguments[0]:g})"
         if statement.name in MEASURING:
             return Fault(position, "flip"), f"line {position.line}: the result of {statement.name} {group} is flipped"
         if statement.name in CORRELATED:

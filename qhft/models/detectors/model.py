@@ -4,23 +4,27 @@ It joins the modules of this folder to the interface that the analyses use.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import stim
 
 from qhft.circuits.statements import as_written
 from qhft.deadlines import Deadline
 from qhft.errors import InputError
+from qhft.formats.results.qiskit_results import QiskitResults
 from qhft.models.chains import Chains
-from qhft.models.detectors import tracing
+from qhft.models.detectors import local_detectors, program_results, tracing
 from qhft.models.detectors.listing import CircuitFaults
 from qhft.models.detectors.splitting import splitting
 from qhft.models.detectors.strata import ByHits
 from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.models.fault_listing import FaultSums
-from qhft.models.fault_model import FaultModel, ResultsDecoder, check_has_weights
+from qhft.models.fault_model import DecodedBatch, FaultModel, ResultsDecoder, check_has_weights
+from qhft.models.judge import Judge
 from qhft.models.strata import MAX_MEAN_FAULTS, Mixture, Stratification
 from qhft.models.trace import Trace
 
@@ -65,19 +69,38 @@ class DetectorModel(WholeCircuit, FaultModel):
         affordable = seconds / self.seconds_to_decode(2)
         return replace(self, most_summed_pairs=affordable) if affordable < self.most_summed_pairs else self
 
-    def results_decoder(self, p: float) -> ResultsDecoder:
-        label = self.metadata["scheme"]
+    def _check_has_weights(self, p: float) -> None:
         if not self.noisy.weight:
             raise InputError(
-                f"The decoder takes its weights from the noise, and every channel of {label} is 0. Add a noise model, "
-                "such as --noise depolarizing."
+                f"The decoder takes its weights from the noise, and every channel of {self.metadata['scheme']} is 0. "
+                "Add a noise model, such as --noise depolarizing."
             )
         check_has_weights(p)
+
+    def results_decoder(self, p: float) -> ResultsDecoder:
+        self._check_has_weights(p)
         for statement in as_written(self.written):
             if statement.name == "OBSERVABLE_INCLUDE" and not all(x.startswith("rec") for x in statement.groups):
                 raise InputError(
-                    f"{label}, line {statement.line}: this observable holds a Pauli, which no result tells. Measure "
-                    "it, and include that result."
+                    f"{self.metadata['scheme']}, line {statement.line}: this observable holds a Pauli, which no result "
+                    "tells. Measure it, and include that result."
                 )
         circuit = self.decoded.at(p)
-        return ResultsDecoder(circuit, self.judge(p), circuit)
+        return ResultsDecoder(circuit, self.judge(p), circuit, has_gates=not self.noisy.error_model)
+
+    def events_decoder(
+        self, p: float, detectors: str | None, weights: stim.DetectorErrorModel | None
+    ) -> ResultsDecoder:
+        self.check_detectors(detectors)
+        if weights is None:
+            self._check_has_weights(p)
+            if not self.has_gauges:
+                local_detectors.check_size(self.noisy, self.metadata["scheme"])
+        circuit = self.noisy.at(p)
+        judge = Judge.of(self.choice, self.weights_at(p, self.noisy) if weights is None else weights, self.discarding)
+        return ResultsDecoder(circuit, judge, circuit, has_gates=not self.noisy.error_model)
+
+    def decoded_counts(
+        self, results: QiskitResults, p: float, decoder: ResultsDecoder | None, *, is_checked: bool
+    ) -> Iterator[DecodedBatch]:
+        return program_results.decoded(decoder or self.results_decoder(p), results, is_checked=is_checked)

@@ -23,8 +23,8 @@ def places(whole: WholeCircuit) -> dict[str, str]:
     """Returns the lines of the circuit that have a gate or a channel, each with its text."""
     found = {}
     for statement in statements.as_written(whole.written):
-        if statement.name not in ANNOTATIONS and statement.groups:
-            text = statement.text()
+        if statement.line and statement.name not in ANNOTATIONS and statement.groups:
+            text = f"error({statement.arguments[0]:g})" if whole.noisy.error_model else statement.text()
             found[f"L{statement.line}"] = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]} ..."
     return found
 
@@ -39,7 +39,8 @@ def _struck(statement: Statement, first: Position, waiting: dict[Position, list[
         if statement.name not in CHANNELS:
             yield statement._replace(arguments=(1.0,) * (len(flips) % 2), groups=(group,)).text()
         for _, fault in due:
-            yield from (f"{letter}_ERROR(1) {qubit}" for letter, qubit in re.findall(r"([XYZ])(\d+)", fault.what))
+            paulis = re.findall(r"([XYZ])(\d+)", group if fault.what == "error" else fault.what)
+            yield from (f"{letter}_ERROR(1) {qubit}" for letter, qubit in paulis)
 
 
 def _with_faults(whole: WholeCircuit, texts: list[str]) -> stim.Circuit:
@@ -50,6 +51,10 @@ def _with_faults(whole: WholeCircuit, texts: list[str]) -> stim.Circuit:
     waiting = defaultdict[Position, list[tuple[str, Fault]]](list)
     for text in texts:
         fault = positions.parsed(text, gates)
+        if whole.noisy.error_model and fault.what != "error":
+            raise InputError(f"{text}: an error model has no qubits and no results. Name an error, as in L3:error.")
+        if fault.what == "error" and not whole.noisy.error_model:
+            raise InputError(f"{text}: that names an error of an error model. Give a Pauli, as in L12:X3, or `flip`.")
         if (qubit := max(map(int, re.findall(r"\d+", fault.what)), default=0)) >= whole.noiseless.num_qubits:
             raise InputError(f"{text}: the circuit has no qubit {qubit}. Its last is {whole.noiseless.num_qubits - 1}.")
         waiting[fault.position].append((text, fault))
@@ -75,7 +80,11 @@ def _ones(packed: Array) -> list[int]:
 
 def trace(whole: WholeCircuit, texts: list[str]) -> Trace:
     """Runs one shot with the faults in `texts` and no others, and tells its story."""
-    circuit = _with_faults(whole, texts)
+    return story(whole, _with_faults(whole, texts), texts)
+
+
+def story(whole: WholeCircuit, circuit: stim.Circuit, texts: list[str]) -> Trace:
+    """Tells the story of a `circuit` that is the whole one with the faults in `texts` in the place of its noise."""
     events, flips = circuit.compile_detector_sampler(seed=0).sample(1, separate_observables=True, bit_packed=True)
     seen = events
     if whole.decoded is not whole.noisy:

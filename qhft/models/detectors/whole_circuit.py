@@ -6,16 +6,17 @@ itself. model.py adds the others, which call the rest of the folder. The interfa
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 import stim
 
-from qhft.circuits import statements
+from qhft.circuits import gauges, statements
 from qhft.circuits.statements import Item, NoisyCircuit
 from qhft.codes.gf2 import Array
 from qhft.decoders.choices import BeamChoice, DecoderChoice
+from qhft.decoders.whole_shots import Weights
 from qhft.errors import InputError, NotApplicable
 from qhft.models.detectors import fault_list, local_detectors
 from qhft.models.detectors.fault_list import FaultList
@@ -24,6 +25,7 @@ from qhft.models.detectors.sampling import CircuitSampler, DrawnFaults, Shots, S
 from qhft.models.fault_listing import NamedFault
 from qhft.models.judge import Judge
 from qhft.models.sampler import Durations, Sampler
+from qhft.noise.bare import BareQubits
 from qhft.noise.noise_models import check_p
 from qhft.noise.sites import Site, sites_of
 
@@ -61,6 +63,9 @@ class WholeCircuit:
     name_sites: Callable[[], list[Site]] | None = None  # returns what `sites` does
     name_fault: Callable[[int, str], NamedFault] | None = None  # takes a site's number, and a letter for each qubit
     most_summed_pairs: float = MAX_SUMMED_PAIRS  # With more pairs to decode, the term in p^2 stays unknown.
+    has_gauges: bool = False  # Some of its detectors are random by design.
+    bare: BareQubits | None = None
+    device_has_resets: bool = True
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the tables, which a worker builds faster than it could receive them."""
@@ -94,15 +99,23 @@ class WholeCircuit:
             return self.identity
         discarding = b"" if self.discarding is None else self.discarding.tobytes()
         parts = f"{self.noisy.text(self.noisy.unit)} {self.noisy.unit} {self.choice.fingerprint}"
-        return hashlib.sha256(parts.encode() + discarding).hexdigest()
+        return hashlib.sha256(parts.encode() + self.noisy.error_model.encode() + discarding).hexdigest()
 
     @cached_property
     def noiseless(self) -> stim.Circuit:
         return self.noisy.at(0.0)
 
-    def circuit(self, p: float, detectors: str | None = None) -> stim.Circuit:
+    def check_detectors(self, detectors: str | None) -> None:
+        """Refuses a form of detectors that the circuit does not have."""
         if detectors is not None:
             raise InputError("A whole circuit keeps its own detectors. Leave out --detectors.")
+
+    def circuit(self, p: float, detectors: str | None = None) -> stim.Circuit:
+        if self.noisy.error_model:
+            raise NotApplicable(
+                f"{self.metadata['scheme']} is an error model, which has no gates. Write it with --format dem."
+            )
+        self.check_detectors(detectors)
         check_p(p, self.p_limit)
         return self.noisy.at(float(p))
 
@@ -127,14 +140,21 @@ class WholeCircuit:
 
     @cached_property
     def decoded(self) -> NoisyCircuit:
-        """This is the circuit with the detectors that its decoder sees: local ones for `beam`, and else those given."""
-        circuit = local_detectors.localised(self.noisy) if isinstance(self.choice, BeamChoice) else self.noisy
+        """This is the circuit with the detectors that its decoder sees: no gauges, and local ones for `beam`."""
+        circuit = self.noisy
+        if self.has_gauges:
+            circuit = replace(circuit, items=gauges.without_gauges(circuit.items))
+        if isinstance(self.choice, BeamChoice) and not circuit.error_model:
+            circuit = local_detectors.localised(circuit)
         local_detectors.check_size(circuit, self.metadata["scheme"])
         return circuit
 
+    def weights_at(self, p: float, circuit: NoisyCircuit) -> Weights:
+        """Returns what gives a decoder its weights at this p, for the detectors of `noisy` or of `decoded`."""
+        return circuit.for_weights(max(p, _FAINTEST_CHANNEL / max(self.noisy.strongest, _LOW_CHANNEL)))
+
     def _judge_at(self, p: float) -> Judge:
-        weighted = max(p, _FAINTEST_CHANNEL / max(self.noisy.strongest, _LOW_CHANNEL))
-        return Judge.of(self.choice, self.decoded.for_weights(weighted), self.discarding)
+        return Judge.of(self.choice, self.weights_at(p, self.decoded), self.discarding)
 
     @cached_property
     def low_judge(self) -> Judge:
@@ -160,6 +180,8 @@ class WholeCircuit:
 
     def sites(self) -> list[Site]:
         """Returns the names of the sites, by their numbers in `FaultList.uses`."""
+        if self.noisy.error_model:
+            return [Site("error", (), f"L{s.line}") for s in statements.as_run(self.noisy.items) if s.is_noisy]
         return self.name_sites() if self.name_sites else list(sites_of(self.noisy.items))
 
     @cached_property
