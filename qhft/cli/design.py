@@ -12,7 +12,7 @@ from qhft.cli import options as o
 from qhft.errors import InputError
 
 # The JSON of a designed round, and that of a state, begin with these attributes of the result.
-_ROUND_KEYS = ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data", "distance")
+_ROUND_KEYS = ("two_qubit_gates", "ancillas", "depth", "limit", "timed_out", "data", "distance", "resets")
 _STATE_KEYS = (
     "state",
     "two_qubit_gates",
@@ -74,10 +74,11 @@ def design(
     """Find a fault-tolerant round, or a verified preparation, for your code and your noise.
 
     With --couplers, or with a device that has couplers, it uses only gates between neighbours and chooses the placement
-    too. On a time limit or an interrupt, the best circuit so far is audited and written.
+    too. Under a device's durations, it measures all ancillas at once and drops the resets where that pays. On a time
+    limit or an interrupt, the best circuit so far is audited and written.
 
-    The JSON has two_qubit_gates, ancillas, depth, data, timed_out and circuit. For a round it adds limit and
-    distance, and for a state rejection, quadratic and keeps_distance.
+    The JSON has two_qubit_gates, ancillas, depth, data, timed_out and circuit. For a round it adds limit, distance
+    and resets, and for a state rejection, quadratic and keeps_distance.
 
     Example: qhft design --code steane --ancillas 6 --idle 0.5 -o round.stim
     """
@@ -137,7 +138,10 @@ def _round_summary(best: "qhft.Design") -> str:
     if best.distance:
         summary += f" It keeps the distance {best.distance}."
     if best.limit is not None:
-        summary += f" At low p and with the best decoder, a running memory fails at {best.limit:,.0f} p^2 a cycle."
+        memory = "a running memory" if best.resets else "a running memory with resets"
+        summary += f" At low p and with the best decoder, {memory} fails at {best.limit:,.0f} p^2 a cycle."
+    if not best.resets:
+        summary += " It does better without resets, and an experiment with real ends and --control once drops them."
     return f"Out of time; keeping the best valid round found: {summary}" if best.timed_out else summary
 
 

@@ -7,7 +7,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 from typer import Context, Option
 
@@ -26,15 +26,18 @@ class _Key(NamedTuple):
     """A key stands for an option of a command. It `is_negated` if it is such as `no-reset`."""
 
     option: Any
+    kind: type  # of one value
     is_negated: bool
 
 
 def _keys(command: Any) -> Iterator[tuple[str, _Key]]:
     """Yields the keys that a command takes, which are its long flags without their dashes."""
+    hints = get_type_hints(command.callback)
     for option in command.params:
+        kind = next((kind for kind in (int, float) if hints[option.name] in (kind, kind | None)), str)
         for flag in (*option.opts, *option.secondary_opts):
             if flag.startswith("--") and flag not in _NO_KEYS and (command.name, flag[2:]) not in _OTHER_MEANINGS:
-                yield flag[2:], _Key(option, flag in option.secondary_opts)
+                yield flag[2:], _Key(option, kind, flag in option.secondary_opts)
 
 
 def _is_built_in(key: str, value: str) -> bool:
@@ -63,18 +66,17 @@ def _located(key: str, value: str, metavar: str, folder: Path) -> str:
     return ",".join(str(folder / part) for part in parts)
 
 
-def _text(key: str, option: Any, value: object, folder: Path) -> str:
+def _text(name: str, key: _Key, value: object, folder: Path) -> str:
     """Returns one value as the text that would follow the flag, or refuses one of the wrong type."""
-    kind = {"int": "integer"}.get(option.type.name, option.type.name)
     if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise InputError(f"`{key}` is {str(value)[:40]}. Give one number, or one text in quotes.")
-    if kind == "integer":
+        raise InputError(f"`{name}` is {str(value)[:40]}. Give one number, or one text in quotes.")
+    if key.kind is int:
         if isinstance(value, str) or not float(value).is_integer():
-            raise InputError(f"`{key}` is {value!r:.40}. Give a whole number, with no quotes.")
+            raise InputError(f"`{name}` is {value!r:.40}. Give a whole number, with no quotes.")
         return str(int(value))
-    if kind == "float" and isinstance(value, str):
-        raise InputError(f"`{key}` is {value!r:.40}. Give a number, with no quotes.")
-    return _located(key, value, option.metavar or "", folder) if isinstance(value, str) else repr(value)
+    if key.kind is float and isinstance(value, str):
+        raise InputError(f"`{name}` is {value!r:.40}. Give a number, with no quotes.")
+    return _located(name, value, key.option.metavar or "", folder) if isinstance(value, str) else repr(value)
 
 
 def _default(name: str, key: _Key, value: object, folder: Path) -> object:
@@ -84,10 +86,10 @@ def _default(name: str, key: _Key, value: object, folder: Path) -> object:
             raise InputError(f"`{name}` is {value!r:.40}. Give true or false, with no quotes.")
         return value != key.is_negated
     if not key.option.multiple:
-        return _text(name, key.option, value, folder)
+        return _text(name, key, value, folder)
     if value == []:
         raise InputError(f"`{name}` is an empty list. Give it a value, or remove it.")
-    return [_text(name, key.option, item, folder) for item in (value if isinstance(value, list) else [value])]
+    return [_text(name, key, item, folder) for item in (value if isinstance(value, list) else [value])]
 
 
 def _defaults(context: Any, path: str) -> dict[str, object]:

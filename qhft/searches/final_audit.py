@@ -1,11 +1,14 @@
 """Every round that a search offers is audited before it is given out. The audit shares none of the search's checks."""
 
 from qhft.analysis.auditing import audit
-from qhft.decoders.choices import LookupChoice
+from qhft.decoders.choices import BeamChoice, LookupChoice
 from qhft.faults.noisy_timeline import NoisyTimeline
 from qhft.models.branching.model import BranchingModel
 from qhft.models.detectors.distance import least_logical
 from qhft.models.detectors.fault_list import FaultList
+from qhft.models.detectors.model import DetectorModel
+from qhft.models.sampler import Durations
+from qhft.noise.device_scheduling import with_virtual_resets
 from qhft.noise.noise_models import Noise
 from qhft.protocols.round import Round
 from qhft.protocols.timeline import Timeline
@@ -16,6 +19,14 @@ def tolerates_one_fault(round: Round) -> bool:
     timeline = Timeline(round.controlled("adaptive", None), cycles=2)
     model = BranchingModel(NoisyTimeline(timeline, Noise("depolarizing")), LookupChoice())
     return not audit(model.listing(), max_offenders=0).logical
+
+
+def tolerates_one_fault_without_resets(round: Round) -> bool:
+    """Says whether no single fault fails three rounds that drop their resets, with `beam`."""
+    timeline = Timeline(with_virtual_resets(round.controlled("once", None)), cycles=3)
+    simulation = BranchingModel(NoisyTimeline(timeline, Noise("depolarizing")), BeamChoice())
+    model = DetectorModel(simulation.exported(), simulation.choice, simulation.metadata, Durations(1))
+    return not model.low_pairs.lone.failed.any()
 
 
 def has_distance(round: Round, distance: int) -> bool:

@@ -20,7 +20,7 @@ from qhft.searches.chips.graphs import LATTICES
 from qhft.searches.chips.searching import PlacedRoundSearch
 from qhft.searches.chips.state_searching import PlacedStateSearch, state_faults, written_state
 from qhft.searches.designs import FoundRound, FoundState, Placement
-from qhft.searches.final_audit import tolerates_one_fault
+from qhft.searches.final_audit import tolerates_one_fault, tolerates_one_fault_without_resets
 from qhft.searches.rounds.scheduling import ticked
 
 
@@ -104,7 +104,7 @@ def _audited(search: PlacedRoundSearch, timed_out: bool) -> PlacedCircuit:
     for _, placed in sorted(search.candidates, key=lambda candidate: candidate.cost):
         blocks = (WrittenBlock("", ticked(placed.steps())),)
         scheme = Round("design", blocks, search.group, is_built_in=True, data=placed.data)
-        if tolerates_one_fault(scheme):
+        if tolerates_one_fault(scheme) and (search.has_resets or tolerates_one_fault_without_resets(scheme)):
             return placed
     raise _nothing_found("round", search, timed_out)
 
@@ -114,9 +114,15 @@ def round_result(search: PlacedRoundSearch, timed_out: bool) -> FoundRound:
     best, group = _audited(search, timed_out), search.group
     writer = _Writer(search, best)
     placed = best.on(writer.numbers)
-    costs = {"two_qubit_gates": len(placed.cnots), "ancillas": len(placed.ancillas), "depth": len(placed.steps())}
+    costs: dict[str, Any] = {
+        "two_qubit_gates": len(placed.cnots),
+        "ancillas": len(placed.ancillas),
+        "depth": len(placed.steps()),
+    }
+    if not search.has_resets:
+        costs["resets"] = False
     text = writer.text(ticked(placed.steps()), placed, {"n": group.n, "k": group.n - group.m, **costs})
-    limit = searching.limit_of(best, group, search.noise)
+    limit = searching.limit_of(best, group, search.noise) if noises.strengths(search.noise).has_resets else None
     return FoundRound(**costs, limit=limit, timed_out=timed_out, text=text, placement=writer.placement(placed))
 
 

@@ -64,7 +64,7 @@ class OwnStateFaults(PreparationFaults):
         """These are the signatures of no error and of each on one qubit, for each kind that is weighed by itself."""
         state = self.start.group
         assert isinstance(state, OwnState)
-        kinds = (state.signatures[0::3], state.signatures[2::3]) if state.is_css else (state.signatures,)
+        kinds = (state.signatures[0::3], state.signatures[1::3]) if state.is_css else (state.signatures,)
         return [{0, *signatures} for signatures in kinds]
 
     @cached_property

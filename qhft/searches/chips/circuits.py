@@ -75,9 +75,20 @@ class PlacedCircuit(NamedTuple):
             tuple(places[qubit] for qubit in self.data), tuple(piece.on(places) for piece in self.pieces)
         )
 
+    @property
+    def measures_once(self) -> bool:
+        """Says whether its pieces share no ancilla, so that one step resets them all and one measures them all."""
+        prepared = [qubit for piece in self.pieces for qubit in piece.prepared]
+        return len(set(prepared)) == len(prepared)
+
     def steps(self) -> list[list[Gate]]:
         """Returns the gates of each time step that has any."""
-        return [step for piece in self.pieces for step in piece.steps() if step]
+        pieces = self.pieces
+        if self.measures_once:
+            prepared = {qubit: basis for piece in pieces for qubit, basis in piece.prepared.items()}
+            measured = {qubit: basis for piece in pieces for qubit, basis in piece.measured.items()}
+            pieces = (Piece(prepared, tuple(self.cnots), measured),)
+        return [step for piece in pieces for step in piece.steps() if step]
 
 
 def _hooks(group: StabilizerGroup, letter: str) -> tuple[Array, Array]:

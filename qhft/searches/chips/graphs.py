@@ -7,12 +7,21 @@ import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
 LATTICES = ("grid", "heavy-hex")
 Graph = dict[int, list[int]]  # the neighbours of each qubit
 Edge = tuple[int, int]
 # A lattice's qubit at (x, y) has the number x + _ROW * y.
 _ROW = 1000
+
+
+class Facing(NamedTuple):
+    """These two trees share no node, and each of the `leaves` lies beside both."""
+
+    first: list[Edge]
+    second: list[Edge]
+    leaves: list[int]
 
 
 def graph_of(edges: Iterable[Edge]) -> Graph:
@@ -48,6 +57,11 @@ def beside(graph: Graph, nodes: Sequence[int]) -> list[int]:
     return sorted({other for node in nodes for other in graph[node]} - set(nodes))
 
 
+def within(graph: Graph, cells: set[int]) -> Graph:
+    """Returns the part of a graph that has only these cells."""
+    return {cell: [other for other in graph[cell] if other in cells] for cell in sorted(cells)}
+
+
 def grown_tree(
     graph: Graph, root: int, leaves: int, least_nodes: float, greed: float, rng: random.Random
 ) -> list[Edge] | None:
@@ -69,6 +83,33 @@ def grown_tree(
         parent = min((node for node in graph[new] if node in nodes), key=lambda _: rng.random())
         edges.append((parent, new))
         nodes.append(new)
+
+
+def facing_trees(graph: Graph, root: int, leaves: int, most_nodes: int, rng: random.Random) -> Facing | None:
+    """Returns two random trees that both lie beside the same so many `leaves`, of which `root` is one.
+
+    They grow in turn, each toward the cells that lie beside the other. Returns None if they run out of room, or if
+    one gets more than so many nodes.
+    """
+    if len(graph[root]) < 2:
+        return None
+    nodes = [[node] for node in rng.sample(graph[root], 2)]
+    edges: tuple[list[Edge], list[Edge]] = ([], [])
+    for turn in range(2 * most_nodes - 1):
+        taken = {*nodes[0], *nodes[1]}
+        around = [set(beside(graph, own)) - taken for own in nodes]
+        shared = around[0] & around[1]
+        if len(shared) >= leaves and all(edges):
+            return Facing(*edges, sorted(shared)[:leaves])
+        own, other = turn % 2, 1 - turn % 2
+        if not (free := sorted(around[own] - shared)):
+            return None
+        # A cell beside a shared one's free neighbour keeps the two trees running side by side.
+        ahead = set(beside(graph, sorted(shared))) - taken
+        new = max(free, key=lambda cell: len(set(graph[cell]) & (around[other] | ahead) - shared) + 1.2 * rng.random())
+        edges[own].append((next(node for node in nodes[own] if new in graph[node]), new))
+        nodes[own].append(new)
+    return None
 
 
 def side_of(edges: Sequence[Edge], cut: Edge) -> set[int]:

@@ -9,7 +9,7 @@ from qhft.noise.noise_models import Device
 from qhft.noise.strengths import Strengths, total
 from qhft.searches.chips import graphs
 from qhft.searches.chips.circuits import PlacedCircuit
-from qhft.searches.chips.graphs import Graph
+from qhft.searches.chips.graphs import Facing, Graph
 
 # From each qubit of the chip, the search for placements takes at most so many steps, and keeps at most so many.
 _STEPS_A_ROOT = 3000
@@ -39,13 +39,20 @@ class Exposure:
             # A round never measures the data, but the experiment around it does so once.
             return one_qubit_gates + 4 * waiting + levels.spam / 2
         # A wrong result does less harm than an error on the data.
-        return one_qubit_gates + levels.spam + total(levels.spam if levels.reset is None else levels.reset)
+        return one_qubit_gates + levels.spam + total(levels.after_reset(is_first=False))
 
     def of_circuit(self, placed: PlacedCircuit) -> float:
         """Returns the faults of all the qubits and gates of a circuit."""
         gates = Counter(qubit for pair in placed.cnots for qubit in pair)
         on_qubits = sum(self.of_qubit(qubit, count, qubit in placed.data) for qubit, count in gates.items())
         return on_qubits + sum(self.of_pair(*pair) for pair in placed.cnots)
+
+    def of_trees(self, trees: Facing) -> float:
+        """Returns the faults of a round on two trees whose gates are not known yet, by typical numbers of them."""
+        edges = [*trees.first, *trees.second]
+        on_ancillas = sum(self.of_qubit(node, 8, False) for node in {node for edge in edges for node in edge})
+        on_data = sum(self.of_qubit(leaf, 2, True) for leaf in trees.leaves)
+        return on_ancillas + on_data + 4 * sum(self.of_pair(*edge) for edge in edges)
 
 
 def usable_graph(device: Device) -> Graph:

@@ -14,10 +14,10 @@ from qhft.noise.noise_models import Noise, device_of, strengths
 from qhft.protocols.assembling import assemble
 from qhft.protocols.protocol import WORD, Protocol
 from qhft.protocols.written_blocks import WrittenBlock
-from qhft.searches.chips import catalogue, circuits, graphs
+from qhft.searches.chips import catalogue, circuits, graphs, timing
 from qhft.searches.chips.arranging import arranged
 from qhft.searches.chips.circuits import PlacedCircuit
-from qhft.searches.chips.graphs import LATTICES, Edge, Graph
+from qhft.searches.chips.graphs import LATTICES, Edge, Facing, Graph
 from qhft.searches.chips.placing import Exposure, best_places, usable_graph
 from qhft.searches.chips.tree_search import BeamSettings
 from qhft.searches.rounds.scheduling import ticked
@@ -29,6 +29,8 @@ MAX_ANCILLAS = WORD // 2
 _FIRST_RUNS = 400
 _FREE_RUNS = 30
 _FIXED_RUNS = 12
+# It draws so many pairs of trees, and has so many runs on the best, for halves up to so many times as long as on one.
+_DRAWS, _FACING_RUNS, _FACING_LENGTH = 2000, 12, 2.5
 WIDTH = 2000  # the number of circuits in the beam
 # On a larger tree, a beam that places the data as it goes loses its way.
 _MOST_FREE_EDGES = 10
@@ -68,7 +70,8 @@ def _price_of_length(placed: PlacedCircuit) -> float:
 class PlacedRoundSearch:
     """A PlacedRoundSearch looks for a round on the named `lattice`, or without one on the chip of the `noise`.
 
-    `placing_steps` and then `refining_steps` do the work, and add what they find to `candidates`.
+    `placing_steps` and then `refining_steps` do the work, and add what they find to `candidates`. The first of those
+    settles whether the round `has_resets`, and `ranking_noise` allows for that.
     """
 
     def __init__(
@@ -84,9 +87,12 @@ class PlacedRoundSearch:
         self.group = group
         self.lattice = lattice
         self.noise = noise
+        self.has_resets = strengths(noise).has_resets
+        self.ranking_noise = noise if self.has_resets else timing.like_no_resets(noise)
         self.width = width
         self.most_ancillas = most_ancillas or math.inf
         self.most_gates = most_gates or math.inf
+        self.seed = seed
         self.rng = random.Random(seed)
         self.exposure = Exposure(strengths(noise))
         if lattice:
@@ -119,22 +125,32 @@ class PlacedRoundSearch:
             return
         if len(placed.cnots) > _MOST_EXACT_GATES:
             self.candidates.append(Candidate(1e9 * self.exposure.of_circuit(placed) ** 2, placed))
-        elif (limit := limit_of(placed, self.group, self.noise)) is not None:
+        elif (limit := limit_of(placed, self.group, self.ranking_noise)) is not None:
+            if not self.candidates and self._pays_to_drop_resets(placed, limit):
+                self.has_resets, self.ranking_noise = False, timing.like_no_resets(self.noise)
+                limit = limit_of(placed, self.group, self.ranking_noise) or limit
             self.candidates.append(Candidate(limit * _price_of_length(placed), placed))
+
+    def _pays_to_drop_resets(self, placed: PlacedCircuit, limit: float) -> bool:
+        """Says whether a round with this limit fails less without the resets of a device that has durations."""
+        if not (self.has_resets and strengths(self.noise).durations):
+            return False
+        return (limit_of(placed, self.group, timing.like_no_resets(self.noise)) or limit) < limit
 
     def _best_places(self, placed: PlacedCircuit) -> list[PlacedCircuit]:
         """Returns the round at its best few places on the chip. On a lattice it stays where it is."""
         return [placed] if self.lattice else best_places(placed, self.graph, self.exposure, _PLACES_JUDGED)
 
-    def _draw_settings(self, *, has_places: bool) -> BeamSettings:
-        """Returns random settings for one run. `has_places` says whether the data qubits are placed already.
+    def _draw_settings(self, *, has_places: bool, length: float) -> BeamSettings:
+        """Returns random settings for one run. `has_places` says whether the data qubits are placed already, and a half
+        is expected to be `length` times as long as the best.
 
         A tight budget keeps the beam from wandering, so most runs get little more than the best half has. Until there
         is a round, runs are narrow and heed no risk, so that one is found soon.
         """
         draw = self.rng.uniform
         best = self.best
-        gates = len(best.placed.cnots) / 2 * draw(0.97, 1.25) if best else self.group.n * draw(4, 16)
+        gates = length * len(best.placed.cnots) / 2 * draw(0.97, 1.25) if best else self.group.n * draw(4, 16)
         # Halves that are no mirror images may differ in length.
         allowed_gates = self.most_gates / 2 * (1 if self.group.is_self_dual else 1.1)
         settings = BeamSettings(
@@ -172,9 +188,11 @@ class PlacedRoundSearch:
         fits = generators <= ancillas <= min(self.most_ancillas, MAX_ANCILLAS)
         return edges if fits and circuits.fits_in_a_hook(self.group, ancillas) else None
 
-    def _halves(self, basis: str, edges: Sequence[Edge], data: Sequence[int] | None) -> list[PlacedCircuit]:
+    def _halves(
+        self, basis: str, edges: Sequence[Edge], data: Sequence[int] | None, length: float = 1
+    ) -> list[PlacedCircuit]:
         """Returns up to three of the shortest halves that one run finds for the generators of this basis."""
-        settings = self._draw_settings(has_places=data is not None)
+        settings = self._draw_settings(has_places=data is not None, length=length)
         shortest = next(circuits.halves(self.group, basis, self.graph, edges, data, settings, self.rng), [])
         return shortest[:12:4]
 
@@ -197,11 +215,48 @@ class PlacedRoundSearch:
                 for moved in elsewhere or [placed]:
                     self.offer(moved)
 
+    def _run_facing(self, trees: Facing, data: Sequence[int]) -> None:
+        """Searches once for each half on a tree of its own, and offers the round, which measures only once."""
+        length = 1 if self.best and self.best.placed.measures_once else _FACING_LENGTH
+        halves = [self._halves(basis, edges, data, length)[:1] for basis, edges in zip("ZX", trees[:2], strict=True)]
+        if all(halves):
+            self.offer(PlacedCircuit(tuple(data), tuple(half.pieces[0] for [half] in halves)))
+
+    def _facing_steps(self, effort: int) -> Iterator[float]:
+        """Tries the least exposed pairs of trees that the chip has room for, and yields the share that is done."""
+        n, least = self.group.n, circuits.most_outcomes(self.group)
+        most = int(min(n + 2, self.most_ancillas / 2, MAX_ANCILLAS))
+        rng = random.Random(self.seed)  # Where there is no room, the rest of the search stays as it would be.
+        drawn = (graphs.facing_trees(self.graph, rng.choice(self.roots), n, most, rng) for _ in range(_DRAWS))
+        fitting = [
+            trees
+            for trees in filter(None, drawn)
+            # A preparation on the same qubits has to serve the ancillas of both trees.
+            if min(map(len, trees[:2])) + 1 >= least
+            and circuits.fits_in_a_hook(self.group, len(trees.first) + len(trees.second) + 2)
+        ]
+        fitting.sort(key=self.exposure.of_trees)
+        runs = _FACING_RUNS * effort if fitting else 0
+        for run in range(runs):
+            trees = fitting[run % min(len(fitting), _PLACES_JUDGED)]
+            room = graphs.within(self.graph, {*trees.leaves, *(node for edge in trees.first for node in edge)})
+            self._run_facing(trees, arranged(self.group, room, trees.first, self.rng))
+            yield (run + 1) / runs
+
     def placing_steps(self, effort: int) -> Iterator[float]:
         """Chooses the qubits, and yields the share of that work that is done.
 
-        A shipped round that fits settles the choice, and otherwise it tries random trees.
+        The halves of a round share one tree of ancillas. Where the readout is slow, it also tries a tree for each.
         """
+        if not timing.has_slow_readout(self.noise):
+            yield from self._one_tree_steps(effort)
+            return
+        yield from (share / 2 for share in self._one_tree_steps(effort))
+        if timing.has_slow_readout(self.ranking_noise):
+            yield from ((1 + share) / 2 for share in self._facing_steps(effort))
+
+    def _one_tree_steps(self, effort: int) -> Iterator[float]:
+        """A shipped round that fits settles the choice of a tree, and otherwise it tries random ones."""
         for name in [self.lattice] if self.lattice else LATTICES:
             if known := catalogue.shipped(self.group, name):
                 for moved in self._best_places(known):
