@@ -23,6 +23,7 @@ EXPERIMENTS = {
     "two_faults": "two-faults/rates",
     "doubts": "doubts/calibration",
     "scheme_map": "hardware/scheme-map",
+    "chips": "hardware/chips",
     "benchmark": "speed/benchmark",
     "decoder_benchmark": "speed/decoders",
     "circuit_benchmark": "speed/circuits",

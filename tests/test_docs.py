@@ -55,9 +55,7 @@ def test_examples(page, cli, monkeypatch):
         elif kind == "sh":
             for line in [text] if "<<END" in text else text.splitlines():
                 if line.startswith("qhft "):
-                    command, _, target = re.sub(r"\$\(cat (\w+)\)", lambda x: Path(x[1]).read_text(), line).partition(
-                        " > "
-                    )
+                    command, _, target = line.partition(" > ")
                     result = run_line(cli, command)
                     assert result.status == 0, line
                     if target:

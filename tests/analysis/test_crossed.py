@@ -29,6 +29,8 @@ SCHEMES = {
     "line, reset and readout": LINE | {"start": "reset", "end": "readout"},
     "line, reset and readout, post-selected": LINE | {"start": "reset", "end": "readout", "postselect": "all"},
     "line, verified": LINE | {"start": "verified"},
+    "line, no resets": LINE
+    | {"gadget": "bare", "noise": "internal", "start": "reset", "end": "readout", "resets": False},
     "no cycle": LINE | {"start": "verified", "end": "readout", "cycles": 0},
     "branches": {"scheme": "adaptive", **CODE},
     "branches, flags post-selected": {"scheme": "adaptive", "code": "steane", "postselect": "flags"},
@@ -43,6 +45,9 @@ WHOLE = {
     "circuit, post-selected": lambda decoder: Experiment.from_circuit(
         marked_repetition(0.01), postselect="marked", decoder=decoder
     ),
+    "error model": lambda decoder: Experiment.from_circuit(
+        generated(rounds=2).detector_error_model(decompose_errors=True), decoder=decoder
+    ),
     "surface codes": lambda decoder: qhft.SurfaceYardstick(3, decoder=decoder),
 }
 TABLES = {"lookup": "lookup", "ml": "ml", "window": "window", "file": "table.csv", "function": lambda record: None}
@@ -54,7 +59,7 @@ DECODERS = TABLES | {"beam": "beam"} | NAMED | OWN
 def made(kind, decoder):
     if kind in WHOLE:
         return WHOLE[kind](DECODERS[decoder])
-    if decoder == "file":
+    if decoder == "file" and "resets" not in SCHEMES[kind]:
         # It is the table of another decoder than the default, so that the default would show in its place.
         options = {key: value for key, value in SCHEMES[kind].items() if key not in ("start", "end", "postselect")}
         with open(DECODERS[decoder], "w") as file:
@@ -131,9 +136,13 @@ def refused(kind, decoder):
     options, found = SCHEMES.get(kind, {}), set()
     if kind == "surface codes":
         found |= {"audit", "inject", "decode"}
+    if kind == "error model":
+        found |= {"inject", "decode"}  # It has no qubits and no results. Its errors and events have their own tests.
     if decoder == "ones":
         found |= {"estimate", "audit", "inject"}
-    if options and (decoder in OWN or (decoder in NAMED and options.get("postselect") != "all")):
+    if options.get("resets", bool(options)) and (
+        decoder in OWN or (decoder in NAMED and options.get("postselect") != "all")
+    ):
         found |= {"audit", "inject"}
     if decoder in TABLES and ("branches" in kind or options.keys() & {"start", "end"}):
         found.add("decode")

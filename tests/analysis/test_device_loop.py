@@ -23,8 +23,10 @@ def steane(scheme, **options):
     return Experiment(scheme, **{"code": "steane", "noise": NOISE, "start": "verified", "end": "readout"} | options)
 
 
-def counts_of(experiment, p, shots):
+def counts_of(experiment, p, shots, flips_at_start=False):
     text = qhft.export(experiment, format="qasm3")
+    if flips_at_start:  # A program without resets gets some, only so that Aer has a place for that noise.
+        text = text.replace("] q;\n", "] q;\nreset q;\n", 1)
     circuit, noise = qasm3.loads(text), NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(16 / 15 * p, 2), ["cx", "cz", "cy"])
     for qubit in range(circuit.num_qubits - ("only adds up bits" in text)):

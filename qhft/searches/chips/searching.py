@@ -34,7 +34,8 @@ _DRAWS, _FACING_RUNS, _FACING_LENGTH = 2000, 12, 2.5
 WIDTH = 2000  # the number of circuits in the beam
 # On a larger tree, a beam that places the data as it goes loses its way.
 _MOST_FREE_EDGES = 10
-_PLACES_JUDGED = 6
+# A round is judged exactly at so many places, and a first round at as many as have so many gates in all.
+_PLACES_JUDGED, _FIRST_GATES_JUDGED = 6, 2000
 # Above this, counting the pairs of faults takes seconds for each circuit.
 _MOST_EXACT_GATES = 450
 
@@ -126,20 +127,23 @@ class PlacedRoundSearch:
         if len(placed.cnots) > _MOST_EXACT_GATES:
             self.candidates.append(Candidate(1e9 * self.exposure.of_circuit(placed) ** 2, placed))
         elif (limit := limit_of(placed, self.group, self.ranking_noise)) is not None:
-            if not self.candidates and self._pays_to_drop_resets(placed, limit):
+            if not self.candidates and self._pays_to_drop_resets(placed):
                 self.has_resets, self.ranking_noise = False, timing.like_no_resets(self.noise)
                 limit = limit_of(placed, self.group, self.ranking_noise) or limit
             self.candidates.append(Candidate(limit * _price_of_length(placed), placed))
 
-    def _pays_to_drop_resets(self, placed: PlacedCircuit, limit: float) -> bool:
-        """Says whether a round with this limit fails less without the resets of a device that has durations."""
+    def _pays_to_drop_resets(self, placed: PlacedCircuit) -> bool:
+        """Says whether a round fails less without the resets of a device that has durations."""
         if not (self.has_resets and strengths(self.noise).durations):
             return False
-        return (limit_of(placed, self.group, timing.like_no_resets(self.noise)) or limit) < limit
+        noises = timing.like_no_resets(self.noise), timing.with_readout(self.noise)
+        without, with_resets = (limit_of(placed, self.group, noise) or math.inf for noise in noises)
+        return without < with_resets
 
     def _best_places(self, placed: PlacedCircuit) -> list[PlacedCircuit]:
         """Returns the round at its best few places on the chip. On a lattice it stays where it is."""
-        return [placed] if self.lattice else best_places(placed, self.graph, self.exposure, _PLACES_JUDGED)
+        count = _PLACES_JUDGED if self.candidates else max(_PLACES_JUDGED, _FIRST_GATES_JUDGED // len(placed.cnots))
+        return [placed] if self.lattice else best_places(placed, self.graph, self.exposure, count)
 
     def _draw_settings(self, *, has_places: bool, length: float) -> BeamSettings:
         """Returns random settings for one run. `has_places` says whether the data qubits are placed already, and a half
