@@ -89,10 +89,12 @@ def _timed(steps: Steps, noise: Noise) -> tuple[tuple[Layer, float, int], ...]:
 
 
 def _without_ends(steps: list[tuple[Layer, int]], *, is_prepared: bool, is_read: bool) -> Steps:
-    """Returns the steps without a first one that resets and a last one that measures, in which no qubit rests."""
-    first = is_prepared and bool(steps) and steps[0][0].kind == "prepare"
-    last = is_read and bool(steps) and steps[-1][0].kind == "measure"
-    return steps[first : len(steps) - last]
+    """Yields the steps in which a bare qubit rests: those after a first reset, and before the last measurement."""
+    measuring = [index for index, (layer, _) in enumerate(steps) if is_read and layer.kind == "measure"]
+    last = max(measuring, default=len(steps))
+    for index, (layer, times) in enumerate(steps):
+        is_end = index >= last or (index == 0 and is_prepared and layer.kind == "prepare")
+        yield layer, times - is_end  # In a loop, only its first or last pass is an end.
 
 
 def beside_timeline(timeline: Timeline, noise: Noise, renumbered: Noise) -> BareQubits | None:

@@ -136,7 +136,7 @@ def test_a_surface_codes_events_are_no_results_although_hits_has_no_width(cli):
 
 
 def test_results_that_are_planted_are_not_taken_for_events(cli):
-    lines = ["X_ERROR(0.01) 0 1 2 3 4 5 6 7 8", "M 0 1 2 3 4 5 6 7 8", "OBSERVABLE_INCLUDE(0) rec[-1]"]
+    lines = ["X_ERROR(0.3) 0 1 2 3 4 5 6 7 8", "M 0 1 2 3 4 5 6 7 8", "OBSERVABLE_INCLUDE(0) rec[-1]"]
     Path("c.stim").write_text("\n".join(lines + [f"DETECTOR rec[-{i}] rec[-{i - 1}]" for i in range(9, 1, -1)]))
     for weights in ([1], [2], [3], [4], range(10)):
         Path("r.01").write_text("".join(f"{x:09b}\n" for x in range(512) if x.bit_count() in weights))

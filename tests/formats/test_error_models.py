@@ -163,7 +163,7 @@ def test_gauge_detectors_are_taken_on_request(cli):
     Path("gauges.stim").write_text(BACON_SHOR % GAUGES + READOUT)
     Path("products.stim").write_text(BACON_SHOR % PRODUCTS + READOUT)
     refused = cli("run --circuit gauges.stim")
-    assert refused.status == 2 and "line 8" in refused.err and "--allow-gauge-detectors" in refused.err
+    assert refused.status == 2 and "line 9" in refused.err and "--allow-gauge-detectors" in refused.err
     options = "--circuit gauges.stim --allow-gauge-detectors"
     [gauged], [plain] = (cli(f"estimate {x} --json --seed 1").json for x in (options, "--circuit products.stim"))
     assert (gauged["linear"], gauged["quadratic"]) == (0, pytest.approx(plain["quadratic"]))

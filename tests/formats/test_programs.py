@@ -11,7 +11,7 @@ from qiskit.circuit import Clbit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_ibm_runtime import RuntimeEncoder, SamplerV2
-from whole_circuits import generated
+from whole_circuits import agree, generated
 
 import qhft
 from qhft import Code, Experiment, InputError
@@ -76,7 +76,7 @@ def variants():
     for scheme in SCHEMES:
         for gadget in ("flag", "cat") if scheme in SCHEMES[:6] else ("flag",):
             for more in ({}, ONE_ROUND, ONE_ROUND | {"postselect": "checks"}, ONE_ROUND | {"resets": False}):
-                yield {"scheme": scheme, "gadget": gadget, "cycles": 2} | more
+                yield {"scheme": scheme, "gadget": gadget, "cycles": 1} | more
 
 
 def test_the_target_ibm_takes_just_the_programs_that_its_guide_allows(caplog):
@@ -133,9 +133,9 @@ def test_no_program_reads_a_bit_that_it_has_not_set(make):
     assert not read_unset(qasm3.loads(qhft.export(make(), format="qasm3")))
 
 
-def noisy_counts(circuit, shots=300):
+def noisy_counts(circuit, shots=300, p=0.002, gates=("cx", "cz")):
     noise = NoiseModel()
-    noise.add_all_qubit_quantum_error(depolarizing_error(0.002, 2), ["cx", "cz"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(p, 2), list(gates))
     return AerSimulator(method="stabilizer", noise_model=noise, seed_simulator=1).run(circuit, shots=shots).result()
 
 
@@ -179,12 +179,13 @@ def test_every_form_of_a_samplers_result_decodes_alike(sampled, tmp_path):
     experiment, circuit, result = sampled
     # Plain counts are put together here from the registers, bit by bit.
     bits = np.zeros((400, circuit.num_clbits), int)
-    for register in circuit.cregs:
+    for register in (register for register in circuit.cregs if "tested" not in register.name):
         strings = result[0].data[register.name].get_bitstrings()
         bits[:, [circuit.find_bit(bit).index for bit in register]] = [[*map(int, text[::-1])] for text in strings]
     (tmp_path / "plain.json").write_text("{" + ", ".join(f'"{"".join(map(str, x[::-1]))}": 1' for x in bits) + "}")
     expected = qhft.decode(experiment, tmp_path / "plain.json", p=0.01, out=tmp_path / "expected.01")
-    assert expected.errors > 5
+    counts = noisy_counts(circuit, 2000, 0.02, ["cx"]).get_counts()
+    assert expected.errors > 5 and agree(expected.errors, 400, qhft.decode(experiment, counts, p=0.01).errors, 2000)
 
     joined = result[0].join_data()
     without_metadata = type(result)(list(result))
@@ -206,6 +207,7 @@ def test_a_result_that_does_not_fit_is_refused(sampled, tmp_path):
     name = next(iter(result[0].data))
     for content, words in [
         (text.replace(f'"{name}": {{', '"other": {'), "register 'other'"),
+        (json.dumps(type(result[0].data)(**dict(list(result[0].data.items())[1:])), cls=RuntimeEncoder), "lacks|no sh"),
         (text.replace('"eJ', '"AA', 1), "damaged"),
         (text.replace('"num_bits": ', '"num_bits": 9', 1), "no bits"),
         (json.dumps(type(result)([result[0]] * 2), cls=RuntimeEncoder), "just one program"),

@@ -89,8 +89,7 @@ def test_every_scheme_without_branches_stays_tolerant(options):
     experiment = once(**options, resets=False)
     report = qhft.audit(experiment)
     assert report.faults > 50 and not report.logical
-    assert not any(has_reset(qhft.export(experiment, format=format)) for format in ("qasm", "qasm3"))
-    assert has_reset(qhft.export(experiment)) == (experiment.start == "perfect")
+    assert not any(has_reset(qhft.export(experiment, format=format)) for format in ("stim", "qasm", "qasm3"))
 
 
 def test_the_audit_sees_what_only_a_missing_reset_breaks():
@@ -190,7 +189,6 @@ def test_its_counts_are_apart_from_those_with_resets(cli):
         ({"scheme": "plain", "ahead": True}, "Leave out --ahead"),
         ({"cycles": 10**6}, "past the limit"),
     ],
-    ids=name_of,
 )
 @pytest.mark.parametrize("how", [{"resets": False}, {"noise": qhft.device_noise(DEVICE | {"resets": False})}])
 def test_what_cannot_run_without_resets_is_refused(options, words, how):

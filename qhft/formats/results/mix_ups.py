@@ -21,6 +21,7 @@ from qhft.formats.results.shot_files import ShotFile
 
 # The other reading has to take less than this share of the faults, by so many standard deviations.
 _SHARE, _SIGMAS = 0.75, 4
+_UNEXPLAINED = 2  # An event that no single fault explains takes at least so many.
 _MOST_MECHANISMS, _MOST_SHOTS, _MOST_ONES = 50_000, 2000, 30_000
 
 
@@ -44,9 +45,11 @@ class _Explainer:
         for first in np.flatnonzero(events[: self.detectors]).tolist():
             if first in fired:
                 fitting = (mechanism for mechanism in self.by_first[first] if mechanism[0] <= fired)
-                detectors, observables = next(fitting, (frozenset({first}), 0))
-                fired -= detectors
-                count, flipped = count + 1, flipped ^ observables
+                if found := next(fitting, None):
+                    fired -= found[0]
+                    count, flipped = count + 1, flipped ^ found[1]
+                else:
+                    count += _UNEXPLAINED
         return count + (self.is_whole and flips not in (None, flipped))
 
 
@@ -63,7 +66,7 @@ def _faults_by_reading(circuit: stim.Circuit, bits: Array, has_flips: bool) -> t
     # A wrong result for each bit that differs from a noiseless shot explains them too.
     wrong_results = (results ^ circuit.reference_sample()).sum(axis=1)
     as_events = faults(bits[:, :detectors], bits[:, detectors : detectors + circuit.num_observables])
-    return np.minimum(faults(events, flips), wrong_results), np.minimum(as_events, bits.sum(axis=1))
+    return np.minimum(faults(events, flips), wrong_results), as_events
 
 
 def check_not_mixed_up(circuit: stim.Circuit, source: ShotFile, shots: Array) -> None:

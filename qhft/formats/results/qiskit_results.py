@@ -135,14 +135,13 @@ def _counts_of(counts: Any) -> tuple[list[str], Array]:
 
 
 def _from_joined(joined: Array, layout: Layout) -> Array:
-    """Returns the bits of the program, given all its registers side by side with the aliases among them."""
+    """Returns the bits of the program, given all its registers side by side with the aliases among them.
+
+    Each bit is taken from its own register, which stands before any alias. Qiskit's local samplers fill an alias with
+    the wrong bits, since they assume that the bits of a register are adjacent.
+    """
     sources = [bit for bits in layout.registers.values() for bit in bits]
-    bits = joined[:, np.unique(sources, return_index=True)[1]]
-    if (bits[:, sources] != joined).any():
-        raise InputError(
-            f"Its registers differ in bits that they share, so they are not this program's. {SAME_PROGRAM}"
-        )
-    return bits
+    return joined[:, np.unique(sources, return_index=True)[1]]
 
 
 def _loaded(path: files.PathLike) -> Any:
@@ -184,17 +183,17 @@ class QiskitResults:
         return rows
 
     def _by_register(self, registers: dict[str, Array], layout: Layout) -> Array:
-        bits, is_known = np.zeros((len(self.numbers), len(layout.bits)), bool), np.zeros(len(layout.bits), bool)
         for name, values in registers.items():
             if len(places := layout.registers.get(name, [])) != values.shape[1]:
                 raise InputError(
                     f"Its register {name[:40]!r} has {values.shape[1]} bits, and that of the program has "
                     f"{len(places) or 'none'}. {SAME_PROGRAM}"
                 )
-            bits[:, places], is_known[places] = values, True
-        if not is_known.all():
-            raise InputError(f"It lacks the program's bit {list(layout.bits)[is_known.argmin()]}. {SAME_PROGRAM}")
-        return bits
+        # The aliases are not read, for the reason that `_from_joined` gives.
+        own = [name for name in layout.registers if f"{name}[0]" in layout.bits]
+        if missing := [name for name in own if name not in registers]:
+            raise InputError(f"It lacks the program's register {missing[0]}. {SAME_PROGRAM}")
+        return np.hstack([registers[name] for name in own])
 
     def _by_key(self, layout: Layout) -> Array:
         width, joined = len(layout.bits), sum(map(len, layout.registers.values()))
