@@ -55,7 +55,7 @@ def draw() -> None:
         "Every design drops its resets. The last two columns put them back into the same circuits, on the chips that "
         "have them. The rates are among the shots that pass the preparation's checks. A bare qubit is the chip's "
         f"median one, and is kept for the same time. Each point has {SHOTS:,} shots, so the 95% intervals are at most "
-        f"±0.3 in the percentages, and at most {max(x['missed'] / x['errors'] for x in points):.0%} of its failures "
+        f"±0.3 in the percentages, and at most {max(x['missed'] / x['errors'] for x in points):.1%} of its failures "
         f"are the decoder's own. Made by `experiments/chips.py`. {data['machine']}",
         table(
             ["chip", "basis", "CNOTs a round", "fails", "bare", "discarded", "fails with resets", "bare with resets"],

@@ -116,7 +116,7 @@ def _from_results(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decod
             if measured.check and not number:
                 with naming(measured.source):
                     check_not_mixed_up(decoder.checked, source, results)
-                    check_plausible(decoder.checked, results, bits, source.mend)
+                    check_plausible(decoder.checked, results, bits, source.mend, decoder.weights)
             events, actual = converter.convert(
                 measurements=results, sweep_bits=bits, separate_observables=True, bit_packed=True
             )
@@ -146,7 +146,7 @@ def _from_events(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decode
                 with naming(measured.source):
                     if decoder.has_gates:
                         check_not_mixed_up(circuit, source, shots)
-                    check_plausible_events(circuit, events, source.mend)
+                    check_plausible_events(circuit if decoder.weights is None else decoder.weights, events, source.mend)
             if (given := flips(len(shots))) is not None:
                 actual = given
             yield DecodedBatch(decoder.judge.batch(events, actual), actual, source.share)
@@ -164,7 +164,7 @@ def _with_weights(
             f"{sizes[1][0]:,} and {sizes[1][1]:,}. Give the model of this experiment. If no error flips its last "
             "detector, declare that one in it."
         )
-    return decoder
+    return decoder._replace(weights=weights)
 
 
 def decoded_batches(

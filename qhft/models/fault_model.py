@@ -47,6 +47,7 @@ class ResultsDecoder(NamedTuple):
     judge: Judge
     checked: stim.Circuit  # the same gates with detectors that seldom fire, by which the results are checked
     has_gates: bool = True  # If not, the circuit only stands for an error model, and its results mean nothing.
+    weights: stim.DetectorErrorModel | None = None  # a model that the user gave in the place of the circuit's own
 
 
 class DecodedBatch(NamedTuple):

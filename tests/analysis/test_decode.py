@@ -73,7 +73,7 @@ def test_each_format_reads_as_stim_writes_it(format, width, tmp_path, monkeypatc
     rng = np.random.default_rng(width)
     bits = rng.random((640, width)) < rng.choice([0, 0.002, 0.5, 1], (640, 1))
     stim.write_shot_data_file(data=bits, path=str(tmp_path / "shots"), format=format, num_measurements=width)
-    with shot_files.opened(tmp_path / "shots", format, width) as source:
+    with shot_files.opened(tmp_path / "shots", format, shot_files.Contents.results(width)) as source:
         assert np.array_equal(np.vstack(list(source)), np.packbits(bits, axis=1, bitorder="little"))
 
 
@@ -137,8 +137,8 @@ def test_results_of_another_width_are_refused(format, cycles, cli):
         (b"", "", "holds no shots"),
         (b"0102\n", "", "Line 1 holds b'2'"),
         (b"0" * 10**5, "", "too long"),
-        (b"shot D0 L0\n", "--in-format dets", "Give raw results"),
-        (b"\n3,3\n", "--in-format hits", "Line 2 names a result twice"),
+        (b"shot D0 L0\n", "--in-format dets", "add --events"),
+        (b"\n3,3\n", "--in-format hits", "Line 2 names a bit twice"),
         (b"0\n", "--in-format b9", "Choose from 01, b8"),
         (b"0\n", "--out results", "holds the results"),
         (b"0\n", "--out notes.txt", "holds no such predictions"),

@@ -128,6 +128,17 @@ def test_events_and_results_of_one_width_are_told_apart(circuit, format, cli):
         assert cli(f"{line} {given} --no-check").status == 0
 
 
+def test_strong_noise_is_expected_if_the_dem_has_it(cli):
+    circuit = repetition(5, 10, 0.2, 0.1)
+    circuit.without_noise().to_file("c.stim")
+    circuit.detector_error_model().to_file("c.dem")
+    circuit.compile_sampler(seed=1).sample_write(500, filepath="results.01")
+    circuit.compile_detector_sampler(seed=1).sample_write(500, filepath="events.01", append_observables=True)
+    for given in ("results.01", "events.01 --events --appended-observables"):
+        line = f"decode --circuit c.stim --decoder pymatching --in {given}"
+        assert "of the detectors" in cli(line).err and cli(f"{line} --dem c.dem").status == 0
+
+
 def test_a_surface_codes_events_are_no_results_although_hits_has_no_width(cli):
     circuit = generated()
     circuit.to_file("c.stim")

@@ -147,7 +147,7 @@ def test_built_in_schemes_run_on_the_average_alone(cli):
         ("qhft_device = 2\ncouplers = [[0, 0]]", "two different qubits"),
         ("qhft_device = 2\ncouplers = []", "no list of pairs"),
         ("qhft_device = 2\ncouplers = [[0, 1]]\npair = [{ qubits = [0, 2], two_qubit = 0.1 }]", "not among"),
-        ("qhft_device = 3", "Upgrade"),
+        ("qhft_device = 4", "Upgrade"),
     ],
 )
 def test_bad_device_files(text, words, tmp_path):

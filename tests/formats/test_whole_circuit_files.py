@@ -100,7 +100,7 @@ def test_a_bad_circuit_is_refused_by_its_line(cli, text, words):
         ("run --cycles 0", "number of cycles"),
         ("run --p 0.9", "0.9"),
         ("audit --faults 3", "from 1 to 2"),
-        ("circuit --format protocol", "written as stim or svg"),
+        ("circuit --format protocol", "written as stim, dem, qasm, qasm3 or svg"),
         ("circuit --detectors changes", "keeps its own detectors"),
         ("inject L999:X0", "line 999 has no gate"),
         ("inject m1.g1:Xd", "Write it as L12:X3"),

@@ -3,6 +3,7 @@
 from functools import cache
 from itertools import product
 
+import chips
 import doubts
 import numpy as np
 import overview
@@ -189,6 +190,18 @@ def figures_of_the_chains():
     }
 
 
+def figures_of_the_chips():
+    rows = load_data("hardware/chips")["rows"]
+    values = {
+        "chip_discards": span([100 * row["designed"]["discards"] / chips.SHOTS for row in rows], ".0f"),
+        "no_reset_gain": span([x["designed"]["rate"] / x["resets"]["rate"] for x in rows if "resets" in x], ".1f"),
+    }
+    for row in rows:
+        for key in ("rate", "bare") if row["basis"] == "Z" and row["chip"] in ("Miami", "Marrakesh") else ():
+            values[f"{row['chip'].lower()}_{key}"] = f"{100 * row['designed'][key]:.1f}"
+    return values
+
+
 @cache
 def figures():
     """Returns each figure that a page may quote, by the name of its mark."""
@@ -200,4 +213,5 @@ def figures():
         | figures_of_the_decoders()
         | figures_of_the_doubts()
         | figures_of_the_chains()
+        | figures_of_the_chips()
     )

@@ -348,7 +348,7 @@ GOOD = (
         (GOOD + "[[qubit]]\nindex = 40\nidle = 0.1", "qubit 40, which minimal lacks"),
         (GOOD + "[[pair]]\nqubits = [1, 1]\ntwo_qubit = 0.1", "two different"),
         (GOOD + "[leakage]", "Unknown key 'leakage'"),
-        (GOOD.replace("qhft_device = 1", "qhft_device = 3"), "Upgrade qhft"),
+        (GOOD.replace("qhft_device = 1", "qhft_device = 4"), "Upgrade qhft"),
         ('qhft_device = 1\n[coherence]\nt1 = "1 ms"\nt2 = "1 ms"', "Add the table [durations]"),
     ],
 )

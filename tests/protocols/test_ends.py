@@ -251,7 +251,7 @@ def test_a_bad_start_or_end_in_a_protocol_file_is_refused(cli, header, words):
         ("run --code colour:17 --scheme plain --faults 2 --start verified", "made for one fault"),
         ("circuit --start reset --detectors results", "--detectors changes"),
         ("circuit --start reset --format qasm3", "both a start and an end"),
-        ("circuit --end readout --format qasm", "holds only cycles"),
+        ("circuit --end readout --format qasm", "needs one fixed circuit"),
     ],
 )
 def test_what_does_not_fit_is_refused(cli, line, words):

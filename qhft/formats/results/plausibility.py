@@ -57,29 +57,42 @@ def _check_firing(given: float, expected: float, detectors: int, mend: str) -> N
         )
 
 
-def check_plausible_events(circuit: stim.Circuit, events: Array, mend: str) -> None:
-    """Refuses bit-packed detection events that are far too many for this circuit."""
-    detectors = max(circuit.num_detectors, 1)
+def _share_that_fires(noisy: stim.Circuit | stim.DetectorErrorModel) -> float:
+    """Returns the share of the detectors that fire in some shots of a circuit or of an error model."""
+    detectors = max(noisy.num_detectors, 1)
     shots = max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // detectors))
-    sampled = circuit.compile_detector_sampler(seed=0).sample(shots, bit_packed=True)
-    given, expected = (float(np.bitwise_count(rows).sum() / len(rows) / detectors) for rows in (events, sampled))
-    _check_firing(given, expected, len(events) * detectors, mend)
+    if isinstance(noisy, stim.Circuit):
+        events = noisy.compile_detector_sampler(seed=0).sample(shots, bit_packed=True)
+    else:
+        events = noisy.compile_sampler(seed=0).sample(shots, bit_packed=True)[0]
+    return float(np.bitwise_count(events).sum() / shots / detectors)
+
+
+def check_plausible_events(noisy: stim.Circuit | stim.DetectorErrorModel, events: Array, mend: str) -> None:
+    """Refuses bit-packed detection events that are far too many for this circuit or error model."""
+    detectors = len(events) * max(noisy.num_detectors, 1)
+    _check_firing(float(np.bitwise_count(events).sum() / detectors), _share_that_fires(noisy), detectors, mend)
 
 
 def check_plausible(
-    circuit: stim.Circuit, results: Array, sweep_bits: Array | None = None, mend: str = SAME_CIRCUIT
+    circuit: stim.Circuit,
+    results: Array,
+    sweep_bits: Array | None = None,
+    mend: str = SAME_CIRCUIT,
+    weights: stim.DetectorErrorModel | None = None,
 ) -> None:
     """Refuses results that seem to be of another circuit, by comparing them with shots of this one.
 
     `results` and `sweep_bits` are bit-packed, with the shape [shot, byte]. `mend` is the advice that the error gives.
-    Noise that is merely stronger than the circuit's passes, up to a point.
+    Noise that is merely stronger than the circuit's passes, up to a point. If there are `weights`, they are the noise.
     """
     shots = max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // circuit.num_measurements))
     given = _summary(circuit, results, sweep_bits)
     expected = _summary(circuit, circuit.compile_sampler(seed=0).sample(shots, bit_packed=True))
     if circuit.num_sweep_bits:
         mend = f"{sweep_cause(sweep_bits is not None)} {mend}"
-    _check_firing(given.fired, expected.fired, len(results) * circuit.num_detectors, mend)
+    expected_share = expected.fired if weights is None else _share_that_fires(weights)
+    _check_firing(given.fired, expected_share, len(results) * circuit.num_detectors, mend)
     # No noise makes a random result less random.
     slack = 0.1 + _SIGMAS / 2 * math.sqrt(1 / len(results) + 1 / shots)
     is_off = (abs(expected.means - 0.5) < 0.1) & (abs(given.means - 0.5) > slack)

@@ -17,7 +17,8 @@ def decoded(decoder: ResultsDecoder, results: QiskitResults, *, is_checked: bool
     with naming(results.label):
         shots = results.of(circuit_program.layout(decoder.circuit.num_measurements))
         if is_checked:
-            check_plausible(decoder.checked, np.packbits(shots.drawn(), axis=1, bitorder="little"), mend=SAME_PROGRAM)
+            drawn = np.packbits(shots.drawn(), axis=1, bitorder="little")
+            check_plausible(decoder.checked, drawn, mend=SAME_PROGRAM, weights=decoder.weights)
     converter = decoder.circuit.compile_m2d_converter()
     for bits, numbers, share in shots.parts():
         packed = np.packbits(bits, axis=1, bitorder="little")
