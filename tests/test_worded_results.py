@@ -45,6 +45,12 @@ def test_the_rare_rates_lie_in_their_intervals():
         assert exact is None or all(low <= exact <= high for _, low, high, _ in runs)
 
 
+def test_what_is_said_of_ibms_chips():
+    rows = load_data("hardware/chips")["rows"]
+    losing = [(row["chip"], row["basis"]) for row in rows if row["designed"]["rate"] > row["designed"]["bare"]]
+    assert losing == [("Marrakesh", "Z"), ("Kingston", "Z")] and sum("resets" in row for row in rows) == 6
+
+
 def test_what_is_said_of_the_rounds():
     best = {scheme: lowest(select(stored("memory/overview"), scheme=scheme, p=1e-3))[0] for scheme in overview.SCHEMES}
     assert tie(best["joint"], best["steane-ec-tuned"])

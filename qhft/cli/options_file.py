@@ -120,6 +120,8 @@ def _defaults(context: Any, path: str) -> dict[str, object]:
                 raise InputError(f"`{written}` sets an option that an earlier key has set. Keep one of them.")
             else:
                 defaults[own[name].option.name] = _default(name, own[name], value, Path(path).parent)
+    if not content:
+        note(f"{path} holds no options, so it changes nothing.")
     if unused:
         note(f"{path}: `qhft {context.command.name}` has no use for {', '.join(unused)}.")
     return defaults

@@ -102,3 +102,8 @@ def test_a_bad_file_is_refused(text, words, cli):
     Path("a.toml").write_text(text)
     refused = cli("run --options a.toml")
     assert refused.status == 2 and "a.toml: " in refused.err and words in refused.err
+
+
+def test_an_empty_file_is_noted(cli):
+    Path("empty.toml").write_text("# nothing")
+    assert "holds no options" in cli("circuit --options empty.toml").err
