@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import stim
 
 from qhft.analysis.measured_shots import Measured, decoded_batches
-from qhft.errors import InputError, note
+from qhft.errors import InputError, note, quietly
 from qhft.files import PathLike
 from qhft.formats.results import predictions, shot_files
 from qhft.formats.results.plausibility import sweep_cause
@@ -36,7 +37,7 @@ class Decoded:
     If doubts were worked out, `expected_errors` is their sum over the kept shots. A `tradeoff` is as that of a `Point`.
 
     For detection events without their true flips, `errors`, `rate`, `low`, `high` and `missed` are None. A `warning`
-    names the likely cause if the shots seem to have been judged by the wrong flips.
+    names the likely cause if the shots fail far more often than the noise explains.
     """
 
     shots: int
@@ -63,27 +64,44 @@ def _check_outputs(measured: Measured, out: PathLike | None, doubts: PathLike | 
 
 
 def _expected_rate(decoder: ResultsDecoder) -> float:
-    """Returns an upper limit on the rate of the decoder, from a few shots of its own circuit."""
-    sampler = decoder.circuit.compile_detector_sampler(seed=0)
-    verdicts = decoder.judge(*sampler.sample(_EXPECTED_SHOTS, separate_observables=True, bit_packed=True))
+    """Returns an upper limit on the rate of the decoder, from a few shots of the noise that it is weighted for."""
+    if decoder.weights is None:
+        sampler = decoder.circuit.compile_detector_sampler(seed=0)
+        events, flips = sampler.sample(_EXPECTED_SHOTS, separate_observables=True, bit_packed=True)
+    else:
+        events, flips, _ = decoder.weights.compile_sampler(seed=0).sample(_EXPECTED_SHOTS, bit_packed=True)
+    verdicts = decoder.judge(events, flips)
     return float(rates.interval(int(verdicts.failed.sum()), int((~verdicts.discarded).sum()))[1])
 
 
-def _warning(found: Decoded, measured: Measured, decoder: ResultsDecoder, any_flipped: bool) -> str | None:
-    """Names the likely cause if the shots fail far more often than their noise says, and a second file may be wrong."""
+def _exports_decoder(model: FaultModel, p: float) -> ResultsDecoder | None:
+    """Returns the decoder of the experiment's Stim export, which stands in for a program's, or None if it has none."""
+    with suppress(InputError), quietly():
+        return model.results_decoder(p)
+    return None
+
+
+def _warning(
+    found: Decoded, measured: Measured, get_decoder: Callable[[], ResultsDecoder | None], any_flipped: bool
+) -> str | None:
+    """Names the likely causes if the shots fail far more often than their noise says."""
     if not found.errors or found.errors < _SUSPECT_ERRORS or found.low is None:
         return None
     if measured.appended_observables and not any_flipped and found.errors > found.gave_up:
         return "No shot has a true flip. The likely cause is a file without them, given with --appended-observables."
+    if found.low < _SUSPECT_RATE or not (decoder := get_decoder()) or found.low < _expected_rate(decoder):
+        return None
     if measured.obs_in is not None:
         cause = "The likely cause is a wrong --obs-in: check that it is of the same run, and in the same order."
     elif decoder.circuit.num_sweep_bits and not measured.events:
         cause = sweep_cause(measured.sweep is not None)
     else:
-        return None
-    if found.low > _SUSPECT_RATE and found.low > _expected_rate(decoder):
-        return f"{found.rate:.0%} of the shots fail, which is far more than this noise explains. {cause}"
-    return None
+        cause = "Check that these are the options that wrote the circuit."
+    also = " Check too that --dem is the model of this experiment." if decoder.weights is not None else ""
+    return (
+        f"{found.rate:.0%} of the shots fail, which is far more than this noise explains. {cause}{also} If all that "
+        "is right, the real noise is stronger."
+    )
 
 
 def _report(shots: int, outcomes: Outcomes, p: float, expected_errors: float | None, *, is_reviewed: bool) -> Decoded:
@@ -161,6 +179,6 @@ def decode(
             note(f"The decoder's search gave up on {outcomes.gave_up:,} shots, so their predictions mean nothing.")
         return Decoded(shots, None, outcomes.discards, None, None, None, outcomes.gave_up, expected_errors=expected)
     found = _report(shots, outcomes, p, expected, is_reviewed=is_reviewed)
-    if warning := decoder and _warning(found, measured, decoder, any_flipped):
+    if warning := _warning(found, measured, lambda: decoder or _exports_decoder(model, p), any_flipped):
         note(warning)
-    return replace(found, warning=warning or None)
+    return replace(found, warning=warning)

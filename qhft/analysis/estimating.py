@@ -180,7 +180,10 @@ def estimate(
     check_precision(precision)
     model = model.endless() if steady else model
     if max(ps) > (most := model.largest_estimated_p):
-        raise InputError(f"p = {max(ps):g} is past the limit of {most:.3g} for estimating this shot. Use `run` there.")
+        raise InputError(
+            f"p = {max(ps):g} is past the limit of {most:.3g} for estimating this shot, where its faults are too many "
+            "or one has a chance of 1/2. Use `run` there."
+        )
 
     rng = np.random.Generator(np.random.SFC64(seed))
     if deadline.is_set:

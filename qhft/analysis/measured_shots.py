@@ -14,7 +14,7 @@ from qhft.codes.gf2 import Array
 from qhft.errors import InputError, check_choice, naming, note
 from qhft.files import PathLike
 from qhft.formats.results import shot_files
-from qhft.formats.results.mix_ups import check_not_mixed_up
+from qhft.formats.results.mix_ups import check_not_mixed_up, check_padding
 from qhft.formats.results.plausibility import check_plausible, check_plausible_events
 from qhft.formats.results.qiskit_results import QiskitResults
 from qhft.formats.results.shot_files import Contents
@@ -39,6 +39,10 @@ class Measured:
     check: bool = True
 
     def __post_init__(self) -> None:
+        if any(isinstance(given, np.ndarray) for given in (self.source, self.obs_in, self.sweep)):
+            raise InputError(
+                "qhft reads shots from files. Save the array with stim.write_shot_data_file, and give its path."
+            )
         if self.format is not None:
             check_choice("format of results", self.format, (*shot_files.FORMATS, QISKIT))
         if not self.is_file and self.format not in (None, QISKIT):
@@ -115,6 +119,7 @@ def _from_results(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decod
             bits = sweep(len(results))
             if measured.check and not number:
                 with naming(measured.source):
+                    check_padding(decoder.checked, source, results)
                     check_not_mixed_up(decoder.checked, source, results)
                     check_plausible(decoder.checked, results, bits, source.mend, decoder.weights)
             events, actual = converter.convert(
@@ -144,6 +149,7 @@ def _from_events(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decode
             events, actual = _split(shots, detectors, observables)
             if measured.check and not number:
                 with naming(measured.source):
+                    check_padding(circuit, source, shots, has_results=decoder.has_gates)
                     if decoder.has_gates:
                         check_not_mixed_up(circuit, source, shots)
                     check_plausible_events(circuit if decoder.weights is None else decoder.weights, events, source.mend)

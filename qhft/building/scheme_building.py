@@ -195,7 +195,7 @@ def without_branches(protocol: Protocol) -> str:
     """Returns the sentences that say which options make one fixed circuit of a protocol."""
     mends = []
     if any(block.branches for block in protocol.quiet_blocks):
-        mends.append("Run one round with --control once. For a scheme that has its own control, use --scheme plain.")
+        mends.append("Run one round with --control once, and with --scheme plain if the scheme has its own control.")
     if any(block.checks and block.tries > 1 for block in protocol.blocks):
         mends.append("With --postselect checks, a failed preparation discards the shot, and is not tried again.")
     return " ".join(mends)

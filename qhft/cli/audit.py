@@ -173,6 +173,8 @@ def _partial_noise_line(experiment: "qhft.Experiment") -> str | None:
 
     if experiment.noise.model in COMPLETE_MODELS:
         return None
+    if not experiment.resources["qubits"]:
+        return "This covers only the errors that the model lists."
     return f"This covers only the faults of the noise `{experiment.noise.model}`. --noise depolarizing has them all."
 
 

@@ -10,7 +10,7 @@ import typer
 import qhft
 from qhft.cli import display, point_tables, reading
 from qhft.cli import options as o
-from qhft.errors import InputError
+from qhft.errors import InputError, note
 
 Format = Annotated[str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else that of --in.")]
 
@@ -75,8 +75,8 @@ def decode(
     --out appears only once the whole file has been decoded, and replaces an existing file only if that has the shape of
     such predictions. A discarded shot keeps its place, with zeros. The JSON has shots, errors, discards, gave_up, rate,
     low and high. For events without their true flips, the errors and the rates are null. With the decoder beam, missed
-    counts the errors that are its own fault, from a second search of so many reviewed ones. If a second file seems to
-    be wrong or missing, warning names it.
+    counts the errors that are its own fault, from a second search of so many reviewed ones. If the shots fail far more
+    often than the noise explains, warning names the likely cause.
 
     --doubts, --max-doubt and --tradeoff need an experiment without branches, and the decoder beam. With any of them the
     JSON adds expected_errors, which is the sum of the doubts of the kept shots. --tradeoff adds tradeoff, a list of
@@ -96,6 +96,9 @@ def decode(
     experiment = reading.experiment(shared.replacing(decoder=decoder))
     if ps and dem is None:
         display.say_noise_scale(experiment, ps, as_note=True)
+    if dem is not None and "noise" in shared.given:
+        note("The decoder has the weights of --dem as they are written, so --noise changes nothing in them.")
+    counts = not events or appended_observables or obs_in is not None
     with display.progress("preparing the decoder (the first run also compiles)") as report:
         decoded = qhft.decode(
             experiment,
@@ -115,7 +118,7 @@ def decode(
             dem=dem,
             out_format=out_format,
             check=check,
-            progress=lambda share, shots, errors: report(share, f"{errors:,} errors in {shots:,} shots"),
+            progress=lambda share, shots, errors: report(share, f"{errors:,} errors in " * counts + f"{shots:,} shots"),
         )
     if json:
         absent = [key for key in ("expected_errors", "tradeoff", "warning") if getattr(decoded, key) is None]

@@ -5,6 +5,7 @@ Its values become the defaults of the command's own options, so a flag overrides
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_type_hints
@@ -127,11 +128,20 @@ def _defaults(context: Any, path: str) -> dict[str, object]:
     return defaults
 
 
-def _load(context: Context, path: str | None) -> None:
+class _Loaded(NamedTuple):
+    """This is the path of an options file, with the flags of the options that it has set."""
+
+    path: str
+    flags: list[str]
+
+
+def _load(context: Context, path: str | None) -> _Loaded | None:
     if path == "-":
         raise InputError("Standard input cannot hold the options. Put them in a file.")
-    if path is not None:
-        context.default_map = _defaults(context, path)
+    if path is None:
+        return None
+    defaults = context.default_map = _defaults(context, path)
+    return _Loaded(path, [flag for flag, key in _keys(context.command) if key.option.name in defaults])
 
 
 _OptionsFile = Annotated[
@@ -153,7 +163,15 @@ def with_options_file(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [*inspect.signature(command).parameters.values(), added]
 
     @functools.wraps(command)
-    def wrapper(options_file: str | None, **arguments: Any) -> None:
-        command(**arguments)
+    def wrapper(options_file: _Loaded | None, **arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except InputError as error:
+            # Advice to leave out an option is puzzling if the user has not typed it.
+            if options_file and (
+                named := [x for x in options_file.flags if re.search(rf"(--|`){x}(?![\w-])", str(error))]
+            ):
+                note(f"{options_file.path} has a key for --{', --'.join(named)}.")
+            raise
 
     return declaring(wrapper, parameters)

@@ -145,5 +145,5 @@ def check_reach(circuit: NoisyCircuit) -> None:
         observables = "observables" if len(unreached) > 1 else "observable"
         note(
             f"No fault of this noise can flip the {observables} {ranges(unreached)}, so the audit proves nothing "
-            "there. --noise depolarizing has every fault."
+            "there. For a scheme or a circuit, --noise depolarizing has every fault."
         )

@@ -4,6 +4,7 @@ from qhft.building.exported_scheme import ExportedScheme
 from qhft.building.scheme_building import check_has_no_branches, without_branches
 from qhft.circuits import resets
 from qhft.circuits.statements import Item, Loop
+from qhft.errors import note
 from qhft.formats import chip_numbers
 from qhft.formats.qasm import circuit_program, qasm_writer, targets, written_program
 from qhft.formats.qasm.device_program import DECODE_IT, DeviceProgram, check_real_ends
@@ -25,6 +26,14 @@ _NO_FEEDBACK = "With --no-reset, the decoder allows for the Paulis that hang on 
 
 def _text(remarks: list[str], lines: list[str]) -> str:
     return "\n".join([*(f"// {remark}" for remark in remarks), *lines, ""])
+
+
+def _note_perfect_ends(target: str | None) -> None:
+    if target:
+        note(
+            "The program neither prepares nor reads the data, so `decode` cannot take its results. For a whole "
+            "experiment, give --start and --end."
+        )
 
 
 def _finished(lines: list[str], format: str, target: str | None, *, is_whole: bool) -> list[str]:
@@ -53,6 +62,8 @@ def of_scheme(simulation: Simulation, format: str, target: str | None) -> str:
         needs = Needs.of(lines)
     mend = without_branches(protocol) or _NO_FEEDBACK
     targets.check(needs, target, mend, device_has_resets=strengths(simulation.noise).has_resets)
+    if simulation.noisy.has_perfect_ends:
+        _note_perfect_ends(target)
     text = _text(remarks, lines)
     return chip_numbers.in_qasm(text, simulation.chip) if simulation.chip else text
 
@@ -74,6 +85,7 @@ def of_fixed_circuit(whole: WholeCircuit, format: str, target: str | None) -> st
         qubits = max(simulation.chip, default=-1) + 1
         if simulation.noisy.has_perfect_ends:
             items, remarks, is_whole = _cycles_alone(simulation), [_ONLY_CYCLES], False
+            _note_perfect_ends(target)
         else:
             check_real_ends(simulation.timeline)
     lines = circuit_program.lines_of(items, qubits)

@@ -139,6 +139,41 @@ def test_strong_noise_is_expected_if_the_dem_has_it(cli):
         assert "of the detectors" in cli(line).err and cli(f"{line} --dem c.dem").status == 0
 
 
+def test_a_b8_file_that_is_cut_at_the_wrong_bytes_is_refused(cli):
+    """Its 24 events take three bytes, and four with the flip."""
+    circuit = generated(rounds=3)
+    circuit.detector_error_model().to_file("c.dem")
+    for name, appended in (("both.b8", True), ("events.b8", False)):
+        sampler = circuit.compile_detector_sampler(seed=1)
+        sampler.sample_write(6000, filepath=name, format="b8", append_observables=appended)
+    assert "which are events and flips" in cli("decode --circuit c.dem --events --in both.b8").err
+    predicted = cli("decode --circuit c.dem --events --in events.b8")
+    assert "Predicted 6,000" in predicted.out and "errors in" not in predicted.err
+
+
+@pytest.mark.parametrize("wrong", ["--reset --decoder beam", "--no-reset --basis X"])
+def test_results_of_other_options_are_noted(wrong, cli):
+    options = "--code steane --scheme joint --control once --start reset --end readout --cycles 2"
+    options += " --noise example-superconducting"
+    circuit = stim.Circuit(cli(f"circuit {options} --no-reset").out)
+    circuit.compile_sampler(seed=1).sample_write(1000, filepath="r.01")
+    assert "another circuit" in cli(f"decode {options} {wrong} --in r.01").err
+    assert "another circuit" not in cli(f"decode {options} --no-reset --in r.01").err
+
+
+def test_a_wrong_dem_is_named(cli):
+    Path("true.dem").write_text("error(0.3) D0 L0\nerror(0.3) D1")
+    Path("other.dem").write_text("error(0.3) D1 L0\nerror(0.3) D0")
+    Path("events.01").write_text("000\n101\n010\n" * 100)
+    line = "decode --circuit true.dem --events --appended-observables --in events.01 --json --dem"
+    assert "--dem" in cli(f"{line} other.dem").json["warning"] and "warning" not in cli(f"{line} true.dem").json
+
+
+def test_an_array_is_refused_with_the_way_to_save_it():
+    with pytest.raises(qhft.InputError, match="write_shot_data_file"):
+        qhft.decode(Experiment.from_circuit(generated()), np.zeros((2, 24), bool), events=True)
+
+
 def test_a_surface_codes_events_are_no_results_although_hits_has_no_width(cli):
     circuit = generated()
     circuit.to_file("c.stim")

@@ -107,3 +107,8 @@ def test_a_bad_file_is_refused(text, words, cli):
 def test_an_empty_file_is_noted(cli):
     Path("empty.toml").write_text("# nothing")
     assert "holds no options" in cli("circuit --options empty.toml").err
+
+
+def test_a_refusal_says_which_of_its_options_are_from_the_file(cli):
+    Path("a.toml").write_text('noise = "depolarizing"\ninput = 0\ncycles = 2')
+    assert "a.toml has a key for --noise, --input." in cli("circuit --options a.toml --noise sd6").err

@@ -114,6 +114,7 @@ def test_the_command_writes_a_program_for_a_target_or_says_why_not(cli):
     for more, words in {"": "--control once", "--control once -o a.stim": "--format qasm3"}.items():
         refused = cli(f"{line} {more}")
         assert refused.status == 2 and words in refused.err
+    assert "neither prepares nor reads" in cli("circuit --code steane --scheme plain --gadget bare --target ibm").err
     Path("chip.toml").write_text("qhft_device = 3\nresets = false\nerrors = { two_qubit = 1e-3 }")
     assert "Use --no-reset" in cli(f"{line} --control once --noise chip.toml --reset").err
     assert "reset q" not in cli(f"{line} --control once --noise chip.toml").out
@@ -199,6 +200,13 @@ def test_every_form_of_a_samplers_result_decodes_alike(sampled, tmp_path):
             assert (found.shots, found.errors, found.discards) == (400, expected.errors, expected.discards)
             is_in_order = (tmp_path / "flips.01").read_text() == (tmp_path / "expected.01").read_text()
             assert is_in_order or isinstance(form, dict)
+
+
+def test_a_program_that_fails_far_too_often_is_noted():
+    experiment = steane(**FIXED[1])
+    counts = noisy_counts(qasm3.loads(qhft.export(experiment, format="qasm3")), 600, 0.06).get_counts()
+    assert "the options that wrote" in qhft.decode(experiment, counts, p=1e-3, check=False).warning
+    assert qhft.decode(experiment, counts, p=0.06, check=False).warning is None
 
 
 def test_a_result_that_does_not_fit_is_refused(sampled, tmp_path):

@@ -104,3 +104,8 @@ def test_what_is_no_state_is_refused(more, words, cli):
 def test_the_shared_cases(cli):
     cases = (("cat4.stim", 4), ("steane-relabelled.stim", 7))
     assert [cli(f"audit --state zero --data {n} --start", SHARED / name).status for name, n in cases] == [0, 1]
+
+
+def test_a_code_of_distance_2_has_no_verified_start(cli):
+    refused = cli("audit --code iceberg:4 --scheme plain --postselect all --start verified --end readout")
+    assert refused.status == 2 and "--start reset" in refused.err

@@ -22,6 +22,7 @@ from qhft.formats.results.shot_files import ShotFile
 # The other reading has to take less than this share of the faults, by so many standard deviations.
 _SHARE, _SIGMAS = 0.75, 4
 _UNEXPLAINED = 2  # An event that no single fault explains takes at least so many.
+_PADDING_ONES = 20  # So many ones are due among bits that are all zeros, before those count as padding.
 _MOST_MECHANISMS, _MOST_SHOTS, _MOST_ONES = 50_000, 2000, 30_000
 
 
@@ -95,3 +96,26 @@ def check_not_mixed_up(circuit: stim.Circuit, source: ShotFile, shots: Array) ->
         f"It seems to hold {what}: read that way, its shots take {other.mean():.2g} faults each to explain, against "
         f"{given.mean():.2g}. {mend}. If it does hold what you said, add --no-check."
     )
+
+
+def check_padding(circuit: stim.Circuit, source: ShotFile, shots: Array, *, has_results: bool = True) -> None:
+    """Refuses the first `shots` of a b8 file if they have been cut at the wrong bytes.
+
+    A shot is padded with zeros to whole bytes. Zeros at just the places where another width has them give that away.
+    """
+    if source.format != "b8":
+        return
+    detectors, bits = circuit.num_detectors, np.unpackbits(shots, bitorder="little")
+    widths = {"events alone": detectors, "events and flips": detectors + circuit.num_observables}
+    for what, width in (widths | {"raw results": circuit.num_measurements * has_results}).items():
+        padded = -(-width // 8) * 8
+        if width % 8 and not source.could_have(width) and not source.size % (padded // 8):
+            padding = bits[: len(bits) // padded * padded].reshape(-1, padded)[:, width:]
+            # As the file was read, the same places are spread over these bits of a shot, which have their own means.
+            places = np.arange(len(padding))[:, None] * padded + np.arange(width, padded)
+            due = bits.reshape(len(shots), -1).mean(axis=0)[places % (8 * shots.shape[1])].sum()
+            if due > _PADDING_ONES and not padding.any():
+                raise InputError(
+                    f"Its bytes fit shots of {width:,} bits, which are {what}, and not of {source.width:,} "
+                    f"{source.noun}. {source.mend} If it does hold what you said, add --no-check."
+                )

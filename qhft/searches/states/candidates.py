@@ -94,8 +94,13 @@ class StateSearch:
         draws = islice(constructed(group, basis), 1 + 20_000 // group.n**2)
         for preparation in sorted(draws, key=lambda preparation: len(preparation.cnots)):
             self.offer(in_basis(preparation, basis))
-            if not self._falls_short(self.best):
+            if self.candidates and not self._falls_short(self.best):
                 break
+        if not self.candidates:
+            raise NotApplicable(
+                "qhft finds no verified preparation for this code, which takes a distance of 3. Use --start reset, or "
+                "give the file of your own preparation as --start."
+            )
 
     def _falls_short(self, candidate: Candidate) -> bool:
         """Returns whether a candidate loses distance that it has to keep."""
