@@ -12,6 +12,7 @@ import numpy as np
 import stim
 
 from qhft.analysis.measured_shots import Measured, decoded_batches
+from qhft.decoders.whole_shots import seeded_shots
 from qhft.errors import InputError, note, quietly
 from qhft.files import PathLike
 from qhft.formats.results import predictions, shot_files
@@ -65,12 +66,7 @@ def _check_outputs(measured: Measured, out: PathLike | None, doubts: PathLike | 
 
 def _expected_rate(decoder: ResultsDecoder) -> float:
     """Returns an upper limit on the rate of the decoder, from a few shots of the noise that it is weighted for."""
-    if decoder.weights is None:
-        sampler = decoder.circuit.compile_detector_sampler(seed=0)
-        events, flips = sampler.sample(_EXPECTED_SHOTS, separate_observables=True, bit_packed=True)
-    else:
-        events, flips, _ = decoder.weights.compile_sampler(seed=0).sample(_EXPECTED_SHOTS, bit_packed=True)
-    verdicts = decoder.judge(events, flips)
+    verdicts = decoder.judge(*seeded_shots(decoder.noisy, _EXPECTED_SHOTS))
     return float(rates.interval(int(verdicts.failed.sum()), int((~verdicts.discarded).sum()))[1])
 
 

@@ -152,7 +152,7 @@ def _from_events(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decode
                     check_padding(circuit, source, shots, has_results=decoder.has_gates)
                     if decoder.has_gates:
                         check_not_mixed_up(circuit, source, shots)
-                    check_plausible_events(circuit if decoder.weights is None else decoder.weights, events, source.mend)
+                    check_plausible_events(decoder.noisy, events, source.mend)
             if (given := flips(len(shots))) is not None:
                 actual = given
             yield DecodedBatch(decoder.judge.batch(events, actual), actual, source.share)

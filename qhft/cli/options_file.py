@@ -134,6 +134,11 @@ class _Loaded(NamedTuple):
     path: str
     flags: list[str]
 
+    def note_keys_in(self, refusal: str) -> None:
+        """Notes which options of a refusal are in the file, since advice on one that was not typed is puzzling."""
+        if named := [flag for flag in self.flags if re.search(rf"(--|`){flag}(?![\w-])", refusal)]:
+            note(f"{self.path} has a key for --{', --'.join(named)}.")
+
 
 def _load(context: Context, path: str | None) -> _Loaded | None:
     if path == "-":
@@ -167,11 +172,8 @@ def with_options_file(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**arguments)
         except InputError as error:
-            # Advice to leave out an option is puzzling if the user has not typed it.
-            if options_file and (
-                named := [x for x in options_file.flags if re.search(rf"(--|`){x}(?![\w-])", str(error))]
-            ):
-                note(f"{options_file.path} has a key for --{', --'.join(named)}.")
+            if options_file:
+                options_file.note_keys_in(str(error))
             raise
 
     return declaring(wrapper, parameters)

@@ -32,6 +32,15 @@ def error_model(circuit: Weights) -> stim.DetectorErrorModel:
     return circuit if isinstance(circuit, stim.DetectorErrorModel) else circuit.detector_error_model(**_ANALYSIS)
 
 
+def seeded_shots(noisy: Weights, shots: int) -> tuple[Array, Array]:
+    """Returns the bit-packed events and flips of so many shots of a circuit or an error model, always the same."""
+    if isinstance(noisy, stim.DetectorErrorModel):
+        events, flips, _ = noisy.compile_sampler(seed=0).sample(shots, bit_packed=True)
+    else:
+        events, flips = noisy.compile_detector_sampler(seed=0).sample(shots, separate_observables=True, bit_packed=True)
+    return events, flips
+
+
 def decomposed_model(circuit: Weights) -> stim.DetectorErrorModel | None:
     """Returns the error model with each error split into edges for matching, or None if Stim cannot split them.
 

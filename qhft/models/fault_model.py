@@ -49,6 +49,11 @@ class ResultsDecoder(NamedTuple):
     has_gates: bool = True  # If not, the circuit only stands for an error model, and its results mean nothing.
     weights: stim.DetectorErrorModel | None = None  # a model that the user gave in the place of the circuit's own
 
+    @property
+    def noisy(self) -> stim.Circuit | stim.DetectorErrorModel:
+        """This is the noise that the decoder is weighted for."""
+        return self.circuit if self.weights is None else self.weights
+
 
 class DecodedBatch(NamedTuple):
     """This is a batch of shots that were measured elsewhere, and have now been decoded."""

@@ -9,6 +9,7 @@ import numpy as np
 import stim
 
 from qhft.codes.gf2 import Array
+from qhft.decoders.whole_shots import Weights, seeded_shots
 from qhft.errors import InputError, note
 from qhft.formats.results.shot_files import SAME_CIRCUIT
 
@@ -53,20 +54,15 @@ def _means(shots: Array, width: int) -> Array:
     return np.asarray(np.unpackbits(shots, axis=1, count=width, bitorder="little").mean(axis=0))
 
 
-def _expected_means(noisy: stim.Circuit | stim.DetectorErrorModel) -> Array:
-    """Returns the share of the shots of a circuit or of an error model in which each detector fires."""
-    shots = max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // max(noisy.num_detectors, 1)))
-    if isinstance(noisy, stim.Circuit):
-        events = noisy.compile_detector_sampler(seed=0).sample(shots, bit_packed=True)
-    else:
-        events = noisy.compile_sampler(seed=0).sample(shots, bit_packed=True)[0]
-    return _means(events, noisy.num_detectors)
+def _shots_to_sample(width: int) -> int:
+    return max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // width))
 
 
-def check_plausible_events(noisy: stim.Circuit | stim.DetectorErrorModel, events: Array, mend: str) -> None:
+def check_plausible_events(noisy: Weights, events: Array, mend: str) -> None:
     """Refuses bit-packed detection events that are far too many for this circuit or error model."""
-    if noisy.num_detectors:
-        _check_firing(_means(events, noisy.num_detectors), _expected_means(noisy), len(events), mend)
+    if detectors := noisy.num_detectors:
+        sampled, _ = seeded_shots(noisy, _shots_to_sample(detectors))
+        _check_firing(_means(events, detectors), _means(sampled, detectors), len(events), mend)
 
 
 def check_plausible(
@@ -88,7 +84,7 @@ def check_plausible(
         mend = f"{sweep_cause(sweep_bits is not None)} {mend}"
     check_plausible_events(circuit if weights is None else weights, events, mend)
     # No noise makes a random result less random.
-    shots = max(1, min(_SAMPLED_SHOTS, _MOST_SAMPLED_BITS // circuit.num_measurements))
+    shots = _shots_to_sample(circuit.num_measurements)
     sampled = circuit.compile_sampler(seed=0).sample(shots, bit_packed=True)
     given, expected = (_means(rows, circuit.num_measurements) for rows in (results, sampled))
     slack = 0.1 + _SIGMAS / 2 * math.sqrt(1 / len(results) + 1 / shots)
