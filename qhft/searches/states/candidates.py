@@ -98,8 +98,8 @@ class StateSearch:
                 break
         if not self.candidates:
             raise NotApplicable(
-                "qhft finds no verified preparation for this code, which takes a distance of 3. Use --start reset, or "
-                "give the file of your own preparation as --start."
+                "qhft finds no verified preparation for this code. It needs a distance of at least 3 for that. Use "
+                "--start reset, or give the file of your own preparation as --start."
             )
 
     def _falls_short(self, candidate: Candidate) -> bool:
