@@ -24,6 +24,8 @@ from .api.design import StateDesign as StateDesign
 from .api.designing import design as design
 from .api.designing import design_state as design_state
 from .api.designing import tune as tune
+from .api.encoding import Encoded as Encoded
+from .api.encoding import encode as encode
 from .api.experiment import Experiment as Experiment
 from .api.experiment import SurfaceYardstick as SurfaceYardstick
 from .api.placement import draw_placement as draw_placement

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import stim
 
 from qhft import files
-from qhft.circuits.statements import Item
+from qhft.circuits.statements import Item, qubits_of
 from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.errors import InputError
 from qhft.files import PathLike
@@ -73,6 +73,18 @@ def read_whole_circuit(circuit: CircuitLike | ErrorModelLike, *, allows_gauges: 
     else:
         error_model, items = "", experiment_file.parse(text, label, allows_gauges=allows_gauges)
     return ReadCircuit(label, items, written_noise.written_p(items), error_model)
+
+
+def read_logical_circuit(circuit: CircuitLike) -> tuple[str, list[Item]]:
+    """Reads a circuit that is to be encoded, and returns its name and it. It need have no observable."""
+    label, text = _text_of(circuit)
+    if error_model_file.is_error_model(text, label):
+        raise InputError(f"{label} is an error model, which has no gates to encode. Give a Stim circuit.")
+    items = experiment_file.statements_of(text, label)
+    if not qubits_of(items):
+        raise InputError(f"{label} has no gate, so there is nothing to encode. Give a Stim circuit.")
+    experiment_file.check_deterministic(items, label)
+    return label, items
 
 
 def read_error_model(model: ErrorModelLike) -> stim.DetectorErrorModel:

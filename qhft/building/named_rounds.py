@@ -68,9 +68,22 @@ def _tuned_steane(group: StabilizerGroup) -> Round:
     return steane_round(group, preparation)
 
 
+def _knill(group: StabilizerGroup) -> Round:
+    from qhft.searches.rounds.knill import knill_blocks
+    from qhft.searches.states import candidates, states  # they bring in Numba
+
+    if group.z_count is None:
+        raise NotApplicable(f"`knill` needs X-type and Z-type generators, and {group.name} has none. Use `joint`.")
+    if group.n > candidates.MAX_QUBITS:
+        raise NotApplicable(f"`knill` is past its limit of {candidates.MAX_QUBITS} qubits. Use `joint`.")
+    blocks = knill_blocks(states.verified(group, "Z"), states.verified(group, "X"), group.n)
+    return Round("knill", blocks, group, is_built_in=True, control="once")
+
+
 ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
     "joint": partial(_planned, "joint"),
     "side-by-side": partial(_planned, "side-by-side"),
     "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, is_built_in=True),
     "steane-ec-tuned": _tuned_steane,
+    "knill": _knill,
 }

@@ -144,7 +144,7 @@ def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: Writte
         if faults > 1:
             # A round that comes without a code generates one.
             faults = corrected_faults(timed.group or timed.controlled("once", None).group, faults)
-        protocol = timed.controlled(options.control or "adaptive", follow_up, faults)
+        protocol = timed.controlled(options.control or scheme.control, follow_up, faults)
     elif options.control or follow_up:
         raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
     else:
@@ -164,7 +164,7 @@ def _labels(options: Options, scheme: AnyScheme, is_controlled: bool) -> dict[st
     if labels["gadget"] == "cat" or (isinstance(scheme, Round) and scheme.retries):
         labels["tries"] = 1 if options.postselect == "checks" else options.tries
     if is_controlled:
-        labels["control"] = options.control or "adaptive"
+        labels["control"] = options.control or (scheme.control if isinstance(scheme, Round) else "adaptive")
     if options.faults > 1:
         labels["faults"] = options.faults
     for name in ("ahead", "period", "postselect"):
@@ -239,13 +239,16 @@ def _has_resets(options: Options, scheme: AnyScheme, protocol: Protocol) -> bool
     return True
 
 
+def protocol_for(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> tuple[Protocol, BuiltIn | None]:
+    """Returns the protocol of a scheme, and for a sequence under its own control what the paper's decoder needs."""
+    if isinstance(scheme, SequenceScheme):
+        return _from_sequence(options, scheme, follow_up)
+    return _from_circuits(options, scheme, follow_up), None
+
+
 def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> BranchingModel:
     """Returns the fault model of a scheme under these options, or raises `NotApplicable` if they do not fit it."""
-    built_in = None
-    if isinstance(scheme, SequenceScheme):
-        protocol, built_in = _from_sequence(options, scheme, follow_up)
-    else:
-        protocol = _from_circuits(options, scheme, follow_up)
+    protocol, built_in = protocol_for(options, scheme, follow_up)
     if options.postselect == "checks":
         protocol = protocol.with_one_try()
         _check_runs_as_a_circuit(options, protocol, "--postselect checks")

@@ -16,6 +16,8 @@ PAIR_MEASUREMENTS = {"MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
 # This is the controlled Pauli that a gate applies to its first qubit, if a bit stands as its second.
 CONTROLLED_BY_SECOND = {"XCZ": "CX", "YCZ": "CY", "CZ": "CZ"}
 ROTATIONS = ("SPP", "SPP_DAG")
+# Stim ignores a tag. This one tells qhft's own readers that a gate is virtual.
+VIRTUAL_TAG = "qhft-virtual"
 _TWO_QUBIT = {name for name, gate in stim.gate_data().items() if gate.is_two_qubit_gate and gate.is_unitary}
 
 
@@ -32,7 +34,8 @@ class Gate(NamedTuple):
     noise: tuple[float, ...] = ()  # as written: a channel's arguments, or the flip of a result
     feedback: int = 0  # if not 0, this Pauli is controlled by the result so many back
     place: str = ""  # where it stands in the user's file
-    is_virtual: bool = False  # a part of the gate beside it, with no noise and no time of its own
+    # It has no noise and no time of its own. It is a part of the gate beside it, or a change of frame or of names.
+    is_virtual: bool = False
     has_instant_tag: bool = False  # while a reset is being read: whether its text tags it as taking no time step
 
     @property
@@ -46,6 +49,11 @@ class Gate(NamedTuple):
         return not self.is_channel and self.name != "I"
 
     @property
+    def is_renaming(self) -> bool:
+        """Returns whether it is a virtual SWAP, which only exchanges the names of its two qubits."""
+        return self.is_virtual and self.name == "SWAP"
+
+    @property
     def results(self) -> int:
         """Returns how many results the gate adds to the record."""
         return len(self.qubits) if self.name in MEASUREMENTS else int(self.name == "MPP")
@@ -54,13 +62,13 @@ class Gate(NamedTuple):
     def pairs(self) -> list[tuple[int, int]]:
         """Returns the pairs of qubits of a two-qubit unitary gate, and no pairs for anything else."""
         is_pair_rotation = self.name in ROTATIONS and len(self.qubits) == 2
-        if (self.name not in _TWO_QUBIT and not is_pair_rotation) or self.feedback:
+        if (self.name not in _TWO_QUBIT and not is_pair_rotation) or self.feedback or self.is_renaming:
             return []
         return list(zip(self.qubits[::2], self.qubits[1::2], strict=True))
 
     def singles(self) -> list["Gate"]:
         """Returns one gate for each qubit, pair or product of this one."""
-        arity = 2 if self.pairs else 1
+        arity = 2 if self.pairs or self.is_renaming else 1
         size = len(self.qubits) if self.paulis else arity
         groups = (self.qubits[start : start + size] for start in range(0, len(self.qubits), size))
         return [self._replace(qubits=qubits, inverted=self.inverted and i == 0) for i, qubits in enumerate(groups)]

@@ -128,9 +128,14 @@ class _Compiler:
         if gate.name in _TABLEAUX:
             self.held[qubit] = _then(self.held[qubit], gate.name)
             return
-        if gate.feedback or any(set(gate.qubits) & set(other.qubits) for other in self.step):
+        has_to_wait = gate.feedback or any(set(gate.qubits) & set(other.qubits) for other in self.step)
+        if has_to_wait and not gate.is_virtual:
             self.end_step()
-        if gate.feedback:
+        if gate.is_renaming:
+            other = gate.qubits[1]
+            self.held[qubit], self.held[other] = self.held[other], self.held[qubit]
+            self.step.append(gate)
+        elif gate.feedback:
             self.step.append(gate._replace(name=f"C{self._axis(qubit, gate.name[1])[1]}"))
         elif gate.name in MEASUREMENTS:
             is_flipped = self._turn(qubit, MEASUREMENTS[gate.name], "Z", gate.place)
@@ -163,7 +168,8 @@ class _Compiler:
     def end_step(self) -> None:
         """Closes the step in hand. The one-qubit gates that it needs join the step before, or get a new one."""
         if self.turns:
-            busy = {qubit for gate in self.steps[-1] for qubit in gate.qubits} if self.steps else set()
+            before = self.steps[-1] if self.steps else []
+            busy = {qubit for gate in before if not gate.is_virtual for qubit in gate.qubits}
             if len(self.steps) == self.sealed or any(turn.qubits[0] in busy for turn in self.turns):
                 self.steps.append([])
             self.steps[-1] += self.turns

@@ -12,8 +12,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 import stim
 
-from qhft.circuits.circuit import Gate
-
 _GATES = stim.gate_data()
 CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 # Stim gives these two no effect, whatever their arguments.
@@ -69,8 +67,8 @@ class Statement(NamedTuple):
         return self._replace(arguments=()) if self.name in MEASURING else self
 
 
-# A tree of loops has statements as its leaves in a whole circuit, and gates in a round.
-Leaf = TypeVar("Leaf", Statement, Gate)
+# A tree of loops has statements as its leaves in a whole circuit, gates in a round, and operations in a logical one.
+Leaf = TypeVar("Leaf")
 
 
 class Loop(NamedTuple, Generic[Leaf]):

@@ -12,6 +12,7 @@ JOBS = {
     "Compare the schemes": ("compare",),
     "Check fault tolerance": ("sequence", "verify", "audit", "inject"),
     "Find sequences and circuits": ("search", "design", "tune"),
+    "Compute on blocks": ("encode",),
     "Measure failure rates": ("run", "estimate", "budget", "sweep", "plot"),
     "Go to a device and back": ("device", "circuit", "decode"),
 }
@@ -26,6 +27,7 @@ _COMMON = {
     "search": "--model --time-limit",
     "design": "--noise --ancillas --couplers --picture --state --time-limit",
     "tune": "--scheme --noise --decoder --steps",
+    "encode": "--scheme --rounds --start --control",
     "run": f"{_EXPERIMENT} --p --shots --steady --seed",
     "estimate": f"{_EXPERIMENT} --p --steady --time-limit",
     "budget": f"{_EXPERIMENT} --p --by",

@@ -16,7 +16,7 @@ import typer
 
 import qhft
 from qhft import interrupts
-from qhft.cli import audit, budget, circuits, compare, decoding, design, device, estimate, sampling, sequences
+from qhft.cli import audit, budget, circuits, compare, decoding, design, device, encoding, estimate, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.cli.help import Command, Commands
 from qhft.cli.options_file import with_options_file
@@ -35,6 +35,7 @@ for command in (
     device.device,
     design.design,
     design.tune,
+    encoding.encode,
     circuits.circuit,
     circuits.inject,
     audit.audit,

@@ -81,9 +81,9 @@ def settings(shared: Shared, schemes: "Sequence[str | AnyScheme]") -> dict[str, 
     from qhft.building.finding_schemes import is_own_circuit
     from qhft.noise.noise_models import DEFAULT_NOISE, as_noise
 
-    has_steane_ec = any(str(getattr(scheme, "name", scheme)).startswith("steane-ec") for scheme in schemes)
-    if shared["tries"] != DEFAULT_TRIES and shared["gadget"] != "cat" and not has_steane_ec:
-        raise InputError("--tries counts the preparations of a cat state, or of `steane-ec`. Add --gadget cat.")
+    prepares_blocks = any(str(getattr(s, "name", s)).startswith(("steane-ec", "knill")) for s in schemes)
+    if shared["tries"] != DEFAULT_TRIES and shared["gadget"] != "cat" and not prepares_blocks:
+        raise InputError("--tries counts the preparations of a cat state, or of `steane-ec` or `knill`. Add --gadget cat.")
     has_own_circuit = any(map(is_own_circuit, schemes))
     default = as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
     noise = read_noise(shared["noise"] if "noise" in shared.given else default, shared.values)

@@ -21,17 +21,27 @@ def part_sizes(group: StabilizerGroup) -> tuple[int, int]:
     return first, group.m - first
 
 
-def check_size(group: StabilizerGroup) -> None:
-    """Refuses a code that is too large for circuits, or for the ideal decoder's tables."""
+def has_tables(group: StabilizerGroup) -> bool:
+    """Says whether the code is small enough for the ideal decoder, which all that follows a syndrome needs."""
+    return max(part_sizes(group)) <= MAX_PART_BITS
+
+
+def check_qubits(group: StabilizerGroup) -> None:
+    """Refuses a code that is too large for circuits."""
     if group.n > MAX_DATA:
         raise InputError(
             f"{group.name} is past the limit of {MAX_DATA:,} qubits (hamming:10) for circuits. Use a smaller "
             "code; `verify` and `search` take larger ones."
         )
-    if max(part_sizes(group)) > MAX_PART_BITS:
+
+
+def check_size(group: StabilizerGroup, mend: str = "Use a smaller code; `verify` and `search` take larger ones.") -> None:
+    """Refuses a code that is too large for circuits, or for the ideal decoder's tables."""
+    check_qubits(group)
+    if not has_tables(group):
         raise InputError(
             f"{group.name} is past the ideal decoder's limit of {MAX_PART_BITS} generators ({MAX_PART_BITS} of each "
-            "type for a CSS code). Use a smaller code; `verify` and `search` take larger ones."
+            f"type for a CSS code). {mend}"
         )
 
 

@@ -11,6 +11,7 @@ from qhft.circuits.native import in_native_gates
 from qhft.errors import NotApplicable
 from qhft.noise.noise_models import Noise, strengths, with_strengths
 from qhft.protocols.protocol import Protocol
+from qhft.protocols.renaming import renames
 
 T = TypeVar("T")
 
@@ -118,6 +119,11 @@ def renumbered(noise: Noise, protocol: Protocol) -> Noise:
     device = strengths(noise)
     if not (device.by_qubit or device.by_pair or device.couplers):
         return noise
+    if renames(protocol):
+        raise NotApplicable(
+            f"{protocol.name} moves its data to other qubits, and the device's qubits differ from each other. Write it "
+            "with `qhft circuit` under a noise model, and run that as --circuit on the device."
+        )
     names = protocol.qubit_numbers
     index = {name: qubit for qubit, name in enumerate(names)}
     if device.couplers:

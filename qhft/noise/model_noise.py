@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.circuits import resets, scheduler, statements
-from qhft.circuits.circuit import MEASUREMENTS, RESETS, Circuit, Gate, Layer, step_kind
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, VIRTUAL_TAG, Circuit, Gate, Layer, step_kind
 from qhft.circuits.data_qubits import data_mask
 from qhft.circuits.statement_gates import RECORD, gate_of, gates_of
 from qhft.circuits.statements import ANNOTATIONS, CHANNELS, Item, Loop, NoisyCircuit, Statement, as_written
@@ -164,6 +164,9 @@ class _NoiseAdder:
         circuit = Circuit(self.width, tuple(Layer(step_kind(step), tuple(step)) for step in steps if step))
         # A circuit that is in the device's gates already runs as it is written.
         layers = fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
+        layers = tuple(
+            layer._replace(kind="instant") if all(gate.is_virtual for gate in layer.gates) else layer for layer in layers
+        )
         return layers if self.has_resets else resets.with_virtual_resets(layers, self.placer.unused)
 
     def _statements(self, stretch: _Stretch) -> Iterator[Statement]:
@@ -197,7 +200,8 @@ class _NoiseAdder:
         for part in self.placer.around(gate):
             if isinstance(part, Gate):
                 name, *targets = part.text().split()
-                yield Statement(name, flip, statements.grouped(name, targets), line)
+                tag = f"[{VIRTUAL_TAG}]" if part.is_virtual and name not in RESETS else ""
+                yield Statement(name, flip, statements.grouped(name, targets), line, tag)
             elif part.can_strike and part.strength.name == FLIP:
                 flip = part.strength.arguments
             elif part.can_strike:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import stim
 
-from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, Circuit, Gate, Layer
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, VIRTUAL_TAG, Circuit, Gate, Layer
 from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable
 from qhft.noise.channels import FLIP, Channel, Strength
@@ -14,8 +14,6 @@ from qhft.noise.strengths import Level, Strengths, as_strength, total
 
 # Stim ignores a tag. This one tells qhft's own reader that the gate takes no time step.
 INSTANT_TAG = "instant"
-# This one tells it that the gate is a part of the one beside it.
-VIRTUAL_TAG = "qhft-virtual"
 
 
 def _occupies(gate: Gate) -> bool:

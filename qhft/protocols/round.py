@@ -25,6 +25,7 @@ class Round:
     aligned: tuple[WrittenBlock, ...] = ()  # a built-in round again, with its resets and measurements in few steps
     data: tuple[int, ...] = ()  # the qubit of each data qubit, where that is known
     has_resets: bool = True  # A design for a chip may say that it does better without.
+    control: str = "adaptive"  # what it runs under unless the user chooses
 
     @classmethod
     def of(cls, name: str, circuit: WrittenCircuit, group: StabilizerGroup | None) -> "Round":

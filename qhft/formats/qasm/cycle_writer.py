@@ -16,6 +16,7 @@ from qhft.codes import gf2
 from qhft.formats.qasm import gate_writer
 from qhft.formats.qasm.written_program import small_register_bit, small_registers
 from qhft.protocols.protocol import END, Bit, Protocol
+from qhft.protocols.renaming import without_swaps
 
 # Past either of these, a cycle is not written as nested `if`s. Qiskit's loader fails on much deeper ones.
 _MAX_NESTING = 40
@@ -55,7 +56,7 @@ class Cycle:
         is_fixed: bool = False,
         corrections: Corrections | None = None,
     ) -> None:
-        self.protocol = protocol
+        self.protocol = without_swaps(protocol)
         self.prefix = prefix
         self.spare = f"q[{spare}]"
         self.is_raw = is_raw

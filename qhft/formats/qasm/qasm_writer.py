@@ -32,7 +32,8 @@ def version_two(protocol: Protocol, cycles: int) -> list[str]:
     gates = [gate for block in protocol.quiet_blocks for gate in block.circuit.gates]
     results = count()
     if conditional := next((gate for gate in gates if gate.feedback), None):
-        raise InputError(f"{conditional.place}: OpenQASM 2 cannot hang a gate on one result. Use --format qasm3.")
+        place = conditional.place or protocol.name
+        raise InputError(f"{place}: OpenQASM 2 cannot hang a gate on one result. Use --format qasm3.")
     check_size(protocol, cycles)
     lines = ["OPENQASM 2.0;", 'include "qelib1.inc";', f"qreg q[{width_of(protocol)}];"]
     lines.append(f"creg rec[{cycles * sum(gate.results for gate in gates)}];")

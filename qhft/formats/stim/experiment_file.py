@@ -171,8 +171,11 @@ def _random_ones(circuit: stim.Circuit, label: str) -> list[tuple[str, int]]:
     return []
 
 
-def _check_deterministic(items: list[Item], label: str, allows_gauges: bool) -> None:
-    """Refuses a circuit with an observable, or a detector that may be no gauge, that is random without noise."""
+def check_deterministic(items: list[Item], label: str, allows_gauges: bool = False, gauge_mend: str = "") -> None:
+    """Refuses a circuit with an observable, or a detector that may be no gauge, that is random without noise.
+
+    The `gauge_mend` ends the message for a detector.
+    """
     checked = statements.rewritten(items, lambda s: [s] * (s.name != "DETECTOR")) if allows_gauges else items
     noiseless = stim.Circuit("\n".join(statements.lines_of(checked, 0.0)))
     random = _random_ones(noiseless, label)
@@ -181,8 +184,7 @@ def _check_deterministic(items: list[Item], label: str, allows_gauges: bool) -> 
     kind, number = min(random)
     if kind == "D":
         line = _line_of_detector(items, number)
-        what = f"this DETECTOR, number {number},"
-        gauge = " If it is random by design, add --allow-gauge-detectors."
+        what, gauge = f"this DETECTOR, number {number},", gauge_mend
     else:
         parts = (s for s in as_written(items) if s.name == "OBSERVABLE_INCLUDE" and s.arguments[0] == number)
         line = max(part.line for part in parts)
@@ -222,7 +224,7 @@ def parse(text: str, label: str, *, allows_gauges: bool = False) -> list[Item]:
             f"{label}, line {line}: the circuit ends with no observable, so no shot could fail. Add an "
             "OBSERVABLE_INCLUDE. For one round of a code, use --scheme instead of --circuit."
         )
-    _check_deterministic(items, label, allows_gauges)
+    check_deterministic(items, label, allows_gauges, " If it is random by design, add --allow-gauge-detectors.")
     idle_channels = stim_gates.IdleChannels()
     for statement in as_written(items):
         idle_channels.check(statement.name, statement.tag[1:-1], statement.arguments, f"{label}, line {statement.line}")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import stim
 
 from qhft.circuits import statements
-from qhft.circuits.circuit import Gate
+from qhft.circuits.circuit import VIRTUAL_TAG, Gate
 from qhft.circuits.statements import CORRELATED, Loop
 from qhft.circuits.written_circuit import Coordinates
 from qhft.errors import InputError, naming
 from qhft.formats.stim import stim_gates, stim_parser
-from qhft.noise.placing import INSTANT_TAG, VIRTUAL_TAG
+from qhft.noise.placing import INSTANT_TAG
 
 MAX_GATES = 200_000
 
@@ -109,7 +109,8 @@ class _GateParser(stim_parser.Parser[Gate]):
         if op.name in ("R", "RX", "RY") and op.tag == INSTANT_TAG:
             gates = [gate._replace(has_instant_tag=True) for gate in gates]
         if op.tag == VIRTUAL_TAG:
-            gates = [gate._replace(is_virtual=stim.gate_data(op.name).is_unitary and not gate.pairs) for gate in gates]
+            is_unitary = stim.gate_data(op.name).is_unitary
+            gates = [g._replace(is_virtual=is_unitary and (g.name == "SWAP" or not g.pairs)) for g in gates]
         return op, gates
 
     def _add_to_chain(self, op: stim.CircuitInstruction, place: str) -> None:
