@@ -16,11 +16,11 @@ from qhft.building.experiments import (
 )
 from qhft.building.finding_circuits import CircuitLike, ErrorModelLike
 from qhft.building.finding_noise import NoiseLike
+from qhft.building.finding_schemes import check_before_search
 from qhft.building.options import DEFAULT_DECODER, DecoderLike, can_discard
 from qhft.building.timeline_building import labels_of
 from qhft.codes.structure import taking_distance_two
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
-from qhft.decoders.ideal import check_size
 from qhft.errors import InputError, NotApplicable
 from qhft.models.branching.model import BranchingModel
 from qhft.models.detectors.model import DetectorModel
@@ -35,7 +35,7 @@ def _built(scheme: SchemeLike, code: CodeLike | None, request: SchemeRequest) ->
     with taking_distance_two(can_discard(request.postselect, request.max_doubt)):
         # This comes first, or `minimal` would start a search for a code that is refused anyway.
         if group := optional_group(code):
-            check_size(group)
+            check_before_search(scheme, group, request.control)
         return request.experiment(resolve(scheme, None if group is None else code_from(group), faults=request.faults))
 
 

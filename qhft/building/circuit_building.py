@@ -74,7 +74,8 @@ def _discarding(circuit: Weights, postselect: str | None, label: str) -> Array |
         return np.packbits(np.ones(circuit.num_detectors, bool), bitorder="little")
     marked = marked_detectors(circuit) if postselect else None
     if postselect and marked is None:
-        note(f"No detector of {label} has a fourth coordinate other than 0, so no shot is discarded.")
+        outcome = "nothing is repeated" if postselect == "retry" else "no shot is discarded"
+        note(f"No detector of {label} has a fourth coordinate other than 0, so {outcome}.")
     return marked
 
 
@@ -125,6 +126,7 @@ def from_users_circuit(read: ReadCircuit, options: Options, allows_gauges: bool)
         has_gauges=allows_gauges and _has_gauges(read, discarding),
         bare=bare.beside_circuit(read.items, noisy.items, circuit.num_observables, options.noise),
         device_has_resets=noises.strengths(options.noise).has_resets,
+        is_retried=options.postselect == "retry",
     )
 
 
@@ -177,5 +179,6 @@ def of_quiet_path(simulation: Simulation) -> ExportedScheme:
         name_fault=names.fault,
         bare=simulation.bare,
         device_has_resets=noises.strengths(simulation.noise).has_resets,
+        is_retried=simulation.postselect == "retry",
         simulation=simulation.without_tables(),
     )

@@ -68,7 +68,9 @@ def _verified(group: StabilizerGroup, basis: str) -> Protocol:
     from qhft.searches.states import candidates, states  # they bring in Numba
 
     candidates.check_size(group)
-    written = WrittenCircuit(tuple(states.verified(group, basis).gates(group)))
+    # The search ranks by what can be corrected, and a code of distance 2 only detects.
+    preparation = candidates.constructions(group, basis)[0] if group.only_detects else states.verified(group, basis)
+    written = WrittenCircuit(tuple(preparation.gates(group)))
     return ends.start_of(written, "start", group, basis, ends.Numbering(tuple(range(group.n))), None).protocol
 
 

@@ -19,7 +19,7 @@ from qhft.building.options import (
     check_whole_shot_decoder,
     choose_decoder,
 )
-from qhft.building.scheme_building import build_model, check_has_no_branches
+from qhft.building.scheme_building import NeedsWholeShots, build_model, check_has_no_branches
 from qhft.building.surface import SurfaceCodes
 from qhft.building.timeline_building import read_ends, with_defaults
 from qhft.circuits.written_circuit import WrittenCircuit, WrittenEnds
@@ -189,15 +189,21 @@ class SchemeRequest:
         )
         if not isinstance(self.decoder, Default):
             return options
-        is_one_circuit = self.max_doubt is not None or options.forbids_resets or self.postselect == "checks"
-        return replace(options, decoder="beam" if ends.basis or is_one_circuit else "lookup")
+        return replace(options, decoder="beam" if ends.basis or self.max_doubt is not None else "lookup")
 
     def experiment(self, scheme: AnyScheme) -> SchemeExperiment:
         """Builds the experiment of this scheme, and notes any option that changes nothing in it."""
         options = self._options_for(scheme)
         follow_up = None if self.follow_up is None else read_round(self.follow_up, "follow-up")[1]
-        built = SchemeExperiment.build(options, scheme, follow_up)
         is_decoder_chosen = not isinstance(self.decoder, Default)
+        try:
+            built = SchemeExperiment.build(options, scheme, follow_up)
+        except NeedsWholeShots:
+            if is_decoder_chosen:
+                raise
+            # Only building it shows whether it runs as one circuit, since a round may come without its code.
+            options = replace(options, decoder="beam")
+            built = SchemeExperiment.build(options, scheme, follow_up)
         idle_options.note_for_scheme(options, scheme, built.model, self._given_ends.basis, is_decoder_chosen)
         return built
 

@@ -11,7 +11,7 @@ from qhft.building.named_rounds import ROUNDS, keeping_distance
 from qhft.building.named_sequences import SCHEMES, named_scheme
 from qhft.codes.distance import check_faults, corrected_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.decoders.ideal import check_size
+from qhft.decoders.ideal import check_qubits, check_size
 from qhft.errors import InputError, NotApplicable, note, suggestion
 from qhft.files import PathLike
 from qhft.formats import circuit_file, file_names
@@ -36,6 +36,13 @@ def is_built_in(name: object) -> bool:
 def is_own_circuit(scheme: str | AnyScheme) -> bool:
     """Says whether the gates of a scheme are the user's own, and not compiled or shipped by qhft."""
     return isinstance(scheme, Protocol) or (isinstance(scheme, Round) and not scheme.is_built_in)
+
+
+def check_before_search(scheme: object, group: StabilizerGroup, control: str | None) -> None:
+    """Refuses a code that is too large for a scheme under this control, before any search for that scheme starts."""
+    if is_built_in(scheme) and scheme != "knill" and control != "once":
+        check_size(group)
+    check_qubits(group)
 
 
 def find(scheme: PathLike, known: StabilizerGroup | None, first_qubit: int | None, faults: int = 1) -> AnyScheme:
@@ -68,7 +75,7 @@ def _built_in(name: str, known: StabilizerGroup | None, faults: int) -> AnySchem
         return named_scheme(name, known, corrected)
     if corrected > 1:
         raise NotApplicable(f"`{name}` is made for one fault. Use `adaptive`, or `plain` with --decoder window.")
-    check_size(known)
+    check_qubits(known)
     return ROUNDS[name](known) if corrected == faults else keeping_distance(name, known)
 
 

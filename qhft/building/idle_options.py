@@ -5,7 +5,7 @@ from qhft.building.options import Options
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.errors import note
 from qhft.models.branching.simulation import Simulation
-from qhft.protocols.protocol import DEFAULT_TRIES, Protocol
+from qhft.protocols.protocol import DEFAULT_TRIES, MARKING_CHECKS, Protocol
 from qhft.sequences.schemes import SequenceScheme
 
 
@@ -40,10 +40,12 @@ def note_for_scheme(
     has_flags = any(not row for block in protocol.blocks for row in block.rows)
     if options.postselect == "flags" and not has_flags:
         note(f"{protocol.name} has no flags here, so --postselect flags changes nothing.")
-    if options.postselect == "checks" and not any(block.checks for block in protocol.blocks):
-        note(f"{protocol.name} prepares nothing that it checks, so --postselect checks discards no shot in its cycles.")
-    elif options.postselect == "checks" and options.tries not in (1, DEFAULT_TRIES):
-        note("Under --postselect checks, a preparation runs once, so --tries changes nothing.")
+    if options.postselect in MARKING_CHECKS and not any(block.checks for block in protocol.blocks):
+        deed = "checks discards no shot" if options.postselect == "checks" else "retry repeats nothing"
+        note(f"{protocol.name} prepares nothing that it checks, so --postselect {deed} in its cycles.")
+    elif options.postselect in MARKING_CHECKS and options.tries not in (1, DEFAULT_TRIES):
+        how_often = "once" if options.postselect == "checks" else "until it passes"
+        note(f"Under --postselect {options.postselect}, a preparation runs {how_often}, so --tries changes nothing.")
     is_own_decoder = options.choice.corrects_cycles and not simulation.timeline.random
     if options.postselect == "all" and is_decoder_chosen and is_own_decoder:
         note("Under --postselect all, a shot that is kept has nothing to correct, so the decoder changes nothing.")

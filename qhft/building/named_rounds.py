@@ -5,7 +5,8 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.errors import NotApplicable
+from qhft.decoders.ideal import past_tables
+from qhft.errors import NotApplicable, note
 from qhft.noise.noise_models import Noise
 from qhft.protocols.round import Round
 from qhft.protocols.written_blocks import WrittenBlock
@@ -31,9 +32,11 @@ def _plan(name: str, group: StabilizerGroup, distance: int) -> Plan:
         return Plan(group.n, (unit, unit.mirrored()), group.m)
     from qhft.searches.rounds import searching  # it brings in Numba
 
+    if name == "joint" and not group.fits_tables:
+        note(f"{past_tables(group)} So `joint` finds no joint circuit, and measures its generators side by side.")
     # There is no time limit, so that the round is the same on every machine.
     search = searching.RoundSearch(group, None, TUNING_NOISE, seed=0, most_exact_gates=0, distance=distance)
-    for _ in search.steps(1, name == "joint"):
+    for _ in search.steps(1, name == "joint" and group.fits_tables):
         pass
     return search.best.plan
 

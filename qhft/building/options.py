@@ -27,10 +27,10 @@ from qhft.formats.decoder_tables import decoder_reader
 from qhft.models.fault_model import MAX_CYCLES
 from qhft.noise.noise_models import WRITTEN, Default, Noise, strengths
 from qhft.protocols.gadgets import GADGETS
-from qhft.protocols.protocol import DEFAULT_TRIES, MAX_TRIES
+from qhft.protocols.protocol import DEFAULT_TRIES, MARKING_CHECKS, MAX_TRIES
 from qhft.protocols.written_blocks import CONTROLS
 
-POSTSELECTIONS = ("marked", "flags", "checks", "all")
+POSTSELECTIONS = ("marked", "flags", "checks", "all", "retry")
 # This stands for `lookup`, or for `beam` with a real start or end or where the experiment runs as one fixed circuit.
 DEFAULT_DECODER: str = Default("lookup")
 
@@ -141,7 +141,7 @@ def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
 
 def can_discard(postselect: str | None, max_doubt: float | None) -> bool:
     """Says whether these options let a shot be discarded. A code then has only to detect an error."""
-    return postselect not in (None, "checks") or max_doubt is not None
+    return postselect not in (None, *MARKING_CHECKS) or max_doubt is not None
 
 
 def check_gadget_fits(gadget: str, noise: Noise) -> None:

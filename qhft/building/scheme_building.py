@@ -10,7 +10,7 @@ from qhft.building.options import Options, can_discard, check_gadget_fits
 from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.codes.distance import check_faults, corrected_faults
 from qhft.codes.stabilizer_group import StabilizerGroup
-from qhft.decoders.ideal import check_size
+from qhft.decoders.ideal import check_qubits, past_tables
 from qhft.errors import InputError, NotApplicable, note
 from qhft.faults.noisy_timeline import NoisyTimeline
 from qhft.models.branching.model import BranchingModel
@@ -25,7 +25,7 @@ from qhft.protocols.assembling import summary
 from qhft.protocols.compiling import BuiltIn, compile_for_several, compile_scheme
 from qhft.protocols.gadgets import TREE_CAT
 from qhft.protocols.padding import padded
-from qhft.protocols.protocol import Protocol
+from qhft.protocols.protocol import MARKING_CHECKS, Protocol
 from qhft.protocols.repeating import quiet_rounds
 from qhft.protocols.round import Round
 from qhft.protocols.timeline import Timeline, with_early_readout
@@ -42,6 +42,10 @@ LOOKUP_DIFFERS = (
     "treat two faults differently, so their rates differ. For the sequence's rates, give its table from `qhft circuit "
     "--format decoder` as --decoder. With --decoder beam the two agree."
 )
+
+
+class NeedsWholeShots(NotApplicable):
+    """The experiment runs as one fixed circuit, and its decoder goes by cycles."""
 
 
 def _check_faults(options: Options, group: StabilizerGroup, data_gates: int) -> None:
@@ -70,7 +74,7 @@ def _from_sequence(
 
     The second is None if the sequence runs as a round, under a control that the user has chosen.
     """
-    check_size(scheme.group)
+    check_qubits(scheme.group)
     check_gadget_fits(options.gadget, options.noise)
     if scheme.sequence.data_gates * scheme.group.n > MAX_VOLUME:
         raise InputError(f"Data gates times qubits is past the limit of {MAX_VOLUME:,}. Use a shorter sequence.")
@@ -149,7 +153,7 @@ def _from_circuits(options: Options, scheme: Round | Protocol, follow_up: Writte
         raise NotApplicable(f"{scheme.name} has its own branches. Leave out --control and --follow-up.")
     else:
         protocol = scheme
-    check_size(protocol.group)
+    check_qubits(protocol.group)
     _check_faults(options, protocol.group, protocol.resources()["two_qubit_gates"] // 2)
     _check_noise_fits(options.noise.model, protocol)
     if is_own_circuit(scheme):
@@ -162,7 +166,7 @@ def _labels(options: Options, scheme: AnyScheme, is_controlled: bool) -> dict[st
     is_sequence = isinstance(scheme, SequenceScheme)
     labels: dict[str, Any] = {"gadget": options.gadget if is_sequence else "own", "reuse": options.reuse}
     if labels["gadget"] == "cat" or (isinstance(scheme, Round) and scheme.retries):
-        labels["tries"] = 1 if options.postselect == "checks" else options.tries
+        labels["tries"] = 1 if options.postselect in MARKING_CHECKS else options.tries
     if is_controlled:
         labels["control"] = options.control or (scheme.control if isinstance(scheme, Round) else "adaptive")
     if options.faults > 1:
@@ -197,7 +201,10 @@ def without_branches(protocol: Protocol) -> str:
     if any(block.branches for block in protocol.quiet_blocks):
         mends.append("Run one round with --control once, and with --scheme plain if the scheme has its own control.")
     if any(block.checks and block.tries > 1 for block in protocol.blocks):
-        mends.append("With --postselect checks, a failed preparation discards the shot, and is not tried again.")
+        mends.append(
+            "With --postselect checks, a failed preparation discards the shot, and is not tried again. With "
+            "--postselect retry, it is repeated outside the circuit."
+        )
     return " ".join(mends)
 
 
@@ -213,7 +220,9 @@ def _check_runs_as_a_circuit(options: Options, protocol: Protocol, what: str) ->
     """Refuses a scheme or a decoder that does not fit an experiment which runs only as its export."""
     check_has_no_branches(protocol, options.cycles, f"{what} needs")
     if not options.choice.decodes_whole_shots:
-        raise NotApplicable(f"{what} needs a decoder of whole shots, and this one goes by cycles. Use --decoder beam.")
+        raise NeedsWholeShots(
+            f"{what} needs a decoder of whole shots, and this one goes by cycles. Use --decoder beam."
+        )
 
 
 def _has_resets(options: Options, scheme: AnyScheme, protocol: Protocol) -> bool:
@@ -239,7 +248,9 @@ def _has_resets(options: Options, scheme: AnyScheme, protocol: Protocol) -> bool
     return True
 
 
-def protocol_for(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> tuple[Protocol, BuiltIn | None]:
+def protocol_for(
+    options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None
+) -> tuple[Protocol, BuiltIn | None]:
     """Returns the protocol of a scheme, and for a sequence under its own control what the paper's decoder needs."""
     if isinstance(scheme, SequenceScheme):
         return _from_sequence(options, scheme, follow_up)
@@ -249,9 +260,11 @@ def protocol_for(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit 
 def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit | None) -> BranchingModel:
     """Returns the fault model of a scheme under these options, or raises `NotApplicable` if they do not fit it."""
     protocol, built_in = protocol_for(options, scheme, follow_up)
-    if options.postselect == "checks":
+    if options.postselect in MARKING_CHECKS:
         protocol = protocol.with_one_try()
-        _check_runs_as_a_circuit(options, protocol, "--postselect checks")
+        _check_runs_as_a_circuit(options, protocol, f"--postselect {options.postselect}")
+    if not protocol.group.fits_tables:
+        _check_runs_as_a_circuit(options, protocol, f"{past_tables(protocol.group)} So it")
     protocol = fitted(protocol, options.noise, options.ahead)
     has_resets = _has_resets(options, scheme, protocol)
     protocol = padded(protocol if has_resets else with_virtual_resets(protocol), options.period)

@@ -70,7 +70,8 @@ Postselect = Annotated[
     Option(
         metavar="NAME",
         help="Discard a shot in which such a detector fires: marked (by a fourth coordinate), flags (of a scheme), "
-        "checks (of its preparations, in place of trying them again) or all.",
+        "checks (of its preparations, in place of trying them again) or all. With retry, a preparation whose marked "
+        "detectors or checks fire is repeated, with no noise on the qubits that wait, and no shot is lost.",
     ),
 ]
 MaxDoubt = Annotated[

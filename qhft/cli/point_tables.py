@@ -62,6 +62,11 @@ def _has_cycles(setup: dict[str, Any]) -> bool:
     return "circuit" not in setup or setup["cycles"] > 1
 
 
+def _can_discard(point: "Point") -> bool:
+    is_postselected = point.metadata.get("postselect", "retry") != "retry"
+    return is_postselected or "max_doubt" in point.metadata or bool(point.discards)
+
+
 def heading(point: "Point") -> str:
     """Returns a line that names the point's experiment, with its newline."""
     from qhft.counts.shown_names import decoder_name
@@ -93,8 +98,9 @@ def print_points(points: list["Point"]) -> None:
     columns["p"] = [f"{point.p:g}" for point in points]
     if any(point.noise_scale not in (None, 1) for point in points):
         columns["noise scale"] = [number(point.noise_scale, ".4g") for point in points]
-    can_discard = any(point.metadata.keys() & {"postselect", "max_doubt"} or point.discards for point in points)
-    for name in ("shots", "discards", "errors") if can_discard else ("shots", "errors"):
+    if any(point.retries is not None for point in points):
+        columns["retries"] = [number(point.retries, ".3g") for point in points]
+    for name in ("shots", "discards", "errors") if any(map(_can_discard, points)) else ("shots", "errors"):
         columns[name] = [f"{getattr(point, name):,}" for point in points]
     for title, name in _rate_columns(points).items():
         columns[title] = [_rate_cell(point, name) for point in points]

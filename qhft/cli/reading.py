@@ -47,24 +47,27 @@ def read_code(code: str | None, first_qubit: int | None) -> "Code | None":
 
 
 def read_scheme(
-    scheme: str, code: str | None, first_qubit: int | None, faults: int, *, for_circuits: bool = False
+    scheme: str,
+    code: str | None,
+    first_qubit: int | None,
+    faults: int,
+    *,
+    for_circuits: bool = False,
+    control: str | None = None,
 ) -> "AnyScheme":
     """Returns the scheme that --scheme names. A built-in one is for hamming:4 unless a code is given.
 
-    With `for_circuits`, it refuses a code that is too large to simulate.
+    With `for_circuits`, it refuses a code that is too large to simulate under this `control`.
     """
     from qhft.api.code import group_of
     from qhft.api.scheme import resolve
-    from qhft.building.finding_schemes import is_built_in
+    from qhft.building.finding_schemes import check_before_search, is_built_in
 
     if scheme == code == "-":
         raise InputError("Standard input can hold the code or the scheme, not both. Put one in a file.")
     known = read_code("hamming:4" if code is None and is_built_in(scheme) else code, first_qubit)
     if for_circuits and known:
-        from qhft.decoders.ideal import check_size
-
-        # This comes before `minimal` starts a search for a code that would be refused anyway.
-        check_size(group_of(known))
+        check_before_search(scheme, group_of(known), control)
     return resolve(scheme, known, first_qubit, faults)
 
 
@@ -83,7 +86,9 @@ def settings(shared: Shared, schemes: "Sequence[str | AnyScheme]") -> dict[str, 
 
     prepares_blocks = any(str(getattr(s, "name", s)).startswith(("steane-ec", "knill")) for s in schemes)
     if shared["tries"] != DEFAULT_TRIES and shared["gadget"] != "cat" and not prepares_blocks:
-        raise InputError("--tries counts the preparations of a cat state, or of `steane-ec` or `knill`. Add --gadget cat.")
+        raise InputError(
+            "--tries counts the preparations of a cat state, or of `steane-ec` or `knill`. Add --gadget cat."
+        )
     has_own_circuit = any(map(is_own_circuit, schemes))
     default = as_noise(DEFAULT_NOISE, has_own_circuit=has_own_circuit).model
     noise = read_noise(shared["noise"] if "noise" in shared.given else default, shared.values)
@@ -141,7 +146,12 @@ def _scheme(shared: Shared) -> "Experiment":
     discarding: dict[str, Any] = {name: shared.get(name) for name in ("postselect", "max_doubt")}
     with taking_distance_two(can_discard(**discarding)):
         scheme = read_scheme(
-            shared["scheme"], shared["code"], shared["first_qubit"], shared["faults"], for_circuits=True
+            shared["scheme"],
+            shared["code"],
+            shared["first_qubit"],
+            shared["faults"],
+            for_circuits=True,
+            control=shared["control"],
         )
     ends: dict[str, Any] = {name: shared.get(name) for name in ENDS}
     return Experiment(scheme, **settings(shared, [scheme]), **discarding, **ends, resets=shared.get("resets"))

@@ -11,6 +11,8 @@ from qhft.codes.operators import MAX_QUBITS, Operators
 from qhft.errors import InputError
 
 MAX_WRITTEN_R = 16
+# A table over all syndromes takes up to so many generators at once.
+MAX_PART_BITS = 22
 
 
 class StabilizerGroup:
@@ -156,6 +158,17 @@ class StabilizerGroup:
         if r := self.hamming_r:
             return pauli.mirror(row, r)
         return self.span.express(pauli.mirror(self.operator(row), self.n))
+
+    @property
+    def part_sizes(self) -> tuple[int, int]:
+        """Returns the generators of the two parts that are decoded apart. The second has none unless it is CSS."""
+        first = self.m if self.z_count is None else self.z_count
+        return first, self.m - first
+
+    @property
+    def fits_tables(self) -> bool:
+        """Returns whether a table can hold all syndromes of each part, as all that follows a protocol's cycles needs."""
+        return max(self.part_sizes) <= MAX_PART_BITS
 
     @property
     def is_self_dual(self) -> bool:

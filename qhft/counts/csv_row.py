@@ -47,6 +47,7 @@ _KEYS = {
 }
 # Rows of any format may have these further keys. A release that does not know them reads the same counts without them.
 _COINCIDENCES = re.compile(r"alike/(stream/[0-9]+/[0-9]+)/([0-9]+)/([0-9]+)/([0-9]+)")
+_RETRIES = re.compile(r"retries/(stream/[0-9]+/[0-9]+)/([0-9]+)/([0-9]+)")
 _CIRCUIT = "circuit/"
 _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "p": (int, float),
@@ -57,6 +58,7 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "noise": str,
     "decoder": str,
 }
+_Further = dict[tuple[str, int], list[int]]
 
 
 class Row(NamedTuple):
@@ -88,6 +90,8 @@ def dumps(metadata: dict[str, Any], before: Span | None, now: Span, seconds: flo
     for span, count in times.items():
         if span.sample.coincidences.pairs:
             keys["/".join(map(str, ("alike", span.stream, span.batches, *span.sample.coincidences)))] = count
+        if span.sample.outcomes.retries:
+            keys[f"retries/{span.stream}/{span.batches}/{span.sample.outcomes.retries}"] = count
     if circuit_hash:
         keys[_CIRCUIT + circuit_hash] = 1
     # These plain sums are for sinter's --custom_error_count_keys.
@@ -178,10 +182,10 @@ def _read_metadata(cells: dict[str, str]) -> dict[str, Any]:
 
 def _read_times(custom_counts: dict[str, Any], metadata: dict[str, Any]) -> dict[Span, int]:
     """Returns each span that a row names, with how many times it counts there. That may be negative."""
-    coincidences = _coincidences(custom_counts)
+    coincidences, retries = _further(_COINCIDENCES, custom_counts), _further(_RETRIES, custom_counts)
     pattern = _KEYS[metadata["qhft_format"]]
     matches = ((pattern.fullmatch(key), count) for key, count in custom_counts.items())
-    times = {_span(match, coincidences): count for match, count in matches if match}
+    times = {_span(match, coincidences, retries): count for match, count in matches if match}
     flips = 2 + round(2 * operator_pairs(metadata)) if metadata.get("by_observable") else 0
     limits = len(MAX_DOUBTS) if metadata.get("by_doubt") else 0
     for span, count in times.items():
@@ -213,10 +217,10 @@ def _spans(times: dict[Span, int], sums: tuple[int, int, int], *, is_stripped: b
     return spans
 
 
-def _coincidences(custom_counts: dict[str, Any]) -> dict[tuple[str, int], Coincidences]:
-    """Returns the coincidences that a row names, by the stream and the number of its batches."""
-    matches = filter(None, map(_COINCIDENCES.fullmatch, custom_counts))
-    return {(match[1], int(match[2])): Coincidences(int(match[3]), int(match[4])) for match in matches}
+def _further(pattern: re.Pattern[str], custom_counts: dict[str, Any]) -> _Further:
+    """Returns the counts in the further keys of one kind, by the stream and the number of its batches."""
+    matches = filter(None, map(pattern.fullmatch, custom_counts))
+    return {(match[1], int(match[2])): [*map(int, match.groups()[2:])] for match in matches}
 
 
 def _is_possible(span: Span) -> bool:
@@ -240,7 +244,7 @@ def _tradeoff_fits(span: Span) -> bool:
     return do_steps_fit and (discards[0], errors[0]) == (outcomes.discards, outcomes.errors)
 
 
-def _span(match: re.Match[str], coincidences: dict[tuple[str, int], Coincidences]) -> Span:
+def _span(match: re.Match[str], coincidences: _Further, retries: _Further) -> Span:
     """Returns the span whose key has matched. What its format does not hold is 0, or one batch."""
     fields = defaultdict(lambda: "0", {"batches": "1"} | match.groupdict())
 
@@ -251,10 +255,11 @@ def _span(match: re.Match[str], coincidences: dict[tuple[str, int], Coincidences
     reviews = Reviews(int(fields["reviewed"]), int(fields["overturned"]))
     tradeoff = Tradeoff(tuple(numbers("discards_by_limit")), tuple(numbers("errors_by_limit")))
     durations = numbers("durations")
+    stream = fields["stream"], batches
     sample = Sample(
-        Outcomes(errors, int(fields["gave_up"]), int(fields["discards"]), reviews, tradeoff),
+        Outcomes(errors, int(fields["gave_up"]), int(fields["discards"]), reviews, tradeoff, *retries.get(stream, ())),
         Durations(shots, *durations) if durations else Durations(),
         tuple(numbers("flips")),
-        coincidences.get((fields["stream"], batches), Coincidences()),
+        Coincidences(*coincidences.get(stream, ())),
     )
     return Span(fields["stream"], after, batches, shots, sample)

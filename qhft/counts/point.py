@@ -53,6 +53,7 @@ class Point:
     _coincidences: Coincidences = field(default=Coincidences(), repr=False, compare=False)
     _origin: Origin = field(default=Origin(), repr=False, compare=False)
     _tradeoff: Tradeoff = field(default=Tradeoff(), repr=False)
+    _retries: int = field(default=0, repr=False)
 
     @property
     def missed(self) -> int | None:
@@ -67,6 +68,12 @@ class Point:
     def reviewed(self) -> int:
         """This is the size of the sample behind `missed`."""
         return self._reviews.reviewed
+
+    @property
+    def retries(self) -> float | None:
+        """Under the post-selection `retry`, this is how often a preparation was repeated in a shot, on average."""
+        is_known = self.metadata.get("postselect") == "retry" and self._durations.shots
+        return self._retries / self._durations.shots if is_known else None
 
     @property
     def _kept(self) -> int:
@@ -204,6 +211,8 @@ class Point:
             keys += ("noise_scale",)
         if self.bare is not None:
             keys += ("bare",)
+        if self.metadata.get("postselect") == "retry":
+            keys += ("retries",)
         if self._flips:
             keys += ("errors_x", "errors_z", "observables")
         if "by_doubt" in self.metadata:
@@ -213,7 +222,7 @@ class Point:
 
 
 def _sample_of(point: Point) -> Sample:
-    outcomes = Outcomes(point.errors, point.gave_up, point.discards, point._reviews, point._tradeoff)
+    outcomes = Outcomes(point.errors, point.gave_up, point.discards, point._reviews, point._tradeoff, point._retries)
     return Sample(outcomes, point._durations, point._flips, point._coincidences)
 
 
@@ -237,6 +246,7 @@ def extended(point: Point, shots: int, sample: Sample, seconds: float) -> Point:
         _reviews=total.outcomes.reviews,
         _coincidences=total.coincidences,
         _tradeoff=total.outcomes.tradeoff,
+        _retries=total.outcomes.retries,
     )
 
 

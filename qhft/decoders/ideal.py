@@ -7,23 +7,15 @@ import numpy as np
 
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
-from qhft.codes.stabilizer_group import StabilizerGroup
+from qhft.codes.stabilizer_group import MAX_PART_BITS, StabilizerGroup
 from qhft.errors import InputError
 from qhft.faults.effects import pack_words
 from qhft.protocols.inference import MAX_DATA
 
-MAX_PART_BITS = 22
-
-
-def part_sizes(group: StabilizerGroup) -> tuple[int, int]:
-    """Returns the syndrome bits of the two parts that are decoded apart. The second has none unless the code is CSS."""
-    first = group.m if group.z_count is None else group.z_count
-    return first, group.m - first
-
-
-def has_tables(group: StabilizerGroup) -> bool:
-    """Says whether the code is small enough for the ideal decoder, which all that follows a syndrome needs."""
-    return max(part_sizes(group)) <= MAX_PART_BITS
+_LARGER_CODES = (
+    "Use a smaller code. Larger ones work in `verify`, `search` and `encode`, and in an experiment without branches, "
+    "as under --control once."
+)
 
 
 def check_qubits(group: StabilizerGroup) -> None:
@@ -35,14 +27,19 @@ def check_qubits(group: StabilizerGroup) -> None:
         )
 
 
-def check_size(group: StabilizerGroup, mend: str = "Use a smaller code; `verify` and `search` take larger ones.") -> None:
+def past_tables(group: StabilizerGroup) -> str:
+    """Returns the sentence that says that a code has too many generators for tables."""
+    return (
+        f"{group.name} is past the ideal decoder's limit of {MAX_PART_BITS} generators ({MAX_PART_BITS} of each type "
+        "for a CSS code)."
+    )
+
+
+def check_size(group: StabilizerGroup, mend: str = _LARGER_CODES) -> None:
     """Refuses a code that is too large for circuits, or for the ideal decoder's tables."""
     check_qubits(group)
-    if not has_tables(group):
-        raise InputError(
-            f"{group.name} is past the ideal decoder's limit of {MAX_PART_BITS} generators ({MAX_PART_BITS} of each "
-            f"type for a CSS code). {mend}"
-        )
+    if not group.fits_tables:
+        raise InputError(f"{past_tables(group)} {mend}")
 
 
 def error_words(group: StabilizerGroup, signatures: list[int]) -> Array:
@@ -64,7 +61,7 @@ class IdealDecoder:
 
     def __init__(self, group: StabilizerGroup) -> None:
         self.group = group
-        self.split, second = part_sizes(group)
+        self.split, second = group.part_sizes
         words = error_words(group, group.signatures)
         errors = np.arange(3 * group.n)
         kinds = (errors, errors[:0]) if group.z_count is None else (errors[0::3], errors[1::3])

@@ -104,7 +104,9 @@ class Encoder:
 
     def _check(self, line: int, size: int, limit: int, what: str, mend: str = "Use a smaller circuit or code.") -> None:
         if size > limit:
-            raise InputError(f"{self.label}, line {line}: the encoded circuit is past the limit of {limit:,} {what}. {mend}")
+            raise InputError(
+                f"{self.label}, line {line}: the encoded circuit is past the limit of {limit:,} {what}. {mend}"
+            )
 
     def _check_text(self) -> None:
         """Refuses a text that has grown too long."""

@@ -108,7 +108,9 @@ class _Lowerer:
             raise self._refusal(next(part for part in needs if part in self.code.lacking))
         for part, places in word:
             targets = tuple(qubits[place] for place in places)
-            yield Operation(part, self.line, targets) if part in _COSTS else Operation("PAULI", self.line, targets, part)
+            yield (
+                Operation(part, self.line, targets) if part in _COSTS else Operation("PAULI", self.line, targets, part)
+            )
         if name not in ("X", "Y", "Z", "SWAP"):
             yield from (Operation("I", self.line, (qubit,)) for qubit in qubits)
 

@@ -91,7 +91,9 @@ class Timetable:
                 pairs += line.pairs
         self._busy_until.update(dict.fromkeys(blocks, step))
         self._last_step = max(self._last_step, step)
-        self.sizes = Sizes(len(self._step_of), self.sizes.detectors, self.sizes.two_qubit_gates + pairs, self._last_step)
+        self.sizes = Sizes(
+            len(self._step_of), self.sizes.detectors, self.sizes.two_qubit_gates + pairs, self._last_step
+        )
         return origin
 
     def remark(self, remark: Remark, keys: Sequence[int] = ()) -> None:
@@ -131,6 +133,8 @@ class Timetable:
                         places[result] = self.first_result + len(places)
                 text.append(" ".join(parts))
             for head, targets, source in self._remarks[step]:
-                text.append(" ".join([head, *(t if isinstance(t, str) else f"rec[{lookback(t, source)}]" for t in targets)]))
+                text.append(
+                    " ".join([head, *(t if isinstance(t, str) else f"rec[{lookback(t, source)}]" for t in targets)])
+                )
             text += ["TICK"] * (step > 0)
         return text, place_of

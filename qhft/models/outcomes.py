@@ -50,6 +50,7 @@ class Judged(NamedTuple):
     verdicts: Verdicts
     counts: Array  # how many shots each row stands for
     review_of: Callable[[int], Review]  # takes the row of a failure
+    retries: int = 0  # how often a preparation was repeated, in all its shots
 
     @classmethod
     def singly(cls, verdicts: Verdicts, review_of: Callable[[int], Review]) -> "Judged":
@@ -65,6 +66,7 @@ class Outcomes(NamedTuple):
     discards: int = 0
     reviews: Reviews = Reviews()  # of some of the errors in which it did not give up
     tradeoff: Tradeoff = Tradeoff()
+    retries: int = 0
 
     def plus(self, other: "Outcomes") -> "Outcomes":
         return Outcomes(
@@ -73,6 +75,7 @@ class Outcomes(NamedTuple):
             self.discards + other.discards,
             self.reviews.plus(other.reviews),
             self.tradeoff.plus(other.tradeoff),
+            self.retries + other.retries,
         )
 
     @property
@@ -104,9 +107,10 @@ class Scorer:
         self._lottery = Lottery(most_reviews, rng)
 
     def add(self, judged: Judged) -> None:
-        verdicts, counts, review_of = judged
+        verdicts, counts, review_of, retries = judged
         errors = int(counts[verdicts.failed].sum())
-        more = Outcomes(errors, int(counts[verdicts.gave_up].sum()), int(counts[verdicts.discarded].sum()))
+        gave_up, discards = int(counts[verdicts.gave_up].sum()), int(counts[verdicts.discarded].sum())
+        more = Outcomes(errors, gave_up, discards, retries=retries)
         if verdicts.doubts is not None:
             more = more._replace(tradeoff=Tradeoff.of(verdicts.doubts, verdicts.discarded, verdicts.failed, counts))
         self.outcomes = self.outcomes.plus(more)

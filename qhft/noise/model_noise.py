@@ -165,7 +165,8 @@ class _NoiseAdder:
         # A circuit that is in the device's gates already runs as it is written.
         layers = fitted_circuit(circuit, self.noise, ahead=False, is_native=self.is_native).layers
         layers = tuple(
-            layer._replace(kind="instant") if all(gate.is_virtual for gate in layer.gates) else layer for layer in layers
+            layer._replace(kind="instant") if all(gate.is_virtual for gate in layer.gates) else layer
+            for layer in layers
         )
         return layers if self.has_resets else resets.with_virtual_resets(layers, self.placer.unused)
 

@@ -274,11 +274,12 @@ def assemble(
     keys = list(zip(circuits, frames, strict=True))
     flows = {(circuit, frame): Flows(circuit, *frame) for circuit, frame in dict.fromkeys(keys)}
     readings = {key: flow.readings(_late(flow.circuit)) for key, flow in flows.items()}
+    group = group or _inferred_code(name, n, [(flows[key], one) for key in flows for one in readings[key]], circuits)
     for block, key in zip(blocks, keys, strict=True):
-        if len(readings[key]) > WORD:
+        # A larger code runs only as one fixed circuit, which keeps no record in words.
+        if len(readings[key]) > WORD and group.fits_tables:
             with naming(block.title):
                 raise InputError(f"It has {len(readings[key])} outcomes and flags, and the limit is {WORD}. Split it.")
-    group = group or _inferred_code(name, n, [(flows[key], one) for key in flows for one in readings[key]], circuits)
 
     start = "input"
     while start in index_of:

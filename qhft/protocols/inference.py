@@ -14,7 +14,6 @@ from qhft.protocols.written_blocks import WrittenBlock
 
 MAX_DATA = 1024
 MAX_ANCILLAS = 2048
-MAX_GENERATORS = 44
 
 
 def listed(texts: Sequence[str], most: int) -> str:
@@ -93,8 +92,6 @@ def generated_code(name: str, n: int, readings: list[tuple[Flows, Reading]]) -> 
     span = gf2.Span()
     kept = [(flows, reading) for flows, reading in readings if reading.operator and span.add(reading.operator)]
     names = [pauli.name(reading.operator, n)[:60] for _, reading in kept]
-    if len(kept) > MAX_GENERATORS:
-        raise InputError(f"It measures {len(kept)} generators, and the limit is {MAX_GENERATORS}. Use a smaller code.")
     if len(kept) == n:
         raise InputError(
             f"It measures {n} independent operators on {n} data qubits, so one of them is a logical operator, such as "

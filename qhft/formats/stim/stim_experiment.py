@@ -9,7 +9,7 @@ from qhft.codes.pauli import product_text
 from qhft.errors import InputError, check_choice
 from qhft.formats.stim.stim_text import step_texts
 from qhft.noise.noise_models import Noise
-from qhft.protocols.protocol import Block, Protocol
+from qhft.protocols.protocol import MARKING_CHECKS, Block, Protocol
 from qhft.protocols.timeline import Timeline
 
 DETECTORS = ("results", "changes")
@@ -67,7 +67,7 @@ class _Writer:
             first = self.results
             self.results += block.circuit.results
             # The circuit has no retries, so `all` takes in their checks.
-            checks_discard = self.postselect in ("checks", "all")
+            checks_discard = self.postselect in (*MARKING_CHECKS, "all")
             for check in block.checks:
                 lines.append(self._detector([sum(1 << first + result for result in check.results)], checks_discard))
             for bit in block.bits:

@@ -16,6 +16,7 @@ from qhft.circuits import resets
 from qhft.circuits.statements import NoisyCircuit
 from qhft.codes import pauli
 from qhft.decoders.choices import BeamChoice, DecoderChoice, DecodingProblem
+from qhft.decoders.ideal import check_size
 from qhft.decoders.lookup.decoder import Decoder
 from qhft.decoders.lookup.table import Lookup
 from qhft.errors import InputError, NotApplicable
@@ -36,7 +37,7 @@ from qhft.noise import noise_models as noises
 from qhft.noise.bare import BareQubits
 from qhft.noise.noise_models import WRITTEN, Noise
 from qhft.protocols.compiling import BuiltIn
-from qhft.protocols.protocol import Protocol
+from qhft.protocols.protocol import MARKING_CHECKS, Protocol
 from qhft.protocols.timeline import Timeline
 
 # Under a decoder that searches, an excursion may go on for ever without failing, since its cluster never ends. A steady
@@ -94,8 +95,10 @@ class Simulation:
         """Says whether it can run only as its export, since the tables of a protocol leave out what it needs.
 
         Without resets, ancillas carry errors from block to block. And the checks of a preparation are in no record.
+        A code with many generators has no tables at all.
         """
-        return not self.protocol.has_resets or self.postselect == "checks"
+        is_too_large = not self.protocol.group.fits_tables
+        return is_too_large or not self.protocol.has_resets or self.postselect in MARKING_CHECKS
 
     @cached_property
     def p_limit(self) -> float:
@@ -206,6 +209,7 @@ class Simulation:
         """
         if self.known_decoder:
             return self.known_decoder
+        check_size(self.protocol.group, "It runs only as one fixed circuit, as in `qhft run` or `qhft sweep`.")
         if self.is_only_a_circuit:
             raise NotApplicable(
                 "Without resets, a scheme runs only as one fixed circuit, and this follows it cycle by cycle. Use "

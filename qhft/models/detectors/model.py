@@ -14,7 +14,7 @@ import stim
 
 from qhft.circuits.statements import as_written
 from qhft.deadlines import Deadline
-from qhft.errors import InputError
+from qhft.errors import InputError, note
 from qhft.formats.results.qiskit_results import QiskitResults
 from qhft.models.chains import Chains
 from qhft.models.detectors import local_detectors, program_results, tracing
@@ -77,7 +77,14 @@ class DetectorModel(WholeCircuit, FaultModel):
             )
         check_has_weights(p)
 
+    def _note_retries(self) -> None:
+        if self.is_retried:
+            note(
+                "Stored shots cannot be repeated, so --postselect retry discards one in which a marked detector fires."
+            )
+
     def results_decoder(self, p: float) -> ResultsDecoder:
+        self._note_retries()
         self._check_has_weights(p)
         for statement in as_written(self.written):
             if statement.name == "OBSERVABLE_INCLUDE" and not all(x.startswith("rec") for x in statement.groups):
@@ -92,6 +99,7 @@ class DetectorModel(WholeCircuit, FaultModel):
         self, p: float, detectors: str | None, weights: stim.DetectorErrorModel | None
     ) -> ResultsDecoder:
         self.check_detectors(detectors)
+        self._note_retries()
         if weights is None:
             self._check_has_weights(p)
             if not self.has_gauges:

@@ -17,6 +17,7 @@ from scipy.special import gammainc, gammaln
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.errors import NotApplicable
 from qhft.jit import drawing, unsigned
 from qhft.models.detectors.effect_sets import lone_verdicts, shots_of, verdicts_on
 from qhft.models.detectors.fault_list import FaultList
@@ -29,6 +30,7 @@ from qhft.shots.reviews import Review
 
 _EVENTS_AT_ONCE = 2**22
 _FAULTS_AT_ONCE = 2**16
+_MOST_STARTS = 10**4
 # With more effects than this, a pair comes again too seldom to be worth its byte.
 _MOST_EFFECTS_TO_REMEMBER = 2**13
 
@@ -48,19 +50,39 @@ class StimShots:
     """These shots come from Stim's sampler.
 
     Each is so many independent `copies` of the circuit, whose observables stand side by side in its verdict. Doubts
-    are for a single copy only.
+    are for a single copy only. If it `starts_over`, a shot in which a marked detector fires is run again as a whole.
     """
 
     circuit: stim.Circuit
     judge: Judge
     copies: int = 1
+    starts_over: bool = False
+
+    def _sample(self, sampler: stim.CompiledDetectorSampler, shots: int, at_once: int) -> tuple[Array, Array]:
+        """Returns the bit-packed events and flips of so many runs of the circuit."""
+        if not self.starts_over:
+            return sampler.sample(shots, separate_observables=True, bit_packed=True)  # type: ignore[no-any-return]
+        parts, kept, tried = list[tuple[Array, Array]](), 0, 0
+        while kept < shots:
+            if tried > _MOST_STARTS * (kept + 10):
+                raise NotApplicable(
+                    f"The engine `stim` repeats whole shots, and here that takes over {_MOST_STARTS:,} tries for each. "
+                    "Use --engine fast, which repeats only the preparation that has failed."
+                )
+            size = min(at_once, max(shots, tried))
+            events, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
+            is_kept = ~(events & self.judge.discarding).any(axis=1)
+            parts.append((events[is_kept], flips[is_kept]))
+            kept, tried = kept + int(is_kept.sum()), tried + size
+        events, flips = (np.concatenate(arrays)[:shots] for arrays in zip(*parts, strict=True))
+        return events, flips
 
     def __call__(self, shots: int, rng: np.random.Generator) -> Iterator[Judged]:
         sampler = self.circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
         size = max(1, _EVENTS_AT_ONCE // (self.copies * max(self.circuit.num_detectors, 1)))
         for done in range(0, shots, size):
             count = min(size, shots - done)
-            events, actual = sampler.sample(count * self.copies, separate_observables=True, bit_packed=True)
+            events, actual = self._sample(sampler, count * self.copies, size)
             wrong, gave_up, discarded, doubts = self.judge(events, actual)
             is_kept = np.asarray(~discarded.reshape(count, -1).any(axis=1))
             has_given_up = is_kept & gave_up.reshape(count, -1).any(axis=1)
@@ -89,7 +111,7 @@ def _draw_effects(table: Table, sites: Array, effects: Array, rng: np.random.Gen
 def hit_rates(faults: FaultList, p: float) -> Array:
     """Returns the mean number of hits of each fault, as `DrawnFaults` defines them. One without an effect has none."""
     chances = faults.chances(p) * (faults.effect_of > 0)
-    of_site = np.bincount(faults.sites, chances)[faults.sites]
+    of_site = np.minimum(np.bincount(faults.sites, chances)[faults.sites], 1 - 1e-16)
     return np.asarray(chances * np.divide(-np.log1p(-of_site), of_site, out=np.zeros(len(chances)), where=of_site > 0))
 
 
@@ -157,10 +179,18 @@ class DrawnFaults:
         for done in range(0, shots, size):
             sets = np.empty((min(size, shots - done), hits), np.int64)
             _draw_effects(self._table, self._sites, self._effects, rng, sets)
-            if hits == 2 and self._harmless_pairs is not None:
-                yield from self._judged_pairs(sets, self._harmless_pairs)
-            else:
-                yield Judged.singly(verdicts_on(self.faults, self.judge, sets), partial(self.review_of, sets))
+            yield from self.judged(sets)
+
+    def verdicts_on(self, sets: Array) -> Verdicts:
+        """Returns the verdict on the shot in which the effects of each row struck."""
+        return verdicts_on(self.faults, self.judge, sets)
+
+    def judged(self, sets: Array) -> Iterator[Judged]:
+        """Yields the shots in which the effects of each row struck."""
+        if sets.shape[1] == 2 and self._harmless_pairs is not None:
+            yield from self._judged_pairs(sets, self._harmless_pairs)
+        else:
+            yield Judged.singly(self.verdicts_on(sets), partial(self.review_of, sets))
 
     def _judged_pairs(self, pairs: Array, harmless: Array) -> Iterator[Judged]:
         """Yields the shots of these pairs, and decodes only those that are not yet known to be `harmless`."""
@@ -168,7 +198,7 @@ class DrawnFaults:
         places = larger * (larger + 1) // 2 + smaller
         levels = harmless[places]
         new = np.flatnonzero(levels == 0)
-        verdicts = verdicts_on(self.faults, self.judge, pairs[new])
+        verdicts = self.verdicts_on(pairs[new])
         new_levels = 1 if verdicts.doubts is None else levels_of(verdicts.doubts)
         harmless[places[new]] = new_levels * ~(verdicts.failed | verdicts.discarded)
         yield Judged.singly(verdicts, partial(self.review_of, pairs[new]))

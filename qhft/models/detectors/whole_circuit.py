@@ -21,6 +21,7 @@ from qhft.errors import InputError, NotApplicable
 from qhft.models.detectors import fault_list, local_detectors
 from qhft.models.detectors.fault_list import FaultList
 from qhft.models.detectors.pairs import Pairs
+from qhft.models.detectors.retrying import RetriedShots
 from qhft.models.detectors.sampling import CircuitSampler, DrawnFaults, Shots, StimShots
 from qhft.models.fault_listing import NamedFault
 from qhft.models.judge import Judge
@@ -66,6 +67,7 @@ class WholeCircuit:
     has_gauges: bool = False  # Some of its detectors are random by design.
     bare: BareQubits | None = None
     device_has_resets: bool = True
+    is_retried: bool = False  # Its samplers repeat a preparation where one of `discarding` fires, and lose no shot.
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the tables, which a worker builds faster than it could receive them."""
@@ -192,8 +194,15 @@ class WholeCircuit:
     # Its samplers.
 
     def engine_for(self, engine: str) -> str:
-        """What `fast` passes over is proved harmless for `beam` alone, so any other decoder runs on `stim`."""
-        return engine if isinstance(self.choice, BeamChoice) and self.patches == 1 else "stim"
+        """What `fast` passes over is proved harmless for `beam` alone, so any other decoder runs on `stim`.
+
+        Retries pass over nothing that the decoder has not judged, so they serve any decoder.
+        """
+        return engine if self._retries or (isinstance(self.choice, BeamChoice) and self.patches == 1) else "stim"
+
+    @property
+    def _retries(self) -> bool:
+        return self.is_retried and self.discarding is not None
 
     def _can_draw_faults(self, p: float) -> bool:
         most = min(_MOST_FAULTS_TO_DRAW * max(self.noiseless.num_detectors, 50), _MOST_FAULTS_A_SHOT)
@@ -203,15 +212,34 @@ class WholeCircuit:
         """Guesses how long a shot with so many faults takes to decode. The guess is the same on every machine."""
         return self.choice.seconds_a_shot(self.noiseless.num_detectors, faults)
 
+    def _retried(self, judge: Judge, p: float, engine: str) -> tuple[Shots, float]:
+        """Returns the shots with their preparations repeated, and a guess at the seconds that each takes."""
+        if not self._can_list_faults:
+            raise InputError(
+                f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_SIZE:,} places for drawing its faults "
+                "again. Use --postselect marked, which has the same rate, or a shorter circuit."
+            )
+        assert self.discarding is not None
+        drawn = DrawnFaults(self.faults, judge, p)
+        if engine == "fast":
+            seconds = drawn.chance_of(1) * 2e-7 + drawn.chance_of(2) * self.seconds_to_decode(max(drawn.mean, 2))
+            return RetriedShots(drawn, self.discarding, p), seconds
+        by_stim = StimShots(self.decoded.at(p), judge, starts_over=True)
+        return RetriedShots(drawn, self.discarding, p, by_stim), self._seconds_in_stim(p)
+
+    def _seconds_in_stim(self, p: float) -> float:
+        seconds_to_sample = 1.25e-8 * max(self.noiseless.num_detectors, 8)
+        return self.patches * (seconds_to_sample + self.seconds_to_decode(p * self.noisy.weight))
+
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
         judge = self.judge(p)
         shots: Shots
-        if self.engine_for(engine) == "fast" and self._can_draw_faults(p):
+        if self._retries:
+            shots, seconds = self._retried(judge, p, engine)
+        elif self.engine_for(engine) == "fast" and self._can_draw_faults(p):
             shots = drawn = DrawnFaults(self.faults, judge, p)
             seconds = drawn.chance_of(2) * self.seconds_to_decode(max(drawn.mean, 2))
         else:
-            shots = StimShots(self.decoded.at(p), judge, self.patches)
-            seconds_to_sample = 1.25e-8 * max(self.noiseless.num_detectors, 8)
-            seconds = self.patches * (seconds_to_sample + self.seconds_to_decode(p * self.noisy.weight))
+            shots, seconds = StimShots(self.decoded.at(p), judge, self.patches), self._seconds_in_stim(p)
         counted = self.noiseless.num_observables if observables else 0
         return CircuitSampler(shots, self.durations, seconds, counted, has_cycles=self.metadata["cycles"] > 1)

@@ -64,6 +64,12 @@ def searched(group: StabilizerGroup, basis: str, noise: Noise, settings: BeamSet
     return preparations
 
 
+def constructions(group: StabilizerGroup, basis: str) -> list[Preparation]:
+    """Returns some verified preparations that need no search, with the shortest first."""
+    draws = islice(constructed(group, basis), 1 + 20_000 // group.n**2)
+    return [in_basis(preparation, basis) for preparation in sorted(draws, key=lambda drawn: len(drawn.cnots))]
+
+
 class Candidate(NamedTuple):
     """A Candidate is a preparation in which no single fault leaves a heavy error, with what ranks it."""
 
@@ -91,9 +97,8 @@ class StateSearch:
         self.keep_distance = keep_distance
         self.rng = random.Random(seed)
         self.candidates: list[Candidate] = []
-        draws = islice(constructed(group, basis), 1 + 20_000 // group.n**2)
-        for preparation in sorted(draws, key=lambda preparation: len(preparation.cnots)):
-            self.offer(in_basis(preparation, basis))
+        for preparation in constructions(group, basis):
+            self.offer(preparation)
             if self.candidates and not self._falls_short(self.best):
                 break
         if not self.candidates:

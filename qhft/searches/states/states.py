@@ -54,5 +54,10 @@ def searched_start(group: StabilizerGroup, basis: str, runs: int) -> Preparation
 
 @lru_cache(maxsize=16)
 def verified(group: StabilizerGroup, basis: str) -> Preparation:
-    """Returns the preparation of the start `verified`: the shipped one, or else one from a short search."""
+    """Returns the preparation of the start `verified`: the shipped one, or else one from a short search.
+
+    The search needs the ideal decoder, so a code that is too large for that gets the shortest of some constructions.
+    """
+    if not group.fits_tables:
+        return candidates.constructions(group, basis)[0]
     return shipped(group, basis) or searched_start(group, basis, candidates.RUNS // 6)
