@@ -1,0 +1,214 @@
+"""This compiled code lists the moves of a base, and takes those at once that make it cheaper.
+
+A *patch* is a few mechanisms of the base that hang together, by their places in it. Two hang together if some further
+mechanism shares an inner detector with each. A move replaces a whole patch, and is no two smaller moves side by side.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qhft.codes.gf2 import Array
+from qhft.decoders.beam.blocks import graph as graphs
+from qhft.decoders.beam.blocks import growing
+from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Toggles
+from qhft.decoders.beam.blocks.growing import Bounds, Grower
+from qhft.decoders.beam.blocks.levels import Levels
+from qhft.jit import inlined, outlined, signed, trailing_zeros
+from qhft.shots.hashing import mix
+
+MOST_MOVES, _MOST_PATCHES = 2**16, 2**15
+# A move adds at most so many mechanisms. With those that it removes, they are its members.
+_MOST_ADDED = 7
+MOST_MEMBERS = MOST_CLAIMS + _MOST_ADDED
+# `cost` is that of the cheapest way to make the move, whose members are kept.
+MOVE = np.dtype([("odds", np.float64), ("cost", np.float64), ("outer", np.int64), ("observables", np.int64)])
+_TIE = 1e-9
+
+
+class Reach(NamedTuple):
+    """A Reach says which moves are looked for."""
+
+    removed: int  # so many mechanisms at most
+    growth: int  # A move adds at most so many more than it removes.
+    width: int
+    depth: float  # the cost up to which they are wanted
+
+
+class Moves(NamedTuple):
+    """Moves hold the list, and the arrays that make it."""
+
+    records: Array
+    members: Array  # [move, member]: mechanisms, or -1
+    places: Array  # [move, claim]: its patch, filled up with -1
+    patches: Array  # [patch, claim]
+    near: Toggles  # the places that hang together with a patch
+    first_at: Array  # [detector]: the first entry of its list in `links`, or 0
+    links: Array  # [entry]: the place of a mechanism of the base that flips a detector, and the next entry
+    memo: Array
+    added: Array  # the mechanisms of one explanation of a patch
+    sums: Array  # [subset of a patch]: its key
+
+
+def make_moves(levels: Levels) -> Moves:
+    """Returns the arrays for the shots of these levels."""
+    return Moves(
+        records=np.zeros(MOST_MOVES, MOVE),
+        members=np.zeros((MOST_MOVES, MOST_MEMBERS), np.int32),
+        places=np.zeros((MOST_MOVES, MOST_CLAIMS), np.int32),
+        patches=np.zeros((max(_MOST_PATCHES, 4 * len(levels.words)), MOST_CLAIMS), np.int32),
+        near=graphs.make_toggles(len(levels.outer_keys) + 1),
+        first_at=np.zeros(len(levels.words), np.int32),
+        links=np.zeros((len(levels.inner.detectors.entries) + 1, 2), np.int32),
+        memo=graphs.make_memo(_MOST_PATCHES),
+        added=np.zeros(_MOST_ADDED + 1, np.int64),
+        sums=np.zeros(2**MOST_CLAIMS, np.int64),
+    )
+
+
+@inlined
+def _link(levels: Levels, base: Toggles, moves: Moves, is_undone: bool) -> None:
+    """Lists for each detector the places of the base that flip it, or empties those lists again."""
+    rows, used = levels.inner.detectors, 0
+    for place in range(1, base.members[0] + 1):
+        for detector in rows.entries[rows.starts[base.members[place]] : rows.starts[base.members[place] + 1]]:
+            used += 1
+            moves.links[used, 0], moves.links[used, 1] = place, moves.first_at[detector]
+            moves.first_at[detector] = 0 if is_undone else used
+
+
+@inlined
+def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int) -> None:
+    """Adds to `near` the places that hang together with this one."""
+    rows, near, mechanism = levels.inner.detectors, levels.neighbours, base.members[place]
+    for detector in rows.entries[rows.starts[mechanism] : rows.starts[mechanism + 1]]:
+        for neighbour in near.entries[near.starts[detector] : near.starts[detector + 1]]:
+            entry = moves.first_at[neighbour]
+            while entry:
+                if not moves.near.places[moves.links[entry, 0]]:
+                    graphs.toggle(moves.near, moves.links[entry, 0])
+                entry = moves.links[entry, 1]
+
+
+@outlined
+def _list_patches(levels: Levels, base: Toggles, moves: Moves, most: int) -> int:
+    """Lists the patches of up to so many mechanisms, with the smallest first, and returns their number."""
+    patches = moves.patches
+    count = min(base.members[0], len(patches))
+    for number in range(count):
+        for claim in range(MOST_CLAIMS):
+            patches[number, claim] = -1 if claim else number + 1
+    _link(levels, base, moves, False)
+    graphs.forget(moves.memo)
+    begin = 0
+    for size in range(1, most):
+        begin, smaller = count, range(begin, count)
+        for number in smaller:
+            name = 0
+            for place in patches[number, :size]:
+                _gather_near(levels, base, moves, place)
+                name ^= mix(1, place)
+            for place in patches[number, :size]:
+                graphs.toggle(moves.near, place)
+            for place in moves.near.members[1 : moves.near.members[0] + 1]:
+                if count < _MOST_PATCHES and graphs.setdefault(moves.memo, name ^ mix(1, place), count) == count:
+                    for claim in range(MOST_CLAIMS):
+                        patches[count, claim] = place if claim == size else patches[number, claim]
+                    count += 1
+            graphs.clear(moves.near)
+    _link(levels, base, moves, True)
+    return count
+
+
+@inlined
+def _is_one_move(levels: Levels, base: Toggles, added: Array, sums: Array) -> bool:
+    """Returns whether no added mechanism is in the base, and no part of them replaces a part of the patch."""
+    for mechanism in added:
+        if base.places[mechanism]:
+            return False
+    key = 0
+    for step in range(1, 1 << len(added) - 1):  # A Gray code goes through the subsets without the last.
+        key ^= levels.inner.keys[added[trailing_zeros(step)]]
+        for other in sums:
+            if other == key:
+                return False
+    return True
+
+
+@outlined
+def _list_for(levels: Levels, base: Toggles, moves: Moves, grower: Grower, patch: Array, reach: Reach, count: int) -> int:
+    """Lists the moves of one patch after the first `count`, and returns how many there then are."""
+    inner, sums = levels.inner, moves.sums
+    size, removed_cost, removed_outer, removed_observables = 0, 0.0, 0, 0
+    while size < MOST_CLAIMS and patch[size] >= 0:
+        mechanism = base.members[patch[size]]
+        graphs.toggle_row(grower.residual, inner.detectors, mechanism)
+        for subset in range(1 << size):
+            sums[subset + (1 << size)] = sums[subset] ^ inner.keys[mechanism]
+        removed_cost += inner.costs[mechanism]
+        removed_outer ^= levels.outer_keys[mechanism]
+        removed_observables ^= levels.observable_keys[mechanism]
+        size += 1
+    sums = sums[: 1 << size]
+    most = min(size + reach.growth, _MOST_ADDED)
+    bounds = Bounds(removed_cost + reach.depth, math.inf, most, reach.width, levels.next_cost, levels.charge, False)
+    found = growing.grow(inner, grower, sums[-1], bounds, inner.table[:0], sums)
+    graphs.clear(grower.residual)
+    graphs.forget(moves.memo)
+    for number in range(-1 if sums[-1] == 0 else 0, found):  # A patch with no events may simply go.
+        added = moves.added[: growing.members_of(grower, number, moves.added) if number >= 0 else 0]
+        if count == MOST_MOVES or (number >= 0 and not _is_one_move(levels, base, added, sums)):
+            continue
+        cost, outer, observables = -removed_cost, removed_outer, removed_observables
+        for mechanism in added:
+            cost += inner.costs[mechanism]
+            outer ^= levels.outer_keys[mechanism]
+            observables ^= levels.observable_keys[mechanism]
+        move = graphs.setdefault(moves.memo, outer ^ observables, count)
+        record = moves.records[move]
+        if move == count:
+            record["odds"], record["cost"], record["outer"], record["observables"] = 0.0, math.inf, outer, observables
+            count += 1
+        record["odds"] += math.exp(-min(cost, 700.0))
+        if cost < record["cost"]:
+            record["cost"] = cost
+            for claim in range(MOST_CLAIMS):
+                moves.places[move, claim] = patch[claim]
+                moves.members[move, claim] = base.members[patch[claim]] if claim < size else -1
+            for member in range(_MOST_ADDED):
+                moves.members[move, MOST_CLAIMS + member] = added[member] if member < len(added) else -1
+    return count
+
+
+@inlined
+def _can_take(base: Toggles, members: Array) -> bool:
+    """Returns whether the base still has all that a move removes, and nothing that it adds."""
+    can_take = True
+    for member in range(MOST_MEMBERS):
+        if members[member] >= 0:
+            can_take &= (base.places[members[member]] > 0) == (member < MOST_CLAIMS)
+    return can_take
+
+
+@outlined
+def list_moves(levels: Levels, base: Toggles, moves: Moves, grower: Grower, reach: Reach) -> int:
+    """Improves the base until no move within this reach makes it cheaper, and returns the number of its moves."""
+    while True:
+        count = signed(0)
+        for number in range(_list_patches(levels, base, moves, reach.removed)):
+            count = _list_for(levels, base, moves, grower, moves.patches[number], reach, count)
+        has_improved = False
+        while True:
+            best, lowest = -1, -_TIE
+            for move in range(count):
+                if moves.records[move]["cost"] < lowest and _can_take(base, moves.members[move]):
+                    best, lowest = move, moves.records[move]["cost"]
+            if best < 0:
+                break
+            for mechanism in moves.members[best]:
+                if mechanism >= 0:
+                    graphs.toggle(base, mechanism)
+            has_improved = True
+        if not has_improved:
+            return count
