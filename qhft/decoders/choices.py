@@ -18,7 +18,7 @@ from qhft.decoders.beam import learning as beam_learning
 from qhft.decoders.beam.decoder import BeamDecoder, cluster_table_of, no_entries, settings_for
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.search import VERSION
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_decoder import search_for
 from qhft.decoders.lookup.decoder import Decoder
 from qhft.decoders.lookup.from_function import DecoderFunction, FunctionDecoder, function_lookup
 from qhft.decoders.lookup.making import make_lookup
@@ -188,7 +188,7 @@ class BeamChoice(DecoderChoice):
         return BeamDecoder(noisy.shot_table, settings, lambda: empty, timeline=timeline)
 
     def for_circuit(self, circuit: Weights) -> Decode:
-        return ShotDecoder(
+        return search_for(
             error_model(circuit),
             self.width,
             decomposed=lambda: decomposed_model(circuit),

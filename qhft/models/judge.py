@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.decoders.choices import DecoderChoice
 from qhft.decoders.predictions import Decode
 from qhft.decoders.whole_shots import Weights
@@ -69,8 +69,8 @@ class Judge(NamedTuple):
         return Judged.singly(self(events, actual), partial(self.review_of, events))
 
     def review(self, events: Array, true_cost: float = math.inf) -> int:
-        """Returns the verdict on one failed shot, as `ShotDecoder.review` does. No other decoder can be overturned."""
-        return self.decode.review(events, true_cost) if isinstance(self.decode, ShotDecoder) else UPHELD
+        """Returns the verdict on one failed shot, as `ShotSearch.review` does. No other decoder can be overturned."""
+        return self.decode.review(events, true_cost) if isinstance(self.decode, ShotSearch) else UPHELD
 
     def review_of(self, events: Array, shot: int) -> Review:
         """Returns the review of one of the shots, which can be carried out after the others are gone."""

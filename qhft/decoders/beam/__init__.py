@@ -5,7 +5,8 @@ fired. An *explanation* is a set of mechanisms that fires just the events, and i
 observables. A *cost* is minus the logarithm of some odds. The decoder splits the events into *clusters*, and looks for
 the outcome of each whose explanations have the highest odds in sum. It has two fronts, which share their searches.
 
-A whole shot of a detector error model enters at `shot_decoder`, which `sinter_plugin` offers to sinter.
+A whole shot of a detector error model enters at `shot_decoder`, which `sinter_plugin` offers to sinter. If the
+model is one of many blocks, it goes on to the folder `blocks`, which has a map of its own. Any other is swept.
 
 1. Once for each model, `detector_order` chooses detectors that suit the search, `error_model` groups the mechanisms by
    their first detector, and `short_logicals` tells whether long strings of faults can matter.

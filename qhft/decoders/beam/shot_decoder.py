@@ -10,6 +10,8 @@ import stim
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam import clustering, doubting, error_model, guiding, one_cluster, states, stretches
+from qhft.decoders.beam.blocks.decoder import BlockDecoder
+from qhft.decoders.beam.blocks.levels import levels_of
 from qhft.decoders.beam.clustering import Spacing, Workspace
 from qhft.decoders.beam.doubting import NO_DOUBTER, Doubter
 from qhft.decoders.beam.error_model import ErrorModel
@@ -18,6 +20,7 @@ from qhft.decoders.beam.ladder import TIE
 from qhft.decoders.beam.one_cluster import WIDTH
 from qhft.decoders.beam.second_opinion import SecondOpinion
 from qhft.decoders.beam.short_logicals import has_short_logicals
+from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.decoders.predictions import Predictions
 from qhft.jit import compiled, inlined, links_services, signed, trailing_zeros, unsigned
 from qhft.shots.decoding import raise_waiting
@@ -33,7 +36,6 @@ _LEAST_MARGIN = 8
 # Matching's memory grows with the rounds, so it is asked only for a model with no more errors than this. It also has
 # nothing to add where the distance is low and no mechanism reaches further than this.
 MOST_TO_MATCH, _NARROW_REACH = 4 * 10**6, 64
-_LAST_DIGITS = 2**12
 
 
 @inlined
@@ -135,14 +137,11 @@ def _workspace(
     return work, make_doubter(work, owner) if make_doubter else NO_DOUBTER
 
 
-class ShotDecoder:
-    """A ShotDecoder predicts the flips of the observables from the detection events of whole shots.
-
-    It may be used from several threads at once. `width` is the number of states that the first sweep keeps.
+class ShotDecoder(ShotSearch):
+    """A ShotDecoder sweeps over the clusters of a shot. Its `width` is the number of states that the first sweep keeps.
 
     Matching needs the errors split into edges. If the model does not come that way, `decomposed` may give one that
-    does. If it `has_doubts`, its predictions come with them, and it discards each shot whose doubt is above any
-    `max_doubt`.
+    does.
     """
 
     def __init__(
@@ -154,10 +153,7 @@ class ShotDecoder:
         has_doubts: bool = False,
         max_doubt: float | None = None,
     ) -> None:
-        self.has_doubts, self.max_doubt = has_doubts or max_doubt is not None, max_doubt
-        self.detectors = model.num_detectors
-        self.observables = model.num_observables
-        self.width = width
+        super().__init__(model.num_detectors, model.num_observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
         self.model = grouped = error_model.from_stim(model)
         degrees = error_model.degrees_of(grouped)
         guide = guiding.guide_for(grouped.groups.odds, degrees, states.span_of(grouped.reach), width)
@@ -189,9 +185,7 @@ class ShotDecoder:
 
     def _decode(self, events: Array, extents: Array) -> tuple[Predictions, int]:
         """Returns the predictions, and the number of clusters of the last shot, which stay in the workspace."""
-        shots = np.require(events, np.uint8, ["C", "W"])
-        if shots.ndim != 2 or shots.shape[1] != (self.detectors + 7) // 8:
-            raise ValueError(f"The model has {self.detectors} detectors, and the events have the shape {shots.shape}.")
+        shots = self._checked(events)
         flips = np.empty((len(shots), len(self.model.usual_flips)), np.int64)
         gave_up = np.zeros(len(shots), bool)
         doubts = np.zeros(len(shots) if self.has_doubts else 0)
@@ -202,32 +196,32 @@ class ShotDecoder:
             done += more
             raise_waiting()
         packed = np.ascontiguousarray(flips.view(np.uint8)[:, : (self.observables + 7) // 8])
-        # Without its last digits, a tie has a doubt of exactly one half, whichever way its sums were rounded.
-        doubts = ((doubts.view(np.int64) + _LAST_DIGITS // 2) & -_LAST_DIGITS).view(float)
-        discarded = None if self.max_doubt is None else doubts > self.max_doubt
-        return Predictions(packed, gave_up, discarded, doubts if self.has_doubts else None), clusters
+        return self._with_doubts(packed, gave_up, doubts) if self.has_doubts else Predictions(packed, gave_up), clusters
 
     def __call__(self, events: Array) -> Predictions:
-        """Returns the predictions for detection events that come as [shot, byte], bit-packed as Stim does it."""
         return self._decode(events, np.zeros((0, 2)))[0]
 
     def extents(self, events: Array) -> Array:
-        """Returns the range of detectors that each shot's clusters take up, as [shot, first or last].
-
-        Shots whose ranges do not overlap fall into different clusters, so what is predicted for the sum of their events
-        is the sum of their predictions.
-        """
         extents = np.tile([np.inf, -np.inf], (len(events), 1))
         self._decode(events, extents)
         return extents
 
     def review(self, events: Array, true_cost: float = math.inf) -> int:
-        """Searches one failed shot again, much wider, and returns the verdict on whether a likelier outcome exists.
-
-        The `true_cost` is that of the faults that really struck, if they are known. It can show a likelier outcome that
-        the wider search misses too.
-        """
         clusters = self._decode(events[None], np.zeros((0, 2)))[1]
         verdict, cost = _review_shot(self.model, self.workspace.get()[0], clusters)
         raise_waiting()
         return OVERTURNED if verdict == UPHELD and true_cost < cost - TIE else verdict
+
+
+def search_for(
+    model: stim.DetectorErrorModel,
+    width: int = DEFAULT_WIDTH,
+    *,
+    decomposed: Callable[[], stim.DetectorErrorModel | None] | None = None,
+    has_doubts: bool = False,
+    max_doubt: float | None = None,
+) -> ShotSearch:
+    """Returns the search that suits a model: that for many blocks, or else the sweep, whose arguments these are."""
+    if levels := levels_of(model):
+        return BlockDecoder(levels, model.num_observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
+    return ShotDecoder(model, width, decomposed=decomposed, has_doubts=has_doubts, max_doubt=max_doubt)

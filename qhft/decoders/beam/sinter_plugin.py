@@ -8,14 +8,15 @@ import stim
 
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_max_doubt, check_width
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_decoder import search_for
+from qhft.decoders.beam.shot_search import ShotSearch
 
 
 @dataclass
 class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
-    """A _Compiled lets sinter call a ShotDecoder."""
+    """A _Compiled lets sinter call a ShotSearch."""
 
-    decoder: ShotDecoder
+    decoder: ShotSearch
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
         flips, _, discarded, _ = self.decoder(bit_packed_detection_event_data)
@@ -26,12 +27,12 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
 # Stored counts name an outside decoder by its class, so another name here would keep them from going on.
 @dataclass
 class Beam(sinter.Decoder):  # type: ignore[misc]
-    """This sinter decoder makes a ShotDecoder of the given width for each detector error model."""
+    """This sinter decoder makes a search of the given width for each detector error model."""
 
     width: int
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _Compiled:
-        return _Compiled(ShotDecoder(dem, self.width))
+        return _Compiled(search_for(dem, self.width))
 
 
 @dataclass
@@ -41,7 +42,7 @@ class DoubtingBeam(Beam):
     max_doubt: float
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _Compiled:
-        return _Compiled(ShotDecoder(dem, self.width, max_doubt=self.max_doubt))
+        return _Compiled(search_for(dem, self.width, max_doubt=self.max_doubt))
 
 
 def sinter_decoders(*, width: int = DEFAULT_WIDTH, max_doubt: float | None = None) -> dict[str, sinter.Decoder]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.errors import NotApplicable
 from qhft.jit import compiled, unsigned
 from qhft.models.detectors.fault_list import FaultList
@@ -57,7 +57,7 @@ def lone_verdicts(faults: FaultList, judge: Judge) -> Verdicts:
 def check_faultless_survives(faults: FaultList, judge: Judge) -> None:
     """Refuses a decoder that fails or discards a shot without faults, for a caller that takes that shot to survive."""
     verdicts = verdicts_on(faults, judge, np.zeros((1, 1), int))
-    if verdicts.discarded[0] and isinstance(judge.decode, ShotDecoder):
+    if verdicts.discarded[0] and isinstance(judge.decode, ShotSearch):
         raise NotApplicable("Even a shot without faults has a doubt above the limit. Raise --max-doubt, or lower p.")
     if verdicts.failed[0] or verdicts.discarded[0]:
         deed = "discards" if verdicts.discarded[0] else "predicts a flip in"

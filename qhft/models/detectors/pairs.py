@@ -13,7 +13,7 @@ from scipy import sparse
 from qhft import progress
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.models.detectors.effect_sets import check_faultless_survives, lone_verdicts, shots_of, verdicts_on
 from qhft.models.detectors.fault_list import FaultList
 from qhft.models.judge import Judge
@@ -30,7 +30,7 @@ def ranges(begins: Array, ends: Array) -> Iterator[tuple[Array, Array]]:
         yield np.repeat(rows, own), np.arange(own.sum()) + np.repeat(begins[rows] - np.cumsum(own) + own, own)
 
 
-def _extents(faults: FaultList, decoder: ShotDecoder) -> Array:
+def _extents(faults: FaultList, decoder: ShotSearch) -> Array:
     """Returns the stretch of the shot that `beam` looks at for each effect, as [effect, first or last]."""
     lone = np.arange(faults.effect_count)[:, None]
     return np.concatenate([decoder.extents(events) for events, _ in shots_of(faults, lone)])
@@ -50,7 +50,7 @@ class Pairs:
         # A pair that is far apart fails exactly if its classes differ.
         self.classes = np.zeros(count, int)
         firsts, lasts = np.zeros((2, count))
-        if isinstance(judge.decode, ShotDecoder) and judge.discarding is None and judge.decode.max_doubt is None:
+        if isinstance(judge.decode, ShotSearch) and judge.discarding is None and judge.decode.max_doubt is None:
             firsts, lasts = _extents(faults, judge.decode).T
             self.classes = np.where(self.lone.gave_up, -1 - np.arange(count), gf2.distinct_rows(self.lone.wrong)[1])
         self._order = 1 + np.argsort(firsts[1:], kind="stable")

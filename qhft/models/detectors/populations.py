@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.models.detectors import hit_draws, moves
 from qhft.models.detectors.effect_sets import shots_of
 from qhft.models.detectors.hit_draws import NO_HIT
@@ -81,7 +81,7 @@ class Mover:
         decode = self.drawn.judge.decode
         flips, gave_up, discarded, doubts = decode(events)
         penalties = np.zeros(len(events)) if discarded is None else discarded.astype(float)
-        if isinstance(decode, ShotDecoder) and doubts is not None and decode.max_doubt:
+        if isinstance(decode, ShotSearch) and doubts is not None and decode.max_doubt:
             penalties += np.log(np.maximum(doubts / decode.max_doubt, 1))
         has_failed = (flips != actual).any(axis=1) | gave_up
         return np.where(has_failed | (not self.needs_failures), penalties, math.inf)

@@ -16,7 +16,7 @@ import stim
 from scipy.special import gammainc, gammaln
 
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.errors import NotApplicable
 from qhft.jit import drawing, unsigned
 from qhft.models.detectors.effect_sets import lone_verdicts, shots_of, verdicts_on
@@ -132,7 +132,7 @@ class DrawnFaults:
         self._sites, self._effects = faults.sites[live], faults.effect_of[live]
         count = faults.effect_count
         # `beam` always gives the same answer, so no count depends on these marks, and threads may share them.
-        remembers = isinstance(judge.decode, ShotDecoder) and count <= _MOST_EFFECTS_TO_REMEMBER
+        remembers = isinstance(judge.decode, ShotSearch) and count <= _MOST_EFFECTS_TO_REMEMBER
         # A pair that is known to be kept and corrected has the level of its doubt, or 1 if doubts are not reported.
         self._harmless_pairs = np.zeros(count * (count + 1) // 2, np.uint8) if remembers else None
 

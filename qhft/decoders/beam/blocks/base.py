@@ -16,8 +16,8 @@ from qhft.decoders.beam.blocks.growing import Bounds, Grower
 from qhft.decoders.beam.blocks.levels import Levels
 from qhft.jit import inlined, outlined, signed, trailing_zeros
 
-# A cluster is searched so wide, and what no such search explains is searched together at the second width.
-_WIDTH, _LAST_WIDTH = 8, 512
+# The clusters that no search explains alone are searched together, at this width.
+_LAST_WIDTH = 512
 # An explanation may have so many more mechanisms than events.
 _SPARE_SIZE = 4
 # Sets of one size differ more in their residuals than in their costs, so those are charged more than their share.
@@ -62,7 +62,9 @@ def _explain(levels: Levels, base: Base, grower: Grower, width: int) -> bool:
     events, key = grower.residual.members, signed(0)
     for detector in events[1 : events[0] + 1]:
         key ^= levels.words[detector]
-    bounds = Bounds(math.inf, 0.0, events[0] + _SPARE_SIZE, width, levels.next_cost, _CHARGE_FACTOR * levels.charge, True)
+    bounds = Bounds(
+        math.inf, 0.0, events[0] + _SPARE_SIZE, width, levels.next_cost, _CHARGE_FACTOR * levels.charge, True
+    )
     count = growing.grow(levels.inner, grower, key, bounds, levels.inner.table[:0], levels.words[:0])
     best = 0
     for number in range(count):
@@ -73,8 +75,8 @@ def _explain(levels: Levels, base: Base, grower: Grower, width: int) -> bool:
 
 
 @outlined
-def find(levels: Levels, base: Base, grower: Grower, shot: Array) -> bool:
-    """Fills in the base for a bit-packed shot, and returns whether it explains all inner events."""
+def find(levels: Levels, base: Base, grower: Grower, shot: Array, width: int) -> bool:
+    """Fills in the base for a bit-packed shot, by searches of this width. Returns whether it explains all inner events."""
     _load(levels, base, shot)
     cluster, near = grower.residual, levels.neighbours
     while base.events.members[0]:
@@ -88,7 +90,7 @@ def find(levels: Levels, base: Base, grower: Grower, shot: Array) -> bool:
                 if base.events.places[neighbour]:
                     graphs.toggle(base.events, neighbour)
                     graphs.toggle(cluster, neighbour)
-        if not _explain(levels, base, grower, signed(_WIDTH)):
+        if not _explain(levels, base, grower, width):
             for detector in cluster.members[1 : cluster.members[0] + 1]:
                 graphs.toggle(base.unexplained, detector)
         graphs.clear(cluster)

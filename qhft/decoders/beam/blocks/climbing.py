@@ -20,16 +20,61 @@ from qhft.decoders.beam.blocks.moves import Moves, Reach
 from qhft.decoders.beam.blocks.outer import Outer
 from qhft.jit import compiled, signed
 
-# A rung has these settings of `Reach`, and the width of the outer search. Its `depth` holds while there is no answer,
-# and `margin` is how far above an answer it looks. That answer stands unless it has more excess or doubt than these.
-RUNG = np.dtype(
-    [(name, np.int64) for name in ("removed", "growth", "width", "outer_width")]
-    + [(name, np.float64) for name in ("depth", "margin", "most_excess", "most_doubt", "charge")]
-)
+# The outer search charges so much for each detector that is still wrong.
+_OUTER_CHARGE = 1.0
 # An explanation of the outer events may have so many more moves than there are events.
 _SPARE_SIZE = 3
 # Compiled code returns after rungs of so much width in all, times their mechanisms, so that Ctrl-C never waits long.
 _WORK_AT_ONCE = 2**17
+
+
+class Rung(NamedTuple):
+    """A Rung says how hard one try at a shot is, and when its answer stands."""
+
+    base_width: int
+    removed: int  # This and the next two are as in `Reach`.
+    growth: int
+    width: int
+    outer_width: int
+    depth: float  # of the moves, while there is no answer
+    margin: float  # Once there is one, they go so much deeper than its excess.
+    most_excess: float = 0.0
+    most_doubt: float = 0.0
+
+    def widened(self, factor: float) -> "Rung":
+        """Returns the rung with all its widths multiplied."""
+        widths = {name: max(round(factor * getattr(self, name)), 1) for name in ("base_width", "width", "outer_width")}
+        return self._replace(**widths)
+
+
+_RUNG = np.dtype([(name, np.float64 if kind is float else np.int64) for name, kind in Rung.__annotations__.items()])
+
+
+class Ladders(NamedTuple):
+    """These arrays have the rungs for an answer, for its doubt, and for the review of a failure."""
+
+    answer: Array
+    doubt: Array
+    review: Array
+
+
+def ladders_for(levels: Levels, factor: float) -> Ladders:
+    """Returns the rungs that suit a model, with their widths multiplied by this factor."""
+    fault = levels.fault_cost
+    if levels.outer_numbers.max() < 0:
+        # Nothing checks a base here, so it gets its full width at once. One rung keeps the time linear in the faults.
+        rungs = [Rung(128, 3, 1, 16, 16, 4.0, 4.0)]
+    else:
+        rungs = [
+            Rung(16, 2, 1, 4, 16, 3.0, 3.0, most_excess=2.0, most_doubt=0.02),
+            Rung(32, 3, 1, 16, 64, 1.5 * fault, 4.0, most_excess=1.2 * fault, most_doubt=0.01),
+            Rung(128, 3, 2, 64, 256, 2.5 * fault, 5.0, most_excess=2 * fault, most_doubt=0.02),
+            Rung(256, 4, 2, 128, 1024, 5 * fault, 6.0),
+        ]
+    doubting = Rung(128, 3, 2, 32, 256, 2 * fault, max(1.5 * fault, 10.0))
+    reviewing = Rung(2048, 4, 3, 512, 4096, 6 * fault, 9.0).widened(max(1 / factor, 1))
+    ladders = (rungs, [doubting], [reviewing])
+    return Ladders(*(np.array([tuple(rung.widened(factor)) for rung in ladder], _RUNG) for ladder in ladders))
 
 
 class Workspace(NamedTuple):
@@ -49,23 +94,23 @@ def make_workspace(levels: Levels) -> Workspace:
 
 @compiled
 def solve_shots(levels: Levels, work: Workspace, rungs: Array, shots: Array, answers: Array, flips: Array) -> int:
-    """Writes answers and bit-packed flips for some first shots, and returns how many it has done.
+    """Improves the answers and the bit-packed flips of some first shots, and returns how many it has done.
 
-    A shot that it cannot explain gets an infinite cost.
+    An answer with an infinite cost stands for none.
     """
     base, moves, outer, grower = work
     done = 0
     for shot in range(len(shots)):
         answer = answers[shot]
-        answer["cost"] = answer["excess"] = math.inf
-        has_base = bases.find(levels, base, grower, shots[shot])
-        for rung in rungs[: len(rungs) * has_base]:
+        for rung in rungs:
+            has_base = bases.find(levels, base, grower, shots[shot], rung["base_width"])
+            done += rung["width"] * (base.mechanisms.members[0] + 1)
+            if not has_base:
+                continue
             depth = answer["excess"] + rung["margin"] if answer["cost"] < math.inf else rung["depth"]
             reach = Reach(rung["removed"], rung["growth"], rung["width"], depth)
             count = moving.list_moves(levels, base.mechanisms, moves, grower, reach)
-            bounds = Bounds(depth, rung["margin"], signed(_SPARE_SIZE), rung["outer_width"], 0.0, rung["charge"], False)
-            done += rung["width"] * (base.mechanisms.members[0] + 1)
-            answer["rung"] += 1
+            bounds = Bounds(depth, rung["margin"], signed(_SPARE_SIZE), rung["outer_width"], 0.0, _OUTER_CHARGE, False)
             if outers.solve(levels, base, moves, count, outer, grower, bounds, answer, flips[shot]):
                 is_deep_enough = answer["excess"] + rung["margin"] / 2 <= depth
                 if is_deep_enough and answer["excess"] <= rung["most_excess"] and answer["doubt"] <= rung["most_doubt"]:

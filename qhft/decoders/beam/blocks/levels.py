@@ -22,7 +22,7 @@ _LEAST_MECHANISMS, MOST_MECHANISMS = 2000, 2 * 10**7
 # Each outer detector has so many times the neighbours of any inner one, and at most this share of all are outer.
 _LEAST_GAP, _MOST_OUTER = 1.6, 1 / 3
 # Blocks work side by side if in the best order a mechanism still spans so many times the neighbours of a detector.
-_LEAST_BREADTH = 1.5
+_LEAST_BREADTH = 1.9
 # A model is judged by so many passes of each loop.
 _JUDGED_PASSES = 4
 # Without outer detectors, silent moves only add to the doubts, so they are counted from so many mechanisms.
@@ -51,6 +51,7 @@ class Levels(NamedTuple):
 
     inner: Graph
     neighbours: Rows  # [detector]: the inner ones that share a mechanism with an inner one
+    second_neighbours: Rows  # [detector]: the neighbours of those
     outer_numbers: Array  # [detector]: its number if it is outer, and else -1
     words: Array  # [detector]: its key
     outer: Rows  # [mechanism]: its outer detectors
@@ -205,13 +206,18 @@ def _levels(mechanisms: Mechanisms, is_outer: Array) -> Levels:
     graph.claims[:, 0] = np.arange(len(costs))
     order = np.argsort(costs, kind="stable")
     graphs.index_all(graph, order[degrees[order] > 0])
-    outer_keys, observable_keys = _keys(outer, words[is_outer]), _keys(observables, _random_words(observables.shape[1], 1))
+    outer_keys, observable_keys = (
+        _keys(outer, words[is_outer]),
+        _keys(observables, _random_words(observables.shape[1], 1)),
+    )
     stride = 1 if is_outer.any() else len(costs) // _SAMPLED + 1
+    sharing = _sharing(inner).astype(bool)
     shares = chances / chances.sum()
     fault_cost = float(shares @ costs)
     return Levels(
         graph,
-        _rows(_sharing(inner)),
+        _rows(sharing),
+        _rows(sparse.csr_array(sharing @ sharing)),
         np.where(is_outer, np.cumsum(is_outer) - 1, -1),
         words,
         _rows(outer),

@@ -1,7 +1,7 @@
 """This compiled code lists the moves of a base, and takes those at once that make it cheaper.
 
 A *patch* is a few mechanisms of the base that hang together, by their places in it. Two hang together if some further
-mechanism shares an inner detector with each. A move replaces a whole patch, and is no two smaller moves side by side.
+mechanism shares an inner detector with each, and one pair of a patch may be bridged by two. A move replaces a whole patch, and is no two smaller moves side by side.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.blocks import graph as graphs
 from qhft.decoders.beam.blocks import growing
-from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Toggles
+from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Rows, Toggles
 from qhft.decoders.beam.blocks.growing import Bounds, Grower
 from qhft.decoders.beam.blocks.levels import Levels
 from qhft.jit import inlined, outlined, signed, trailing_zeros
@@ -25,6 +25,8 @@ MOST_MEMBERS = MOST_CLAIMS + _MOST_ADDED
 # `cost` is that of the cheapest way to make the move, whose members are kept.
 MOVE = np.dtype([("odds", np.float64), ("cost", np.float64), ("outer", np.int64), ("observables", np.int64)])
 _TIE = 1e-9
+# More patches than this share the width, which bounds the time of a shot that is crowded with faults.
+_PATCHES_AT_FULL_WIDTH = 512
 
 
 class Reach(NamedTuple):
@@ -79,9 +81,9 @@ def _link(levels: Levels, base: Toggles, moves: Moves, is_undone: bool) -> None:
 
 
 @inlined
-def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int) -> None:
-    """Adds to `near` the places that hang together with this one."""
-    rows, near, mechanism = levels.inner.detectors, levels.neighbours, base.members[place]
+def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int, near: Rows) -> None:
+    """Adds to `moves.near` the places that flip a detector which is `near` one of this place."""
+    rows, mechanism = levels.inner.detectors, base.members[place]
     for detector in rows.entries[rows.starts[mechanism] : rows.starts[mechanism + 1]]:
         for neighbour in near.entries[near.starts[detector] : near.starts[detector + 1]]:
             entry = moves.first_at[neighbour]
@@ -107,7 +109,7 @@ def _list_patches(levels: Levels, base: Toggles, moves: Moves, most: int) -> int
         for number in smaller:
             name = 0
             for place in patches[number, :size]:
-                _gather_near(levels, base, moves, place)
+                _gather_near(levels, base, moves, place, levels.neighbours if size > 1 else levels.second_neighbours)
                 name ^= mix(1, place)
             for place in patches[number, :size]:
                 graphs.toggle(moves.near, place)
@@ -137,7 +139,9 @@ def _is_one_move(levels: Levels, base: Toggles, added: Array, sums: Array) -> bo
 
 
 @outlined
-def _list_for(levels: Levels, base: Toggles, moves: Moves, grower: Grower, patch: Array, reach: Reach, count: int) -> int:
+def _list_for(
+    levels: Levels, base: Toggles, moves: Moves, grower: Grower, patch: Array, reach: Reach, count: int
+) -> int:
     """Lists the moves of one patch after the first `count`, and returns how many there then are."""
     inner, sums = levels.inner, moves.sums
     size, removed_cost, removed_outer, removed_observables = 0, 0.0, 0, 0
@@ -195,9 +199,11 @@ def _can_take(base: Toggles, members: Array) -> bool:
 def list_moves(levels: Levels, base: Toggles, moves: Moves, grower: Grower, reach: Reach) -> int:
     """Improves the base until no move within this reach makes it cheaper, and returns the number of its moves."""
     while True:
-        count = signed(0)
-        for number in range(_list_patches(levels, base, moves, reach.removed)):
-            count = _list_for(levels, base, moves, grower, moves.patches[number], reach, count)
+        count, patches = signed(0), _list_patches(levels, base, moves, reach.removed)
+        width = max(reach.width * _PATCHES_AT_FULL_WIDTH // max(patches, _PATCHES_AT_FULL_WIDTH), 1)
+        narrowed = Reach(reach.removed, reach.growth, width, reach.depth)
+        for number in range(patches):
+            count = _list_for(levels, base, moves, grower, moves.patches[number], narrowed, count)
         has_improved = False
         while True:
             best, lowest = -1, -_TIE

@@ -20,13 +20,15 @@ from qhft.decoders.beam.blocks.moves import MOST_MEMBERS, MOST_MOVES, Moves
 from qhft.jit import inlined, outlined, signed
 
 # `cost` is that of the cheapest explanation of an outcome, and `found` is its number.
-_OUTCOME = np.dtype([("odds", np.float64), ("cost", np.float64), ("key", np.int64), ("found", np.int64)])
+_OUTCOME = np.dtype([("odds", np.float64), ("cost", np.float64), ("found", np.int64)])
 # `excess` is the cost of the answer over that of the base, and `doubt` the share of the odds that its rivals have.
-ANSWER = np.dtype([("cost", np.float64), ("excess", np.float64), ("doubt", np.float64), ("key", np.int64), ("rung", np.int64)])
+ANSWER = np.dtype([("cost", np.float64), ("excess", np.float64), ("doubt", np.float64)])
 _MOST_OUTCOMES = 2**12
 # Mechanisms are sorted by their costs in steps of this size, of which there are so many.
 _STEP, _STEPS = 0.25, 1024
 _EDGES_A_MOVE = 48
+# More effort finds more of the odds. An answer that still costs so much more than the last one had a worse base.
+_LESS_LIKELY = 1.0
 
 
 class Outer(NamedTuple):
@@ -153,15 +155,13 @@ def _load(levels: Levels, moves: Moves, count: int, outer: Outer, depth: float) 
 
 
 @inlined
-def _flip(levels: Levels, members: Array, flips: Array) -> int:
-    """Adds what some mechanisms flip to the bit-packed observables, and returns its key."""
-    rows, key = levels.observables, 0
+def _flip(levels: Levels, members: Array, flips: Array) -> None:
+    """Adds what some mechanisms flip to the bit-packed observables."""
+    rows = levels.observables
     for mechanism in members:
         if mechanism >= 0:
-            key ^= levels.observable_keys[mechanism]
             for observable in rows.entries[rows.starts[mechanism] : rows.starts[mechanism + 1]]:
                 flips[observable >> 3] ^= 1 << (observable & 7)
-    return key
 
 
 @inlined
@@ -179,7 +179,7 @@ def _tally(outer: Outer, grower: Grower, found: int, has_base: bool) -> int:
         place = graphs.setdefault(outer.memo, key, min(count, _MOST_OUTCOMES - 1))
         outcome = outer.outcomes[place]
         if place == count:
-            outcome["odds"], outcome["cost"], outcome["key"] = 0.0, math.inf, key
+            outcome["odds"], outcome["cost"] = 0.0, math.inf
             count += 1
         outcome["odds"] += math.exp(-min(cost, 700.0))
         if cost < outcome["cost"]:
@@ -199,7 +199,7 @@ def solve(
     answer: np.void,
     flips: Array,
 ) -> bool:
-    """Writes the answer of a base with `count` moves, and its `flips`. It returns False, and writes none, if it has none."""
+    """Replaces the answer and its `flips` by those of a base with `count` moves, and returns whether it has."""
     seeds, gain = _load(levels, moves, count, outer, bounds.cost)
     mechanisms = base.mechanisms.members[1 : base.mechanisms.members[0] + 1]
     key, cost = signed(0), -gain
@@ -224,14 +224,16 @@ def solve(
         best = number if outcomes[number]["odds"] > outcomes[best]["odds"] else best
     for number in range(len(outcomes)):
         rivals += outcomes[number]["odds"] / outcomes[best]["odds"] * (number != best)
+    excess = -math.log(outcomes[best]["odds"])
+    if cost + excess > answer["cost"] + _LESS_LIKELY:
+        return False
     for byte in range(len(flips)):
         flips[byte] = 0
-    answer["key"] = _flip(levels, mechanisms, flips) ^ outcomes[best]["key"]
+    _flip(levels, mechanisms, flips)
     chosen = outcomes[best]["found"]
     for mechanism in outer.members[: growing.members_of(grower, chosen, outer.members) if chosen >= 0 else 0]:
         source = outer.sources[mechanism]
         _flip(levels, moves.members[source] if source >= 0 else levels.silent.members[-1 - source], flips)
-    answer["excess"] = -math.log(outcomes[best]["odds"])
-    answer["cost"] = cost + answer["excess"]
+    answer["cost"], answer["excess"] = cost + excess, excess
     answer["doubt"] = (rivals + levels.unseen) / (1 + rivals + levels.unseen)
     return True
