@@ -12,9 +12,9 @@ from qhft.circuits.statements import CORRELATED, Item, Loop, Statement, as_writt
 from qhft.errors import InputError
 from qhft.formats.stim import stim_gates, stim_parser
 
-MAX_QUBITS, MAX_OBSERVABLES = 2**14, 2**10
+MAX_QUBITS, MAX_OBSERVABLES = 2**15, 2**13
 # These limits apply to the text as it stands, with each loop counted once.
-MAX_STATEMENTS, MAX_WRITTEN_TARGETS = 500_000, 10**6
+MAX_STATEMENTS, MAX_WRITTEN_TARGETS = 500_000, 5 * 10**6
 # These apply with the loops written out.
 MAX_TARGETS, MAX_DETECTORS = 5 * 10**8, 10**7
 # Stim's analysis can take a time that grows with the square of the detectors. With more than so many, they are sampled

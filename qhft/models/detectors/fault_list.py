@@ -21,8 +21,9 @@ from qhft.circuits.positions import Fault, Position
 from qhft.circuits.statements import CHANNELS, CORRELATED, MEASURING, NoisyCircuit, Statement
 from qhft.codes.gf2 import Array
 
-# A list has at most so many tagged errors, with the loops written out.
-MAX_SIZE = 10**6
+# A list has at most so many tagged errors, with the loops written out. Retries only draw from it, and judge no fault
+# alone, so they can take a longer one.
+MAX_SIZE, MAX_RETRIED_SIZE = 10**6, 10**7
 _PAIRS = tuple(first + second for first in "IXYZ" for second in "IXYZ")[1:]
 _PAULIS = {
     "X_ERROR": ("X",),

@@ -170,7 +170,7 @@ class WholeCircuit:
     def _can_list_faults(self) -> bool:
         return fault_list.size_of(self.noisy) <= fault_list.MAX_SIZE
 
-    @cached_property
+    @property
     def faults(self) -> FaultList:
         """These are all its faults, with the detectors of `decoded` that they flip."""
         if not self._can_list_faults:
@@ -178,6 +178,10 @@ class WholeCircuit:
                 f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_SIZE:,} places for listing its faults "
                 "one by one. Use fewer rounds; `run` and `decode` take larger circuits."
             )
+        return self._faults
+
+    @cached_property
+    def _faults(self) -> FaultList:
         return FaultList(self.decoded, self.noiseless.num_detectors, self.noiseless.num_observables)
 
     def sites(self) -> list[Site]:
@@ -214,13 +218,8 @@ class WholeCircuit:
 
     def _retried(self, judge: Judge, p: float, engine: str) -> tuple[Shots, float]:
         """Returns the shots with their preparations repeated, and a guess at the seconds that each takes."""
-        if not self._can_list_faults:
-            raise InputError(
-                f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_SIZE:,} places for drawing its faults "
-                "again. Use --postselect marked, which has the same rate, or a shorter circuit."
-            )
         assert self.discarding is not None
-        drawn = DrawnFaults(self.faults, judge, p)
+        drawn = DrawnFaults(self._faults, judge, p)
         if engine == "fast":
             seconds = drawn.chance_of(1) * 2e-7 + drawn.chance_of(2) * self.seconds_to_decode(max(drawn.mean, 2))
             return RetriedShots(drawn, self.discarding, p), seconds
@@ -232,6 +231,11 @@ class WholeCircuit:
         return self.patches * (seconds_to_sample + self.seconds_to_decode(p * self.noisy.weight))
 
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
+        if self._retries and fault_list.size_of(self.noisy) > fault_list.MAX_RETRIED_SIZE:
+            raise InputError(
+                f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_RETRIED_SIZE:,} places for drawing its "
+                "faults again. Use --postselect marked, which has the same rate, or a shorter circuit."
+            )
         judge = self.judge(p)
         shots: Shots
         if self._retries:

@@ -68,7 +68,8 @@ def _claim_bits(graph: Graph, mechanism: int) -> int:
 
 
 @outlined
-def _exclude_each_other(claims: Array, first: int, second: int) -> bool:
+def share_a_claim(claims: Array, first: int, second: int) -> bool:
+    """Returns whether two rows of an array that starts with claims exclude each other."""
     for own in range(MOST_CLAIMS):
         for other in range(MOST_CLAIMS):
             if claims[first, own] == claims[second, other] >= 0:
@@ -81,7 +82,7 @@ def _can_join(graph: Graph, nodes: Array, node: int, mechanism: int) -> bool:
     """Returns whether no mechanism of a node's set excludes this one."""
     if not nodes[unsigned(node)]["claimed"] & _claim_bits(graph, mechanism):
         return True
-    while node and not _exclude_each_other(graph.claims, nodes[node]["mechanism"], mechanism):
+    while node and not share_a_claim(graph.claims, nodes[node]["mechanism"], mechanism):
         node = nodes[node]["parent"]
     return node == 0
 
@@ -102,7 +103,7 @@ def _close(graph: Graph, grower: Grower, node: int, more: int, count: int, limit
     while graph.table[slot] >= 0 and count < len(grower.found):
         last = graph.table[slot]
         slot = slot + 1 & graph.slots[0] - 1
-        if graph.keys[last] != key or (more >= 0 and _exclude_each_other(graph.claims, more, last)):
+        if graph.keys[last] != key or (more >= 0 and share_a_claim(graph.claims, more, last)):
             continue
         if cost + graph.costs[last] <= limit + _SLACK and _can_join(graph, grower.nodes, node, last):
             if graphs.setdefault(grower.listed, name ^ mix(1, last), count) == count:

@@ -51,7 +51,6 @@ class Levels(NamedTuple):
 
     inner: Graph
     neighbours: Rows  # [detector]: the inner ones that share a mechanism with an inner one
-    second_neighbours: Rows  # [detector]: the neighbours of those
     outer_numbers: Array  # [detector]: its number if it is outer, and else -1
     words: Array  # [detector]: its key
     outer: Rows  # [mechanism]: its outer detectors
@@ -211,13 +210,11 @@ def _levels(mechanisms: Mechanisms, is_outer: Array) -> Levels:
         _keys(observables, _random_words(observables.shape[1], 1)),
     )
     stride = 1 if is_outer.any() else len(costs) // _SAMPLED + 1
-    sharing = _sharing(inner).astype(bool)
     shares = chances / chances.sum()
     fault_cost = float(shares @ costs)
     return Levels(
         graph,
-        _rows(sharing),
-        _rows(sparse.csr_array(sharing @ sharing)),
+        _rows(_sharing(inner)),
         np.where(is_outer, np.cumsum(is_outer) - 1, -1),
         words,
         _rows(outer),

@@ -1,7 +1,7 @@
 """This compiled code lists the moves of a base, and takes those at once that make it cheaper.
 
 A *patch* is a few mechanisms of the base that hang together, by their places in it. Two hang together if some further
-mechanism shares an inner detector with each, and one pair of a patch may be bridged by two. A move replaces a whole patch, and is no two smaller moves side by side.
+mechanism shares an inner detector with each. A move replaces a whole patch, and is no two smaller moves side by side.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.blocks import graph as graphs
 from qhft.decoders.beam.blocks import growing
-from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Rows, Toggles
+from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Toggles
 from qhft.decoders.beam.blocks.growing import Bounds, Grower
 from qhft.decoders.beam.blocks.levels import Levels
 from qhft.jit import inlined, outlined, signed, trailing_zeros
@@ -42,8 +42,8 @@ class Moves(NamedTuple):
     """Moves hold the list, and the arrays that make it."""
 
     records: Array
-    members: Array  # [move, member]: mechanisms, or -1
-    places: Array  # [move, claim]: its patch, filled up with -1
+    members: Array  # [move, member]: the mechanisms that it removes and claims, and those that it adds; or -1
+    fresh: Toggles  # the mechanisms that have come into the base since the moves were listed
     patches: Array  # [patch, claim]
     near: Toggles  # the places that hang together with a patch
     first_at: Array  # [detector]: the first entry of its list in `links`, or 0
@@ -58,7 +58,7 @@ def make_moves(levels: Levels) -> Moves:
     return Moves(
         records=np.zeros(MOST_MOVES, MOVE),
         members=np.zeros((MOST_MOVES, MOST_MEMBERS), np.int32),
-        places=np.zeros((MOST_MOVES, MOST_CLAIMS), np.int32),
+        fresh=graphs.make_toggles(len(levels.outer_keys)),
         patches=np.zeros((max(_MOST_PATCHES, 4 * len(levels.words)), MOST_CLAIMS), np.int32),
         near=graphs.make_toggles(len(levels.outer_keys) + 1),
         first_at=np.zeros(len(levels.words), np.int32),
@@ -81,9 +81,9 @@ def _link(levels: Levels, base: Toggles, moves: Moves, is_undone: bool) -> None:
 
 
 @inlined
-def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int, near: Rows) -> None:
-    """Adds to `moves.near` the places that flip a detector which is `near` one of this place."""
-    rows, mechanism = levels.inner.detectors, base.members[place]
+def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int) -> None:
+    """Adds to `moves.near` the places that hang together with this one."""
+    rows, near, mechanism = levels.inner.detectors, levels.neighbours, base.members[place]
     for detector in rows.entries[rows.starts[mechanism] : rows.starts[mechanism + 1]]:
         for neighbour in near.entries[near.starts[detector] : near.starts[detector + 1]]:
             entry = moves.first_at[neighbour]
@@ -109,7 +109,7 @@ def _list_patches(levels: Levels, base: Toggles, moves: Moves, most: int) -> int
         for number in smaller:
             name = 0
             for place in patches[number, :size]:
-                _gather_near(levels, base, moves, place, levels.neighbours if size > 1 else levels.second_neighbours)
+                _gather_near(levels, base, moves, place)
                 name ^= mix(1, place)
             for place in patches[number, :size]:
                 graphs.toggle(moves.near, place)
@@ -178,7 +178,6 @@ def _list_for(
         if cost < record["cost"]:
             record["cost"] = cost
             for claim in range(MOST_CLAIMS):
-                moves.places[move, claim] = patch[claim]
                 moves.members[move, claim] = base.members[patch[claim]] if claim < size else -1
             for member in range(_MOST_ADDED):
                 moves.members[move, MOST_CLAIMS + member] = added[member] if member < len(added) else -1
@@ -195,26 +194,55 @@ def _can_take(base: Toggles, members: Array) -> bool:
     return can_take
 
 
+@inlined
+def _improve(base: Toggles, moves: Moves, count: int) -> bool:
+    """Takes the best of the first `count` moves while any makes the base cheaper, and returns whether it took one."""
+    graphs.clear(moves.fresh)
+    has_improved = False
+    while True:
+        best, lowest = -1, -_TIE
+        for move in range(count):
+            if moves.records[move]["cost"] < lowest and _can_take(base, moves.members[move]):
+                best, lowest = move, moves.records[move]["cost"]
+        if best < 0:
+            return has_improved
+        for mechanism in moves.members[best]:
+            if mechanism >= 0:
+                graphs.toggle(base, mechanism)
+                if not moves.fresh.places[mechanism]:
+                    graphs.toggle(moves.fresh, mechanism)
+        has_improved = True
+
+
+@inlined
+def _drop_stale(base: Toggles, moves: Moves, count: int) -> int:
+    """Keeps those of the first `count` moves that the changes of the base have left alone, and returns their number."""
+    kept = signed(0)
+    for move in range(count):
+        is_stale = not _can_take(base, moves.members[move])
+        for mechanism in moves.members[move, :MOST_CLAIMS]:
+            is_stale |= mechanism >= 0 and moves.fresh.places[mechanism] > 0
+        if not is_stale:
+            moves.records[kept] = moves.records[move]
+            for member in range(MOST_MEMBERS):
+                moves.members[kept, member] = moves.members[move, member]
+            kept += 1
+    return kept
+
+
 @outlined
 def list_moves(levels: Levels, base: Toggles, moves: Moves, grower: Grower, reach: Reach) -> int:
     """Improves the base until no move within this reach makes it cheaper, and returns the number of its moves."""
-    while True:
-        count, patches = signed(0), _list_patches(levels, base, moves, reach.removed)
+    count, is_first = signed(0), True
+    while is_first or _improve(base, moves, count):
+        count, patches = _drop_stale(base, moves, count), _list_patches(levels, base, moves, reach.removed)
         width = max(reach.width * _PATCHES_AT_FULL_WIDTH // max(patches, _PATCHES_AT_FULL_WIDTH), 1)
         narrowed = Reach(reach.removed, reach.growth, width, reach.depth)
         for number in range(patches):
-            count = _list_for(levels, base, moves, grower, moves.patches[number], narrowed, count)
-        has_improved = False
-        while True:
-            best, lowest = -1, -_TIE
-            for move in range(count):
-                if moves.records[move]["cost"] < lowest and _can_take(base, moves.members[move]):
-                    best, lowest = move, moves.records[move]["cost"]
-            if best < 0:
-                break
-            for mechanism in moves.members[best]:
-                if mechanism >= 0:
-                    graphs.toggle(base, mechanism)
-            has_improved = True
-        if not has_improved:
-            return count
+            is_new = is_first
+            for place in moves.patches[number]:
+                is_new |= place >= 0 and moves.fresh.places[base.members[place]] > 0
+            if is_new:
+                count = _list_for(levels, base, moves, grower, moves.patches[number], narrowed, count)
+        is_first = False
+    return count

@@ -85,15 +85,6 @@ def _add(levels: Levels, outer: Outer, count: int, members: Array, cost: float, 
 
 
 @inlined
-def _overlap(places: Array, first: int, second: int) -> bool:
-    do_overlap = False
-    for own in range(MOST_CLAIMS):
-        for other in range(MOST_CLAIMS):
-            do_overlap |= (places[first, own] == places[second, other]) & (places[first, own] >= 0)
-    return do_overlap
-
-
-@inlined
 def _step_of(cost: float) -> int:
     return min(max(int(cost / _STEP), 0), _STEPS - 1)
 
@@ -117,16 +108,16 @@ def _load(levels: Levels, moves: Moves, count: int, outer: Outer, depth: float) 
             continue
         is_same_patch = barred_for >= 0
         for claim in range(MOST_CLAIMS):
-            is_same_patch &= moves.places[move, claim] == moves.places[barred_for, claim]
+            is_same_patch &= moves.members[move, claim] == moves.members[barred_for, claim]
         if not is_same_patch:
             barred, barred_for = 1.0, move
             for other in outer.neutral[:neutrals]:
-                barred += records[other]["odds"] * _overlap(moves.places, move, other)
+                barred += records[other]["odds"] * growing.share_a_claim(moves.members, move, other)
         if is_neutral:
             gain += records[move]["odds"] * math.log(barred) / max(barred - 1, 1e-9)
             continue
         for claim in range(MOST_CLAIMS):
-            graph.claims[size, claim] = moves.places[move, claim]
+            graph.claims[size, claim] = moves.members[move, claim]
         size = _add(levels, outer, size, moves.members[move], math.log(barred / records[move]["odds"]), signed(move))
     for move in range(len(levels.silent.costs)):
         if levels.silent.costs[move] > depth:
