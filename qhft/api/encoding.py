@@ -100,7 +100,8 @@ def encode(
         if group := optional_group("hamming:4" if code is None and is_built_in(scheme) else code):
             check_qubits(group)
             encoding.check_css(group)
-        cycle = encoding.cycle_of(resolve(scheme, group and code_from(group), faults=faults), control, gadget, faults)
+        found = resolve(scheme, code_from(group) if group else None, faults=faults)
+        cycle = encoding.cycle_of(found, control, gadget, faults)
         done, pieces = encoding.encode(items, label, cycle, start, int(rounds))
     settings = {"encoded": label, "code": cycle.group.name, "scheme": cycle.name, "start": start, "rounds": int(rounds)}
     return Encoded(

@@ -12,6 +12,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import stim
 
+from qhft.circuits.circuit import Gate
+from qhft.circuits.operation import Operation
+
 _GATES = stim.gate_data()
 CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 # Stim gives these two no effect, whatever their arguments.
@@ -68,7 +71,7 @@ class Statement(NamedTuple):
 
 
 # A tree of loops has statements as its leaves in a whole circuit, gates in a round, and operations in a logical one.
-Leaf = TypeVar("Leaf")
+Leaf = TypeVar("Leaf", Statement, Gate, Operation)
 
 
 class Loop(NamedTuple, Generic[Leaf]):

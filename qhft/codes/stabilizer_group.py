@@ -167,7 +167,7 @@ class StabilizerGroup:
 
     @property
     def fits_tables(self) -> bool:
-        """Returns whether a table can hold all syndromes of each part, as all that follows a protocol's cycles needs."""
+        """Returns whether a table can hold all syndromes of each part, which a decoder of cycles needs."""
         return max(self.part_sizes) <= MAX_PART_BITS
 
     @property

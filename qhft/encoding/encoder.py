@@ -11,9 +11,10 @@ from operator import xor
 from typing import NamedTuple
 
 from qhft.circuits.circuit import VIRTUAL_TAG
+from qhft.circuits.operation import Operation
 from qhft.circuits.statements import Loop, Statement, as_written, total
 from qhft.codes import gf2
-from qhft.encoding.lowering import Lowered, Operation
+from qhft.encoding.lowering import Lowered
 from qhft.encoding.pieces import Piece, Pieces, constant_result
 from qhft.encoding.timetable import MAX_LOOKBACK, Remark, Sizes, Timetable, TooFarBack
 from qhft.errors import InputError
@@ -279,7 +280,7 @@ class Encoder:
     # Loops.
 
     def _write(self) -> None:
-        """Writes out the timetable and starts a new one. All results then have their places in the record as numbers."""
+        """Writes out the timetable and starts a new one. Each result is then numbered by its place in the record."""
         try:
             lines, place_of = self.timetable.written()
         except TooFarBack as error:

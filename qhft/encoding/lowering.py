@@ -4,11 +4,11 @@ import heapq
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import stim
 
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, Gate
+from qhft.circuits.operation import Operation
 from qhft.circuits.statement_gates import RECORD, gate_of
 from qhft.circuits.statements import CHANNELS, QUBIT, Item, Loop, Statement, as_written
 from qhft.encoding.transversal import BlockCode
@@ -19,29 +19,6 @@ _COSTS = {"SWAP": 1, "H": 10, "S": 10, "S_DAG": 10, "CX": 100, "CZ": 100}
 _ROOTS = {"X": "SQRT_X", "Y": "SQRT_Y", "Z": "S"}
 # A loop is written out for as long as that changes which readouts are marked, but not for more passes than this.
 _MOST_PEELED = 10_000
-
-
-class Operation(NamedTuple):
-    """An Operation is one step of a logical circuit, on logical qubits.
-
-    Its name is that of a gate in `_COSTS`, of an annotation or of MPAD. Or it is R or M in the basis `letters`, `I`
-    for a correction, or `PAULI` for the Pauli `letters` under any control. An observable has a letter for each of its
-    qubits.
-    """
-
-    name: str
-    line: int
-    qubits: tuple[int, ...] = ()
-    letters: str = ""
-    lookbacks: tuple[int, ...] = ()  # the logical results that it names
-    sweep_bit: str = ""  # such as sweep[2], if that controls it
-    arguments: tuple[float, ...] = ()
-    is_inverted: bool = False
-    is_marked: bool = False  # It is a marked detector, or a readout that one uses.
-
-    @property
-    def has_result(self) -> bool:
-        return self.name in ("M", "MPAD")
 
 
 Lowered = Operation | Loop[Operation]

@@ -106,8 +106,8 @@ class Pieces:
         self.rows = list(dict.fromkeys(reversed(read)))  # the row of each slot, with the one that is read last first
         self._slot_of = {row: slot for slot, row in enumerate(self.rows)}
         self._latest = gf2.Span(self.rows)
-        self.preparation, self.readout, self.gate = map(cache, (self._preparation, self._readout, self._gate))  # type: ignore[arg-type]
-        self.slots_before = cache(self._slots_before)
+        self.preparation, self.readout = cache(self._preparation), cache(self._readout)
+        self.gate, self.slots_before = cache(self._gate), cache(self._slots_before)
 
     def _slots_of(self, row: int) -> tuple[int, ...]:
         """Returns the slots whose rows add up to this one: its own, or else those that are read last."""

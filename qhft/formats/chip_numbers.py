@@ -1,13 +1,16 @@
-"""This module puts a chip's qubit numbers into an export, in place of qhft's own, which have the data first."""
+"""This module puts the real qubits into an export, such as a chip's, in place of qhft's, which have the data first."""
 
 import re
 from collections.abc import Sequence
 
 import stim
 
+from qhft.circuits.circuit import VIRTUAL_TAG
 from qhft.circuits.statements import QUBIT
 from qhft.errors import InputError
 from qhft.formats.stim.experiment_file import exact_text
+from qhft.protocols import renaming
+from qhft.protocols.protocol import Protocol
 
 _STIM_LINE = re.compile(r"(?m)^(?!REPEAT|DETECTOR|OBSERVABLE)(\w+(?:\[[^]]*\])?(?:\([^)]*\))?)(.*)$")
 
@@ -28,6 +31,21 @@ def in_stim_text(text: str, chip: Sequence[int], used: int) -> str:
 def in_stim(circuit: stim.Circuit, chip: Sequence[int], used: int) -> stim.Circuit:
     """Returns a Stim circuit with its qubits renumbered as by `in_stim_text`."""
     return stim.Circuit(in_stim_text(exact_text(circuit), chip, used)) if chip else circuit
+
+
+def without_swaps(circuit: stim.Circuit, protocol: Protocol) -> stim.Circuit:
+    """Returns a noisy circuit of whole cycles of the protocol with the real qubits in place of its virtual SWAPs."""
+    if renaming.without_swaps(protocol) is protocol:
+        return circuit
+    real, lines = list(range(circuit.num_qubits)), []
+    for line in exact_text(circuit).splitlines():
+        head, *targets = line.split() or [""]
+        if head != f"SWAP[{VIRTUAL_TAG}]":
+            lines.append(in_stim_text(line, real, len(real)))
+            continue
+        for first, second in zip(map(int, targets[::2]), map(int, targets[1::2]), strict=True):
+            real[first], real[second] = real[second], real[first]
+    return stim.Circuit("\n".join(lines))
 
 
 def in_qasm(text: str, chip: Sequence[int]) -> str:

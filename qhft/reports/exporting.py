@@ -97,7 +97,7 @@ def _drawing(simulation: Simulation) -> str:
     timeline, chip = simulation.timeline, simulation.chip
     parts = filter(None, (timeline.start, timeline.cycle if timeline.cycles else None, timeline.end))
     circuit = sum((stim_text.quiet_cycle(part, simulation.noise, 0.0) for part in parts), stim.Circuit())
-    return diagram(chip_numbers.in_stim(stim_text.without_swaps(circuit, timeline.cycle), chip, len(chip)))
+    return diagram(chip_numbers.in_stim(chip_numbers.without_swaps(circuit, timeline.cycle), chip, len(chip)))
 
 
 def _header(metadata: dict[str, Any]) -> str:

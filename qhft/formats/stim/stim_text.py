@@ -2,13 +2,9 @@
 
 import stim
 
-from qhft.circuits.circuit import VIRTUAL_TAG
 from qhft.codes import pauli
-from qhft.formats import chip_numbers
-from qhft.formats.stim.experiment_file import exact_text
 from qhft.noise import placing
 from qhft.noise.noise_models import Noise
-from qhft.protocols import renaming
 from qhft.protocols.protocol import END, Bit, Block, Branch, Protocol
 
 
@@ -35,21 +31,6 @@ def block_text(block: Block, noise: Noise, p: float) -> str:
 def quiet_cycle(protocol: Protocol, noise: Noise, p: float) -> stim.Circuit:
     """Returns the noisy Stim circuit of one cycle that takes no branch."""
     return stim.Circuit("\n".join(block_text(block, noise, p) for block in protocol.quiet_blocks))
-
-
-def without_swaps(circuit: stim.Circuit, protocol: Protocol) -> stim.Circuit:
-    """Returns a noisy circuit of whole cycles of the protocol with the real qubits in place of its virtual SWAPs."""
-    if renaming.without_swaps(protocol) is protocol:
-        return circuit
-    real, lines = list(range(circuit.num_qubits)), []
-    for line in exact_text(circuit).splitlines():
-        head, *targets = line.split() or [""]
-        if head != f"SWAP[{VIRTUAL_TAG}]":
-            lines.append(chip_numbers.in_stim_text(line, real, len(real)))
-            continue
-        for first, second in zip(map(int, targets[::2]), map(int, targets[1::2]), strict=True):
-            real[first], real[second] = real[second], real[first]
-    return stim.Circuit("\n".join(lines))
 
 
 def _condition(protocol: Protocol, block: Block, branch: Branch) -> str:

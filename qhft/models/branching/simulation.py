@@ -23,7 +23,7 @@ from qhft.errors import InputError, NotApplicable
 from qhft.faults.fault_table import FaultTable
 from qhft.faults.noisy_timeline import NoisyTimeline, protocol_hash
 from qhft.formats import chip_numbers
-from qhft.formats.stim import stim_experiment, stim_text
+from qhft.formats.stim import stim_experiment
 from qhft.models.branching import skipping
 from qhft.models.branching.compiled_shot import CompiledShot
 from qhft.models.branching.fast import FastSampler
@@ -166,7 +166,7 @@ class Simulation:
 
     def on_chip(self, circuit: stim.Circuit) -> stim.Circuit:
         """Returns a circuit of the timeline with the qubits that really run it, which may be those of a chip."""
-        circuit = stim_text.without_swaps(circuit, self.protocol)
+        circuit = chip_numbers.without_swaps(circuit, self.protocol)
         return chip_numbers.in_stim(circuit, self.chip, len(self.timeline.joined.qubit_numbers))
 
     def exported(self) -> NoisyCircuit:

@@ -233,8 +233,8 @@ class WholeCircuit:
     def sampler(self, p: float, engine: str, observables: bool = False) -> Sampler:
         if self._retries and fault_list.size_of(self.noisy) > fault_list.MAX_RETRIED_SIZE:
             raise InputError(
-                f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_RETRIED_SIZE:,} places for drawing its "
-                "faults again. Use --postselect marked, which has the same rate, or a shorter circuit."
+                f"{self.metadata['scheme']} is past the limit of {fault_list.MAX_RETRIED_SIZE:,} places for drawing "
+                "its faults again. Use --postselect marked, which has the same rate, or a shorter circuit."
             )
         judge = self.judge(p)
         shots: Shots

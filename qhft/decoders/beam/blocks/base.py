@@ -76,7 +76,7 @@ def _explain(levels: Levels, base: Base, grower: Grower, width: int) -> bool:
 
 @outlined
 def find(levels: Levels, base: Base, grower: Grower, shot: Array, width: int) -> bool:
-    """Fills in the base for a bit-packed shot, by searches of this width. Returns whether it explains all inner events."""
+    """Fills in the base of a bit-packed shot by searches of this width, and returns whether it has found one."""
     _load(levels, base, shot)
     cluster, near = grower.residual, levels.neighbours
     while base.events.members[0]:

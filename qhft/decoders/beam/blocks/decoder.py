@@ -27,7 +27,7 @@ def _mask(rows: Rows, row: int, numbers: Array | None = None) -> int:
 
 
 class BlockDecoder(ShotSearch):
-    """A BlockDecoder decodes the shots of a model that has these `levels`. The other arguments are those of its base."""
+    """A BlockDecoder decodes the shots of a model that has these `levels`. `ShotSearch` has the other arguments."""
 
     def __init__(
         self, levels: Levels, observables: int, width: int, *, has_doubts: bool, max_doubt: float | None

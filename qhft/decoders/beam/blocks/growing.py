@@ -105,11 +105,12 @@ def _close(graph: Graph, grower: Grower, node: int, more: int, count: int, limit
         slot = slot + 1 & graph.slots[0] - 1
         if graph.keys[last] != key or (more >= 0 and share_a_claim(graph.claims, more, last)):
             continue
-        if cost + graph.costs[last] <= limit + _SLACK and _can_join(graph, grower.nodes, node, last):
-            if graphs.setdefault(grower.listed, name ^ mix(1, last), count) == count:
-                found = grower.found[count]
-                found["cost"], found["node"], found["more"], found["last"] = cost + graph.costs[last], node, more, last
-                count += 1
+        if cost + graph.costs[last] > limit + _SLACK or not _can_join(graph, grower.nodes, node, last):
+            continue
+        if graphs.setdefault(grower.listed, name ^ mix(1, last), count) == count:
+            found = grower.found[count]
+            found["cost"], found["node"], found["more"], found["last"] = cost + graph.costs[last], node, more, last
+            count += 1
     return count
 
 

@@ -67,7 +67,7 @@ def make_outer(levels: Levels) -> Outer:
 
 @outlined
 def _add(levels: Levels, outer: Outer, count: int, members: Array, cost: float, source: int) -> int:
-    """Adds a move to the first `count` mechanisms of the graph if there is room, and returns how many there then are."""
+    """Adds a move to the first `count` mechanisms of the graph if there is room, and returns their new number."""
     graph, rows = outer.graph, outer.graph.detectors
     if rows.starts[count] + len(outer.flipped.places) > len(rows.entries):
         return count
