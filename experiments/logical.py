@@ -13,32 +13,34 @@ from qhft.errors import quietly
 
 CNOTS = 2
 PROGRAM = stim.Circuit("R 0 1\nCX 0 1\nCX 1 0\nM 0 1\nOBSERVABLE_INCLUDE(0) rec[-1]\nOBSERVABLE_INCLUDE(1) rec[-2]")
+MEMORY = stim.Circuit("R 0\nI 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
 NOISES = {"gate noise": GATE_NOISE, "idle noise": IDLE_NOISE}
 PS = {"gate noise": (2e-3, 4e-3), "idle noise": (1e-3, 2e-3)}
-# The schemes of the concatenated code are compared where all of them fail often enough to tell.
+# The schemes of the concatenated code are compared on the shorter memory, and where all of them fail often enough to tell.
 CONCATENATED_P = {"gate noise": 6e-3, "idle noise": 2e-3}
 SCHEMES = ("2r+1", "plain", "joint", "knill")
 # Each code has its levels from the outside in, and the seconds that a point of it may take.
 CODES = {
     "[[7,1,3]]": (("hamming:3",), 8),
     "[[15,7,3]]": (("hamming:4",), 8),
-    "[[49,1,9]]": (("hamming:3", "hamming:3"), 150),
-    "[[105,7,9]]": (("hamming:4", "hamming:3"), 200),
-    "[[225,49,9]]": (("hamming:4", "hamming:4"), 300),
+    "[[49,1,9]]": (("hamming:3", "hamming:3"), 200),
+    "[[105,7,9]]": (("hamming:4", "hamming:3"), 250),
+    "[[225,49,9]]": (("hamming:4", "hamming:4"), 400),
     "surface, d = 3": (("surface:3",), 8),
-    "surface, d = 5": (("surface:5",), 30),
-    "surface, d = 7": (("surface:7",), 120),
+    "surface, d = 5": (("surface:5",), 25),
+    "surface, d = 7": (("surface:7",), 90),
 }
-SCHEME_SECONDS, MOST_ERRORS = 60, 2000
+SCHEME_SECONDS, MOST_ERRORS = 70, 2000
 
 
 class Case(NamedTuple):
     code: str
     schemes: tuple[str, ...]  # from the outside in
+    is_memory: bool = False
 
     @property
     def name(self) -> str:
-        return f"{self.code} {' '.join(self.schemes)}.stim"
+        return f"{self.code} {' '.join(self.schemes)}{' memory' * self.is_memory}.stim"
 
     @classmethod
     def usual(cls, code: str) -> "Case":
@@ -46,12 +48,12 @@ class Case(NamedTuple):
 
 
 SINGLE = [Case(code, (scheme,)) for code, scheme in product(("[[7,1,3]]", "[[15,7,3]]"), SCHEMES)]
-INSIDE = [Case("[[49,1,9]]", ("joint", scheme)) for scheme in SCHEMES]
-OUTSIDE = [Case("[[49,1,9]]", (scheme, "joint")) for scheme in SCHEMES]
+INSIDE = [Case("[[49,1,9]]", ("joint", scheme), True) for scheme in SCHEMES]
+OUTSIDE = [Case("[[49,1,9]]", (scheme, "joint"), True) for scheme in SCHEMES]
 
 
 def encoded(case: Case) -> qhft.Encoded:
-    circuit = PROGRAM
+    circuit = MEMORY if case.is_memory else PROGRAM
     for code, scheme in zip(CODES[case.code][0], case.schemes, strict=True):
         options: dict[str, Any] = {"code": code, "scheme": scheme, "control": "once"}
         if scheme == "2r+1":
@@ -70,12 +72,12 @@ def _sample(out: Path, case: Case, noise: str, p: float, seconds: float) -> tupl
         result, path = encoded(case), Path(folder) / case.name
         result.to_file(path)
         experiment = qhft.Experiment.from_circuit(path, noise=NOISES[noise], postselect="retry")
-        shots, spent = 4, 0.0
+        shots, spent = 10, 0.0
         while spent < 0.7 * seconds:
             [point] = qhft.run(experiment, p, shots=shots, max_errors=MOST_ERRORS, seed=1, out=out, workers=1)
             if point.errors >= MOST_ERRORS:
                 break
-            spent, shots = point.seconds, int(min(20 * point.shots, point.shots * seconds / point.seconds)) + 1
+            spent, shots = point.seconds, int(min(50 * point.shots, point.shots * seconds / point.seconds)) + 1
         sizes = {key: value for key, value in result.to_dict().items() if key != "circuit"}
         if len(case.schemes) == 1:
             sizes["failing_faults"] = qhft.audit(qhft.Experiment.from_circuit(path, postselect="marked")).logical
@@ -92,4 +94,7 @@ def collect() -> None:
         (Case.usual(code), noise, p): CODES[code][1] for code, noise in product(CODES, NOISES) for p in PS[noise]
     }
     del points[Case.usual("[[225,49,9]]"), "idle noise", 2e-3]  # It is far above its threshold there.
-    save_data("logical/cnots", dict(side_by_side(_sample, ((out, *key, seconds) for key, seconds in points.items()))))
+    for code in ("[[49,1,9]]", "[[105,7,9]]"):
+        points[Case.usual(code), "gate noise", 2e-3] = 60  # No time that we have would show a failure.
+    longest_first = sorted(points.items(), key=lambda point: -point[1])
+    save_data("logical/cnots", dict(side_by_side(_sample, ((out, *key, seconds) for key, seconds in longest_first))))

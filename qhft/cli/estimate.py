@@ -79,7 +79,9 @@ def estimate(
     display.say_whether_worth_it(model.metadata["k"], rows, steady=steady)
     display.say_noise_scale(experiment, ps, as_note=False)
     can_discard = bool(experiment.postselect) or experiment.max_doubt is not None
-    if can_discard or result.rejection:
+    if experiment.postselect == "retry" and experiment.max_doubt is None:
+        print(f"Preparations are repeated until they pass. A shot has {result.rejection:.6g} p retries, at low p.")
+    elif can_discard or result.rejection:
         print(
             f"The rates are among the shots that are kept. A shot is discarded with {result.rejection:.6g} p, at low p."
         )

@@ -38,8 +38,8 @@ def test_the_programs_survive_any_fault_and_fail_as_an_independent_encoder_found
 @pytest.mark.parametrize("options", [{"code": "carbon"}, {"code": "hamming:4", "scheme": "cyclic", "control": "once"}])
 def test_the_programs_run_on_another_code_and_under_the_papers_sequence(options):
     for program in PROGRAMS.values():
-        point = sample(with_noise(qhft.encode(program, **options).circuit), 1e-3, 2000)
-        assert point.rate < 0.08 and point.discards == point.gave_up == 0
+        point = sample(with_noise(qhft.encode(program, **options).circuit), 3e-4, 1000)
+        assert point.rate < 0.03 and point.discards == point.gave_up == 0
 
 
 def test_h_s_and_cz_survive_any_fault():

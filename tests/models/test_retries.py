@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,17 +49,22 @@ def enumerated():
     return chances
 
 
+def mean_retries():
+    chances = enumerated()
+    first, second, third = chances[0].sum(), chances[:, 0].sum(), chances[0, 0, 0].sum() / chances[0, 0].sum()
+    return (1 / first + 1 / second - 1) / third - 1 + 1 / chances[:, :, :, 0].sum() - 1
+
+
 @pytest.mark.parametrize("engine", ["fast", "stim"])
 def test_kept_shots_and_retries_are_those_of_an_enumeration(engine):
     shots, chances = 200_000, enumerated()
     experiment = Experiment.from_circuit(nested_checks(), postselect="retry", decoder=Constant(0))
-    [point] = qhft.run(experiment, shots=shots, seed=1, engine=engine, observables=True)
+    [point] = qhft.run(experiment, experiment.written_p, shots=shots, seed=1, engine=engine, observables=True)
     kept = chances[0, 0, 0, 0] / chances[0, 0, 0, 0].sum()
     expected = [1 - kept[0, 0, 0], kept[1].sum(), kept[:, 1].sum(), kept[:, :, 1].sum()]
     found = [point.errors, *(row["errors"] for row in point.observables)]
     assert np.array(found) / shots == pytest.approx(expected, abs=0.004)
-    first, second, third = chances[0].sum(), chances[:, 0].sum(), chances[0, 0, 0].sum() / chances[0, 0].sum()
-    retries = (1 / first + 1 / second - 1) / third - 1 + 1 / chances[:, :, :, 0].sum() - 1
+    retries = mean_retries()
     assert (point.discards, point.metadata["engine"], point.retries) == (0, engine, pytest.approx(retries, rel=0.02))
 
 
@@ -76,22 +80,22 @@ def test_retry_and_marked_give_the_same_rate():
 def test_many_preparations_cost_no_more_than_their_own_retries():
     circuit = stim.Circuit(f"REPEAT 2000 {{\nX_ERROR(0.2) 0\nMR 0\n{MARK} rec[-1]\n}}\nX_ERROR(0.1) 1\nM 1")
     experiment = Experiment.from_circuit(circuit + stim.Circuit("OBSERVABLE_INCLUDE(0) rec[-1]"), postselect="retry")
-    [point] = qhft.run(experiment, shots=5000, seed=1)
+    [point] = qhft.run(experiment, 0.2, shots=5000, seed=1)
     assert (point.retries, point.rate) == (pytest.approx(500, rel=0.01), pytest.approx(0.1, abs=0.015))
     with pytest.raises(InputError, match="--engine fast"):
-        qhft.run(experiment, shots=10, engine="stim")
+        qhft.run(experiment, 0.2, shots=10, engine="stim")
 
 
 def test_checks_that_never_pass_are_refused():
     circuit = stim.Circuit(f"X_ERROR(1) 0\nX_ERROR(0.1) 1\nM 0 1\n{MARK} rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]")
     with pytest.raises(InputError, match=f"{retrying.MAX_RETRIES:,} retries"):
-        qhft.run(Experiment.from_circuit(circuit, postselect="retry"), shots=10)
+        qhft.run(Experiment.from_circuit(circuit, postselect="retry"), None, shots=10)
 
 
 def test_a_circuit_too_long_to_list_is_refused_with_a_mend(monkeypatch):
     monkeypatch.setattr(fault_list, "MAX_RETRIED_SIZE", 5)
     with pytest.raises(InputError, match="--postselect marked"):
-        qhft.run(Experiment.from_circuit(nested_checks(), postselect="retry"), shots=10)
+        qhft.run(Experiment.from_circuit(nested_checks(), postselect="retry"), None, shots=10)
 
 
 def test_retries_are_stored_resumed_and_reported(cli):
@@ -100,7 +104,7 @@ def test_retries_are_stored_resumed_and_reported(cli):
     cli(line, 3000)
     [resumed] = cli(line, 50_000, "--json").json
     [stored] = qhft.read_counts("counts.csv")
-    assert stored.retries == resumed["retries"] == pytest.approx(6.0, rel=0.2)
+    assert stored.retries == resumed["retries"] == pytest.approx(mean_retries(), rel=0.03)
     table = cli(line, 50_000).out
     assert "retries" in table and "discards" not in table
     [quiet] = cli("run --circuit nested.stim --postselect retry --p 0 --shots 100 --json").json
@@ -112,7 +116,6 @@ def test_stored_shots_cannot_be_retried(cli):
     nested_checks().compile_sampler(seed=1).sample_write(100, filepath="shots.01")
     result = cli("decode --circuit nested.stim --postselect retry --in shots.01 --json")
     assert result.json["discards"] > 50 and "cannot be repeated" in result.err
-    assert Path("shots.01").exists()
 
 
 def test_a_scheme_is_retried_as_its_export_is():

@@ -4,11 +4,12 @@ from pathlib import Path
 import pytest
 import stim
 from logical_circuits import GATE_NOISE, memory, steane_squared, with_noise
-from support import sample
+from support import leading_terms, sample
 from whole_circuits import agree
 
 import qhft
 from qhft import Experiment, InputError
+from qhft.api.experiment import sampled_model_of
 
 
 @pytest.mark.parametrize("code", ["steane", "hamming:4", "surface:3"])
@@ -22,15 +23,16 @@ def test_both_engines_and_the_export_agree_on_knill(noise):
     options = {"code": "steane", "noise": noise, "cycles": 2, "decoder": "beam", "tries": 20}
     fast, slow = (sample(Experiment("knill", **options), 3e-3, 30_000, engine=name) for name in ("fast", "stim"))
     assert agree(fast.errors, fast.shots, slow.errors, slow.shots)
-    exported = sample(Experiment("knill", **options, postselect="retry"), 3e-3, 30_000)
+    both = (Experiment("knill", **options, postselect=name) for name in (None, "retry"))
+    own, exported = (leading_terms(sampled_model_of(experiment))[1] for experiment in both)
     # Only in the protocol do the data wait for a retry, with noise.
-    assert 0.7 * fast.errors < exported.errors < 1.1 * fast.errors
+    assert 0.99 * own < exported <= own
 
 
 def test_the_memory_is_the_encoded_one():
     scheme = Experiment("knill", code="steane", noise=GATE_NOISE, cycles=4, start="verified", end="readout")
     encoded = with_noise(qhft.encode(memory(4), code="steane", scheme="knill").circuit)
-    assert qhft.estimate(scheme, 1e-5).quadratic == pytest.approx(qhft.estimate(encoded, 1e-5).quadratic, rel=0.02)
+    assert leading_terms(sampled_model_of(scheme)) == pytest.approx(leading_terms(sampled_model_of(encoded)), rel=0.02)
 
 
 def test_each_cycle_measures_and_replaces_every_qubit():

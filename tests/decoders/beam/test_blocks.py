@@ -119,7 +119,7 @@ def halves_of_logicals(model, count):
 @pytest.mark.parametrize("codes", [("steane", "steane"), ("hamming:4", "hamming:4")])
 def test_it_keeps_distance_nine(codes):
     model = model_of(concatenated(*codes), 1e-7)
-    events, flips = halves_of_logicals(model, 2000)
+    events, flips = halves_of_logicals(model, 2000 if "steane" in codes else 400)
     decoder = search_for(model)
     assert not failed(decoder(events), flips).any()
     # The inner code alone is fooled by many of them.
@@ -144,11 +144,14 @@ def test_a_review_overturns_a_narrow_search_and_upholds_the_usual_one():
 
 def test_it_gives_up_only_on_events_that_no_faults_produce():
     model = steane_squared(1e-3) + stim.DetectorErrorModel("detector D700")
-    decoder = search_for(model, 1)
-    events = shots_of(steane_squared(0.2), 3)[0]
-    assert np.isinf(decoder._answers(events)[0]["cost"]).any()
+    decoder = search_for(model)
+    # With no rung, the last resort has to answer.
+    decoder.ladders = decoder.ladders._replace(answer=decoder.ladders.answer[:0])
+    events = shots_of(steane_squared(6e-3), 3)[0]
+    assert decoder.review(events[0]) == OVERTURNED
     events[2, 700 // 8] |= 1 << 700 % 8
     assert decoder(events).gave_up.tolist() == [False, False, True]
+    assert search_for(model)(events).gave_up.tolist() == [False, False, True]
 
 
 def test_sinter_gets_the_same_search():

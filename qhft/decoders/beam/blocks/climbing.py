@@ -67,12 +67,12 @@ def ladders_for(levels: Levels, factor: float) -> Ladders:
     else:
         rungs = [
             Rung(16, 2, 1, 4, 16, 3.0, 3.0, most_excess=2.0, most_doubt=0.02),
-            Rung(32, 3, 1, 16, 64, 1.5 * fault, 4.0, most_excess=1.2 * fault, most_doubt=0.01),
-            Rung(128, 3, 2, 64, 256, 2.5 * fault, 5.0, most_excess=2 * fault, most_doubt=0.02),
+            Rung(32, 3, 1, 16, 64, 1.5 * fault, 4.0, most_excess=1.7 * fault, most_doubt=0.01),
+            Rung(128, 3, 2, 64, 256, 2.5 * fault, 5.0, most_excess=2.7 * fault, most_doubt=0.05),
             Rung(256, 4, 2, 128, 1024, 5 * fault, 6.0),
         ]
     doubting = Rung(128, 3, 2, 32, 256, 2 * fault, max(1.5 * fault, 10.0))
-    reviewing = Rung(2048, 4, 3, 512, 4096, 6 * fault, 9.0).widened(max(1 / factor, 1))
+    reviewing = Rung(1024, 4, 3, 256, 2048, 6 * fault, 9.0).widened(max(1 / factor, 1))
     ladders = (rungs, [doubting], [reviewing])
     return Ladders(*(np.array([tuple(rung.widened(factor)) for rung in ladder], _RUNG) for ladder in ladders))
 
