@@ -21,12 +21,14 @@ EXPERIMENTS = {
     "lattices": "designs/lattices",
     "preparations": "designs/states",
     "two_faults": "two-faults/rates",
+    "logical": "logical/cnots",
     "doubts": "doubts/calibration",
     "scheme_map": "hardware/scheme-map",
     "chips": "hardware/chips",
     "benchmark": "speed/benchmark",
     "decoder_benchmark": "speed/decoders",
     "circuit_benchmark": "speed/circuits",
+    "block_benchmark": "speed/blocks",
     "rare_rates": "speed/rare-rates",
 }
 

@@ -54,7 +54,7 @@ def test_examples(page, cli, monkeypatch):
                 assert doctest.OutputChecker().check_output(shown, result.out, doctest.ELLIPSIS), result.out
         elif kind == "sh":
             for line in [text] if "<<END" in text else text.splitlines():
-                if line.startswith("qhft "):
+                if line.startswith("qhft ") and " | " not in line:
                     command, _, target = line.partition(" > ")
                     result = run_line(cli, command)
                     assert result.status == 0, line
@@ -74,6 +74,8 @@ def test_help_begins_with_an_example_that_runs(command, cli):
         circuit.compile_sampler(seed=1).sample_write(100, filepath="results.b8", format="b8")
     if command == "sweep":
         Path("sweep.toml").write_text("\n".join(re.findall(r"^ +(\w+ = .*)", text, re.M)))
+    if command == "encode":
+        Path("logical.stim").write_text("R 0\nI 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
     if command == "device":
         Path("calibration.csv").write_text(as_csv())
     example = re.match(r"Example: (qhft .*)\n\n", text)[1]

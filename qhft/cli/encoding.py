@@ -35,7 +35,7 @@ def encode(
 
     The JSON has qubits, blocks, k, two_qubit_gates, depth, detectors, observables and circuit.
 
-    Example: qhft encode circuits/logical-bell.stim --code steane -o bell.stim
+    Example: qhft encode logical.stim --code steane -o physical.stim
     """
     from qhft.api.scheme import resolve
     from qhft.building.finding_schemes import is_built_in

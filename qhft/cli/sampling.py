@@ -61,10 +61,10 @@ def run(
     The JSON is a list of points, each with p, shots, errors, discards, gave_up, seconds, rate, low, high,
     rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second, and written
     noise or a device adds noise_scale, the factor by which p scales it. A device also adds bare, the chance that any of
-    k unprotected qubits fails in the same time. With --observables, errors_x and errors_z count the shots that flip any
-    logical X or any logical Z. With the decoder beam, missed counts the errors that are its own fault, from a second
-    search of so many reviewed ones. --tradeoff adds tradeoff, a list of max_doubt, discards and errors, and makes beam
-    the default decoder.
+    k unprotected qubits fails in the same time. --postselect retry adds retries, the mean for a shot. With
+    --observables, errors_x and errors_z count the shots that flip any logical X or any logical Z. With the decoder
+    beam, missed counts the errors that are its own fault, from a second search of so many reviewed ones. --tradeoff
+    adds tradeoff, a list of max_doubt, discards and errors, and makes beam the default decoder.
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """

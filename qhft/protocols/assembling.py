@@ -192,8 +192,8 @@ def _blamed(error: InputError, block: WrittenBlock, origin: WrittenBlock) -> Inp
     """Returns the error for a block that fails its checks under the gates that `origin` has left on the data."""
     return InputError(
         f"{origin.title}: It leaves gates on the data, which a later block has to undo before the cycle ends. With "
-        f"them on, the block {block.name!r} is refused: {error} For a logical gate, such as a transversal CNOT, write "
-        "the whole experiment as one Stim circuit and give it as --circuit."
+        f"them on, the block {block.name!r} is refused: {error} For a logical gate, such as a transversal CNOT, use "
+        "`qhft encode`, or write the whole experiment as one Stim circuit and give it as --circuit."
     )
 
 

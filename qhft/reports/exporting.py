@@ -110,7 +110,7 @@ def _fixed_circuit(whole: WholeCircuit, p: float, format: str, detectors: str | 
     if format not in ("stim", "svg", *_PROGRAMS):
         raise InputError(
             f"The format `{format}` is for schemes that run cycle by cycle. A whole circuit, or a scheme under "
-            "--no-reset or --postselect checks, is written as stim, dem, qasm, qasm3 or svg."
+            "--no-reset, --postselect checks or retry, is written as stim, dem, qasm, qasm3 or svg."
         )
     circuit = whole.circuit(p, detectors)
     if format == "svg":

@@ -132,7 +132,7 @@ def test_marked_detectors_of_a_model_discard():
         ("repeat 2 {", "line 4: this REPEAT block is never closed"),
         ("}", "line 4: this } closes no"),
         ("error(0.1) D99999999999", "line 4: the error model is past the limit"),
-        ("error(0.1) L1024", "line 4: the error model is past the limit of 1,024 observables"),
+        ("error(0.1) L8192", "line 4: the error model is past the limit of 8,192 observables"),
         ("repeat 1000000000000 {\nerror(0.1) D0\n}", "line 4: the error model is past the limit"),
         ("repeat 100000 {\nerror(0.1) D0\nshift_detectors 1000\n}", "line 4: the error model is past the limit"),
         ("repeat 2 {\n" * 9, "nested past the limit"),

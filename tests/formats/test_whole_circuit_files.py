@@ -77,7 +77,7 @@ def test_every_instruction_is_taken_but_the_heralded_ones(gate, cli):
         ("M 1\nCX 0 rec[-1]\n" + END, "line 2"),
         ("DEPOLARIZE1(0.9) 0\n" + END, "line 1: this DEPOLARIZE1 mixes more than fully"),
         ("H 1\nELSE_CORRELATED_ERROR(0.1) X0\n" + END, "line 2"),
-        ("H 16777215\n" + END, "line 1: the circuit is past the limit of 16,384 qubits"),
+        ("H 16777215\n" + END, "line 1: the circuit is past the limit of 32,768 qubits"),
         ("REPEAT 1000000 {\nREPEAT 1000000 {\nH 1\n}\n}\n" + END, "line 1: the circuit is past the limit"),
         ("REPEAT 100000000 {\nM 1\n}\n" + END, "line 1: the circuit is past the limit"),
         ("M 0\nOBSERVABLE_INCLUDE(4000000000) rec[-1]", "line 2: the circuit is past the limit"),

@@ -15,14 +15,10 @@ from qhft.circuits import statements
 from qhft.circuits.statements import Item, Loop, Statement
 from qhft.errors import InputError
 from qhft.formats.stim import stim_parser
-from qhft.formats.stim.experiment_file import (
-    MAX_DETECTORS,
-    MAX_OBSERVABLES,
-    MAX_STATEMENTS,
-    MAX_TARGETS,
-    MAX_WRITTEN_TARGETS,
-)
+from qhft.formats.stim.experiment_file import MAX_DETECTORS, MAX_OBSERVABLES, MAX_STATEMENTS, MAX_TARGETS
 
+# So many detectors may lie between two shifts.
+_MOST_AT_ONCE = 10**6
 _OWN_WORDS = re.compile(r"(?im)^[ \t]*(error[\[(]|logical_observable\b|shift_detectors\b)")
 _PARTS = re.compile(r"(\w+)(\[[^\]]*\])?(?:\(([^)]*)\))?(.*)")
 _SHIFT = "shift_detectors"
@@ -113,8 +109,8 @@ class _Parser(stim_parser.Parser[Statement]):
         extent = self.extents[-1] = self.extents[-1].then(more)
         if extent.detectors > MAX_DETECTORS:
             raise _past_limit(place, MAX_DETECTORS, "detectors")
-        if extent.window > MAX_WRITTEN_TARGETS:
-            raise _past_limit(place, MAX_WRITTEN_TARGETS, "detectors between two shifts")
+        if extent.window > _MOST_AT_ONCE:
+            raise _past_limit(place, _MOST_AT_ONCE, "detectors between two shifts")
         if extent.targets > MAX_TARGETS:
             raise _past_limit(place, MAX_TARGETS, "targets, with its loops written out")
 
@@ -156,9 +152,9 @@ class _CircuitWriter:
         if not by:
             return
         self.moves += self.window
-        if self.moves > 10 * MAX_WRITTEN_TARGETS:
+        if self.moves > 10 * _MOST_AT_ONCE:
             place = stim_parser.place_of(self.label, line)
-            raise _past_limit(place, 10 * MAX_WRITTEN_TARGETS, "detectors that its shifts pass over, in all")
+            raise _past_limit(place, 10 * _MOST_AT_ONCE, "detectors that its shifts pass over, in all")
         read = min(by, self.window)
         self.left, self.window = self.left - by, self.window - read
         yield Statement("MR", (), tuple(str(self.observables + offset) for offset in range(read)), 0)
