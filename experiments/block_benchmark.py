@@ -68,10 +68,10 @@ def draw() -> None:
         "speed/blocks",
         "# The speed of `beam` on many blocks",
         "A concatenated memory is one cycle of the outer code between a verified start and a readout in Z. The other "
-        "circuits are blocks of [[15,7,3]] in a line, under layers of CNOTs between neighbours. All levels use `joint`, "
-        f"gate noise and `--postselect retry`. {GATE_WORDS} The faults and the retries are means for a shot. The time "
-        "of a shot is on one core, and takes in its sampling and the second search of failures for `missed`. The set-up "
-        f"adds the noise, and makes the error model and the decoder. The machine was {data['machine']}. Made by "
-        "`experiments/block_benchmark.py`.",
+        "circuits are blocks of [[15,7,3]] in a line, under layers of CNOTs between neighbours. All levels use "
+        f"`joint`, gate noise and `--postselect retry`. {GATE_WORDS} The faults and the retries are means for a shot. "
+        "The time of a shot is on one core, and takes in its sampling and the second search of failures for `missed`. "
+        "The set-up adds the noise, and makes the error model and the decoder. The machine was "
+        f"{data['machine']}. Made by `experiments/block_benchmark.py`.",
         table(headings, (_cells(name, row) for name, row in data["rows"].items())),
     )

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import stim
@@ -41,7 +40,7 @@ class Encoded:
     observables: int
     text: str = field(repr=False)
 
-    @cached_property
+    @property
     def circuit(self) -> stim.Circuit:
         """This is the encoded circuit, which has no noise. `Experiment.from_circuit` and `encode` both take it."""
         return stim.Circuit(self.text)
