@@ -23,14 +23,14 @@ SCHEMES = ("2r+1", "plain", "joint", "knill")
 CODES = {
     "[[7,1,3]]": (("hamming:3",), 8),
     "[[15,7,3]]": (("hamming:4",), 8),
-    "[[49,1,9]]": (("hamming:3", "hamming:3"), 200),
-    "[[105,7,9]]": (("hamming:4", "hamming:3"), 250),
-    "[[225,49,9]]": (("hamming:4", "hamming:4"), 400),
+    "[[49,1,9]]": (("hamming:3", "hamming:3"), 160),
+    "[[105,7,9]]": (("hamming:4", "hamming:3"), 200),
+    "[[225,49,9]]": (("hamming:4", "hamming:4"), 350),
     "surface, d = 3": (("surface:3",), 8),
-    "surface, d = 5": (("surface:5",), 25),
-    "surface, d = 7": (("surface:7",), 90),
+    "surface, d = 5": (("surface:5",), 15),
+    "surface, d = 7": (("surface:7",), 60),
 }
-SCHEME_SECONDS, MOST_ERRORS = 70, 2000
+SCHEME_SECONDS, MOST_ERRORS = 55, 2000
 
 
 class Case(NamedTuple):
@@ -93,7 +93,8 @@ def collect() -> None:
     points |= {
         (Case.usual(code), noise, p): CODES[code][1] for code, noise in product(CODES, NOISES) for p in PS[noise]
     }
-    del points[Case.usual("[[225,49,9]]"), "idle noise", 2e-3]  # It is far above its threshold there.
+    for noise in NOISES:
+        del points[Case.usual("[[225,49,9]]"), noise, PS[noise][1]]  # A shot takes many seconds there.
     for code in ("[[49,1,9]]", "[[105,7,9]]"):
         points[Case.usual(code), "gate noise", 2e-3] = 60  # No time that we have would show a failure.
     longest_first = sorted(points.items(), key=lambda point: -point[1])

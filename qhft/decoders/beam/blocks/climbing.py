@@ -1,7 +1,8 @@
 """This compiled code solves whole shots, each with no more effort than it needs.
 
-A rival that is nearly as likely as the answer has no move that costs much more than the answer's excess. So an answer
-stands once the moves have been listed that deep, and widely enough for an answer with so much excess and doubt.
+A rival that is nearly as likely as the answer has no move that costs much more than the few moves of the answer which
+it does without. So an answer stands once the moves have been listed as deep as its local excess, and widely enough for
+an answer with so much of that and so much doubt.
 """
 
 import math
@@ -24,6 +25,8 @@ from qhft.jit import compiled, signed
 _OUTER_CHARGE = 1.0
 # An explanation of the outer events may have so many more moves than there are events.
 _SPARE_SIZE = 3
+# An explanation of the outer events may cost the depth of the moves once for every so many faults of the shot.
+_FAULTS_A_DEPTH = 20
 # Compiled code returns after rungs of so much width in all, times their mechanisms, so that Ctrl-C never waits long.
 _WORK_AT_ONCE = 2**17
 
@@ -36,8 +39,8 @@ class Rung(NamedTuple):
     growth: int
     width: int
     outer_width: int
-    depth: float  # of the moves, while there is no answer
-    margin: float  # Once there is one, they go so much deeper than its excess.
+    depth: float  # of the moves, at most
+    margin: float  # Once there is an answer, they go so much deeper than its local excess.
     most_excess: float = 0.0
     most_doubt: float = 0.0
 
@@ -67,11 +70,11 @@ def ladders_for(levels: Levels, factor: float) -> Ladders:
     else:
         rungs = [
             Rung(16, 2, 1, 4, 16, 3.0, 3.0, most_excess=2.0, most_doubt=0.02),
-            Rung(32, 3, 1, 16, 64, 1.5 * fault, 4.0, most_excess=1.7 * fault, most_doubt=0.01),
-            Rung(128, 3, 2, 64, 256, 2.5 * fault, 5.0, most_excess=2.7 * fault, most_doubt=0.05),
+            Rung(32, 3, 1, 16, 64, 2 * fault, 4.0, most_excess=1.7 * fault, most_doubt=0.01),
+            Rung(128, 3, 2, 64, 256, 3.2 * fault, 5.0, most_excess=2.7 * fault, most_doubt=0.05),
             Rung(256, 4, 2, 128, 1024, 5 * fault, 6.0),
         ]
-    doubting = Rung(128, 3, 2, 32, 256, 2 * fault, max(1.5 * fault, 10.0))
+    doubting = Rung(128, 3, 2, 32, 256, 5 * fault + 10, max(1.5 * fault, 10.0))
     reviewing = Rung(1024, 4, 3, 256, 2048, 6 * fault, 9.0).widened(max(1 / factor, 1))
     ladders = (rungs, [doubting], [reviewing])
     return Ladders(*(np.array([tuple(rung.widened(factor)) for rung in ladder], _RUNG) for ladder in ladders))
@@ -107,14 +110,17 @@ def solve_shots(levels: Levels, work: Workspace, rungs: Array, shots: Array, ans
             done += rung["width"] * (base.mechanisms.members[0] + 1)
             if not has_base:
                 continue
-            depth = answer["excess"] + rung["margin"] if answer["cost"] < math.inf else rung["depth"]
+            has_answer, margin = answer["cost"] < math.inf, rung["margin"]
+            depth = min(answer["local_excess"] + margin, rung["depth"]) if has_answer else rung["depth"]
             reach = Reach(rung["removed"], rung["growth"], rung["width"], depth)
             count = moving.list_moves(levels, base.mechanisms, moves, grower, reach)
-            bounds = Bounds(depth, rung["margin"], signed(_SPARE_SIZE), rung["outer_width"], 0.0, _OUTER_CHARGE, False)
-            if outers.solve(levels, base, moves, count, outer, grower, bounds, answer, flips[shot]):
-                is_deep_enough = answer["excess"] + rung["margin"] / 2 <= depth
-                if is_deep_enough and answer["excess"] <= rung["most_excess"] and answer["doubt"] <= rung["most_doubt"]:
-                    break
+            depths = max(base.mechanisms.members[0] / _FAULTS_A_DEPTH, 1.0)
+            limit = answer["excess"] + margin if has_answer else depths * depth
+            bounds = Bounds(limit, margin, signed(_SPARE_SIZE), rung["outer_width"], 0.0, _OUTER_CHARGE, False)
+            is_new = outers.solve(levels, base, moves, count, outer, grower, depth, bounds, answer, flips[shot])
+            is_cheap = answer["local_excess"] <= min(depth - margin / 2, rung["most_excess"])
+            if is_new and is_cheap and answer["doubt"] <= rung["most_doubt"]:
+                break
         if done > _WORK_AT_ONCE:
             return shot + 1
     return len(shots)

@@ -162,16 +162,30 @@ def forget(memo: Array) -> None:
 
 
 @inlined
+def _slot_of(memo: Array, key: int) -> int:
+    """Returns the slot that holds a key, or else the empty one where it would go."""
+    slot = key & len(memo) - 2
+    while memo[unsigned(slot)]["stamp"] == memo[-1]["stamp"] and memo[unsigned(slot)]["key"] != key:
+        slot = slot + 1 & len(memo) - 2
+    return slot
+
+
+@inlined
 def setdefault(memo: Array, key: int, value: int) -> int:
     """Returns the value of a key. A key that is new gets this value, and keeps it unless the memo is half full."""
-    mask, head = len(memo) - 2, memo[-1]
-    slot = key & mask
-    while memo[unsigned(slot)]["stamp"] == head["stamp"]:
-        if memo[unsigned(slot)]["key"] == key:
-            return int(memo[unsigned(slot)]["value"])
-        slot = slot + 1 & mask
-    if 2 * head["value"] < mask:
-        entry = memo[unsigned(slot)]
+    entry, head = memo[unsigned(_slot_of(memo, key))], memo[-1]
+    if entry["stamp"] == head["stamp"]:
+        return int(entry["value"])
+    if 2 * head["value"] < len(memo) - 2:
         entry["key"], entry["stamp"], entry["value"] = key, head["stamp"], value
         head["value"] += 1
     return value
+
+
+@inlined
+def lowers(memo: Array, key: int, value: int) -> bool:
+    """Returns whether the key is new or has a value that is higher by more than 1, and then gives it this one."""
+    if setdefault(memo, key, value + 2) < value + 2:
+        return False
+    memo[unsigned(_slot_of(memo, key))]["value"] = value
+    return True

@@ -28,6 +28,8 @@ FOUND = np.dtype([("cost", np.float64), ("node", np.int32), ("more", np.int32), 
 _MOST_NODES, _MOST_FOUND = 2**18, 2**15
 # A set that turns up is listed even if it is so far above the limit, since many such may have high odds in sum.
 _SLACK = 4.0
+# Two nodes of one name are told apart by their costs, in steps of this size.
+_COST_STEP = 0.01
 
 
 class Bounds(NamedTuple):
@@ -189,7 +191,7 @@ def grow(graph: Graph, grower: Grower, key: int, bounds: Bounds, seeds: Array, e
     root["cost"], root["key"], root["name"], root["claimed"] = 0.0, key, 0, 0
     graphs.forget(grower.listed)
     count = _close(graph, grower, signed(0), signed(-1), signed(0), bounds.cost)
-    begin, end, judged, serial, limit = signed(0), signed(1), 0, 0, bounds.cost
+    begin, end, judged, limit = signed(0), signed(1), 0, bounds.cost
     for size in range(2, bounds.size + 1):
         graphs.forget(grower.grown)
         width = min(bounds.width, len(nodes) - 1 - end) if size < bounds.size else 0
@@ -218,8 +220,8 @@ def grow(graph: Graph, grower: Grower, key: int, bounds: Bounds, seeds: Array, e
                     score = cost + bounds.charge * _size_after(graph, residual, mechanism)
                     if score >= worst or _is_among(ends, left) or not _can_join(graph, nodes, node, mechanism):
                         continue
-                    name, serial = parent["name"] ^ mix(1, mechanism), serial + 1
-                    if graphs.setdefault(grower.grown, left if bounds.wants_one else name, serial) != serial:
+                    name = parent["name"] ^ mix(1, mechanism)
+                    if not graphs.lowers(grower.grown, left if bounds.wants_one else name, int(cost / _COST_STEP)):
                         continue
                     new["cost"], new["score"], new["key"], new["name"] = cost, score, left, name
                     new["claimed"] = parent["claimed"] | _claim_bits(graph, mechanism)

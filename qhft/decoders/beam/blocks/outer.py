@@ -21,8 +21,9 @@ from qhft.jit import inlined, outlined, signed
 
 # `cost` is that of the cheapest explanation of an outcome, and `found` is its number.
 _OUTCOME = np.dtype([("odds", np.float64), ("cost", np.float64), ("found", np.int64)])
-# `excess` is the cost of the answer over that of the base, and `doubt` the share of the odds that its rivals have.
-ANSWER = np.dtype([("cost", np.float64), ("excess", np.float64), ("doubt", np.float64)])
+# `excess` is the cost of the answer over that of the base, and `local_excess` the share of that which its three
+# costliest moves have. `doubt` is the share of the odds that its rivals have.
+ANSWER = np.dtype([("cost", np.float64), ("excess", np.float64), ("local_excess", np.float64), ("doubt", np.float64)])
 _MOST_OUTCOMES = 2**12
 # Mechanisms are sorted by their costs in steps of this size, of which there are so many.
 _STEP, _STEPS = 0.25, 1024
@@ -186,12 +187,16 @@ def solve(
     count: int,
     outer: Outer,
     grower: Grower,
+    depth: float,
     bounds: Bounds,
     answer: np.void,
     flips: Array,
 ) -> bool:
-    """Replaces the answer and its `flips` by those of a base with `count` moves, and returns whether it has."""
-    seeds, gain = _load(levels, moves, count, outer, bounds.cost)
+    """Replaces the answer and its `flips` by those of a base with `count` moves, and returns whether it has.
+
+    It uses the moves up to this `depth`. The size in `bounds` is that beyond the number of outer events.
+    """
+    seeds, gain = _load(levels, moves, count, outer, depth)
     mechanisms = base.mechanisms.members[1 : base.mechanisms.members[0] + 1]
     key, cost = signed(0), -gain
     for detector in base.outer_events.members[1 : base.outer_events.members[0] + 1]:
@@ -222,9 +227,14 @@ def solve(
         flips[byte] = 0
     _flip(levels, mechanisms, flips)
     chosen = outcomes[best]["found"]
+    first = second = third = total = 0.0  # the costliest three moves, and all
     for mechanism in outer.members[: growing.members_of(grower, chosen, outer.members) if chosen >= 0 else 0]:
+        own = max(outer.graph.costs[mechanism], 0.0)
+        first, second, third = max(first, own), max(second, min(first, own)), max(third, min(second, own))
+        total += own
         source = outer.sources[mechanism]
         _flip(levels, moves.members[source] if source >= 0 else levels.silent.members[-1 - source], flips)
     answer["cost"], answer["excess"] = cost + excess, excess
+    answer["local_excess"] = excess * (first + second + third) / total if total else excess
     answer["doubt"] = (rivals + levels.unseen) / (1 + rivals + levels.unseen)
     return True
