@@ -1,15 +1,34 @@
 """Logical CNOTs on small and concatenated codes, beside surface codes."""
 
 import tempfile
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import stim
-from common import GATE_NOISE, IDLE_NOISE, fresh, save_data, side_by_side
+from common import (
+    GATE_NOISE,
+    GATE_WORDS,
+    IDLE_NOISE,
+    IDLE_WORDS,
+    fresh,
+    legend_below,
+    load,
+    load_data,
+    path_of,
+    save_data,
+    select,
+    side_by_side,
+    table,
+    write_page,
+)
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 import qhft
 from qhft.errors import quietly
+from qhft.reports import style
 
 CNOTS = 2
 PROGRAM = stim.Circuit("R 0 1\nCX 0 1\nCX 1 0\nM 0 1\nOBSERVABLE_INCLUDE(0) rec[-1]\nOBSERVABLE_INCLUDE(1) rec[-2]")
@@ -99,3 +118,142 @@ def collect() -> None:
         points[Case.usual(code), "gate noise", 2e-3] = 60  # No time that we have would show a failure.
     longest_first = sorted(points.items(), key=lambda point: -point[1])
     save_data("logical/cnots", dict(side_by_side(_sample, ((out, *key, seconds) for key, seconds in longest_first))))
+
+
+stored, stored_sizes = cache(load), cache(load_data)
+
+
+def sizes_of(case: Case) -> dict[str, int]:
+    return dict(stored_sizes("logical/cnots")[case.name])
+
+
+def point_of(case: Case, noise: str, p: float) -> qhft.Point | None:
+    return next(iter(select(stored("logical/cnots"), circuit=case.name, idle=NOISES[noise].idle, p=p)), None)
+
+
+def logical_qubits(case: Case) -> int:
+    return sizes_of(case)["observables"]
+
+
+def rates_of(case: Case, noise: str, p: float) -> tuple[float, float, float]:
+    """Returns the rate and its interval, for each logical CNOT or for a memory's whole shot."""
+    point = point_of(case, noise, p)
+    assert point
+    units = 1 if case.is_memory else CNOTS * logical_qubits(case) // 2
+    return point.rate / units, point.low / units, point.high / units
+
+
+def _number(value: float) -> str:
+    return f"{value:.1e}".replace("e-0", "e-")
+
+
+def _cell(case: Case, noise: str, p: float) -> str:
+    if not (point := point_of(case, noise, p)):
+        return "-"
+    rate, _, high = rates_of(case, noise, p)
+    if not point.errors:
+        return f"below {_number(high)}"
+    is_decoders = (point.missed or 0) > 0.1 * point.errors
+    return f"{_number(rate)} ({point.errors:,}{f', {point.missed:,} missed' * is_decoders})"
+
+
+def _retries(case: Case, noise: str, p: float) -> str:
+    point = point_of(case, noise, p)
+    return f"{(point and point.retries) or 0:.2g}"
+
+
+def _panel(ax: Axes, noise: str, p: float) -> None:
+    for code in CODES:
+        case = Case.usual(code)
+        if not point_of(case, noise, p):
+            continue
+        if code.startswith("surface"):
+            label, look = "surface codes", {"color": "#56B4E9", "marker": "s"}
+        elif len(case.schemes) == 1:
+            label, look = "Hamming codes", {"color": "#000000", "marker": "h"}
+        else:
+            label, look = "concatenated Hamming codes", {"color": "#D55E00", "marker": "o"}
+        qubits, (rate, low, high) = sizes_of(case)["qubits"] / logical_qubits(case), rates_of(case, noise, p)
+        if rate:
+            ax.errorbar(qubits, rate, [[rate - low], [high - rate]], **look, linestyle="none", label=label)
+        else:
+            ax.errorbar(qubits, high, 0.6 * high, uplims=True, **look, linestyle="none", markerfacecolor="white")
+        name = code.removeprefix("surface, ")
+        is_left = code in ("[[7,1,3]]", "[[225,49,9]]", "surface, d = 7")
+        place = {"xytext": (-6 if is_left else 6, 0), "ha": "right" if is_left else "left", "va": "center"}
+        ax.annotate(name, (qubits, rate or high), textcoords="offset points", fontsize="x-small", **place)
+    ax.set(xscale="log", yscale="log", xlim=(2, 400))
+    ax.set_title(f"{noise.capitalize()}, p = {p:g}", fontsize="medium")
+    ax.grid(color="0.9", linewidth=0.6)
+
+
+def _draw_figure() -> None:
+    figure = Figure(figsize=(8.2, 7.0), layout="constrained")
+    axes = figure.subplots(2, 2, sharex=True, sharey=True)
+    for row, noise in zip(axes, NOISES, strict=True):
+        for ax, p in zip(row, PS[noise], strict=True):
+            _panel(ax, noise, p)
+    for ax in axes[1]:
+        ax.set_xlabel("qubits for each logical qubit, with ancillas")
+    for ax in axes[:, 0]:
+        ax.set_ylabel("failures for each logical CNOT")
+    figure.suptitle("Transversal CNOTs. An open mark is an upper limit, where no shot failed.")
+    legend_below(*axes.flat)
+    style.save(figure, path_of("logical/cnots.png"))
+
+
+def _table_of_codes() -> str:
+    settings = [(noise, p) for noise in NOISES for p in PS[noise]]
+
+    def row(code: str) -> list[object]:
+        case = Case.usual(code)
+        sizes = [f"{sizes_of(case)['qubits'] / logical_qubits(case):.3g}", f"{sizes_of(case)['depth']:,}"]
+        return [code, *sizes, _retries(case, *settings[0]), *(_cell(case, *setting) for setting in settings)]
+
+    headings = ["code", "qubits for each logical qubit", "time steps", "retries"]
+    return table([*headings, *(f"{noise}, p = {p:g}" for noise, p in settings)], map(row, CODES))
+
+
+def _table_of_schemes(cases: list[Case], ps: dict[str, float]) -> str:
+    def row(case: Case) -> list[object]:
+        sizes = sizes_of(case)
+        costs = [sizes["qubits"], f"{sizes['depth']:,}", _retries(case, "gate noise", ps["gate noise"])]
+        audited = [sizes["failing_faults"]] if len(case.schemes) == 1 else []
+        first = case.schemes if case.is_memory else (case.code, *case.schemes)
+        return [*first, *costs, *audited, *(_cell(case, noise, p) for noise, p in ps.items())]
+
+    first, audited = (
+        (["outside", "inside"], []) if cases[0].is_memory else (["code", "scheme"], ["faults that fail alone"])
+    )
+    headings = [*first, "qubits", "time steps", "retries", *audited]
+    return table([*headings, *(f"{noise}, p = {p:g}" for noise, p in ps.items())], map(row, cases))
+
+
+def draw() -> None:
+    _draw_figure()
+    write_page(
+        "logical/cnots",
+        "# Logical CNOTs on small and concatenated codes",
+        "Two blocks are prepared in Z, get a transversal CNOT in each direction with one correction after each, and are "
+        "read out. A shot fails if any logical qubit is wrong. The tables divide that rate by the 2k logical CNOTs of a "
+        "shot, so the preparation and the readout are charged to those. All codes have the decoder `beam` and "
+        f"`--postselect retry`. {GATE_WORDS} {IDLE_WORDS} Made by `experiments/logical.py`.",
+        "The number of failed shots stands in brackets, and with n of them the 95% interval is about 2 / sqrt(n) of the "
+        "rate to either side. If the decoder missed the likeliest outcome in more than a tenth of them, that number "
+        "follows, and a better decoder would lower the rate. Where no shot failed, a cell has the upper end of the "
+        "interval. The retries are the mean for a shot, under gate noise at the first p of the table. Waiting for one "
+        "has no noise and takes no qubits, which favours the codes with verified preparations.",
+        "## The codes",
+        "![Failures for each logical CNOT, against qubits for each logical qubit](cnots.png)",
+        "The Hamming codes have verified preparations and `joint` at each level, and [[105,7,9]] has [[15,7,3]] outside. "
+        "The surface codes have Stim's round, and start with a reset and one round. The qubits include all ancillas. "
+        "[[225,49,9]] is left out at the higher p, where a shot takes seconds to decode.",
+        _table_of_codes(),
+        "## The schemes on one level",
+        "Each scheme runs once for each correction. The sequence of length 2r+1 is `minimal` on [[7,1,3]] and `cyclic` "
+        "on [[15,7,3]]. It and `plain` have flags, and no round after a flag. The audit is under `depolarizing` noise.",
+        _table_of_schemes(SINGLE, {noise: ps[0] for noise, ps in PS.items()}),
+        "## The schemes inside and outside",
+        "These are the failures of a whole shot of [[49,1,9]] that is prepared, corrected once and read out.",
+        _table_of_schemes(list(dict.fromkeys(INSIDE + OUTSIDE)), CONCATENATED_P),
+    )

@@ -99,6 +99,7 @@ def encode(
         if group := optional_group("hamming:4" if code is None and is_built_in(scheme) else code):
             check_qubits(group)
             encoding.check_css(group)
+            encoding.check_built_in(scheme, group, faults)
         found = resolve(scheme, code_from(group) if group else None, faults=faults)
         cycle = encoding.cycle_of(found, control, gadget, faults)
         done, pieces = encoding.encode(items, label, cycle, start, int(rounds))

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from qhft.building import scheme_building
-from qhft.building.finding_schemes import AnyScheme
+from qhft.building.finding_schemes import AnyScheme, is_built_in
+from qhft.building.named_rounds import ROUNDS
 from qhft.building.options import Options
 from qhft.circuits.statements import Item
 from qhft.circuits.written_circuit import WrittenCircuit
-from qhft.codes.distance import distance
+from qhft.codes.distance import corrected_faults, distance
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.encoding.encoder import Encoder, Encoding, Limits
 from qhft.encoding.lowering import lower
@@ -50,16 +51,34 @@ def check_css(group: StabilizerGroup) -> None:
         )
 
 
+def check_built_in(scheme: object, group: StabilizerGroup, faults: int) -> None:
+    """Refuses a built-in scheme that does not fit the code, with a mend that has no branches."""
+    mend = "Use --scheme plain --control once, or a round of your own."
+    if group.only_detects and is_built_in(scheme) and scheme != "plain":
+        raise NotApplicable(f"{group.name} has distance 2, and `{scheme}` needs more or has branches. {mend}")
+    if isinstance(scheme, str) and scheme in ROUNDS and corrected_faults(group, faults) > 1:
+        raise NotApplicable(f"`{scheme}` is made for one fault. {mend}")
+
+
 def cycle_of(scheme: AnyScheme, control: str | None, gadget: str, faults: int) -> Protocol:
     """Returns one correction of a block, or refuses a scheme that branches. A round runs once by default."""
     if isinstance(scheme, Round):
         scheme = replace(scheme, control="once")
+    if isinstance(scheme, SequenceScheme) and scheme.branches:
+        raise NotApplicable(
+            f"An encoded circuit has no branches, and `{scheme.name}` branches on its outcomes. For its round alone, use "
+            "--scheme plain --control once."
+        )
     if gadget != "flag" and not isinstance(scheme, SequenceScheme):
         note(f"{scheme.name} is a circuit already, so the gadget `{gadget}` changes nothing in it.")
     # As under post-selection, a code of distance 2 serves.
     options = Options(Noise("depolarizing"), "beam", 1, faults, 1, "all", gadget, control=control)
     cycle = scheme_building.protocol_for(options, scheme, None)[0].with_one_try()
-    scheme_building.check_has_no_branches(cycle, 1, "An encoded circuit needs")
+    if cycle.has_branches:
+        mend = "Give its round alone" if isinstance(scheme, Protocol) else "Run one round"
+        raise NotApplicable(
+            f"An encoded circuit has no branches, and {cycle.name} has some. {mend}, with --control once."
+        )
     check_css(cycle.group)
     return cycle
 

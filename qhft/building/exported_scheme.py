@@ -1,6 +1,7 @@
 """A scheme may run as the fixed circuit of its export. It then keeps its own names for places and faults."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import stim
 
@@ -28,6 +29,10 @@ class ExportedScheme(DetectorModel):
     @property
     def decoded_detectors(self) -> str:
         return "changes"
+
+    def endless(self) -> Self:
+        self.simulation.endless()  # It refuses a real start or end, and post-selection, by their names.
+        return super().endless()
 
     def check_detectors(self, detectors: str | None) -> None:
         if stim_experiment.form_of(self.simulation.timeline, detectors or "changes") != "changes":

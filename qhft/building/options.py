@@ -136,7 +136,10 @@ def check_postselect(postselect: str | None, *, is_whole_circuit: bool) -> None:
             "use --postselect marked."
         )
     if postselect == "marked" and not is_whole_circuit:
-        raise NotApplicable("A scheme has no marked detectors. Use --postselect flags or all, or --circuit.")
+        raise NotApplicable(
+            "A scheme has no marked detectors. Use --postselect flags or all, or --circuit. For the checks of its "
+            "preparations, use checks or retry."
+        )
 
 
 def can_discard(postselect: str | None, max_doubt: float | None) -> bool:

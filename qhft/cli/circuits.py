@@ -12,7 +12,7 @@ from qhft.cli import options as o
 from qhft.errors import InputError, note
 
 # Without --format, the ending of the file's name chooses it.
-_SUFFIXES = {
+SUFFIXES = {
     ".svg": "svg",
     ".qasm": "qasm",
     ".qasm2": "qasm",
@@ -63,7 +63,7 @@ def circuit(
     suffix = Path(out or "").suffix.lower()
     if suffix in (".png", ".pdf"):
         raise InputError(f"A circuit cannot be written as {out}. For a picture, end the name in .svg.")
-    format = format or _SUFFIXES.get(suffix, "qasm3" if target and suffix != ".stim" else "stim")
+    format = format or SUFFIXES.get(suffix, "qasm3" if target and suffix != ".stim" else "stim")
     if target and "target" not in shared.typed and format not in ("qasm", "qasm3"):
         note(f"The options file has a target for programs, which changes nothing in the format `{format}`.")
         target = None

@@ -1,5 +1,6 @@
 """The command `encode` turns a logical circuit into a physical one."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,13 +9,21 @@ import qhft
 from qhft import files
 from qhft.cli import display, reading
 from qhft.cli import options as o
-from qhft.errors import InputError
+from qhft.cli.circuits import SUFFIXES
+from qhft.errors import InputError, note
 
 
 def encode(
     logical: Annotated[str, typer.Argument(metavar="LOGICAL.stim", help="A Stim circuit, or - for standard input.")],
     code: o.CodeName = None,
-    scheme: o.SchemeName = "joint",
+    scheme: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="A round: joint, side-by-side, knill, steane-ec, steane-ec-tuned, or a file. Or, with --control once, "
+            "a sequence: cyclic, minimal, css, plain, a tuned one, or a file. Or a protocol file without branches.",
+        ),
+    ] = "joint",
     rounds: Annotated[int, typer.Option(metavar="N", help="Corrections after each gate but a Pauli or a SWAP.")] = 1,
     start: Annotated[
         str, typer.Option(metavar="NAME", help="verified, or reset: the data are reset, and the scheme runs.")
@@ -39,16 +48,24 @@ def encode(
     """
     from qhft.api.scheme import resolve
     from qhft.building.finding_schemes import is_built_in
+    from qhft.codes.named import is_name
     from qhft.codes.structure import taking_distance_two
 
     if [logical, code, scheme].count("-") > 1:
         raise InputError("Standard input can hold only one of the circuit, the code and the scheme. Use files.")
     out = None if out == "-" else out
     if out is not None:
+        if Path(out).suffix.lower() in (*SUFFIXES, ".png", ".pdf"):
+            raise InputError(
+                f"An encoded circuit is Stim text, and {out} names another format. Write a .stim file, and give that to "
+                "`qhft circuit --circuit`."
+            )
         files.check_output(out)
     with taking_distance_two(True):
         known = reading.read_code(code, first_qubit)
         found = scheme if is_built_in(scheme) else resolve(scheme, known, first_qubit, faults)
+    if first_qubit is not None and is_built_in(scheme) and (code is None or is_name(code)):
+        note("The code and the scheme are both built in, so --first-qubit changes nothing.")
     encoded = qhft.encode(
         logical, code=known, scheme=found, start=start, rounds=rounds, control=control, gadget=gadget, faults=faults
     )

@@ -183,7 +183,9 @@ def test_a_users_round_brings_its_code():
         ("R 0", "--control adaptive", ["--control once"]),
         ("R 0", "--rounds -1", ["rounds"]),
         ("R 0", "--start perfect", ["verified"]),
-        ("R 0", "--code iceberg:4", ["plain"]),
+        ("R 0", "--code iceberg:4", ["--scheme plain --control once"]),
+        ("R 0", "--code colour:17 --faults 2", ["--scheme plain --control once"]),
+        ("R 0", "--scheme shor --control once", ["--scheme plain --control once"]),
     ],
 )
 def test_refusals_name_their_line_and_write_nothing(text, options, words, cli):
@@ -221,6 +223,7 @@ def test_the_command_keeps_a_file_that_it_did_not_write(cli):
     GHZ.to_file("ghz.stim")
     assert cli("encode ghz.stim -o ghz.stim").status == 2
     assert stim.Circuit.from_file("ghz.stim") == GHZ
+    assert "another format" in cli("encode ghz.stim -o ghz.qasm").err
     assert [cli("encode ghz.stim -o out.stim").status for _ in range(2)] == [0, 0]
     assert cli("encode ghz.stim").out == Path("out.stim").read_text()
     assert Experiment.from_circuit("out.stim", noise=GATE_NOISE).resources["observables"] == 21

@@ -61,6 +61,8 @@ def test_it_is_among_the_choices_of_compare(cli):
 def test_knill_refuses_what_it_cannot_serve(tmp_path):
     with pytest.raises(InputError, match="X-type and Z-type"):
         Experiment("knill", code="five-qubit")
+    with pytest.raises(InputError, match="--postselect"):
+        qhft.run(Experiment("knill", code="steane", postselect="retry"), 1e-3, shots=10, steady=True)
     device = tmp_path / "device.toml"
     example = Path(qhft.__file__).parent.rglob("*superconducting*.toml")
     device.write_text(next(example).read_text() + "\n[[qubit]]\nindex = 3\nmeasurement = 0.02\n")
