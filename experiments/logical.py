@@ -35,7 +35,7 @@ PROGRAM = stim.Circuit("R 0 1\nCX 0 1\nCX 1 0\nM 0 1\nOBSERVABLE_INCLUDE(0) rec[
 MEMORY = stim.Circuit("R 0\nI 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
 NOISES = {"gate noise": GATE_NOISE, "idle noise": IDLE_NOISE}
 PS = {"gate noise": (2e-3, 4e-3), "idle noise": (1e-3, 2e-3)}
-# The schemes of the concatenated code are compared on the shorter memory, and where all of them fail often enough to tell.
+# The schemes of the concatenated code are compared on the shorter memory, where all of them fail often enough.
 CONCATENATED_P = {"gate noise": 6e-3, "idle noise": 2e-3}
 SCHEMES = ("2r+1", "plain", "joint", "knill")
 # Each code has its levels from the outside in, and the seconds that a point of it may take.
@@ -180,7 +180,11 @@ def _panel(ax: Axes, noise: str, p: float) -> None:
             ax.errorbar(qubits, high, 0.6 * high, uplims=True, **look, linestyle="none", markerfacecolor="white")
         name = code.removeprefix("surface, ")
         is_left = code in ("[[7,1,3]]", "[[225,49,9]]", "surface, d = 7")
-        place = {"xytext": (-6 if is_left else 6, 0), "ha": "right" if is_left else "left", "va": "center"}
+        place: dict[str, Any] = {
+            "xytext": (-6 if is_left else 6, 0),
+            "ha": "right" if is_left else "left",
+            "va": "center",
+        }
         ax.annotate(name, (qubits, rate or high), textcoords="offset points", fontsize="x-small", **place)
     ax.set(xscale="log", yscale="log", xlim=(2, 400))
     ax.set_title(f"{noise.capitalize()}, p = {p:g}", fontsize="medium")
@@ -234,20 +238,20 @@ def draw() -> None:
     write_page(
         "logical/cnots",
         "# Logical CNOTs on small and concatenated codes",
-        "Two blocks are prepared in Z, get a transversal CNOT in each direction with one correction after each, and are "
-        "read out. A shot fails if any logical qubit is wrong. The tables divide that rate by the 2k logical CNOTs of a "
-        "shot, so the preparation and the readout are charged to those. All codes have the decoder `beam` and "
-        f"`--postselect retry`. {GATE_WORDS} {IDLE_WORDS} Made by `experiments/logical.py`.",
-        "The number of failed shots stands in brackets, and with n of them the 95% interval is about 2 / sqrt(n) of the "
-        "rate to either side. If the decoder missed the likeliest outcome in more than a tenth of them, that number "
-        "follows, and a better decoder would lower the rate. Where no shot failed, a cell has the upper end of the "
-        "interval. The retries are the mean for a shot, under gate noise at the first p of the table. Waiting for one "
-        "has no noise and takes no qubits, which favours the codes with verified preparations.",
+        "Two blocks are prepared in Z, get a transversal CNOT in each direction with one correction after each, and "
+        "are read out. A shot fails if any logical qubit is wrong. The tables divide that rate by the 2k logical "
+        "CNOTs of a shot, so the preparation and the readout are charged to those. All codes have the decoder `beam` "
+        f"and `--postselect retry`. {GATE_WORDS} {IDLE_WORDS} Made by `experiments/logical.py`.",
+        "The number of failed shots stands in brackets, and with n of them the 95% interval is about 2 / sqrt(n) of "
+        "the rate to either side. If the decoder missed the likeliest outcome in more than a tenth of them, that "
+        "number follows, and a better decoder would lower the rate. Where no shot failed, a cell has the upper end of "
+        "the interval. The retries are the mean for a shot, under gate noise at the first p of the table. Waiting for "
+        "one has no noise and takes no qubits, which favours the codes with verified preparations.",
         "## The codes",
         "![Failures for each logical CNOT, against qubits for each logical qubit](cnots.png)",
-        "The Hamming codes have verified preparations and `joint` at each level, and [[105,7,9]] has [[15,7,3]] outside. "
-        "The surface codes have Stim's round, and start with a reset and one round. The qubits include all ancillas. "
-        "[[225,49,9]] is left out at the higher p, where a shot takes seconds to decode.",
+        "The Hamming codes have verified preparations and `joint` at each level, and [[105,7,9]] has [[15,7,3]] "
+        "outside. The surface codes have Stim's round, and start with a reset and one round. The qubits include all "
+        "ancillas. [[225,49,9]] is left out at the higher p, where a shot takes seconds to decode.",
         _table_of_codes(),
         "## The schemes on one level",
         "Each scheme runs once for each correction. The sequence of length 2r+1 is `minimal` on [[7,1,3]] and `cyclic` "

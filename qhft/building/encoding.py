@@ -66,8 +66,8 @@ def cycle_of(scheme: AnyScheme, control: str | None, gadget: str, faults: int) -
         scheme = replace(scheme, control="once")
     if isinstance(scheme, SequenceScheme) and scheme.branches:
         raise NotApplicable(
-            f"An encoded circuit has no branches, and `{scheme.name}` branches on its outcomes. For its round alone, use "
-            "--scheme plain --control once."
+            f"An encoded circuit has no branches, and `{scheme.name}` branches on its outcomes. For its round alone, "
+            "use --scheme plain --control once."
         )
     if gadget != "flag" and not isinstance(scheme, SequenceScheme):
         note(f"{scheme.name} is a circuit already, so the gadget `{gadget}` changes nothing in it.")

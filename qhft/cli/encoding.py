@@ -57,8 +57,8 @@ def encode(
     if out is not None:
         if Path(out).suffix.lower() in (*SUFFIXES, ".png", ".pdf"):
             raise InputError(
-                f"An encoded circuit is Stim text, and {out} names another format. Write a .stim file, and give that to "
-                "`qhft circuit --circuit`."
+                f"An encoded circuit is Stim text, and {out} names another format. Write a .stim file, and give that "
+                "to `qhft circuit --circuit`."
             )
         files.check_output(out)
     with taking_distance_two(True):
