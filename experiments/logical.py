@@ -49,6 +49,11 @@ CODES = {
     "surface, d = 5": (("surface:5",), 15),
     "surface, d = 7": (("surface:7",), 60),
 }
+LOOKS: dict[str, dict[str, Any]] = {
+    "Hamming codes": {"color": "#000000", "marker": "h"},
+    "concatenated Hamming codes": {"color": "#D55E00", "marker": "o"},
+    "surface codes": {"color": "#0072B2", "marker": "s"},
+}
 SCHEME_SECONDS, MOST_ERRORS = 55, 2000
 
 
@@ -167,12 +172,12 @@ def _panel(ax: Axes, noise: str, p: float) -> None:
         case = Case.usual(code)
         if not point_of(case, noise, p):
             continue
-        if code.startswith("surface"):
-            label, look = "surface codes", {"color": "#56B4E9", "marker": "s"}
-        elif len(case.schemes) == 1:
-            label, look = "Hamming codes", {"color": "#000000", "marker": "h"}
-        else:
-            label, look = "concatenated Hamming codes", {"color": "#D55E00", "marker": "o"}
+        label = (
+            "surface codes"
+            if code.startswith("surface")
+            else "concatenated " * (len(case.schemes) - 1) + "Hamming codes"
+        )
+        look = LOOKS[label]
         qubits, (rate, low, high) = sizes_of(case)["qubits"] / logical_qubits(case), rates_of(case, noise, p)
         if rate:
             ax.errorbar(qubits, rate, [[rate - low], [high - rate]], **look, linestyle="none", label=label)

@@ -35,7 +35,7 @@ from qhft.models.fault_model import MAX_CYCLES, FaultModel
 from qhft.noise import noise_models as noises
 from qhft.noise.noise_models import DEFAULT_NOISE, WRITTEN, Default
 from qhft.protocols.padding import check_period
-from qhft.protocols.protocol import DEFAULT_TRIES, Protocol
+from qhft.protocols.protocol import DEFAULT_TRIES, MARKING_CHECKS, Protocol
 
 
 @dataclass(eq=False)
@@ -189,7 +189,8 @@ class SchemeRequest:
         )
         if not isinstance(self.decoder, Default):
             return options
-        return replace(options, decoder="beam" if ends.basis or self.max_doubt is not None else "lookup")
+        is_one_circuit = self.max_doubt is not None or options.forbids_resets or self.postselect in MARKING_CHECKS
+        return replace(options, decoder="beam" if ends.basis or is_one_circuit else "lookup")
 
     def experiment(self, scheme: AnyScheme) -> SchemeExperiment:
         """Builds the experiment of this scheme, and notes any option that changes nothing in it."""
@@ -201,7 +202,7 @@ class SchemeRequest:
         except NeedsWholeShots:
             if is_decoder_chosen:
                 raise
-            # Only building it shows whether it runs as one circuit, since a round may come without its code.
+            # A round may come without its code, so only building it shows that the code is too large for tables.
             options = replace(options, decoder="beam")
             built = SchemeExperiment.build(options, scheme, follow_up)
         idle_options.note_for_scheme(options, scheme, built.model, self._given_ends.basis, is_decoder_chosen)

@@ -13,8 +13,8 @@ from qhft.faults.effects import pack_words
 from qhft.protocols.inference import MAX_DATA
 
 _LARGER_CODES = (
-    "Use a smaller code. Larger ones work in `verify`, `search` and `encode`, and in an experiment without branches, "
-    "as under --control once."
+    "Use a smaller code. Larger ones work in `verify`, `search` and `encode`, and in `run`, `audit` or `estimate` "
+    "if the scheme has no branches, as under --control once."
 )
 
 

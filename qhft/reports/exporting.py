@@ -84,9 +84,7 @@ def _error_model(model: Simulation | WholeCircuit, p: float, detectors: str | No
         weights = model.noisy.for_weights(float(p))
     else:
         if model.protocol.has_branches and model.cycles:
-            note(
-                f"{model.protocol.name} has branches or retries, and this is the error model of the path that takes none."
-            )
+            note(f"{model.protocol.name} has branches, and this is the error model of the path that takes none.")
         weights = model.circuit(p, detectors or "changes")
     decomposed = decomposed_model(weights) if model.choice.takes_edges else None
     if model.choice.takes_edges and decomposed is None:
