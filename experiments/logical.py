@@ -49,6 +49,8 @@ CODES = {
     "surface, d = 5": (("surface:5",), 15),
     "surface, d = 7": (("surface:7",), 60),
 }
+# At its default width, the decoder misses more than a tenth of the failures of this code.
+WIDTHS = {"surface, d = 5": 1024}
 LOOKS: dict[str, dict[str, Any]] = {
     "Hamming codes": {"color": "#000000", "marker": "h"},
     "concatenated Hamming codes": {"color": "#D55E00", "marker": "o"},
@@ -76,6 +78,15 @@ INSIDE = [Case("[[49,1,9]]", ("joint", scheme), True) for scheme in SCHEMES]
 OUTSIDE = [Case("[[49,1,9]]", (scheme, "joint"), True) for scheme in SCHEMES]
 
 
+def _surface_round(distance: int) -> stim.Circuit:
+    """Stim's order of CNOTs. Like the other rounds, it prepares and measures in X, and so needs no noisy H."""
+    memory = stim.Circuit.generated("surface_code:rotated_memory_z", distance=distance, rounds=1)
+    targets = {op.name: [target.value for target in op.targets_copy()] for op in memory if op.name in ("H", "MR")}
+    x, z = (" ".join(str(q) for q in targets["MR"] if (q in targets["H"]) == is_x) for is_x in (True, False))
+    steps = [f"RX {x}\nR {z}", *(str(op) for op in memory if op.name == "CX"), f"MX {x}\nM {z}"]
+    return stim.Circuit("\nTICK\n".join(steps))
+
+
 def encoded(case: Case) -> qhft.Encoded:
     circuit = MEMORY if case.is_memory else PROGRAM
     for code, scheme in zip(CODES[case.code][0], case.schemes, strict=True):
@@ -83,8 +94,7 @@ def encoded(case: Case) -> qhft.Encoded:
         if scheme == "2r+1":
             options["scheme"] = "cyclic" if code == "hamming:4" else "minimal"
         elif scheme == "Stim's":
-            memory = stim.Circuit.generated("surface_code:rotated_memory_z", distance=int(code[-1]), rounds=3)
-            options = {"scheme": memory, "start": "reset"}
+            options = {"scheme": _surface_round(int(code[-1])), "start": "reset"}
         result = qhft.encode(circuit, **options)
         circuit = result.circuit
     return result
@@ -95,7 +105,8 @@ def _sample(out: Path, case: Case, noise: str, p: float, seconds: float) -> tupl
     with quietly(), tempfile.TemporaryDirectory() as folder:
         result, path = encoded(case), Path(folder) / case.name
         result.to_file(path)
-        experiment = qhft.Experiment.from_circuit(path, noise=NOISES[noise], postselect="retry")
+        width = WIDTHS.get(case.code, 128)
+        experiment = qhft.Experiment.from_circuit(path, noise=NOISES[noise], postselect="retry", width=width)
         shots, spent = 10, 0.0
         while spent < 0.7 * seconds:
             [point] = qhft.run(experiment, p, shots=shots, max_errors=MOST_ERRORS, seed=1, out=out, workers=1)
@@ -133,7 +144,8 @@ def sizes_of(case: Case) -> dict[str, int]:
 
 
 def point_of(case: Case, noise: str, p: float) -> qhft.Point | None:
-    return next(iter(select(stored("logical/cnots"), circuit=case.name, idle=NOISES[noise].idle, p=p)), None)
+    points = select(stored("logical/cnots"), circuit=case.name, p=p)
+    return next((point for point in points if bool(point.metadata["idle"]) == (noise == "idle noise")), None)
 
 
 def logical_qubits(case: Case) -> int:
@@ -184,14 +196,15 @@ def _panel(ax: Axes, noise: str, p: float) -> None:
         else:
             ax.errorbar(qubits, high, 0.6 * high, uplims=True, **look, linestyle="none", markerfacecolor="white")
         name = code.removeprefix("surface, ")
-        is_left = code in ("[[7,1,3]]", "[[225,49,9]]", "surface, d = 7")
+        is_left = code not in ("[[49,1,9]]", "surface, d = 3", "surface, d = 5")
         place: dict[str, Any] = {
             "xytext": (-6 if is_left else 6, 0),
             "ha": "right" if is_left else "left",
             "va": "center",
         }
+        place |= {"[[7,1,3]]": {"xytext": (12, -11)}, "[[225,49,9]]": {"xytext": (-4, 9)}}.get(code, {})
         ax.annotate(name, (qubits, rate or high), textcoords="offset points", fontsize="x-small", **place)
-    ax.set(xscale="log", yscale="log", xlim=(2, 400))
+    ax.set(xscale="log", yscale="log", xlim=(1.2, 400))
     ax.set_title(f"{noise.capitalize()}, p = {p:g}", fontsize="medium")
     ax.grid(color="0.9", linewidth=0.6)
 
@@ -247,16 +260,18 @@ def draw() -> None:
         "are read out. A shot fails if any logical qubit is wrong. The tables divide that rate by the 2k logical "
         "CNOTs of a shot, so the preparation and the readout are charged to those. All codes have the decoder `beam` "
         f"and `--postselect retry`. {GATE_WORDS} {IDLE_WORDS} Made by `experiments/logical.py`.",
-        "The number of failed shots stands in brackets, and with n of them the 95% interval is about 2 / sqrt(n) of "
-        "the rate to either side. If the decoder missed the likeliest outcome in more than a tenth of them, that "
-        "number follows, and a better decoder would lower the rate. Where no shot failed, a cell has the upper end of "
-        "the interval. The retries are the mean for a shot, under gate noise at the first p of the table. Waiting for "
-        "one has no noise and takes no qubits, which favours the codes with verified preparations.",
+        "The number of failed shots stands in brackets. With n of them, the 95% interval is about 2 / sqrt(n) of the "
+        "rate to either side, so a rate from fewer than ten gives little more than its order of magnitude. If the "
+        "decoder missed the likeliest outcome in more than a tenth of them, that number follows, and a better decoder "
+        "would lower the rate. Where no shot failed, a cell has the upper end of the interval. The retries are the "
+        "mean for a shot, under gate noise at the first p of the table. Waiting for one has no noise and takes no "
+        "qubits, which favours the codes with verified preparations.",
         "## The codes",
         "![Failures for each logical CNOT, against qubits for each logical qubit](cnots.png)",
         "The Hamming codes have verified preparations and `joint` at each level, and [[105,7,9]] has [[15,7,3]] "
-        "outside. The surface codes have Stim's round, and start with a reset and one round. The qubits include all "
-        "ancillas. [[225,49,9]] is left out at the higher p, where a shot takes seconds to decode.",
+        "outside. The surface codes have Stim's order of CNOTs with no H gates, and start with a reset and one round. That of distance 5 has "
+        "`--width 1024`. The qubits include all ancillas. [[225,49,9]] is left out at the higher p, where a shot takes "
+        "seconds to decode.",
         _table_of_codes(),
         "## The schemes on one level",
         "Each scheme runs once for each correction. The sequence of length 2r+1 is `minimal` on [[7,1,3]] and `cyclic` "

@@ -3,6 +3,7 @@
 from itertools import product
 
 import curves
+import logical
 import overview
 import pathways
 import pytest
@@ -81,3 +82,35 @@ def test_what_is_said_of_beam_and_of_two_faults():
     for rival_code in ("hamming:3", "hamming:4"):
         assert [a_qubit("bch:31", p) < a_qubit(rival_code, p) for p in (1e-3, 3e-3)] == [True, False]
         assert a_qubit("bch:31", 3e-3) < a_qubit(rival_code, 3e-3, scheme="plain")
+
+
+def test_what_is_said_of_the_logical_circuits():
+    def rates(code, *setting):
+        return logical.rates_of(logical.Case.usual(code), *setting)
+
+    def beats(first, second, *setting):
+        return rates(first, *setting)[2] < rates(second, *setting)[1]
+
+    five = "surface, d = 5"
+    assert beats("[[225,49,9]]", five, "gate noise", 2e-3)
+    assert all(beats(five, code, "idle noise", 2e-3) for code in ("[[49,1,9]]", "[[105,7,9]]"))
+    assert all(beats(five, code, "idle noise", 1e-3) for code in ("[[105,7,9]]", "[[225,49,9]]"))
+    assert not beats(five, "[[49,1,9]]", "idle noise", 1e-3) and not beats("[[49,1,9]]", five, "idle noise", 1e-3)
+    for noise, ps in logical.PS.items():
+        assert all(0.6 < rates("[[15,7,3]]", noise, p)[0] / rates("surface, d = 3", noise, p)[0] < 1.5 for p in ps)
+        high = logical.CONCATENATED_P[noise]
+        places = [
+            (logical.SINGLE[:4], ps[0]),
+            (logical.SINGLE[4:], ps[0]),
+            (logical.INSIDE, high),
+            (logical.OUTSIDE, high),
+        ]
+        for cases, p in places:
+            found = {
+                name: logical.rates_of(case, noise, p)[0] for name, case in zip(logical.SCHEMES, cases, strict=True)
+            }
+            middle = ["plain", "knill"] if (cases, noise) == (logical.OUTSIDE, "gate noise") else ["knill", "plain"]
+            assert sorted(found, key=found.get) == ["joint", *middle, "2r+1"]
+    assert [bool(logical.sizes_of(case)["failing_faults"]) for case in logical.SINGLE] == [False] * 4 + [True] + [
+        False
+    ] * 3

@@ -5,6 +5,7 @@ from itertools import product
 
 import chips
 import doubts
+import logical
 import numpy as np
 import overview
 import rare_rates
@@ -202,6 +203,19 @@ def figures_of_the_chips():
     return values
 
 
+def figures_of_the_logical_circuits():
+    codes = {"15": "[[15,7,3]]", "225": "[[225,49,9]]", "surface_3": "surface, d = 3", "surface_5": "surface, d = 5"}
+    cases = {name: logical.Case.usual(code) for name, code in codes.items()}
+    large, surface, setting = cases["225"], cases["surface_5"], ("gate noise", 2e-3)
+    qubits = {name: logical.sizes_of(case)["qubits"] // logical.logical_qubits(case) for name, case in cases.items()}
+    return {f"qubits_{name}": str(count) for name, count in qubits.items()} | {
+        "cnot_limit_225": f"{logical.rates_of(large, *setting)[2]:.0e}".replace("e-0", "e-"),
+        "cnot_rate_surface_5": f"{logical.rates_of(surface, *setting)[0]:.0e}".replace("e-0", "e-"),
+        "retries_225": f"{logical.point_of(large, *setting).retries:.0f}",
+        "depth_225": f"{logical.sizes_of(large)['depth'] / logical.sizes_of(surface)['depth']:.0f}",
+    }
+
+
 @cache
 def figures():
     """Returns each figure that a page may quote, by the name of its mark."""
@@ -214,4 +228,5 @@ def figures():
         | figures_of_the_doubts()
         | figures_of_the_chains()
         | figures_of_the_chips()
+        | figures_of_the_logical_circuits()
     )

@@ -56,6 +56,12 @@ def test_the_levels_come_from_the_error_model_alone():
     assert (levels.levels_of(model).outer_numbers[numbers] >= 0).tolist() == found.tolist()
 
 
+def test_the_flags_of_an_outer_sequence_are_outer_too():
+    outer = qhft.Experiment("minimal", code="steane", control="once", start="verified", end="readout").circuit(0)
+    found = levels.levels_of(model_of(qhft.encode(outer, code="steane").circuit, 1e-3))
+    assert (found.outer_numbers >= 0).sum() == outer.num_detectors
+
+
 def test_other_models_are_swept():
     generated = stim.Circuit.generated("surface_code:rotated_memory_z", distance=9, rounds=9)
     patch = stim.Circuit.generated("surface_code:rotated_memory_z", distance=5, rounds=3)

@@ -19,8 +19,9 @@ from qhft.jit import compiled, unsigned
 
 # A sweep is quick on fewer mechanisms than this. With more than the second number, their graph would be too large.
 _LEAST_MECHANISMS, MOST_MECHANISMS = 2000, 2 * 10**7
-# Each outer detector has so many times the neighbours of any inner one, and at most this share of all are outer.
-_LEAST_GAP, _MOST_OUTER = 1.6, 1 / 3
+# There is an outer code if the numbers of neighbours have a gap of the first factor. The flags of that code may lie
+# below it, but above a gap of the second. At most this share of all detectors are outer.
+_WIDE_GAP, _NARROW_GAP, _MOST_OUTER = 1.6, 1.3, 1 / 3
 # Blocks work side by side if in the best order a mechanism still spans so many times the neighbours of a detector.
 _LEAST_BREADTH = 1.9
 # A model is judged by so many passes of each loop.
@@ -123,12 +124,12 @@ def _sharing(detectors: sparse.csr_array) -> sparse.csr_array:
 
 
 def _outer(sharing: sparse.csr_array) -> Array:
-    """Marks the detectors above the lowest wide gap in their numbers of neighbours."""
+    """Marks the detectors above the lowest gap in their numbers of neighbours, or none if there is no wide gap."""
     counts = np.diff(sharing.indptr)
     ranked = np.sort(counts[counts > 0])
     ranked = ranked[max(int((1 - _MOST_OUTER) * len(ranked)) - 1, 0) :]
-    gaps = np.flatnonzero(ranked[1:] >= _LEAST_GAP * ranked[:-1])
-    return np.asarray(counts > (ranked[gaps[0]] if len(gaps) else np.inf))
+    gaps = ranked[1:] / ranked[:-1]
+    return np.asarray(counts > (ranked[np.argmax(gaps >= _NARROW_GAP)] if (gaps >= _WIDE_GAP).any() else np.inf))
 
 
 def _is_broad(sharing: sparse.csr_array) -> bool:
