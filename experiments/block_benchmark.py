@@ -3,12 +3,15 @@
 import time
 from typing import Any
 
+import numpy as np
 import stim
 from common import GATE_NOISE, GATE_WORDS, load_data, machine, save_data, table, write_page
 
 import qhft
 from qhft.api.experiment import model_of
 from qhft.errors import quietly
+from qhft.models.detectors.model import DetectorModel
+from qhft.shots.reviews import MOST_SAMPLE
 
 # Each memory has its codes from the outside in, its p and its shots.
 MEMORIES = {
@@ -18,6 +21,7 @@ MEMORIES = {
 }
 # These are numbers of blocks and of layers.
 BRICKWORKS, P, SHOTS = ((16, 20), (32, 20), (64, 20), (128, 20), (64, 10), (64, 40)), 1e-4, 30_000
+TIMED_SHOTS = 10_000
 
 
 def memory(codes: tuple[str, ...]) -> stim.Circuit:
@@ -39,12 +43,17 @@ def brickwork(blocks: int, layers: int) -> stim.Circuit:
 
 
 def _timed(circuit: stim.Circuit, p: float, shots: int) -> dict[str, Any]:
-    began = time.monotonic()
-    experiment = qhft.Experiment.from_circuit(circuit, noise=GATE_NOISE, postselect="retry")
-    [point] = qhft.run(experiment, p, shots=shots, seed=1, workers=1)
-    row = {key: getattr(point, key) for key in ("p", "shots", "errors", "missed", "reviewed", "retries", "seconds")}
-    row["set_up"] = time.monotonic() - began - point.seconds
-    return row | {"qubits": circuit.num_qubits, "faults": p * model_of(experiment).noisy.weight}  # type: ignore[union-attr]
+    began = time.process_time()
+    model = model_of(qhft.Experiment.from_circuit(circuit, noise=GATE_NOISE, postselect="retry"))
+    assert isinstance(model, DetectorModel)
+    sampler, rng = model.sampler(p, "fast"), np.random.default_rng(1)
+    sampler(2, rng)
+    ready = time.process_time()
+    sampler(timed := min(shots, TIMED_SHOTS), rng)
+    times = {"set_up": ready - began, "ms": 1e3 * (time.process_time() - ready) / timed}
+    outcomes = sampler(shots, rng, reviews=MOST_SAMPLE).outcomes
+    counts = {"shots": shots, "errors": outcomes.errors, "missed": outcomes.missed, "retries": outcomes.retries / shots}
+    return times | counts | {"qubits": circuit.num_qubits, "p": p, "faults": p * model.noisy.weight}
 
 
 def collect() -> None:
@@ -58,7 +67,7 @@ def collect() -> None:
 def _cells(name: str, row: dict[str, Any]) -> list[object]:
     counts = (f"{row[key]:,}" for key in ("shots", "errors", "missed"))
     sizes = [name, f"{row['qubits']:,}", f"{row['p']:g}", f"{row['faults']:.0f}", f"{row['retries']:.2f}"]
-    return [*sizes, *counts, f"{row['set_up']:.0f}", f"{1e3 * row['seconds'] / row['shots']:.2g}"]
+    return [*sizes, *counts, f"{row['set_up']:.0f}", f"{row['ms']:.2g}"]
 
 
 def draw() -> None:
@@ -70,7 +79,7 @@ def draw() -> None:
         "A concatenated memory is one cycle of the outer code between a verified start and a readout in Z. The other "
         "circuits are blocks of [[15,7,3]] in a line, under layers of CNOTs between neighbours. All levels use "
         f"`joint`, gate noise and `--postselect retry`. {GATE_WORDS} The faults and the retries are means for a shot. "
-        "The time of a shot is on one core, and takes in its sampling and the second search of failures for `missed`. "
+        "The time of a shot is that of one core for sampling and decoding it, without the second search for `missed`. "
         "The set-up adds the noise, and makes the error model and the decoder. The machine was "
         f"{data['machine']}. Made by `experiments/block_benchmark.py`.",
         table(headings, (_cells(name, row) for name, row in data["rows"].items())),

@@ -269,9 +269,9 @@ def draw() -> None:
         "## The codes",
         "![Failures for each logical CNOT, against qubits for each logical qubit](cnots.png)",
         "The Hamming codes have verified preparations and `joint` at each level, and [[105,7,9]] has [[15,7,3]] "
-        "outside. The surface codes have Stim's order of CNOTs with no H gates, and start with a reset and one round. That of distance 5 has "
-        "`--width 1024`. The qubits include all ancillas. [[225,49,9]] is left out at the higher p, where a shot takes "
-        "seconds to decode.",
+        "outside. The surface codes have Stim's order of CNOTs with no H gates, and start with a reset and one round. "
+        "That of distance 5 has `--width 1024`. The qubits include all ancillas. [[225,49,9]] is left out at the "
+        "higher p, where a shot takes seconds to decode.",
         _table_of_codes(),
         "## The schemes on one level",
         "Each scheme runs once for each correction. The sequence of length 2r+1 is `minimal` on [[7,1,3]] and `cyclic` "

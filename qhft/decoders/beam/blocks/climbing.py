@@ -67,16 +67,18 @@ def ladders_for(levels: Levels, factor: float) -> Ladders:
     if levels.outer_numbers.max() < 0:
         # Nothing checks a base here, so it gets its full width at once. One rung keeps the time linear in the faults.
         rungs = [Rung(128, 3, 1, 16, 16, 4.0, 4.0)]
+        reviewing = Rung(1024, 4, 2, 64, 256, 6.0, 6.0)
     else:
         rungs = [
             Rung(16, 2, 1, 4, 16, 3.0, 3.0, most_excess=2.0, most_doubt=0.02),
-            Rung(32, 3, 1, 16, 64, 2 * fault, 4.0, most_excess=1.7 * fault, most_doubt=0.01),
-            Rung(128, 3, 2, 64, 256, 3.2 * fault, 5.0, most_excess=2.7 * fault, most_doubt=0.05),
-            Rung(256, 4, 2, 128, 1024, 5 * fault, 6.0),
+            Rung(32, 3, 1, 16, 64, 2 * fault, 4.0, most_excess=1.1 * fault, most_doubt=0.005),
+            Rung(128, 3, 2, 64, 256, 3.2 * fault, 5.0, most_excess=2 * fault, most_doubt=0.02),
+            Rung(256, 4, 2, 128, 1024, 5 * fault, 6.0, most_excess=math.inf, most_doubt=0.25),
+            Rung(1024, 4, 3, 256, 2048, 6 * fault, 8.0),
         ]
+        reviewing = Rung(4096, 4, 3, 512, 4096, 6 * fault, 9.0)
     doubting = Rung(128, 3, 2, 32, 256, 5 * fault + 10, max(1.5 * fault, 10.0))
-    reviewing = Rung(1024, 4, 3, 256, 2048, 6 * fault, 9.0).widened(max(1 / factor, 1))
-    ladders = (rungs, [doubting], [reviewing])
+    ladders = (rungs, [doubting], [reviewing.widened(max(1 / factor, 1))])
     return Ladders(*(np.array([tuple(rung.widened(factor)) for rung in ladder], _RUNG) for ladder in ladders))
 
 
