@@ -16,7 +16,7 @@ from qhft.decoders.beam.states import BeamStates, RowShape, at, bits_from, disco
 from qhft.jit import Link, Service, call_address, inlined, signed, unsigned
 
 # Stored counts go on only under the same version. Raise it with any change that can alter a correction.
-VERSION = 4
+VERSION = 5
 
 
 class Search(NamedTuple):

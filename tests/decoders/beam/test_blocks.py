@@ -165,3 +165,16 @@ def test_sinter_gets_the_same_search():
     events, flips = shots_of(model, 300)
     compiled = qhft.sinter_decoders()["qhft"].compile_decoder_for_dem(dem=model)
     assert (compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events) == flips).all()
+
+
+def test_a_string_of_two_faults_is_not_split_in_two_under_biased_noise():
+    encoded = qhft.encode(brickwork(12, 3), code="surface:3", scheme="plain", control="once").circuit
+    noise = qhft.Noise("depolarizing", input=0, bias=100, spam=3)
+    model = qhft.Experiment.from_circuit(encoded, noise=noise).circuit(1e-3)
+    model = model.detector_error_model(approximate_disjoint_errors=True)
+    events, flips = shots_of(model, 6000)
+    search = search_for(model)
+    joined = failed(search(events), flips).sum()
+    search.levels = search.levels._replace(partners=search.levels.neighbours)
+    assert joined <= failed(ShotDecoder(model)(events), flips).sum() + 1
+    assert joined < failed(search(events), flips).sum() - 1

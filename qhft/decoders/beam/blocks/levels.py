@@ -52,6 +52,7 @@ class Levels(NamedTuple):
 
     inner: Graph
     neighbours: Rows  # [detector]: the inner ones that share a mechanism with an inner one
+    partners: Rows  # [detector]: the inner ones at which a mechanism makes a pair with one at an inner one
     outer_numbers: Array  # [detector]: its number if it is outer, and else -1
     words: Array  # [detector]: its key
     outer: Rows  # [mechanism]: its outer detectors
@@ -212,10 +213,12 @@ def _levels(mechanisms: Mechanisms, is_outer: Array) -> Levels:
     )
     stride = 1 if is_outer.any() else len(costs) // _SAMPLED + 1
     shares = chances / chances.sum()
-    fault_cost = float(shares @ costs)
+    fault_cost, sharing = float(shares @ costs), _sharing(inner)
     return Levels(
         graph,
-        _rows(_sharing(inner)),
+        _rows(sharing),
+        # No outer code checks a base that gives each end of a string of two faults an explanation of its own.
+        _rows(sharing if is_outer.any() else _sharing(sharing)),
         np.where(is_outer, np.cumsum(is_outer) - 1, -1),
         words,
         _rows(outer),

@@ -1,7 +1,8 @@
 """This compiled code lists the moves of a base, and takes those at once that make it cheaper.
 
 A *patch* is a few mechanisms of the base that hang together, by their places in it. Two hang together if some further
-mechanism shares an inner detector with each. A move replaces a whole patch, and is no two smaller moves side by side.
+mechanism shares an inner detector with each. Without an outer code, a pair may also be joined by a string of two. A move
+replaces a whole patch, and is no two smaller moves side by side.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.blocks import graph as graphs
 from qhft.decoders.beam.blocks import growing
-from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Toggles
+from qhft.decoders.beam.blocks.graph import MOST_CLAIMS, Rows, Toggles
 from qhft.decoders.beam.blocks.growing import Bounds, Grower
 from qhft.decoders.beam.blocks.levels import Levels
 from qhft.jit import inlined, outlined, signed, trailing_zeros
@@ -81,9 +82,9 @@ def _link(levels: Levels, base: Toggles, moves: Moves, is_undone: bool) -> None:
 
 
 @inlined
-def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int) -> None:
-    """Adds to `moves.near` the places that hang together with this one."""
-    rows, near, mechanism = levels.inner.detectors, levels.neighbours, base.members[place]
+def _gather_near(levels: Levels, near: Rows, base: Toggles, moves: Moves, place: int) -> None:
+    """Adds to `moves.near` the places that flip a detector which is `near` one that this place flips."""
+    rows, mechanism = levels.inner.detectors, base.members[place]
     for detector in rows.entries[rows.starts[mechanism] : rows.starts[mechanism + 1]]:
         for neighbour in near.entries[near.starts[detector] : near.starts[detector + 1]]:
             entry = moves.first_at[neighbour]
@@ -91,6 +92,29 @@ def _gather_near(levels: Levels, base: Toggles, moves: Moves, place: int) -> Non
                 if not moves.near.places[moves.links[entry, 0]]:
                     graphs.toggle(moves.near, moves.links[entry, 0])
                 entry = moves.links[entry, 1]
+
+
+@outlined
+def _extend(levels: Levels, near: Rows, base: Toggles, moves: Moves, smaller: tuple[int, int, int], count: int) -> int:
+    """Lists after the first `count` the new patches with one more place, and returns how many there then are.
+
+    The `smaller` patches are given by the begin and the end of their numbers, and by their size.
+    """
+    patches, (begin, end, size) = moves.patches, smaller
+    for number in range(begin, end):
+        name = 0
+        for place in patches[number, :size]:
+            _gather_near(levels, near, base, moves, place)
+            name ^= mix(1, place)
+        for place in patches[number, :size]:
+            graphs.toggle(moves.near, place)
+        for place in moves.near.members[1 : moves.near.members[0] + 1]:
+            if count < _MOST_PATCHES and graphs.setdefault(moves.memo, name ^ mix(1, place), count) == count:
+                for claim in range(MOST_CLAIMS):
+                    patches[count, claim] = place if claim == size else patches[number, claim]
+                count += 1
+        graphs.clear(moves.near)
+    return count
 
 
 @outlined
@@ -103,22 +127,11 @@ def _list_patches(levels: Levels, base: Toggles, moves: Moves, most: int) -> int
             patches[number, claim] = -1 if claim else number + 1
     _link(levels, base, moves, False)
     graphs.forget(moves.memo)
-    begin = 0
+    begin, singles = signed(0), count
     for size in range(1, most):
-        begin, smaller = count, range(begin, count)
-        for number in smaller:
-            name = 0
-            for place in patches[number, :size]:
-                _gather_near(levels, base, moves, place)
-                name ^= mix(1, place)
-            for place in patches[number, :size]:
-                graphs.toggle(moves.near, place)
-            for place in moves.near.members[1 : moves.near.members[0] + 1]:
-                if count < _MOST_PATCHES and graphs.setdefault(moves.memo, name ^ mix(1, place), count) == count:
-                    for claim in range(MOST_CLAIMS):
-                        patches[count, claim] = place if claim == size else patches[number, claim]
-                    count += 1
-            graphs.clear(moves.near)
+        end = count
+        count, begin = _extend(levels, levels.neighbours, base, moves, (begin, end, size), count), end
+    count = _extend(levels, levels.partners, base, moves, (signed(0), singles, signed(1)), count)
     _link(levels, base, moves, True)
     return count
 
