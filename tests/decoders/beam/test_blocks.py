@@ -168,13 +168,14 @@ def test_sinter_gets_the_same_search():
 
 
 def test_a_string_of_two_faults_is_not_split_in_two_under_biased_noise():
-    encoded = qhft.encode(brickwork(12, 3), code="surface:3", scheme="plain", control="once").circuit
+    encoded = qhft.encode(brickwork(16, 6), code="surface:3", scheme="plain", control="once").circuit
     noise = qhft.Noise("depolarizing", input=0, bias=100, spam=3)
     model = qhft.Experiment.from_circuit(encoded, noise=noise).circuit(1e-3)
     model = model.detector_error_model(approximate_disjoint_errors=True)
-    events, flips = shots_of(model, 6000)
+    events, flips = shots_of(model, 4000)
     search = search_for(model)
-    joined = failed(search(events), flips).sum()
+    joined = failed(search(events), flips)
     search.levels = search.levels._replace(partners=search.levels.neighbours)
-    assert joined <= failed(ShotDecoder(model)(events), flips).sum() + 1
-    assert joined < failed(search(events), flips).sum() - 1
+    differs = joined != failed(search(events), flips)
+    assert differs.sum() >= 4
+    assert joined[differs].sum() == failed(ShotDecoder(model)(events[differs]), flips[differs]).sum() <= 1
