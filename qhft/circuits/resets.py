@@ -17,7 +17,7 @@ import stim
 from qhft.circuits import parities
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, Gate, Layer, step_kind
 from qhft.circuits.statement_gates import RECORD, gate_of
-from qhft.circuits.statements import ANNOTATIONS, CHANNELS, QUBIT, Item, Statement
+from qhft.circuits.statements import CHANNELS, NO_GATES, QUBIT, Item, Statement
 from qhft.errors import NotApplicable
 
 # Each of these gates exchanges two bases.
@@ -96,7 +96,8 @@ class _Qubits:
 
     def with_feedback_for_resets(self, statement: Statement) -> Iterator[Statement]:
         """Yields the next statement, with controlled Paulis in the place of any resets."""
-        if statement.name in (*ANNOTATIONS, *CHANNELS):
+        if statement.name in NO_GATES:
+            self.results += statement.results
             yield statement
             return
         if statement.name in MEASUREMENTS:

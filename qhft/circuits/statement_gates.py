@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from qhft.circuits import statements
 from qhft.circuits.circuit import CONTROLLED_BY_SECOND, PAIR_MEASUREMENTS, VIRTUAL_TAG, Gate
-from qhft.circuits.statements import ANNOTATIONS, CHANNELS, Statement
+from qhft.circuits.statements import HERALDED, NO_GATES, Statement
 
 RECORD = re.compile(r"rec\[-(\d+)\]")
 
@@ -20,7 +20,7 @@ def gate_of(statement: Statement, group: str) -> Gate | None:
     place = f"line {statement.line}"
     is_tagged = statement.tag == f"[{VIRTUAL_TAG}]"
     lookbacks = RECORD.findall(group)
-    if name == "MPAD" or "sweep" in group or len(lookbacks) > 1:
+    if name in ("MPAD", *HERALDED) or "sweep" in group or len(lookbacks) > 1:
         return None
     qubits = tuple(map(int, statements.QUBIT.findall(group)))
     if lookbacks:
@@ -36,5 +36,5 @@ def gate_of(statement: Statement, group: str) -> Gate | None:
 
 def gates_of(statement: Statement) -> Iterator[Gate]:
     """Yields the gates of a statement. Annotations and channels have none."""
-    if statement.name not in (*ANNOTATIONS, *CHANNELS):
+    if statement.name not in NO_GATES:
         yield from filter(None, (gate_of(statement, group) for group in statement.groups))

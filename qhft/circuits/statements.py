@@ -21,7 +21,18 @@ CORRELATED = ("E", "ELSE_CORRELATED_ERROR")
 IDENTITY_CHANNELS = ("I_ERROR", "II_ERROR")
 MEASURING = {name for name, gate in _GATES.items() if gate.produces_measurements}
 CHANNELS = {name for name, gate in _GATES.items() if gate.is_noisy_gate} - MEASURING
+HERALDED = ("HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1")
 ANNOTATIONS = ("DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS", "TICK")
+NO_GATES = frozenset((*ANNOTATIONS, *CHANNELS, *HERALDED))
+# These are the faults that are no mere Paulis. A qubit is *out* while it is lost or leaked.
+ERASURE, LOSS, LEAKAGE = SPECIAL_KINDS = ("erasure", "loss", "leakage")
+# Plain Stim can parse a tag, so tags stand for what it lacks. On an I_ERROR they name a loss, a leakage, the return of
+# a leaked qubit, and an erasure that has yet to get its herald.
+RELAX, UNHERALDED = "relax", "qhft-erasure"
+# On a HERALDED_ERASE(0) they name a result that says whether the qubit has leaked, with any chance to miss that after a
+# colon, and a result of 0 that replaces a qubit which is out, and then has its mark.
+LEAK_HERALD, RELOAD = "leakage-herald", "reload"
+_MEANINGS = {"I_ERROR": (LOSS, LEAKAGE, RELAX, UNHERALDED), "HERALDED_ERASE": (LEAK_HERALD, RELOAD)}
 _ON_PAIRS = {name for name, gate in _GATES.items() if gate.is_two_qubit_gate}
 # Stim rounds some channels that are fainter than this when it makes their cases independent, and drops the faintest.
 _FAINT = 1e-10
@@ -41,8 +52,27 @@ class Statement(NamedTuple):
     kind: str = ""  # of a channel that a noise model has added, as its `Channel` has it
 
     @property
+    def meaning(self) -> str:
+        """Returns what its tag makes of the statement, such as `LOSS`, or an empty text if it is as in Stim."""
+        if not self.tag or len(self.arguments) != 1:
+            return ""
+        word = self.tag[1:-1].lower()
+        word = LEAK_HERALD if word.startswith(f"{LEAK_HERALD}:") else word
+        return word if word in _MEANINGS.get(self.name, ()) else ""
+
+    @property
+    def special_kind(self) -> str:
+        """Returns which of the `SPECIAL_KINDS` of faults the statement has, or else an empty text."""
+        meaning = self.meaning
+        if meaning == UNHERALDED or (self.name in HERALDED and not meaning):
+            return ERASURE
+        return meaning if meaning in SPECIAL_KINDS else ""
+
+    @property
     def states_noise(self) -> bool:
         """Returns whether the statement gives a probability for some fault, even if that is 0."""
+        if self.meaning:
+            return bool(self.special_kind)
         is_channel = self.name in CHANNELS and self.name not in IDENTITY_CHANNELS
         return (is_channel or self.name in MEASURING) and bool(self.arguments)
 
@@ -66,7 +96,12 @@ class Statement(NamedTuple):
         return " ".join([f"{self.name}{self.tag}({numbers})" if numbers else f"{self.name}{self.tag}", *self.groups])
 
     def without_noise(self) -> "Statement":
-        """Returns a measurement without its chance of a wrong result, and any other statement as it is."""
+        """Returns a measurement without its chance of a wrong result, and any other statement as it is.
+
+        A heralded channel keeps its results, and never strikes.
+        """
+        if self.name in HERALDED:
+            return self._replace(arguments=(0.0,) * len(self.arguments))
         return self._replace(arguments=()) if self.name in MEASURING else self
 
 
@@ -165,13 +200,34 @@ class NoisyCircuit:
     """A NoisyCircuit is a whole circuit whose noise scales with p, which has to stay below `p_limit`.
 
     The arguments of its noise are those at p = `unit`. If it only stands for a detector error model, `error_model` is
-    the text of that model, as Stim writes it.
+    the text of that model, as Stim writes it. `unseen` is the chance that the measurement of a qubit which is out has
+    no mark. For None, a lost qubit always has one, and a leaked one never.
     """
 
     items: list[Item]
     unit: float
     p_limit: float
     error_model: str = ""
+    unseen: float | None = None
+
+    @cached_property
+    def special_kinds(self) -> frozenset[str]:
+        """Returns those of the `SPECIAL_KINDS` of faults that can strike."""
+        return frozenset(s.special_kind for s in as_written(self.items) if s.is_noisy and s.groups) - {""}
+
+    @property
+    def has_outages(self) -> bool:
+        """Returns whether a qubit can be lost or can leak, which Stim does not simulate."""
+        return bool(self.special_kinds & {LOSS, LEAKAGE})
+
+    def unseen_share(self, kind: str) -> float:
+        """Returns the chance that the measurement of a qubit has no mark, after a `LOSS` or a `LEAKAGE`."""
+        return float(kind == LEAKAGE) if self.unseen is None else self.unseen
+
+    @property
+    def has_marks(self) -> bool:
+        """Returns whether any result can have a mark."""
+        return any(self.unseen_share(kind) < 1 for kind in self.special_kinds - {ERASURE})
 
     def text(self, p: float) -> str:
         """Returns the circuit as Stim text, with the noise of this p."""
@@ -225,13 +281,13 @@ class NoisyCircuit:
 
 def qubits_of(items: Sequence[Item]) -> set[int]:
     """Returns the qubits that a gate or a measurement acts on."""
-    acting = (s for s in as_written(items) if s.name not in (*ANNOTATIONS, *CHANNELS, "MPAD"))
+    acting = (s for s in as_written(items) if s.name not in NO_GATES and s.name != "MPAD")
     return {int(qubit) for statement in acting for group in statement.groups for qubit in QUBIT.findall(group)}
 
 
 def depth_of(items: Sequence[Item]) -> int:
     """Returns the number of time steps: one for each TICK, and one for any gates after the last."""
-    names = [s.name for s in as_written(items) if s.name == "TICK" or s.name not in (*ANNOTATIONS, *CHANNELS)]
+    names = [s.name for s in as_written(items) if s.name == "TICK" or s.name not in NO_GATES]
     ticks = int(total(items, lambda statement: statement.name == "TICK"))
     return ticks if names and names[-1] == "TICK" else ticks + 1
 

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from qhft import sources
 from qhft.decoders import matching
 from qhft.decoders.beam import doubting
@@ -19,6 +21,8 @@ from qhft.decoders.beam.decoder import BeamDecoder, cluster_table_of, no_entries
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.search import VERSION
 from qhft.decoders.beam.shot_decoder import search_for
+from qhft.decoders.beam.switches import SwitchedSearch
+from qhft.decoders.heralded import Heralded
 from qhft.decoders.lookup.decoder import Decoder
 from qhft.decoders.lookup.from_function import DecoderFunction, FunctionDecoder, function_lookup
 from qhft.decoders.lookup.making import make_lookup
@@ -99,6 +103,11 @@ class DecoderChoice:
     def for_circuit(self, circuit: Weights) -> Decode:
         """Returns a decoder for whole shots of this circuit or error model, whose noise gives the weights."""
         raise NotImplementedError
+
+    def for_heralded(self, heralded: Heralded) -> Decode:
+        """Returns a decoder for whole shots with erasure, loss or leakage. By default it sees only the detectors."""
+        decode, size = self.for_circuit(heralded.averaged), (heralded.averaged.num_detectors + 7) // 8
+        return lambda events: decode(np.ascontiguousarray(events[:, :size]))
 
     def with_doubts(self, max_doubt: float | None, *, are_reported: bool = False) -> "DecoderChoice":
         """Returns the choice that works out each shot's doubt, or raises `NotApplicable` if this decoder has none."""
@@ -195,6 +204,10 @@ class BeamChoice(DecoderChoice):
             has_doubts=self.reports_doubts,
             max_doubt=self.max_doubt,
         )
+
+    def for_heralded(self, heralded: Heralded) -> Decode:
+        doubts: dict[str, Any] = {"has_doubts": self.reports_doubts, "max_doubt": self.max_doubt}
+        return SwitchedSearch(heralded, lambda model: search_for(model, self.width, decomposed=lambda: None, **doubts))
 
     def with_doubts(self, max_doubt: float | None, *, are_reported: bool = False) -> DecoderChoice:
         return _DoubtingChoice(width=self.width, max_doubt=max_doubt, reports_doubts=are_reported)

@@ -10,7 +10,7 @@ import stim
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, Gate
 from qhft.circuits.operation import Operation
 from qhft.circuits.statement_gates import RECORD, gate_of
-from qhft.circuits.statements import CHANNELS, QUBIT, Item, Loop, Statement, as_written
+from qhft.circuits.statements import CHANNELS, HERALDED, QUBIT, Item, Loop, Statement, as_written
 from qhft.encoding.transversal import BlockCode
 from qhft.errors import InputError, NotApplicable, note
 
@@ -145,6 +145,11 @@ class _Lowerer:
             raise InputError(
                 f"{self.place}: this shift of the fourth coordinate would mark the detectors of every correction. "
                 "Give each marked DETECTOR its own fourth coordinate."
+            )
+        if name in HERALDED:
+            raise InputError(
+                f"{self.place}: a logical qubit has no heralded channel. Remove it, and run the encoded circuit with "
+                "--erasure."
             )
         if name in ("DETECTOR", "OBSERVABLE_INCLUDE", "SHIFT_COORDS", "TICK"):
             qubits, letters = tuple(map(int, QUBIT.findall(targets))), "".join(re.findall("[XYZ]", targets))

@@ -9,6 +9,7 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.decoders.choices import DecoderChoice
+from qhft.decoders.heralded import Heralded
 from qhft.decoders.predictions import Decode
 from qhft.decoders.whole_shots import Weights
 from qhft.models.outcomes import Judged, Verdicts
@@ -32,10 +33,11 @@ class Judge(NamedTuple):
     may_discard: bool = False  # Its decoder may discard a shot too.
 
     @classmethod
-    def of(cls, choice: DecoderChoice, circuit: Weights, discarding: Array | None) -> "Judge":
+    def of(cls, choice: DecoderChoice, circuit: Weights | Heralded, discarding: Array | None) -> "Judge":
         """Returns the judge whose decoder has the weights of this circuit."""
         may_discard = choice.is_users_own or choice.max_doubt is not None
-        return cls(choice.for_circuit(circuit), discarding, choice.reports_doubts, may_discard)
+        decode = choice.for_heralded(circuit) if isinstance(circuit, Heralded) else choice.for_circuit(circuit)
+        return cls(decode, discarding, choice.reports_doubts, may_discard)
 
     @property
     def can_discard(self) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qhft.circuits.statements import ERASURE, UNHERALDED, Statement, grouped
 from qhft.codes.gf2 import Array, Span
 
 FLIP = "FLIP"
@@ -74,10 +75,22 @@ class Channel(NamedTuple):
         arguments = ", ".join(repr(value * p) for value in self.strength.arguments)
         return f"{self.strength.name}({arguments}) {' '.join(map(str, self.qubits.tolist()))}"
 
+    def statement(self, p: float = 1.0) -> Statement:
+        """Returns the channel as a statement of a whole circuit, at this p."""
+        name, bracket, tag = self.strength.name.partition("[")
+        groups = grouped(name, [*map(str, self.qubits.tolist())])
+        arguments = tuple(value * p for value in self.strength.arguments)
+        return Statement(name, arguments, groups, 0, bracket + tag, self.kind)
+
     def key(self) -> str:
         """Returns a text for hashes, which tells channels apart, but not the roundings of one."""
         arguments = " ".join(f"{value:.12g}" for value in self.strength.arguments)
         return f"{self.strength.name} {arguments} {self.qubits.astype('<i4').tobytes().hex()}"
+
+
+def special_channel(kind: str, weight: float, qubits: Array) -> Channel:
+    """Returns a channel of one of the `SPECIAL_KINDS`. It is no Pauli channel, so only a fixed circuit can have it."""
+    return Channel(Strength(f"I_ERROR[{UNHERALDED if kind == ERASURE else kind}]", (weight,)), kind, qubits)
 
 
 def _odd_weights(strength: Strength) -> Array:

@@ -15,10 +15,10 @@ from qhft.circuits import resets, scheduler, statements
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, VIRTUAL_TAG, Circuit, Gate, Layer, step_kind
 from qhft.circuits.data_qubits import data_mask
 from qhft.circuits.statement_gates import RECORD, gate_of, gates_of
-from qhft.circuits.statements import ANNOTATIONS, CHANNELS, Item, Loop, NoisyCircuit, Statement, as_written
+from qhft.circuits.statements import ANNOTATIONS, CHANNELS, RELAX, Item, Loop, NoisyCircuit, Statement, as_written
 from qhft.errors import NotApplicable, note
 from qhft.noise import noise_models as noises
-from qhft.noise.channels import FLIP, Channel
+from qhft.noise.channels import FLIP
 from qhft.noise.device_scheduling import check_coupled, fitted_circuit, with_qubits
 from qhft.noise.input_errors import with_input_errors
 from qhft.noise.noise_models import Noise
@@ -68,13 +68,6 @@ def _looking_further(statement: Statement, results: int) -> Statement:
     """Returns the statement as it has to read after so many more results, to name the same ones."""
     groups = (RECORD.sub(lambda match: f"rec[-{int(match[1]) + results}]", group) for group in statement.groups)
     return statement._replace(groups=tuple(groups))
-
-
-def _channel_statement(channel: Channel) -> Statement:
-    name, arguments = channel.strength
-    return Statement(
-        name, arguments, statements.grouped(name, [*map(str, channel.qubits.tolist())]), 0, kind=channel.kind
-    )
 
 
 class _NoiseAdder:
@@ -140,8 +133,11 @@ class _NoiseAdder:
 
     @staticmethod
     def _parts(item: Item) -> Iterator[Gate | Item]:
-        """Yields the gates of an item. What is no gate stays an item, and a written channel is dropped."""
-        if isinstance(item, Loop) or item.name in ANNOTATIONS:
+        """Yields the gates of an item. What is no gate stays an item, and a written channel is dropped.
+
+        A return from leakage that is certain is an operation, and no noise.
+        """
+        if isinstance(item, Loop) or item.name in ANNOTATIONS or (item.meaning, item.arguments) == (RELAX, (1.0,)):
             yield item
         elif item.name not in CHANNELS:
             for group in item.groups:
@@ -191,7 +187,7 @@ class _NoiseAdder:
                 continue
             busy = [q for gate in layer.gates if gate.name != "I" and not gate.is_virtual for q in gate.qubits]
             resting = self.placer.waiting(layer, np.setdiff1d(self.used, busy), dict.fromkeys(busy, True))
-            yield from (_channel_statement(channel) for channel in resting if channel.can_strike)
+            yield from (channel.statement() for channel in resting if channel.can_strike)
             yield from due()
             yield _TICK
 
@@ -206,7 +202,7 @@ class _NoiseAdder:
             elif part.can_strike and part.strength.name == FLIP:
                 flip = part.strength.arguments
             elif part.can_strike:
-                yield _channel_statement(part)
+                yield part.statement()
 
 
 def _check_reach(circuit: NoisyCircuit, model: str, data: list[int]) -> None:
@@ -242,5 +238,6 @@ def with_model(items: Sequence[Item], noise: Noise, *, has_resets: bool = True) 
     if noise.model == "code-capacity":  # it has no other noise
         noisy = with_input_errors(noisy, data)
     circuit = NoisyCircuit(noisy, 1.0, noises.p_limit(adder.noise))
-    _check_reach(circuit, noise.model, data)
+    if not circuit.special_kinds:
+        _check_reach(circuit, noise.model, data)
     return circuit

@@ -6,9 +6,10 @@ from numbers import Real
 from typing import NamedTuple
 
 from qhft.circuits.circuit import Layer
+from qhft.circuits.statements import SPECIAL_KINDS
 from qhft.errors import InputError, check_choice
 from qhft.noise.channels import Strength
-from qhft.noise.strengths import Strengths, total
+from qhft.noise.strengths import Special, Strengths, total
 from qhft.protocols.protocol import Protocol
 
 WRITTEN, DEVICE = "written", "device"
@@ -75,6 +76,8 @@ MODELS: dict[str, Callable[["Noise"], Strengths]] = {
     WRITTEN: lambda _: Strengths(input=0.0),
 }
 KNOBS = ("input", "spam", "idle", "wait", "bias")
+# These go on top of any model.
+SPECIAL_KNOBS = (*SPECIAL_KINDS, "unseen")
 # These hold every fault that a gate, a reset or a measurement can have.
 COMPLETE_MODELS = ("depolarizing", "sd6", "si1000", "ion-chain")
 
@@ -86,6 +89,10 @@ class Noise:
     `input` (default 1), `spam` (1), `idle` (0.1) and `wait` (as `idle`) are multiples of p. `bias` is how many times
     as likely Z is as X and Y together. All five belong to `depolarizing` alone.
 
+    `erasure`, `loss` and `leakage` go on top of any model. With a value F, each qubit of a two-qubit gate suffers that
+    fault with the chance F p / 2. `unseen` is the chance that the measurement of a lost or leaked qubit has no mark. By
+    default it is 0 for loss and 1 for leakage.
+
     >>> Noise("depolarizing", idle=0.0).model
     'depolarizing'
     """
@@ -96,16 +103,22 @@ class Noise:
     idle: float | None = None
     wait: float | None = None
     bias: float | None = None
+    erasure: float | None = field(default=None, kw_only=True)
+    loss: float | None = field(default=None, kw_only=True)
+    leakage: float | None = field(default=None, kw_only=True)
+    unseen: float | None = field(default=None, kw_only=True)
     _device: Device | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self._device is None:
             check_choice("noise", self.model, MODELS)
-        for knob in KNOBS:
+        if self.unseen is not None and not (_is_number(self.unseen) and 0 <= self.unseen <= 1):
+            raise InputError(f"`unseen` is {self.unseen!r}. Give a probability from 0 to 1.")
+        for knob in (*KNOBS, *SPECIAL_KINDS):
             value = getattr(self, knob)
             if value is None:
                 continue
-            if self.model != "depolarizing":
+            if knob in KNOBS and self.model != "depolarizing":
                 raise InputError(f"`{knob}` does not apply to {self.model} noise. Use --noise depolarizing.")
             if not _is_number(value) or not (value == 0 or 1e-9 <= value <= 1e9):
                 what = "a ratio" if knob == "bias" else "a multiple of p"
@@ -140,7 +153,19 @@ def as_noise(noise: Noise | str, *, has_own_circuit: bool = False) -> Noise:
 
 def strengths(noise: Noise) -> Strengths:
     """Returns how strong each sort of channel is under this noise."""
-    return device.strengths if (device := device_of(noise)) else MODELS[noise.model](noise)
+    found = device.strengths if (device := device_of(noise)) else MODELS[noise.model](noise)
+    if not (given := special_knobs(noise)):
+        return found
+    own = {special.kind: special for special in found.specials}
+    specials = (own.get(kind, Special(kind)) for kind in SPECIAL_KINDS)
+    specials = (special._replace(pair=given.get(special.kind, special.pair)) for special in specials)
+    kept = tuple(special for special in specials if any(special[1:]))
+    return found._replace(specials=kept, unseen=given.get("unseen", found.unseen))
+
+
+def special_knobs(noise: Noise) -> dict[str, float]:
+    """Returns those of the `SPECIAL_KNOBS` that are set."""
+    return {knob: float(value) for knob in SPECIAL_KNOBS if (value := getattr(noise, knob)) is not None}
 
 
 def has_input_errors(noise: Noise) -> bool:
@@ -157,8 +182,8 @@ def with_strengths(noise: Noise, changed: Strengths) -> Noise:
 def describe(noise: Noise) -> dict[str, str | float]:
     """Returns the entries that name this noise in reports and in the metadata of counts."""
     if device := device_of(noise):
-        return {"noise": noise.model, "device": device.name, "device_p": device.p}
-    return {"noise": noise.model, **(_knobs(noise) if noise.model == "depolarizing" else {})}
+        return {"noise": noise.model, "device": device.name, "device_p": device.p, **special_knobs(noise)}
+    return {"noise": noise.model, **(_knobs(noise) if noise.model == "depolarizing" else {}), **special_knobs(noise)}
 
 
 def describe_time(noise: Noise, steps: list[Layer]) -> dict[str, float]:
@@ -189,7 +214,8 @@ def p_limit(noise: Noise, protocol: Protocol | None = None) -> float:
     if noise.model != WRITTEN:
         return 0.5 / strengths(noise).largest
     layers = (layer for block in (protocol.blocks if protocol else ()) for layer in block.circuit.layers)
-    return 0.5 / max((sum(gate.noise) for layer in layers for gate in layer.gates), default=1.0)
+    written = max((sum(gate.noise) for layer in layers for gate in layer.gates), default=1.0)
+    return 0.5 / max(written, strengths(noise).largest)
 
 
 def check_p(p: float, limit: float) -> None:

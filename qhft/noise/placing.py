@@ -8,9 +8,9 @@ import stim
 from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, VIRTUAL_TAG, Circuit, Gate, Layer
 from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable
-from qhft.noise.channels import FLIP, Channel, Strength
+from qhft.noise.channels import FLIP, Channel, Strength, special_channel
 from qhft.noise.noise_models import WRITTEN, Noise, strengths
-from qhft.noise.strengths import Level, Strengths, as_strength, total
+from qhft.noise.strengths import Level, Special, Strengths, as_strength, total
 
 # Stim ignores a tag. This one tells qhft's own reader that the gate takes no time step.
 INSTANT_TAG = "instant"
@@ -49,6 +49,11 @@ class Placer:
         for qubit in special:
             yield Channel(as_strength(level(self.by_qubit[qubit]), name), kind, np.array([qubit]))
 
+    def specials(self, qubits: Array, level: Callable[[Special], float]) -> Iterator[Channel]:
+        """Yields a channel for each kind of erasure, loss or leakage. `level` picks its strength."""
+        for special in self.strengths.specials:
+            yield special_channel(special.kind, level(special), qubits)
+
     def _pairs(self, gate: Gate) -> Iterator[Channel]:
         """Yields the two-qubit channels after a gate.
 
@@ -80,6 +85,8 @@ class Placer:
                 f"{gate.place}: this {gate.name} is one gate on {len(qubits)} qubits, and the noise model has no "
                 "faults for such a gate. Write it with gates on one or two qubits, or use --noise written."
             )
+        if gate.name in MEASUREMENTS:
+            yield from self.specials(qubits, lambda special: special.measurement)
         if gate.results:
             written = sum(gate.noise) if self.is_written else 0.0
             yield from self.singles("measurement", qubits[: gate.results], lambda s: written or s.spam, FLIP)
@@ -97,6 +104,7 @@ class Placer:
             yield from self._pairs(gate)
             yield from self.singles("data", data, lambda s: s.data)
             yield from self.singles("ancilla", ancillas, lambda s: s.ancilla)
+            yield from self.specials(qubits, lambda special: special.pair / 2)
         elif gate.name not in (*MEASUREMENTS, "I"):
             yield from self.singles("data", data, lambda s: s.single)
             yield from self.singles(
@@ -112,6 +120,7 @@ class Placer:
         `needed` says, for each qubit with a gate in the step, whether its state matters afterwards.
         """
         yield from self.singles("idle", resting, lambda s: s.resting(layer))
+        yield from self.specials(resting, lambda special: special.resting(layer, self.strengths.durations))
         gates = [gate for gate in layer.gates if _occupies(gate)]
         if self.strengths.beside and layer.kind != "gate":
             busy = [q for gate in gates if not gate.results and gate.name not in RESETS for q in gate.qubits]

@@ -26,6 +26,7 @@ TWO_QUBIT, ONE_QUBIT, RESET, MEASUREMENT, IDLE, INPUT = (
 GROUPINGS = ("kind", "qubit", "place")
 # These kinds of `Channel` say all. The others say only whether the data or an ancilla is struck.
 _KNOWN_KINDS = {"input": INPUT, "idle": IDLE, "preparation": RESET, "measurement": MEASUREMENT}
+_KNOWN_KINDS |= {kind: kind for kind in statements.SPECIAL_KINDS}
 _FLIPS = ("X_ERROR", "Y_ERROR", "Z_ERROR")
 
 
@@ -108,7 +109,9 @@ def _sites_of_step(step: Sequence[tuple[Statement, positions.Position]]) -> Iter
     for (statement, position), upcoming in zip(step, _next_gates([statement for statement, _ in step]), strict=True):
         for group in statement.groups if statement.is_noisy else ():
             qubits = [] if statement.name == "MPAD" else statements.QUBIT.findall(group)
-            if statement.name in MEASURING:
+            if statement.special_kind:
+                kind = statement.special_kind
+            elif statement.name in MEASURING:
                 kind = MEASUREMENT
             elif statement.kind in _KNOWN_KINDS:
                 kind = _KNOWN_KINDS[statement.kind]

@@ -59,6 +59,20 @@ class Coherence(NamedTuple):
         return Strength("PAULI_CHANNEL_1", (flip / self.p, flip / self.p, phase / self.p))
 
 
+class Special(NamedTuple):
+    """Special says how often a qubit suffers one of the `SPECIAL_KINDS` of faults, in multiples of p."""
+
+    kind: str
+    pair: float = 0.0  # after a two-qubit gate, of which each of its qubits has half
+    measurement: float = 0.0  # just before a measurement of one qubit
+    idle: float = 0.0  # in a time step at rest
+    a_second: float = 0.0  # in each second at rest
+
+    def resting(self, layer: Layer, durations: GateTimes | None) -> float:
+        """Returns how often it strikes a qubit that has no part in a time step."""
+        return self.idle + self.a_second * (durations.of_layer(layer) if durations else 0.0)
+
+
 class Strengths(NamedTuple):
     """Strengths give the probability of each sort of channel, as a multiple of p.
 
@@ -87,6 +101,8 @@ class Strengths(NamedTuple):
     couplers: tuple[tuple[int, int], ...] = ()  # if it has any, the only pairs that can have a gate
     mid_reset: Level | None = None  # after a reset that is not the first operation of its qubit, where that differs
     has_resets: bool = True
+    specials: tuple[Special, ...] = ()
+    unseen: float | None = None  # as in `NoisyCircuit`
 
     def after_reset(self, is_first: bool) -> Level:
         """Returns the level after a reset, which `is_first` if its qubit has not been used yet in the shot."""
@@ -115,6 +131,9 @@ class Strengths(NamedTuple):
         levels += [*(entry.largest for _, entry in self.by_qubit), *(level for _, level in self.by_pair)]
         if self.coherence and self.durations:
             levels.append(self.coherence.over(self.durations.longest))
+        for special in self.specials:
+            longest = self.durations.longest if self.durations else 0.0
+            levels += [special.pair / 2, special.measurement, special.idle + special.a_second * longest]
         return max(map(total, levels))
 
 

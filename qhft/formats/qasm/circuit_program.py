@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qhft.circuits import statements
 from qhft.circuits.statement_gates import gate_of
-from qhft.circuits.statements import ANNOTATIONS, CHANNELS, Item
+from qhft.circuits.statements import ANNOTATIONS, CHANNELS, HERALDED, Item
 from qhft.errors import InputError, note
 from qhft.formats.qasm import gate_writer, qasm_writer
 from qhft.formats.qasm.written_program import Layout, small_register_bit, small_registers
@@ -33,8 +33,9 @@ def lines_of(items: Sequence[Item], least_qubits: int = 0) -> list[str]:
     for index, (statement, group, gate) in enumerate(operations):
         if statement.name == "TICK":
             body.append("barrier q;")
-        elif statement.name == "MPAD":
-            raise InputError(f"Line {statement.line}: a program has no result without a measurement. Remove this MPAD.")
+        elif statement.name in ("MPAD", *HERALDED):
+            what = f"Remove the {statement.name} of line {statement.line}" if statement.line else "Leave out --erasure"
+            raise InputError(f"A program has no result without a measurement. {what}.")
         elif gate is None:
             if "sweep" in group:
                 note("The circuit has sweep bits, and its program is that in which all are 0.")

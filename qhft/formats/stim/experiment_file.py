@@ -10,7 +10,7 @@ import stim
 from qhft.circuits import statements
 from qhft.circuits.statements import CORRELATED, Item, Loop, Statement, as_written
 from qhft.errors import InputError
-from qhft.formats.stim import stim_gates, stim_parser
+from qhft.formats.stim import dialects, stim_gates, stim_parser
 
 MAX_QUBITS, MAX_OBSERVABLES = 2**15, 2**13
 # These limits apply to the text as it stands, with each loop counted once.
@@ -51,10 +51,6 @@ def _past_limit(place: str, limit: int, what: str) -> InputError:
 
 def _check_meaning(op: stim.CircuitInstruction, lookback: int, place: str) -> None:
     """Refuses an instruction that Stim reads but that cannot be run, such as the measurement of X0*Z0."""
-    if op.name.startswith("HERALDED"):
-        raise InputError(
-            f"{place}: qhft takes no heralded channel, and so not this {op.name}. Replace it with PAULI_CHANNEL_1."
-        )
     if sum(op.gate_args_copy()) > _FULLY_MIXING.get(op.name, float("inf")):
         raise InputError(f"{place}: this {op.name} mixes more than fully. Give at most {_FULLY_MIXING[op.name]}.")
     if op.name == "OBSERVABLE_INCLUDE" and op.gate_args_copy()[0] >= MAX_OBSERVABLES:
@@ -81,6 +77,7 @@ def _read(text: str, place: str) -> _Instruction:
     """Returns the instruction of one statement, after every check that needs no other statement."""
     op = stim_parser.instruction(text, place)
     statement = _statement(op)
+    dialects.check_meaning(statement, place)
     targets = " ".join(statement.groups)
     if "rec[-0]" in targets:
         raise InputError(f"{place}: rec[-0] is no result. The latest is rec[-1].")
@@ -226,6 +223,6 @@ def parse(text: str, label: str, *, allows_gauges: bool = False) -> list[Item]:
         )
     check_deterministic(items, label, allows_gauges, " If it is random by design, add --allow-gauge-detectors.")
     idle_channels = stim_gates.IdleChannels()
-    for statement in as_written(items):
+    for statement in (statement for statement in as_written(items) if not statement.meaning):
         idle_channels.check(statement.name, statement.tag[1:-1], statement.arguments, f"{label}, line {statement.line}")
     return items

@@ -13,7 +13,7 @@ import stim
 
 from qhft.circuits.statements import Leaf, Loop
 from qhft.errors import InputError
-from qhft.formats.stim import stim_gates
+from qhft.formats.stim import dialects, stim_gates
 
 MAX_NESTING = 8
 MAX_LINE = 2**21
@@ -31,7 +31,7 @@ def instruction(text: str, place: str) -> stim.CircuitInstruction:
     """Returns Stim's reading of a statement that is no brace."""
     if _REPEAT.match(text):
         raise InputError(f"{place}: cannot read {text[:40]!r}. Write it as `REPEAT N {{`, with N from 1 to 1e18.")
-    return stim_gates.instruction(text, place)
+    return stim_gates.instruction(dialects.in_plain_stim(text, place), place)
 
 
 def _statements(text: str, label: str, first_line: int) -> Iterator[tuple[str, int]]:

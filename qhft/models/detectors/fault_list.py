@@ -4,6 +4,8 @@ A *site* is a channel on one qubit or pair, a result, or a chain of correlated e
 strikes in a shot. Faults that flip the same detectors and observables have the same *effect*, and effect 0 flips none.
 
 Stim works out the effects. It gets a circuit with a tagged error for each X, Z and flipped result that the sites hold.
+A loss or a leakage has no one effect, and changes those of other faults. Here it has effect 0, and the folder `outages`
+works out what it does.
 """
 
 import bisect
@@ -18,7 +20,7 @@ from scipy import sparse
 
 from qhft.circuits import positions, statements
 from qhft.circuits.positions import Fault, Position
-from qhft.circuits.statements import CHANNELS, CORRELATED, MEASURING, NoisyCircuit, Statement
+from qhft.circuits.statements import CHANNELS, CORRELATED, HERALDED, MEASURING, NoisyCircuit, Statement
 from qhft.codes.gf2 import Array
 
 # A list has at most so many tagged errors, with the loops written out. Retries only draw from it, and judge no fault
@@ -33,9 +35,12 @@ _PAULIS = {
     "PAULI_CHANNEL_1": ("X", "Y", "Z"),
     "DEPOLARIZE2": _PAIRS,
     "PAULI_CHANNEL_2": _PAIRS,
+    **dict.fromkeys(HERALDED, ("I", "X", "Y", "Z")),
 }
 _TAGGED_ERROR = re.compile(r"(?m)^error\[(\d+)\]\(.*?\)(.*)$")
 _MOST_PARTS = 4
+# This stands among the letters of tagged errors for the result of a herald.
+HERALD = "H"
 
 
 class _Kind(NamedTuple):
@@ -56,14 +61,22 @@ def _kind(name: str, arguments: tuple[float, ...]) -> _Kind:
     weights = arguments if len(arguments) == len(paulis) else [arguments[0] / len(paulis)] * len(paulis)
     kept = {pauli: weight for pauli, weight in zip(paulis, weights, strict=True) if weight}
     factors = [[(x, q) for q, letter in enumerate(pauli) for x in "XZ" if letter in (x, "Y")] for pauli in kept]
+    factors = [[(HERALD, 0)] * (name in HERALDED) + own for own in factors]
     errors = sorted({factor for own in factors for factor in own})
     parts = [[*map(errors.index, own), *[-1] * (_MOST_PARTS - len(own))] for own in factors]
     return _Kind(list(kept), np.array(list(kept.values())), errors, np.array(parts))
 
 
+def errors_of(statement: Statement) -> list[tuple[str, int]]:
+    """Returns the letter of each tagged error of one site of a statement, and which of the site's qubits it strikes.
+
+    A site that is no Pauli channel has one such error, without a letter.
+    """
+    return _kind(statement.name, statement.arguments).errors if statement.is_noisy else []
+
+
 def _size(statement: Statement) -> int:
-    errors = len(_kind(statement.name, statement.arguments).errors) if statement.is_noisy else 0
-    return errors * len(statement.groups) or bool(statement.groups)
+    return len(errors_of(statement)) * len(statement.groups) or bool(statement.groups)
 
 
 def size_of(circuit: NoisyCircuit) -> int:
@@ -73,16 +86,21 @@ def size_of(circuit: NoisyCircuit) -> int:
 
 def _tagged_lines(statement: Statement, kind: _Kind, first: int) -> list[str]:
     """Returns the tagged errors of a noisy statement as Stim lines, numbered from `first` on."""
+    if statement.meaning:
+        return []
     if statement.name not in _PAULIS:
         name = "E" if statement.name in CORRELATED else statement.name
         return [f"{name}[{tag}](0.1) {group}" for tag, group in enumerate(statement.groups, first)]
     errors = ((letter, qubits[q]) for qubits in map(str.split, statement.groups) for letter, q in kind.errors)
-    return [f"{letter}_ERROR[{tag}](0.1) {qubit}" for tag, (letter, qubit) in enumerate(errors, first)]
+    return [
+        f"MPAD[{tag}](0.1) 0" if letter == HERALD else f"{letter}_ERROR[{tag}](0.1) {qubit}"
+        for tag, (letter, qubit) in enumerate(errors, first)
+    ]
 
 
-def _flips(lines: list[str], errors: int, observables_from: int, bits: int) -> sparse.csr_array:
+def tagged_flips(lines: list[str], errors: int, observables_from: int, bits: int) -> sparse.csr_array:
     """Returns what each tagged error of these Stim lines flips, as [tagged error, bit] with a last row of zeros."""
-    model = str(stim.Circuit("\n".join(lines)).detector_error_model())
+    model = str(stim.Circuit("\n".join(lines)).detector_error_model(approximate_disjoint_errors=True))
     rows, columns = list[int](), list[int]()
     for tag, text in _TAGGED_ERROR.findall(model):
         targets = text.split()
@@ -112,6 +130,7 @@ class FaultList:
 
     `weights`, `sites` and `effect_of` have an entry for each fault. `effects` has a row of bits for each effect: the
     detectors, and from the next whole byte on the observables. The effects are in the order of their `row_hashes`.
+    Any marks of results count among the `detectors`. `parts` has the tagged errors of each fault, or -1.
     """
 
     def __init__(self, circuit: NoisyCircuit, detectors: int, observables: int) -> None:
@@ -121,10 +140,10 @@ class FaultList:
         self._sources: list[_Source] = []
         self._chained: list[int] = []  # the faults that can strike only if those before them at their site have not
         lines, parts, weights, sizes, errors = self._walk(circuit)
-        self.weights = weights / circuit.unit
+        self.weights, self.parts = weights / circuit.unit, parts
         self.sites = np.repeat(np.arange(len(sizes)), sizes)
         bits = 8 * (self.detector_bytes + self.observable_bytes)
-        flips = _flips(lines, errors, 8 * self.detector_bytes, bits)
+        flips = tagged_flips(lines, errors, 8 * self.detector_bytes, bits)
         hashes = np.bitwise_xor.reduce(row_hashes(flips)[parts], axis=1)
         _, firsts, effect_of = np.unique(np.append(np.uint64(0), hashes), return_index=True, return_inverse=True)
         self.effect_of, self.first_fault = effect_of[1:], firsts - 1
@@ -164,7 +183,7 @@ class FaultList:
                 errors += len(kind.errors) * count
             elif statement.name not in (*CHANNELS, "SHIFT_COORDS", "QUBIT_COORDS", "TICK"):
                 lines.append(statement.text())
-            if statement.name not in (*CHANNELS, *statements.ANNOTATIONS):
+            if statement.name not in statements.NO_GATES:
                 earlier = (statement, *earlier[:7])
             elif statement.name == "TICK":
                 earlier = ()
@@ -195,10 +214,14 @@ class FaultList:
 
     @cached_property
     def channel_names(self) -> Array:
-        """These are the names of the instructions that the faults come from."""
+        """These are the names of the instructions that the faults come from, or else their special kinds."""
         counts = np.diff([*(source.first_fault for source in self._sources), len(self.weights)])
-        names = ["error" if self._is_error_model else source.statement.name for source in self._sources]
+        names = ["error" if self._is_error_model else s.special_kind or s.name for _, s, *_ in self._sources]
         return np.repeat(np.array(names, object), counts)
+
+    def are_of_kinds(self, *kinds: str) -> Array:
+        """Marks the faults whose `channel_names` are among these."""
+        return np.isin(self.channel_names, kinds)
 
     @cached_property
     def uses(self) -> Array:
@@ -230,6 +253,9 @@ class FaultList:
             position = Position(position.line, position.number + site)
         if self._is_error_model:
             return Fault(position, "error"), f"line {position.line}: error({statement.arguments[0]:g})"
+        if kind := statement.special_kind:
+            words = f"line {position.line}: {kind} of qubit {group}{_after(group, earlier)}"
+            return Fault(position, f"{kind}{group}"), words
         if statement.name in MEASURING:
             return Fault(position, "flip"), f"line {position.line}: the result of {statement.name} {group} is flipped"
         if statement.name in CORRELATED:
