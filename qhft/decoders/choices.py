@@ -206,8 +206,7 @@ class BeamChoice(DecoderChoice):
         )
 
     def for_heralded(self, heralded: Heralded) -> Decode:
-        doubts: dict[str, Any] = {"has_doubts": self.reports_doubts, "max_doubt": self.max_doubt}
-        return SwitchedSearch(heralded, lambda model: search_for(model, self.width, decomposed=lambda: None, **doubts))
+        return SwitchedSearch(heralded, self.width, has_doubts=self.reports_doubts, max_doubt=self.max_doubt)
 
     def with_doubts(self, max_doubt: float | None, *, are_reported: bool = False) -> DecoderChoice:
         return _DoubtingChoice(width=self.width, max_doubt=max_doubt, reports_doubts=are_reported)

@@ -115,6 +115,14 @@ def _columns(matrix: sparse.csc_array) -> list[list[int]]:
     return [column.tolist() for column in np.split(matrix.indices, matrix.indptr[1:-1])]
 
 
+def better_order(matrix: sparse.csc_array) -> Array | None:
+    """Returns the detectors in an order in which the mechanisms reach much less far, or None if it finds none."""
+    if not matrix.nnz:
+        return None
+    order = reverse_cuthill_mckee(sparse.csr_matrix(matrix @ matrix.T), symmetric_mode=True)
+    return order if _reach(matrix[order]) < _WORTHWHILE * _reach(matrix) else None
+
+
 def rearranged(mechanisms: list[Mechanism], count: int) -> tuple[list[Mechanism], list[list[int]]]:
     """Returns the mechanisms on better detectors, and which of those each of the `count` given detectors flips.
 
@@ -131,11 +139,8 @@ def rearranged(mechanisms: list[Mechanism], count: int) -> tuple[list[Mechanism]
         if summed.nnz < _WORTHWHILE * matrix.nnz:
             change, matrix = sums, summed
 
-    order = reverse_cuthill_mckee(sparse.csr_matrix(matrix @ matrix.T), symmetric_mode=True)
-    ordered = sparse.csc_array(matrix[order]).sorted_indices()
-    if _reach(ordered) < _WORTHWHILE * _reach(matrix):
-        change = change[order]
-        matrix = ordered
+    if (order := better_order(matrix)) is not None:
+        change, matrix = change[order], sparse.csc_array(matrix[order]).sorted_indices()
 
     if change is unchanged:
         return mechanisms, []

@@ -18,7 +18,7 @@ from qhft.decoders.mechanisms import Mechanism, mechanism_of, mechanisms_of
 from qhft.errors import InputError
 
 # A model with more mechanisms is taken with its detectors as they are, and its loops are not unrolled.
-_MOST_TO_REARRANGE = 200_000
+MOST_TO_REARRANGE = 200_000
 # Each mechanism takes a bit for every detector within the longest reach of any. Together they may take so many.
 MAX_BITS = 2**32
 
@@ -43,6 +43,10 @@ class ErrorModel(NamedTuple):
     # These bit arrays hold all that the mechanisms which are likelier than not flip. The groups hold their absence.
     usual_events: Array
     usual_flips: Array
+    # This bit array is as long as `usual_events`, or empty. It has the switches that switches.py describes, each of
+    # which comes before all other detectors of its mechanisms. One that fires adds `switch_cost` to any explanation.
+    switches: Array = np.zeros(0, np.int64)
+    switch_cost: float = 0.0
 
 
 def degrees_of(model: ErrorModel) -> Array:
@@ -167,11 +171,21 @@ class _Grouper:
         return Groups(starts, supports.ravel().copy(), chances / (1 - chances), flips.ravel()), reach
 
 
-def from_stim(model: stim.DetectorErrorModel) -> ErrorModel:
-    """Returns a Stim model in the form that the search reads, on better detectors if it is small enough for that."""
+class Switches(NamedTuple):
+    """These are the numbers of the `detectors` of a model that are switches, and the `cost` that each adds."""
+
+    detectors: list[int]
+    cost: float
+
+
+def from_stim(model: stim.DetectorErrorModel, switches: Switches | None = None) -> ErrorModel:
+    """Returns a Stim model in the form that the search reads.
+
+    It gets better detectors if it is small enough for that, and has no `switches`.
+    """
     grouper = _Grouper()
     images: list[list[int]] = []
-    if model.num_errors <= _MOST_TO_REARRANGE:
+    if model.num_errors <= MOST_TO_REARRANGE and not switches:
         mechanisms, images = detector_order.rearranged(list(mechanisms_of(model)), model.num_detectors)
         for mechanism in mechanisms:
             grouper.add(mechanism)
@@ -181,13 +195,19 @@ def from_stim(model: stim.DetectorErrorModel) -> ErrorModel:
     observable_words = max(1, -(-model.num_observables // 64))
     groups, reach = grouper.groups(observable_words)
     usual_events = sum(1 << detector for detector in grouper.usual_events)
-    return ErrorModel(
+    event_words = model.num_detectors // 64 + span_of(reach) + 3
+    found = ErrorModel(
         groups=groups,
         group_of=np.concatenate(grouper.group_of),
         detectors=model.num_detectors,
         reach=reach,
         starts=np.cumsum([0, *map(len, images)]),
         targets=np.array([target for image in images for target in image], np.int64),
-        usual_events=_words([usual_events], model.num_detectors // 64 + span_of(reach) + 3)[0].copy(),
+        usual_events=_words([usual_events], event_words)[0].copy(),
         usual_flips=_words([grouper.usual_flips], observable_words)[0].copy(),
     )
+    if not switches:
+        return found
+    is_switch = np.zeros(64 * event_words, bool)
+    is_switch[switches.detectors] = True
+    return found._replace(switches=np.packbits(is_switch, bitorder="little").view(np.int64), switch_cost=switches.cost)

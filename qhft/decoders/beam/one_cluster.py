@@ -122,8 +122,8 @@ def _fits(work: _Work, begin: int, end: int) -> bool:
 @outlined
 def _load_for_ladder(work: _Work, begin: int, end: int) -> None:
     """Loads the events of the stretch into the ladder's graph, and its mechanisms unless they are there already."""
-    if work.loaded[0] != begin or work.loaded[1] != end:
-        stretches.load(work.ladder.graph, work.plan.model, begin, end, end)
+    if work.loaded[0] != begin or work.loaded[1] != end or len(work.plan.model.switches):
+        stretches.load(work.ladder.graph, work.plan.model, work.events, begin, end, end)
         work.loaded[0], work.loaded[1] = begin, end
     stretches.load_events(work.ladder.graph, work.events, begin, end)
 
@@ -224,7 +224,7 @@ def _climb_in_pieces(work: _Work, begin: int, end: int) -> None:
     work.loaded[0] = -1
     while begin < end:
         last, seam = _piece_from(work, begin, end)
-        stretches.load(work.ladder.graph, work.plan.model, begin, last, seam)
+        stretches.load(work.ladder.graph, work.plan.model, shifted, begin, last, seam)
         stretches.load_events(work.ladder.graph, shifted, begin, last)
         outcomes.clear(work.ladder.outcomes, work.ladder.graph.size[0]["compared"])
         if not ladder.climb(work.ladder):
@@ -270,7 +270,8 @@ def _solve(work: _Work, begin: int, end: int) -> None:
         if _is_settled_at_a_glance(work, begin, end):
             return
         cost, is_near_tie = _sweep_first(work, begin, end)
-        if not is_near_tie and not states.is_in_doubt(work.beam, effort, cost):
+        of_faults = cost - stretches.cost_of_switches(work.plan.model, work.events, begin, end)
+        if not is_near_tie and not states.is_in_doubt(work.beam, effort, of_faults):
             return
     is_sparse = guiding.is_sparse(effort, cost, events)
     can_matching_settle = cost < math.inf and not is_near_tie and not is_sparse

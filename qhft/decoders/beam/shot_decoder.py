@@ -14,7 +14,7 @@ from qhft.decoders.beam.blocks.decoder import BlockDecoder
 from qhft.decoders.beam.blocks.levels import levels_of
 from qhft.decoders.beam.clustering import Spacing, Workspace
 from qhft.decoders.beam.doubting import NO_DOUBTER, Doubter
-from qhft.decoders.beam.error_model import ErrorModel
+from qhft.decoders.beam.error_model import ErrorModel, Switches
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.ladder import TIE
 from qhft.decoders.beam.one_cluster import WIDTH
@@ -152,9 +152,10 @@ class ShotDecoder(ShotSearch):
         decomposed: Callable[[], stim.DetectorErrorModel | None] | None = None,
         has_doubts: bool = False,
         max_doubt: float | None = None,
+        switches: Switches | None = None,
     ) -> None:
         super().__init__(model.num_detectors, model.num_observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
-        self.model = grouped = error_model.from_stim(model)
+        self.model = grouped = error_model.from_stim(model, switches)
         degrees = error_model.degrees_of(grouped)
         guide = guiding.guide_for(grouped.groups.odds, degrees, states.span_of(grouped.reach), width)
         is_short = has_short_logicals(grouped, self.observables, guide.fault_cost)
@@ -167,7 +168,7 @@ class ShotDecoder(ShotSearch):
         needs_matching = model.num_errors <= MOST_TO_MATCH and (not is_short or grouped.reach > _NARROW_REACH)
 
         def model_to_match() -> stim.DetectorErrorModel | None:
-            if not needs_matching:
+            if switches or not needs_matching:
                 return None
             return decomposed() if decomposed else model
 

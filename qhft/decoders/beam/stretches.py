@@ -81,6 +81,17 @@ def count_events(events: Array, begin: int, end: int) -> int:
 
 
 @inlined
+def cost_of_switches(model: ErrorModel, events: Array, begin: int, end: int) -> float:
+    """Returns what the switches that fired in this stretch add to the cost of any explanation."""
+    count = 0
+    detector = next_event(events, begin, end) if len(model.switches) else end
+    while detector < end:
+        count += model.switches[detector >> 6] >> (detector & 63) & 1
+        detector = next_event(events, detector + 1, end)
+    return count * model.switch_cost
+
+
+@inlined
 def load_events(graph: TannerGraph, events: Array, begin: int, end: int) -> None:
     """Replaces the graph's events by those of the stretch from `begin` to `end`."""
     graph.size[0]["events"] = 0
@@ -99,8 +110,10 @@ def _pass_on(graph: TannerGraph, passed: Array, seam: int) -> None:
 
 
 @outlined
-def load(graph: TannerGraph, model: ErrorModel, begin: int, end: int, seam: int) -> None:
+def load(graph: TannerGraph, model: ErrorModel, events: Array, begin: int, end: int, seam: int) -> None:
     """Loads the mechanisms of the stretch from `begin` to `end` into the graph, which is left without events.
+
+    It leaves out the mechanisms of each switch that is not among the `events`.
 
     With the `seam` at `end`, this is the whole of a cluster, and no detector after it may be left flipped.
 
@@ -115,6 +128,9 @@ def load(graph: TannerGraph, model: ErrorModel, begin: int, end: int, seam: int)
     detectors = (end if is_piece else min(end + model.reach, len(model.group_of))) - begin
     tanner.begin_loading(graph, signed(0) if is_piece else words)
     for first in range(end - begin):
+        place = unsigned((begin + first) >> 6)
+        if len(model.switches) and (model.switches[place] & ~events[place]) >> ((begin + first) & 63) & 1:
+            continue
         group = model.group_of[unsigned(begin + first)]
         for mechanism in range(groups.starts[unsigned(group)], groups.starts[unsigned(group + 1)]):
             tanner.add_detector(graph, first)

@@ -12,7 +12,7 @@ An outage that raises no flag gets plain mechanisms. Where it is too long for on
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -22,9 +22,15 @@ from scipy import sparse
 
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
+from qhft.decoders.beam import detector_order
+from qhft.decoders.beam.blocks.decoder import BlockDecoder
+from qhft.decoders.beam.blocks.levels import levels_of, levels_with
+from qhft.decoders.beam.error_model import MOST_TO_REARRANGE, Switches
+from qhft.decoders.beam.shot_decoder import ShotDecoder
+from qhft.decoders.mechanisms import mechanisms_of
 from qhft.decoders.beam.pieces import IN, OUT, Piece, pieces_of, rank_of, unseen_chances
 from qhft.decoders.beam.shot_search import ShotSearch
-from qhft.decoders.heralded import NO_FLAG, Herald, Heralded, Stage, Stop, Worldline
+from qhft.decoders.heralded import NO_FLAG, Herald, Heralded, Stage, Start, Stop, Worldline
 from qhft.decoders.predictions import Predictions
 from qhft.decoders.whole_shots import error_model
 from qhft.jit import compiled, signed, trailing_zeros
@@ -49,7 +55,7 @@ def _can_go_unseen(stages: Sequence[Stage]) -> bool:
             is_unseen &= stage.flag == NO_FLAG or stage.missing > 0
         elif isinstance(stage, Stop) and is_unseen:
             return True
-        is_unseen |= hasattr(stage, "chances")
+        is_unseen |= isinstance(stage, Start)
     return is_unseen
 
 
@@ -123,15 +129,31 @@ def _seen(stages: Sequence[Stage]) -> _Seen:
 class _Builder:
     """A _Builder collects the mechanisms. The detectors that it adds get their places only at the end."""
 
-    def __init__(self, heralded: Heralded, odds: float) -> None:
-        self.detectors, self.odds = heralded.paulis.num_detectors, odds
-        self.errors: list[str] = []
-        self.keys = [(detector, 2) for detector in range(self.detectors)]  # by which the detectors are put in order
-        self.setting, self.clearing = list[tuple[int, int]](), list[tuple[int, int]]()  # a bit of a shot, a detector
-        self.scales: dict[int, float] = {}  # of the switches
+    def __init__(self, heralded: Heralded, order: list[int]) -> None:
+        self.order, self.observables = order, heralded.paulis.num_observables
+        paulis = [*_ERROR.finditer(str(error_model(heralded.paulis).flattened().without_tags()))]
+        self.errors = [error[0] for error in paulis]
+        starts = (sum(x.chances) for line in heralded.worldlines for x in line.stages if isinstance(x, Start))
+        self.odds = min(_MOST_ODDS, max((float(error[1]) for error in paulis), default=0) or max(starts))
         self.flag_counts = Counter(flag for line in heralded.worldlines for flag in line.flags)
+        self.keys = [(place, 2) for place in order]  # by which the detectors are put in order
+        # Each pair has a bit of a shot, and a detector that it sets or clears.
+        self.setting = [(detector, detector) for detector in range(len(order)) if detector not in self.flag_counts]
+        self.clearing = list[tuple[int, int]]()
+        self.scales: dict[int, float] = {}  # the factor on the chances of each switch
         self.shared: dict[int, int] = {}  # the detector of each flag that several worldlines can raise
         self._seen, self._unseen = cache(_seen), cache(_unseen)
+        for line in heralded.worldlines:
+            self._add(line)
+
+    def finished(self) -> tuple[stim.DetectorErrorModel, Array]:
+        """Returns the model, and the place in it of each detector. A flag has none."""
+        kept = [x for x in range(len(self.keys)) if x >= len(self.order) or x not in self.flag_counts]
+        places = np.full(len(self.keys), -1)
+        places[sorted(kept, key=self.keys.__getitem__)] = np.arange(len(kept))
+        names = [f"D{place}" for place in places.tolist()]
+        text = _DETECTOR.sub(lambda found: names[int(found[1])], "\n".join(self.errors))
+        return stim.DetectorErrorModel(text + _declarations(len(kept), self.observables)), places
 
     def _detector(self, before: int, rank: int) -> int:
         self.keys.append((before, rank))
@@ -156,11 +178,12 @@ class _Builder:
             if flag not in self.shared:
                 self.shared[flag] = self._detector(key, 1)
                 self.setting.append((flag, self.shared[flag]))
+            self.keys[self.shared[flag]] = max(self.keys[self.shared[flag]], (key, 1))
             shared = f" D{self.shared[flag]}"
             chances[:, :, 1] /= self.odds
         self.setting.append((flag, self._switch(chances, targets, (*links, shared), key)))
 
-    def add(self, line: Worldline) -> None:
+    def _add(self, line: Worldline) -> None:
         names = [f" D{bit}" if bit >= 0 else f" L{-1 - bit}" for bit in line.bits]
 
         def targets_of(effect: int) -> str:
@@ -170,10 +193,10 @@ class _Builder:
         if not line.flags:
             return
         pieces, turning_on = self._seen(line.stages)
-        keys, key = [], min((bit for bit in line.bits if bit >= 0), default=0)
+        keys, key = [], min((self.order[bit] for bit in line.bits if bit >= 0), default=0)
         for piece in pieces:
             bits = (line.bits[place] for place in gf2.ones(gf2.union(piece.effects)))
-            keys.append(key := min((bit for bit in bits if bit >= 0), default=key))
+            keys.append(key := min((self.order[bit] for bit in bits if bit >= 0), default=key))
         links = ["", *(f" D{self._detector(max(pair), 1)}" for pair in zip(keys, keys[1:], strict=False)), ""]
         for place, piece in enumerate(pieces):
             targets, own_links = [*map(targets_of, piece.effects)], (links[place], links[place + 1])
@@ -211,34 +234,54 @@ def _wire(wiring: Wiring, shots: Array, events: Array) -> None:
                         events[shot, place] = events[shot, place] & ~mask if is_clearing else events[shot, place] | mask
 
 
-class SwitchedSearch(ShotSearch):
-    """This search takes shots with their flags. `search_for` makes the search of the larger model."""
+def _without_flags(heralded: Heralded) -> stim.DetectorErrorModel:
+    """Returns the averaged error model, in which no fault flips a detector that is a flag."""
+    flags = {str(flag) for line in heralded.worldlines for flag in line.flags}
+    text = "\n".join(error[0] for error in _ERROR.finditer(str(error_model(heralded.averaged).flattened().without_tags())))
+    declared = _declarations(heralded.averaged.num_detectors, heralded.averaged.num_observables)
+    return stim.DetectorErrorModel(_DETECTOR.sub(lambda found: found[0] * (found[1] not in flags), text) + declared)
 
-    def __init__(self, heralded: Heralded, search_for: Callable[[stim.DetectorErrorModel], ShotSearch]) -> None:
-        paulis = str(error_model(heralded.paulis).flattened().without_tags())
-        starts = (sum(getattr(x, "chances", ())) for line in heralded.worldlines for x in line.stages)
-        builder = _Builder(heralded, min(_MOST_ODDS, max(map(float, _ERROR.findall(paulis)), default=0) or max(starts)))
-        for line in heralded.worldlines:
-            builder.add(line)
-        kept = [x for x in range(len(builder.keys)) if x >= builder.detectors or x not in builder.flag_counts]
-        places = np.full(len(builder.keys), -1)
-        places[sorted(kept, key=builder.keys.__getitem__)] = np.arange(len(kept))
-        names = [f"D{place}" for place in places.tolist()]
-        text = "\n".join([*(error[0] for error in _ERROR.finditer(paulis)), *builder.errors])
+
+def _declarations(detectors: int, observables: int) -> str:
+    return f"\ndetector D{max(detectors - 1, 0)}\nlogical_observable L{observables - 1}"
+
+
+def _good_order(plain: stim.DetectorErrorModel) -> list[int]:
+    """Returns the place of each detector in an order that suits the sweep."""
+    if plain.num_errors <= MOST_TO_REARRANGE:
+        matrix = detector_order.check_matrix_of(list(mechanisms_of(plain)), plain.num_detectors)
+        if (order := detector_order.better_order(matrix)) is not None:
+            return np.argsort(order).tolist()
+    return list(range(plain.num_detectors))
+
+
+class SwitchedSearch(ShotSearch):
+    """This search takes shots with their flags, and hands them to a search of the larger model.
+
+    The averaged model says which search that is. The other arguments are those of `ShotSearch`.
+    """
+
+    def __init__(self, heralded: Heralded, width: int, *, has_doubts: bool, max_doubt: float | None) -> None:
         observables = heralded.paulis.num_observables
-        declared = f"\ndetector D{max(len(kept) - 1, 0)}\nlogical_observable L{observables - 1}"
-        self.search = search_for(stim.DetectorErrorModel(_DETECTOR.sub(lambda d: names[int(d[1])], text) + declared))
-        super().__init__(
-            heralded.width, observables, self.search.width, has_doubts=self.search.has_doubts, max_doubt=self.search.max_doubt
-        )
+        super().__init__(heralded.width, observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
+        plain = _without_flags(heralded)
+        builder = _Builder(heralded, _good_order(plain))
+        model, places = builder.finished()
+        self.search: ShotSearch
+        if levels := levels_of(plain):
+            levels = levels_with(model, places[np.flatnonzero(levels.outer_numbers >= 0)])
+            self.search = BlockDecoder(levels, observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
+        else:
+            switches = Switches(places[list(builder.scales)].tolist(), -math.log(builder.odds))
+            self.search = ShotDecoder(model, width, has_doubts=has_doubts, max_doubt=max_doubt, switches=switches)
         parts = []
-        for pairs in ([*builder.setting, *((x, x) for x in kept if x < builder.detectors)], builder.clearing):
+        for pairs in (builder.setting, builder.clearing):
             bits, detectors = np.array(pairs, int).reshape(-1, 2).T
-            shape = (8 * ((heralded.width + 7) // 8), self.search.detectors)
+            shape = (8 * ((heralded.width + 7) // 8), model.num_detectors)
             matrix = sparse.csr_array((np.ones(len(bits), bool), (bits, places[detectors])), shape)
             parts += [matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)]
         self.wiring = Wiring(*parts)
-        self._surcharges = np.zeros(self.search.detectors)
+        self._surcharges = np.zeros(model.num_detectors)
         self._surcharges[places[list(builder.scales)]] = -np.log(list(builder.scales.values()))
 
     def _wired(self, events: Array) -> Array:

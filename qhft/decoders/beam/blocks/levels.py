@@ -241,6 +241,11 @@ def _has_short_logicals(levels: Levels) -> bool:
     return 2 * len(np.unique(outer[np.unique(levels.silent.members[levels.silent.members >= 0])].indices)) > count
 
 
+def levels_with(model: stim.DetectorErrorModel, outer: Array) -> Levels:
+    """Returns the levels of a model in which the detectors with these numbers are known to be the outer ones."""
+    return _levels(_read(model), np.isin(np.arange(model.num_detectors), outer))
+
+
 def levels_of(model: stim.DetectorErrorModel) -> Levels | None:
     """Returns the levels of a model of many blocks of low distance, or None if a sweep suits the model better."""
     if not _LEAST_MECHANISMS <= model.num_errors <= MOST_MECHANISMS:
