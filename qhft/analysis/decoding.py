@@ -66,7 +66,9 @@ def _check_outputs(measured: Measured, out: PathLike | None, doubts: PathLike | 
 
 def _expected_rate(decoder: ResultsDecoder) -> float:
     """Returns an upper limit on the rate of the decoder, from a few shots of the noise that it is weighted for."""
-    verdicts = decoder.judge(*seeded_shots(decoder.noisy, _EXPECTED_SHOTS))
+    events, flips = seeded_shots(decoder.noisy, _EXPECTED_SHOTS)
+    no_marks = 0 if decoder.markable is None else len(decoder.markable)
+    verdicts = decoder.judge(np.pad(events, ((0, 0), (0, no_marks))), flips)
     return float(rates.interval(int(verdicts.failed.sum()), int((~verdicts.discarded).sum()))[1])
 
 

@@ -35,11 +35,12 @@ class Measured:
     obs_in_format: str | None = None
     sweep: PathLike | None = None
     sweep_format: str | None = None
+    marks: PathLike | None = None
     detectors: str | None = None
     check: bool = True
 
     def __post_init__(self) -> None:
-        if any(isinstance(given, np.ndarray) for given in (self.source, self.obs_in, self.sweep)):
+        if any(isinstance(given, np.ndarray) for given in (self.source, self.obs_in, self.sweep, self.marks)):
             raise InputError(
                 "qhft reads shots from files. Save the array with stim.write_shot_data_file, and give its path."
             )
@@ -49,6 +50,8 @@ class Measured:
             raise InputError(f"The format {self.format} is that of a file. Give its path.")
         if self.is_qiskit and (self.events or self.sweep is not None):
             raise InputError("Qiskit returns the raw results of one program. Leave out --events and --sweep.")
+        if self.is_qiskit and self.marks is not None:
+            raise InputError("What Qiskit returns has no marks. Leave out --marks.")
         if not self.events and (self.appended_observables or self.obs_in is not None):
             raise InputError("Raw results hold their own flips. Add --events, if the file holds detection events.")
         if self.appended_observables and self.obs_in is not None:
@@ -75,7 +78,8 @@ class Measured:
     @property
     def paths(self) -> list[PathLike]:
         """These are the files that are read."""
-        return [path for path in (self.source if self.is_file else None, self.sweep, self.obs_in) if path is not None]
+        paths = (self.source if self.is_file else None, self.sweep, self.obs_in, self.marks)
+        return [path for path in paths if path is not None]
 
     @property
     def has_flips(self) -> bool:
@@ -100,6 +104,35 @@ def _beside(
         yield take
 
 
+@contextmanager
+def _marking(decoder: ResultsDecoder, measured: Measured) -> Iterator[Callable[[Array], Array]]:
+    """Opens any file of marks, as a function that puts those of the next shots behind their events."""
+    markable = decoder.markable
+    if markable is None and measured.marks is not None:
+        raise InputError(
+            "No result of this experiment can have a mark. Add --loss to its noise, or --unseen 0 for marks of "
+            "leakage, or leave out --marks."
+        )
+    if markable is not None and measured.marks is None:
+        raise InputError(
+            "Results of this experiment can have marks, without which a lost qubit looks like any other. Give them "
+            "with --marks, or add --unseen 1 to decode without them."
+        )
+
+    def with_marks(events: Array) -> Array:
+        if markable is None or (marks := take(len(events))) is None:
+            return events
+        if (stray := np.unpackbits(np.bitwise_or.reduce(marks, axis=0) & ~markable, bitorder="little")).any():
+            raise InputError(
+                f"{measured.marks}: result {stray.argmax()} has a mark, and no loss or leakage of this noise reaches "
+                "it. Check that the file is of this circuit, or put an I_ERROR[loss] before that measurement."
+            )
+        return np.hstack([events, marks])
+
+    with _beside(measured, measured.marks, None, Contents.marks(decoder.circuit.num_measurements)) as take:
+        yield with_marks
+
+
 def _from_results(decoder: ResultsDecoder, measured: Measured) -> Iterator[DecodedBatch]:
     """Yields the shots of a file of raw results, decoded."""
     circuit = decoder.circuit
@@ -112,6 +145,7 @@ def _from_results(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decod
         raise InputError("The circuit has no sweep bits. Leave out --sweep.")
     converter = circuit.compile_m2d_converter()
     with (
+        _marking(decoder, measured) as with_marks,
         _beside(measured, measured.sweep, measured.sweep_format, Contents.sweep_bits(circuit.num_sweep_bits)) as sweep,
         shot_files.opened(measured.source, measured.stim_format, Contents.results(circuit.num_measurements)) as source,
     ):
@@ -125,7 +159,7 @@ def _from_results(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decod
             events, actual = converter.convert(
                 measurements=results, sweep_bits=bits, separate_observables=True, bit_packed=True
             )
-            yield DecodedBatch(decoder.judge.batch(events, actual), actual, source.share)
+            yield DecodedBatch(decoder.judge.batch(with_marks(events), actual), actual, source.share)
 
 
 def _split(shots: Array, first: int, second: int) -> tuple[Array, Array]:
@@ -142,6 +176,7 @@ def _from_events(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decode
         raise InputError("The experiment has no detector, so it has no events to decode. Give another.")
     contents = Contents.events(detectors, observables * measured.appended_observables)
     with (
+        _marking(decoder, measured) as with_marks,
         _beside(measured, measured.obs_in, measured.obs_in_format, Contents.flips(observables)) as flips,
         shot_files.opened(measured.source, measured.stim_format, contents) as source,
     ):
@@ -155,7 +190,7 @@ def _from_events(decoder: ResultsDecoder, measured: Measured) -> Iterator[Decode
                     check_plausible_events(decoder.noisy, events, source.mend)
             if (given := flips(len(shots))) is not None:
                 actual = given
-            yield DecodedBatch(decoder.judge.batch(events, actual), actual, source.share)
+            yield DecodedBatch(decoder.judge.batch(with_marks(events), actual), actual, source.share)
 
 
 def _with_weights(

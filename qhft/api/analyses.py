@@ -194,6 +194,7 @@ def decode(
     dem: ErrorModelLike | None = None,
     out_format: str | None = None,
     check: bool = True,
+    marks: PathLike | None = None,
 ) -> Decoded:
     """Decodes the raw measurement results of `experiment.circuit`, or its detection events, with its decoder.
 
@@ -212,6 +213,9 @@ def decode(
     `sweep` holds the sweep bits of raw results, which are otherwise 0. The format of either file is by default its
     suffix, or else that of the first file. Unless `check` is False, it refuses shots that seem not to be what was said.
 
+    The file `marks` has a bit for each result of each shot, which is 1 if its qubit was seen to be lost or leaked. Its
+    format is chosen as that of `sweep` is. An experiment whose results can have marks needs it.
+
     The file `doubts` gets a line for each shot, with the chance that its prediction is wrong. With `tradeoff`, the
     result counts the discards and the errors at a series of limits on that chance. Both need an experiment without
     branches, and the decoder `beam`.
@@ -229,6 +233,7 @@ def decode(
         sweep_format=sweep_format,
         detectors=detectors,
         check=check,
+        marks=marks,
     )
     if tradeoff and not measured.has_flips:
         raise InputError(

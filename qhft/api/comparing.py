@@ -19,7 +19,7 @@ from qhft.counts.point import Point
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
 from qhft.errors import InputError
 from qhft.files import PathLike
-from qhft.noise.noise_models import DEFAULT_NOISE
+from qhft.noise.noise_models import DEFAULT_NOISE, Noise, check_only_paulis
 from qhft.protocols.protocol import DEFAULT_TRIES
 from qhft.reports import rivals
 from qhft.reports.comparing import Contest, SchemeResult
@@ -123,6 +123,8 @@ def compare(
     if not choose_decoder(decoder).corrects_cycles:
         raise InputError("A comparison audits each scheme, which an outside decoder cannot serve. Use --decoder beam.")
     noise = checked(noise)
+    if isinstance(noise, Noise):
+        check_only_paulis(noise, "A comparison takes")
     options = {"gadget": gadget, "noise": noise, "decoder": decoder, "cycles": cycles, "reuse": reuse, "tries": tries}
     options |= {"faults": faults, "ahead": ahead, "period": period}
     check_width(width)

@@ -10,6 +10,7 @@ from qhft.building.finding_noise import NoiseLike, noise_of
 from qhft.codes.structure import taking_distance_two
 from qhft.errors import check_choice, check_count
 from qhft.files import PathLike
+from qhft.noise.noise_models import check_only_paulis
 from qhft.protocols.ends import STATES
 from qhft.protocols.inference import MAX_ANCILLAS
 from qhft.searches import round_designing, state_designing, tuning
@@ -53,6 +54,7 @@ def design(
         check_count("The number of ancillas", ancillas, 1, MAX_ANCILLAS)
     with taking_distance_two(bool(keep_distance)):
         noise, group = noise_of(noise), group_of(code)
+        check_only_paulis(noise, "A design takes")
         found = round_designing.design_round(
             group,
             noise,
@@ -97,6 +99,7 @@ def design_state(
     """
     check_choice("state", state, STATES)
     noise, group = noise_of(noise), group_of(code)
+    check_only_paulis(noise, "A design takes")
     found = state_designing.design_state(
         group,
         state,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import stim
 
+from qhft.building import special_faults
 from qhft.building.exported_scheme import ExportedScheme
 from qhft.building.finding_circuits import ReadCircuit
 from qhft.building.options import Options
@@ -23,14 +24,14 @@ from qhft.models.detectors.model import DetectorModel
 from qhft.models.judge import marked_detectors
 from qhft.models.sampler import Durations
 from qhft.models.scalable import scalable
-from qhft.noise import bare, model_noise, written_noise
+from qhft.noise import bare, model_noise, special_noise, written_noise
 from qhft.noise import noise_models as noises
 from qhft.noise.noise_models import WRITTEN, Noise
 
 
 def _as_error_model(read: ReadCircuit, options: Options) -> NoisyCircuit:
     """Returns the circuit that stands for an error model, or refuses options that would need its gates."""
-    if options.noise.model != WRITTEN or options.resets is not None:
+    if options.noise != Noise(WRITTEN) or options.resets is not None:
         raise NotApplicable(
             f"{read.label} is an error model, which has no gates for other noise or for resets. Leave out --noise, its "
             "settings and --no-reset, or give its circuit."
@@ -45,7 +46,7 @@ def _with_noise(read: ReadCircuit, noise: Noise, has_resets: bool) -> NoisyCircu
             raise NotApplicable(f"{read.label} has no noise written in it. Use a noise model, such as depolarizing.")
         if not has_resets:
             note(f"{read.label}: its own noise channels all stay, those of the resets too.")
-        return written_noise.as_is(read.items, read.written_p)
+        return special_noise.on_written(written_noise.as_is(read.items, read.written_p), noise)
     if read.written_p is not None:
         note(
             f"{read.label}: its own noise channels give way to {noise.model} noise. --noise written uses them instead."
@@ -61,11 +62,15 @@ def _as_run(read: ReadCircuit, options: Options) -> NoisyCircuit:
     if read.error_model:
         return _as_error_model(read, options)
     noisy = _with_noise(read, options.noise, not options.forbids_resets)
-    if not options.forbids_resets:
-        return noisy
-    note(f"{read.label} runs without its resets, so its results are those of the circuit that `qhft circuit` writes.")
-    with naming(read.label):
-        return replace(noisy, items=resets.dropped(noisy.items))
+    if options.forbids_resets:
+        note(
+            f"{read.label} runs without its resets, so its results are those of the circuit that `qhft circuit` writes."
+        )
+        with naming(read.label):
+            noisy = replace(noisy, items=resets.dropped(noisy.items))
+    noisy = special_noise.completed(noisy, options.noise)
+    special_faults.check(noisy, options.noise, options.choice, read.label)
+    return special_faults.with_every_herald_seen(noisy) if options.postselect == "heralds" else noisy
 
 
 def _discarding(circuit: Weights, postselect: str | None, label: str) -> Array | None:
@@ -73,15 +78,15 @@ def _discarding(circuit: Weights, postselect: str | None, label: str) -> Array |
     if postselect == "all":
         return np.packbits(np.ones(circuit.num_detectors, bool), bitorder="little")
     marked = marked_detectors(circuit) if postselect else None
-    if postselect and marked is None:
+    if postselect not in (None, "heralds") and marked is None:
         outcome = "nothing is repeated" if postselect == "retry" else "no shot is discarded"
         note(f"No detector of {label} has a fourth coordinate other than 0, so {outcome}.")
     return marked
 
 
-def _has_gauges(read: ReadCircuit, discarding: Array | None) -> bool:
+def _has_gauges(read: ReadCircuit, noisy: NoisyCircuit, discarding: Array | None) -> bool:
     """Says whether a circuit that may have gauge detectors has any. None of them may discard a shot."""
-    random = sorted(set[int]().union(*(() if read.error_model else gauges.gauges_of(read.items))))
+    random = sorted(set[int]().union(*(() if read.error_model else gauges.gauges_of(noisy.items))))
     if read.error_model:
         note("An error model states its gauges as errors of 1/2, so --allow-gauge-detectors changes nothing in it.")
     elif not random:
@@ -120,10 +125,10 @@ def from_users_circuit(read: ReadCircuit, options: Options, allows_gauges: bool)
         labels,
         Durations(1) if read.error_model else Durations(1, options.cycles, statements.depth_of(noisy.items), 0),
         device.p if device else written_p,
-        discarding,
+        special_faults.discarding(noisy, discarding, options.postselect, read.label),
         tolerated=options.faults,
         written=read.items,
-        has_gauges=allows_gauges and _has_gauges(read, discarding),
+        has_gauges=allows_gauges and _has_gauges(read, noisy, discarding),
         bare=bare.beside_circuit(read.items, noisy.items, circuit.num_observables, options.noise),
         device_has_resets=noises.strengths(options.noise).has_resets,
         is_retried=options.postselect == "retry",
@@ -165,6 +170,8 @@ def of_quiet_path(simulation: Simulation) -> ExportedScheme:
     """Returns the model of a scheme's export, whether or not it has branches."""
     protocol, cycles = simulation.protocol, simulation.cycles
     circuit, names = simulation.exported(), ExportNames(simulation.timeline, simulation.noise)
+    special_faults.check(circuit, simulation.noise, simulation.choice, protocol.name)
+    marked = marked_detectors(circuit.at(0.0))
     durations = Durations(1, cycles, cycles * protocol.depth, cycles * protocol.waits)
     return ExportedScheme(
         circuit,
@@ -172,7 +179,7 @@ def of_quiet_path(simulation: Simulation) -> ExportedScheme:
         simulation.metadata,
         durations if simulation.noisy.has_perfect_ends else Durations(1),
         simulation.written_p,
-        marked_detectors(circuit.at(0.0)),
+        special_faults.discarding(circuit, marked, simulation.postselect, protocol.name),
         tolerated=simulation.metadata.get("faults", 1),
         operators=simulation.observable_names,
         name_sites=names.sites,

@@ -190,6 +190,7 @@ class SchemeRequest:
         if not isinstance(self.decoder, Default):
             return options
         is_one_circuit = self.max_doubt is not None or options.forbids_resets or self.postselect in MARKING_CHECKS
+        is_one_circuit |= bool(noises.strengths(options.noise).specials)
         return replace(options, decoder="beam" if ends.basis or is_one_circuit else "lookup")
 
     def experiment(self, scheme: AnyScheme) -> SchemeExperiment:
@@ -221,8 +222,12 @@ def circuit_experiment(
     max_doubt: float | None = None,
     resets: bool | None = None,
     allow_gauge_detectors: bool = False,
+    on_top: dict[str, Any] | None = None,
 ) -> CircuitExperiment:
-    """Builds the experiment of a whole circuit. The arguments are those of `Experiment.from_circuit`."""
+    """Builds the experiment of a whole circuit. The arguments are those of `Experiment.from_circuit`.
+
+    If the noise is left to its default, that gets the special faults `on_top`.
+    """
     check_whole_shot_decoder(decoder)
     check_count("The number of cycles", cycles, 1, MAX_CYCLES)
     check_count("The number of faults of a whole circuit", faults, 1, 2)
@@ -232,7 +237,7 @@ def circuit_experiment(
     check_resets(resets)
     read = read_whole_circuit(circuit, allows_gauges=allow_gauge_detectors)
     if noise is None:
-        noise = "depolarizing" if read.written_p is None else WRITTEN
+        noise = noises.Noise("depolarizing" if read.written_p is None else WRITTEN, **(on_top or {}))
     limit = None if max_doubt is None else float(max_doubt)
     options = Options(noise_of(noise), decoder, int(cycles), int(faults), int(width), postselect)
     options = replace(options, max_doubt=limit, resets=resets)
@@ -256,6 +261,7 @@ def surface_experiment(
         )
     if not strengths.has_resets:
         raise InputError("The surface codes reset their ancillas, and the device cannot. Give it `resets = true`.")
+    noises.check_only_paulis(noise, "The surface codes take")
     if noise.model == WRITTEN:
         raise InputError("The surface codes have no written noise. Use a noise model, such as depolarizing.")
     codes = SurfaceCodes(int(k), noise, int(cycles), bool(ahead), None if period is None else int(period))

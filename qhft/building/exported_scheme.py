@@ -1,6 +1,7 @@
 """A scheme may run as the fixed circuit of its export. It then keeps its own names for places and faults."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import stim
@@ -11,9 +12,10 @@ from qhft.formats.stim import experiment_file, stim_experiment
 from qhft.models.branching import tracing
 from qhft.models.branching.simulation import Simulation
 from qhft.models.detectors.model import DetectorModel
-from qhft.models.detectors.tracing import story
+from qhft.models.detectors.tracing import pauli_faults, story
 from qhft.models.trace import Trace
 from qhft.noise.noise_models import check_p
+from qhft.noise.sites import special_lines
 
 
 @dataclass(eq=False, kw_only=True)
@@ -48,8 +50,11 @@ class ExportedScheme(DetectorModel):
 
     def trace(self, faults: list[str]) -> Trace:
         simulation = self.simulation
-        blocks = tracing.struck_blocks(simulation.timeline, faults)
-        struck = stim_experiment.with_blocks(simulation.timeline, lambda _: next(blocks), simulation.postselect)
+        timeline, noise = simulation.timeline, simulation.noise
+        blocks = tracing.struck_blocks(
+            timeline, pauli_faults(faults), partial(special_lines, noise=noise, p=self.low_p)
+        )
+        struck = stim_experiment.with_blocks(timeline, noise, lambda _: next(blocks), simulation.postselect)
         if not simulation.protocol.has_resets:
             items = resets.dropped(experiment_file.statements_of(str(struck), simulation.protocol.name))
             struck = stim.Circuit("\n".join(statements.lines_of(items, 1.0)))

@@ -15,7 +15,7 @@ from qhft.formats.devices import device_reader
 from qhft.noise.noise_models import MODELS, Noise, as_noise
 
 NoiseLike = Noise | PathLike
-EXAMPLES = ("example-superconducting", "example-ions")
+EXAMPLES = ("example-superconducting", "example-ions", "example-atoms")
 
 
 def _read(path: PathLike) -> Noise:

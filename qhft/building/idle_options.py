@@ -40,11 +40,11 @@ def note_for_scheme(
     has_flags = any(not row for block in protocol.blocks for row in block.rows)
     if options.postselect == "flags" and not has_flags:
         note(f"{protocol.name} has no flags here, so --postselect flags changes nothing.")
-    if options.postselect in MARKING_CHECKS and not any(block.checks for block in protocol.blocks):
+    if options.postselect in ("checks", "retry") and not any(block.checks for block in protocol.blocks):
         deed = "checks discards no shot" if options.postselect == "checks" else "retry repeats nothing"
         note(f"{protocol.name} prepares nothing that it checks, so --postselect {deed} in its cycles.")
     elif options.postselect in MARKING_CHECKS and options.tries not in (1, DEFAULT_TRIES):
-        how_often = "once" if options.postselect == "checks" else "until it passes"
+        how_often = "until it passes" if options.postselect == "retry" else "once"
         note(f"Under --postselect {options.postselect}, a preparation runs {how_often}, so --tries changes nothing.")
     is_own_decoder = options.choice.corrects_cycles and not simulation.timeline.random
     if options.postselect == "all" and is_decoder_chosen and is_own_decoder:

@@ -30,7 +30,7 @@ from qhft.protocols.gadgets import GADGETS
 from qhft.protocols.protocol import DEFAULT_TRIES, MARKING_CHECKS, MAX_TRIES
 from qhft.protocols.written_blocks import CONTROLS
 
-POSTSELECTIONS = ("marked", "flags", "checks", "all", "retry")
+POSTSELECTIONS = ("marked", "flags", "checks", "all", "retry", "heralds")
 # This stands for `lookup`, or for `beam` with a real start or end or where the experiment runs as one fixed circuit.
 DEFAULT_DECODER: str = Default("lookup")
 

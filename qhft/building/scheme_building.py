@@ -262,6 +262,9 @@ def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit |
     protocol, built_in = protocol_for(options, scheme, follow_up)
     if options.postselect in MARKING_CHECKS:
         protocol = protocol.with_one_try()
+    if kinds := noises.special_kinds(options.noise, protocol):
+        _check_runs_as_a_circuit(options, protocol, kinds[0].capitalize())
+    if options.postselect in MARKING_CHECKS:
         _check_runs_as_a_circuit(options, protocol, f"--postselect {options.postselect}")
     if not protocol.group.fits_tables:
         _check_runs_as_a_circuit(options, protocol, f"{past_tables(protocol.group)} So it")
@@ -279,6 +282,8 @@ def build_model(options: Options, scheme: AnyScheme, follow_up: WrittenCircuit |
     if options.ends.basis:
         timeline = timeline_building.build_timeline(options, protocol)
         timeline_building.check_decoder(choice, timeline)
+        if kinds := noises.special_kinds(options.noise, timeline.joined):
+            _check_runs_as_a_circuit(options, protocol, kinds[0].capitalize())
     if not has_resets:
         timeline = with_early_readout(replace(timeline, start=timeline.start and with_virtual_resets(timeline.start)))
 

@@ -14,14 +14,15 @@ from qhft.errors import InputError, check_count, naming
 from qhft.models.branching.state_faults import OwnStateFaults, StateFaults
 from qhft.models.branching.state_listing import StateListing
 from qhft.noise.device_scheduling import fitted, renumbered
-from qhft.noise.noise_models import WRITTEN, Noise
+from qhft.noise.noise_models import WRITTEN, Noise, check_only_paulis
 from qhft.protocols import ends, own_states
 from qhft.protocols.compiling import input_block
 from qhft.protocols.protocol import END, Protocol
 
 
 def _written_p(circuit: WrittenCircuit, noise: Noise) -> float | None:
-    """Returns the p that the noise in a start stands for. It refuses written noise for a start that has none."""
+    """Returns the p that the noise in a start stands for. It refuses noise that does not fit the start."""
+    check_only_paulis(noise, "The audit of a state takes")
     written_p = ends.written_p(circuit)
     if noise.model == WRITTEN and written_p is None:
         raise InputError("The start has no noise written in it. Use a noise model, such as depolarizing.")

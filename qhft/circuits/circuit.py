@@ -12,6 +12,8 @@ import stim
 RESETS = {"R": "Z", "RX": "X", "RY": "Y", "MR": "Z", "MRX": "X", "MRY": "Y"}
 MEASUREMENTS = {"M": "Z", "MX": "X", "MY": "Y", "MR": "Z", "MRX": "X", "MRY": "Y"}
 CHANNELS = ("X_ERROR", "Z_ERROR", "DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2")
+# A round may have these written in it too. Each name has the kind of its faults.
+SPECIAL_CHANNELS = {"I_ERROR[loss]": "loss", "I_ERROR[leakage]": "leakage"}
 PAIR_MEASUREMENTS = {"MXX": "XX", "MYY": "YY", "MZZ": "ZZ"}
 # This is the controlled Pauli that a gate applies to its first qubit, if a bit stands as its second.
 CONTROLLED_BY_SECOND = {"XCZ": "CX", "YCZ": "CY", "CZ": "CZ"}
@@ -41,7 +43,7 @@ class Gate(NamedTuple):
     @property
     def is_channel(self) -> bool:
         """Returns whether this is noise that the user wrote, and no operation."""
-        return self.name in CHANNELS
+        return self.name in CHANNELS or self.name in SPECIAL_CHANNELS
 
     @property
     def acts(self) -> bool:

@@ -35,7 +35,7 @@ def audit(
     The exit status is 1 if any fails a shot. It is 2 if no fault can flip an observable, since a pass would then prove
     nothing. Input errors are tried even if the noise has none: the table then leaves them out, and the JSON counts
     them. A gate's fault has the kind data, ancilla or both, and the other kinds are input, preparation, measurement and
-    idle.
+    idle. An erasure, a loss or a leakage is one fault of that kind, which fails if any of its outcomes does.
 
     On a code of distance 4, --faults 2 passes if one fault is corrected and two are detected, so that the circuit too
     has distance 4.

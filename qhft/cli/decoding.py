@@ -43,6 +43,10 @@ def decode(
         str | None, typer.Option(metavar="FILE", help="The sweep bits of each shot, for --circuit. Default: zeros.")
     ] = None,
     sweep_format: Format = None,
+    marks: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A bit for each result: whether its qubit was seen to be lost or leaked."),
+    ] = None,
     check: Annotated[bool, typer.Option(help="Refuse shots that seem to be of another circuit or kind.")] = True,
     decoder: o.DecoderName = "beam",
     p: o.Ps = None,
@@ -91,7 +95,7 @@ def decode(
         raise InputError("Standard output can hold the predictions or the JSON, not both. Give --out a file.")
     if doubts == "-" and (json or out == "-"):
         raise InputError("Standard output cannot hold the doubts beside other results. Give --doubts a file.")
-    if [results, sweep, obs_in, dem, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
+    if [results, marks, sweep, obs_in, dem, shared["scheme"], shared["code"], shared["circuit"]].count("-") > 1:
         raise InputError("Standard input can hold only one file. Put the results in a file of their own.")
     experiment = reading.experiment(shared.replacing(decoder=decoder))
     if ps and dem is None:
@@ -118,6 +122,7 @@ def decode(
             dem=dem,
             out_format=out_format,
             check=check,
+            marks=marks,
             progress=lambda share, shots, errors: report(share, f"{errors:,} errors in " * counts + f"{shots:,} shots"),
         )
     if json:

@@ -71,7 +71,8 @@ Postselect = Annotated[
         metavar="NAME",
         help="Discard a shot in which such a detector fires: marked (by a fourth coordinate), flags (of a scheme), "
         "checks (of its preparations, in place of trying them again) or all. With retry, a preparation whose marked "
-        "detectors or checks fire is repeated, with no noise on the qubits that wait, and no shot is lost.",
+        "detectors or checks fire is repeated, with no noise on the qubits that wait, and no shot is lost. "
+        "heralds also discards a shot with any herald or mark, besides what marked or checks does.",
     ),
 ]
 MaxDoubt = Annotated[
@@ -121,7 +122,8 @@ NoiseName = Annotated[
         "--noise",
         metavar="NAME|FILE",
         help="phenomenological, internal, internal-data, internal-ancilla, depolarizing, sd6, si1000, ion-chain, "
-        "code-capacity, written, a device or calibration file, example-superconducting or example-ions. "
+        "code-capacity, written, a device or calibration file, example-superconducting, example-ions or "
+        "example-atoms. "
         "For your own circuits the default is depolarizing.",
     ),
 ]
@@ -161,6 +163,16 @@ Wait = Annotated[
 ]
 Bias = Annotated[
     float | None, Option(metavar="B", help="Depolarizing: Z errors are B times as likely as X and Y together.")
+]
+Erasure = Annotated[
+    float | None,
+    Option(metavar="F", help="On top of the noise: each qubit of a two-qubit gate is erased with F p / 2."),
+]
+Loss = Annotated[float | None, Option(metavar="F", help="On top of the noise: it is lost with F p / 2.")]
+Leakage = Annotated[float | None, Option(metavar="F", help="On top of the noise: it leaks with F p / 2.")]
+Unseen = Annotated[
+    float | None,
+    Option(metavar="Q", help="The chance that a lost or leaked qubit is measured without a mark (0 and 1)."),
 ]
 Ahead = Annotated[bool, Option("--ahead", help="Prepare ancillas while earlier measurements run.")]
 Ps = Annotated[list[str] | None, Option("--p", metavar="P...", help="Physical error rates, apart by spaces or commas.")]
@@ -221,6 +233,10 @@ def _shared(
     idle: Idle = None,
     wait: Wait = None,
     bias: Bias = None,
+    erasure: Erasure = None,
+    loss: Loss = None,
+    leakage: Leakage = None,
+    unseen: Unseen = None,
     ahead: Ahead = False,
     resets: Resets = None,
     p: Annotated[list[str] | None, Option("--p", metavar="P...", help=UNUSED)] = None,

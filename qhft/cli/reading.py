@@ -74,9 +74,9 @@ def read_scheme(
 def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
     """Returns the noise that --noise names, with the values of --idle and the other knobs taken from `knobs`."""
     from qhft.building.finding_noise import noise_of
-    from qhft.noise.noise_models import KNOBS
+    from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
 
-    return replace(noise_of(name), **{knob: knobs[knob] for knob in KNOBS})
+    return replace(noise_of(name), **{knob: knobs.get(knob) for knob in (*KNOBS, *SPECIAL_KNOBS)})
 
 
 def settings(shared: Shared, schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:
@@ -114,7 +114,8 @@ def _check_for_whole_circuit(shared: Shared) -> None:
 
 def _whole_circuit(shared: Shared) -> "Experiment":
     from qhft.api.experiment import Experiment
-    from qhft.noise.noise_models import KNOBS
+    from qhft.building.experiments import circuit_experiment
+    from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
 
     _check_for_whole_circuit(shared)
     noise = None
@@ -122,7 +123,7 @@ def _whole_circuit(shared: Shared) -> "Experiment":
         noise = read_noise(shared["noise"], shared.values)
     elif shared.given & set(KNOBS):
         noise = read_noise("depolarizing", shared.values)
-    return Experiment.from_circuit(
+    built = circuit_experiment(
         shared["circuit"],
         noise=noise,
         decoder=shared["decoder"],
@@ -133,7 +134,9 @@ def _whole_circuit(shared: Shared) -> "Experiment":
         max_doubt=shared["max_doubt"],
         resets=shared["resets"],
         allow_gauge_detectors=shared["allow_gauge_detectors"],
+        on_top={knob: shared[knob] for knob in SPECIAL_KNOBS},
     )
+    return Experiment(built)
 
 
 def _scheme(shared: Shared) -> "Experiment":

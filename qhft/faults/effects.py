@@ -11,11 +11,12 @@ import numpy as np
 import stim
 
 from qhft.circuits.circuit import Circuit, Gate, to_stim
+from qhft.circuits.statements import SPECIAL_KINDS
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.noise.channels import FLIP, Strength
-from qhft.noise.noise_models import Noise
+from qhft.noise.noise_models import Noise, only_paulis
 from qhft.noise.placing import noisy
 from qhft.protocols.protocol import END, Bit, Block
 
@@ -171,6 +172,8 @@ def _faults(
             results += op.results
             gates += 1
             continue
+        if op.kind in SPECIAL_KINDS:
+            raise only_paulis("This takes", op.kind)
         site = _Site(op.kind, channels.setdefault(op.strength, len(channels)), layer >= circuit.preparation)
         if op.strength.name == FLIP:
             entries = _entries(site, op.strength, 1, layer=layer, gate=gates + 1, qubit=op.qubits, pauli=FLIPPED)

@@ -48,6 +48,8 @@ class ResultsDecoder(NamedTuple):
     checked: stim.Circuit  # the same gates with detectors that seldom fire, by which the results are checked
     has_gates: bool = True  # If not, the circuit only stands for an error model, and its results mean nothing.
     weights: stim.DetectorErrorModel | None = None  # a model that the user gave in the place of the circuit's own
+    # If the judge takes the marks of the results behind the events, these can have one. They are bit-packed.
+    markable: Array | None = None
 
     @property
     def noisy(self) -> stim.Circuit | stim.DetectorErrorModel:

@@ -27,7 +27,8 @@ class Trace:
 
     A whole circuit has no cycles and no residual. It has the numbers of the `detectors` that fire, of the observables
     that are `flipped`, and of those that are `predicted` to be, which is None if the shot is discarded or the decoder
-    gives up.
+    gives up. With erasure, loss or leakage among the faults, `outcome` is the number of the one that this shot has.
+    `marks` has the results that have a mark, if any can.
     """
 
     faults: list[str]
@@ -43,6 +44,8 @@ class Trace:
     flipped: list[int] | None = None
     predicted: list[int] | None = None
     _end: str = field(default="closing round", repr=False)
+    marks: list[int] | None = None
+    outcome: int | None = None
 
     @property
     def _verdict(self) -> str:
@@ -53,7 +56,10 @@ class Trace:
     def __str__(self) -> str:
         lines = [f"faults: {', '.join(self.faults) or 'none'}"]
         if self.detectors is not None:
-            lines += [f"detectors: {_named('D', self.detectors)}", f"flipped: {_named('L', self.flipped)}"]
+            lines += [] if self.outcome is None else [f"outcome: {self.outcome}"]
+            lines.append(f"detectors: {_named('D', self.detectors)}")
+            lines += [] if self.marks is None else [f"marks: {_named('M', self.marks)}"]
+            lines.append(f"flipped: {_named('L', self.flipped)}")
             return "\n".join([*lines, f"predicted: {_named('L', self.predicted)}", self._verdict])
         for number, cycle in enumerate(self.cycles, 1):
             lines.append(f"cycle {number}")

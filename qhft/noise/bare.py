@@ -52,6 +52,9 @@ class BareQubits:
         for layer, seconds, times in self.steps:
             decay = qubit.coherence.over(seconds) if qubit.coherence else 0.0
             axes += times * (_shrinking(qubit.resting(layer), p) + _shrinking(decay, p))
+        for special in qubit.specials:  # An unprotected qubit that suffers one of these is as good as random.
+            axes += self.is_read * math.log1p(-p * special.measurement)
+            axes += sum(n * math.log1p(-p * (special.idle + special.a_second * time)) for _, time, n in self.steps)
         if self.basis is None:
             of_one = -np.expm1(axes).sum() / 4
         else:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import NamedTuple
 
-from qhft.circuits.circuit import Layer
+from qhft.circuits.circuit import SPECIAL_CHANNELS, Layer
 from qhft.circuits.statements import SPECIAL_KINDS
-from qhft.errors import InputError, check_choice
+from qhft.errors import InputError, NotApplicable, check_choice
 from qhft.noise.channels import Strength
 from qhft.noise.strengths import Special, Strengths, total
 from qhft.protocols.protocol import Protocol
@@ -166,6 +166,28 @@ def strengths(noise: Noise) -> Strengths:
 def special_knobs(noise: Noise) -> dict[str, float]:
     """Returns those of the `SPECIAL_KNOBS` that are set."""
     return {knob: float(value) for knob in SPECIAL_KNOBS if (value := getattr(noise, knob)) is not None}
+
+
+def special_kinds(noise: Noise, protocol: Protocol) -> list[str]:
+    """Returns those of the `SPECIAL_KINDS` of faults that a protocol has under this noise."""
+    gates = (gate for block in protocol.blocks for gate in block.circuit.gates) if noise.model == WRITTEN else ()
+    kinds = {SPECIAL_CHANNELS.get(gate.name) for gate in gates if any(gate.noise)}
+    kinds |= {special.kind for special in strengths(noise).specials}
+    return [kind for kind in SPECIAL_KINDS if kind in kinds]
+
+
+def only_paulis(subject: str, kind: str) -> NotApplicable:
+    """Returns the refusal of one of the `SPECIAL_KINDS`. The `subject` opens the message, and ends in its verb."""
+    return NotApplicable(
+        f"{subject} only Pauli faults, and this noise has {kind}. Leave that out here. `run`, `audit` and `estimate` "
+        "take it for one fixed circuit, such as a scheme under --control once."
+    )
+
+
+def check_only_paulis(noise: Noise, subject: str) -> None:
+    """Refuses noise with erasure, loss or leakage, in the words of `only_paulis`."""
+    if specials := strengths(noise).specials:
+        raise only_paulis(subject, specials[0].kind)
 
 
 def has_input_errors(noise: Noise) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import stim
 
-from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, VIRTUAL_TAG, Circuit, Gate, Layer
+from qhft.circuits.circuit import MEASUREMENTS, RESETS, ROTATIONS, SPECIAL_CHANNELS, VIRTUAL_TAG, Circuit, Gate, Layer
 from qhft.codes.gf2 import Array
 from qhft.errors import NotApplicable
 from qhft.noise.channels import FLIP, Channel, Strength, special_channel
@@ -77,7 +77,7 @@ class Placer:
         if gate.is_channel:
             if self.is_written:
                 kind = "data" if self.is_data[gate.qubits[0]] else "ancilla"
-                yield Channel(Strength(gate.name, gate.noise), kind, qubits)
+                yield Channel(Strength(gate.name, gate.noise), SPECIAL_CHANNELS.get(gate.name, kind), qubits)
             return
         is_wide_rotation = gate.name in ROTATIONS and len(qubits) > 2
         if is_wide_rotation and any(map(total, (self.strengths.pair, self.strengths.data, self.strengths.ancilla))):

@@ -82,6 +82,17 @@ def uses_in(circuit: Circuit, noise: Noise) -> Iterator[Use]:
                 yield Use(kind, strength.name, layer, gates + (strength.name == FLIP), tuple(group))
 
 
+def special_lines(circuit: Circuit, noise: Noise, p: float) -> dict[tuple[int, int], list[str]]:
+    """Returns the Stim lines of a block's erasure, loss and leakage, by their layers and the gates before them."""
+    gates, found = 0, dict[tuple[int, int], list[str]]()
+    for layer, operation in noisy(circuit, noise):
+        if isinstance(operation, Gate):
+            gates += 1
+        elif operation.kind in statements.SPECIAL_KINDS:
+            found.setdefault((layer, gates), []).append(operation.text(p))
+    return found
+
+
 def kind_of(circuit: Circuit, use: Use) -> str:
     """Returns the kind of a site in a block's circuit."""
     if use.kind in _KNOWN_KINDS:

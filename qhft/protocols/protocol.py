@@ -25,7 +25,7 @@ WORD = 64
 MAX_CHECKS = 32
 DEFAULT_TRIES, MAX_TRIES = 3, 20
 # Under these post-selections a preparation has one try in the circuit, and its checks are marked detectors.
-MARKING_CHECKS = ("checks", "retry")
+MARKING_CHECKS = ("checks", "retry", "heralds")
 
 
 class Bit(NamedTuple):

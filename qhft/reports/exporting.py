@@ -82,6 +82,11 @@ def _error_model(model: Simulation | WholeCircuit, p: float, detectors: str | No
         if not model.has_gauges:
             local_detectors.check_size(model.noisy, model.metadata["scheme"])
         weights = model.noisy.for_weights(float(p))
+        if model.noisy.has_outages:
+            note(
+                "An error model knows no loss or leakage, so each stands in it as the independent Paulis of its average."
+            )
+            weights = model.averaged(float(p), model.noisy)
     else:
         if model.protocol.has_branches and model.cycles:
             note(f"{model.protocol.name} has branches, and this is the error model of the path that takes none.")
@@ -110,7 +115,8 @@ def _fixed_circuit(whole: WholeCircuit, p: float, format: str, detectors: str | 
     if format not in ("stim", "svg", *_PROGRAMS):
         raise InputError(
             f"The format `{format}` is for schemes that run cycle by cycle. A whole circuit, or a scheme under "
-            "--no-reset, --postselect checks or retry, is written as stim, dem, qasm, qasm3 or svg."
+            "--no-reset, --postselect checks or retry, or with erasure, loss or leakage, is written as stim, dem, "
+            "qasm, qasm3 or svg."
         )
     circuit = whole.circuit(p, detectors)
     if format == "svg":

@@ -34,7 +34,7 @@ LOOKS = {
 _SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
 _SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-_NOISE = ("noise", "device", "input", "spam", "idle", "wait", "bias", "ahead")
+_NOISE = ("noise", "device", "input", "spam", "idle", "wait", "bias", "erasure", "loss", "leakage", "unseen", "ahead")
 # A title may name these settings, in this order.
 _TITLE_SETTINGS = (
     "code",

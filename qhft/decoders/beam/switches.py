@@ -26,11 +26,11 @@ from qhft.decoders.beam import detector_order
 from qhft.decoders.beam.blocks.decoder import BlockDecoder
 from qhft.decoders.beam.blocks.levels import levels_of, levels_with
 from qhft.decoders.beam.error_model import MOST_TO_REARRANGE, Switches
-from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.decoders.mechanisms import mechanisms_of
 from qhft.decoders.beam.pieces import IN, OUT, Piece, pieces_of, rank_of, unseen_chances
+from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.decoders.heralded import NO_FLAG, Herald, Heralded, Stage, Start, Stop, Worldline
+from qhft.decoders.mechanisms import mechanisms_of
 from qhft.decoders.predictions import Predictions
 from qhft.decoders.whole_shots import error_model
 from qhft.jit import compiled, signed, trailing_zeros
@@ -73,7 +73,9 @@ def _unseen(stages: Sequence[Stage]) -> list[tuple[float, int]]:
     found = []
     for piece, chances in zip(pieces, unseen_chances(pieces), strict=True):
         odds = chances / max(chances[0], 1e-300)
-        found += [(x / (1 + x), effect) for x, effect in zip(odds.tolist()[1:], piece.effects[1:], strict=True) if x > least]
+        found += [
+            (x / (1 + x), effect) for x, effect in zip(odds.tolist()[1:], piece.effects[1:], strict=True) if x > least
+        ]
     return found
 
 
@@ -237,7 +239,9 @@ def _wire(wiring: Wiring, shots: Array, events: Array) -> None:
 def _without_flags(heralded: Heralded) -> stim.DetectorErrorModel:
     """Returns the averaged error model, in which no fault flips a detector that is a flag."""
     flags = {str(flag) for line in heralded.worldlines for flag in line.flags}
-    text = "\n".join(error[0] for error in _ERROR.finditer(str(error_model(heralded.averaged).flattened().without_tags())))
+    text = "\n".join(
+        error[0] for error in _ERROR.finditer(str(error_model(heralded.averaged).flattened().without_tags()))
+    )
     declared = _declarations(heralded.averaged.num_detectors, heralded.averaged.num_observables)
     return stim.DetectorErrorModel(_DETECTOR.sub(lambda found: found[0] * (found[1] not in flags), text) + declared)
 

@@ -9,18 +9,19 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, TypeGuard
 
+from qhft.circuits.statements import SPECIAL_KINDS
 from qhft.errors import InputError, check_choice, check_count, naming
 from qhft.formats import toml_file, versions
 from qhft.noise.channels import Strength
-from qhft.noise.noise_models import DEVICE, Device, Noise
-from qhft.noise.strengths import Coherence, GateTimes, Level, Strengths, total
+from qhft.noise.noise_models import DEVICE, SPECIAL_KNOBS, Device, Noise
+from qhft.noise.strengths import Coherence, GateTimes, Level, Special, Strengths, total
 
 FORMAT = 3
 VERSION_KEY = "qhft_device"
 _TABLES = ("errors", "durations", "coherence", "qubit", "pair")
-_KEYS = (VERSION_KEY, "gate", "gates_at_once", "resets", "couplers", *_TABLES)
+_KEYS = (VERSION_KEY, "gate", "gates_at_once", "resets", "couplers", *_TABLES, *SPECIAL_KNOBS)
 # These keys came with a later format than the first.
-_FORMAT_OF = {"couplers": 2, "duration": 2, "resets": 3, "mid_reset": 3}
+_FORMAT_OF = {"couplers": 2, "duration": 2, "resets": 3, "mid_reset": 3, **dict.fromkeys(SPECIAL_KNOBS, 3)}
 _QUBIT_ERRORS = ("one_qubit", "reset", "mid_reset", "measurement", "idle", "input")
 _TIMED = ("two_qubit", "one_qubit", "reset", "measurement")
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -181,6 +182,26 @@ def _couplers(content: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
     return tuple(sorted({(int(min(pair)), int(max(pair))) for pair in listed}))
 
 
+def _special(kind: str, given: object, base: Strengths, p: float) -> Special:
+    """Returns the erasure, loss or leakage of a device. A number is a multiple of its two-qubit error."""
+    with naming(f"`{kind}`"):
+        if not isinstance(given, Mapping):
+            if isinstance(given, bool) or not isinstance(given, int | float) or not 0 <= given <= 1e9:
+                raise InputError(f"{given!r:.40} is no multiple of the two-qubit error. Give a number, or a table.")
+            if given and not total(base.pair):
+                raise InputError(f"It is a multiple of the two-qubit error, which is 0. Give the table [{kind}].")
+            return Special(kind, given * total(base.pair))
+        table = toml_file.table(dict(given), "It", ("two_qubit", "measurement", "idle", "lifetime"))
+        levels = []
+        for key in ("two_qubit", "measurement", "idle"):
+            with naming(f"`{key}`"):
+                levels.append(_probability(table.get(key, 0.0)) / p)
+        lifetime = _seconds(table, "lifetime") if "lifetime" in table else math.inf
+        if "lifetime" in table and not (lifetime and base.durations):
+            raise InputError("`lifetime` needs the table [durations], and a time above 0. Correct that.")
+        return Special(kind, *levels, a_second=1 / lifetime / p)
+
+
 def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
     toml_file.table(dict(content), "It", _KEYS)
     _check_format(content, content)
@@ -202,6 +223,10 @@ def _strengths(content: Mapping[str, Any], p: float) -> Strengths:
             table = toml_file.table(content.get(key, {}), "It", keys)
             _check_format(content, table)
             base = _with_errors(base, table, p)
+    specials = (_special(kind, content[kind], base, p) for kind in SPECIAL_KINDS if kind in content)
+    with naming("`unseen`"):
+        unseen = _probability(content["unseen"]) if "unseen" in content else None
+    base = base._replace(specials=tuple(special for special in specials if any(special[1:])), unseen=unseen)
     return _overridden(base, content, p)
 
 
@@ -217,6 +242,8 @@ def from_content(content: Mapping[str, Any], name: str) -> Noise:
             if as_written.largest > 0.1
             else "It has no noise"
         )
+        if as_written._replace(specials=()).largest < 0.5 <= as_written.largest:
+            raise InputError("An erasure, a loss or a leakage has a probability of 0.5 or more. Lower it.")
         raise InputError(f"{cause}. Check the tables [errors], [durations] and [coherence].")
     p = total(as_written.pair) or as_written.largest
     return Noise(DEVICE, _device=Device(name, p, _strengths(content, p)))

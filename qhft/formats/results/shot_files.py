@@ -55,6 +55,10 @@ class Contents(NamedTuple):
     def sweep_bits(cls, count: int) -> "Contents":
         return cls({"M": count}, "sweep bits", "Give the sweep bits of this circuit, and the right --sweep-format.")
 
+    @classmethod
+    def marks(cls, results: int) -> "Contents":
+        return cls({"M": results}, "marks", "Give a bit for each result of this circuit, in the format of --in.")
+
     @property
     def width(self) -> int:
         return sum(self.sizes.values())

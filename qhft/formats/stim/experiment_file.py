@@ -223,6 +223,6 @@ def parse(text: str, label: str, *, allows_gauges: bool = False) -> list[Item]:
         )
     check_deterministic(items, label, allows_gauges, " If it is random by design, add --allow-gauge-detectors.")
     idle_channels = stim_gates.IdleChannels()
-    for statement in (statement for statement in as_written(items) if not statement.meaning):
+    for statement in as_written(items):
         idle_channels.check(statement.name, statement.tag[1:-1], statement.arguments, f"{label}, line {statement.line}")
     return items

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable
 
 import stim
 
+from qhft.circuits.statements import LEAKAGE, LOSS, RELOAD
 from qhft.codes import gf2, pauli
 from qhft.codes.pauli import product_text
 from qhft.errors import InputError, check_choice
 from qhft.formats.stim.stim_text import step_texts
-from qhft.noise.noise_models import Noise
+from qhft.noise.noise_models import Noise, special_kinds
 from qhft.protocols.protocol import MARKING_CHECKS, Block, Protocol
 from qhft.protocols.timeline import Timeline
 
@@ -30,8 +31,10 @@ BlockLines = Callable[[Block], list[str]]
 class _Writer:
     """A _Writer writes the parts of a shot in their order. A parity of results is a mask over all results so far."""
 
-    def __init__(self, timeline: Timeline, lines_of: BlockLines, are_changes: bool, postselect: str | None) -> None:
-        self.timeline = timeline
+    def __init__(
+        self, timeline: Timeline, noise: Noise, lines_of: BlockLines, are_changes: bool, postselect: str | None
+    ) -> None:
+        self.timeline, self.noise = timeline, noise
         self.group = timeline.cycle.group
         self.lines_of = lines_of
         self.are_changes = are_changes
@@ -112,12 +115,17 @@ class _Writer:
             lines += [f"MPP {product_text(generator)}", *(f"C{pauli.LETTERS[x]} rec[-1] {qubit}" for qubit, x in fix)]
         return [*lines, *self._logicals(first_reference), "TICK"]
 
-    def perfect_end(self, first_reference: int) -> list[str]:
-        """Returns the lines of a noiseless measurement of the generators and the observables."""
+    def perfect_end(self, first_reference: int, reloads: bool) -> list[str]:
+        """Returns the lines of a noiseless measurement of the generators and the observables.
+
+        If it `reloads`, it first replaces each data qubit that is lost or has leaked.
+        """
+        reloading = [f"HERALDED_ERASE[{RELOAD}](0) {' '.join(map(str, range(self.group.n)))}"] * reloads
+        self.results += self.group.n * reloads
         reads = [1 << self.results + j for j in range(self.group.m)]
         self.results += self.group.m
         measured = f"MPP {' '.join(map(product_text, self.group.signed_basis))}"
-        return [measured, *self.closing(reads, self.timeline.read_at_end), *self._logicals(first_reference)]
+        return [*reloading, measured, *self.closing(reads, self.timeline.read_at_end), *self._logicals(first_reference)]
 
     def readout(self, end: Protocol) -> list[str]:
         """Returns the lines of a noisy end that measures each data qubit, with its detectors and observables."""
@@ -155,15 +163,16 @@ def memory_experiment(timeline: Timeline, noise: Noise, p: float, form: str, pos
 
     The detectors that discard a shot have a fourth coordinate of 1.
     """
-    writer = _Writer(timeline, lambda block: step_texts(block, noise, p), form == "changes", postselect)
+    writer = _Writer(timeline, noise, lambda block: step_texts(block, noise, p), form == "changes", postselect)
     usual = timeline.cycles - bool(timeline.last)
     # With changes, the first cycle differs from the others, which are all alike.
     return _written(writer, [1, usual - 1] if form == "changes" and usual else [usual])
 
 
-def with_blocks(timeline: Timeline, lines_of: BlockLines, postselect: str | None) -> stim.Circuit:
+def with_blocks(timeline: Timeline, noise: Noise, lines_of: BlockLines, postselect: str | None) -> stim.Circuit:
     """Returns the circuit with `changes` as its detectors, and with the lines of `lines_of` for each run of a block."""
-    return _written(_Writer(timeline, lines_of, True, postselect), [1] * (timeline.cycles - bool(timeline.last)))
+    writer = _Writer(timeline, noise, lines_of, True, postselect)
+    return _written(writer, [1] * (timeline.cycles - bool(timeline.last)))
 
 
 def _written(writer: _Writer, passes: list[int]) -> stim.Circuit:
@@ -176,7 +185,8 @@ def _written(writer: _Writer, passes: list[int]) -> stim.Circuit:
         body += writer.part(timeline.last, flags_discard)
     first_reference = max(body.num_qubits, writer.group.n)
     opening = [] if timeline.start else writer.perfect_start(first_reference)
-    closing = writer.readout(timeline.end) if timeline.end else writer.perfect_end(first_reference)
+    reloads = bool({LOSS, LEAKAGE} & {*special_kinds(writer.noise, timeline.joined)})
+    closing = writer.readout(timeline.end) if timeline.end else writer.perfect_end(first_reference, reloads)
     return stim.Circuit("\n".join(opening)) + body + stim.Circuit("\n".join(closing))
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import stim
 
-from qhft.circuits.circuit import CHANNELS, CONTROLLED_BY_SECOND, PAIR_MEASUREMENTS, Gate
-from qhft.circuits.statements import IDENTITY_CHANNELS
+from qhft.circuits.circuit import CHANNELS, CONTROLLED_BY_SECOND, PAIR_MEASUREMENTS, SPECIAL_CHANNELS, Gate
+from qhft.circuits.statements import IDENTITY_CHANNELS, RELAX, Statement
 from qhft.circuits.written_circuit import TICK
 from qhft.errors import InputError, note, suggestion
 
@@ -46,9 +46,9 @@ def instruction(line: str, place: str) -> stim.CircuitInstruction:
 
 
 class IdleChannels:
-    """IdleChannels notes each kind of `I_ERROR` in one file, once.
+    """IdleChannels notes each kind of `I_ERROR` in one file that qhft gives no meaning, once.
 
-    Other tools give its tag or its arguments a meaning, such as loss.
+    Other tools may give one to its tag or its arguments.
     """
 
     def __init__(self) -> None:
@@ -57,6 +57,8 @@ class IdleChannels:
     def check(self, name: str, tag: str, arguments: Sequence[float], place: str) -> None:
         """Notes an instruction if it is an identity channel of a new kind, with a tag or an argument."""
         kind = f"{name}[{tag[:40]}]" if tag else name
+        if Statement(name, tuple(arguments), (), 0, f"[{tag}]").meaning:
+            return
         if name in IDENTITY_CHANNELS and (tag or any(arguments)) and kind not in self.noted:
             self.noted.add(kind)
             note(f"{place}: {kind} is not simulated. As in Stim it does nothing, so no result includes that noise.")
@@ -64,19 +66,20 @@ class IdleChannels:
 
 def gates_of(op: stim.CircuitInstruction) -> list[Gate]:
     """Returns one gate for each qubit, pair or product. Correlated errors go to `correlated_channel` instead."""
-    name = op.name
+    name, noise = op.name, tuple(op.gate_args_copy())
+    if (tagged := f"{name}[{op.tag.lower()}]") in SPECIAL_CHANNELS and len(noise) == 1:
+        return [Gate(tagged, (target.value,), noise=noise) for target in op.targets_copy()]
+    if name.startswith("HERALDED") or tagged == f"I_ERROR[{RELAX}]":
+        raise InputError(
+            "a round takes Pauli channels, loss and leakage, but no herald and no return from leakage. Remove this, "
+            "and use --erasure or --unseen, or run the whole circuit with --circuit."
+        )
     if name in WITHOUT_EFFECT:
         return []
     if name == TICK.name:
         return [TICK]
     if name == "II":
         return [Gate("I", (target.value,)) for target in op.targets_copy()]
-    if name.startswith("HERALDED"):
-        raise InputError(
-            f"qhft takes Pauli channels that nothing heralds, and this {name} adds a result that does. "
-            "Replace it with PAULI_CHANNEL_1."
-        )
-    noise = tuple(op.gate_args_copy())
     return [_gate(name, noise, targets) for targets in op.target_groups()]
 
 

@@ -34,6 +34,7 @@ from qhft.models.branching.task import Task
 from qhft.models.sampler import Sampler
 from qhft.models.scalable import scalable
 from qhft.noise import noise_models as noises
+from qhft.noise import special_noise
 from qhft.noise.bare import BareQubits
 from qhft.noise.noise_models import WRITTEN, Noise
 from qhft.protocols.compiling import BuiltIn
@@ -95,10 +96,15 @@ class Simulation:
         """Says whether it can run only as its export, since the tables of a protocol leave out what it needs.
 
         Without resets, ancillas carry errors from block to block. And the checks of a preparation are in no record.
-        A code with many generators has no tables at all.
+        A code with many generators has no tables at all, and no table has erasure, loss or leakage.
         """
-        is_too_large = not self.protocol.group.fits_tables
-        return is_too_large or not self.protocol.has_resets or self.postselect in MARKING_CHECKS
+        has_no_tables = not self.protocol.group.fits_tables or bool(self.special_kinds)
+        return has_no_tables or not self.protocol.has_resets or self.postselect in MARKING_CHECKS
+
+    @cached_property
+    def special_kinds(self) -> list[str]:
+        """These are the kinds of its faults that are no mere Paulis."""
+        return noises.special_kinds(self.noise, self.timeline.joined)
 
     @cached_property
     def p_limit(self) -> float:
@@ -172,7 +178,9 @@ class Simulation:
     def exported(self) -> NoisyCircuit:
         """Returns the path that takes no branch as a whole circuit, with the detectors that a decoder expects."""
         circuit = scalable(lambda p: self.circuit(p, "changes"), self.protocol.name, self.p_limit)
-        return circuit if self.protocol.has_resets else replace(circuit, items=resets.dropped(circuit.items))
+        if not self.protocol.has_resets:
+            circuit = replace(circuit, items=resets.dropped(circuit.items))
+        return special_noise.completed(circuit, self.noise)
 
     def endless(self) -> Self:
         if not self.noisy.has_perfect_ends:
@@ -211,9 +219,12 @@ class Simulation:
             return self.known_decoder
         check_size(self.protocol.group, "It runs only as one fixed circuit, as in `qhft run` or `qhft sweep`.")
         if self.is_only_a_circuit:
+            cause, mend = "Without resets", "a device with resets"
+            if self.special_kinds:
+                cause, mend = f"With {self.special_kinds[0]}", "noise without it"
             raise NotApplicable(
-                "Without resets, a scheme runs only as one fixed circuit, and this follows it cycle by cycle. Use "
-                "`qhft run` or `qhft sweep`, or a device with resets."
+                f"{cause}, a scheme runs only as one fixed circuit, and this follows it cycle by cycle. Use "
+                f"`qhft run` or `qhft sweep`, or {mend}."
             )
         if self.choice.max_doubt is not None:
             raise NotApplicable(

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qhft.circuits.statements import SPECIAL_KINDS
 from qhft.faults.effects import FAULT, FLIPPED, KINDS, Effects
 from qhft.models.branching import fault_notation
 from qhft.models.fault_listing import NamedFault
@@ -20,7 +21,11 @@ from qhft.protocols.timeline import READOUT, START, Timeline
 def _entry(use: Use, paulis: str) -> np.void:
     """Returns the entry of `Effects.faults` for a fault at this site, given its letter on each of the site's qubits."""
     entry: np.void = np.zeros(1, FAULT)[0]
-    entry["kind"], entry["layer"], entry["gate"] = KINDS.index(use.kind), use.layer, use.gates
+    entry["kind"], entry["layer"], entry["gate"] = (
+        KINDS.index("data" if use.kind in SPECIAL_KINDS else use.kind),
+        use.layer,
+        use.gates,
+    )
     entry["qubit"], entry["qubit2"] = use.qubits[0], use.qubits[-1]
     codes = [FLIPPED] if use.channel == FLIP else ["IXZY".index(letter) for letter in paulis]
     entry["pauli"], entry["pauli2"] = (*codes, 0)[:2]
@@ -87,7 +92,10 @@ class ExportNames:
                 run, index = divmod(site, len(uses))
                 protocol, block, step, use = uses[index]
                 cycle = 1 if part in (START, READOUT) else cycles + run + 1
-                return fault_notation.named(cycle, step, protocol, block, _entry(use, paulis))
+                if use.kind not in SPECIAL_KINDS:
+                    return fault_notation.named(cycle, step, protocol, block, _entry(use, paulis))
+                text, words = fault_notation.named(cycle, step, protocol, block, _entry(use, "X"))
+                return NamedFault(text.replace(":X", f":{use.kind}-"), words.replace("X on", f"{use.kind} of", 1))
             site -= times * len(uses)
             cycles += times * (part != START)
         raise IndexError(site)

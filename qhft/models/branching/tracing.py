@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from qhft.protocols.timeline import READOUT, START, Timeline
 from qhft.shots.decoding import BLANK, Memory
 
 MAX_CYCLES = 1000
+# Such a function gives the lines of noise that a struck block keeps, by their layers and the gates before them.
+KeptLines = Callable[[Circuit], dict[tuple[int, int], list[str]]]
 
 
 class _Cycle:
@@ -30,6 +32,7 @@ class _Cycle:
 
     def __init__(self, protocol: Protocol, faults: list[fault_notation.Fault]) -> None:
         self.protocol = protocol
+        self.kept_lines: KeptLines = lambda _: {}
         self.waiting = faults  # those that have not struck yet
         self.names = fault_notation.StepNames(protocol)
         self.steps: dict[int, str] = {}  # the name of each block that has begun
@@ -53,7 +56,7 @@ class _Cycle:
             if strike.is_early == (attempt is not None) and fault.attempt == (attempt or 1):
                 self.waiting.remove(fault)
                 strikes.append(strike)
-        lines = list(_struck(block.circuit, attempt is not None, strikes))
+        lines = list(_struck(block.circuit, attempt is not None, strikes, self.kept_lines(block.circuit)))
         part = stim.Circuit("\n".join(lines))
         self.texts[index] += lines
         self.circuit += part
@@ -83,7 +86,9 @@ class _Ran(NamedTuple):
     memory: Memory
 
 
-def _struck(circuit: Circuit, is_early: bool, strikes: list[fault_notation.Strike]) -> Iterator[str]:
+def _struck(
+    circuit: Circuit, is_early: bool, strikes: list[fault_notation.Strike], kept: dict[tuple[int, int], list[str]]
+) -> Iterator[str]:
     """Yields the Stim lines of a block's preparation or of its rest, with each fault as an error of probability 1."""
 
     def errors() -> list[str]:
@@ -91,13 +96,16 @@ def _struck(circuit: Circuit, is_early: bool, strikes: list[fault_notation.Strik
 
     gates, results = (0, 0) if is_early else (circuit.gates_before(circuit.preparation), circuit.early_results)
     yield from errors()
-    for layer in circuit.layers[: circuit.preparation] if is_early else circuit.layers[circuit.preparation :]:
+    for index in range(circuit.preparation) if is_early else range(circuit.preparation, len(circuit.layers)):
+        layer = circuit.layers[index]
+        yield from kept.get((index, gates), ())
         for gate in (gate for gate in layer.gates if not gate.is_channel):
             for single in gate.singles() if gate.results else [gate]:
                 yield single.text(single.results and sum(strike.flip == results for strike in strikes) % 2)
                 results += single.results
             gates += 1
             yield from errors()
+            yield from kept.get((index, gates), ())
         if layer.kind != "instant":
             yield "TICK"
 
@@ -181,9 +189,10 @@ def _cycles(timeline: Timeline, texts: list[str]) -> Iterator[tuple[int, int, _C
         yield part, number, _Cycle(timeline.protocol_of(part), faults[part, number])
 
 
-def struck_blocks(timeline: Timeline, texts: list[str]) -> Iterator[list[str]]:
-    """Yields the Stim lines of each block of a timeline without branches as it runs, with these faults and no noise."""
+def struck_blocks(timeline: Timeline, texts: list[str], kept_lines: KeptLines) -> Iterator[list[str]]:
+    """Yields the Stim lines of each block of a timeline without branches as it runs, with these faults as its noise."""
     for _, _, cycle in _cycles(timeline, texts):
+        cycle.kept_lines = kept_lines
         cycle.record_on(np.zeros((2, timeline.cycle.group.n, 1), bool))
         yield from (cycle.texts[index] for index in cycle.protocol.quiet_path)
 

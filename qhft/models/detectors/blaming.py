@@ -16,7 +16,7 @@ from qhft.models.chains import memberships
 from qhft.models.detectors.hit_draws import NO_HIT
 from qhft.models.detectors.populations import Mover, Population
 from qhft.models.detectors.routes import Route
-from qhft.models.detectors.sampling import DrawnFaults, hit_rates
+from qhft.models.detectors.sampling import DrawnFaults
 from qhft.models.detectors.whole_circuit import WholeCircuit
 
 _STEP = 1e-5
@@ -34,7 +34,7 @@ class Blame:
         faults, live = whole.faults, np.flatnonzero(drawn.rates)
         self.groups, of_sites = memberships(whole.sites(), by)
         # A site's rate of hits grows a little faster than its probability.
-        lower, higher = (hit_rates(faults, p * factor)[live] for factor in (1 - _STEP, 1))
+        lower, higher = (drawn.rates_at(p * factor)[live] for factor in (1 - _STEP, 1))
         elasticities = np.log(higher / lower) / -np.log1p(-_STEP)
         self._of_hits = sparse.csr_array(sparse.diags_array(elasticities) @ of_sites[faults.uses[live]])
         self._rates = drawn.rates[live]
@@ -54,7 +54,7 @@ class Blame:
             columns = np.arange(counts.max() + 1)
             padded = np.pad(population.hits[row, : counts.max()], ((0, 0), (0, 2)), constant_values=NO_HIT)
             without = np.take_along_axis(padded, columns + (columns >= place[:, None]), axis=1)
-            is_pivotal = mover.penalties_of(without, 0.0) > 0
+            is_pivotal = mover.penalties_of(without, population.seeds[row], 0.0) > 0
             found += np.bincount(population.hits[row, place], is_pivotal, len(found))
         return found
 
@@ -67,7 +67,7 @@ class Blame:
         places = rng.integers(counts + 1)
         hits[np.arange(size), counts] = hits[np.arange(size), places]
         hits[np.arange(size), places] = added
-        cures = mover.penalties_of(hits, 0.0) > 0
+        cures = mover.penalties_of(hits, population.seeds, 0.0) > 0
         # The mean share is spread over all hits by their rates, so where all cure or none, nothing is left to chance.
         unusual = np.bincount(added, cures - cures.mean(), len(self._rates)) * totals[-1] / size
         return np.asarray(cures.mean() * self._rates + unusual)

@@ -255,7 +255,7 @@ class FaultList:
             return Fault(position, "error"), f"line {position.line}: error({statement.arguments[0]:g})"
         if kind := statement.special_kind:
             words = f"line {position.line}: {kind} of qubit {group}{_after(group, earlier)}"
-            return Fault(position, f"{kind}{group}"), words
+            return Fault(position, f"{kind}-{group}"), words
         if statement.name in MEASURING:
             return Fault(position, "flip"), f"line {position.line}: the result of {statement.name} {group} is flipped"
         if statement.name in CORRELATED:

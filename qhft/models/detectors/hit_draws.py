@@ -123,8 +123,8 @@ def log_boosts(space: HitSpace, heating: Heating, hits: Array) -> Array:
 
 
 @compiled
-def write_effects(space: HitSpace, hits: Array, sets: Array) -> None:
-    """Writes the effect of each hit into the zeros of `sets`. A site that is hit again keeps its first fault."""
+def write_labels(space: HitSpace, hits: Array, sets: Array) -> None:
+    """Writes the label of each hit into the zeros of `sets`. A site that is hit again keeps its first fault."""
     for shot in range(len(hits)):
         row = hits[shot]
         for place in range(count_of(row)):
@@ -132,4 +132,4 @@ def write_effects(space: HitSpace, hits: Array, sets: Array) -> None:
             for earlier in range(place):
                 is_new &= space.sites[unsigned(row[unsigned(earlier)])] != space.sites[unsigned(row[place])]
             if is_new:
-                sets[shot, place] = space.effects[row[place]]
+                sets[shot, place] = space.labels[row[place]]

@@ -18,7 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from qhft.codes.gf2 import Array
-from qhft.models.detectors.fault_list import FaultList, row_hashes
+from qhft.models.detectors.fault_list import row_hashes
+from qhft.models.detectors.sampling import DrawnFaults
 
 # A circuit gets windows if it is so many times as long as one, and it is never more than so many times as long.
 # So many windows overlap.
@@ -35,6 +36,7 @@ class HitSpace(NamedTuple):
     costs: Array  # [hit]: the logarithm of the factor by which the heat 1 raises its rate
     sites: Array  # [hit]
     effects: Array  # [hit]
+    labels: Array  # [hit]: as a set has it
     windows: Array  # [window, first or end]
     move_rates: Array  # [hit]: the rates by which local moves draw, and of which the totals below are made
     # The hits of an effect are `members[member_starts[effect] : member_starts[effect + 1]]`.
@@ -79,14 +81,14 @@ def with_windows(space: HitSpace, length: int) -> HitSpace:
     return space._replace(windows=np.column_stack([begins, begins + length]).clip(0, count).astype(np.int64))
 
 
-def make_space(faults: FaultList, all_rates: Array) -> HitSpace:
+def make_space(drawn: DrawnFaults) -> HitSpace:
     """Returns the space of those faults that have a rate above 0, with one window that holds them all."""
-    live = np.flatnonzero(all_rates)
-    rates, sites, effects = all_rates[live], faults.sites[live], faults.effect_of[live]
+    live, (rows, effect_of) = np.flatnonzero(drawn.rates), drawn.effects()
+    rates, sites, effects, count = drawn.rates[live], drawn.faults.sites[live], effect_of[live], rows.shape[0]
     costs = np.maximum(np.log(math.log(2) / np.bincount(sites, rates)[sites]), 0.0)
     move_rates = rates * np.exp(_HEAT_OF_MOVES * costs)
     members = np.argsort(effects, kind="stable")
-    by_effect = sparse.csr_array(sparse.hstack([faults.effects, np.ones((faults.effect_count, 1), np.int8)]))
+    by_effect = sparse.csr_array(sparse.hstack([rows, np.ones((count, 1), np.int8)]))
     by_region = sparse.csc_array(by_effect)
     return HitSpace(
         rates=rates,
@@ -94,15 +96,16 @@ def make_space(faults: FaultList, all_rates: Array) -> HitSpace:
         costs=costs,
         sites=sites.astype(np.int64),
         effects=effects.astype(np.int64),
+        labels=drawn.labels[live].astype(np.int64),
         windows=np.array([[0, len(live)]], np.int64),
         move_rates=move_rates,
-        member_starts=np.searchsorted(effects[members], np.arange(faults.effect_count + 1)),
+        member_starts=np.searchsorted(effects[members], np.arange(count + 1)),
         members=members,
         member_totals=_totals(move_rates[members]),
         region_starts=by_effect.indptr.astype(np.int64),
         regions=by_effect.indices.astype(np.int64),
         effect_starts=by_region.indptr.astype(np.int64),
         region_effects=by_region.indices.astype(np.int64),
-        effect_totals=_totals(np.bincount(effects, move_rates, faults.effect_count)[by_region.indices]),
-        keys=row_hashes(faults.effects),
+        effect_totals=_totals(np.bincount(effects, move_rates, count)[by_region.indices]),
+        keys=row_hashes(rows),
     )

@@ -12,13 +12,13 @@ from typing import Self
 import numpy as np
 import stim
 
-from qhft.circuits.statements import as_written
+from qhft.circuits.statements import NoisyCircuit, as_written
 from qhft.deadlines import Deadline
 from qhft.errors import InputError, note
 from qhft.formats.results.qiskit_results import QiskitResults
 from qhft.models.chains import Chains
 from qhft.models.detectors import local_detectors, program_results, tracing
-from qhft.models.detectors.listing import CircuitFaults
+from qhft.models.detectors.listing import CircuitFaults, FaultsWithOutages
 from qhft.models.detectors.splitting import splitting
 from qhft.models.detectors.strata import ByHits
 from qhft.models.detectors.whole_circuit import WholeCircuit
@@ -33,7 +33,7 @@ class DetectorModel(WholeCircuit, FaultModel):
     """A detector model needs no code. It knows each fault only by the detectors and observables that it flips."""
 
     def listing(self) -> CircuitFaults:
-        return CircuitFaults(self)
+        return FaultsWithOutages(self) if self.noisy.has_outages else CircuitFaults(self)
 
     def places(self) -> dict[str, str]:
         return tracing.places(self)
@@ -92,8 +92,12 @@ class DetectorModel(WholeCircuit, FaultModel):
                     f"{self.metadata['scheme']}, line {statement.line}: this observable holds a Pauli, which no result "
                     "tells. Measure it, and include that result."
                 )
-        circuit = self.decoded.at(p)
-        return ResultsDecoder(circuit, self.judge(p), circuit, has_gates=not self.noisy.error_model)
+        return self._for_stored_shots(p, self.decoded, self.judge(p))
+
+    def _for_stored_shots(self, p: float, noisy: NoisyCircuit, judge: Judge) -> ResultsDecoder:
+        circuit = self.averaged(p, noisy)
+        markable = self.worldlines(noisy).markable if noisy.has_marks else None
+        return ResultsDecoder(circuit, judge, circuit, has_gates=not self.noisy.error_model, markable=markable)
 
     def events_decoder(
         self, p: float, detectors: str | None, weights: stim.DetectorErrorModel | None
@@ -104,11 +108,16 @@ class DetectorModel(WholeCircuit, FaultModel):
             self._check_has_weights(p)
             if not self.has_gauges:
                 local_detectors.check_size(self.noisy, self.metadata["scheme"])
-        circuit = self.noisy.at(p)
+        elif self.noisy.has_marks:
+            raise InputError(
+                "An error model knows no marks. Leave out --dem, or add --unseen 1 to decode without the marks."
+            )
         judge = Judge.of(self.choice, self.weights_at(p, self.noisy) if weights is None else weights, self.discarding)
-        return ResultsDecoder(circuit, judge, circuit, has_gates=not self.noisy.error_model)
+        return self._for_stored_shots(p, self.noisy, judge)
 
     def decoded_counts(
         self, results: QiskitResults, p: float, decoder: ResultsDecoder | None, *, is_checked: bool
     ) -> Iterator[DecodedBatch]:
+        if self.noisy.has_marks:
+            raise InputError("What Qiskit returns has no marks. Add --unseen 1, to decode without them.")
         return program_results.decoded(decoder or self.results_decoder(p), results, is_checked=is_checked)

@@ -15,13 +15,13 @@ import numpy as np
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.models.detectors import hit_draws, moves
-from qhft.models.detectors.effect_sets import shots_of
 from qhft.models.detectors.hit_draws import NO_HIT
 from qhft.models.detectors.hit_space import Heating, HitSpace
 from qhft.models.detectors.sampling import DrawnFaults
 
 # These shares of the steps of a move are splits and merges, without and with post-selection.
 _REGROUPINGS, _REGROUPINGS_TO_STAY_UNSEEN = 0.15, 0.5
+_MOVES_A_SEED = 3
 
 
 class Level(NamedTuple):
@@ -36,9 +36,10 @@ class Level(NamedTuple):
 
 
 class Population(NamedTuple):
-    """A population has a row of `hits` and a penalty for each shot."""
+    """A population has a row of `hits`, a seed as `DrawnFaults.seeds` gives it, and a penalty for each shot."""
 
     hits: Array
+    seeds: Array
     penalties: Array
 
     @property
@@ -68,10 +69,10 @@ class Mover:
     needs_failures: bool
     before_decoding: Callable[[Array], None] | None = None  # gets the events of the shots that are about to be decoded
 
-    def effects_of(self, hits: Array) -> Array:
-        """Returns the sets of effects of these shots."""
+    def sets_of(self, hits: Array) -> Array:
+        """Returns the sets of these shots."""
         sets = np.zeros((len(hits), int((hits != NO_HIT).any(axis=0).sum())), np.int64)
-        hit_draws.write_effects(self.space, np.ascontiguousarray(hits, np.int32), sets)
+        hit_draws.write_labels(self.space, np.ascontiguousarray(hits, np.int32), sets)
         return sets
 
     def _decoded(self, events: Array, actual: Array) -> Array:
@@ -86,11 +87,11 @@ class Mover:
         has_failed = (flips != actual).any(axis=1) | gave_up
         return np.where(has_failed | (not self.needs_failures), penalties, math.inf)
 
-    def penalties_of(self, hits: Array, most: Array | float = math.inf) -> Array:
+    def penalties_of(self, hits: Array, seeds: Array, most: Array | float = math.inf) -> Array:
         """Returns the penalty of each shot. It is infinite if the shot has no weight, or if it is above `most`."""
         judge = self.drawn.judge
         penalties, most, done = np.zeros(len(hits)), np.broadcast_to(most, len(hits)), 0
-        for events, actual in shots_of(self.drawn.faults, self.effects_of(hits)):
+        for events, actual in self.drawn.shots_of(self.sets_of(hits), seeds):
             part = slice(done, done + len(events))
             if judge.discarding is not None:
                 penalties[part] = np.bitwise_count(events & judge.discarding).sum(axis=1)
@@ -111,8 +112,9 @@ class Mover:
         # A row is too short with a chance of about 1e-20, even for a shot with the 20 more hits of a long string.
         hits = np.empty((shots, math.ceil(mean + 10 * math.sqrt(mean)) + 40), np.int32)
         hit_draws.draw(self.space, heating, rng, hits)
-        penalties = self.penalties_of(hits)
-        return Population(hits, penalties).of_shots(penalties < math.inf)
+        seeds = self.drawn.seeds(shots, rng)
+        penalties = self.penalties_of(hits, seeds)
+        return Population(hits, seeds, penalties).of_shots(penalties < math.inf)
 
     def move(self, population: Population, level: Level, rng: np.random.Generator) -> None:
         """Moves each shot by a Metropolis step that keeps this level."""
@@ -126,9 +128,13 @@ class Mover:
         if level.strictness == math.inf:
             most = np.where(slack > 0, 0.0, -1.0)
         tried = np.flatnonzero(most >= 0)
-        penalties = self.penalties_of(hits[tried], most[tried])
-        accepted = tried[penalties < math.inf]
-        population.hits[accepted], population.penalties[accepted] = hits[accepted], penalties[penalties < math.inf]
+        # Some moves draw the seed anew too. A draw from its prior leaves their ratios as they are.
+        lots, fresh = self.drawn.seeds(2 * len(tried), rng).reshape(2, -1)
+        seeds = np.where(lots % _MOVES_A_SEED, population.seeds[tried], fresh)
+        penalties = self.penalties_of(hits[tried], seeds, most[tried])
+        is_accepted = penalties < math.inf
+        for array, moved in zip(population, (hits[tried], seeds, penalties), strict=True):
+            array[tried[is_accepted]] = moved[is_accepted]
 
     def log_boosts(self, population: Population, level: Level) -> Array:
         """Returns the logarithm of the factor by which the heat of a level makes each shot likelier."""

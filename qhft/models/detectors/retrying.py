@@ -46,7 +46,7 @@ class _Axis(NamedTuple):
     end_of: Array  # [preparation]
 
 
-def _nested(reaching: sparse.csr_array) -> tuple[Array, Array]:
+def nested(reaching: sparse.csr_array) -> tuple[Array, Array]:
     """Takes the marked detectors that each site can reach, and returns the order of the preparations.
 
     The first array has the number of each detector's preparation. The second has, by that number, the number of the
@@ -84,7 +84,7 @@ def _axis(faults: FaultList, marked: Array, p: float) -> _Axis:
     shape = (int(faults.sites.max(initial=0)) + 1, faults.effect_count)
     of_sites = sparse.csr_array((np.ones(len(live), np.int64), (faults.sites[live], faults.effect_of[live])), shape)
     reaching = sparse.csr_array(of_sites @ firing).sorted_indices()
-    numbers, firsts = _nested(reaching)
+    numbers, firsts = nested(reaching)
     preparation_of = np.full(shape[0], len(marked))  # [site]: the innermost one that holds it
     reaches_any = np.diff(reaching.indptr) > 0
     preparation_of[reaches_any] = numbers[reaching.indices[reaching.indptr[:-1][reaches_any]]]
@@ -160,6 +160,14 @@ def _walk(axis: _Axis, rng: np.random.Generator, hits: Array, counts: Array) -> 
     return len(counts), retries
 
 
+def too_many_retries(p: float, limit: int) -> InputError:
+    """Returns the refusal of a shot that has been tried so often."""
+    return InputError(
+        f"At p = {p:g}, a shot is past the limit of {limit:,} retries, since some marked detectors are hardly ever "
+        "quiet together. Lower p, or mark only the checks of preparations."
+    )
+
+
 class RetriedShots:
     """These shots are drawn with their preparations repeated, so none has a marked detector that fires.
 
@@ -178,10 +186,7 @@ class RetriedShots:
             counts = np.empty(min(shots, _HITS_AT_ONCE), np.int64)
             done, retries = _walk(self.axis, rng, hits, counts)
             if done == _TOO_MANY:
-                raise InputError(
-                    f"At p = {self.p:g}, a shot is past the limit of {MAX_RETRIES:,} retries, since some marked "
-                    "detectors are hardly ever quiet together. Lower p, or mark only the checks of preparations."
-                )
+                raise too_many_retries(self.p, MAX_RETRIES)
             yield self.axis.effects[hits[: counts[:done].sum()]], counts[:done], retries
             shots -= done
 
@@ -190,12 +195,12 @@ class RetriedShots:
         sets = effects[:, None]
         return Judged(self.drawn.verdicts_on(sets), counts, partial(self.drawn.review_of, sets), retries)
 
-    def _judged(self, effects: Array, counts: Array, retries: int) -> Iterator[Judged]:
+    def _judged(self, effects: Array, counts: Array, retries: int, rng: np.random.Generator) -> Iterator[Judged]:
         starts = np.cumsum(counts) - counts
         alone = np.append(effects[starts[counts == 1]], np.zeros(np.count_nonzero(counts == 0), np.int64))
         yield self._with_one_at_most(*np.unique(alone, return_counts=True), retries)
         for hits in np.unique(counts[counts > 1]).tolist():
-            yield from self.drawn.judged(effects[starts[counts == hits, None] + np.arange(hits)])
+            yield from self.drawn.judged(effects[starts[counts == hits, None] + np.arange(hits)], rng)
 
     def __call__(self, shots: int, rng: np.random.Generator) -> Iterator[Judged]:
         struck = draw_binomial(shots, -math.expm1(-self.axis.ends[-1]), rng) if len(self.axis.ends) else 0
@@ -206,4 +211,4 @@ class RetriedShots:
             return
         yield self._with_one_at_most(np.zeros(1, np.int64), np.array([shots - struck]))
         for walked in self._walks(struck, rng):
-            yield from self._judged(*walked)
+            yield from self._judged(*walked, rng)

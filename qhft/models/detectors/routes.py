@@ -113,7 +113,7 @@ class Pilot:
         self.stops: list[Stop] = []
         # These two say where it has come to.
         self.level = Level(heating_of(mover.space, 0.0), 0.0)
-        self.population = Population(np.zeros((0, 0), np.int32), np.zeros(0))
+        self.population = Population(np.zeros((0, 0), np.int32), np.zeros(0, np.int64), np.zeros(0))
 
     def _count_decoding(self, events: Array) -> None:
         # A fault fires two detectors or more, and those that cancel each other cost the decoder nothing.
@@ -152,7 +152,7 @@ class Pilot:
 
     def _span_of_failures(self, heat: float, share: float) -> int:
         """Returns over how many faults of the circuit the hits that matter lie, in most failures under this heat."""
-        hits = self._draw(heating_of(self.mover.space, heat), math.ceil(_MEASURED_FAILURES / share)).hits
+        hits, seeds, _ = self._draw(heating_of(self.mover.space, heat), math.ceil(_MEASURED_FAILURES / share))
         if not len(hits):
             return len(self.mover.space.rates)
         # The shots keep failing while their hits are cut to these ranges, by ever smaller steps from either end.
@@ -161,7 +161,7 @@ class Pilot:
             for cut_firsts, cut_ends in ((step, 0), (0, step)):
                 is_inside = (hits >= (firsts + cut_firsts)[:, None]) & (hits < (ends - cut_ends)[:, None])
                 inside = -np.sort(-np.where(is_inside, hits, NO_HIT), axis=1)
-                still_fails = self.mover.penalties_of(inside) < math.inf
+                still_fails = self.mover.penalties_of(inside, seeds) < math.inf
                 firsts, ends = firsts + cut_firsts * still_fails, ends - cut_ends * still_fails
         return max(int(np.quantile(ends - firsts, 0.9)), 1)
 

@@ -5,14 +5,15 @@ none costs nothing, one with a single fault has a verdict that is known already,
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from threading import Event
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import stim
+from scipy import sparse
 from scipy.special import gammainc, gammaln
 
 from qhft.codes.gf2 import Array
@@ -51,17 +52,25 @@ class StimShots:
 
     Each is so many independent `copies` of the circuit, whose observables stand side by side in its verdict. Doubts
     are for a single copy only. If it `starts_over`, a shot in which a marked detector fires is run again as a whole.
+    Any function `in_its_place` gives the events and the flips of so many shots, where Stim's sampler cannot.
     """
 
     circuit: stim.Circuit
     judge: Judge
     copies: int = 1
     starts_over: bool = False
+    in_its_place: Callable[[int, np.random.Generator], tuple[Array, Array]] | None = None
 
-    def _sample(self, sampler: stim.CompiledDetectorSampler, shots: int, at_once: int) -> tuple[Array, Array]:
+    def _sampler(self, rng: np.random.Generator) -> Callable[[int], tuple[Array, Array]]:
+        if sample := self.in_its_place:
+            return lambda shots: sample(shots, rng)
+        sampler = self.circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
+        return partial(sampler.sample, separate_observables=True, bit_packed=True)
+
+    def _sample(self, sample: Callable[[int], tuple[Array, Array]], shots: int, at_once: int) -> tuple[Array, Array]:
         """Returns the bit-packed events and flips of so many runs of the circuit."""
         if not self.starts_over:
-            return sampler.sample(shots, separate_observables=True, bit_packed=True)  # type: ignore[no-any-return]
+            return sample(shots)
         parts, kept, tried = list[tuple[Array, Array]](), 0, 0
         while kept < shots:
             if tried > _MOST_STARTS * (kept + 10):
@@ -70,7 +79,7 @@ class StimShots:
                     "Use --engine fast, which repeats only the preparation that has failed."
                 )
             size = min(at_once, max(shots, tried))
-            events, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
+            events, flips = sample(size)
             is_kept = ~(events & self.judge.discarding).any(axis=1)
             parts.append((events[is_kept], flips[is_kept]))
             kept, tried = kept + int(is_kept.sum()), tried + size
@@ -78,7 +87,7 @@ class StimShots:
         return events, flips
 
     def __call__(self, shots: int, rng: np.random.Generator) -> Iterator[Judged]:
-        sampler = self.circuit.compile_detector_sampler(seed=int(rng.integers(2**63)))
+        sampler = self._sampler(rng)
         size = max(1, _EVENTS_AT_ONCE // (self.copies * max(self.circuit.num_detectors, 1)))
         for done in range(0, shots, size):
             count = min(size, shots - done)
@@ -108,11 +117,11 @@ def _draw_effects(table: Table, sites: Array, effects: Array, rng: np.random.Gen
             sets[shot, point] = effects[fault] if is_new else 0
 
 
-def hit_rates(faults: FaultList, p: float) -> Array:
-    """Returns the mean number of hits of each fault, as `DrawnFaults` defines them. One without an effect has none."""
-    chances = faults.chances(p) * (faults.effect_of > 0)
-    of_site = np.minimum(np.bincount(faults.sites, chances)[faults.sites], 1 - 1e-16)
-    return np.asarray(chances * np.divide(-np.log1p(-of_site), of_site, out=np.zeros(len(chances)), where=of_site > 0))
+class Effects(NamedTuple):
+    """These are distinct effects as `rows` of bits, in the order of their hashes, with that `of_faults` by number."""
+
+    rows: sparse.csr_array
+    of_faults: Array
 
 
 class DrawnFaults:
@@ -120,21 +129,56 @@ class DrawnFaults:
 
     Each site gets a Poisson number of *hits*, with the mean at which it is hit as often as it fails. The hits of a
     whole shot are then a Poisson number too, and each is drawn by itself. That is exact for any channel below 1.
-    `rates` has the mean number of hits for each fault, and `mean` is their sum.
+    `rates` has the mean number of hits for each fault, and `mean` is their sum. A *set* has the `labels` of the
+    faults of one shot, which here are their effects. `DrawnOutages` overrides all that rests on effects adding up.
     """
 
     def __init__(self, faults: FaultList, judge: Judge, p: float) -> None:
         self.faults, self.judge = faults, judge
-        self.rates = hit_rates(faults, p)
+        self.rates = self.rates_at(p)
         self.mean = float(self.rates.sum())
         live = np.flatnonzero(self.rates)
         self._table = make_table(self.rates[live])
-        self._sites, self._effects = faults.sites[live], faults.effect_of[live]
-        count = faults.effect_count
-        # `beam` always gives the same answer, so no count depends on these marks, and threads may share them.
-        remembers = isinstance(judge.decode, ShotSearch) and count <= _MOST_EFFECTS_TO_REMEMBER
-        # A pair that is known to be kept and corrected has the level of its doubt, or 1 if doubts are not reported.
-        self._harmless_pairs = np.zeros(count * (count + 1) // 2, np.uint8) if remembers else None
+        self._sites, self._labels = faults.sites[live], self.labels[live]
+
+    @property
+    def labels(self) -> Array:
+        """These are the numbers by which a set names each fault. One that cannot matter has 0."""
+        return np.asarray(self.faults.effect_of)
+
+    def rates_at(self, p: float) -> Array:
+        """Returns the mean number of hits of each fault at any p. One that cannot matter has none."""
+        sites, chances = self.faults.sites, self.faults.chances(p) * (self.labels > 0)
+        of_site = np.minimum(np.bincount(sites, chances)[sites], 1 - 1e-16)
+        factors = np.divide(-np.log1p(-of_site), of_site, out=np.zeros(len(chances)), where=of_site > 0)
+        return np.asarray(chances * factors)
+
+    def effects(self) -> Effects:
+        """Returns what each fault flips, by which the moves of splitting find its neighbours."""
+        return Effects(self.faults.effects, self.faults.effect_of)
+
+    def seeds(self, count: int, rng: np.random.Generator) -> Array:
+        """Returns for so many shots all that is random in them besides their faults. Here there is no such thing."""
+        return np.zeros(count, np.int64)
+
+    def shots_of(self, sets: Array, seeds: Array) -> Iterator[tuple[Array, Array]]:
+        """Yields the bit-packed events and flips of the observables for these sets, a part at a time."""
+        return shots_of(self.faults, sets)
+
+    @cached_property
+    def _harmless_pairs(self) -> Array | None:
+        """A pair that is known to be kept and corrected has the level of its doubt, or 1 if doubts are not reported.
+
+        `beam` always gives the same answer, so no count depends on these entries, and threads may share them.
+        """
+        count = self.faults.effect_count
+        remembers = isinstance(self.judge.decode, ShotSearch) and count <= _MOST_EFFECTS_TO_REMEMBER
+        return np.zeros(count * (count + 1) // 2, np.uint8) if remembers else None
+
+    @property
+    def _lone_rates(self) -> Array:
+        """These are the rates of the faults that have their effect when they strike alone."""
+        return self.rates
 
     @cached_property
     def lone(self) -> Verdicts:
@@ -148,8 +192,8 @@ class DrawnFaults:
         They are those that fail or are discarded, or all of them if doubts are reported. The shot without hits has
         effect 0 and the weight 1.
         """
-        weights = self.faults.by_effect(self.rates)
-        weights[0] = 1.0
+        weights = self.faults.by_effect(self._lone_rates)
+        weights[0] += 1.0
         is_listed = self.lone.failed | self.lone.discarded | self.judge.reports_doubts
         effects = np.flatnonzero(is_listed & (weights > 0))
         return effects, self.lone.of_shots(effects), weights[effects]
@@ -162,9 +206,13 @@ class DrawnFaults:
         """
         strongest = np.bincount(self.faults.sites, self.rates).max(initial=0.0)
         with np.errstate(divide="ignore"):
-            return np.append(0.0, 3 * strongest - np.log(np.tanh(self.faults.by_effect(self.rates)[1:])))
+            return np.append(0.0, 3 * strongest - np.log(np.tanh(self.faults.by_effect(self._lone_rates)[1:])))
 
-    def review_of(self, sets: Array, place: int) -> Review:
+    def review_of(self, sets: Array, place: int, seeds: Array | None = None) -> Review:
+        """Returns the review of the shot in which the faults `sets[place]` struck."""
+        return self.review_of_effects(sets, place)
+
+    def review_of_effects(self, sets: Array, place: int) -> Review:
         """Returns the review of the shot in which the effects `sets[place]` struck."""
         [(events, _)] = shots_of(self.faults, sets[[place]])
         return partial(self.judge.review, events[0], float(self._costs[sets[place]].sum()))
@@ -177,15 +225,23 @@ class DrawnFaults:
         """Yields so many shots that each have exactly so many hits."""
         size = max(1, _FAULTS_AT_ONCE // hits)
         for done in range(0, shots, size):
-            sets = np.empty((min(size, shots - done), hits), np.int64)
-            _draw_effects(self._table, self._sites, self._effects, rng, sets)
-            yield from self.judged(sets)
+            yield from self.judged(self._sets(min(size, shots - done), hits, rng), rng)
+
+    def _sets(self, shots: int, hits: int, rng: np.random.Generator) -> Array:
+        sets = np.empty((shots, hits), np.int64)
+        _draw_effects(self._table, self._sites, self._labels, rng, sets)
+        return sets
+
+    def whole_sets(self, shots: int, rng: np.random.Generator) -> Array:
+        """Returns the sets of so many shots, whatever their numbers of hits."""
+        hits = rng.poisson(self.mean, shots)
+        return np.asarray(self._sets(shots, int(hits.max()), rng) * (np.arange(hits.max()) < hits[:, None]))
 
     def verdicts_on(self, sets: Array) -> Verdicts:
         """Returns the verdict on the shot in which the effects of each row struck."""
         return verdicts_on(self.faults, self.judge, sets)
 
-    def judged(self, sets: Array) -> Iterator[Judged]:
+    def judged(self, sets: Array, rng: np.random.Generator) -> Iterator[Judged]:
         """Yields the shots in which the effects of each row struck."""
         if sets.shape[1] == 2 and self._harmless_pairs is not None:
             yield from self._judged_pairs(sets, self._harmless_pairs)
@@ -220,13 +276,17 @@ class DrawnFaults:
         several = draw_binomial(shots, self.chance_of(2), rng) if self.mean else 0
         if several:
             yield from self.with_hits_from(several, 2, rng)
+        yield from self.with_one_at_most(shots - several, 1 + self.mean, rng)
+
+    def with_one_at_most(self, shots: int, weight: float, rng: np.random.Generator) -> Iterator[Judged]:
+        """Yields so many shots with no hit or one. They are so many times as likely as a shot with none."""
         effects, verdicts, weights = self._listed
         if total := weights.sum():
             are_all = self.judge.reports_doubts
-            count = shots - several if are_all else draw_binomial(shots - several, total / (1 + self.mean), rng)
+            count = shots if are_all else draw_binomial(shots, total / weight, rng)
             # The last share is what the others leave, so the largest goes there and the small ones keep their digits.
             counts = np.roll(rng.multinomial(count, np.roll(weights / total, -int(are_all))), int(are_all))
-            yield Judged(verdicts, counts, partial(self.review_of, effects[:, None]))
+            yield Judged(verdicts, counts, partial(self.review_of_effects, effects[:, None]))
 
 
 @dataclass(eq=False)

@@ -18,7 +18,6 @@ from qhft.models.detectors.blaming import Blame
 from qhft.models.detectors.hit_space import make_space
 from qhft.models.detectors.populations import Mover
 from qhft.models.detectors.routes import Pilot, Route
-from qhft.models.detectors.sampling import DrawnFaults
 from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.models.outcomes import Outcomes
 from qhft.shots.reviews import Reviews
@@ -58,8 +57,9 @@ class Splitting:
     def reviewed(self) -> Outcomes | None:
         if not self._is_reviewed:
             return None
-        mover, hits = self._routes[0].mover, np.random.default_rng(0).permutation(self._routes[0].last.hits)
-        reviews = Reviews.of(map(partial(mover.drawn.review_of, mover.effects_of(hits)), range(len(hits))))
+        mover, last = self._routes[0].mover, self._routes[0].last
+        hits, seeds, _ = last.of_shots(np.random.default_rng(0).permutation(last.size))
+        reviews = Reviews.of(map(partial(mover.drawn.review_of, mover.sets_of(hits), seeds=seeds), range(len(hits))))
         return Outcomes(len(hits), reviews=reviews)
 
 
@@ -67,10 +67,10 @@ def splitting(
     whole: WholeCircuit, p: float, by: str | None, rng: np.random.Generator, deadline: Deadline
 ) -> Splitting | None:
     """Returns the chains of a circuit at this p, as `FaultModel.chains` describes them."""
-    drawn = DrawnFaults(whole.faults, whole.judge(p), p)
+    drawn = whole.drawn(whole.judge(p), p)
     if not drawn.mean:
         return None
-    space, routes = make_space(whole.faults, drawn.rates), list[Route]()
+    space, routes = make_space(drawn), list[Route]()
     for needs_failures in (True, False) if drawn.judge.can_discard else (True,):
         if (route := Pilot(whole, Mover(drawn, space, needs_failures), rng, deadline).route()) is None:
             return None

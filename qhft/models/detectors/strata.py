@@ -13,8 +13,8 @@ import numpy as np
 from qhft.codes import fingerprints
 from qhft.codes.gf2 import Array
 from qhft.models.detectors.effect_sets import verdicts_on
+from qhft.models.detectors.outages.lone import LoneOutages
 from qhft.models.detectors.pairs import Pairs
-from qhft.models.detectors.sampling import DrawnFaults
 from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.models.outcomes import Outcomes, Scorer
 from qhft.models.strata import PILOT_SHOTS, KnownStratum, Mixture, Stratum, poisson_chances
@@ -24,6 +24,7 @@ from qhft.shots.reviews import MOST_SAMPLE, Reviews
 _TRYING_SECONDS = 4.0
 # The last stratum holds its number of hits and all larger ones. That number lies in this range.
 _LEAST_OF_MANY, _MOST_OF_MANY = 6, 40
+_TRIES_A_REVIEW = 16
 
 
 class _AtOneP:
@@ -34,7 +35,7 @@ class _AtOneP:
         self.judge = whole.judge(p)
         self.has_low_pairs = p <= whole.low_p and whole.choice.max_doubt is None
         self.pairs = whole.low_pairs if self.has_low_pairs else Pairs(whole.faults, self.judge)
-        self.drawn = DrawnFaults(whole.faults, self.judge, p)
+        self.drawn = whole.drawn(self.judge, p)
         self.shares = self.drawn.rates / self.drawn.mean  # that a hit is each fault
 
     def reviewed(self, failing_sets: Array, count: int) -> Outcomes:
@@ -43,7 +44,7 @@ class _AtOneP:
         if not chances.any():
             return Outcomes()
         drawn = failing_sets[self.rng.choice(len(failing_sets), count, p=chances / chances.sum())]
-        return Outcomes(count, reviews=Reviews.of(map(partial(self.drawn.review_of, drawn), range(count))))
+        return Outcomes(count, reviews=Reviews.of(map(partial(self.drawn.review_of_effects, drawn), range(count))))
 
 
 class _OneHit(KnownStratum):
@@ -56,6 +57,25 @@ class _OneHit(KnownStratum):
 
     def reviewed(self, failures: int) -> Outcomes:
         return self.at.reviewed(np.flatnonzero(self.at.pairs.lone.failed)[:, None], failures)
+
+
+class _OneHitOrOutage(_OneHit):
+    """This stratum has the shots with one hit, where that may be an outage whose outcomes are all known."""
+
+    def __init__(self, at: _AtOneP, lone: LoneOutages) -> None:
+        super().__init__(at)
+        self.exact_failing = self.failing + float(at.shares @ lone.failing)
+        self.exact_discarded = self.discarded + float(at.shares @ lone.discarded)
+        self.chances = at.shares * (at.pairs.lone.failed[at.whole.faults.effect_of] | (lone.failing > 0))
+
+    def reviewed(self, failures: int) -> Outcomes:
+        """The faults that can fail a shot strike again, and a sample of those failures is reviewed."""
+        scorer, rng = Scorer(failures, self.at.rng), self.at.rng
+        if total := self.chances.sum():
+            sets = 1 + rng.choice(len(self.chances), (_TRIES_A_REVIEW * failures, 1), p=self.chances / total)
+            for judged in self.at.drawn.judged(sets, rng):
+                scorer.add(judged)
+        return scorer.reviewed()
 
 
 class _Hits(Stratum):
@@ -85,7 +105,7 @@ class _Hits(Stratum):
     def enumerate_if_quicker(self, shots: float) -> bool:
         # The pilot alone says too little of how many shots will be needed.
         is_quicker = self.at.pairs.near_count < min(shots, self.at.whole.most_summed_pairs)
-        if self.hits != 2 or self.shots <= PILOT_SHOTS or not is_quicker:
+        if self.hits != 2 or self.shots <= PILOT_SHOTS or not is_quicker or self.at.whole.noisy.has_outages:
             return False
         self.enumerate_pairs()
         return True
@@ -109,10 +129,22 @@ def _harmless_hits(at: _AtOneP, most: int) -> int:
     return most
 
 
-def _mixture(at: _AtOneP, one_hit: _OneHit, several: list[_Hits]) -> Mixture:
+def _one_hit(at: _AtOneP) -> _OneHit | _Hits:
+    """Returns the stratum of the shots with one hit, which is sampled only if some outage has too many outcomes."""
+    whole = at.whole
+    if not whole.noisy.has_outages:
+        return _OneHit(at)
+    if whole.can_judge_outages:
+        lone = whole.low_outages if at.judge is whole.low_judge else LoneOutages(whole.simulator, at.judge)
+        if not lone.is_sampled.any():
+            return _OneHitOrOutage(at, lone)
+    return _Hits(at, 1)
+
+
+def _mixture(at: _AtOneP, one_hit: _OneHit | _Hits, several: list[_Hits]) -> Mixture:
     """Returns the mixture of these strata, once those that never fail are marked so."""
     unfailed = [stratum for stratum in several if not stratum.outcomes.errors and not stratum.is_open]
-    harmless = _harmless_hits(at, unfailed[-1].hits) if unfailed else 0
+    harmless = _harmless_hits(at, unfailed[-1].hits) if unfailed and not at.whole.noisy.has_outages else 0
     for stratum in unfailed:
         stratum.exact_failing = 0.0 if stratum.hits <= harmless else None
     chances = np.array([one_hit.chance, *(stratum.chance for stratum in several)])
@@ -129,11 +161,15 @@ class ByHits:
     are_pairs_known: bool  # all pairs have been decoded at `low_p` already
     shared_range: tuple[float, float] | None = None
 
+    @property
+    def _is_faultless(self) -> bool:
+        return self.whole.faults.effect_count == 1 and not self.whole.noisy.has_outages
+
     def at(self, p: float, *, is_reported: bool = False) -> Mixture:
-        if not p or self.whole.faults.effect_count == 1:
+        if not p or self._is_faultless:
             return Mixture.faultless(p)
         at = _AtOneP(self.whole, p, self.rng)
-        one_hit = _OneHit(at)
+        one_hit = _one_hit(at)
         several = [_Hits(at, hits) for hits in range(2, _LEAST_OF_MANY)]
         # Where few hits are the rule, a stratum is split off for each number up to the first that is seen to fail.
         hits = _LEAST_OF_MANY
@@ -142,14 +178,14 @@ class ByHits:
             hits += 1
         several.append(_Hits(at, hits, is_open=True))
         mixture = _mixture(at, one_hit, several)
-        if self.are_pairs_known and at.has_low_pairs:
+        if self.are_pairs_known and at.has_low_pairs and not self.whole.noisy.has_outages:
             several[0].enumerate_pairs()
         return mixture
 
     def triples(self) -> Mixture:
         """Returns the shots with three hits, at a p so low that hardly any shot has a fault or is discarded."""
         p = min(1e-7 / self.whole.noisy.weight, self.whole.low_p)
-        if self.whole.faults.effect_count == 1:
+        if self._is_faultless:
             return Mixture.faultless(p)
         at = _AtOneP(self.whole, p, self.rng)
-        return _mixture(at, _OneHit(at), [_Hits(at, 3)])
+        return _mixture(at, _one_hit(at), [_Hits(at, 3)])

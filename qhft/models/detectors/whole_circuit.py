@@ -7,7 +7,7 @@ itself. model.py adds the others, which call the rest of the folder. The interfa
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import stim
@@ -15,11 +15,19 @@ import stim
 from qhft.circuits import gauges, statements
 from qhft.circuits.statements import Item, NoisyCircuit
 from qhft.codes.gf2 import Array
+from qhft.decoders.beam.switches import has_long_unseen_outages
 from qhft.decoders.choices import BeamChoice, DecoderChoice
+from qhft.decoders.heralded import Heralded
 from qhft.decoders.whole_shots import Weights
-from qhft.errors import InputError, NotApplicable
+from qhft.errors import InputError, NotApplicable, note
 from qhft.models.detectors import fault_list, local_detectors
 from qhft.models.detectors.fault_list import FaultList
+from qhft.models.detectors.outages.lone import LoneOutages
+from qhft.models.detectors.outages.preparations import RetriedOutages
+from qhft.models.detectors.outages.sampling import DrawnOutages
+from qhft.models.detectors.outages.simulator import Simulator
+from qhft.models.detectors.outages.stim_shots import TableauSampler
+from qhft.models.detectors.outages.worldlines import Worldlines
 from qhft.models.detectors.pairs import Pairs
 from qhft.models.detectors.retrying import RetriedShots
 from qhft.models.detectors.sampling import CircuitSampler, DrawnFaults, Shots, StimShots
@@ -40,6 +48,10 @@ _MOST_FAULTS_TO_DRAW = 0.02
 _MOST_FAULTS_A_SHOT = 30
 # An estimate decodes up to so many pairs.
 MAX_SUMMED_PAIRS = 10**7
+# An estimate lists the outcomes of all outages if their number times that of the operations is at most this.
+_MOST_WORK_ON_OUTAGES = 3 * 10**7
+# A shot with heralds or marks takes about so many times as long to decode.
+_SLOWING_BY_SWITCHES = 8
 
 
 @dataclass(eq=False)
@@ -68,6 +80,7 @@ class WholeCircuit:
     bare: BareQubits | None = None
     device_has_resets: bool = True
     is_retried: bool = False  # Its samplers repeat a preparation where one of `discarding` fires, and lose no shot.
+    _has_noted: bool = field(default=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the tables, which a worker builds faster than it could receive them."""
@@ -92,6 +105,12 @@ class WholeCircuit:
         return self.operators
 
     @property
+    def seen_bits(self) -> int:
+        """A decoder sees so many bits of a shot: its detectors, and from the next whole byte on any marks."""
+        detectors: int = self.noiseless.num_detectors
+        return 8 * ((detectors + 7) // 8) + self.noiseless.num_measurements if self.noisy.has_marks else detectors
+
+    @property
     def resources(self) -> dict[str, int]:
         return statements.resources(self.noisy)
 
@@ -101,6 +120,8 @@ class WholeCircuit:
             return self.identity
         discarding = b"" if self.discarding is None else self.discarding.tobytes()
         parts = f"{self.noisy.text(self.noisy.unit)} {self.noisy.unit} {self.choice.fingerprint}"
+        if self.noisy.special_kinds:
+            parts += f" unseen {self.noisy.unseen}"
         return hashlib.sha256(parts.encode() + self.noisy.error_model.encode() + discarding).hexdigest()
 
     @cached_property
@@ -151,12 +172,33 @@ class WholeCircuit:
         local_detectors.check_size(circuit, self.metadata["scheme"])
         return circuit
 
-    def weights_at(self, p: float, circuit: NoisyCircuit) -> Weights:
+    @cached_property
+    def worldlines(self) -> Callable[[NoisyCircuit], Worldlines]:
+        """This function returns the worldlines of `noisy` or of `decoded`, and finds each only once."""
+        return cache(partial(Worldlines, width=self.seen_bits))
+
+    def weights_at(self, p: float, circuit: NoisyCircuit) -> Weights | Heralded:
         """Returns what gives a decoder its weights at this p, for the detectors of `noisy` or of `decoded`."""
-        return circuit.for_weights(max(p, _FAINTEST_CHANNEL / max(self.noisy.strongest, _LOW_CHANNEL)))
+        p = max(p, _FAINTEST_CHANNEL / max(self.noisy.strongest, _LOW_CHANNEL))
+        return self.worldlines(circuit).at(p) if circuit.special_kinds else circuit.for_weights(p)
+
+    def averaged(self, p: float, circuit: NoisyCircuit) -> stim.Circuit:
+        """Returns `noisy` or `decoded` at this p as Stim can simulate it, with any outages averaged out."""
+        return self.worldlines(circuit).averaged(p) if circuit.has_outages else circuit.at(p)
 
     def _judge_at(self, p: float) -> Judge:
-        return Judge.of(self.choice, self.weights_at(p, self.decoded), self.discarding)
+        weights = self.weights_at(p, self.decoded)
+        if isinstance(self.choice, BeamChoice) and isinstance(weights, Heralded):
+            self._note_long_outages(weights)
+        return Judge.of(self.choice, weights, self.discarding)
+
+    def _note_long_outages(self, weights: Heralded) -> None:
+        if not self._has_noted and has_long_unseen_outages(weights.worldlines):
+            note(
+                "A qubit can be out for long without a mark or a herald, and `beam` takes that for several faults. A "
+                "better decoder may exist, and `missed` would not show it."
+            )
+        self._has_noted = True
 
     @cached_property
     def low_judge(self) -> Judge:
@@ -182,7 +224,7 @@ class WholeCircuit:
 
     @cached_property
     def _faults(self) -> FaultList:
-        return FaultList(self.decoded, self.noiseless.num_detectors, self.noiseless.num_observables)
+        return FaultList(self.decoded, self.seen_bits, self.noiseless.num_observables)
 
     def sites(self) -> list[Site]:
         """Returns the names of the sites, by their numbers in `FaultList.uses`."""
@@ -195,14 +237,35 @@ class WholeCircuit:
         """These are the verdicts on its single faults and its pairs, under the decoder of `low_p`."""
         return Pairs(self.faults, self.low_judge)
 
+    @cached_property
+    def simulator(self) -> Simulator:
+        """This gives the shot of any set of its faults, even with outages among them."""
+        return Simulator(self.decoded, self.faults)
+
+    @property
+    def can_judge_outages(self) -> bool:
+        """Says whether an estimate has the time to go through the outcomes of each outage."""
+        outages = int(self.simulator.is_outage.sum())
+        return outages * len(self.simulator.program.operations) <= _MOST_WORK_ON_OUTAGES
+
+    @cached_property
+    def low_outages(self) -> LoneOutages:
+        """These are the verdicts on its lone outages, under the decoder of `low_p`."""
+        return LoneOutages(self.simulator, self.low_judge)
+
     # Its samplers.
+
+    def drawn(self, judge: Judge, p: float) -> DrawnFaults:
+        """Returns the way to draw its faults at this p."""
+        return DrawnOutages(self.simulator, judge, p) if self.noisy.has_outages else DrawnFaults(self.faults, judge, p)
 
     def engine_for(self, engine: str) -> str:
         """What `fast` passes over is proved harmless for `beam` alone, so any other decoder runs on `stim`.
 
-        Retries pass over nothing that the decoder has not judged, so they serve any decoder.
+        Retries pass over nothing that the decoder has not judged, so they serve any decoder. The same holds for outages.
         """
-        return engine if self._retries or (isinstance(self.choice, BeamChoice) and self.patches == 1) else "stim"
+        is_proved = isinstance(self.choice, BeamChoice) and self.patches == 1
+        return engine if self._retries or self.noisy.has_outages or is_proved else "stim"
 
     @property
     def _retries(self) -> bool:
@@ -214,7 +277,8 @@ class WholeCircuit:
 
     def seconds_to_decode(self, faults: float) -> float:
         """Guesses how long a shot with so many faults takes to decode. The guess is the same on every machine."""
-        return self.choice.seconds_a_shot(self.noiseless.num_detectors, faults)
+        seconds = self.choice.seconds_a_shot(self.noiseless.num_detectors, faults)
+        return _SLOWING_BY_SWITCHES * seconds if self.noisy.special_kinds else seconds
 
     def _retried(self, judge: Judge, p: float, engine: str) -> tuple[Shots, float]:
         """Returns the shots with their preparations repeated, and a guess at the seconds that each takes."""
@@ -225,6 +289,19 @@ class WholeCircuit:
             return RetriedShots(drawn, self.discarding, p), seconds
         by_stim = StimShots(self.decoded.at(p), judge, starts_over=True)
         return RetriedShots(drawn, self.discarding, p, by_stim), self._seconds_in_stim(p)
+
+    def _with_outages(self, judge: Judge, p: float, engine: str) -> tuple[Shots, float]:
+        """Returns the shots of a circuit with outages, and a guess at the seconds that each takes."""
+        drawn, by_stim = DrawnOutages(self.simulator, judge, p), None
+        seconds = self.simulator.seconds_a_shot + self.seconds_to_decode(max(drawn.mean, 2))
+        if engine == "stim":
+            tableau = TableauSampler(self.decoded, p)
+            by_stim = StimShots(self.noiseless, judge, starts_over=self._retries, in_its_place=tableau)
+            seconds += tableau.seconds_a_shot
+        if self._retries and drawn.mean:
+            assert self.discarding is not None
+            return RetriedOutages(drawn, self.discarding, p, by_stim), seconds
+        return (by_stim, seconds) if by_stim else (drawn, seconds * drawn.share_to_run)
 
     def _seconds_in_stim(self, p: float) -> float:
         seconds_to_sample = 1.25e-8 * max(self.noiseless.num_detectors, 8)
@@ -238,7 +315,9 @@ class WholeCircuit:
             )
         judge = self.judge(p)
         shots: Shots
-        if self._retries:
+        if self.noisy.has_outages:
+            shots, seconds = self._with_outages(judge, p, engine)
+        elif self._retries:
             shots, seconds = self._retried(judge, p, engine)
         elif self.engine_for(engine) == "fast" and self._can_draw_faults(p):
             shots = drawn = DrawnFaults(self.faults, judge, p)

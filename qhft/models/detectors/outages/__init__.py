@@ -7,7 +7,8 @@ simulated. An erasure is a Pauli with a herald, so it needs only the decoder's p
 - `steps` says gate by gate what each statement means to a qubit that is out.
 - `program` compiles the steps, and `frames` runs them on Pauli frames, for 64 shots at a time. Outside of CSS circuits
   a skipped gate can change a sign, which `tableau` then finds.
-- `simulator` is their front, and lists all outcomes of a few faults. `lone` judges those of each outage alone.
+- `simulator` is their front, and lists all outcomes of a few faults. `lone` judges those of each outage alone,
+  and `two` those of each pair.
 - `sampling` draws shots, and `preparations` repeats their preparations. `stim_shots` is the independent check of both.
 - `worldlines` tells the decoder what each qubit's outages can do.
 """

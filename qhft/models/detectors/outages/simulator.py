@@ -4,6 +4,7 @@ Once it is settled which coins come up, the outcomes are uniform on an affine sp
 shots, which miss a direction of it with a chance below 1e-12.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -21,8 +22,11 @@ from qhft.threads import PerThread
 _SURPLUS = 42
 
 
-def _as_integers(rows: Array) -> list[int]:
-    return [int.from_bytes(row, "little") for row in np.ascontiguousarray(rows).view(f"V{rows.shape[1]}")[:, 0].tolist()]
+def as_integers(rows: Array) -> list[int]:
+    """Returns each row of bytes as an integer."""
+    return [
+        int.from_bytes(row, "little") for row in np.ascontiguousarray(rows).view(f"V{rows.shape[1]}")[:, 0].tolist()
+    ]
 
 
 class Space(NamedTuple):
@@ -40,6 +44,15 @@ class Space(NamedTuple):
     def outcome(self, number: int) -> int:
         """Returns the outcome of this number, which counts them from 0."""
         return self.offset ^ gf2.combine(self.directions, number)
+
+    def without(self, mask: int) -> "Space | None":
+        """Returns the outcomes that have none of these bits, with their chance, or None if there is no such outcome."""
+        span = gf2.Span()
+        for direction in self.directions:
+            span.add(direction & mask, direction)
+        if (shift := span.express(self.offset & mask)) is None:
+            return None
+        return Space(self.chance / 2 ** len(span), self.offset ^ shift, span.relations, self.coins)
 
 
 class Simulator:
@@ -85,7 +98,7 @@ class Simulator:
         """Returns the offset and the directions of the outcomes, in a form that depends on no random shot."""
         span, tried, offset = gf2.Span(), 0, 0
         while tried < len(span) + _SURPLUS:
-            rows = _as_integers(self.settled_rows(np.tile(faults, (LANES, 1)), coins, tried + np.arange(LANES)))
+            rows = as_integers(self.settled_rows(np.tile(faults, (LANES, 1)), coins, tried + np.arange(LANES)))
             offset = offset if tried else rows[0]
             for row in set(rows):
                 span.add(row ^ offset)
@@ -104,6 +117,24 @@ class Simulator:
             waiting += [(*coins, coin) for coin in met if not coins or coin > coins[-1]]
             chance = np.prod([chances[coin] if coin in coins else 1 - chances[coin] for coin in met])
             yield Space(float(chance), offset, directions, coins)
+
+    def numbered(self, sites: Sequence[Sequence[int]]) -> Iterator[tuple[int, Space]]:
+        """Takes the faults that can strike at each of some sites, and yields all spaces of one fault from each.
+
+        The outcomes are numbered on through the spaces from 1, and each space comes with the number of its first.
+        """
+        number = 1
+        for faults in itertools.product(*sites):
+            for space in self.spaces(faults):
+                yield number, space
+                number += space.size
+
+    def number_of(self, sites: Sequence[Sequence[int]], outcome: int) -> int:
+        """Returns the number that `numbered` gives to an outcome of these sites."""
+        for number, space in self.numbered(sites):
+            if (place := gf2.Span(space.directions).express(outcome ^ space.offset)) is not None:
+                return number + place
+        raise AssertionError
 
     def as_rows(self, outcomes: Sequence[int]) -> Array:
         """Returns shots that are integers as rows of bytes."""

@@ -87,10 +87,12 @@ def _of_statement(statement: Statement) -> Iterator[Step]:
                 yield Step(Act.PAD, single)
             elif gate := gate_of(statement, group):
                 yield from _of_gate(single, gate)
+            else:
+                yield Step(Act.ANNOTATION, single)
 
 
 def steps_of(items: Sequence[Item]) -> Iterator[Step]:
-    """Yields the steps of a circuit as it runs. Its sweep bits are all 0."""
+    """Yields the steps of a circuit as it runs. Its sweep bits are all 0, so their gates count as annotations."""
     for statement in statements.as_run(items):
         yield from _of_statement(statement)
 

@@ -11,10 +11,12 @@ from collections import defaultdict
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 import stim
 
 from qhft.circuits import parities, statements
 from qhft.circuits.statements import ERASURE, LEAKAGE, LOSS, NoisyCircuit, Statement
+from qhft.codes.gf2 import Array
 from qhft.decoders.heralded import NO_FLAG, Herald, Heralded, Mix, Stage, Start, Stop, Worldline
 from qhft.models.detectors.fault_list import tagged_flips
 from qhft.models.detectors.outages.steps import Act, Step, steps_of
@@ -225,6 +227,12 @@ class Worldlines:
                 flags += [flag] * (flag != NO_FLAG)
             stages.append(stage)
         return Worldline(tuple(stages), [bit if bit < detectors else detectors - 1 - bit for bit in places], flags)
+
+    @property
+    def markable(self) -> Array:
+        """This marks the results that can have a mark, bit-packed."""
+        flags = np.array([flag for line in self._lines for flag in line.flags], int) - self._first_mark
+        return np.packbits(np.isin(np.arange(self._walk.results), flags), bitorder="little")
 
     def _chances_of_errors(self, factor: float) -> dict[int, float]:
         """Returns the chance that each error of a loss or a leakage strikes, if all else is left open."""
