@@ -21,7 +21,7 @@ from qhft.decoders.beam.decoder import BeamDecoder, cluster_table_of, no_entries
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.decoders.beam.search import VERSION
 from qhft.decoders.beam.shot_decoder import search_for
-from qhft.decoders.beam.switches import SwitchedSearch
+from qhft.decoders.beam.switched_search import SwitchedSearch
 from qhft.decoders.heralded import Heralded
 from qhft.decoders.lookup.decoder import Decoder
 from qhft.decoders.lookup.from_function import DecoderFunction, FunctionDecoder, function_lookup

@@ -14,6 +14,10 @@ model is one of many blocks, it goes on to the folder `blocks`, which has a map 
 3. `one_cluster` solves each. It tries a glance and then the first sweep. In doubt it asks PyMatching through
    `second_opinion`, or has `stretches` load the cluster for the ladder.
 
+A shot with heralds or marks enters at `switched_search`, which hands it to one of those two with a larger model.
+`pieces` works out the chances of what each outage flips, `switches` turns them into mechanisms that a flag turns on,
+and `unseen` has those of the outages without a flag.
+
 A cycle of a protocol enters at `cycle_step`. `decoder` sets that step up, and is what the engines hold.
 
 1. `cycle_step` corrects the syndrome that the cycle read, and adds its record to the open cluster. Once the cluster has

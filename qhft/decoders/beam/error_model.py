@@ -176,6 +176,7 @@ class Switches(NamedTuple):
 
     detectors: list[int]
     cost: float
+    own: int  # the number of the circuit's own detectors
 
 
 def from_stim(model: stim.DetectorErrorModel, switches: Switches | None = None) -> ErrorModel:

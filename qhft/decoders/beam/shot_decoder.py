@@ -36,6 +36,7 @@ _LEAST_MARGIN = 8
 # Matching's memory grows with the rounds, so it is asked only for a model with no more errors than this. It also has
 # nothing to add where the distance is low and no mechanism reaches further than this.
 MOST_TO_MATCH, _NARROW_REACH = 4 * 10**6, 64
+_NO_EXTENTS, _NO_COSTS = np.zeros((0, 2)), np.zeros(0)
 
 
 @inlined
@@ -59,12 +60,13 @@ def _load(model: ErrorModel, shot: Array, events: Array) -> None:
 
 
 class _Results(NamedTuple):
-    """These arrays have an entry for each shot, except that the last two are empty if they are not wanted."""
+    """These arrays have an entry for each shot, except that the last three are empty if they are not wanted."""
 
     flips: Array
     gave_up: Array
     doubts: Array
     extents: Array  # Each range is widened to take in the shot's clusters.
+    costs: Array
 
 
 @compiled
@@ -75,7 +77,7 @@ def _decode_shots(
 
     It returns the number of shots that it has decoded, and the number of clusters of the last.
     """
-    flips, gave_up, doubts, extents = results
+    flips, gave_up, doubts, extents, costs = results
     width = clusters = signed(0)
     for shot in range(len(shots)):
         _load(model, shots[shot], work.solver.events)
@@ -89,6 +91,8 @@ def _decode_shots(
         for number in range(clusters):
             cluster = work.clusters[number]
             width += work.answers[number, WIDTH]
+            if len(costs):
+                costs[shot] += one_cluster.cost_of(work.answers[number])
             if len(extents):
                 radius = max(cluster["radius"], cluster["margin"])
                 extents[shot, 0] = min(extents[shot, 0], cluster["first"] - radius)
@@ -175,7 +179,7 @@ class ShotDecoder(ShotSearch):
         self.second_opinion = SecondOpinion(grouped, model_to_match)
         make_doubter = None
         if self.has_doubts:
-            settings = guiding.doubting_for(guide, self.detectors, grouped.reach)
+            settings = guiding.doubting_for(guide, switches.own if switches else self.detectors, grouped.reach)
             background = doubting.background_of(self.plan, settings, self.observables)
             settings = guiding.at_low_distance(settings) if background[-1] else settings
             make_doubter = partial(doubting.make_doubter, self.plan, settings, self.observables, background)
@@ -184,7 +188,7 @@ class ShotDecoder(ShotSearch):
             partial(_workspace, grouped, self.plan, self.spacing, self.hashes, self.second_opinion, make_doubter)
         )
 
-    def _decode(self, events: Array, extents: Array) -> tuple[Predictions, int]:
+    def _decode(self, events: Array, extents: Array = _NO_EXTENTS, costs: Array = _NO_COSTS) -> tuple[Predictions, int]:
         """Returns the predictions, and the number of clusters of the last shot, which stay in the workspace."""
         shots = self._checked(events)
         flips = np.empty((len(shots), len(self.model.usual_flips)), np.int64)
@@ -192,7 +196,7 @@ class ShotDecoder(ShotSearch):
         doubts = np.zeros(len(shots) if self.has_doubts else 0)
         done = clusters = 0
         while done < len(shots):
-            results = _Results(*(array[done:] for array in (flips, gave_up, doubts, extents)))
+            results = _Results(*(array[done:] for array in (flips, gave_up, doubts, extents, costs)))
             more, clusters = _decode_shots(self.model, self.spacing, *self.workspace.get(), shots[done:], results)
             done += more
             raise_waiting()
@@ -200,7 +204,13 @@ class ShotDecoder(ShotSearch):
         return self._with_doubts(packed, gave_up, doubts) if self.has_doubts else Predictions(packed, gave_up), clusters
 
     def __call__(self, events: Array) -> Predictions:
-        return self._decode(events, np.zeros((0, 2)))[0]
+        return self._decode(events)[0]
+
+    def with_costs(self, events: Array) -> tuple[Predictions, Array]:
+        """Returns the predictions, and the cost of each. That is infinite where it is not known."""
+        costs = np.zeros(len(events))
+        predictions = self._decode(events, costs=costs)[0]
+        return predictions, np.where(predictions.gave_up, math.inf, costs)
 
     def extents(self, events: Array) -> Array:
         extents = np.tile([np.inf, -np.inf], (len(events), 1))
@@ -208,7 +218,7 @@ class ShotDecoder(ShotSearch):
         return extents
 
     def review(self, events: Array, true_cost: float = math.inf) -> int:
-        clusters = self._decode(events[None], np.zeros((0, 2)))[1]
+        clusters = self._decode(events[None])[1]
         verdict, cost = _review_shot(self.model, self.workspace.get()[0], clusters)
         raise_waiting()
         return OVERTURNED if verdict == UPHELD and true_cost < cost - TIE else verdict

@@ -6,77 +6,47 @@ one of them, and otherwise none. Their odds are in proportion to their chances, 
 and no doubt. A *link* is a detector between two pieces that never fires. Both flip it if the qubit is out in between,
 so they have to agree on that.
 
-An outage that raises no flag gets plain mechanisms. Where it is too long for one piece, each piece counts as a fault.
+unseen.py adds the outages that raise no flag, and switched_search.py is the front.
 """
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 import stim
-from scipy import sparse
 
 from qhft.codes import gf2
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam import detector_order
-from qhft.decoders.beam.blocks.decoder import BlockDecoder
-from qhft.decoders.beam.blocks.levels import levels_of, levels_with
-from qhft.decoders.beam.error_model import MOST_TO_REARRANGE, Switches
-from qhft.decoders.beam.pieces import IN, OUT, Piece, pieces_of, rank_of, unseen_chances
-from qhft.decoders.beam.shot_decoder import ShotDecoder
-from qhft.decoders.beam.shot_search import ShotSearch
-from qhft.decoders.heralded import NO_FLAG, Herald, Heralded, Stage, Start, Stop, Worldline
-from qhft.decoders.mechanisms import mechanisms_of
-from qhft.decoders.predictions import Predictions
+from qhft.decoders.beam.pieces import IN, OUT, Piece, pieces_of
+from qhft.decoders.beam.unseen import SHORT_RANK, tabled_rank, unseen_mechanisms, unseen_rank
+from qhft.decoders.heralded import NO_FLAG, Heralded, Stage, Start, Worldline
 from qhft.decoders.whole_shots import error_model
-from qhft.jit import compiled, signed, trailing_zeros
 
-# Pieces have about the first rank. For an outage without a flag they have the second, or the third if one is enough.
-_RANK, _UNSEEN_RANK, WHOLE_RANK = 4, 6, 11
+# Pieces have about this rank.
+_RANK = 4
 # The outcomes of a switch have no more than these odds together, so that two of them hardly ever stand in for a fault.
 _MOST_ODDS = 1e-3
 # A flag turns on the pieces that its outage reaches unseen with at least this chance.
 _LEAST_REACH = 1e-4
-# An outcome without a flag is left out if it is less likely than this share of the worldline's outages.
-_LEAST_SHARE = 1e-7
-_ERROR = re.compile(r"(?m)^error\((.*?)\).*$")
-_DETECTOR = re.compile(r"D(\d+)")
+_ERROR = re.compile(r"(?m)^error.*$")
+DETECTOR = re.compile(r"D(\d+)")
 
 
-def _can_go_unseen(stages: Sequence[Stage]) -> bool:
-    """Says whether an outage can end without having raised a flag."""
-    is_unseen = False
-    for stage in stages:
-        if isinstance(stage, Herald):
-            is_unseen &= stage.flag == NO_FLAG or stage.missing > 0
-        elif isinstance(stage, Stop) and is_unseen:
-            return True
-        is_unseen |= isinstance(stage, Start)
-    return is_unseen
+def errors_of(circuit: stim.Circuit) -> list[str]:
+    """Returns the line of each mechanism of a circuit's error model."""
+    return _ERROR.findall(str(error_model(circuit).flattened().without_tags()))
 
 
-def has_long_unseen_outages(worldlines: Sequence[Worldline]) -> bool:
-    """Says whether the model splits any outage without a flag into several faults."""
-    return any(_can_go_unseen(x) and rank_of(x) > WHOLE_RANK for x in {line.stages for line in worldlines})
+def _chance_of(error: str) -> float:
+    return float(error[len("error(") : error.index(")")])
 
 
-def _unseen(stages: Sequence[Stage]) -> list[tuple[float, int]]:
-    """Returns the chance and the effect of each mechanism for the outages of a worldline that raise no flag."""
-    if not _can_go_unseen(stages):
-        return []
-    pieces = pieces_of(stages, WHOLE_RANK if rank_of(stages) <= WHOLE_RANK else _UNSEEN_RANK, ends_at_flags=False)
-    least = _LEAST_SHARE * max(piece.chances[IN].sum(axis=(0, 1))[1:].sum() for piece in pieces)
-    found = []
-    for piece, chances in zip(pieces, unseen_chances(pieces), strict=True):
-        odds = chances / max(chances[0], 1e-300)
-        found += [
-            (x / (1 + x), effect) for x, effect in zip(odds.tolist()[1:], piece.effects[1:], strict=True) if x > least
-        ]
-    return found
+def declared(text: str, detectors: int, observables: int) -> stim.DetectorErrorModel:
+    """Returns the model of some lines of errors, with so many detectors and observables."""
+    return stim.DetectorErrorModel(f"{text}\ndetector D{max(detectors - 1, 0)}\nlogical_observable L{observables - 1}")
 
 
 def _link_factors(pieces: list[Piece]) -> list[float]:
@@ -128,34 +98,43 @@ def _seen(stages: Sequence[Stage]) -> _Seen:
     return _Seen(scaled, turning_on)
 
 
-class _Builder:
-    """A _Builder collects the mechanisms. The detectors that it adds get their places only at the end."""
+class SwitchedModel:
+    """A SwitchedModel collects the mechanisms. The detectors that it adds get their places only at the end."""
 
     def __init__(self, heralded: Heralded, order: list[int]) -> None:
         self.order, self.observables = order, heralded.paulis.num_observables
-        paulis = [*_ERROR.finditer(str(error_model(heralded.paulis).flattened().without_tags()))]
-        self.errors = [error[0] for error in paulis]
+        self.errors = errors_of(heralded.paulis)
         starts = (sum(x.chances) for line in heralded.worldlines for x in line.stages if isinstance(x, Start))
-        self.odds = min(_MOST_ODDS, max((float(error[1]) for error in paulis), default=0) or max(starts))
+        self.odds = min(_MOST_ODDS, max(map(_chance_of, self.errors), default=0) or max(starts))
         self.flag_counts = Counter(flag for line in heralded.worldlines for flag in line.flags)
         self.keys = [(place, 2) for place in order]  # by which the detectors are put in order
         # Each pair has a bit of a shot, and a detector that it sets or clears.
         self.setting = [(detector, detector) for detector in range(len(order)) if detector not in self.flag_counts]
+        self.own_detectors = len(self.setting)
+        self.tabled_rank = tabled_rank(heralded.worldlines, self.observables)[0]
+        self.tabled: list[Worldline] = []
+        self.stand_ins: list[str] = []  # the mechanisms for the pieces of those
         self.clearing = list[tuple[int, int]]()
         self.scales: dict[int, float] = {}  # the factor on the chances of each switch
         self.shared: dict[int, int] = {}  # the detector of each flag that several worldlines can raise
-        self._seen, self._unseen = cache(_seen), cache(_unseen)
+        self._seen, self._unseen = cache(_seen), cache(unseen_mechanisms)
+        self._unseen_rank = cache(unseen_rank)
         for line in heralded.worldlines:
             self._add(line)
 
-    def finished(self) -> tuple[stim.DetectorErrorModel, Array]:
-        """Returns the model, and the place in it of each detector. A flag has none."""
+    @cached_property
+    def places(self) -> Array:
+        """These are the numbers that the detectors have in the end. A flag has -1."""
         kept = [x for x in range(len(self.keys)) if x >= len(self.order) or x not in self.flag_counts]
         places = np.full(len(self.keys), -1)
         places[sorted(kept, key=self.keys.__getitem__)] = np.arange(len(kept))
-        names = [f"D{place}" for place in places.tolist()]
-        text = _DETECTOR.sub(lambda found: names[int(found[1])], "\n".join(self.errors))
-        return stim.DetectorErrorModel(text + _declarations(len(kept), self.observables)), places
+        return places
+
+    def stim_model(self, errors: list[str]) -> stim.DetectorErrorModel:
+        """Returns the model of these errors, with the detectors in their places."""
+        names = [f"D{place}" for place in self.places.tolist()]
+        text = DETECTOR.sub(lambda found: names[int(found[1])], "\n".join(errors))
+        return declared(text, int(self.places.max(initial=0)) + 1, self.observables)
 
     def _detector(self, before: int, rank: int) -> int:
         self.keys.append((before, rank))
@@ -191,7 +170,10 @@ class _Builder:
         def targets_of(effect: int) -> str:
             return "".join([names[place] for place in gf2.ones(effect)])
 
-        self.errors += [f"error({chance!r}){targets_of(effect)}" for chance, effect in self._unseen(line.stages)]
+        is_tabled = SHORT_RANK < self._unseen_rank(line.stages) <= self.tabled_rank
+        self.tabled += [line] * is_tabled
+        errors = self.stand_ins if is_tabled else self.errors
+        errors += [f"error({chance!r}){targets_of(effect)}" for chance, effect in self._unseen(line.stages)]
         if not line.flags:
             return
         pieces, turning_on = self._seen(line.stages)
@@ -209,97 +191,3 @@ class _Builder:
                 switch = self._switch(quiet, targets, (*own_links, ""), keys[place])
                 self.setting += [(line.flags[flag], switch) for flag in turning_on[place]]
                 self.clearing += [(line.flags[piece.flag], switch)] if piece.flag != NO_FLAG else []
-
-
-class Wiring(NamedTuple):
-    """Wiring has the detectors of the larger model that each bit of a shot sets, and those that it then clears."""
-
-    set_starts: Array
-    set_detectors: Array
-    clear_starts: Array
-    clear_detectors: Array
-
-
-@compiled
-def _wire(wiring: Wiring, shots: Array, events: Array) -> None:
-    for shot in range(len(shots)):
-        for is_clearing in range(2):
-            starts = wiring.clear_starts if is_clearing else wiring.set_starts
-            detectors = wiring.clear_detectors if is_clearing else wiring.set_detectors
-            for byte in range(shots.shape[1]):
-                fired = signed(shots[shot, byte])
-                while fired:
-                    bit = 8 * byte + trailing_zeros(fired)
-                    fired &= fired - 1
-                    for entry in range(starts[bit], starts[bit + 1]):
-                        place, mask = detectors[entry] >> 3, 1 << (detectors[entry] & 7)
-                        events[shot, place] = events[shot, place] & ~mask if is_clearing else events[shot, place] | mask
-
-
-def _without_flags(heralded: Heralded) -> stim.DetectorErrorModel:
-    """Returns the averaged error model, in which no fault flips a detector that is a flag."""
-    flags = {str(flag) for line in heralded.worldlines for flag in line.flags}
-    text = "\n".join(
-        error[0] for error in _ERROR.finditer(str(error_model(heralded.averaged).flattened().without_tags()))
-    )
-    declared = _declarations(heralded.averaged.num_detectors, heralded.averaged.num_observables)
-    return stim.DetectorErrorModel(_DETECTOR.sub(lambda found: found[0] * (found[1] not in flags), text) + declared)
-
-
-def _declarations(detectors: int, observables: int) -> str:
-    return f"\ndetector D{max(detectors - 1, 0)}\nlogical_observable L{observables - 1}"
-
-
-def _good_order(plain: stim.DetectorErrorModel) -> list[int]:
-    """Returns the place of each detector in an order that suits the sweep."""
-    if plain.num_errors <= MOST_TO_REARRANGE:
-        matrix = detector_order.check_matrix_of(list(mechanisms_of(plain)), plain.num_detectors)
-        if (order := detector_order.better_order(matrix)) is not None:
-            return np.argsort(order).tolist()
-    return list(range(plain.num_detectors))
-
-
-class SwitchedSearch(ShotSearch):
-    """This search takes shots with their flags, and hands them to a search of the larger model.
-
-    The averaged model says which search that is. The other arguments are those of `ShotSearch`.
-    """
-
-    def __init__(self, heralded: Heralded, width: int, *, has_doubts: bool, max_doubt: float | None) -> None:
-        observables = heralded.paulis.num_observables
-        super().__init__(heralded.width, observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
-        plain = _without_flags(heralded)
-        builder = _Builder(heralded, _good_order(plain))
-        model, places = builder.finished()
-        self.search: ShotSearch
-        if levels := levels_of(plain):
-            levels = levels_with(model, places[np.flatnonzero(levels.outer_numbers >= 0)])
-            self.search = BlockDecoder(levels, observables, width, has_doubts=has_doubts, max_doubt=max_doubt)
-        else:
-            switches = Switches(places[list(builder.scales)].tolist(), -math.log(builder.odds))
-            self.search = ShotDecoder(model, width, has_doubts=has_doubts, max_doubt=max_doubt, switches=switches)
-        parts = []
-        for pairs in (builder.setting, builder.clearing):
-            bits, detectors = np.array(pairs, int).reshape(-1, 2).T
-            shape = (8 * ((heralded.width + 7) // 8), model.num_detectors)
-            matrix = sparse.csr_array((np.ones(len(bits), bool), (bits, places[detectors])), shape)
-            parts += [matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)]
-        self.wiring = Wiring(*parts)
-        self._surcharges = np.zeros(model.num_detectors)
-        self._surcharges[places[list(builder.scales)]] = -np.log(list(builder.scales.values()))
-
-    def _wired(self, events: Array) -> Array:
-        wired = np.zeros((len(events), (self.search.detectors + 7) // 8), np.uint8)
-        _wire(self.wiring, self._checked(events), wired)
-        return wired
-
-    def __call__(self, events: Array) -> Predictions:
-        return self.search(self._wired(events))
-
-    def extents(self, events: Array) -> Array:
-        return self.search.extents(self._wired(events))
-
-    def review(self, events: Array, true_cost: float = math.inf) -> int:
-        [wired] = self._wired(events[None])
-        surcharge = float(np.unpackbits(wired, count=self.search.detectors, bitorder="little") @ self._surcharges)
-        return self.search.review(wired, true_cost + surcharge)

@@ -22,6 +22,7 @@ from qhft.circuits import positions, statements
 from qhft.circuits.positions import Fault, Position
 from qhft.circuits.statements import CHANNELS, CORRELATED, HERALDED, MEASURING, NoisyCircuit, Statement
 from qhft.codes.gf2 import Array
+from qhft.decoders.mechanisms import row_keys
 
 # A list has at most so many tagged errors, with the loops written out. Retries only draw from it, and judge no fault
 # alone, so they can take a longer one.
@@ -111,9 +112,7 @@ def tagged_flips(lines: list[str], errors: int, observables_from: int, bits: int
 
 def row_hashes(matrix: sparse.csr_array) -> Array:
     """Hashes each row as the XOR of a fixed random word for each entry, so the hash of a sum is the sum of hashes."""
-    words = np.random.default_rng(0).integers(0, 2**64, matrix.shape[1], np.uint64)
-    so_far = np.bitwise_xor.accumulate(np.append(np.uint64(0), words[matrix.indices]))
-    return np.asarray(so_far[matrix.indptr[1:]] ^ so_far[matrix.indptr[:-1]])
+    return row_keys(matrix, np.random.default_rng(0).integers(0, 2**64, matrix.shape[1], np.uint64))
 
 
 class _Source(NamedTuple):

@@ -15,7 +15,7 @@ import stim
 from qhft.circuits import gauges, statements
 from qhft.circuits.statements import Item, NoisyCircuit
 from qhft.codes.gf2 import Array
-from qhft.decoders.beam.switches import has_long_unseen_outages
+from qhft.decoders.beam.unseen import tabled_rank
 from qhft.decoders.choices import BeamChoice, DecoderChoice
 from qhft.decoders.heralded import Heralded
 from qhft.decoders.whole_shots import Weights
@@ -40,6 +40,8 @@ from qhft.noise.sites import Site, sites_of
 
 # At `low_p`, the strongest channel is at most this strong. Three of it are also so much rarer than two of the weakest.
 _LOW_CHANNEL, _LOW_RATIO = 1e-5, 1e-4
+# An outage shares its chance among its outcomes, so `low_p` is lower by this factor.
+_RAREST_OUTCOME = 2.0**-12
 # The decoder's sums would underflow with weights for a strongest channel below this.
 _FAINTEST_CHANNEL = 1e-40
 # With more faults a detector than this, drawing them takes longer than Stim's sampler does.
@@ -159,6 +161,7 @@ class WholeCircuit:
         """
         strongest = max(self.noisy.strongest, _LOW_CHANNEL)
         channel = min(_LOW_CHANNEL, _LOW_RATIO * (self.noisy.weakest / strongest) ** 2) * (self.choice.max_doubt or 1.0)
+        channel *= _RAREST_OUTCOME if self.noisy.has_outages else 1.0
         return max(channel, _FAINTEST_CHANNEL) / strongest
 
     @cached_property
@@ -193,7 +196,7 @@ class WholeCircuit:
         return Judge.of(self.choice, weights, self.discarding)
 
     def _note_long_outages(self, weights: Heralded) -> None:
-        if not self._has_noted and has_long_unseen_outages(weights.worldlines):
+        if not self._has_noted and not tabled_rank(weights.worldlines, self.noiseless.num_observables)[1]:
             note(
                 "A qubit can be out for long without a mark or a herald, and `beam` takes that for several faults. A "
                 "better decoder may exist, and `missed` would not show it."

@@ -63,19 +63,24 @@ class BlockDecoder(ShotSearch):
         return span
 
     def __call__(self, events: Array) -> Predictions:
+        return self.with_costs(events)[0]
+
+    def with_costs(self, events: Array) -> tuple[Predictions, Array]:
+        """Returns the predictions, and the cost of each. That is infinite where it is not known."""
         shots = self._checked(events)
         answers, flips = self._answers(shots)
+        costs = answers["cost"].copy()
         gave_up = np.zeros(len(shots), bool)
         # Linear algebra is the last resort. Its guess is poor, and a review counts it against the search.
         for shot in np.flatnonzero(np.isinf(answers["cost"])):
             left, flipped = self._span.reduce(int.from_bytes(shots[shot], "little") % 2**self.detectors)
             flips[shot], gave_up[shot] = np.frombuffer(flipped.to_bytes(flips.shape[1], "little"), np.uint8), left != 0
         if not self.has_doubts:
-            return Predictions(flips, gave_up)
+            return Predictions(flips, gave_up), costs
         likeliest = flips.copy()
         self._climb(self.ladders.doubt, shots, answers, likeliest)
         doubts = np.where((likeliest == flips).all(axis=1), answers["doubt"], np.maximum(1 - answers["doubt"], 0.5))
-        return self._with_doubts(flips, gave_up, doubts)
+        return self._with_doubts(flips, gave_up, doubts), costs
 
     def extents(self, events: Array) -> Array:
         """Any two faults of a shot may meet in the outer search, so each takes up all of it."""

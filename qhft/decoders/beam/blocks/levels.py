@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.blocks import graph as graphs
 from qhft.decoders.beam.blocks.graph import Graph, Rows
+from qhft.decoders.mechanisms import Mechanisms, random_words, read_mechanisms, row_keys
 from qhft.jit import compiled, unsigned
 
 # A sweep is quick on fewer mechanisms than this. With more than the second number, their graph would be too large.
@@ -28,16 +29,6 @@ _LEAST_BREADTH = 1.9
 _JUDGED_PASSES = 4
 # Without outer detectors, silent moves only add to the doubts, so they are counted from so many mechanisms.
 _SAMPLED = 20_000
-_NO_ERROR = re.compile(r"(?m)^[^e].*\n?")
-_AS_NUMBERS = str.maketrans({"D": None, "^": None, "(": " ", ")": " ", "L": "-"})
-
-
-class Mechanisms(NamedTuple):
-    """These are the mechanisms of a model, with matrices [mechanism, detector] and [mechanism, observable]."""
-
-    chances: Array
-    detectors: sparse.csr_array
-    observables: sparse.csr_array
 
 
 class Silent(NamedTuple):
@@ -66,48 +57,8 @@ class Levels(NamedTuple):
     charge: float  # the cost of a typical fault over its number of inner detectors
 
 
-def _random_words(count: int, seed: int) -> Array:
-    return np.random.default_rng(seed).integers(-(2**63), 2**63, count, np.int64)
-
-
-def _keys(matrix: sparse.csr_array, words: Array) -> Array:
-    so_far = np.bitwise_xor.accumulate(np.append(0, words[matrix.indices]))
-    return np.asarray(so_far[matrix.indptr[1:]] ^ so_far[matrix.indptr[:-1]])
-
-
 def _rows(matrix: sparse.csr_array) -> Rows:
     return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32))
-
-
-def _matrix(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:
-    matrix = sparse.csr_array((np.ones(len(rows), np.int32), (rows, columns.astype(np.int64))), shape)
-    matrix.data %= 2
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _read(model: stim.DetectorErrorModel) -> Mechanisms:
-    """Returns the mechanisms that can strike, with those merged that flip the same.
-
-    NumPy reads them from Stim's text, which takes a fraction of the time of Stim's objects.
-    """
-    text = _NO_ERROR.sub("", str(model.flattened().without_tags())).replace("error", "nan").translate(_AS_NUMBERS)
-    numbers = np.fromstring(text, sep=" ")
-    openings = np.flatnonzero(np.isnan(numbers))
-    chances, owners = numbers[openings + 1], np.cumsum(np.isnan(numbers)) - 1
-    numbers[openings + 1] = np.nan
-    is_target = ~np.isnan(numbers)
-    owners, targets = owners[is_target], numbers[is_target]
-    is_observable = np.signbit(targets)  # L0 has become -0.
-    detectors = _matrix(owners[~is_observable], targets[~is_observable], (len(chances), model.num_detectors))
-    observables = _matrix(owners[is_observable], -targets[is_observable], (len(chances), model.num_observables))
-    keys = _keys(detectors, _random_words(model.num_detectors, 0))
-    keys ^= _keys(observables, _random_words(model.num_observables, 1))
-    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        merged = -np.expm1(np.bincount(inverse, np.log1p(-2 * chances))) / 2
-    kept = np.sort(firsts[(merged != 0) & (keys[firsts] != 0)])
-    return Mechanisms(np.nan_to_num(merged[inverse[kept]], nan=1.0), detectors[kept], observables[kept])
 
 
 def _shortened(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
@@ -201,15 +152,15 @@ def _levels(mechanisms: Mechanisms, is_outer: Array) -> Levels:
     chances, detectors, observables = mechanisms
     inner, outer = sparse.csr_array(detectors.multiply(~is_outer)), detectors[:, is_outer]
     inner.eliminate_zeros()
-    words, costs, degrees = _random_words(len(is_outer), 0), np.log1p(-chances) - np.log(chances), np.diff(inner.indptr)
+    words, costs, degrees = random_words(len(is_outer), 0), np.log1p(-chances) - np.log(chances), np.diff(inner.indptr)
     graph = graphs.empty_graph(len(costs), inner.nnz, len(is_outer))
-    graph = graph._replace(detectors=_rows(inner), costs=costs, keys=_keys(inner, words))
+    graph = graph._replace(detectors=_rows(inner), costs=costs, keys=row_keys(inner, words))
     graph.claims[:, 0] = np.arange(len(costs))
     order = np.argsort(costs, kind="stable")
     graphs.index_all(graph, order[degrees[order] > 0])
     outer_keys, observable_keys = (
-        _keys(outer, words[is_outer]),
-        _keys(observables, _random_words(observables.shape[1], 1)),
+        row_keys(outer, words[is_outer]),
+        row_keys(observables, random_words(observables.shape[1], 1)),
     )
     stride = 1 if is_outer.any() else len(costs) // _SAMPLED + 1
     shares = chances / chances.sum()
@@ -243,7 +194,7 @@ def _has_short_logicals(levels: Levels) -> bool:
 
 def levels_with(model: stim.DetectorErrorModel, outer: Array) -> Levels:
     """Returns the levels of a model in which the detectors with these numbers are known to be the outer ones."""
-    return _levels(_read(model), np.isin(np.arange(model.num_detectors), outer))
+    return _levels(read_mechanisms(model), np.isin(np.arange(model.num_detectors), outer))
 
 
 def levels_of(model: stim.DetectorErrorModel) -> Levels | None:
@@ -253,7 +204,7 @@ def levels_of(model: stim.DetectorErrorModel) -> Levels | None:
     levels = None
     short = _shortened(model)
     for judged in [short] if short is model else [short, model]:
-        mechanisms = _read(judged)
+        mechanisms = read_mechanisms(judged)
         if not mechanisms.detectors.nnz or (mechanisms.chances >= 0.5).any():
             return None
         sharing = _sharing(mechanisms.detectors)

@@ -21,7 +21,7 @@ from qhft.models.outcomes import Verdicts
 from qhft.threads import worked_ahead
 
 # By default, all outcomes of an outage are decoded if they are no more than this. Otherwise so many are.
-MOST_OUTCOMES, SAMPLED_OUTCOMES = 2**13, 64
+MOST_OUTCOMES, SAMPLED_OUTCOMES = 2**15, 64
 # An outage may have so many ways in which its coins come up.
 _MOST_SPACES = 2**10
 _MOST_COMPARED = 5 * 10**6
