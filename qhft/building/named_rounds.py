@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
+from qhft.circuits.written_circuit import WrittenCircuit
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.decoders.ideal import past_tables
 from qhft.errors import NotApplicable, note
@@ -12,6 +13,7 @@ from qhft.protocols.round import Round
 from qhft.protocols.written_blocks import WrittenBlock
 from qhft.searches.rounds.catalogue import shipped
 from qhft.searches.rounds.register import shift_register
+from qhft.searches.rounds.relay import relayed
 from qhft.searches.rounds.scheduling import Plan, circuit_of
 from qhft.searches.rounds.steane import blocks_from, steane_blocks
 
@@ -83,10 +85,16 @@ def _knill(group: StabilizerGroup) -> Round:
     return Round("knill", blocks, group, is_built_in=True, control="once")
 
 
+def _relay(group: StabilizerGroup) -> Round:
+    gates = relayed(circuit_of(_plan("joint", group, 3)).gates, group.n)
+    return Round("relay", (WrittenBlock("", WrittenCircuit(tuple(gates))),), group, is_built_in=True, control="once")
+
+
 ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
     "joint": partial(_planned, "joint"),
     "side-by-side": partial(_planned, "side-by-side"),
     "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, is_built_in=True),
     "steane-ec-tuned": _tuned_steane,
     "knill": _knill,
+    "relay": _relay,
 }

@@ -12,7 +12,7 @@ from qhft.errors import NotApplicable, note
 from qhft.formats.stim import experiment_file
 from qhft.models.detectors.distance import least_logical
 from qhft.models.detectors.naming import FaultNames
-from qhft.models.detectors.outages.lone import SAMPLED_OUTCOMES
+from qhft.models.detectors.outages.lone import MOST_OUTCOMES, SAMPLED_OUTCOMES
 from qhft.models.detectors.outages.two import OutagePairs
 from qhft.models.detectors.whole_circuit import WholeCircuit
 from qhft.models.fault_listing import (
@@ -33,6 +33,7 @@ MAX_AUDITED_OUTCOMES, _MOST_SUMMED_OUTCOMES = 10**8, 10**6
 # It runs the circuit for each outage, with no more than so many operations in all.
 MAX_AUDITED_OPERATIONS = 10**10
 _SHOTS_FOR_DISCARDS = 20_000
+_MOST_FOR_COUNTS = 2**13
 _PROVED = "for the others, linear algebra has shown only that some decoder corrects them all"
 
 
@@ -128,13 +129,15 @@ class FaultsWithOutages(CircuitFaults):
 
     def _failing_alone(self) -> Array:
         fails, lone = super()._failing_alone(), self.whole.low_outages
-        if lone.is_sampled.any():
-            if not (fails.any() or lone.witnesses):
+        fails[list(lone.witnesses)] = True
+        # Once the audit has failed, more outcomes can change only its counts.
+        if not lone.decode_all(~fails, _MOST_FOR_COUNTS if fails.any() else MOST_OUTCOMES):
+            if not fails.any():
                 lone.prove_the_sampled()
             found = "more may fail than are counted" if fails.any() or lone.witnesses else _PROVED
             note(
-                f"{lone.is_sampled.sum():,} losses or leakages have too many outcomes to decode them all, and "
-                f"{SAMPLED_OUTCOMES} of each were decoded. So {found}."
+                f"{(lone.is_sampled & ~fails).sum():,} losses or leakages have too many outcomes to decode them all, "
+                f"and {SAMPLED_OUTCOMES} of each were decoded. So {found}."
             )
         fails[list(lone.witnesses)] = True
         return fails
@@ -164,7 +167,7 @@ class FaultsWithOutages(CircuitFaults):
 
     def sums(self) -> FaultSums:
         whole, weights = self.whole, self.faults.weights
-        if not whole.can_judge_outages or (lone := whole.low_outages).is_sampled.any():
+        if not whole.can_judge_outages or not (lone := whole.low_outages).is_exact():
             note("The losses and leakages have too many outcomes to decode them all, so there are no exact terms.")
             return FaultSums(None, None, discarding=self._sampled_discarding())
         plain, failing = super().sums(), float(weights @ lone.failing)

@@ -136,7 +136,7 @@ def _one_hit(at: _AtOneP) -> _OneHit | _Hits:
         return _OneHit(at)
     if whole.can_judge_outages:
         lone = whole.low_outages if at.judge is whole.low_judge else LoneOutages(whole.simulator, at.judge)
-        if not lone.is_sampled.any():
+        if lone.is_exact():
             return _OneHitOrOutage(at, lone)
     return _Hits(at, 1)
 

@@ -5,6 +5,7 @@ then tell whether any decoder would have to fail on one of the others.
 """
 
 import itertools
+import math
 from collections import defaultdict
 from functools import partial
 
@@ -20,12 +21,14 @@ from qhft.models.judge import Judge
 from qhft.models.outcomes import Verdicts
 from qhft.threads import worked_ahead
 
-# By default, all outcomes of an outage are decoded if they are no more than this. Otherwise so many are.
-MOST_OUTCOMES, SAMPLED_OUTCOMES = 2**15, 64
+# At first, all outcomes of an outage are decoded if they are no more than this. Otherwise so many are.
+_FEW_OUTCOMES, SAMPLED_OUTCOMES = 64, 32
+# Later, up to so many more outcomes may be decoded in all.
+MOST_OUTCOMES = 2**17
 # An outage may have so many ways in which its coins come up.
-_MOST_SPACES = 2**10
+_MOST_SPACES = 2**8
 _MOST_COMPARED = 5 * 10**6
-_OUTAGES_AT_ONCE = 64
+_OUTAGES_AT_ONCE = 32
 
 
 def discarding_mask(judge: Judge) -> int:
@@ -43,48 +46,72 @@ class LoneOutages:
     """Its arrays have an entry for each fault, which is 0 unless that is a loss or a leakage.
 
     `failing` and `discarded` are the shares of its outcomes, which are estimates where it `is_sampled`. `witnesses`
-    has a failing outcome by the number of each fault that has one.
+    has a failing outcome by the number of each fault that has one. At first, each outage that has more than a few
+    outcomes is sampled, and `decode_all` mends that.
     """
 
-    def __init__(self, simulator: Simulator, judge: Judge, most_outcomes: int = MOST_OUTCOMES) -> None:
-        self.simulator, self.judge, self.most_outcomes = simulator, judge, most_outcomes
-        self.failing, self.discarded = np.zeros((2, len(simulator.is_outage)))
+    def __init__(self, simulator: Simulator, judge: Judge) -> None:
+        self.simulator, self.judge = simulator, judge
+        self.failing, self.discarded, self._marked = np.zeros((3, len(simulator.is_outage)))
         self.is_sampled = np.zeros(len(simulator.is_outage), bool)
         self.witnesses: dict[int, int] = {}
         self.kept: dict[int, list[Space]] = {}  # the outcomes that no detector or mark discards
-        self.are_all_listed = True
-        outages = np.flatnonzero(simulator.is_outage).tolist()
+        self.unlisted: set[int] = set()  # the outages whose coins can come up in too many ways
+        self._work_through(np.flatnonzero(simulator.is_outage).tolist(), _FEW_OUTCOMES)
+
+    def _work_through(self, outages: list[int], most: float) -> None:
         parts = [outages[first : first + _OUTAGES_AT_ONCE] for first in range(0, len(outages), _OUTAGES_AT_ONCE)]
-        for done, _ in enumerate(worked_ahead(partial(self._judge, part) for part in parts)):
+        for done, _ in enumerate(worked_ahead(partial(self._judge, part, most) for part in parts)):
             progress.report(done / len(parts), "trying every outcome of each loss and leakage")
 
-    def _outcomes(self, fault: int) -> tuple[Array, Array]:
-        """Lists the spaces of a fault, and returns the shots that are to be decoded with the chance of each."""
-        simulator, mask = self.simulator, discarding_mask(self.judge)
-        spaces = list(itertools.islice(simulator.spaces([fault]), _MOST_SPACES + 1))
-        kept = self.kept[fault] = [found for space in spaces if (found := space.without(mask))]
-        chances = np.array([space.chance for space in kept])
-        self.discarded[fault] = max(sum(space.chance for space in spaces) - chances.sum(), 0.0) if mask else 0.0
+    def _size(self, fault: int) -> float:
+        return math.inf if fault in self.unlisted else sum(space.size for space in self.kept[fault])
+
+    def decode_all(self, outages: Array, most: int) -> bool:
+        """Decodes all outcomes of the outages that this marks, unless they are over `most`. It says whether it did."""
+        sampled = np.flatnonzero(outages & self.is_sampled).tolist()
+        if sum(map(self._size, sampled)) > most:
+            return False
+        self._work_through(sampled, math.inf)
+        return True
+
+    def _list(self, fault: int) -> None:
+        mask, spaces = discarding_mask(self.judge), [*itertools.islice(self.simulator.spaces([fault]), _MOST_SPACES + 1)]
+        self.kept[fault] = [found for space in spaces if (found := space.without(mask))]
         if len(spaces) > _MOST_SPACES:
-            self.are_all_listed = False
-        elif sum(space.size for space in kept) <= self.most_outcomes:
-            sizes = [space.size for space in kept]
-            rows = [simulator.as_rows([]), *map(simulator.all_rows, kept)]
-            return np.vstack(rows), np.repeat(chances / sizes, np.array(sizes, int))
-        self.is_sampled[fault], rng = True, np.random.default_rng(fault)
+            self.unlisted.add(fault)
+        lost = math.fsum([*(space.chance for space in spaces), *(-space.chance for space in self.kept[fault])])
+        self._marked[fault] = max(lost, 0.0)
+
+    def _outcomes(self, fault: int, most: float) -> tuple[Array, Array]:
+        """Returns the shots of a fault that are to be decoded, and the chance of each. Over `most`, it samples."""
+        if fault not in self.kept:
+            self._list(fault)
+        simulator, kept = self.simulator, self.kept[fault]
+        chances = np.array([space.chance for space in kept])
+        self.is_sampled[fault] = self._size(fault) > most
+        if not self.is_sampled[fault]:
+            sizes, rows = np.array([space.size for space in kept], int), map(simulator.all_rows, kept)
+            return np.vstack([simulator.as_rows([]), *rows]), np.repeat(chances / sizes, sizes)
+        rng = np.random.default_rng(fault)
         drawn = [kept[x] for x in rng.choice(len(kept), SAMPLED_OUTCOMES, p=chances / chances.sum())] if kept else []
         outcomes = [x.outcome(int.from_bytes(rng.bytes(len(x.directions) // 8 + 1)) % x.size) for x in drawn]
         return simulator.as_rows(outcomes), np.full(len(outcomes), chances.sum() / SAMPLED_OUTCOMES)
 
-    def _judge(self, faults: list[int]) -> None:
-        found = [*map(self._outcomes, faults)]
+    def _judge(self, faults: list[int], most: float) -> None:
+        found = [self._outcomes(fault, most) for fault in faults]
         rows, chances = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
         owners = np.repeat(faults, [len(own) for own, _ in found])
         verdicts = verdicts_on_rows(self.simulator, self.judge, rows)
+        self.failing[faults], self.discarded[faults] = 0.0, self._marked[faults]
         np.add.at(self.failing, owners, chances * verdicts.failed)
         np.add.at(self.discarded, owners, chances * verdicts.discarded)
         failing, firsts = np.unique(owners[verdicts.failed], return_index=True)
         self.witnesses.update(zip(failing.tolist(), as_integers(rows[verdicts.failed][firsts]), strict=True))
+
+    def is_exact(self) -> bool:
+        """Makes the shares of all outages exact if that is affordable, and says whether they are."""
+        return self.decode_all(self.is_sampled, MOST_OUTCOMES)
 
     def _confusion(self, first: Space, second: Space) -> tuple[int, int] | None:
         """Returns an outcome of each space that look the same and flip different observables, if there are such."""
@@ -116,7 +143,7 @@ class LoneOutages:
                 if self.is_sampled[fault] or key not in by_marks[space.offset & marks]:
                     by_marks[space.offset & marks][key] = fault, space
         sampled = [([x for x in own.values() if x[0] >= 0 and self.is_sampled[x[0]]], own) for own in by_marks.values()]
-        if not self.are_all_listed or sum(len(some) * len(own) for some, own in sampled) > _MOST_COMPARED:
+        if self.unlisted or sum(len(some) * len(own) for some, own in sampled) > _MOST_COMPARED:
             raise NotApplicable(
                 "Some outages have too many outcomes to prove that none fails, and none that was tried does. Use fewer "
                 "rounds, or heralds and marks that are never missed."

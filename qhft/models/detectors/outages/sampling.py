@@ -18,8 +18,8 @@ from qhft.shots.reviews import Review
 
 _BYTES_AT_ONCE, _SHOTS_AT_ONCE = 2**22, 2**16
 # Lone outages are proved harmless where shots with one hit are common enough to pay for that, and where it takes no
-# more than so many operations. The proof leaves out those with more outcomes than this.
-_MOST_MEAN_TO_PROVE, _MOST_OPERATIONS_TO_PROVE, _MOST_PROVED_OUTCOMES = 1.0, 10**8, 2**8
+# more than so many operations. The proof leaves out those with many outcomes.
+_MOST_MEAN_TO_PROVE, _MOST_OPERATIONS_TO_PROVE = 1.0, 10**7
 
 
 class DrawnOutages(DrawnFaults):
@@ -79,7 +79,7 @@ class DrawnOutages(DrawnFaults):
         operations = len(self.simulator.program.operations) * (1 + 8 * self.simulator.program.needs_tableau)
         is_quick = self.mean < _MOST_MEAN_TO_PROVE and operations * is_open.sum() < _MOST_OPERATIONS_TO_PROVE
         if is_quick and not self.judge.reports_doubts:
-            lone = LoneOutages(self.simulator, self.judge, _MOST_PROVED_OUTCOMES)
+            lone = LoneOutages(self.simulator, self.judge)
             is_open = lone.is_sampled | (lone.failing > 0) | (lone.discarded > 0)
         return np.asarray(self.rates * is_open)
 

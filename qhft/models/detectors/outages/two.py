@@ -44,7 +44,7 @@ class OutagePairs:
 
     @cached_property
     def work(self) -> float:
-        if not self.lone.are_all_listed or self.lone.is_sampled.any():
+        if self.lone.unlisted:
             return float("inf")
         spaces = [space for fault in self.outages.tolist() for space in self.simulator.spaces([fault])]
         outcomes = float(sum(2.0 ** min(len(space.directions), 100) for space in spaces))
