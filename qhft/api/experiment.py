@@ -55,8 +55,8 @@ class Experiment:
     `scheme` is a name, a file, a `Sequence`, the result of `tune` or `design`, a `stim.Circuit` of one round, or a
     `Protocol`. A sequence is compiled with a `gadget`: `reuse` runs the second half of a mirror-symmetric one between
     layers of H, and `tries` bounds the preparations of a cat state or an encoded block. A round gets a `control`, by
-    default `adaptive` except for `knill`, and may have another round as its `follow_up`. For your own circuits the
-    default noise is `depolarizing`.
+    default `adaptive` except for `knill` and `relay`, and may have another round as its `follow_up`. For your own
+    circuits the default noise is `depolarizing`.
 
     `decoder` is `lookup`, `ml`, `window`, `beam`, a CSV file, or a function. That gets the record of a cycle, such as
     `{"round": "0100"}`, and returns a Pauli string or None. It must always give the same answer for one record. `width`
@@ -76,13 +76,14 @@ class Experiment:
 
     `postselect` discards the shots in which any of the `flags` is raised, or for `all` those that read anything but
     zeros. For `checks`, a preparation is not tried again, and a failed one discards the shot. For `retry`, it is
-    repeated until it passes, while the data waits without noise. `max_doubt` discards the shots whose prediction is
-    wrong with a higher chance than that. With that or with `flags` or `all`, a code may have distance 2.
+    repeated until it passes, while the data waits without noise. `heralds` acts as `checks`, and also discards the
+    shots with a herald or a mark. `max_doubt` discards the shots whose prediction is wrong with a higher chance than
+    that. With that or with `flags` or `all`, a code may have distance 2.
 
     With `resets` False, ancillas are used again as they were measured. By default, the device and a designed round say
-    whether there are resets. That option, `max_doubt`, `checks`, `retry` and a code with more than 22 generators need a
-    scheme without branches, and make `beam` the default decoder. `from_circuit` makes an experiment of a whole Stim
-    circuit, or of an error model.
+    whether there are resets. That option, `max_doubt`, `checks`, `retry`, `heralds`, a code with more than 22
+    generators, and noise with erasure, loss or leakage need a scheme without branches, and make `beam` the default
+    decoder. `from_circuit` makes an experiment of a whole Stim circuit, or of an error model.
 
     >>> Experiment("cyclic", code="hamming:4").resources["two_qubit_gates"]
     118
@@ -175,9 +176,10 @@ class Experiment:
         outside one. `cycles` only says by what to divide the rate of a shot, and `faults` how many `audit` tries.
         `postselect` discards a shot if a `marked` detector fires, which is one whose fourth coordinate is not 0, or
         for `all` if any does. For `retry`, the faults that can reach a marked detector are drawn again until it is
-        quiet, so no shot is lost. `max_doubt` discards a shot whose prediction is wrong with a higher chance than that.
-        With `resets` False, it runs without its resets. With `allow_gauge_detectors`, it may have detectors that are
-        random by design. Such an experiment has no `code` and no `sequence`.
+        quiet, so no shot is lost. `heralds` acts as `marked`, and also discards a shot with a herald or a mark.
+        `max_doubt` discards a shot whose prediction is wrong with a higher chance than that. With `resets` False, it
+        runs without its resets. With `allow_gauge_detectors`, it may have detectors that are random by design. Such an
+        experiment has no `code` and no `sequence`.
 
         A `stim.DetectorErrorModel` or a .dem file serves too, for all that needs no gates.
 

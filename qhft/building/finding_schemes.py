@@ -40,7 +40,7 @@ def is_own_circuit(scheme: str | AnyScheme) -> bool:
 
 def check_before_search(scheme: object, group: StabilizerGroup, control: str | None) -> None:
     """Refuses a code that is too large for a scheme under this control, before any search for that scheme starts."""
-    if is_built_in(scheme) and scheme != "knill" and control != "once":
+    if is_built_in(scheme) and scheme not in ("knill", "relay") and control != "once":
         check_size(group)
     check_qubits(group)
 

@@ -2,6 +2,7 @@
 
 from qhft.building.finding_schemes import AnyScheme
 from qhft.building.options import Options
+from qhft.building.special_faults import UNSEEN_IS_IDLE
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.errors import note
 from qhft.models.branching.simulation import Simulation
@@ -37,6 +38,8 @@ def note_for_scheme(
             f"Between a perfect start and end, the logical operators of both bases count, so --basis {given_basis} "
             "changes nothing. Add --start or --end, or count each basis with `run --observables`."
         )
+    if options.noise.unseen is not None and not simulation.is_only_a_circuit:
+        note(UNSEEN_IS_IDLE)
     has_flags = any(not row for block in protocol.blocks for row in block.rows)
     if options.postselect == "flags" and not has_flags:
         note(f"{protocol.name} has no flags here, so --postselect flags changes nothing.")

@@ -13,6 +13,7 @@ from qhft.models.detectors import fault_list
 from qhft.models.detectors.outages.steps import check_simulable
 from qhft.noise.noise_models import Noise, strengths
 
+UNSEEN_IS_IDLE = "No qubit can be lost or can leak here, so --unseen changes nothing."
 _MEANINGS = {
     LOSS: "A lost qubit skips its gates and reads as a random bit, until it is reset or measured, as in QDK.",
     LEAKAGE: "A leaked qubit gives each partner a random Pauli and reads as a random bit, until it is reset, as in "
@@ -40,7 +41,7 @@ def check(noisy: NoisyCircuit, noise: Noise, choice: DecoderChoice, label: str) 
         if special.kind not in kinds:
             note(f"{label} has no two-qubit gate, so --{special.kind} changes nothing in it.")
     if noise.unseen is not None and not noisy.has_outages:
-        note("No qubit can be lost or can leak here, so --unseen changes nothing.")
+        note(UNSEEN_IS_IDLE)
     if not kinds:
         return
     if fault_list.size_of(noisy) > fault_list.MAX_SIZE:

@@ -19,6 +19,7 @@ SCHEMES = {
     "adaptive-tuned": "is adaptive with a tuned choice of generators and gate orders.",
     "joint": "measures several generators at once with shared gates, on more ancillas.",
     "side-by-side": "gives each generator its own ancilla and flag, and runs several at once.",
+    "relay": "is joint, with each qubit teleported to a fresh one after each gate, so that it survives leakage.",
     "knill": "teleports the data through two verified blocks, so that each cycle replaces every qubit.",
     "steane-ec": "copies the syndrome onto a verified block of encoded ancillas.",
 }

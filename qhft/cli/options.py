@@ -32,7 +32,8 @@ CodeName = Annotated[
 ]
 UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
 _SCHEMES = (
-    "cyclic, minimal, css, shor, shor-early, adaptive, plain, joint, side-by-side, steane-ec, knill, cyclic-tuned, "
+    "cyclic, minimal, css, shor, shor-early, adaptive, plain, joint, side-by-side, steane-ec, knill, relay, "
+    "cyclic-tuned, "
     "minimal-tuned, adaptive-tuned, plain-tuned, steane-ec-tuned; or a file (- for standard input) with a sequence, "
     "a tuned scheme, one round as Stim or OpenQASM, or a protocol."
 )
@@ -139,7 +140,9 @@ DecoderName = Annotated[
 Width = Annotated[int, Option(metavar="K", help="How many states the search of `beam` keeps at least. More is slower.")]
 Control = Annotated[
     str | None,
-    Option(metavar="NAME", help="Around one round: adaptive (the default for a circuit but knill), once or repeat."),
+    Option(
+        metavar="NAME", help="Around one round: adaptive (the default, except for knill and relay), once or repeat."
+    ),
 ]
 FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
 Faults = Annotated[

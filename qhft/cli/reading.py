@@ -76,7 +76,8 @@ def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
     from qhft.building.finding_noise import noise_of
     from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
 
-    return replace(noise_of(name), **{knob: knobs.get(knob) for knob in (*KNOBS, *SPECIAL_KNOBS)})
+    given: dict[str, Any] = {knob: knobs.get(knob) for knob in (*KNOBS, *SPECIAL_KNOBS)}
+    return replace(noise_of(name), **given)
 
 
 def settings(shared: Shared, schemes: "Sequence[str | AnyScheme]") -> dict[str, Any]:

@@ -170,8 +170,8 @@ def special_knobs(noise: Noise) -> dict[str, float]:
 
 def special_kinds(noise: Noise, protocol: Protocol) -> list[str]:
     """Returns those of the `SPECIAL_KINDS` of faults that a protocol has under this noise."""
-    gates = (gate for block in protocol.blocks for gate in block.circuit.gates) if noise.model == WRITTEN else ()
-    kinds = {SPECIAL_CHANNELS.get(gate.name) for gate in gates if any(gate.noise)}
+    layers = (layer for block in protocol.blocks for layer in block.circuit.layers) if noise.model == WRITTEN else ()
+    kinds = {SPECIAL_CHANNELS.get(gate.name) for layer in layers for gate in layer.gates if any(gate.noise)}
     kinds |= {special.kind for special in strengths(noise).specials}
     return [kind for kind in SPECIAL_KINDS if kind in kinds]
 

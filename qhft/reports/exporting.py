@@ -83,9 +83,7 @@ def _error_model(model: Simulation | WholeCircuit, p: float, detectors: str | No
             local_detectors.check_size(model.noisy, model.metadata["scheme"])
         weights = model.noisy.for_weights(float(p))
         if model.noisy.has_outages:
-            note(
-                "An error model knows no loss or leakage, so each stands in it as the independent Paulis of its average."
-            )
+            note("An error model knows no loss or leakage, so it has independent Paulis in their place.")
             weights = model.averaged(float(p), model.noisy)
     else:
         if model.protocol.has_branches and model.cycles:

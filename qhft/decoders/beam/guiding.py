@@ -198,6 +198,15 @@ def effort_for_cycles(cost: float, width: int, *, is_short: bool) -> Effort:
     return effort._replace(most_crowded_peak=effort.most_crowded_peak**2)
 
 
+def with_switches(effort: Effort) -> Effort:
+    """Returns the effort for a cluster in which a switch has fired.
+
+    The first sweep charges for each wrong detector as if only a fault could mend it, and a switch may do so for
+    nothing. So no glance is taken, a dropped state counts for more, and near ties go on to the ladder.
+    """
+    return effort._replace(most_glance_fall=0.0, most_peak=math.exp(-min(effort.fault_cost, 100.0) / 2), least_lead=5.0)
+
+
 def guide_for(odds: Array, degrees: Array, span: int, width: int) -> Guide:
     """Returns the guide for a first sweep of this width, whose states have `span` words of detectors.
 

@@ -44,6 +44,7 @@ class SolverPlan(NamedTuple):
     glance: Guide
     guide: Guide
     effort: Effort
+    effort_with_switches: Effort
 
 
 class Solver(NamedTuple):
@@ -85,7 +86,7 @@ def make_solver(
     beam = states.make_beam(model.reach, words, plan.guide.width, largest_group)
     new_ladder = ladder.make_ladder(capacity, plan.effort, opinion, owner)
     glance, first_sweep = (
-        search.linked(search.Search(model.groups, model.group_of, events, guide, beam), owner)
+        search.linked(search.Search(model.groups, model.group_of, events, guide, beam, model.switches), owner)
         for guide in (plan.glance, plan.guide)
     )
     answer = np.zeros(FLIPS + words, np.int64)
@@ -145,9 +146,9 @@ def _answer_by_sweep(work: _Work, guide: Guide, count: int) -> float:
 
 
 @inlined
-def _is_settled_at_a_glance(work: _Work, begin: int, end: int) -> bool:
+def _is_settled_at_a_glance(work: _Work, effort: Effort, begin: int, end: int) -> bool:
     """Takes a glance at the stretch if the effort allows one, and returns whether the answer that it wrote stands."""
-    beam, plan, effort = work.beam, work.plan, work.plan.effort
+    beam, plan = work.beam, work.plan
     if not effort.most_glance_fall:
         return False
     count = search.sweep(work.glance, signed(0), begin, end, states.start(beam))
@@ -160,11 +161,11 @@ def _is_settled_at_a_glance(work: _Work, begin: int, end: int) -> bool:
 
 
 @inlined
-def _sweep_first(work: _Work, begin: int, end: int) -> tuple[float, bool]:
+def _sweep_first(work: _Work, effort: Effort, begin: int, end: int) -> tuple[float, bool]:
     """Runs the first sweep and writes its answer. Returns that one's cost, and whether it is nearly tied."""
     count = search.sweep(work.first_sweep, signed(0), begin, end, states.start(work.beam))
     cost = _answer_by_sweep(work, work.plan.guide, count)
-    is_near_tie = states.lead(work.beam, count) < work.plan.effort.least_lead
+    is_near_tie = states.lead(work.beam, count) < effort.least_lead
     return cost, is_near_tie
 
 
@@ -240,10 +241,10 @@ def _climb_in_pieces(work: _Work, begin: int, end: int) -> None:
 
 
 @inlined
-def _solve_long(work: _Work, begin: int, end: int) -> None:
+def _solve_long(work: _Work, effort: Effort, begin: int, end: int) -> None:
     """Writes the answer for a cluster that the ladder's graph cannot hold at once."""
-    cost, _ = _sweep_first(work, begin, end)
-    if not states.is_in_doubt(work.beam, work.plan.effort, cost):
+    cost, _ = _sweep_first(work, effort, begin, end)
+    if not states.is_in_doubt(work.beam, effort, cost):
         return
     if ladder.ask(work.opinion, signed(ladder.PREDICT)):
         _write_answer(work, work.opinion.flips, math.inf, 0.0)
@@ -256,22 +257,22 @@ def _solve_long(work: _Work, begin: int, end: int) -> None:
 @inlined
 def _solve(work: _Work, begin: int, end: int) -> None:
     """Writes the answer of the first search that leaves no doubt: a glance, the first sweep, matching or the ladder."""
-    effort, reach = work.plan.effort, work.plan.model.reach
+    surcharge, reach = stretches.cost_of_switches(work.plan.model, work.events, begin, end), work.plan.model.reach
+    effort = work.plan.effort_with_switches if surcharge else work.plan.effort
     cost = math.inf
     is_near_tie = False
     work.answer[WIDTH] = 0
     work.answer[STATUS] = UNEXPLAINED
     if not _fits(work, begin, end):
-        _solve_long(work, begin, end)
+        _solve_long(work, effort, begin, end)
         return
     events = stretches.count_events(work.events, begin, end)
     is_worth_sweeping = events * reach <= effort.most_density * max(end - begin, reach)
     if is_worth_sweeping:
-        if _is_settled_at_a_glance(work, begin, end):
+        if _is_settled_at_a_glance(work, effort, begin, end):
             return
-        cost, is_near_tie = _sweep_first(work, begin, end)
-        of_faults = cost - stretches.cost_of_switches(work.plan.model, work.events, begin, end)
-        if not is_near_tie and not states.is_in_doubt(work.beam, effort, of_faults):
+        cost, is_near_tie = _sweep_first(work, effort, begin, end)
+        if not is_near_tie and not states.is_in_doubt(work.beam, effort, cost - surcharge):
             return
     is_sparse = guiding.is_sparse(effort, cost, events)
     can_matching_settle = cost < math.inf and not is_near_tie and not is_sparse

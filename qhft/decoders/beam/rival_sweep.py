@@ -54,6 +54,7 @@ class _Work(NamedTuple):
     groups: Groups
     group_of: Array
     events: Array
+    switches: Array  # as in `ErrorModel`
     ahead: int  # the number of detectors ahead that a row covers
     wrong_share: float  # of a weight that is spread over all outcomes, this share lies on the wrong ones
     states: RivalStates
@@ -77,7 +78,7 @@ def make_sweep(
     states = rival_states.make_states(model.reach, words, largest_group, discounts, settings)
     shared = np.zeros(words, np.int64), np.zeros(detectors), np.zeros(detectors), np.zeros(1, _RESULT)
     ahead, wrong_share = max(model.reach, 1), wrong_share_of(observables)
-    work = _Work(model.groups, model.group_of, events, ahead, wrong_share, states, *shared)
+    work = _Work(model.groups, model.group_of, events, model.switches, ahead, wrong_share, states, *shared)
     return RivalSweep(_serve.linked(work, owner), *shared)
 
 
@@ -163,7 +164,8 @@ def _take_step(work: _Work, shape: RowShape, live: NewStates, detector: int) -> 
     kept, odd_parents, best = _step_past(work, shape, live, detector)
     threshold = states.limits[0]["threshold"]
     new = NewStates(kept, max(states.scores[unsigned(best)] * threshold if kept else 0.0, 1e-300))
-    pair_odds = _HOPE_OF_PAIRS * _odds_of_likeliest(groups, group, signed(2))
+    takes_several = not (len(work.switches) and bits_from(work.switches, detector) & 1)
+    pair_odds = takes_several * _HOPE_OF_PAIRS * _odds_of_likeliest(groups, group, signed(2))
     parents, absorbed = odd_parents, 0.0
     for state in range(kept):
         if not differ(states, shape, state, best, shape.span):
@@ -180,7 +182,7 @@ def _take_step(work: _Work, shape: RowShape, live: NewStates, detector: int) -> 
     for state in range(first, first + odd_parents):
         new = fire_one(groups, states, shape, new, _parent(work, shape, state, group))
     # These come second, so that the cut is as high as it gets.
-    triple_odds = _HOPE_OF_TRIPLES * _odds_of_likeliest(groups, group, signed(3))
+    triple_odds = takes_several * _HOPE_OF_TRIPLES * _odds_of_likeliest(groups, group, signed(3))
     for state in range(first, first + parents):
         parent, is_odd = _parent(work, shape, state, group), state < first + odd_parents
         if parent.hope * (triple_odds if is_odd else pair_odds) >= new.cut:

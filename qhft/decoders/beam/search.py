@@ -9,6 +9,8 @@ kept.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.firing import Groups, fire_group, is_quiet
 from qhft.decoders.beam.guiding import Guide
@@ -27,6 +29,7 @@ class Search(NamedTuple):
     events: Array  # a bit for each detector that fired, and `span + 1` spare words
     guide: Guide
     beam: BeamStates
+    switches: Array = np.zeros(0, np.int64)  # as in `ErrorModel`
 
 
 @inlined
@@ -54,6 +57,9 @@ def _sweep_with(search: Search, shape: RowShape, guide: Guide, offset: int, begi
         if bits_from(search.events, detector + beam.furthest) & 1:
             discount_rivals(beam, guide.event_discount)
         if not is_quiet(groups, beam, shape, guide, count, group):
+            if len(search.switches) and bits_from(search.switches, detector) & bits_from(search.events, detector) & 1:
+                # A dropped state too would have to fire one of the switch's mechanisms, which is no typical event.
+                discount_rivals(beam, groups.odds[groups.starts[unsigned(group)]] / guide.event_discount)
             count = fire_group(groups, beam, shape, guide, count, group)
         if not count or beam.watch[0]["peak"] > guide.last_peak:
             return signed(0)

@@ -1,4 +1,4 @@
-"""This is the front of `beam` for a circuit with erasure, loss or leakage. switches.py makes the model that it searches."""
+"""This is the front of `beam` for a circuit with erasure, loss or leakage. switches.py makes its model."""
 
 import math
 from typing import NamedTuple
@@ -90,7 +90,7 @@ class SwitchedSearch(ShotSearch):
         model, places = built.stim_model(built.errors + built.stand_ins), built.places
         self.search: ShotDecoder | BlockDecoder
         if levels := levels_of(plain):
-            levels = levels_with(model, places[np.flatnonzero(levels.outer_numbers >= 0)])
+            levels = levels_with(model, places[np.flatnonzero(levels.outer_numbers >= 0)], places[list(built.scales)])
             self.search = BlockDecoder(levels, observables, width, has_doubts=self.has_doubts, max_doubt=None)
         else:
             switches = Switches(places[list(built.scales)].tolist(), -math.log(built.odds), built.own_detectors)

@@ -13,6 +13,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -181,7 +182,7 @@ class SwitchedModel:
         for piece in pieces:
             bits = (line.bits[place] for place in gf2.ones(gf2.union(piece.effects)))
             keys.append(key := min((self.order[bit] for bit in bits if bit >= 0), default=key))
-        links = ["", *(f" D{self._detector(max(pair), 1)}" for pair in zip(keys, keys[1:], strict=False)), ""]
+        links = ["", *(f" D{self._detector(max(pair), 1)}" for pair in pairwise(keys)), ""]
         for place, piece in enumerate(pieces):
             targets, own_links = [*map(targets_of, piece.effects)], (links[place], links[place + 1])
             if piece.flag != NO_FLAG:

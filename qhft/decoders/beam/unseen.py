@@ -86,7 +86,8 @@ class Singles(NamedTuple):
             effect = piece.effects[len(sums)]
             own = np.bitwise_xor.reduce(of_bits[[effect >> place & 1 == 1 for place in range(len(of_bits))]])
             sums = np.vstack([sums, sums ^ own])
-        return cls(*sums[chances > 0].T[:, 1:], chances[chances > 0][1:] / chances[0])
+        kept = np.flatnonzero(chances)[1:]
+        return cls(sums[kept, 0], sums[kept, 1], chances[kept] / chances[0])
 
 
 class LoneTable:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import stim
 
-from qhft.circuits.circuit import Circuit
+from qhft.circuits.circuit import VIRTUAL_TAG, Circuit
 from qhft.codes import gf2, pauli
 from qhft.codes.gf2 import Array
 from qhft.decoders.ideal import IdealDecoder
@@ -101,7 +101,8 @@ def _struck(
         yield from kept.get((index, gates), ())
         for gate in (gate for gate in layer.gates if not gate.is_channel):
             for single in gate.singles() if gate.results else [gate]:
-                yield single.text(single.results and sum(strike.flip == results for strike in strikes) % 2)
+                flip = single.results and sum(strike.flip == results for strike in strikes) % 2
+                yield single.text(flip, f"[{VIRTUAL_TAG}]" if gate.is_renaming else "")
                 results += single.results
             gates += 1
             yield from errors()

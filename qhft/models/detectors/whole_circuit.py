@@ -7,13 +7,13 @@ itself. model.py adds the others, which call the rest of the folder. The interfa
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any, Self
 
 import stim
 
 from qhft.circuits import gauges, statements
-from qhft.circuits.statements import Item, NoisyCircuit
+from qhft.circuits.statements import LOSS, Item, NoisyCircuit
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam.unseen import tabled_rank
 from qhft.decoders.choices import BeamChoice, DecoderChoice
@@ -178,7 +178,12 @@ class WholeCircuit:
     @cached_property
     def worldlines(self) -> Callable[[NoisyCircuit], Worldlines]:
         """This function returns the worldlines of `noisy` or of `decoded`, and finds each only once."""
-        return cache(partial(Worldlines, width=self.seen_bits))
+
+        def of_circuit(circuit: NoisyCircuit) -> Worldlines:
+            is_exact = circuit is self.decoded and LOSS in circuit.special_kinds and self.can_judge_outages
+            return Worldlines(circuit, self.seen_bits, self.simulator if is_exact else None)
+
+        return cache(of_circuit)
 
     def weights_at(self, p: float, circuit: NoisyCircuit) -> Weights | Heralded:
         """Returns what gives a decoder its weights at this p, for the detectors of `noisy` or of `decoded`."""
@@ -247,7 +252,7 @@ class WholeCircuit:
 
     @property
     def can_judge_outages(self) -> bool:
-        """Says whether an estimate has the time to go through the outcomes of each outage."""
+        """Says whether it takes little time to go through the outcomes of each outage."""
         outages = int(self.simulator.is_outage.sum())
         return outages * len(self.simulator.program.operations) <= _MOST_WORK_ON_OUTAGES
 
@@ -265,7 +270,7 @@ class WholeCircuit:
     def engine_for(self, engine: str) -> str:
         """What `fast` passes over is proved harmless for `beam` alone, so any other decoder runs on `stim`.
 
-        Retries pass over nothing that the decoder has not judged, so they serve any decoder. The same holds for outages.
+        Retries pass over nothing that the decoder has not judged, and nor do outages, so they serve any decoder.
         """
         is_proved = isinstance(self.choice, BeamChoice) and self.patches == 1
         return engine if self._retries or self.noisy.has_outages or is_proved else "stim"

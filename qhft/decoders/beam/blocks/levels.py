@@ -147,8 +147,8 @@ def _silent(graph: Graph, outer_keys: Array, observable_keys: Array, stride: int
     return Silent(sets[ones[order]], costs[order]), float(odds[~is_outer].sum())
 
 
-def _levels(mechanisms: Mechanisms, is_outer: Array) -> Levels:
-    """Returns the levels of a model that has these outer detectors."""
+def _levels(mechanisms: Mechanisms, is_outer: Array, is_switch: Array | None = None) -> Levels:
+    """Returns the levels of a model that has these outer detectors, and any such switches."""
     chances, detectors, observables = mechanisms
     inner, outer = sparse.csr_array(detectors.multiply(~is_outer)), detectors[:, is_outer]
     inner.eliminate_zeros()
@@ -165,11 +165,16 @@ def _levels(mechanisms: Mechanisms, is_outer: Array) -> Levels:
     stride = 1 if is_outer.any() else len(costs) // _SAMPLED + 1
     shares = chances / chances.sum()
     fault_cost, sharing = float(shares @ costs), _sharing(inner)
+    if is_switch is not None:
+        # An outcome may flip only its switch, so two switches also have to be neighbours if they share a neighbour.
+        through = sparse.csr_array(sharing.multiply(is_switch).multiply(~is_switch[:, None]))
+        sharing = sparse.csr_array(sharing + _sharing(through))
+    # No outer code checks a base that gives each end of a string of two faults an explanation of its own.
+    partners = sharing if is_outer.any() or is_switch is not None else _sharing(sharing)
     return Levels(
         graph,
         _rows(sharing),
-        # No outer code checks a base that gives each end of a string of two faults an explanation of its own.
-        _rows(sharing if is_outer.any() else _sharing(sharing)),
+        _rows(partners),
         np.where(is_outer, np.cumsum(is_outer) - 1, -1),
         words,
         _rows(outer),
@@ -192,9 +197,10 @@ def _has_short_logicals(levels: Levels) -> bool:
     return 2 * len(np.unique(outer[np.unique(levels.silent.members[levels.silent.members >= 0])].indices)) > count
 
 
-def levels_with(model: stim.DetectorErrorModel, outer: Array) -> Levels:
-    """Returns the levels of a model in which the detectors with these numbers are known to be the outer ones."""
-    return _levels(read_mechanisms(model), np.isin(np.arange(model.num_detectors), outer))
+def levels_with(model: stim.DetectorErrorModel, outer: Array, switches: Array) -> Levels:
+    """Returns the levels of a model whose outer detectors and whose switches are known by their numbers."""
+    is_outer, is_switch = (np.isin(np.arange(model.num_detectors), numbers) for numbers in (outer, switches))
+    return _levels(read_mechanisms(model), is_outer, is_switch)
 
 
 def levels_of(model: stim.DetectorErrorModel) -> Levels | None:

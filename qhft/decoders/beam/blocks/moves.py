@@ -1,8 +1,8 @@
 """This compiled code lists the moves of a base, and takes those at once that make it cheaper.
 
 A *patch* is a few mechanisms of the base that hang together, by their places in it. Two hang together if some further
-mechanism shares an inner detector with each. Without an outer code, a pair may also be joined by a string of two. A move
-replaces a whole patch, and is no two smaller moves side by side.
+mechanism shares an inner detector with each. Without an outer code, a pair may also be joined by a string of two. A
+move replaces a whole patch, and is no two smaller moves side by side.
 """
 
 import math

@@ -76,7 +76,10 @@ class LoneOutages:
         return True
 
     def _list(self, fault: int) -> None:
-        mask, spaces = discarding_mask(self.judge), [*itertools.islice(self.simulator.spaces([fault]), _MOST_SPACES + 1)]
+        mask, spaces = (
+            discarding_mask(self.judge),
+            [*itertools.islice(self.simulator.spaces([fault]), _MOST_SPACES + 1)],
+        )
         self.kept[fault] = [found for space in spaces if (found := space.without(mask))]
         if len(spaces) > _MOST_SPACES:
             self.unlisted.add(fault)

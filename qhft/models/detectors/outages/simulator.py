@@ -30,7 +30,7 @@ def as_integers(rows: Array) -> list[int]:
 
 
 class Space(NamedTuple):
-    """A space holds the outcomes that some faults have with this `chance`. A shot is an integer, with its row's bits."""
+    """A space holds the outcomes that some faults have with this `chance`. Each is its row, as an integer."""
 
     chance: float
     offset: int

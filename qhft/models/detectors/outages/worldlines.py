@@ -4,10 +4,14 @@ A leakage is a series of random Paulis. A loss is not, since a skipped gate is n
 nothing to its partner if the lost qubit is in the right eigenstate, and a qubit that has one stays in it until a gate
 asks for another. So all that a loss can flip lies in the span of Paulis on the lost qubit, at the places where that
 state changes. This is the Pauli envelope of arXiv:2603.04156, and it holds for any number of losses together.
+
+In the usual circuits a lone loss does all that its envelope allows. Where it does less, as when a qubit is used again
+without a reset, a short worldline gets the true outcomes, with a little of the envelope for shots with several losses.
 """
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -16,13 +20,17 @@ import stim
 
 from qhft.circuits import parities, statements
 from qhft.circuits.statements import ERASURE, LEAKAGE, LOSS, NoisyCircuit, Statement
+from qhft.codes import gf2
 from qhft.codes.gf2 import Array
+from qhft.decoders.beam.pieces import rank_of
 from qhft.decoders.heralded import NO_FLAG, Herald, Heralded, Mix, Stage, Start, Stop, Worldline
 from qhft.models.detectors.fault_list import tagged_flips
+from qhft.models.detectors.outages.simulator import Simulator
 from qhft.models.detectors.outages.steps import Act, Step, steps_of
 
 _CONTROLLED = re.compile(r"([XY]?)C([XYZ])")
 _ANY = ("X", "Z")
+_MOST_TRUE_RANK, _LOSSES_NEARBY = 8, 2
 
 
 @cache
@@ -55,6 +63,7 @@ class _Walk:
         self.circuit, self.entries, self.errors = circuit, list[_Entry](), 0
         self.open: dict[str, dict[int, _Open]] = {LOSS: {}, LEAKAGE: {}}
         self.lines: list[_Open] = []
+        self.losses: list[tuple[_Open, int]] = []  # each site of loss, with the place of its stage
         self.erasures: list[tuple[_Open, int]] = []  # each with its result
         self.results = 0
         self.lone_detectors: dict[int, int] = {}  # the first detector that names just one result, by that result
@@ -79,6 +88,7 @@ class _Walk:
             line.is_fresh = False
         # Whatever a leaked qubit holds is hidden behind the random Paulis that it gives out.
         effects = self._paulis(qubit) if kind == LOSS else ()
+        self.losses += [(line, len(line.stages))] * (kind == LOSS)
         line.stages.append(Start(effects, (weight / 2 ** len(effects),) * 2 ** len(effects)))
 
     def _erasures(self, statement: Statement) -> None:
@@ -197,9 +207,12 @@ def _scaled(stage: Stage, factor: float) -> Stage:
 
 
 class Worldlines:
-    """These are the worldlines of a circuit, with their effects. A shot has so many bits before its observables."""
+    """These are the worldlines of a circuit, with their effects. A shot has so many bits before its observables.
 
-    def __init__(self, circuit: NoisyCircuit, width: int) -> None:
+    Without a `simulator` of the same circuit, each loss is taken to fill its envelope.
+    """
+
+    def __init__(self, circuit: NoisyCircuit, width: int, simulator: Simulator | None = None) -> None:
         self.circuit, self.width = circuit, width
         self._walk = walk = _Walk(circuit)
         for step in steps_of(circuit.items):
@@ -208,6 +221,40 @@ class Worldlines:
         bits = walk.detectors + circuit.at(0.0).num_observables
         self._flips = tagged_flips([*map(_tagged, walk.entries)], walk.errors, walk.detectors, bits)
         self._lines = [*map(self._finished, walk.lines)]
+        self._true_starts = dict(self._narrower_losses(simulator)) if simulator else {}
+
+    def _narrower_losses(self, simulator: Simulator) -> Iterator[tuple[int, Start]]:
+        """Yields each short worldline whose losses do less than their envelopes, by number, with all that they do."""
+        faults, sites = simulator.faults, defaultdict[_Open, list[tuple[int, int]]](list)
+        for fault, (line, place) in zip(
+            np.flatnonzero(faults.are_of_kinds(LOSS)).tolist(), self._walk.losses, strict=True
+        ):
+            sites[line].append((fault, place))
+        for number, (line, (stages, bits, _)) in enumerate(zip(self._walk.lines, self._lines, strict=True)):
+            span = gf2.Span(effect for stage in stages for effect in stage.effects)
+            if line not in sites or len(span) > _MOST_TRUE_RANK:
+                continue
+            basis = [vector for vector, _ in span.pivots.values()]
+            in_rows = [1 << (bit if bit >= 0 else 8 * faults.detector_bytes - 1 - bit) for bit in bits]
+            outcomes, mask = gf2.Span(gf2.combine(in_rows, vector) for vector in basis), gf2.union(in_rows)
+            chances, is_narrower = np.zeros(2 ** len(basis)), False
+            for fault, place in sites[line]:
+                space = next(simulator.spaces([fault]))
+                numbers = [outcomes.express(space.outcome(x) & mask) for x in range(space.size)]
+                chances[numbers] += faults.weights[fault] * self.circuit.unit / space.size
+                later = (stage for stage in stages[place + 1 :] if not isinstance(stage, Start))
+                is_narrower |= len(space.directions) < rank_of([stages[place], *later])
+            if is_narrower:
+                yield number, Start(tuple(basis), tuple(chances.tolist()))
+
+    def _true_line(self, number: int, p: float) -> Worldline:
+        """Returns a worldline with its true start. Its envelope gets about the chance that other losses strike too."""
+        line, start = self._lines[number], self._true_starts[number]
+        share, chances = min(_LOSSES_NEARBY * p * self.circuit.strongest, 0.1), np.array(start.chances)
+        start = start._replace(chances=tuple(((1 - share) * chances + share * chances.mean()).tolist()))
+        return line._replace(
+            stages=(start, *(x._replace(effects=()) for x in line.stages if isinstance(x, Herald | Stop)))
+        )
 
     def _flag(self, result: int) -> int:
         """Returns the bit of a shot that shows a herald or a mark, as the walk has named it, or else `NO_FLAG`."""
@@ -269,5 +316,6 @@ class Worldlines:
         plain = statements.rewritten(self.circuit.items, lambda s: [s.without_noise() if s.special_kind else s])
         paulis = NoisyCircuit(plain, self.circuit.unit, self.circuit.p_limit).for_weights(p)
         factor = p / self.circuit.unit
-        scaled = [line._replace(stages=tuple(_scaled(x, factor) for x in line.stages)) for line in self._lines]
+        lines = [self._true_line(x, p) if x in self._true_starts else line for x, line in enumerate(self._lines)]
+        scaled = [line._replace(stages=tuple(_scaled(x, factor) for x in line.stages)) for line in lines]
         return Heralded(paulis, scaled, self.averaged(p), self.width)
