@@ -22,6 +22,7 @@ EXPERIMENTS = {
     "preparations": "designs/states",
     "two_faults": "two-faults/rates",
     "logical": "logical/cnots",
+    "outages": "loss/schemes",
     "doubts": "doubts/calibration",
     "scheme_map": "hardware/scheme-map",
     "chips": "hardware/chips",

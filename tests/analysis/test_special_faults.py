@@ -87,7 +87,7 @@ def test_inject_replays_the_offenders_of_a_scheme(experiment):
 
 def test_inject_numbers_the_outcomes():
     experiment = whole(chain(LOST))
-    traces = [qhft.inject(experiment, f"L1:loss L2.g1:loss-1/{number} L4:X1") for number in (1, 2, 3, 4)]
+    traces = [qhft.inject(experiment, f"L1:loss L2.g1:loss-1/{number} L3:X2") for number in (1, 2, 3, 4)]
     assert len({tuple(trace.detectors) for trace in traces}) == 4 and all(trace.marks == [0, 1] for trace in traces)
     assert "I_ERROR[loss](1) 0 1" in str(traces[0].circuit) and "outcome: 1" in str(traces[0])
     assert qhft.inject(experiment, "L1:loss L2:loss L3:loss").logical

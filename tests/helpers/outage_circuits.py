@@ -3,6 +3,8 @@
 import os
 import random
 import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import stim
@@ -18,10 +20,9 @@ def gate_noise(**more):
 
 def whole(text, **options):
     """Gives the experiment of a text in any of the spellings."""
-    items = experiment_file.statements_of(text, "circuit")
-    return qhft.Experiment.from_circuit(
-        stim.Circuit("\n".join(experiment_file.statements.lines_of(items, 1.0))), **options
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "circuit.stim").write_text(text)
+        return qhft.Experiment.from_circuit(path, **options)
 
 
 def memory(scheme="joint", code="steane", cycles=1, postselect="checks", **noise):

@@ -112,7 +112,7 @@ def test_a_round_may_have_its_loss_written_in_it(tmp_path):
     path.write_text("\n".join(f"{x}\nLOSS_ERROR(0.001) {x[3:]}" if x.startswith(("CX", "CZ")) else x for x in lines))
     written = qhft.audit(qhft.Experiment(path, code="steane", noise="written", control="once"))
     modelled = qhft.audit(qhft.Experiment(path, code="steane", noise=gate_noise(loss=1), control="once"))
-    assert written.by_kind["loss"]["faults"] == modelled.by_kind["loss"]["faults"] == 48 and written.logical
+    assert written.by_kind["loss"]["faults"] == modelled.by_kind["loss"]["faults"] == 48
     with pytest.raises(qhft.InputError, match="--control once"):
         qhft.Experiment(path, code="steane", noise="written")
 

@@ -172,11 +172,14 @@ class _Grouper:
 
 
 class Switches(NamedTuple):
-    """These are the numbers of the `detectors` of a model that are switches, and the `cost` that each adds."""
+    """These are the numbers of the `detectors` of a model that are switches, and the `cost` that each adds.
+
+    The model `is_short` if its circuit has a low distance, which the switches would hide.
+    """
 
     detectors: list[int]
     cost: float
-    own: int  # the number of the circuit's own detectors
+    is_short: bool
 
 
 def from_stim(model: stim.DetectorErrorModel, switches: Switches | None = None) -> ErrorModel:

@@ -30,6 +30,8 @@ _RARE_COST = 8.8
 _BELIEVED_COST = 7.0
 # Each doubling of the width makes the sweeps for rivals so much deeper.
 _DEEPER_DOUBTS = 1.5
+# With this much more depth, the doubts of small models with switches agreed with those of a full search.
+_DEEPER_FOR_SWITCHES = 6.0
 # The guide charges less than this share of a fault for one detector if a typical fault flips more than five.
 _DENSE_CHARGE = 0.3
 # With so few detectors all answers are remembered, and with so short a reach the states are few. Such a model can
@@ -253,6 +255,12 @@ def doubting_for(guide: Guide, detectors: int, reach: int) -> Doubting:
         stray_charge=0.2 if is_dense else 1.0,
         softening=1.0 if is_dense else 0.83,
     )
+
+
+def deeper_for_switches(settings: Doubting) -> Doubting:
+    """Returns the settings for a model with switches, whose rivals seem dearer on their way than they are."""
+    more = _DEEPER_FOR_SWITCHES
+    return settings._replace(first_depth=settings.first_depth + more, most_depth=settings.most_depth + more)
 
 
 def at_low_distance(settings: Doubting) -> Doubting:

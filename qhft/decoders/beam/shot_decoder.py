@@ -162,7 +162,7 @@ class ShotDecoder(ShotSearch):
         self.model = grouped = error_model.from_stim(model, switches)
         degrees = error_model.degrees_of(grouped)
         guide = guiding.guide_for(grouped.groups.odds, degrees, states.span_of(grouped.reach), width)
-        is_short = has_short_logicals(grouped, self.observables, guide.fault_cost)
+        is_short = switches.is_short if switches else has_short_logicals(grouped, self.observables, guide.fault_cost)
         is_graphlike = bool((degrees <= 2).all())
         effort = guiding.effort_for(guide.fault_cost, width, is_short=is_short, is_graphlike=is_graphlike)
         glance = guiding.glance_for(guide, effort)
@@ -180,7 +180,8 @@ class ShotDecoder(ShotSearch):
         self.second_opinion = SecondOpinion(grouped, model_to_match)
         make_doubter = None
         if self.has_doubts:
-            settings = guiding.doubting_for(guide, switches.own if switches else self.detectors, grouped.reach)
+            settings = guiding.doubting_for(guide, self.detectors, grouped.reach)
+            settings = guiding.deeper_for_switches(settings) if switches else settings
             background = doubting.background_of(self.plan, settings, self.observables)
             settings = guiding.at_low_distance(settings) if background[-1] else settings
             make_doubter = partial(doubting.make_doubter, self.plan, settings, self.observables, background)

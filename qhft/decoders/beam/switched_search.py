@@ -7,11 +7,14 @@ import numpy as np
 import stim
 from scipy import sparse
 
+from qhft.codes import gf2
 from qhft.codes.gf2 import Array
 from qhft.decoders.beam import detector_order
 from qhft.decoders.beam.blocks.decoder import BlockDecoder
 from qhft.decoders.beam.blocks.levels import levels_of, levels_with
-from qhft.decoders.beam.error_model import MOST_TO_REARRANGE, Switches
+from qhft.decoders.beam.error_model import MOST_TO_REARRANGE, Switches, degrees_of, from_stim
+from qhft.decoders.beam.guiding import guide_for
+from qhft.decoders.beam.short_logicals import has_short_logicals
 from qhft.decoders.beam.shot_decoder import ShotDecoder
 from qhft.decoders.beam.shot_search import ShotSearch
 from qhft.decoders.beam.switches import DETECTOR, SwitchedModel, declared, errors_of
@@ -24,6 +27,7 @@ from qhft.shots.reviews import UPHELD
 
 # The table answers without a search if no two faults can have more than this share of the odds of its answer.
 _NEGLIGIBLE = 0.1
+_LAST_FAULTS = 3000
 
 
 class _Wiring(NamedTuple):
@@ -70,6 +74,22 @@ def _good_order(plain: stim.DetectorErrorModel) -> list[int]:
     return list(range(plain.num_detectors))
 
 
+def _is_short(plain: stim.DetectorErrorModel) -> bool:
+    """Says whether a few faults can flip each observable unseen. Of a long model, its last faults have to show that."""
+    mechanisms = sorted(mechanisms_of(plain), key=lambda mechanism: mechanism.detectors[:1] or [plain.num_detectors])
+    for kept in [mechanisms[-_LAST_FAULTS:], mechanisms][: 1 + (len(mechanisms) > _LAST_FAULTS)]:
+        first = min((mechanism.detectors[0] for mechanism in kept if mechanism.detectors), default=0)
+        lines = (
+            " ".join([f"error({chance!r})", *(f"D{x - first}" for x in events), *(f"L{x}" for x in gf2.ones(flips))])
+            for chance, events, flips in kept
+        )
+        model = from_stim(declared("\n".join(lines), plain.num_detectors - first, plain.num_observables))
+        fault_cost = guide_for(model.groups.odds, degrees_of(model), 1, 1).fault_cost
+        if has_short_logicals(model, plain.num_observables, fault_cost):
+            return True
+    return False
+
+
 def _singles(model: stim.DetectorErrorModel, words: Array) -> Singles:
     chances, detectors, observables = read_mechanisms(model)
     flips = row_keys(observables, 1 << np.arange(model.num_observables))
@@ -93,7 +113,7 @@ class SwitchedSearch(ShotSearch):
             levels = levels_with(model, places[np.flatnonzero(levels.outer_numbers >= 0)], places[list(built.scales)])
             self.search = BlockDecoder(levels, observables, width, has_doubts=self.has_doubts, max_doubt=None)
         else:
-            switches = Switches(places[list(built.scales)].tolist(), -math.log(built.odds), built.own_detectors)
+            switches = Switches(places[list(built.scales)].tolist(), -math.log(built.odds), _is_short(plain))
             self.search = ShotDecoder(model, width, has_doubts=self.has_doubts, switches=switches)
         parts, words = [], random_words(model.num_detectors, 0)
         for pairs in (built.setting, built.clearing):

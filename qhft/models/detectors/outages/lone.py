@@ -45,7 +45,7 @@ def verdicts_on_rows(simulator: Simulator, judge: Judge, rows: Array) -> Verdict
 class LoneOutages:
     """Its arrays have an entry for each fault, which is 0 unless that is a loss or a leakage.
 
-    `failing` and `discarded` are the shares of its outcomes, which are estimates where it `is_sampled`. `witnesses`
+    `failing` and `discarded` are the shares of its outcomes, which mean nothing where it `is_sampled`. `witnesses`
     has a failing outcome by the number of each fault that has one. At first, each outage that has more than a few
     outcomes is sampled, and `decode_all` mends that.
     """
@@ -87,7 +87,10 @@ class LoneOutages:
         self._marked[fault] = max(lost, 0.0)
 
     def _outcomes(self, fault: int, most: float) -> tuple[Array, Array]:
-        """Returns the shots of a fault that are to be decoded, and the chance of each. Over `most`, it samples."""
+        """Returns the shots of a fault that are to be decoded, and the chance of each.
+
+        Over `most`, it returns a sample, or two that no decoder gets both right.
+        """
         if fault not in self.kept:
             self._list(fault)
         simulator, kept = self.simulator, self.kept[fault]
@@ -96,6 +99,8 @@ class LoneOutages:
         if not self.is_sampled[fault]:
             sizes, rows = np.array([space.size for space in kept], int), map(simulator.all_rows, kept)
             return np.vstack([simulator.as_rows([]), *rows]), np.repeat(chances / sizes, sizes)
+        if confused := next(filter(None, (self._confusion(space, space) for space in kept)), None):
+            return simulator.as_rows(confused), np.zeros(2)
         rng = np.random.default_rng(fault)
         drawn = [kept[x] for x in rng.choice(len(kept), SAMPLED_OUTCOMES, p=chances / chances.sum())] if kept else []
         outcomes = [x.outcome(int.from_bytes(rng.bytes(len(x.directions) // 8 + 1)) % x.size) for x in drawn]
