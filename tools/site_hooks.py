@@ -32,7 +32,9 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     source = Path(page.file.abs_src_path).relative_to(ROOT).as_posix()
 
     def moved(link: re.Match[str]) -> str:
+        if link[1] is None:  # Code, such as I_ERROR[loss](p), holds no link.
+            return link[0]
         target = posixpath.normpath(posixpath.join(posixpath.dirname(source), link[1]))
         return "](" + posixpath.relpath(_in_site(target), posixpath.dirname(_in_site(source)) or ".")
 
-    return re.sub(r"\]\((?!https?:)([^)#]+)", moved, markdown)
+    return re.sub(r"(?s)```.*?```|`[^`]*`|\]\((?!https?:)([^)#]+)", moved, markdown)

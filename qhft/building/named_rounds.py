@@ -13,7 +13,7 @@ from qhft.protocols.round import Round
 from qhft.protocols.written_blocks import WrittenBlock
 from qhft.searches.rounds.catalogue import shipped
 from qhft.searches.rounds.register import shift_register
-from qhft.searches.rounds.relay import relayed
+from qhft.searches.rounds.relay import RELAY, relayed
 from qhft.searches.rounds.scheduling import Plan, circuit_of
 from qhft.searches.rounds.steane import blocks_from, steane_blocks
 
@@ -87,7 +87,7 @@ def _knill(group: StabilizerGroup) -> Round:
 
 def _relay(group: StabilizerGroup) -> Round:
     gates = relayed(circuit_of(_plan("joint", group, 3)).gates, group.n)
-    return Round("relay", (WrittenBlock("", WrittenCircuit(tuple(gates))),), group, is_built_in=True, control="once")
+    return Round(RELAY, (WrittenBlock("", WrittenCircuit(tuple(gates))),), group, is_built_in=True, control="once")
 
 
 ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
@@ -96,5 +96,5 @@ ROUNDS: dict[str, Callable[[StabilizerGroup], Round]] = {
     "steane-ec": lambda group: Round("steane-ec", steane_blocks(group), group, is_built_in=True),
     "steane-ec-tuned": _tuned_steane,
     "knill": _knill,
-    "relay": _relay,
+    RELAY: _relay,
 }

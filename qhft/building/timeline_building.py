@@ -20,6 +20,7 @@ from qhft.protocols.ends import ENDS, STARTS, Numbering
 from qhft.protocols.lattices import coupled_pairs, lattice_of
 from qhft.protocols.protocol import Protocol
 from qhft.protocols.timeline import BASES, Timeline
+from qhft.searches.rounds.relay import RELAY, relayed
 
 
 def _read_start(start: StartLike) -> tuple[str, WrittenCircuit]:
@@ -112,7 +113,10 @@ def build_timeline(options: Options, cycle: Protocol) -> Timeline:
             raise NotApplicable("`verified` is made for one fault. Use --start reset, or a preparation of your own.")
         if part == "verified" and has_couplers:
             return part, _verified_on_couplers(cycle, basis, options.noise)
-        return part, ends.renumbered(_built_in(part, group, basis), numbering)
+        gates = _built_in(part, group, basis)
+        # The gates of a start can leak too, and would undo what `relay` is for.
+        is_relayed = part == "verified" and cycle.name == RELAY
+        return part, ends.renumbered(relayed(gates, group.n) if is_relayed else gates, numbering)
 
     first, last, random = None, None, 0
     if start != "perfect":

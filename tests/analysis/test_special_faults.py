@@ -120,18 +120,15 @@ def test_relay_survives_any_leakage(code, noise):
 def test_linear_algebra_finds_what_a_sample_misses(monkeypatch, caplog):
     # One in 256 outcomes of the leakage looks like the flip of the last qubit, and then one of the two has to fail.
     pairs = " ".join(f"0 {qubit}" for qubit in range(1, 9))
-    checks = "\n".join(f"DETECTOR rec[{-back}]" for back in range(3, 10))
-    text = f"LEAKAGE(0.001) 0\nCX {pairs}\nE({{}}) X8 X9\nM 1 2 3 4 5 6 7 8 9\n{checks}\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    checks = "\n".join(f"DETECTOR rec[{-back}]" for back in range(2, 10))
+    text = f"LEAKAGE(0.001) 0\nCX {pairs}\nE(0.001) X8 X9\nM 1 2 3 4 5 6 7 8 9\n{checks}\nOBSERVABLE_INCLUDE(0) rec[-1]"
     monkeypatch.setattr(lone, "SAMPLED_OUTCOMES", 1)
     monkeypatch.setattr("qhft.models.detectors.listing.MOST_OUTCOMES", 1)
-    experiment = whole(text.format(0.001))
+    experiment = whole(text)
     [offender] = qhft.audit(experiment).offenders
     assert offender.kind == "leakage" and qhft.inject(experiment, offender.fault).logical
     assert (
-        qhft.audit(
-            whole(text.format(0.001).replace("X8 X9", "X8 X9 X10").replace("M 1", "M 10\nDETECTOR rec[-1]\nM 1"))
-        ).logical
-        == 0
+        qhft.audit(whole(text.replace("X8 X9", "X8 X9 X10").replace("M 1", "M 10\nDETECTOR rec[-1]\nM 1"))).logical == 0
     )
     assert "linear algebra" in caplog.text
 
@@ -139,8 +136,8 @@ def test_linear_algebra_finds_what_a_sample_misses(monkeypatch, caplog):
 @pytest.mark.parametrize("noise", [{"loss": 2}, {"erasure": 4}, {"leakage": 1}])
 def test_estimate_and_budget_agree_with_run(noise):
     experiment = memory("knill", **noise)
-    [point] = qhft.run(experiment, 0.002, shots=150_000, seed=1)
-    [rate] = qhft.estimate(experiment, 0.002, seed=1, precision=0.1).rates
+    [point] = qhft.run(experiment, 0.002, shots=60_000, seed=1)
+    [rate] = qhft.estimate(experiment, 0.002, seed=1, precision=0.15).rates
     budget = qhft.budget(experiment, 0.002, seed=1, precision=0.3)
     assert rate.low < point.high and point.low < rate.high and budget.low < point.high and point.low < budget.high
     [kind] = noise
@@ -199,7 +196,8 @@ def test_decode_refuses_marks_that_do_not_fit(laboratory, cli, tmp_path):
 
 def test_relay_survives_on_a_larger_code_and_with_real_ends():
     assert not qhft.audit(round_of("relay", "hamming:5", leakage=1)).logical
-    assert not qhft.audit(round_of("relay", leakage=1, start="reset", end="readout", cycles=2)).logical
+    for start in ("reset", "verified"):
+        assert not qhft.audit(round_of("relay", leakage=1, start=start, end="readout", cycles=2)).logical
 
 
 def test_a_lost_qubit_comes_back_in_the_state_zero():

@@ -29,7 +29,8 @@ def test_frames_agree_with_stims_tableaus(seed):
 
 def test_a_skipped_gate_can_flip_a_detector_for_certain():
     # Without the gates on the lost qubit, two S gates remain. No frame can show that.
-    text = "RX 0\nR 1\nX 1\nLOSS_ERROR(0.4) 1\nSQRT_ZZ 0 1 0 1\nS 0 0\nMX 0\nDETECTOR rec[-1]\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    text = "RX 0\nR 1\nX 1\nLOSS_ERROR(0.4) 1\nSQRT_ZZ 0 1 0 1\nS 0 0\n"
+    text += "MX 0\nDETECTOR rec[-1]\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
     experiment = whole(text)
     rows = by_frames(experiment, 0.4, 2000)
     assert (rows[:, 0] == rows[:, 1] // 2).all() and 700 < rows[:, 0].sum() < 900
@@ -133,7 +134,8 @@ def test_heralds_discard_every_shot_that_has_one(noise):
 
 
 def test_a_herald_without_a_detector_discards_but_does_not_help():
-    text = "HERALDED_ERASE(0.2) 0 1 2\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    text = "HERALDED_ERASE(0.2) 0 1 2\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\n"
+    text += "OBSERVABLE_INCLUDE(0) rec[-1]"
     [blind], [discarding] = (
         qhft.run(whole(text, postselect=x), None, shots=100_000, seed=1) for x in (None, "heralds")
     )

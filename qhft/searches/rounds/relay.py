@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 
 from qhft.circuits.circuit import Gate
 
+RELAY = "relay"
+
 
 def _teleportation(qubit: int, spare: int) -> Iterator[Gate]:
     """Yields the gates that move a qubit's state to the spare one, and then exchange their names."""
