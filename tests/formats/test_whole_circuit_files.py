@@ -41,12 +41,8 @@ def example_of(gate):
 
 
 @pytest.mark.parametrize("gate", stim.gate_data().values(), ids=lambda gate: gate.name)
-def test_every_instruction_is_taken_but_the_heralded_ones(gate, cli):
+def test_every_instruction_is_taken(gate, cli):
     text = f"H 1\nS 1\nCX 1 2\nX_ERROR(0.01) 0\nM 0\n{example_of(gate)}\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
-    if gate.name.startswith("HERALDED"):
-        result = cli("run --circuit", written(text))
-        assert result.status == 2 and "line 6" in result.err and "heralded" in result.err
-        return
     circuit = stim.Circuit(text)
     as_written = Experiment.from_circuit(written(text))
     assert as_written.circuit(as_written.written_p) == circuit

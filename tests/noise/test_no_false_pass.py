@@ -167,7 +167,7 @@ def test_noise_that_is_written_as_zero_runs_as_zero(text, cli):
     assert "Add a noise model" in cli("decode --circuit c.stim --in results.01").err
 
 
-@pytest.mark.parametrize("channel", ["I_ERROR[loss](0.3) 0", "II_ERROR[leakage] 0 1", "I_ERROR(0.1, 0.2) 0"])
+@pytest.mark.parametrize("channel", ["I_ERROR[heating](0.3) 0", "II_ERROR[crosstalk] 0 1", "I_ERROR(0.1, 0.2) 0"])
 def test_a_channel_that_is_not_simulated_gets_one_note(channel, caplog):
     whole(CHAIN.format(f"X_ERROR(0.01) 0\n{channel}\nTICK\n{channel} 2 3"))
     checks = "MPP X0*Z1*Z2*X3 X1*Z2*Z3*X4 X0*X2*Z3*Z4 Z0*X1*X3*Z4"

@@ -110,7 +110,7 @@ class SwitchedModel:
         self.flag_counts = Counter(flag for line in heralded.worldlines for flag in line.flags)
         self.keys = [(place, 2) for place in order]  # by which the detectors are put in order
         # Each pair has a bit of a shot, and a detector that it sets or clears.
-        self.setting = [(detector, detector) for detector in range(len(order)) if detector not in self.flag_counts]
+        self.setting = [(x, x) for x in range(heralded.paulis.num_detectors) if x not in self.flag_counts]
         self.tabled_rank = tabled_rank(heralded.worldlines, self.observables)[0]
         self.tabled: list[Worldline] = []
         self.stand_ins: list[str] = []  # the mechanisms for the pieces of those

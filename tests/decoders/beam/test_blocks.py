@@ -12,7 +12,7 @@ import qhft
 from qhft.decoders.beam.blocks import levels
 from qhft.decoders.beam.blocks.decoder import BlockDecoder
 from qhft.decoders.beam.shot_decoder import ShotDecoder, search_for
-from qhft.decoders.mechanisms import mechanisms_of
+from qhft.decoders.mechanisms import mechanisms_of, read_mechanisms
 from qhft.shots.reviews import OVERTURNED, UPHELD
 
 
@@ -76,7 +76,7 @@ def test_a_model_is_read_as_stim_means_it():
         "error[L1 D2](0.1) D0 L0 ^ D0 D1\nrepeat 2 {\nerror(1e-3) D0 L1\ndetector(1, 2) D1\nshift_detectors 1\n}\n"
         "error(0.2) D0\nerror(0.25) D0\nerror(0) D1\nlogical_observable L2"
     )
-    chances, detectors, observables = levels._read(model)
+    chances, detectors, observables = read_mechanisms(model)
     assert chances == pytest.approx([0.1, 1e-3, 1e-3, 0.35])
     assert detectors.toarray().tolist() == [[0, 1, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]]
     assert observables.toarray().tolist() == [[1, 0, 0], [0, 1, 0], [0, 1, 0], [0, 0, 0]]
@@ -117,7 +117,7 @@ def halves_of_logicals(model, count):
         third = by_key.get(outer[first] ^ outer[second])
         if third is not None and flips[first] ^ flips[second] ^ flips[third]:
             sets.append(rng.choice(moves[[first, second, third]].ravel(), 4, replace=False))
-    mechanisms = levels._read(model)
+    mechanisms = read_mechanisms(model)
     sums = (sum(matrix[column] for column in np.transpose(sets)).toarray() % 2 for matrix in mechanisms[1:])
     return [np.packbits(bits, axis=1, bitorder="little") for bits in sums]
 
