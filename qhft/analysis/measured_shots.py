@@ -110,8 +110,8 @@ def _marking(decoder: ResultsDecoder, measured: Measured) -> Iterator[Callable[[
     markable = decoder.markable
     if markable is None and measured.marks is not None:
         raise InputError(
-            "No result of this experiment can have a mark. Add --loss to its noise, or --unseen 0 for marks of "
-            "leakage, or leave out --marks."
+            "No result of this experiment can have a mark, which needs --loss or --leakage, and --unseen below 1. Add "
+            "those, or leave out --marks."
         )
     if markable is not None and measured.marks is None:
         raise InputError(

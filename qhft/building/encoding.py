@@ -23,6 +23,7 @@ from qhft.protocols.protocol import Protocol
 from qhft.protocols.round import Round
 from qhft.protocols.timeline import BASES
 from qhft.protocols.written_blocks import CONTROLS
+from qhft.searches.rounds.relay import RELAY, relayed
 from qhft.sequences.schemes import SequenceScheme
 
 MAX_ROUNDS = 100
@@ -83,13 +84,14 @@ def cycle_of(scheme: AnyScheme, control: str | None, gadget: str, faults: int) -
     return cycle
 
 
-def _verified(group: StabilizerGroup, basis: str) -> Protocol:
+def _verified(group: StabilizerGroup, basis: str, *, is_relayed: bool) -> Protocol:
     from qhft.searches.states import candidates, states  # they bring in Numba
 
     candidates.check_size(group)
     # The search ranks by what can be corrected, and a code of distance 2 only detects.
     preparation = candidates.constructions(group, basis)[0] if group.only_detects else states.verified(group, basis)
-    written = WrittenCircuit(tuple(preparation.gates(group)))
+    gates = preparation.gates(group)
+    written = WrittenCircuit(tuple(relayed(gates, group.n) if is_relayed else gates))
     return ends.start_of(written, "start", group, basis, ends.Numbering(tuple(range(group.n))), None).protocol
 
 
@@ -109,7 +111,8 @@ def encode(items: list[Item], label: str, cycle: Protocol, start: str, rounds: i
     group = cycle.group
     code = BlockCode(group)
     lowered = lower(items, code, label)
-    starts = {basis: _verified(group, basis) for basis in BASES} if start == "verified" else None
+    is_relayed = cycle.name == RELAY
+    starts = {basis: _verified(group, basis, is_relayed=is_relayed) for basis in BASES} if start == "verified" else None
     if starts and distance(group, 4).weight > 4:
         note(
             f"A verified preparation is made for one fault, and {group.name} allows more. --start reset, with a round "

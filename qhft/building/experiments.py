@@ -36,6 +36,8 @@ from qhft.noise import noise_models as noises
 from qhft.noise.noise_models import DEFAULT_NOISE, WRITTEN, Default
 from qhft.protocols.padding import check_period
 from qhft.protocols.protocol import DEFAULT_TRIES, MARKING_CHECKS, Protocol
+from qhft.protocols.round import Round
+from qhft.searches.rounds.relay import RELAY
 
 
 @dataclass(eq=False)
@@ -190,7 +192,9 @@ class SchemeRequest:
         if not isinstance(self.decoder, Default):
             return options
         is_one_circuit = self.max_doubt is not None or options.forbids_resets or self.postselect in MARKING_CHECKS
-        is_one_circuit |= bool(noises.strengths(options.noise).specials)
+        # A scan of the loss keeps its decoder at 0 too, and `lookup` does not survive every fault of `relay`.
+        is_one_circuit |= bool(noises.strengths(options.noise).specials or noises.special_knobs(options.noise))
+        is_one_circuit |= isinstance(scheme, Round) and scheme.name == RELAY
         return replace(options, decoder="beam" if ends.basis or is_one_circuit else "lookup")
 
     def experiment(self, scheme: AnyScheme) -> SchemeExperiment:

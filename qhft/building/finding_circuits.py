@@ -38,7 +38,10 @@ class ReadCircuit(NamedTuple):
 
 def _check_is_path(circuit: CircuitLike) -> None:
     if not isinstance(circuit, str | os.PathLike) or "\n" in str(circuit):
-        raise InputError("A circuit is a stim.Circuit or the path of a file. Wrap Stim text as stim.Circuit(text).")
+        raise InputError(
+            "A circuit is a stim.Circuit or the path of a file. Wrap Stim text as stim.Circuit(text), or write it to a "
+            "file if it has instructions that Stim does not know."
+        )
 
 
 def read_block(circuit: CircuitLike, label: str, *, is_round: bool = False) -> WrittenCircuit:

@@ -30,6 +30,7 @@ from qhft.protocols.repeating import quiet_rounds
 from qhft.protocols.round import Round
 from qhft.protocols.timeline import Timeline, with_early_readout
 from qhft.protocols.written_blocks import written_block_of
+from qhft.searches.rounds.relay import RELAY
 from qhft.sequences.schemes import SequenceScheme
 from qhft.shots.fault_sets import check_count_of_sets
 
@@ -232,6 +233,8 @@ def _has_resets(options: Options, scheme: AnyScheme, protocol: Protocol) -> bool
         _check_runs_as_a_circuit(options, protocol, cause)
         if options.ahead:
             raise NotApplicable("Ancillas that are prepared ahead need resets. Leave out --ahead.")
+        if protocol.name == RELAY:
+            note(f"Only a reset ends a leakage, so `{RELAY}` does not survive one without its resets.")
         return False
     if options.resets and not noises.strengths(options.noise).has_resets:
         note("The device has no reset, and --reset runs it as if it had one.")

@@ -11,7 +11,8 @@ from qhft.decoders.choices import BeamChoice, DecoderChoice
 from qhft.errors import InputError, note
 from qhft.models.detectors import fault_list
 from qhft.models.detectors.outages.steps import check_simulable
-from qhft.noise.noise_models import Noise, strengths
+from qhft.noise.noise_models import WRITTEN, Noise, strengths
+from qhft.noise.special_noise import paired
 
 UNSEEN_IS_IDLE = "No qubit can be lost or can leak here, so --unseen changes nothing."
 _MEANINGS = {
@@ -38,7 +39,9 @@ def check(noisy: NoisyCircuit, noise: Noise, choice: DecoderChoice, label: str) 
     """Refuses a circuit whose special faults cannot be simulated, and notes what a user has to know of them."""
     kinds = noisy.special_kinds
     for special in strengths(noise).specials:
-        if special.kind not in kinds:
+        # Under written noise, the kind may be the file's own.
+        is_idle = noise.model == WRITTEN and not any(map(paired, statements.as_written(noisy.items)))
+        if is_idle or special.kind not in kinds:
             note(f"{label} has no two-qubit gate, so --{special.kind} changes nothing in it.")
     if noise.unseen is not None and not noisy.has_outages:
         note(UNSEEN_IS_IDLE)

@@ -146,12 +146,16 @@ def _with_words(report: "qhft.Audit", fault: str) -> str:
 
 
 def _print_distance(report: "qhft.Audit", faults: int) -> None:
+    from qhft.circuits.statements import SPECIAL_KINDS
+
+    has_only_paulis = report.by_kind.keys().isdisjoint(SPECIAL_KINDS)
+    distance = "The distance" if has_only_paulis else "Among Pauli faults alone, the distance"
     if report.least_logical:
-        print(f"The distance is {report.distance}. These faults flip an observable and no detector:")
+        print(f"{distance} is {report.distance}. These faults flip an observable and no detector:")
         print(f"  {_with_words(report, report.least_logical)}")
     else:
         hint = " --faults 2 looks further." if faults == 1 else ""
-        print(f"The distance is above {2 * faults}.{hint}")
+        print(f"{distance} is above {2 * faults}.{hint}")
 
 
 def _print_circuit_audit(report: "qhft.Audit", corrected: int, faults: int) -> None:

@@ -20,8 +20,9 @@ def encode(
         str,
         typer.Option(
             metavar="NAME|FILE",
-            help="A round: joint, side-by-side, knill, steane-ec, steane-ec-tuned, or a file. Or, with --control once, "
-            "a sequence: cyclic, minimal, css, plain, a tuned one, or a file. Or a protocol file without branches.",
+            help="A round: joint, side-by-side, knill, relay, steane-ec, steane-ec-tuned, or a file. Or, with "
+            "--control once, a sequence: cyclic, minimal, css, plain, a tuned one, or a file. Or a protocol file "
+            "without branches.",
         ),
     ] = "joint",
     rounds: Annotated[int, typer.Option(metavar="N", help="Corrections after each gate but a Pauli or a SWAP.")] = 1,

@@ -124,10 +124,10 @@ def sweep(
     are those of `run`, with its defaults, but that `codes` is by default what each scheme file generates.
 
     These take one value or a list: codes, schemes, circuit, gadgets, noise, decoders, controls, cycles, period, reuse,
-    start, end, basis, max_doubt and p. An entry of `noise` may be a table, such as { model = "depolarizing", idle = 0.5
-    }. These take one value: shots, max_errors, seed, engine, steady, observables, tradeoff, tries, faults, ahead,
-    resets, allow_gauge_detectors, width, postselect, follow_up, first_qubit and out, which is by default the file's
-    name with .csv.
+    start, end, basis, max_doubt and p. An entry of `noise` may be a table of the options of noise, such as
+    { model = "depolarizing", idle = 0.5, loss = 1 }. These take one value: shots, max_errors, seed, engine, steady,
+    observables, tradeoff, tries, faults, ahead, resets, allow_gauge_detectors, width, postselect, follow_up,
+    first_qubit and out, which is by default the file's name with .csv.
 
     Paths start from the file's folder. The time left takes all points as equally costly. The JSON is that of `run`,
     and adds `paths` where two files have one name.

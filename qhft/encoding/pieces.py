@@ -100,7 +100,8 @@ class Pieces:
     """
 
     def __init__(self, code: BlockCode, cycle: Protocol, starts: dict[str, Protocol] | None) -> None:
-        self.code, self.cycle, self.starts = code, renaming.without_swaps(cycle), starts
+        self.code, self.cycle = code, renaming.without_swaps(cycle)
+        self.starts = starts and {basis: renaming.without_swaps(start) for basis, start in starts.items()}
         self.width = max(block.circuit.width for part in (cycle, *(starts or {}).values()) for block in part.blocks)
         read = [row for block in cycle.quiet_blocks for row in block.rows if row]
         self.rows = list(dict.fromkeys(reversed(read)))  # the row of each slot, with the one that is read last first

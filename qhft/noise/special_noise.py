@@ -27,14 +27,16 @@ def _runs(statement: Statement) -> Iterator[Statement]:
     yield statement._replace(groups=statement.groups[begin:])
 
 
+def paired(statement: Statement) -> list[int]:
+    """Returns the qubits of a statement's real two-qubit gates."""
+    gates = (gate_of(statement, group) for group in statement.groups if statement.name not in NO_GATES)
+    is_virtual = statement.tag == f"[{VIRTUAL_TAG}]"
+    return [qubit for gate in gates if gate and gate.pairs and not is_virtual for qubit in gate.qubits]
+
+
 def on_written(circuit: NoisyCircuit, noise: Noise) -> NoisyCircuit:
     """Returns a circuit that has its own noise, with the special faults of `noise` after each two-qubit gate."""
     specials = strengths(noise).specials
-
-    def paired(statement: Statement) -> list[int]:
-        gates = (gate_of(statement, group) for group in statement.groups if statement.name not in NO_GATES)
-        is_virtual = statement.tag == f"[{VIRTUAL_TAG}]"
-        return [qubit for gate in gates if gate and gate.pairs and not is_virtual for qubit in gate.qubits]
 
     def with_specials(statement: Statement) -> list[Statement]:
         if not paired(statement):

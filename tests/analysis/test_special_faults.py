@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -198,6 +199,26 @@ def test_relay_survives_on_a_larger_code_and_with_real_ends():
     assert not qhft.audit(round_of("relay", "hamming:5", leakage=1)).logical
     for start in ("reset", "verified"):
         assert not qhft.audit(round_of("relay", leakage=1, start=start, end="readout", cycles=2)).logical
+
+
+def test_relay_survives_in_an_encoded_circuit():
+    bell_pair = stim.Circuit("RX 0\nR 1\nCX 0 1\nM 0 1\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]")
+    for scheme, survives in (("relay", True), ("joint", False)):
+        encoded = qhft.encode(bell_pair, code="steane", scheme=scheme)
+        experiment = qhft.Experiment.from_circuit(encoded.circuit, noise=gate_noise(leakage=1), postselect="marked")
+        assert (not qhft.audit(experiment).logical) == survives
+
+
+def test_relay_is_fault_tolerant_with_its_defaults_and_warns_without_resets(caplog):
+    assert not qhft.audit(qhft.Experiment("relay", code="steane", noise="depolarizing")).logical
+    assert "Only a reset" not in caplog.text
+    round_of("relay", leakage=1, resets=False)
+    assert "Only a reset ends a leakage" in caplog.text
+
+
+def test_the_audit_says_that_its_distance_leaves_out_erasures(cli):
+    Path("erased.stim").write_text(chain(ERASED))
+    assert "Among Pauli faults alone, the distance is above 4." in cli("audit --circuit erased.stim --faults 2").out
 
 
 def test_a_lost_qubit_comes_back_in_the_state_zero():

@@ -202,3 +202,21 @@ def test_counts_tell_the_settings_apart(cli, tmp_path):
         status, printed, _ = cli(f"{command} {more}")
         assert status == 0 and json.loads(printed)
     assert [point.shots for point in qhft.read_counts(tmp_path / "counts.csv")] == [1000] * 3
+
+
+def test_a_sweep_scans_the_loss_from_zero_with_one_decoder(cli, tmp_path):
+    (tmp_path / "scan.toml").write_text(
+        'codes = "steane"\nschemes = "joint"\ncontrols = "once"\np = 0.003\nshots = 3000\nseed = 1\n'
+        'noise = [{ model = "depolarizing", loss = 0 }, { model = "depolarizing", loss = 20, unseen = 0.5 }]'
+    )
+    assert cli(f"sweep {tmp_path}/scan.toml --workers 1").status == 0
+    without, lossy = sorted(qhft.read_counts(tmp_path / "scan.csv"), key=lambda point: point.metadata["loss"])
+    assert without.metadata["decoder"] == lossy.metadata["decoder"] == "beam"
+    assert lossy.metadata["unseen"] == 0.5 and lossy.low > without.high
+
+
+def test_an_option_without_a_gate_to_strike_gets_a_note_beside_the_files_own_loss(caplog):
+    for gate, is_noted in (("CX 0 1", False), ("", True)):
+        circuit = stim.Circuit(f"I_ERROR[loss](0.1) 0\n{gate}{END}")
+        qhft.Experiment.from_circuit(circuit, noise=qhft.Noise("written", loss=1))
+        assert ("--loss changes nothing" in caplog.text) == is_noted

@@ -34,7 +34,8 @@ def lines_of(items: Sequence[Item], least_qubits: int = 0) -> list[str]:
         if statement.name == "TICK":
             body.append("barrier q;")
         elif statement.name in ("MPAD", *HERALDED):
-            what = f"Remove the {statement.name} of line {statement.line}" if statement.line else "Leave out --erasure"
+            name = "herald" if statement.meaning else statement.name  # Its file may spell it another way.
+            what = f"Remove the {name} of line {statement.line}" if statement.line else "Leave out --erasure"
             raise InputError(f"A program has no result without a measurement. {what}.")
         elif gate is None:
             if "sweep" in group:
