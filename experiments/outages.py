@@ -43,6 +43,9 @@ KINDS = {
 SHARES, SHARE_OF_EACH_KIND = (0.0, 0.25, 0.5, 0.75, 0.95), 0.25
 # For each number of cycles, these are the error of a two-qubit gate in all, and the seconds that a point may take.
 TOTALS, SECONDS = {1: 1e-3, 30: 2e-4}, {1: 4, 30: 20}
+# A point goes on until it has this many. After a long loss, it takes seconds to see if the decoder missed a failure.
+LEAST_ERRORS = {1: 60, 30: 25}
+LEAKING_SCHEMES, LEAKAGES = ("joint", "knill", "relay"), ("seen leakage", "unseen leakage")
 AUDITED_CYCLES, MOST_ERRORS = 2, 1000
 TIMED_P, SHOTS_OF_QDK, TIMED_SHOTS = 1e-3, 20_000, 10**6
 
@@ -79,6 +82,7 @@ def _sample(out: Path, cycles: int, scheme: str, kind: str, share: float) -> Non
             if point.errors >= MOST_ERRORS:
                 break
             spent, shots = point.seconds, int(min(30 * point.shots, point.shots * seconds / point.seconds)) + 1
+        qhft.run(experiment, p, shots=10**9, max_errors=LEAST_ERRORS[cycles], seed=1, out=out, workers=1)
 
 
 def _timings() -> dict[str, float]:
@@ -104,7 +108,7 @@ def collect() -> None:
     out = fresh(PAGE)
     audits = dict(side_by_side(_audit, [*product(CODES, SCHEMES)][::-1]))
     points = [*product((30, 1), SCHEMES, ["loss"], SHARES)]
-    points[:0] = product([30], SCHEMES, [kind for kind in KINDS if kind != "loss"], [SHARE_OF_EACH_KIND])
+    points[:0] = product([30], LEAKING_SCHEMES, LEAKAGES, [SHARE_OF_EACH_KIND])
     side_by_side(_sample, ((out, *point) for point in points))
     save_data(PAGE, {"audits": audits, "seconds": _timings(), "machine": machine("qdk", "numba")})
 
@@ -167,7 +171,7 @@ def draw() -> None:
         [cycles, scheme, *(_cell(point_of(cycles, scheme, "loss", share)) for share in SHARES)]
         for cycles, scheme in product(TOTALS, SCHEMES)
     )
-    by_kind = ([x, *(_cell(point_of(30, x, kind, SHARE_OF_EACH_KIND)) for kind in KINDS)] for x in SCHEMES)
+    by_kind = ([x, *(_cell(point_of(30, x, kind, SHARE_OF_EACH_KIND)) for kind in LEAKAGES)] for x in LEAKING_SCHEMES)
     write_page(
         PAGE,
         "# Erasure, loss and leakage",
@@ -188,11 +192,11 @@ def draw() -> None:
         "The number of failed shots stands in brackets. If the decoder missed the likeliest outcome in more than a "
         "tenth of them, that number follows.",
         table(["cycles", "scheme", *(f"s = {share:g}" for share in SHARES)], by_share),
-        "## The other kinds",
-        f"Here a share of {SHARE_OF_EACH_KIND:g} of the error {TOTALS[30]:g} is of one kind, over 30 cycles. Where a "
+        "## Leakage",
+        f"Here a share of {SHARE_OF_EACH_KIND:g} of the error {TOTALS[30]:g} is leakage, over 30 cycles. Where a "
         "data qubit can stay leaked and unseen for many cycles, `beam` takes that for several faults, and a better "
-        "decoder may exist. That concerns the last column, except for `knill` and `relay`.",
-        table(["scheme", *KINDS], by_kind),
+        "decoder may exist. That concerns `joint` in the last column.",
+        table(["scheme", *LEAKAGES], by_kind),
         "## Speed",
         "The circuit is one cycle of `knill` on [[15,7,3]] between a verified start and a readout, with `--loss 1` and "
         f"`--postselect checks` at p = {TIMED_P:g}. QDK samples a shot in {1e6 * data['seconds']['qdk']:.0f} "

@@ -4,6 +4,7 @@ from itertools import product
 
 import curves
 import logical
+import outages
 import overview
 import pathways
 import pytest
@@ -114,3 +115,23 @@ def test_what_is_said_of_the_logical_circuits():
     assert [bool(logical.sizes_of(case)["failing_faults"]) for case in logical.SINGLE] == [False] * 4 + [True] + [
         False
     ] * 3
+
+
+def test_what_is_said_of_loss_and_leakage():
+    def failing(code, kind):
+        return {scheme for scheme in outages.SCHEMES if not outages.survives(code, scheme, kind)}
+
+    def beats(first, second):
+        return outages.point_of(30, *first).high < outages.point_of(30, *second).low
+
+    small, large = outages.CODES
+    others = set(outages.SCHEMES) - {"relay"}
+    assert [failing(small, kind) for kind in outages.KINDS] == [set(), set(), {"2r+1"}, others]
+    assert [failing(large, kind) for kind in outages.KINDS] == [set(), {"joint"}, others, others]
+    assert all(beats(("knill", kind, 0.25), ("relay", kind, 0.25)) for kind in outages.LEAKAGES)
+    assert beats(("relay", "unseen leakage", 0.25), ("joint", "unseen leakage", 0.25))
+    for share, scheme in product(outages.SHARES, outages.SCHEMES):
+        best = "knill" if share else "joint"
+        assert scheme == best or beats((best, "loss", share), (scheme, "loss", share))
+    assert all(beats((scheme, "loss", 0.95), (scheme, "loss", 0)) for scheme in ("knill", "relay"))
+    assert beats(("joint", "loss", 0), ("joint", "loss", 0.95))

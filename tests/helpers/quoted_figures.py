@@ -7,6 +7,7 @@ import chips
 import doubts
 import logical
 import numpy as np
+import outages
 import overview
 import rare_rates
 from common import family, load, load_data, lowest, over_p2, rounded, select
@@ -229,4 +230,5 @@ def figures():
         | figures_of_the_chains()
         | figures_of_the_chips()
         | figures_of_the_logical_circuits()
+        | {"lead_over_qdk": f"{outages.lead_over_qdk():.0f}"}
     )
