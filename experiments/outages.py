@@ -59,7 +59,7 @@ def noise_of(kind: str, share: float) -> qhft.Noise:
 
 
 def experiment_of(scheme: str, code: str, noise: qhft.Noise, cycles: int, **more: Any) -> qhft.Experiment:
-    options = {"control": "once", "postselect": "retry", "noise": noise, "cycles": cycles} | more
+    options: dict[str, Any] = {"control": "once", "postselect": "retry", "noise": noise, "cycles": cycles} | more
     return qhft.Experiment(SCHEMES[scheme], code=CODES[code], **options)
 
 

@@ -199,7 +199,8 @@ def _special(kind: str, given: object, base: Strengths, p: float) -> Special:
         lifetime = _seconds(table, "lifetime") if "lifetime" in table else math.inf
         if "lifetime" in table and not (lifetime and base.durations):
             raise InputError("`lifetime` needs the table [durations], and a time above 0. Correct that.")
-        return Special(kind, *levels, 1 / lifetime / p)
+        pair, measurement, idle = levels
+        return Special(kind, pair, measurement, idle, 1 / lifetime / p)
 
 
 def _strengths(content: Mapping[str, Any], p: float) -> Strengths:

@@ -240,7 +240,7 @@ class Worldlines:
             chances, is_narrower = np.zeros(2 ** len(basis)), False
             for fault, place in sites[line]:
                 space = next(simulator.spaces([fault]))
-                numbers = [outcomes.express(space.outcome(x) & mask) for x in range(space.size)]
+                numbers = np.array([outcomes.express(space.outcome(x) & mask) for x in range(space.size)], int)
                 chances[numbers] += faults.weights[fault] * self.circuit.unit / space.size
                 later = (stage for stage in stages[place + 1 :] if not isinstance(stage, Start))
                 is_narrower |= len(space.directions) < rank_of([stages[place], *later])
