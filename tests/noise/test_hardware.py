@@ -347,7 +347,7 @@ GOOD = (
         (GOOD + '[coherence]\nt1 = "1 ns"\nt2 = "1 ns"', "lost within one step"),
         (GOOD + "[[qubit]]\nindex = 40\nidle = 0.1", "qubit 40, which minimal lacks"),
         (GOOD + "[[pair]]\nqubits = [1, 1]\ntwo_qubit = 0.1", "two different"),
-        (GOOD + "[leakage]", "Unknown key 'leakage'"),
+        (GOOD + "[crosstalk]", "Unknown key 'crosstalk'"),
         (GOOD.replace("qhft_device = 1", "qhft_device = 4"), "Upgrade qhft"),
         ('qhft_device = 1\n[coherence]\nt1 = "1 ms"\nt2 = "1 ms"', "Add the table [durations]"),
     ],
