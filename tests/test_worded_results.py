@@ -130,8 +130,14 @@ def test_what_is_said_of_loss_and_leakage():
     assert [failing(large, kind) for kind in outages.KINDS] == [set(), {"joint"}, others, others]
     assert all(beats(("knill", kind, 0.25), ("relay", kind, 0.25)) for kind in outages.LEAKAGES)
     assert beats(("relay", "unseen leakage", 0.25), ("joint", "unseen leakage", 0.25))
-    for share, scheme in product(outages.SHARES, outages.SCHEMES):
+    for share, scheme in product((0, 0.5, 0.75, 0.95), outages.SCHEMES):
         best = "knill" if share else "joint"
         assert scheme == best or beats((best, "loss", share), (scheme, "loss", share))
     assert all(beats((scheme, "loss", 0.95), (scheme, "loss", 0)) for scheme in ("knill", "relay"))
     assert beats(("joint", "loss", 0), ("joint", "loss", 0.95))
+    assert all(
+        0.08 < x.missed / x.errors < 0.2 for x in (outages.point_of(30, "2r+1", "loss", s) for s in (0.25, 0.95))
+    )
+    without, nearly_all = ({x: outages.point_of(1, x, "loss", share) for x in outages.SCHEMES} for share in (0, 0.95))
+    assert [x for x in outages.SCHEMES if nearly_all[x].high > without[x].low] == ["joint"]
+    assert [x for x in outages.SCHEMES if nearly_all[x].low < nearly_all["2r+1"].high] == ["2r+1", "plain"]
