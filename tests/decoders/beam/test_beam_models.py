@@ -108,7 +108,7 @@ def test_a_loop_is_read_once_and_decodes_as_if_unrolled(monkeypatch):
     circuit = generated("surface_code:rotated_memory_x", 3, 60, 0.004)
     events, actual = sampled(circuit, 2000)
     unrolled = ShotDecoder(circuit.detector_error_model(flatten_loops=True))
-    monkeypatch.setattr(error_model, "_MOST_TO_REARRANGE", 0)
+    monkeypatch.setattr(error_model, "MOST_TO_REARRANGE", 0)
     folded = ShotDecoder(circuit.detector_error_model(decompose_errors=True))
     first, second = unrolled(events), folded(events)
     assert (first.flips != second.flips).sum() <= 2
