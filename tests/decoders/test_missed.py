@@ -39,7 +39,7 @@ def colour(cli):
         f"run {WHOLE} --shots 1e5 --seed 1 --p 1e-3",
         f"decode {WHOLE} --in results.b8",
         f"run {SCHEME} --p 0.005 --shots 600 --seed 1",
-        f"run {SCHEME} --p 0.005 --shots 600 --seed 1 --engine stim",
+        f"run {SCHEME} --p 0.005 --shots 600 --seed 3 --engine stim",
     ],
 )
 def test_a_tiny_width_brings_the_note_and_the_default_does_not(line, colour, cli):
