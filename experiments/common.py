@@ -6,6 +6,7 @@ import platform
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,20 @@ from qhft.reports import style
 
 RESULTS = Path(__file__).parents[1] / "results"
 # Faults at gates, preparations and measurements only.
-GATE_NOISE = qhft.Noise("depolarizing", input=0, idle=0, spam=0.26667)
+GATE_NOISE = qhft.Noise("gate")
 IDLE_NOISE = qhft.Noise("depolarizing", input=0)
-GATE_WORDS = "*Gate noise* is `--noise depolarizing --input 0 --idle 0 --spam 0.26667`."
+GATE_WORDS = "*Gate noise* is `--noise gate`."
 IDLE_WORDS = "*Idle noise* is `--noise depolarizing --input 0`."
+# A point in which `beam` misses more than this share of the failures is sampled again at the second width.
+MOST_MISSED, WIDTHS = 0.1, (128, 1024)
+# With fewer failures than this, a count gives little more than an upper limit.
+FEWEST_ERRORS = 10
+COUNT_WORDS = (
+    "The number of failed shots stands in brackets. With n of them, the 95% interval is about 2 / sqrt(n) of the rate "
+    f"to either side. *Wide* means `--width {WIDTHS[1]}`, since at its default width the decoder missed the likeliest "
+    "outcome in more than a tenth of the failures. Where it still does, or where fewer than ten shots failed, a cell "
+    "has only the upper end of the interval."
+)
 ROUNDS = ("side-by-side", "joint", "steane-ec", "steane-ec-tuned")
 FIXED = ("cyclic", "minimal", "css", "plain")
 DECODERS = ("ml", "window", "beam")
@@ -41,6 +52,8 @@ LABELS = {
     "steane-ec": "steane-ec: Steane's method",
     "surface": "surface code, d = 3",
 }
+# This builds an experiment, given the width of `beam`.
+AtWidth = Callable[[int], qhft.Experiment]
 
 
 def machine(*packages: str) -> str:
@@ -67,9 +80,60 @@ def experiment_of(options: dict[str, Any]) -> qhft.Experiment:
 
 def sample(out: Path, ps: Sequence[float], errors: int, steady: bool, options: dict[str, Any]) -> list[qhft.Point]:
     errors //= 4 if options["decoder"] == "beam" else 1  # it is slower, so its intervals are twice as wide
+    return sample_until(out, lambda width: experiment_of(options | {"width": width}), ps, errors, steady)
+
+
+def sample_until(out: Path, at_width: AtWidth, ps: Sequence[float], errors: int, steady: bool) -> list[qhft.Point]:
+    """Samples each p up to so many errors, and again with a wider search if `beam` has missed too many of them."""
+    run = partial(qhft.run, shots=10**18, max_errors=errors, seed=1, out=out, steady=steady, workers=1)
     with quietly():  # some losers fail so often that their rate is only approximate
-        experiment = experiment_of(options)
-        return qhft.run(experiment, ps, shots=10**18, max_errors=errors, seed=1, out=out, steady=steady, workers=1)
+        points = {point.p: point for point in run(at_width(WIDTHS[0]), ps)}
+        if again := [p for p, point in points.items() if is_in_range(point) and not is_trusted(point)]:
+            points |= {point.p: point for point in run(at_width(WIDTHS[1]), again)}
+    return [*points.values()]
+
+
+def sample_for(out: Path, at_width: AtWidth, p: float, seconds: float, errors: range) -> None:
+    """Samples a point for about so many seconds, or until it has the most `errors`.
+
+    To reach the least of them, it may take three times as long. If the decoder then misses too many, it is all done
+    again with a wider search, which is given three times the time.
+    """
+    for width, allowed in zip(WIDTHS, (seconds, 3 * seconds), strict=True):
+        run = partial(qhft.run, at_width(width), p, seed=1, out=out, workers=1)
+        [point] = run(shots=10)
+        for limit, enough in ((allowed, errors.stop), (3 * allowed, errors.start)):
+            while point.seconds < 0.7 * limit and point.errors < enough:
+                [point] = run(shots=int(point.shots * min(8, limit / point.seconds)) + 1, max_errors=enough)
+            if point.errors * 3 < FEWEST_ERRORS:  # The further time would not give a rate either.
+                break
+        if is_trusted(point) or point.errors < FEWEST_ERRORS:
+            return
+
+
+def is_trusted(point: qhft.Point) -> bool:
+    """Says whether the point's rate measures the circuit, and not the mistakes of `beam`."""
+    if point.metadata["decoder"] != "beam":
+        return True
+    return point.missed is not None and point.missed <= MOST_MISSED * point.errors
+
+
+def widest(points: Iterable[qhft.Point]) -> qhft.Point:
+    """Returns, of the points that differ only in the width of `beam`, the one that a page shows."""
+    return max(points, key=lambda point: point.metadata.get("width", 0))
+
+
+def is_quotable(point: qhft.Point) -> bool:
+    """Says whether a page may give the point's rate, and not only an upper limit."""
+    return point.errors >= FEWEST_ERRORS and is_trusted(point)
+
+
+def counted_cell(point: qhft.Point, units: int = 1) -> str:
+    """Returns a cell as `COUNT_WORDS` describes it, for the rate of each of so many `units` in a shot."""
+    value = (point.rate if is_quotable(point) else point.high) / units
+    is_wide = point.metadata.get("width") == WIDTHS[1]
+    number = f"{value:.1e}".replace("e-0", "e-")
+    return f"{'below ' * (not is_quotable(point))}{number} ({point.errors:,}{', wide' * is_wide})"
 
 
 def path_of(name: str) -> Path:
@@ -106,10 +170,15 @@ def over_p2(point: qhft.Point) -> float:
     return point.rate_per_cycle / point.p**2
 
 
-def has_rate(point: qhft.Point) -> bool:
+def is_in_range(point: qhft.Point) -> bool:
     """Where failures run into each other, a rate a cycle is not well defined."""
     rate = point.rate_per_cycle
     return rate is not None and not (point.metadata.get("steady") and rate > MOST_STEADY_RATE)
+
+
+def has_rate(point: qhft.Point) -> bool:
+    """Says whether a page may give the point's rate a cycle."""
+    return is_in_range(point) and is_trusted(point)
 
 
 def family(point: qhft.Point) -> str:
@@ -122,11 +191,15 @@ def rounded(value: float) -> str:
 
 
 def best_cell(points: list[qhft.Point]) -> str:
-    return next((f"{rounded(over_p2(x))} ({x.metadata['decoder']})" for x in lowest(points)), "-")
+    def decoder(point: qhft.Point) -> str:
+        width = point.metadata.get("width", WIDTHS[0])
+        return f"{point.metadata['decoder']}{f', width {width}' * (width != WIDTHS[0])}"
+
+    return next((f"{rounded(over_p2(x))} ({decoder(x)})" for x in lowest(points)), "-")
 
 
 def lowest(points: list[qhft.Point]) -> list[qhft.Point]:
-    """At each p, the point that fails least. One that fails too often to have a rate a cycle is left out."""
+    """At each p, the point that fails least. One that has no rate to quote is left out."""
     points = [point for point in points if has_rate(point)]
     return [min(select(points, p=p), key=over_p2) for p in sorted({point.p for point in points})]
 

@@ -13,6 +13,7 @@ import stim
 from common import (
     GATE_NOISE,
     GATE_WORDS,
+    WIDTHS,
     fresh,
     load,
     load_data,
@@ -42,8 +43,8 @@ SHOTS = {
 DECADES = ("0.1 to 1", "1e-2 to 0.1", "1e-3 to 1e-2", "1e-4 to 1e-3", "1e-5 to 1e-4", "below 1e-5")
 # The two decoders take turns on so many parts of the shots, so that a busy moment of the machine slows both.
 PARTS = 20
-# Each code has its faults and its shots.
-MEMORIES = {"hamming:4": (1, 10**7), "tesseract": (2, 4 * 10**6)}
+# Each code has its faults, its shots, and a width at which `beam` misses less than a tenth of its failures.
+MEMORIES = {"hamming:4": (1, 10**7, WIDTHS[0]), "tesseract": (2, 4 * 10**6, WIDTHS[1])}
 P, CYCLES, LIMITS = 1e-3, 3, (1, 0.1, 0.01, 1e-3)
 
 
@@ -73,8 +74,9 @@ def _measure(circuit: stim.Circuit, shots: int) -> dict[str, Any]:
 
 
 def _memory(code: str, postselect: str | None = None) -> qhft.Experiment:
-    options: dict[str, Any] = {"code": code, "faults": MEMORIES[code][0], "cycles": CYCLES, "postselect": postselect}
-    return qhft.Experiment("joint", control="once", noise=GATE_NOISE, decoder="beam", **options)
+    faults, _, width = MEMORIES[code]
+    options: dict[str, Any] = {"code": code, "faults": faults, "width": width, "postselect": postselect}
+    return qhft.Experiment("joint", control="once", noise=GATE_NOISE, decoder="beam", cycles=CYCLES, **options)
 
 
 def collect() -> None:
@@ -82,7 +84,7 @@ def collect() -> None:
     rows["[[16,6,4]] `joint`, p = 1e-3"] = _measure(_memory("tesseract").circuit(P, detectors="changes"), 3_000_000)
     save_data("doubts/calibration", {"machine": machine("stim", "numba"), "rows": rows})
     out = fresh("doubts/tradeoff")
-    for code, (_, shots) in MEMORIES.items():
+    for code, (_, shots, _) in MEMORIES.items():
         qhft.run(_memory(code), P, shots=shots, seed=SEED, out=out, tradeoff=True)
         qhft.run(_memory(code, "flags"), P, shots=shots, seed=SEED, out=out)
 
@@ -166,11 +168,10 @@ def draw() -> None:
         "![The failure rate against the share of the shots that is discarded](tradeoff.png)",
         f"These are memories of {CYCLES} cycles of `joint` with `--control once` and `beam`, under gate noise at p = "
         f"{P:g}. {GATE_WORDS} `hamming:4` is [[15,7,3]]. `tesseract` is [[16,6,4]], and it has `--faults 2`, so that "
-        "its round keeps distance 4. The rate is that of one logical qubit in a kept shot.",
+        f"its round keeps distance 4, and `--width {WIDTHS[1]}`. The rate is that of one logical qubit in a kept shot.",
         table(["code", "rule", "discarded", "rate of a logical qubit", "errors"], _rules(points)),
         "A second, much wider search shows which failures are the decoder's own mistakes. Without any discards, their "
-        f"share is {_missed(points, 'hamming:4')} on `hamming:4` and {_missed(points, 'tesseract')} on `tesseract`. A "
-        "larger `--width` may lower the rates by about so much.",
+        f"share is {_missed(points, 'hamming:4')} on `hamming:4` and {_missed(points, 'tesseract')} on `tesseract`.",
     )
 
 

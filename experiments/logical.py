@@ -1,26 +1,31 @@
 """Logical CNOTs on small and concatenated codes, beside surface codes."""
 
 import tempfile
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import stim
 from common import (
+    COUNT_WORDS,
     GATE_NOISE,
     GATE_WORDS,
     IDLE_NOISE,
     IDLE_WORDS,
+    counted_cell,
     fresh,
+    is_quotable,
     legend_below,
     load,
     load_data,
     path_of,
+    sample_for,
     save_data,
     select,
     side_by_side,
     table,
+    widest,
     write_page,
 )
 from matplotlib.axes import Axes
@@ -49,14 +54,12 @@ CODES = {
     "surface, d = 5": (("surface:5",), 15),
     "surface, d = 7": (("surface:7",), 60),
 }
-# At its default width, the decoder misses more than a tenth of the failures of this code.
-WIDTHS = {"surface, d = 5": 1024}
 LOOKS: dict[str, dict[str, Any]] = {
     "Hamming codes": {"color": "#000000", "marker": "h"},
     "concatenated Hamming codes": {"color": "#D55E00", "marker": "o"},
     "surface codes": {"color": "#0072B2", "marker": "s"},
 }
-SCHEME_SECONDS, MOST_ERRORS = 55, 2000
+SCHEME_SECONDS, ERRORS = 50, range(25, 2000)
 
 
 class Case(NamedTuple):
@@ -105,14 +108,8 @@ def _sample(out: Path, case: Case, noise: str, p: float, seconds: float) -> tupl
     with quietly(), tempfile.TemporaryDirectory() as folder:
         result, path = encoded(case), Path(folder) / case.name
         result.to_file(path)
-        width = WIDTHS.get(case.code, 128)
-        experiment = qhft.Experiment.from_circuit(path, noise=NOISES[noise], postselect="retry", width=width)
-        shots, spent = 10, 0.0
-        while spent < 0.7 * seconds:
-            [point] = qhft.run(experiment, p, shots=shots, max_errors=MOST_ERRORS, seed=1, out=out, workers=1)
-            if point.errors >= MOST_ERRORS:
-                break
-            spent, shots = point.seconds, int(min(50 * point.shots, point.shots * seconds / point.seconds)) + 1
+        whole = partial(qhft.Experiment.from_circuit, path, noise=NOISES[noise], postselect="retry")
+        sample_for(out, lambda width: whole(width=width), p, seconds, ERRORS)
         sizes = {key: value for key, value in result.to_dict().items() if key != "circuit"}
         if len(case.schemes) == 1:
             sizes["failing_faults"] = qhft.audit(qhft.Experiment.from_circuit(path, postselect="marked")).logical
@@ -145,33 +142,29 @@ def sizes_of(case: Case) -> dict[str, int]:
 
 def point_of(case: Case, noise: str, p: float) -> qhft.Point | None:
     points = select(stored("logical/cnots"), circuit=case.name, p=p)
-    return next((point for point in points if bool(point.metadata["idle"]) == (noise == "idle noise")), None)
+    points = [point for point in points if bool(point.metadata["idle"]) == (noise == "idle noise")]
+    return widest(points) if points else None
 
 
 def logical_qubits(case: Case) -> int:
     return sizes_of(case)["observables"]
 
 
+def _units(case: Case) -> int:
+    return 1 if case.is_memory else CNOTS * logical_qubits(case) // 2
+
+
 def rates_of(case: Case, noise: str, p: float) -> tuple[float, float, float]:
     """Returns the rate and its interval, for each logical CNOT or for a memory's whole shot."""
     point = point_of(case, noise, p)
     assert point
-    units = 1 if case.is_memory else CNOTS * logical_qubits(case) // 2
+    units = _units(case)
     return point.rate / units, point.low / units, point.high / units
 
 
-def _number(value: float) -> str:
-    return f"{value:.1e}".replace("e-0", "e-")
-
-
 def _cell(case: Case, noise: str, p: float) -> str:
-    if not (point := point_of(case, noise, p)):
-        return "-"
-    rate, _, high = rates_of(case, noise, p)
-    if not point.errors:
-        return f"below {_number(high)}"
-    is_decoders = (point.missed or 0) > 0.1 * point.errors
-    return f"{_number(rate)} ({point.errors:,}{f', {point.missed:,} missed' * is_decoders})"
+    point = point_of(case, noise, p)
+    return counted_cell(point, _units(case)) if point else "-"
 
 
 def _retries(case: Case, noise: str, p: float) -> str:
@@ -182,7 +175,7 @@ def _retries(case: Case, noise: str, p: float) -> str:
 def _panel(ax: Axes, noise: str, p: float) -> None:
     for code in CODES:
         case = Case.usual(code)
-        if not point_of(case, noise, p):
+        if not (point := point_of(case, noise, p)):
             continue
         label = (
             "surface codes"
@@ -191,7 +184,7 @@ def _panel(ax: Axes, noise: str, p: float) -> None:
         )
         look = LOOKS[label]
         qubits, (rate, low, high) = sizes_of(case)["qubits"] / logical_qubits(case), rates_of(case, noise, p)
-        if rate:
+        if is_quotable(point):
             ax.errorbar(qubits, rate, [[rate - low], [high - rate]], **look, linestyle="none", label=label)
         else:
             ax.errorbar(qubits, high, 0.6 * high, uplims=True, **look, linestyle="none", markerfacecolor="white")
@@ -203,7 +196,13 @@ def _panel(ax: Axes, noise: str, p: float) -> None:
             "va": "center",
         }
         place |= {"[[7,1,3]]": {"xytext": (12, -11)}, "[[225,49,9]]": {"xytext": (-4, 9)}}.get(code, {})
-        ax.annotate(name, (qubits, rate or high), textcoords="offset points", fontsize="x-small", **place)
+        ax.annotate(
+            name,
+            (qubits, rate if is_quotable(point) else high),
+            textcoords="offset points",
+            fontsize="x-small",
+            **place,
+        )
     ax.set(xscale="log", yscale="log", xlim=(1.2, 400))
     ax.set_title(f"{noise.capitalize()}, p = {p:g}", fontsize="medium")
     ax.grid(color="0.9", linewidth=0.6)
@@ -219,7 +218,7 @@ def _draw_figure() -> None:
         ax.set_xlabel("qubits for each logical qubit, with ancillas")
     for ax in axes[:, 0]:
         ax.set_ylabel("failures for each logical CNOT")
-    figure.suptitle("Transversal CNOTs. An open mark is an upper limit, where no shot failed.")
+    figure.suptitle("Transversal CNOTs. An open mark is an upper limit.")
     legend_below(*axes.flat)
     style.save(figure, path_of("logical/cnots.png"))
 
@@ -260,17 +259,13 @@ def draw() -> None:
         "are read out. A shot fails if any logical qubit is wrong. The tables divide that rate by the 2k logical "
         "CNOTs of a shot, so the preparation and the readout are charged to those. All codes have the decoder `beam` "
         f"and `--postselect retry`. {GATE_WORDS} {IDLE_WORDS} Made by `experiments/logical.py`.",
-        "The number of failed shots stands in brackets. With n of them, the 95% interval is about 2 / sqrt(n) of the "
-        "rate to either side, so a rate from fewer than ten gives little more than its order of magnitude. If the "
-        "decoder missed the likeliest outcome in more than a tenth of them, that number follows, and a better decoder "
-        "would lower the rate. Where no shot failed, a cell has the upper end of the interval. The retries are the "
-        "mean for a shot, under gate noise at the first p of the table. Waiting for one has no noise and takes no "
-        "qubits, which favours the codes with verified preparations.",
+        f"{COUNT_WORDS} The retries are the mean for a shot, under gate noise at the first p of the table. Waiting for "
+        "one has no noise and takes no qubits, which favours the codes with verified preparations.",
         "## The codes",
         "![Failures for each logical CNOT, against qubits for each logical qubit](cnots.png)",
         "The Hamming codes have verified preparations and `joint` at each level, and [[105,7,9]] has [[15,7,3]] "
         "outside. The surface codes have Stim's order of CNOTs with no H gates, and start with a reset and one round. "
-        "That of distance 5 has `--width 1024`. The qubits include all ancillas. [[225,49,9]] is left out at the "
+        "The qubits include all ancillas. [[225,49,9]] is left out at the "
         "higher p, where a shot takes seconds to decode.",
         _table_of_codes(),
         "## The schemes on one level",

@@ -3,25 +3,30 @@
 import os
 import re
 import time
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import (
+    COUNT_WORDS,
     GATE_NOISE,
     GATE_WORDS,
+    counted_cell,
     fresh,
+    is_quotable,
     legend_below,
     load,
     load_data,
     machine,
     path_of,
+    sample_for,
     save_data,
     select,
     side_by_side,
     table,
+    widest,
     write_page,
 )
 from matplotlib.figure import Figure
@@ -42,11 +47,10 @@ KINDS = {
 }
 SHARES, SHARE_OF_EACH_KIND = (0.0, 0.25, 0.5, 0.75, 0.95), 0.25
 # For each number of cycles, these are the error of a two-qubit gate in all, and the seconds that a point may take.
-TOTALS, SECONDS = {1: 1e-3, 30: 2e-4}, {1: 4, 30: 20}
-# A point goes on until it has this many. After a long loss, it takes seconds to see if the decoder missed a failure.
-LEAST_ERRORS = {1: 60, 30: 25}
+TOTALS, SECONDS = {1: 1e-3, 30: 2e-4}, {1: 15, 30: 80}
+ERRORS = range(40, 1000)
 LEAKING_SCHEMES, LEAKAGES = ("joint", "knill", "relay"), ("seen leakage", "unseen leakage")
-AUDITED_CYCLES, MOST_ERRORS = 2, 1000
+AUDITED_CYCLES = 2
 TIMED_P, SHOTS_OF_QDK, TIMED_SHOTS = 1e-3, 20_000, 10**6
 
 
@@ -55,7 +59,7 @@ def noise_of(kind: str, share: float) -> qhft.Noise:
     option, unseen = KINDS[kind]
     more: dict[str, Any] = {option: share / (1 - share), "unseen": unseen} if share else {}
     assert GATE_NOISE.spam
-    return qhft.Noise("depolarizing", input=0, idle=0, spam=GATE_NOISE.spam / (1 - share), **more)
+    return qhft.Noise("gate", spam=GATE_NOISE.spam / (1 - share), **more)
 
 
 def experiment_of(scheme: str, code: str, noise: qhft.Noise, cycles: int, **more: Any) -> qhft.Experiment:
@@ -75,14 +79,8 @@ def _audit(code: str, scheme: str) -> tuple[str, dict[str, bool]]:
 
 def _sample(out: Path, cycles: int, scheme: str, kind: str, share: float) -> None:
     with quietly():
-        experiment, p = experiment_of(scheme, "[[15,7,3]]", noise_of(kind, share), cycles), TOTALS[cycles] * (1 - share)
-        shots, spent, seconds = 200, 0.0, SECONDS[cycles]
-        while spent < 0.7 * seconds:
-            [point] = qhft.run(experiment, p, shots=shots, max_errors=MOST_ERRORS, seed=1, out=out, workers=1)
-            if point.errors >= MOST_ERRORS:
-                break
-            spent, shots = point.seconds, int(min(30 * point.shots, point.shots * seconds / point.seconds)) + 1
-        qhft.run(experiment, p, shots=10**9, max_errors=LEAST_ERRORS[cycles], seed=1, out=out, workers=1)
+        built = partial(experiment_of, scheme, "[[15,7,3]]", noise_of(kind, share), cycles)
+        sample_for(out, lambda width: built(width=width), TOTALS[cycles] * (1 - share), SECONDS[cycles], ERRORS)
 
 
 def _timings() -> dict[str, float]:
@@ -119,8 +117,7 @@ stored, stored_data = cache(load), cache(load_data)
 def point_of(cycles: int, scheme: str, kind: str, share: float) -> qhft.Point:
     noise = noise_of(kind, share)
     wanted = {key: getattr(noise, key) for key in ("erasure", "loss", "leakage", "unseen")}
-    [point] = select(stored(PAGE), scheme=SCHEMES[scheme], cycles=cycles, **wanted)
-    return point
+    return widest(select(stored(PAGE), scheme=SCHEMES[scheme], cycles=cycles, **wanted))
 
 
 def survives(code: str, scheme: str, kind: str) -> bool:
@@ -132,16 +129,6 @@ def lead_over_qdk() -> float:
     return float(seconds["qdk"] / seconds["qhft"])
 
 
-def _cell(point: qhft.Point) -> str:
-    def number(value: float) -> str:
-        return f"{value:.1e}".replace("e-0", "e-")
-
-    if not point.errors:
-        return f"below {number(point.high)}"
-    is_decoders = (point.missed or 0) > 0.1 * point.errors
-    return f"{number(point.rate)} ({point.errors:,}{f', {point.missed:,} missed' * is_decoders})"
-
-
 def _draw_figure() -> None:
     figure = Figure(figsize=(8.2, 4.2), layout="constrained")
     axes = figure.subplots(1, 2)
@@ -149,9 +136,9 @@ def _draw_figure() -> None:
     for ax, (cycles, total) in zip(axes, TOTALS.items(), strict=True):
         for scheme, look in zip(SCHEMES, looks, strict=True):
             points = [point_of(cycles, scheme, "loss", share) for share in SHARES]
-            rate, low, high = np.array([(x.rate, x.low, x.high) for x in points]).T
+            rate, low, high = np.array([(x.rate, x.low, x.high) if is_quotable(x) else [np.nan] * 3 for x in points]).T
             ax.fill_between(SHARES, low, high, color=look["color"], alpha=0.2, linewidth=0)
-            ax.semilogy(SHARES, np.where(rate > 0, rate, np.nan), **look, linewidth=1.2, label=scheme)
+            ax.semilogy(SHARES, rate, **look, linewidth=1.2, label=scheme)
         ax.set(xlabel="share of loss in the error of a two-qubit gate", xlim=(-0.03, 1))
         ax.set_title(f"{cycles} cycle{'s' * (cycles > 1)}, with an error of {total:g} in all", fontsize="medium")
         ax.grid(color="0.9", linewidth=0.6)
@@ -168,10 +155,12 @@ def draw() -> None:
         for code, scheme in product(CODES, SCHEMES)
     )
     by_share = (
-        [cycles, scheme, *(_cell(point_of(cycles, scheme, "loss", share)) for share in SHARES)]
+        [cycles, scheme, *(counted_cell(point_of(cycles, scheme, "loss", share)) for share in SHARES)]
         for cycles, scheme in product(TOTALS, SCHEMES)
     )
-    by_kind = ([x, *(_cell(point_of(30, x, kind, SHARE_OF_EACH_KIND)) for kind in LEAKAGES)] for x in LEAKING_SCHEMES)
+    by_kind = (
+        [x, *(counted_cell(point_of(30, x, kind, SHARE_OF_EACH_KIND)) for kind in LEAKAGES)] for x in LEAKING_SCHEMES
+    )
     write_page(
         PAGE,
         "# Erasure, loss and leakage",
@@ -189,8 +178,7 @@ def draw() -> None:
         "with `--spam` raised so that resets and measurements fail as often as without loss. A shot fails if X or Z of "
         "any logical qubit is wrong. Resting qubits have no noise, which favours the deep `relay` and the retries of "
         "`knill`. The bands are 95% intervals.",
-        "The number of failed shots stands in brackets. If the decoder missed the likeliest outcome in more than a "
-        "tenth of them, that number follows.",
+        COUNT_WORDS,
         table(["cycles", "scheme", *(f"s = {share:g}" for share in SHARES)], by_share),
         "## Leakage",
         f"Here a share of {SHARE_OF_EACH_KIND:g} of the error {TOTALS[30]:g} is leakage, over 30 cycles. Where a "

@@ -1,6 +1,8 @@
 """Below which p is it worth tolerating two faults? Distance-5 codes beside the Steane and Hamming codes."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import (
@@ -8,9 +10,11 @@ from common import (
     GATE_WORDS,
     fresh,
     has_rate,
+    is_trusted,
     load,
     load_data,
     path_of,
+    sample_until,
     save_data,
     select,
     side_by_side,
@@ -61,12 +65,11 @@ LOOKS = {"hamming:3": ("#009E73", "o"), "hamming:4": ("#0072B2", "s"), "hamming:
 def _memory(out: Path, code: str, case: Case) -> None:
     scheme, gadget, decoder, control = case
     faults = 1 if code.startswith("hamming") else 2
-    experiment = qhft.Experiment(
-        scheme, code=code, gadget=gadget, noise=GATE_NOISE, decoder=decoder, control=control, faults=faults
-    )
-    ps = PS[:-1] if experiment.code.n > 20 else PS
+    options: dict[str, Any] = {"gadget": gadget, "decoder": decoder, "control": control, "faults": faults}
+    built = partial(qhft.Experiment, scheme, code=code, noise=GATE_NOISE, **options)
+    ps = PS[:-1] if code in ("bch:31", "hamming:5") else PS
     errors = SEARCHED_ERRORS.get(code, 2000) if decoder == "beam" else 3000
-    qhft.run(experiment, ps, shots=10**18, max_errors=errors, seed=1, out=out, steady=True, workers=1)
+    sample_until(out, lambda width: built(width=width), ps, errors, steady=True)
 
 
 def _length(code: str, model: str) -> list[object]:
@@ -86,7 +89,7 @@ def _rate(point: qhft.Point) -> float:
 
 
 def _best(points: list[qhft.Point], code: str, **wanted: str) -> list[qhft.Point]:
-    best = [min(own, key=_rate) for p in PS if (own := select(points, code=code, p=p, **wanted))]
+    best = [min(own, key=_rate) for p in PS if (own := [*filter(is_trusted, select(points, code=code, p=p, **wanted))])]
     return list(filter(has_rate, best))
 
 

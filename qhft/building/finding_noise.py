@@ -12,7 +12,7 @@ from qhft.files import PathLike
 from qhft.formats import file_names
 from qhft.formats.calibration import qiskit_data, reading
 from qhft.formats.devices import device_reader
-from qhft.noise.noise_models import MODELS, Noise, as_noise
+from qhft.noise.noise_models import Noise, as_noise, model_names
 
 NoiseLike = Noise | PathLike
 EXAMPLES = ("example-superconducting", "example-ions", "example-atoms")
@@ -53,7 +53,7 @@ def device_noise(device: PathLike | Mapping[str, Any] | Any, *, name: str = "cus
 def is_device(noise: object) -> bool:
     """Says whether the noise is a device's path or an example's name. A model's name wins over a file of that name."""
     if isinstance(noise, str):
-        return noise in EXAMPLES or (noise not in MODELS and file_names.looks_like_path(noise))
+        return noise in EXAMPLES or (noise not in model_names() and file_names.looks_like_path(noise))
     return isinstance(noise, os.PathLike)
 
 

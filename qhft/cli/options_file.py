@@ -47,10 +47,10 @@ def _is_built_in(key: str, value: str) -> bool:
     from qhft.building.finding_schemes import is_built_in
     from qhft.codes.named import is_name
     from qhft.decoders.choices import DECODERS
-    from qhft.noise.noise_models import MODELS
+    from qhft.noise.noise_models import model_names
     from qhft.protocols.ends import STARTS
 
-    names = {"noise": (*MODELS, *EXAMPLES), "decoder": tuple(DECODERS), "start": STARTS}.get(key, ())
+    names = {"noise": (*model_names(), *EXAMPLES), "decoder": tuple(DECODERS), "start": STARTS}.get(key, ())
     return value in names or (key == "scheme" and is_built_in(value)) or (key == "code" and is_name(value))
 
 

@@ -76,7 +76,7 @@ def read_noise(name: str, knobs: dict[str, Any]) -> "Noise":
     from qhft.building.finding_noise import noise_of
     from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
 
-    given: dict[str, Any] = {knob: knobs.get(knob) for knob in (*KNOBS, *SPECIAL_KNOBS)}
+    given: dict[str, Any] = {knob: knobs[knob] for knob in (*KNOBS, *SPECIAL_KNOBS) if knobs.get(knob) is not None}
     return replace(noise_of(name), **given)
 
 

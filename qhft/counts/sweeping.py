@@ -23,7 +23,7 @@ from qhft.files import PathLike
 from qhft.formats import file_names, toml_file
 from qhft.formats.codes import operator_file
 from qhft.models.fault_model import FaultModel
-from qhft.noise.noise_models import DEFAULT_NOISE, KNOBS, MODELS, SPECIAL_KNOBS, WRITTEN, Noise, as_ps
+from qhft.noise.noise_models import DEFAULT_NOISE, KNOBS, SPECIAL_KNOBS, WRITTEN, Noise, as_ps, model_names
 from qhft.protocols.ends import STARTS
 from qhft.protocols.protocol import DEFAULT_TRIES
 from qhft.protocols.round import Round
@@ -180,7 +180,7 @@ def _check_keys(plan: dict[str, Any]) -> None:
 def _noise(entry: str | dict[str, Any], folder: Path) -> Noise | str:
     """Returns the noise that an entry stands for: a model's name, a device in the sweep's folder, or a table."""
     if isinstance(entry, str):
-        return file_names.beside(entry, folder) if entry not in MODELS else entry
+        return file_names.beside(entry, folder) if entry not in model_names() else entry
     for key in entry:
         check_choice("noise key", key, ("model", *KNOBS, *SPECIAL_KNOBS))
     return Noise(entry.get("model", "depolarizing"), **{knob: entry[knob] for knob in entry if knob != "model"})

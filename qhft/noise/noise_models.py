@@ -1,6 +1,6 @@
 """A noise model says how strong each sort of channel is. This module holds the named models, and checks p."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import NamedTuple
@@ -75,6 +75,9 @@ MODELS: dict[str, Callable[["Noise"], Strengths]] = {
     "code-capacity": lambda _: Strengths(),
     WRITTEN: lambda _: Strengths(input=0.0),
 }
+# A preset is another name for `depolarizing` with these settings. In gate noise, a reset or a result flips with 4p/15,
+# which is the chance that a two-qubit gate leaves X on a given one of its qubits.
+PRESETS = {"gate": {"input": 0, "idle": 0, "spam": 0.26667}}
 KNOBS = ("input", "spam", "idle", "wait", "bias")
 # These go on top of any model.
 SPECIAL_KNOBS = (*SPECIAL_KINDS, "unseen")
@@ -93,8 +96,10 @@ class Noise:
     fault with the chance F p / 2. `unseen` is the chance that the measurement of a lost or leaked qubit has no mark. By
     default it is 0 for loss and 1 for leakage.
 
-    >>> Noise("depolarizing", idle=0.0).model
-    'depolarizing'
+    The name `gate` stands for `depolarizing` with no noise on inputs or resting qubits, and with flips of 4p/15.
+
+    >>> Noise("gate") == Noise("depolarizing", input=0, idle=0, spam=0.26667)
+    True
     """
 
     model: str = "internal"
@@ -111,7 +116,11 @@ class Noise:
 
     def __post_init__(self) -> None:
         if self._device is None:
-            check_choice("noise", self.model, MODELS)
+            check_choice("noise", self.model, model_names())
+        if preset := PRESETS.get(self.model):
+            unset = {knob: value for knob, value in preset.items() if getattr(self, knob) is None}
+            for name, setting in (unset | {"model": "depolarizing"}).items():
+                object.__setattr__(self, name, setting)
         if self.unseen is not None and not (_is_number(self.unseen) and 0 <= self.unseen <= 1):
             raise InputError(f"`unseen` is {self.unseen!r}. Give a probability from 0 to 1.")
         for knob in (*KNOBS, *SPECIAL_KINDS):
@@ -123,6 +132,20 @@ class Noise:
             if not _is_number(value) or not (value == 0 or 1e-9 <= value <= 1e9):
                 what = "a ratio" if knob == "bias" else "a multiple of p"
                 raise InputError(f"`{knob}` is {value!r}. Give {what}: 0, or from 1e-9 to 1e9.")
+
+
+def model_names() -> tuple[str, ...]:
+    """Returns every name that a `Noise` takes."""
+    return (*MODELS, *PRESETS)
+
+
+def preset_of(described: Mapping[str, object]) -> str | None:
+    """Returns the name of the preset that has exactly the settings of this metadata, if there is one."""
+    for name in PRESETS:
+        settings = describe(Noise(name))
+        if all(described.get(key) == settings.get(key) for key in ("noise", *KNOBS)):
+            return name
+    return None
 
 
 def device_of(noise: Noise) -> Device | None:
