@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 import qhft
-from qhft.cli.help import JOBS, example_and_text, sections
+from qhft.cli.help import EXPERIMENT, JOBS, example_and_text, sections
 from qhft.cli.main import app
 
 FOLDER = Path(__file__).parents[1] / "docs/generated"
@@ -38,16 +38,26 @@ def _row(parameter: Any) -> str:
     return f"| `{(names + value).replace('|', '/')}` | {default} | {' '.join(_markdown(parameter.help or ''))} |"
 
 
+def _table(title: str, parameters: list[Any]) -> str:
+    return "\n".join([f"| {title} | default | meaning |", "| --- | --- | --- |", *map(_row, parameters)])
+
+
 def command_line() -> Iterator[str]:
     root: Any = typer.main.get_command(app)
     yield from ("# The command line", NOTICE, *_markdown(example_and_text(root)[1]))
+    shared = {title: rows for title, rows in sections(root.commands["run"].params).items() if title in EXPERIMENT}
+    yield from ("## The options of an experiment", "Most commands take these, and list them only by name.")
+    yield from (_table(title, parameters) for title, parameters in shared.items())
+    shared_rows = {_row(parameter) for parameters in shared.values() for parameter in parameters}
     for job, names in JOBS.items():
         yield f"## {job}"
         for command in (root.commands[name] for name in names):
             example, text = example_and_text(command)
             yield from (f"### qhft {command.name}", f"```text\n{example}\n```", *_markdown(text))
-            for title, parameters in sections(command, command.params).items():
-                yield "\n".join([f"| {title} | default | meaning |", "| --- | --- | --- |", *map(_row, parameters)])
+            parameters = [parameter for group in sections(command.params).values() for parameter in group]
+            if flags := [f"`{parameter.opts[0]}`" for parameter in parameters if _row(parameter) in shared_rows]:
+                yield f"Of [the options of an experiment](#the-options-of-an-experiment), it takes {', '.join(flags)}."
+            yield _table("option", [parameter for parameter in parameters if _row(parameter) not in shared_rows])
 
 
 def _signature(function: Any) -> str:

@@ -1,9 +1,11 @@
 """These are the results of an audit, as users get them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qhft.models.fault_listing import Confusion
+from qhft.tables import Part, Shown, Table
 
 
 class Offender(NamedTuple):
@@ -17,7 +19,7 @@ class Offender(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Audit:
+class Audit(Shown):
     """An audit counts all `faults`, the `heavy` ones and the `logical` ones, in total and `by_kind`.
 
     A heavy fault leaves weight above 1, up to stabilizers, at the end of its cycle. A logical one fails the
@@ -49,3 +51,16 @@ class Audit:
     least_logical: str | None = None
     rejection: float | None = None
     quadratic: float | None = None
+
+    def _parts(self) -> Iterator[Part]:
+        verdict = f"FAILS: {self.logical:,}" if self.logical else "None"
+        yield f"{verdict} of the {self.faults:,} faults that were tried can fail a shot."
+        if self.distance is not None:
+            yield f"The distance is {self.distance}, by the faults {self.least_logical}."
+        if self.confusion:
+            yield str(self.confusion)
+        columns = ("faults", "heavy", "logical")
+        rows = ([kind, *(f"{counts[key]:,}" for key in columns)] for kind, counts in self.by_kind.items())
+        yield from ("", Table(["kind", *columns], rows))
+        if failing := [offender.fault for offender in self.offenders if offender.logical]:
+            yield f"\n`inject` replays any of the `offenders`, such as {failing[0]}."

@@ -1,5 +1,6 @@
 """An error budget says which noise the failures of an experiment are owed to."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,11 +16,13 @@ from qhft.models.chains import Chain
 from qhft.models.fault_model import FaultModel
 from qhft.noise.noise_models import as_ps
 from qhft.noise.sites import GROUPINGS
+from qhft.tables import Part, Shown, Table
 
 # A group that no sampled failure was owed to may still have the part of about so many of them.
 _UNSEEN_FAILURES = 3
 # A share of one half is known about so many times as well, absolutely, as the rate is relatively.
 _SHARE_TO_RATE = 2
+_MOST_ROWS = 40
 
 
 class BudgetGroup(NamedTuple):
@@ -32,7 +35,7 @@ class BudgetGroup(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Budget:
+class Budget(Shown):
     """A budget splits the failure `rate` of a shot at `p` among the `groups` of its noise, the largest first.
 
     A group's *part* is d ln(rate) / d ln(its probabilities), with the decoder held fixed. The `slope` is the sum of the
@@ -53,6 +56,18 @@ class Budget:
     by: str
     groups: list[BudgetGroup]
     metadata: dict[str, Any]
+
+    def _parts(self) -> Iterator[Part]:
+        yield (
+            f"At p = {self.p:g}, a shot fails with {self.rate:.3e}, from {self.low:.3e} to {self.high:.3e}. The slope "
+            f"is {self.slope:.3f}, from {self.slope_low:.3f} to {self.slope_high:.3f}.\n"
+        )
+        rows = ([name, *(f"{value:.4f}" for value in figures)] for name, *figures in self.groups[:_MOST_ROWS])
+        yield Table([self.by, "share", "95% low", "95% high"], rows)
+        if rest := self.groups[_MOST_ROWS:]:
+            together = sum(group.share for group in rest)
+            yield f"The other {len(rest):,} have {together:.4f} together. --json lists them all."
+        yield "\nIf a group's noise falls by 1%, the rate falls by its share times the slope, in percent."
 
 
 def _shares(done: list[Chain]) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,15 +20,17 @@ from qhft.formats.results.plausibility import sweep_cause
 from qhft.models import rates
 from qhft.models.fault_model import FaultModel, ResultsDecoder
 from qhft.models.outcomes import Outcomes, Scorer
+from qhft.models.tradeoff import tradeoff_table
 from qhft.noise.noise_models import check_p
 from qhft.shots.reviews import MOST_SAMPLE
+from qhft.tables import Part, Shown, number
 
 # Shots whose flips are wrongly known fail about half of the time, or whenever the decoder predicts a flip.
 _SUSPECT_RATE, _SUSPECT_ERRORS, _EXPECTED_SHOTS = 0.15, 10, 200
 
 
 @dataclass(frozen=True)
-class Decoded:
+class Decoded(Shown):
     """Of the `shots` in a file, `errors` were predicted wrongly. `low` and `high` are the 95% interval of the `rate`.
 
     `gave_up` counts the errors in which the decoder's search found no explanation. `shots` includes the `discards`, and
@@ -53,6 +55,25 @@ class Decoded:
     expected_errors: float | None = None
     tradeoff: list[dict[str, Any]] | None = None
     warning: str | None = None
+
+    def _parts(self) -> Iterator[Part]:
+        if self.errors is None:
+            yield (
+                f"Predicted {self.shots:,} shots, with {self.discards:,} discards. To count the errors, give the true "
+                "flips with --obs-in or --appended-observables."
+            )
+        else:
+            yield (
+                f"{self.errors:,} errors in {self.shots:,} shots, with {self.discards:,} discards. The rate"
+                f"{' among the kept shots' * bool(self.discards)} is {number(self.rate)}, and its 95% interval runs "
+                f"from {number(self.low)} to {number(self.high)}."
+            )
+        if self.warning:
+            yield self.warning
+        if self.expected_errors is not None:
+            yield f"By their doubts, {self.expected_errors:,.4g} of the kept shots were expected to fail."
+        if self.tradeoff:
+            yield from ("", tradeoff_table(self.tradeoff, self.shots))
 
 
 def _check_outputs(measured: Measured, out: PathLike | None, doubts: PathLike | None) -> None:

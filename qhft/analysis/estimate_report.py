@@ -1,7 +1,10 @@
 """These are the results of an estimate, as users get them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from qhft.tables import Part, Shown, Table, number
 
 
 class EstimatedRate(NamedTuple):
@@ -14,7 +17,7 @@ class EstimatedRate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Shown):
     """An estimate holds the `rates`, and the exact expansion `linear * p + quadratic * p^2` of the rate a shot.
 
     `quadratic` is None where pairs are too many to enumerate. The `pseudo_threshold` is the p at which a cycle
@@ -50,3 +53,26 @@ class Estimate:
     cubic_high: float | None = None
     rejection: float = 0.0
     bare: list[float] | None = None
+
+    def _parts(self) -> Iterator[Part]:
+        yield f"{leading_terms(self)}\n"
+        rows = ([f"{p:g}", *map(number, figures)] for p, *figures in self.rates)
+        yield Table(["p", "rate" if self.mean_depths is None else "per cycle", "95% low", "95% high"], rows)
+
+
+def leading_terms(result: Estimate) -> str:
+    """Returns the first line of the report, which has the terms of the rate that are known."""
+    steady = result.mean_depths is not None
+    if result.linear is None:
+        return "One fault can leave an error that waits for the next, so the rate a cycle has a term linear in p."
+    text = f"Exact leading terms of the rate a {'cycle' if steady else 'shot'}: {result.linear:.6g} p"
+    if result.cubic is not None:
+        return (
+            f"{text} + 0 p^2. The next is sampled: "
+            f"{result.cubic:.4g} p^3, from {result.cubic_low:.4g} to {result.cubic_high:.4g}."
+        )
+    if result.quadratic is not None:
+        return f"{text} + {result.quadratic:.6g} p^2"
+    if steady:
+        return f"{text}; pairs alone do not give p^2 here, or are too many"
+    return f"{text}; too many pairs to enumerate for p^2"

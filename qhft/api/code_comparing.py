@@ -16,12 +16,13 @@ from qhft.errors import InputError, note, quietly
 from qhft.files import PathLike
 from qhft.reports import code_ranking, style
 from qhft.reports.code_ranking import CodeRank
+from qhft.tables import Part, Shown, Table, number
 
 _MOST_CODES = 20
 
 
 @dataclass(frozen=True)
-class CodeComparison:
+class CodeComparison(Shown):
     """This holds the `comparisons` of the schemes of each code, and the `ranking` of the codes for each logical qubit.
 
     If `is_steady`, the ranking is that of a running memory. It is that of a shot if the running memory was left out, or
@@ -32,6 +33,13 @@ class CodeComparison:
     ranking: list[CodeRank]
     is_steady: bool
     figure: Path
+
+    def _parts(self) -> list[Part]:
+        rows = ([x.code, x.scheme, x.decoder, f"{x.p:g}", *map(number, (x.rate, x.low, x.high))] for x in self.ranking)
+        return [
+            f"These are the failure rates of one logical qubit in a {'cycle' if self.is_steady else 'shot'}.\n",
+            Table(["code", "scheme", "decoder", "p", "rate", "95% low", "95% high"], rows),
+        ]
 
 
 def _folder_names(groups: list[StabilizerGroup]) -> list[str]:

@@ -16,6 +16,7 @@ from qhft.building.options import DecoderLike, check_options, choose_decoder
 from qhft.codes.stabilizer_group import StabilizerGroup
 from qhft.counts.collecting import Progress
 from qhft.counts.point import Point
+from qhft.counts.point_tables import tables_of
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH, check_width
 from qhft.errors import InputError
 from qhft.files import PathLike
@@ -23,10 +24,11 @@ from qhft.noise.noise_models import DEFAULT_NOISE, Noise, check_only_paulis
 from qhft.protocols.protocol import DEFAULT_TRIES
 from qhft.reports import rivals
 from qhft.reports.comparing import Contest, SchemeResult
+from qhft.tables import Part, Shown
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Shown):
     """A comparison holds the `schemes` that ran, those `skipped` with the reason, any `surface` points, and its files.
 
     `summary` says in one sentence which scheme wins where. For a device that is at `device_p`, where it runs as
@@ -44,6 +46,10 @@ class Comparison:
     code: Code | None = None
     device_p: float | None = None
     full_figure: Path | None = None
+
+    def _parts(self) -> list[Part]:
+        points = [point for scheme in self.schemes for point in scheme.points]
+        return [f"{self.summary}\n", *tables_of([*points, *self.surface])]
 
 
 def _comparison_of(contest: Contest) -> Comparison:

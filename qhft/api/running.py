@@ -6,6 +6,7 @@ from typing import Any
 from qhft.api.experiment import Experiment, SurfaceYardstick, sampled_model_of
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point
+from qhft.counts.point_tables import Points
 from qhft.errors import InputError
 from qhft.files import PathLike
 from qhft.noise.noise_models import as_ps
@@ -29,7 +30,8 @@ def run(
 ) -> list[Point]:
     """Samples each p until it has `shots` shots, or until the batch that brings it to `max_errors`.
 
-    With `shots` None, it is as many as take some seconds.
+    It returns a list with a point for each p, which prints as a table. With `shots` None, it takes as many shots as
+    fit into some seconds.
 
     With `out`, counts are appended to that CSV as they come, and those already in it count towards both
     totals. `cluster` is a Dask scheduler's address or a client; else `workers` threads run, one a core.
@@ -66,4 +68,4 @@ def run(
         observables=observables,
     ) as collecting:
         [points] = collecting.collect([(model, ps)])
-    return points
+    return Points(points)

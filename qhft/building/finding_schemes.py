@@ -74,7 +74,9 @@ def _built_in(name: str, known: StabilizerGroup | None, faults: int) -> AnySchem
     if name in SCHEMES:
         return named_scheme(name, known, corrected)
     if corrected > 1:
-        raise NotApplicable(f"`{name}` is made for one fault. Use `adaptive`, or `plain` with --decoder window.")
+        raise NotApplicable(
+            f"`{name}` is made for one fault. Use `adaptive`, or `plain` with --control once --decoder beam."
+        )
     check_qubits(known)
     return ROUNDS[name](known) if corrected == faults else keeping_distance(name, known)
 

@@ -20,7 +20,7 @@ def audit_json(report: "qhft.Audit") -> dict[str, Any]:
 @o.with_shared_options
 def audit(
     shared: o.Shared,
-    max_offenders: Annotated[int, typer.Option(help="List at most so many.")] = 20,
+    max_offenders: Annotated[int, typer.Option(help="List at most so many of the faults that do harm.")] = 20,
     state: Annotated[
         str | None, typer.Option(metavar="zero|plus", help="Audit only the --start, as a preparation of this state.")
     ] = None,

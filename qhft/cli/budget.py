@@ -9,8 +9,7 @@ import qhft
 from qhft.cli import display, reading
 from qhft.cli import options as o
 from qhft.errors import InputError
-
-_MOST_ROWS = 40
+from qhft.tables import show
 
 
 @o.with_shared_options
@@ -66,19 +65,7 @@ def budget(
     if json:
         display.print_json(asdict(found) | {"groups": [group._asdict() for group in found.groups]})
     else:
-        _print_budget(found)
+        show(found)
     display.say_noise_scale(experiment, [found.p], json)
     if out is not None and not json:
         print(f"Wrote {out}.")
-
-
-def _print_budget(found: "qhft.Budget") -> None:
-    print(
-        f"At p = {found.p:g}, a shot fails with {found.rate:.3e}, from {found.low:.3e} to {found.high:.3e}. The slope "
-        f"is {found.slope:.3f}, from {found.slope_low:.3f} to {found.slope_high:.3f}.\n"
-    )
-    rows = ([name, *(f"{value:.4f}" for value in figures)] for name, *figures in found.groups[:_MOST_ROWS])
-    display.print_table([found.by, "share", "95% low", "95% high"], rows)
-    if rest := found.groups[_MOST_ROWS:]:
-        print(f"The other {len(rest):,} have {sum(group.share for group in rest):.4f} together. --json lists them all.")
-    print("\nIf a group's noise falls by 1%, the rate falls by its share times the slope, in percent.")

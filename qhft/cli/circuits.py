@@ -95,7 +95,9 @@ def inject(
         typer.Argument(metavar="[FAULTS]...", help="Such as input:X3, m2.g1:Xd, m2.g1:Xd*Za or c2.m3:flip."),
     ] = None,
     tolerated: Annotated[int, typer.Option("--faults", metavar="T", help="How many faults the scheme tolerates.")] = 1,
-    list_places: Annotated[bool, typer.Option("--list", help="List the places instead.")] = False,
+    list_places: Annotated[
+        bool, typer.Option("--list", help="List the places where a fault can strike, and inject none.")
+    ] = False,
     diagram: Annotated[
         str | None, typer.Option(metavar="FILE.svg", help="Draw what ran, with the faults marked.")
     ] = None,

@@ -32,7 +32,7 @@ def compare(
     cluster: o.Cluster = None,
     seed: o.Seed = None,
     out: Annotated[
-        str, typer.Option("--out", "-o", metavar="DIR", help="For the counts and the figures.")
+        str, typer.Option("--out", "-o", metavar="DIR", help="Write the counts and the figures to this folder.")
     ] = "qhft-results",
     details: Annotated[
         bool, typer.Option("--details", help="Also print the costs, the audits and the rates at every p.")

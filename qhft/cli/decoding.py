@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 import qhft
-from qhft.cli import display, point_tables, reading
+from qhft.cli import display, reading
 from qhft.cli import options as o
 from qhft.errors import InputError, note
+from qhft.tables import show
 
 Format = Annotated[str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else that of --in.")]
 
@@ -28,7 +29,9 @@ def decode(
             help="01, b8, r8, ptb64, hits, dets, or qiskit for Qiskit's JSON. Default: by the name, else 01.",
         ),
     ] = None,
-    events: Annotated[bool, typer.Option("--events", help="--in holds detection events.")] = False,
+    events: Annotated[
+        bool, typer.Option("--events", help="The file of --in holds detection events, and not raw results.")
+    ] = False,
     obs_in: Annotated[
         str | None, typer.Option(metavar="FILE", help="With --events: the true flips of the observables.")
     ] = None,
@@ -59,13 +62,15 @@ def decode(
         ),
     ] = "results",
     out: Annotated[
-        str | None, typer.Option("--out", "-o", metavar="FILE", help="For the predicted flips of the observables.")
+        str | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Write the predicted flips of the observables here."),
     ] = None,
     out_format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: by the file's name, else 01.")
+        str | None, typer.Option(metavar="NAME", help="The format of --out. Default: by the file's name, else 01.")
     ] = None,
     doubts: Annotated[
-        str | None, typer.Option(metavar="FILE", help="For each shot's doubt: the chance that its prediction is wrong.")
+        str | None,
+        typer.Option(metavar="FILE", help="Write each shot's doubt here, which is the chance that it is wrong."),
     ] = None,
     tradeoff: o.Tradeoff = False,
     json: o.Json = False,
@@ -130,28 +135,7 @@ def decode(
         display.print_json({key: value for key, value in asdict(decoded).items() if key not in absent})
         return
     with redirect_stdout(sys.stderr if "-" in (out, doubts) else sys.stdout):
-        _print_report(decoded)
+        show(decoded)
         for path, what in ((out, "predicted flips of the observables"), (doubts, "doubts")):
             if path not in (None, "-"):
                 print(f"Wrote the {what} to {path}.")
-
-
-def _print_report(decoded: "qhft.Decoded") -> None:
-    if decoded.errors is None:
-        print(
-            f"Predicted {decoded.shots:,} shots, with {decoded.discards:,} discards. To count the errors, give the "
-            "true flips with --obs-in or --appended-observables."
-        )
-    else:
-        print(
-            f"{decoded.errors:,} errors in {decoded.shots:,} shots, with {decoded.discards:,} discards. The rate is "
-            f"{display.number(decoded.rate)}, and its 95% interval runs from {display.number(decoded.low)} to "
-            f"{display.number(decoded.high)}."
-        )
-    if decoded.warning:
-        print(decoded.warning)
-    if decoded.expected_errors is not None:
-        print(f"By their doubts, {decoded.expected_errors:,.4g} of the kept shots were expected to fail.")
-    if decoded.tradeoff:
-        print()
-        point_tables.print_tradeoff(decoded.tradeoff, decoded.shots)

@@ -52,9 +52,9 @@ def design(
     ancillas: Annotated[
         int | None,
         typer.Option(
-            help="Use at most so many. Default: 1.5 for each generator of the larger type and at least 4, or 2 for "
-            "each from 7 on. To keep a distance above 3, it is 2 for each and 2 more. With couplers, it is as many as "
-            "it takes."
+            help="Use at most so many ancillas. Default: 1.5 for each generator of the larger type and at least 4, or "
+            "2 for each from 7 on. To keep a distance above 3, it is 2 for each and 2 more. With couplers, it is as "
+            "many as it takes."
         ),
     ] = None,
     noise: o.NoiseName = "depolarizing",
@@ -156,7 +156,7 @@ def _state_summary(best: "qhft.StateDesign") -> str:
 @o.with_scheme_options
 def tune(
     shared: o.Shared,
-    steps: Annotated[int, typer.Option(help="Try so many changes.")] = 200,
+    steps: Annotated[int, typer.Option(help="Try so many changes to the scheme.")] = 200,
     seed: o.SearchSeed = 0,
     out: o.Output = None,
     json: o.Json = False,

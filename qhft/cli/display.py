@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from qhft.errors import note
 from qhft.progress import listening
+from qhft.tables import Table
+from qhft.tables import number as number
 
 if TYPE_CHECKING:
     from qhft import Experiment, Point
@@ -71,23 +73,7 @@ def print_json(value: Any) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints a table whose first column is aligned to the left, and the others to the right."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*map(str, row))
-    # The console is so wide that no number is ever cut short.
-    Console(markup=False, highlight=False, emoji=False, width=1000).print(table)
-
-
-def number(value: float | None, form: str = ".3e") -> str:
-    """Formats a number for a table, in which a dash stands for None."""
-    return "-" if value is None else format(value, form)
+    Table(headings, rows).print()
 
 
 class _Log:

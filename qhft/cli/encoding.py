@@ -25,14 +25,21 @@ def encode(
             "without branches.",
         ),
     ] = "joint",
-    rounds: Annotated[int, typer.Option(metavar="N", help="Corrections after each gate but a Pauli or a SWAP.")] = 1,
+    rounds: Annotated[
+        int, typer.Option(metavar="N", help="How many corrections follow each gate, other than a Pauli or a SWAP.")
+    ] = 1,
     start: Annotated[
         str, typer.Option(metavar="NAME", help="verified, or reset: the data are reset, and the scheme runs.")
     ] = "verified",
     control: Annotated[
-        str | None, typer.Option(metavar="NAME", help="once, which a sequence needs. A round runs once by default.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Give once for a sequence, so that it takes no branch. A round runs once by default."
+        ),
     ] = None,
-    gadget: Annotated[str, typer.Option(metavar="NAME", help="bare, flag or cat, for a sequence.")] = "flag",
+    gadget: Annotated[
+        str, typer.Option(metavar="NAME", help="The circuit that measures one operator: bare, flag or cat.")
+    ] = "flag",
     faults: o.Faults = 1,
     first_qubit: o.FirstQubit = None,
     out: o.Output = None,

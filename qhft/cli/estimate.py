@@ -54,6 +54,7 @@ def estimate(
 
     Example: qhft estimate --scheme shor --noise depolarizing --p 1e-7 1e-5 1e-3
     """
+    from qhft.analysis.estimate_report import leading_terms
     from qhft.api.experiment import sampled_model_of
     from qhft.models.rates import has_both_bases
 
@@ -73,7 +74,7 @@ def estimate(
         display.print_json(rows)
         display.say_noise_scale(experiment, ps, as_note=True)
         return
-    print(f"{_leading_terms(result, steady)}\n")
+    print(f"{leading_terms(result)}\n")
     _print_rates(rows, steady=steady, adds_rate_a_cycle=adds_rate_a_cycle)
     print()
     display.say_whether_worth_it(model.metadata["k"], rows, steady=steady)
@@ -141,20 +142,3 @@ def _print_thresholds(result: "qhft.Estimate", steady: bool) -> None:
 
 def _threshold(p: float | None) -> str:
     return f"{p:.2e}" if p else "none found"
-
-
-def _leading_terms(result: "qhft.Estimate", steady: bool) -> str:
-    """Returns the first line of the report, which has the terms of the rate that are known."""
-    if result.linear is None:
-        return "One fault can leave an error that waits for the next, so the rate a cycle has a term linear in p."
-    text = f"Exact leading terms of the rate a {'cycle' if steady else 'shot'}: {result.linear:.6g} p"
-    if result.cubic is not None:
-        return (
-            f"{text} + 0 p^2. The next is sampled: "
-            f"{result.cubic:.4g} p^3, from {result.cubic_low:.4g} to {result.cubic_high:.4g}."
-        )
-    if result.quadratic is not None:
-        return f"{text} + {result.quadratic:.6g} p^2"
-    if steady:
-        return f"{text}; pairs alone do not give p^2 here, or are too many"
-    return f"{text}; too many pairs to enumerate for p^2"

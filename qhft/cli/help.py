@@ -1,6 +1,6 @@
 """This module lays out --help.
 
-It lists the commands by job, and gives each an example, its common options and then the rare ones.
+It lists the commands by job, and gives each an example, and then its options by what they describe.
 """
 
 import inspect
@@ -16,27 +16,24 @@ JOBS = {
     "Measure failure rates": ("run", "estimate", "budget", "sweep", "plot"),
     "Go to a device and back": ("device", "circuit", "decode"),
 }
-_ALWAYS_COMMON = "--code --options --out --json --help"
-_EXPERIMENT = "--scheme --circuit --noise --decoder --cycles"
-_COMMON = {
-    "compare": "--scheme --noise --p --details",
-    "sequence": "--scheme",
-    "verify": "--scheme --model",
-    "audit": f"{_EXPERIMENT} --faults",
-    "inject": f"{_EXPERIMENT} --list",
-    "search": "--model --time-limit",
-    "design": "--noise --ancillas --couplers --picture --state --time-limit",
-    "tune": "--scheme --noise --decoder --steps",
-    "encode": "--scheme --rounds --start --control",
-    "run": f"{_EXPERIMENT} --p --shots --steady --seed",
-    "estimate": f"{_EXPERIMENT} --p --steady --time-limit",
-    "budget": f"{_EXPERIMENT} --p --by",
-    "sweep": "--workers",
-    "plot": "--per --where --tradeoff",
-    "device": "--average",
-    "circuit": f"{_EXPERIMENT} --p --start --end --format --target --no-reset",
-    "decode": f"{_EXPERIMENT} --p --in --in-format --events --obs-in --doubts",
+# The options of a long help are grouped by what they describe. Within a group, the most used come first.
+EXPERIMENT = {
+    "The code and the scheme": "--code --scheme --circuit --control --gadget --faults --follow-up --tries --ahead "
+    "--reset --reuse --first-qubit --allow-gauge-detectors --state --data --couplers --ancillas --max-gates "
+    "--keep-distance --joint --surface",
+    "The noise": "--noise --p --input --spam --idle --wait --bias --erasure --loss --leakage --unseen",
+    "The decoder": "--decoder --width --dem",
+    "The shot": "--cycles --steady --start --end --basis --period --postselect --max-doubt",
 }
+_GROUPS = EXPERIMENT | {
+    "The run": "--shots --max-errors --precision --time-limit --steps --effort --by --tradeoff --observables --memory "
+    "--max-offenders --seed --workers --cluster --engine",
+    "Input and output": "--in --in-format --events --obs-in --obs-in-format --appended-observables --marks "
+    "--sweep --sweep-format --check --out --out-format --format --target --detectors --doubts --picture --diagram "
+    "--list --details --options --json --help",
+}
+# A command with no more options than this lists them all together.
+_MOST_UNGROUPED = 15
 
 
 def example_and_text(command: Any) -> tuple[str, str]:
@@ -45,17 +42,17 @@ def example_and_text(command: Any) -> tuple[str, str]:
     return example, text.strip()
 
 
-def sections(command: Any, parameters: list[Any]) -> dict[str, list[Any]]:
+def sections(parameters: list[Any]) -> dict[str, list[Any]]:
     """Sorts a command's parameters under the titles of its help. A title that has none is left out."""
-    common = {*_ALWAYS_COMMON.split(), *_COMMON[command.name].split()}
-    by_title: dict[str, list[Any]] = {"Arguments": [], "Common options": [], "Rare options": []}
-    for parameter in parameters:
-        if not parameter.opts[0].startswith("-"):
-            by_title["Arguments"].append(parameter)
-        elif common & {*parameter.opts, *parameter.secondary_opts}:
-            by_title["Common options"].append(parameter)
-        else:
-            by_title["Rare options"].append(parameter)
+    options = [parameter for parameter in parameters if parameter.opts[0].startswith("-")]
+    by_title = {"Arguments": [parameter for parameter in parameters if parameter not in options]}
+    if len(options) <= _MOST_UNGROUPED:
+        by_title["Options"] = options
+    else:
+        by_flag = {max(option.opts, key=len): option for option in options}
+        for title, flags in _GROUPS.items():
+            by_title[title] = [by_flag.pop(flag) for flag in flags.split() if flag in by_flag]
+        by_title["Other options"] = [*by_flag.values()]
     return {title: members for title, members in by_title.items() if members}
 
 
@@ -72,12 +69,12 @@ def _write(command: Any, context: Any, formatter: Any, lists: dict[str, list[tup
 
 
 class Command(TyperCommand):
-    """This is a command whose help sets its common options apart from the rare ones."""
+    """This is a command whose help groups its options by what they describe."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         lists = {
             title: [parameter.get_help_record(ctx) for parameter in parameters]
-            for title, parameters in sections(self, self.get_params(ctx)).items()
+            for title, parameters in sections(self.get_params(ctx)).items()
         }
         _write(self, ctx, formatter, lists)
 

@@ -19,6 +19,7 @@ from qhft import interrupts
 from qhft.cli import audit, budget, circuits, compare, decoding, design, device, encoding, estimate, sampling, sequences
 from qhft.cli.display import CheckFailed
 from qhft.cli.help import Command, Commands
+from qhft.cli.mends import with_owners
 from qhft.cli.options_file import with_options_file
 from qhft.errors import InputError
 
@@ -101,8 +102,9 @@ def _check_repeats(arguments: list[str]) -> None:
 class _Notes(logging.Handler):
     """This handler prints each of qhft's notes once, on standard error."""
 
-    def __init__(self) -> None:
+    def __init__(self, command: str) -> None:
         super().__init__()
+        self.command = command
         self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -110,7 +112,11 @@ class _Notes(logging.Handler):
             return
         self.said.add(record.getMessage())
         # Standard error is looked up each time, since a progress bar stands in for it while it runs.
-        print(f"note: {record.getMessage()}", file=sys.stderr)
+        print(f"note: {with_owners(record.getMessage(), app, self.command)}", file=sys.stderr)
+
+
+def _command(arguments: list[str]) -> str:
+    return arguments[0] if arguments else ""
 
 
 def _status(arguments: list[str]) -> int:
@@ -122,7 +128,7 @@ def _status(arguments: list[str]) -> int:
     except CheckFailed:
         return 1
     except InputError as error:
-        print(f"qhft: {error}", file=sys.stderr)
+        print(f"qhft: {with_owners(str(error), app, _command(arguments))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -143,7 +149,7 @@ def _status(arguments: list[str]) -> int:
 
 def _after_an_interrupt(arguments: list[str]) -> str:
     """Says what is kept, for the commands that keep anything."""
-    command = arguments[0] if arguments else ""
+    command = _command(arguments)
     has_out = any(argument.startswith(("--out", "-o")) for argument in arguments)
     if command in ("compare", "sweep") or (command == "run" and has_out):
         return " The counts so far are saved, and the same command resumes."
@@ -156,11 +162,11 @@ def _after_an_interrupt(arguments: list[str]) -> str:
 
 def main(arguments: list[str] | None = None) -> None:
     """Runs the command in these arguments, or else in those of the process, and exits with its status."""
-    logging.getLogger("qhft").handlers = [_Notes()]
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the console cannot show must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
     given = sys.argv[1:] if arguments is None else arguments
+    logging.getLogger("qhft").handlers = [_Notes(_command(given))]
     status = _status(given)
     if status == INTERRUPTED:
         print(f"qhft: interrupted.{_after_an_interrupt(given)}", file=sys.stderr)

@@ -15,8 +15,8 @@ from qhft.errors import note
 DEFAULT_TRIES = 3
 
 _CODES = (
-    "hamming:R, gottesman:J, surface:D, iceberg:N, steane, five-qubit, thirteen-qubit, colour:17, colour:19, bch:31, "
-    "tesseract, carbon, a file, HX,HZ or -."
+    "The code: hamming:R, gottesman:J, surface:D, iceberg:N, steane, five-qubit, thirteen-qubit, colour:17, colour:19, "
+    "bch:31, tesseract or carbon. It may also be a file, two files as HX,HZ, or - for standard input."
 )
 CodeNames = Annotated[
     list[str] | None,
@@ -30,12 +30,12 @@ CodeName = Annotated[
     str | None,
     Option("--code", metavar="NAME|FILE", help=f"{_CODES} Default: hamming:4, or what a --scheme file generates."),
 ]
-UNUSED = "Taken so that one line of options serves all commands; it changes nothing here."
+UNUSED = "It changes nothing here, and is taken so that one line of options serves all commands."
 _SCHEMES = (
-    "cyclic, minimal, css, shor, shor-early, adaptive, plain, joint, side-by-side, steane-ec, knill, relay, "
-    "cyclic-tuned, "
-    "minimal-tuned, adaptive-tuned, plain-tuned, steane-ec-tuned; or a file (- for standard input) with a sequence, "
-    "a tuned scheme, one round as Stim or OpenQASM, or a protocol."
+    "How the syndrome is measured: cyclic, minimal, css, shor, shor-early, adaptive, plain, joint, side-by-side, "
+    "steane-ec, knill or relay. There are also cyclic-tuned, minimal-tuned, adaptive-tuned, plain-tuned and "
+    "steane-ec-tuned. It may be a file, or - for standard input, with a sequence, a tuned scheme, one round as Stim or "
+    "OpenQASM, or a protocol."
 )
 SchemeName = Annotated[str, Option("--scheme", metavar="NAME|FILE", help=_SCHEMES)]
 SchemeNames = Annotated[
@@ -70,10 +70,10 @@ Postselect = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Discard a shot in which such a detector fires: marked (by a fourth coordinate), flags (of a scheme), "
-        "checks (of its preparations, in place of trying them again) or all. With retry, a preparation whose marked "
-        "detectors or checks fire is repeated, with no noise on the qubits that wait, and no shot is lost. "
-        "heralds also discards a shot with any herald or mark, besides what marked or checks does.",
+        help="Which shots to discard. `marked` discards a shot if a detector with a fourth coordinate fires, `flags` "
+        "if a scheme raises a flag, `checks` if a scheme's preparation fails its check, and `all` if any detector "
+        "fires. `heralds` also discards for any herald or mark, besides what `marked` or `checks` does. `retry` "
+        "discards nothing, and repeats a failed preparation with no noise on the qubits that wait.",
     ),
 ]
 MaxDoubt = Annotated[
@@ -92,19 +92,24 @@ Start = Annotated[
     str | None,
     Option(
         metavar="NAME|FILE",
-        help="perfect, reset, verified, or a circuit that prepares the data. With a real start or end, the default "
-        "decoder is beam.",
+        help="How the data are prepared: perfect (the default), reset, verified, or by the circuit in a file. With a "
+        "start or an end that is not perfect, the default decoder is beam.",
     ),
 ]
 End = Annotated[
-    str | None, Option(metavar="NAME", help="perfect, or readout: each data qubit is measured, with noise.")
+    str | None,
+    Option(
+        metavar="NAME", help="How a shot ends: perfect (the default), or readout, which measures the data with noise."
+    ),
 ]
-Basis = Annotated[str | None, Option(metavar="Z|X", help="In which a real start prepares and a real end reads (Z).")]
-FirstQubit = Annotated[int | None, Option(metavar="0|1", help="Numbering of sparse strings such as X0*Z1.")]
+Basis = Annotated[str | None, Option(metavar="Z|X", help="The basis in which --start prepares and --end reads (Z).")]
+FirstQubit = Annotated[
+    int | None, Option(metavar="0|1", help="The number of the first qubit in strings such as X1*Z2.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 SearchSeed = Annotated[int, Option(help="The same seed gives the same result.")]
-TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Stop then, with the best so far.")]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Stop after this time, with the best that was found.")]
 SamplingTimeLimit = Annotated[
     float | None,
     Option(
@@ -113,19 +118,21 @@ SamplingTimeLimit = Annotated[
         "a seed repeats exactly.",
     ),
 ]
-Effort = Annotated[int, Option(help="Multiplies the number of steps.")]
+Effort = Annotated[int, Option(help="Search for so many times as many steps.")]
 Output = Annotated[str | None, Option("--out", "-o", metavar="FILE", help="Write to this file.")]
 
-Gadget = Annotated[str, Option(metavar="NAME", help="ideal, bare, flag or cat.")]
+Gadget = Annotated[
+    str, Option(metavar="NAME", help="The circuit that measures one operator of a sequence: ideal, bare, flag or cat.")
+]
 NoiseName = Annotated[
     str,
     Option(
         "--noise",
         metavar="NAME|FILE",
-        help="phenomenological, internal, internal-data, internal-ancilla, depolarizing, sd6, si1000, ion-chain, "
-        "code-capacity, written, a device or calibration file, example-superconducting, example-ions or "
-        "example-atoms. "
-        "For your own circuits the default is depolarizing.",
+        help="The noise model: depolarizing, gate, internal, internal-data, internal-ancilla, phenomenological, sd6, "
+        "si1000, ion-chain or code-capacity. `written` takes the channels in your circuit. It may also be a device or "
+        "calibration file, example-superconducting, example-ions or example-atoms. For your own circuits the default "
+        "is depolarizing.",
     ),
 ]
 DecoderName = Annotated[
@@ -133,18 +140,20 @@ DecoderName = Annotated[
     Option(
         "--decoder",
         metavar="NAME|CSV",
-        help="lookup, ml, window, beam, or your own table. Without branches, `run`, `estimate` and `decode` also "
-        "take pymatching, pymatching-correlated and tesseract.",
+        help="The decoder: lookup, ml, window, beam, or a file with your own table. Without branches, `run`, "
+        "`estimate` and `decode` also take pymatching, pymatching-correlated and tesseract.",
     ),
 ]
 Width = Annotated[int, Option(metavar="K", help="How many states the search of `beam` keeps at least. More is slower.")]
 Control = Annotated[
     str | None,
     Option(
-        metavar="NAME", help="Around one round: adaptive (the default, except for knill and relay), once or repeat."
+        metavar="NAME",
+        help="How often a round runs in a cycle. `once` takes no branch, `adaptive` runs it again if it reads any 1, "
+        "and `repeat` runs it until its readings agree. Default: adaptive, but once for knill and relay.",
     ),
 ]
-FollowUp = Annotated[str | None, Option(metavar="FILE", help="The round that `adaptive` runs second (the same again).")]
+FollowUp = Annotated[str | None, Option(metavar="FILE", help="Another round for --control adaptive to run second.")]
 Faults = Annotated[
     int,
     Option(
@@ -152,39 +161,61 @@ Faults = Annotated[
         help="How many faults to tolerate. Two need distance 5; on a code of distance 4, they are detected.",
     ),
 ]
-Cycles = Annotated[str, Option(metavar="N", help="Noisy cycles in a shot.")]
+Cycles = Annotated[str, Option(metavar="N", help="How many noisy cycles a shot has.")]
 Period = Annotated[
     int | None, Option(metavar="T", help="The data rests until a cycle that takes no branch has lasted T time steps.")
 ]
-Reuse = Annotated[bool, Option("--reuse", help="Run the mirrored half between layers of H.")]
-Tries = Annotated[int, Option(help="Preparations of a cat state or an encoded ancilla, at most.")]
-Input = Annotated[float | None, Option(help="Depolarizing: input noise over p (1).")]
-Spam = Annotated[float | None, Option(help="Depolarizing: preparation and measurement flips over p (1).")]
-Idle = Annotated[float | None, Option(help="Depolarizing: resting in a gate step, over p (0.1).")]
+Reuse = Annotated[
+    bool, Option("--reuse", help="Run the second half of a sequence on the gates of the first, between layers of H.")
+]
+Tries = Annotated[
+    int, Option(metavar="N", help="How often a cat state or an encoded ancilla may be prepared, if it fails its check.")
+]
+Input = Annotated[
+    float | None, Option(metavar="F", help="Under depolarizing noise, data qubits fail with F p before a cycle (1).")
+]
+Spam = Annotated[
+    float | None, Option(metavar="F", help="Under depolarizing noise, resets and measurements flip with F p (1).")
+]
+Idle = Annotated[
+    float | None,
+    Option(metavar="F", help="Under depolarizing noise, a qubit that rests in a step of gates fails with F p (0.1)."),
+]
 Wait = Annotated[
-    float | None, Option(help="Depolarizing: resting in a preparation or measurement, over p (as --idle).")
+    float | None,
+    Option(
+        metavar="F",
+        help="Under depolarizing noise, a qubit that rests while others are reset or measured fails with F p (as "
+        "--idle).",
+    ),
 ]
 Bias = Annotated[
-    float | None, Option(metavar="B", help="Depolarizing: Z errors are B times as likely as X and Y together.")
-]
-Erasure = Annotated[
     float | None,
-    Option(metavar="F", help="On top of the noise: each qubit of a two-qubit gate is erased with F p / 2."),
+    Option(metavar="B", help="Under depolarizing noise, Z errors are B times as likely as X and Y together."),
 ]
-Loss = Annotated[float | None, Option(metavar="F", help="On top of the noise: it is lost with F p / 2.")]
-Leakage = Annotated[float | None, Option(metavar="F", help="On top of the noise: it leaks with F p / 2.")]
+_ON_TOP = "After each two-qubit gate, each of its qubits {} with the chance F p / 2, on top of any noise."
+Erasure = Annotated[float | None, Option(metavar="F", help=_ON_TOP.format("is erased"))]
+Loss = Annotated[float | None, Option(metavar="F", help=_ON_TOP.format("is lost"))]
+Leakage = Annotated[float | None, Option(metavar="F", help=_ON_TOP.format("leaks"))]
 Unseen = Annotated[
     float | None,
-    Option(metavar="Q", help="The chance that a lost or leaked qubit is measured without a mark (0 and 1)."),
+    Option(
+        metavar="Q",
+        help="The chance that a measurement does not notice that its qubit is lost or has leaked. Default: 0 for loss, "
+        "and 1 for leakage.",
+    ),
 ]
 Ahead = Annotated[bool, Option("--ahead", help="Prepare ancillas while earlier measurements run.")]
-Ps = Annotated[list[str] | None, Option("--p", metavar="P...", help="Physical error rates, apart by spaces or commas.")]
+Ps = Annotated[
+    list[str] | None,
+    Option("--p", metavar="P...", help="The physical error rates, with spaces or commas between them."),
+]
 
-Shots = Annotated[str | None, Option(metavar="N", help="Total shots a point; 1e9 is fine.")]
-Steady = Annotated[bool, Option("--steady", help="The rate a cycle of a memory that runs on for ever.")]
-MaxErrors = Annotated[str | None, Option(metavar="E", help="Stop a point at this total of errors.")]
-Engine = Annotated[str, Option(metavar="NAME", help="fast, or stim, the slow reference.")]
-Workers = Annotated[int | None, Option(help="Local threads (one a core).")]
+Shots = Annotated[str | None, Option(metavar="N", help="How many shots to have at each p, such as 1e9.")]
+Steady = Annotated[bool, Option("--steady", help="Find the failure rate of one cycle in a memory that runs for ever.")]
+MaxErrors = Annotated[str | None, Option(metavar="E", help="Stop sampling a p once so many shots have failed.")]
+Engine = Annotated[str, Option(metavar="NAME", help="The sampler: fast, or stim, which is the slow reference.")]
+Workers = Annotated[int | None, Option(metavar="N", help="How many threads to run. Default: one for each core.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
 

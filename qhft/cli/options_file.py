@@ -1,6 +1,7 @@
 """`--options FILE.toml` gives options under their long names. docs/reference/stored-files.md describes the file.
 
-Its values become the defaults of the command's own options, so a flag overrides them.
+Its values become the defaults of the command's own options, so a flag overrides them. The files in
+qhft/settings/ go by their names, and hold the settings that the manual quotes.
 """
 
 import functools
@@ -18,6 +19,7 @@ from qhft.errors import InputError, naming, note, suggestion
 
 FORMAT = 1
 VERSION_KEY = "qhft_options"
+NAMED = {path.stem: path for path in sorted((Path(__file__).parents[1] / "settings").glob("*.toml"))}
 _NO_KEYS = ("--options", "--help")
 # In `plot` this flag picks among stored counts, so it is not the experiment's option of that name.
 _OTHER_MEANINGS = {("plot", "basis")}
@@ -97,7 +99,12 @@ def _defaults(context: Any, path: str) -> dict[str, object]:
     """Reads an options file, and returns its values for the command in hand, by the names of its parameters."""
     from qhft.formats import toml_file, versions
 
-    text = files.decode(files.read_bytes(path))
+    if re.fullmatch(r"[\w-]+", path) and path not in NAMED and not Path(path).exists():
+        raise InputError(
+            f"No options are called {path!r}, and no file has that name.{suggestion(path, NAMED)} Give a file, or one "
+            f"of {', '.join(NAMED)}."
+        )
+    text = files.decode(files.read_bytes(NAMED.get(path, path)))
     own = dict(_keys(context.command))
     known = {name for command in context.parent.command.commands.values() for name, _ in _keys(command)}
     defaults: dict[str, object] = {}
@@ -123,6 +130,9 @@ def _defaults(context: Any, path: str) -> dict[str, object]:
                 defaults[own[name].option.name] = _default(name, own[name], value, Path(path).parent)
     if not content:
         note(f"{path} holds no options, so it changes nothing.")
+    if path in NAMED:
+        flags = (f"--{key}" if value is True else f"--{key} {value}" for key, value in content.items())
+        note(f"{path} stands for {' '.join(flags)}. Your own flags override those.")
     if unused:
         note(f"{path}: `qhft {context.command.name}` has no use for {', '.join(unused)}.")
     return defaults
@@ -153,11 +163,11 @@ _OptionsFile = Annotated[
     str | None,
     Option(
         "--options",
-        metavar="FILE.toml",
+        metavar="NAME|FILE",
         is_eager=True,
         callback=_load,
-        help='Options under their long names, such as scheme = "joint". Paths start from the file, and flags override '
-        "it.",
+        help='Read options from a TOML file, with lines such as scheme = "joint". Flags override it. These settings '
+        f"come with qhft: {', '.join(NAMED)}.",
     ),
 ]
 

@@ -5,9 +5,10 @@ from typing import Annotated
 import typer
 
 import qhft
-from qhft.cli import display, point_tables, reading
+from qhft.cli import display, reading
 from qhft.cli import options as o
 from qhft.errors import InputError, note
+from qhft.tables import print_parts
 
 Counts = Annotated[
     str | None, typer.Option("--out", "-o", metavar="CSV", help="Append the counts here, and resume from it.")
@@ -15,10 +16,12 @@ Counts = Annotated[
 
 
 def _show(points: "list[qhft.Point]", json: bool) -> None:
+    from qhft.counts.point_tables import tables_of
+
     if json:
         display.print_json([point.to_dict() for point in points])
     else:
-        point_tables.print_points(points)
+        print_parts(tables_of(points))
 
 
 def _answer(points: "list[qhft.Point]") -> str:
@@ -68,6 +71,8 @@ def run(
 
     Example: qhft run --scheme cyclic --p 1e-4 1e-3 --shots 1e7 --out counts.csv
     """
+    from qhft.counts.point_tables import heading
+
     ps = reading.read_ps(p)
     total = reading.read_count("--shots", shots)
     errors = reading.read_count("--max-errors", max_errors)
@@ -97,7 +102,7 @@ def run(
     if "engine" in shared.given and points[0].metadata["engine"] != engine:
         note(f"An outside decoder sees every shot, so this ran on the engine stim, and not on {engine}.")
     if not json:
-        print(f"{_answer(points)}\n{point_tables.heading(points[0])}")
+        print(f"{_answer(points)}\n{heading(points[0])}")
     _show(points, json)
     if not json:
         display.say_whether_worth_it(points[0].metadata["k"], [point.to_dict() for point in points], steady=steady)
@@ -146,14 +151,16 @@ def plot(
     per: Annotated[
         str, typer.Option(metavar="shot|cycle|step", help="The rate of a whole shot, of a cycle or of a time step.")
     ] = "shot",
-    unit: Annotated[str, typer.Option(metavar="block|qubit", help="Of the block, or of a logical qubit.")] = "block",
+    unit: Annotated[
+        str, typer.Option(metavar="block|qubit", help="Draw the rate of the whole block, or that of one logical qubit.")
+    ] = "block",
     unencoded: Annotated[bool, typer.Option(help="Draw the line of unencoded qubits.")] = True,
     basis: Annotated[
-        str | None, typer.Option(metavar="x|z", help="Of one basis only, from a run with --observables.")
+        str | None, typer.Option(metavar="x|z", help="Draw the failures of one basis, from a run with --observables.")
     ] = None,
     where: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Only these points. Repeat a key to allow several values."),
+        typer.Option(metavar="KEY=VALUE", help="Draw only these points. Repeat a key to allow several values."),
     ] = None,
     circuit: Annotated[
         list[str] | None,

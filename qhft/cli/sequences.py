@@ -92,7 +92,10 @@ def verify(
     first_qubit: o.FirstQubit = None,
     model: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="paper, strong, gate or split. Default: all, exit status by paper."),
+        typer.Option(
+            metavar="NAME",
+            help="The fault model: paper, strong, gate or split. Default: all, with the exit status of paper.",
+        ),
     ] = None,
     faults: o.Faults = 1,
     json: o.Json = False,
@@ -168,9 +171,12 @@ def verdict_json(verdict: "qhft.Verdict") -> dict[str, Any]:
 def search(
     code: o.CodeName = None,
     first_qubit: o.FirstQubit = None,
-    model: Annotated[str, typer.Option(metavar="NAME", help="paper, strong, gate or split.")] = "gate",
+    model: Annotated[str, typer.Option(metavar="NAME", help="The fault model: paper, strong, gate or split.")] = "gate",
     faults: o.Faults = 1,
-    mirror: Annotated[bool | None, typer.Option(help="X-Z mirror symmetry. Default: for Hamming codes only.")] = None,
+    mirror: Annotated[
+        bool | None,
+        typer.Option(help="Make the second half the first with X and Z exchanged. Default: for Hamming codes only."),
+    ] = None,
     seed: o.SearchSeed = 0,
     time_limit: o.TimeLimit = 60.0,
     effort: o.Effort = 1,

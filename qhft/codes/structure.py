@@ -112,7 +112,8 @@ def check_distance(generators: list[int], n: int, hint: str) -> None:
         )
     weight = pauli.weight(lightest, n)
     task = "correct" if weight == 2 else "even detect"
-    alternative = ", or use --postselect in a command that runs it" if weight == 2 else ""
+    mends = ". To detect errors with this one, use `qhft run` with --postselect, or `qhft design` with --keep-distance"
+    alternative = mends if weight == 2 else ""
     raise InputError(
         f"The distance is below 3: {example} is a logical operator. A code of distance {weight} cannot "
         f"{task} every single error, so no way of measuring it is fault "

@@ -18,6 +18,7 @@ from qhft.models.rates import Rate
 from qhft.models.sampler import Durations, Sample, Sampler, surveyed
 from qhft.models.tradeoff import Tradeoff
 from qhft.shots.reviews import Reviews
+from qhft.tables import Part, Shown, number
 
 
 class Origin(NamedTuple):
@@ -30,7 +31,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Shown):
     """A point holds the counts of one experiment at one p: `errors` of its `shots` failed.
 
     `metadata` names the experiment, and `seconds` is the time of sampling and decoding, summed over workers. `gave_up`
@@ -200,6 +201,13 @@ class Point:
         The limits fall from 1 to 1e-8, with four to a decade. The shots that the point itself discards stay discarded.
         """
         return self._tradeoff.rows()
+
+    def _parts(self) -> list[Part]:
+        counts = f"At p = {self.p:g}, {self.errors:,} of {self._kept:,} {'kept ' * bool(self.discards)}shots failed."
+        unit, rate, low, high = "shot", self.rate, self.low, self.high
+        if self.metadata.get("steady") and (steady := rates_of(self).per("cycle")):
+            unit, (rate, low, high) = "cycle", steady
+        return [f"{counts} The rate of a {unit} is {number(rate)}, from {number(low)} to {number(high)} at 95%."]
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the counts, the rates and the metadata in one dictionary, as `qhft run --json` prints them."""

@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from qhft.counts.point import Point, origin_of
+from qhft.noise.noise_models import KNOBS, Noise, describe, preset_of
 
 
 def shown_setup(point: Point) -> dict[str, Any]:
@@ -30,6 +31,25 @@ def with_distinct_codes(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return " ".join(words)
 
     return [setup | {"code": name(setup, size)} for setup, size in zip(setups, sizes, strict=True)]
+
+
+def with_preset_names(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Returns the setups with a preset's name, such as `gate`, in place of the noise that it stands for."""
+
+    def named(setup: dict[str, Any]) -> dict[str, Any]:
+        name = preset_of(setup)
+        return {key: value for key, value in setup.items() if key not in KNOBS} | {"noise": name} if name else setup
+
+    return [named(setup) for setup in setups]
+
+
+def without_default_knobs(setup: dict[str, Any]) -> dict[str, Any]:
+    """Returns the setup with only those knobs of its noise that a user has to give for it."""
+    defaults = describe(Noise("depolarizing")) | {"wait": setup.get("idle")}
+    is_tunable = setup["noise"] == "depolarizing"
+    return {
+        key: value for key, value in setup.items() if key not in KNOBS or (is_tunable and value != defaults.get(key))
+    }
 
 
 def decoder_name(setup: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ from qhft import files
 from qhft.counts import csv_row, locking
 from qhft.counts.csv_row import COLUMNS, FORMAT, HEADER, Row
 from qhft.counts.point import Origin, Point, extended
+from qhft.counts.point_tables import Points
 from qhft.counts.tally import Span, Tally
 from qhft.errors import InputError, note
 from qhft.files import PathLike
@@ -130,7 +131,7 @@ def read_counts(*paths: PathLike) -> list[Point]:
         counts.columns = []
         if counts.read(files.decode(files.read_bytes(path, None)), path):
             note(f"{path}: leaving out a torn last row.")
-    return [counts.point(metadata) for metadata in counts.metadata.values()]
+    return Points(counts.point(metadata) for metadata in counts.metadata.values())
 
 
 def _goes_on_from(span: Span, known: Span) -> bool:

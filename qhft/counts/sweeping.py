@@ -17,6 +17,7 @@ from qhft.building.options import DEFAULT_DECODER, is_table
 from qhft.codes.structure import taking_distance_two
 from qhft.counts.collecting import Progress, collector
 from qhft.counts.point import Point, with_paths
+from qhft.counts.point_tables import Points
 from qhft.decoders.beam.guiding import DEFAULT_WIDTH
 from qhft.errors import InputError, NotApplicable, check_choice, naming, note
 from qhft.files import PathLike
@@ -128,7 +129,7 @@ def sweep(
     ) as collecting:
         # The work is popped, so that each experiment's tables are freed in turn.
         curves = collecting.collect(work.pop(0) for _ in range(len(work)))
-        return [with_paths(point, shown) for points, shown in zip(curves, paths, strict=True) for point in points]
+        return Points(with_paths(point, shown) for own, shown in zip(curves, paths, strict=True) for point in own)
 
 
 def _whole(value: Any) -> Any:

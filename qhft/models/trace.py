@@ -6,6 +6,7 @@ from typing import Any
 import stim
 
 from qhft.formats.stim.diagram import diagram
+from qhft.tables import Part, Shown
 
 
 def _named(letter: str, numbers: list[int] | None) -> str:
@@ -15,7 +16,7 @@ def _named(letter: str, numbers: list[int] | None) -> str:
 
 
 @dataclass(frozen=True)
-class Trace:
+class Trace(Shown):
     """A trace holds the story of one shot, and `str` tells it.
 
     Each of `cycles` has `outcomes` (a string for each round), `flags` and `rejections` (the measurements at
@@ -53,7 +54,10 @@ class Trace:
             return "the shot is discarded"
         return "a LOGICAL error: the shot fails" if self.logical else "no logical error"
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[Part]:
+        return [self._in_words()]
+
+    def _in_words(self) -> str:
         lines = [f"faults: {', '.join(self.faults) or 'none'}"]
         if self.detectors is not None:
             lines += [] if self.outcome is None else [f"outcome: {self.outcome}"]

@@ -8,6 +8,8 @@ import numpy as np
 
 from qhft.codes.gf2 import Array
 from qhft.errors import note
+from qhft.models.rates import interval
+from qhft.tables import Table, number
 
 _LIMITS_A_DECADE = 4
 MAX_DOUBTS = tuple(10 ** (-step / _LIMITS_A_DECADE) for step in range(8 * _LIMITS_A_DECADE + 1))
@@ -73,3 +75,14 @@ class Tradeoff(NamedTuple):
                 f"At p = {p:g}, the doubts are too high: {self.errors[0]:,} shots failed, where at least "
                 f"{least_due:,.0f} were due. Check that the noise fits the shots."
             )
+
+
+def tradeoff_table(tradeoff: list[dict[str, Any]], shots: int) -> Table:
+    """Lays out the `rows` of a tradeoff of so many shots, but for the limits that discard no more than the last."""
+    rows: dict[int, list[str]] = {}
+    for limit, discards, errors in (row.values() for row in tradeoff):
+        kept = shots - discards
+        found: list[Any] = [errors / kept, *interval(errors, kept)] if kept else [None] * 3
+        cells = [f"{limit:.3g}", f"{discards:,}", number(discards / max(shots, 1)), f"{errors:,}", *map(number, found)]
+        rows.setdefault(discards, cells)
+    return Table(["max doubt", "discards", "share", "errors", "rate", "95% low", "95% high"], rows.values())

@@ -12,17 +12,19 @@ _MOST_BARS = 30
 _COLOUR, _COLOUR_OF_THE_REST = "#0072B2", "0.7"
 
 
-def plot_budget(budget: Budget, path: PathLike) -> None:
+def plot_budget(budget: Budget, path: PathLike | None = None) -> Figure | None:
     """Saves a PNG, SVG or PDF with a bar for each group's share, and its 95% interval.
 
     If there are more than 30 groups, a last bar adds up all but the largest.
+
+    Without a `path`, it returns the figure instead, which a notebook shows.
     """
     style.check_figure_path(path)
     shown = budget.groups if len(budget.groups) <= _MOST_BARS else budget.groups[: _MOST_BARS - 1]
     rest = budget.groups[len(shown) :]
     names = [style.plain_text(group.name[:40]) for group in shown]
     shares, lows, highs = np.array([group[1:] for group in shown]).T
-    figure = Figure(figsize=(7.2, 1.9 + 0.24 * (len(shown) + bool(rest))), layout="constrained")
+    figure = style.Picture(figsize=(7.2, 1.9 + 0.24 * (len(shown) + bool(rest))), layout="constrained")
     ax = figure.subplots()
     reaches = [shares - lows, highs - shares]
     ax.barh(range(len(shown)), shares, color=_COLOUR, xerr=reaches, error_kw={"linewidth": 0.9, "capsize": 2})
@@ -39,4 +41,4 @@ def plot_budget(budget: Budget, path: PathLike) -> None:
     settings, [name] = style.names([budget.metadata])
     figures = f"At p = {budget.p:g}, a shot fails with {budget.rate:.3g}, and the slope is {budget.slope:.2f}."
     figure.suptitle(f"{name}\n{settings}\n{figures}", fontsize="medium")
-    style.save(figure, path)
+    return style.saved_or_returned(figure, path)

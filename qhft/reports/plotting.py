@@ -281,22 +281,24 @@ def _draw_unencoded(ax: Axes, points: list[Point], ps: Array, scale: _Scale) -> 
 
 def plot(
     points: Iterable[Point],
-    path: PathLike,
+    path: PathLike | None = None,
     *,
     per: str = "shot",
     unit: str = "block",
     unencoded: bool = True,
     estimates: Mapping[str, Estimate] | None = None,
     basis: str | None = None,
-) -> None:
+) -> Figure | None:
     """Saves a PNG, SVG or PDF of two panels: what `draw` draws, and the same over p^2.
 
     If all points have counted observables and no `basis` is chosen, a second row has a panel for each basis.
+
+    Without a `path`, it returns the figure instead, which a notebook shows.
     """
     style.check_figure_path(path)
     points = list(points)
     rows = 2 if basis is None and points and all(point.errors_x is not None for point in points) else 1
-    figure = Figure(figsize=(9.6, 0.8 + 3.8 * rows), layout="constrained")
+    figure = style.Picture(figsize=(9.6, 0.8 + 3.8 * rows), layout="constrained")
     left, right, *below = np.ravel(figure.subplots(rows, 2))
     options: dict[str, Any] = {"per": per, "unit": unit, "estimates": estimates}
     draw(left, points, unencoded=unencoded, basis=basis, **options)
@@ -305,7 +307,7 @@ def plot(
     for ax, letter in zip(below, "xz", strict=False):
         draw(ax, drawn, unencoded=unencoded, basis=letter, **options)
     style.share_legend(figure, left, right, *below)
-    style.save(figure, path)
+    return style.saved_or_returned(figure, path)
 
 
 def _panels(points: list[Point]) -> list[tuple[str, list[str] | None]]:

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from qhft import files
-from qhft.counts.shown_names import plural, with_distinct_codes
+from qhft.counts.shown_names import plural, with_distinct_codes, with_preset_names
 from qhft.errors import InputError
 from qhft.files import MARK, PathLike
+from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
 
 # These are Okabe and Ito's colours, which survive colour blindness. The markers carry the same meaning in grey print.
 LOOKS = {
@@ -35,7 +36,7 @@ LOOKS = {
 _SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
 _SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-_NOISE = ("noise", "device", "input", "spam", "idle", "wait", "bias", "erasure", "loss", "leakage", "unseen", "ahead")
+_NOISE = ("noise", "device", *KNOBS, *SPECIAL_KNOBS, "ahead")
 # A title may name these settings, in this order.
 _TITLE_SETTINGS = (
     "code",
@@ -145,7 +146,7 @@ def names(setups: list[dict[str, Any]], *, by_p: bool = False) -> tuple[str, lis
 
     With `by_p`, each curve is at one p, which its label names.
     """
-    setups = [_nameable(setup) for setup in with_distinct_codes(setups)]
+    setups = [_nameable(setup) for setup in with_preset_names(with_distinct_codes(setups))]
     varying, shared = _varying_and_shared([setup for setup in setups if not _is_yardstick(setup)] or setups)
     labels = [_label(setup, [*varying, "p"] if by_p else varying, shared) for setup in setups]
     # Two versions of one file have the same name and settings.
@@ -198,8 +199,26 @@ def readable_rates(ax: Axes) -> None:
         ax.yaxis.set_major_formatter(LogFormatterSciNotation())
 
 
-def check_figure_path(path: PathLike) -> None:
+class Picture(Figure):
+    """This is a figure that a notebook shows, whether or not pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
+def saved_or_returned(figure: Picture, path: PathLike | None) -> Figure | None:
+    """Saves the figure if there is a path, and returns it otherwise."""
+    if path is None:
+        return figure
+    save(figure, path)
+    return None
+
+
+def check_figure_path(path: PathLike | None) -> None:
     """Refuses a path whose ending names no format of a figure, or that qhft may not write."""
+    if path is None:
+        return
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
     files.check_output(path)

@@ -49,11 +49,13 @@ def _draw_curve(ax: Axes, point: Point, look: dict[str, Any], *, names_limits: b
             named_rate = rate
 
 
-def plot_tradeoff(points: Iterable[Point], path: PathLike) -> None:
+def plot_tradeoff(points: Iterable[Point], path: PathLike | None = None) -> Figure | None:
     """Saves a PNG, SVG or PDF of the failure rate of the kept shots against the share that is discarded.
 
     Each point that was run with `tradeoff` is one curve, and its markers are the limits on the doubt. Bands are 95%
     intervals, and an arrow is the upper limit where no failure is left.
+
+    Without a `path`, it returns the figure instead, which a notebook shows.
     """
     style.check_figure_path(path)
     given = list(points)
@@ -66,7 +68,7 @@ def plot_tradeoff(points: Iterable[Point], path: PathLike) -> None:
         note(f"Leaving out {len(given) - len(drawn):,} points that have no tradeoff, or that kept no shot.")
     setups = [shown_setup(point) for point in drawn]
     title, labels = style.names(setups, by_p=True)
-    figure = Figure(figsize=(7.2, 4.8), layout="constrained")
+    figure = style.Picture(figsize=(7.2, 4.8), layout="constrained")
     ax = figure.subplots()
     looks = style.looks(setups)
     is_annotated = len(drawn) <= _MOST_ANNOTATED
@@ -85,4 +87,4 @@ def plot_tradeoff(points: Iterable[Point], path: PathLike) -> None:
     labels = [textwrap.fill(label, 100) for label in labels]
     style.legend(figure, [*handles, band], [*labels, band_label], loc="outside lower center", frameon=False)
     figure.set_figheight(figure.get_figheight() + 0.2 * len(labels))
-    style.save(figure, path)
+    return style.saved_or_returned(figure, path)

@@ -10,10 +10,11 @@ from qhft.sequences.algebra import Algebra
 from qhft.sequences.measurements import Measurements
 from qhft.sequences.multi_fault_verifier import Clash
 from qhft.sequences.witness import ALL_MODELS, MODELS, Collisions, Witness
+from qhft.tables import Part, Shown
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(Shown):
     """A Verdict is the result of `verify`. It is true if `ok`, and `str` tells it in words.
 
     `collisions` counts the faults that the model forbids, and `heavy_xz` those of them that leave X or
@@ -37,7 +38,10 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
+    def _parts(self) -> list[Part]:
+        return [self._in_words()]
+
+    def _in_words(self) -> str:
         name = f"{self.model}, {self.faults} faults" if self.faults > 1 else self.model
         if self.ok:
             return f"{name}: passes."

@@ -1,12 +1,19 @@
-"""These functions print sampled points as tables, for `run` and `sweep`."""
+"""These functions lay out sampled points as tables."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from qhft.cli.display import number, print_table
-
-if TYPE_CHECKING:
-    from qhft import Point
-
+from qhft.counts.point import Point
+from qhft.counts.shown_names import (
+    decoder_name,
+    shown_setup,
+    with_distinct_codes,
+    with_preset_names,
+    without_default_knobs,
+)
+from qhft.models.tradeoff import tradeoff_table
+from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
+from qhft.tables import Part, Shown, Table, number
 
 # A heading names these settings.
 _HEADING = (
@@ -14,11 +21,8 @@ _HEADING = (
     "control",
     "noise",
     "device",
-    "bias",
-    "erasure",
-    "loss",
-    "leakage",
-    "unseen",
+    *KNOBS,
+    *SPECIAL_KNOBS,
     "ahead",
     "decoder",
     "width",
@@ -41,15 +45,8 @@ _SETTINGS = (
     "gadget",
     "control",
     "noise",
-    "input",
-    "spam",
-    "idle",
-    "wait",
-    "bias",
-    "erasure",
-    "loss",
-    "leakage",
-    "unseen",
+    *KNOBS,
+    *SPECIAL_KNOBS,
     "device",
     "decoder",
     "decoder_name",
@@ -70,16 +67,15 @@ def _has_cycles(setup: dict[str, Any]) -> bool:
     return "circuit" not in setup or setup["cycles"] > 1
 
 
-def _can_discard(point: "Point") -> bool:
+def _can_discard(point: Point) -> bool:
     is_postselected = point.metadata.get("postselect", "retry") != "retry"
     return is_postselected or "max_doubt" in point.metadata or bool(point.discards)
 
 
-def heading(point: "Point") -> str:
+def heading(point: Point) -> str:
     """Returns a line that names the point's experiment, with its newline."""
-    from qhft.counts.shown_names import decoder_name
-
-    setup = point.metadata | {"decoder": decoder_name(point.metadata)}
+    [setup] = with_preset_names([point.metadata | {"decoder": decoder_name(point.metadata)}])
+    setup = without_default_knobs(setup)
     if "resets" in setup:
         setup["resets"] = "none"
     if setup.get("steady"):
@@ -94,11 +90,18 @@ def heading(point: "Point") -> str:
     return f"{setup['scheme']} on {code} [[{setup['n']},{setup['k']}]], {settings}\n"
 
 
-def print_points(points: list["Point"]) -> None:
-    """Prints a table with a row for each point, and then those of any observables and any tradeoff of each."""
-    from qhft.counts.shown_names import shown_setup, with_distinct_codes
+class Points(Shown, list[Point]):
+    """This is a list of points, which is shown as a table."""
 
-    setups = with_distinct_codes([shown_setup(point) for point in points])
+    def _parts(self) -> Iterator[Part]:
+        if len(headings := {heading(point) for point in self}) == 1:
+            yield headings.pop()
+        yield from tables_of(self) if self else ["There are no points."]
+
+
+def tables_of(points: Sequence[Point]) -> Iterator[Part]:
+    """Yields a table with a row for each point, and then those of any observables and any tradeoff of each."""
+    setups = with_preset_names(with_distinct_codes([shown_setup(point) for point in points]))
     columns: dict[str, list[object]] = {}  # the cells under each heading
     for key in _SETTINGS:
         if len({setup.get(key) for setup in setups}) > 1:
@@ -118,29 +121,16 @@ def print_points(points: list["Point"]) -> None:
         columns["depth"] = [point.metadata.get("depth") for point in points]
         columns["mean depth"] = [number(point.mean_depth, ".1f") for point in points]
     columns["seconds"] = [f"{point.seconds:.2f}" for point in points]
-    print_table(list(columns), zip(*columns.values(), strict=True))
+    yield Table(list(columns), zip(*columns.values(), strict=True))
     for point in points:
         if point.observables:
-            _print_observables(point, shown_setup(point)["scheme"])
+            yield from _observables(point, shown_setup(point)["scheme"])
         if point.tradeoff:
-            print(f"\nThe shots at each limit on the doubt: {shown_setup(point)['scheme']}, p = {point.p:g}")
-            print_tradeoff(point.tradeoff, point.shots)
+            yield f"\nThe shots at each limit on the doubt: {shown_setup(point)['scheme']}, p = {point.p:g}"
+            yield tradeoff_table(point.tradeoff, point.shots)
 
 
-def print_tradeoff(tradeoff: list[dict[str, Any]], shots: int) -> None:
-    """Prints a tradeoff of so many shots, without the limits that discard no more than the one before."""
-    from qhft.models.rates import interval
-
-    rows: dict[int, list[str]] = {}
-    for limit, discards, errors in (row.values() for row in tradeoff):
-        kept = shots - discards
-        rates: list[Any] = [errors / kept, *interval(errors, kept)] if kept else [None] * 3
-        cells = [f"{limit:.3g}", f"{discards:,}", number(discards / max(shots, 1)), f"{errors:,}", *map(number, rates)]
-        rows.setdefault(discards, cells)
-    print_table(["max doubt", "discards", "share", "errors", "rate", "95% low", "95% high"], rows.values())
-
-
-def _rate_columns(points: list["Point"]) -> dict[str, str]:
+def _rate_columns(points: Sequence[Point]) -> dict[str, str]:
     """Returns the headings of the rates that suit these points, each with its attribute of `Point`."""
     if all(point.metadata.get("steady") for point in points):
         columns = {
@@ -160,20 +150,20 @@ def _rate_columns(points: list["Point"]) -> dict[str, str]:
     return columns
 
 
-def _rate_cell(point: "Point", name: str) -> str:
+def _rate_cell(point: Point, name: str) -> str:
     if "cycle" in name and not _has_cycles(point.metadata):
         return number(None)
     return number(getattr(point, name))
 
 
-def _print_observables(point: "Point", scheme: str) -> None:
-    print(f"\nShots in which a logical operator is flipped: {scheme}, p = {point.p:g}")
+def _observables(point: Point, scheme: str) -> Iterator[Part]:
+    yield f"\nShots in which a logical operator is flipped: {scheme}, p = {point.p:g}"
     rows = []
     if point.errors_x is not None:
         rows += [("any X", "", point.errors_x), ("any Z", "", point.errors_z)]
     rows += [(row["name"], _shortened(row["operator"] or ""), row["errors"]) for row in point.observables or ()]
     kept = max(point.shots - point.discards, 1)
-    print_table(
+    yield Table(
         ["logical", "operator", "errors", "rate"],
         ([name, operator, f"{errors:,}", number((errors or 0) / kept)] for name, operator, errors in rows),
     )
