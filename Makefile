@@ -39,6 +39,7 @@ oldest:
 # It needs Tesseract, which only the larger environment has.
 results: .venv-dev/ready
 	.venv-dev/bin/python experiments/remake.py
+	.venv-dev/bin/python tools/notebook_figures.py
 
 figures: .venv/ready
 	.venv/bin/python experiments/remake.py --draw-only

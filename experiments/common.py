@@ -26,9 +26,14 @@ IDLE_NOISE = qhft.Noise("depolarizing", input=0)
 GATE_WORDS = "*Gate noise* is `--noise gate`."
 IDLE_WORDS = "*Idle noise* is `--noise depolarizing --input 0`."
 # A point in which `beam` misses more than this share of the failures is sampled again at the second width.
-MOST_MISSED, WIDTHS = 0.1, (128, 1024)
+MOST_MISSED, WIDTHS = 0.1, (128, 512)
 # With fewer failures than this, a count gives little more than an upper limit.
 FEWEST_ERRORS = 10
+WIDTH_WORDS = (
+    "Where `beam` misses the likeliest outcome in more than a tenth of the failures, it is run again with "
+    f"`--width {WIDTHS[1]}`. The cell then says so, and its interval may be twice as wide. If it still misses so many, "
+    "its rate is left out, or only an upper limit is given."
+)
 COUNT_WORDS = (
     "The number of failed shots stands in brackets. With n of them, the 95% interval is about 2 / sqrt(n) of the rate "
     f"to either side. *Wide* means `--width {WIDTHS[1]}`, since at its default width the decoder missed the likeliest "
@@ -84,12 +89,13 @@ def sample(out: Path, ps: Sequence[float], errors: int, steady: bool, options: d
 
 
 def sample_until(out: Path, at_width: AtWidth, ps: Sequence[float], errors: int, steady: bool) -> list[qhft.Point]:
-    """Samples each p up to so many errors, and again with a wider search if `beam` has missed too many of them."""
+    """Samples each p up to so many errors. If `beam` has missed too many, a wider search samples a quarter as many."""
     run = partial(qhft.run, shots=10**18, max_errors=errors, seed=1, out=out, steady=steady, workers=1)
     with quietly():  # some losers fail so often that their rate is only approximate
         points = {point.p: point for point in run(at_width(WIDTHS[0]), ps)}
-        if again := [p for p, point in points.items() if is_in_range(point) and not is_trusted(point)]:
-            points |= {point.p: point for point in run(at_width(WIDTHS[1]), again)}
+        # Where most shots fail, a wide search takes minutes, and nobody needs the rate.
+        if again := [p for p, x in points.items() if has_rate(x) and x.rate < 0.5 and not is_trusted(x)]:
+            points |= {point.p: point for point in run(at_width(WIDTHS[1]), again, max_errors=errors // 4)}
     return [*points.values()]
 
 
@@ -148,8 +154,13 @@ def fresh(name: str) -> Path:
     return path
 
 
-def load(name: str) -> list[qhft.Point]:
+def load_all(name: str) -> list[qhft.Point]:
     return qhft.read_counts(RESULTS / f"{name}.csv")
+
+
+def load(name: str) -> list[qhft.Point]:
+    """Returns the stored points whose rates a page may quote."""
+    return [point for point in load_all(name) if is_trusted(point)]
 
 
 def save_data(name: str, data: object) -> None:
@@ -170,15 +181,10 @@ def over_p2(point: qhft.Point) -> float:
     return point.rate_per_cycle / point.p**2
 
 
-def is_in_range(point: qhft.Point) -> bool:
+def has_rate(point: qhft.Point) -> bool:
     """Where failures run into each other, a rate a cycle is not well defined."""
     rate = point.rate_per_cycle
     return rate is not None and not (point.metadata.get("steady") and rate > MOST_STEADY_RATE)
-
-
-def has_rate(point: qhft.Point) -> bool:
-    """Says whether a page may give the point's rate a cycle."""
-    return is_in_range(point) and is_trusted(point)
 
 
 def family(point: qhft.Point) -> str:
@@ -199,7 +205,7 @@ def best_cell(points: list[qhft.Point]) -> str:
 
 
 def lowest(points: list[qhft.Point]) -> list[qhft.Point]:
-    """At each p, the point that fails least. One that has no rate to quote is left out."""
+    """At each p, the point that fails least. One that fails too often to have a rate a cycle is left out."""
     points = [point for point in points if has_rate(point)]
     return [min(select(points, p=p), key=over_p2) for p in sorted({point.p for point in points})]
 
@@ -219,6 +225,7 @@ def curves(ax: Axes, points: Mapping[str, list[qhft.Point]], power: int = 2, k: 
         ax.loglog(p, rate, **look, linewidth=1.2, label=label)
     ax.set_xlabel("physical error rate $p$")
     ax.grid(color="0.9", linewidth=0.6)
+    style.readable_ps(ax)
     if power:
         style.readable_rates(ax)
 

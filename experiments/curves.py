@@ -65,6 +65,19 @@ def _figure(name: str, point: str, conditions: str, panels: dict[str, dict[str, 
     style.save(figure, path_of(f"paper/{name}.png"))
 
 
+def _draw_answer(labelled: dict[str, list[qhft.Point]]) -> None:
+    """Draws the figure of the README, in the setting of `qhft compare`."""
+    figure = Figure(figsize=(9.2, 4.0), layout="constrained")
+    rates, scaled = figure.subplots(1, 2)
+    curves(rates, labelled, power=0)
+    curves(scaled, labelled)
+    rates.set_ylabel("logical failures per cycle")
+    scaled.set_ylabel("the same, divided by $p^2$")
+    figure.suptitle("One cycle on [[15,7,3]], with flags and the paper's decoder. Lower is better.", fontsize="medium")
+    legend_below(rates, columns=4)
+    style.save(figure, path_of("paper/answer.png"))
+
+
 def _draw_figures(points: list[qhft.Point]) -> None:
     def best(schemes: tuple[str, ...], **wanted: object) -> dict[str, list[qhft.Point]]:
         return {LABELS[scheme]: lowest(select(points, scheme=scheme, **wanted)) for scheme in schemes}
@@ -79,6 +92,7 @@ def _draw_figures(points: list[qhft.Point]) -> None:
             "the best decoder for each": best(drawn, **flags),
         },
     )
+    _draw_answer(best(drawn, decoder="lookup", **flags))
     cats = {"n": 127, "gadget": "cat"}
     by_decoder = {
         f"{label}, {decoder}": own

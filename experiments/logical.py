@@ -17,7 +17,7 @@ from common import (
     fresh,
     is_quotable,
     legend_below,
-    load,
+    load_all,
     load_data,
     path_of,
     sample_for,
@@ -133,7 +133,7 @@ def collect() -> None:
     save_data("logical/cnots", dict(side_by_side(_sample, ((out, *key, seconds) for key, seconds in longest_first))))
 
 
-stored, stored_sizes = cache(load), cache(load_data)
+stored, stored_sizes = cache(load_all), cache(load_data)
 
 
 def sizes_of(case: Case) -> dict[str, int]:

@@ -17,7 +17,7 @@ from common import (
     fresh,
     is_quotable,
     legend_below,
-    load,
+    load_all,
     load_data,
     machine,
     path_of,
@@ -111,7 +111,7 @@ def collect() -> None:
     save_data(PAGE, {"audits": audits, "seconds": _timings(), "machine": machine("qdk", "numba")})
 
 
-stored, stored_data = cache(load), cache(load_data)
+stored, stored_data = cache(load_all), cache(load_data)
 
 
 def point_of(cycles: int, scheme: str, kind: str, share: float) -> qhft.Point:

@@ -10,7 +10,6 @@ from common import (
     GATE_WORDS,
     fresh,
     has_rate,
-    is_trusted,
     load,
     load_data,
     path_of,
@@ -89,7 +88,7 @@ def _rate(point: qhft.Point) -> float:
 
 
 def _best(points: list[qhft.Point], code: str, **wanted: str) -> list[qhft.Point]:
-    best = [min(own, key=_rate) for p in PS if (own := [*filter(is_trusted, select(points, code=code, p=p, **wanted))])]
+    best = [min(own, key=_rate) for p in PS if (own := select(points, code=code, p=p, **wanted))]
     return list(filter(has_rate, best))
 
 

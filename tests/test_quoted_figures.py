@@ -1,6 +1,6 @@
 """Checks the figures that the README and the manual quote against results/, however their sentences are worded.
 
-A page puts a mark right after the last digit of a figure, as in `592<!--joint_rate--> p^2`. The mark is invisible when
+A page puts a mark right after the last digit of a figure, as in `21<!--joint_qubits-->`. The mark is invisible when
 the page is rendered, and names an entry of `figures`. A range or a ratio has one mark, after its last number, and no
 other number in its midst. A number that was not measured, such as a setting or a limit, gets the mark `<!--given-->`.
 
@@ -86,14 +86,14 @@ def test_quoted_figures_are_those_of_the_stored_counts(page):
 @pytest.mark.parametrize(
     "sentence",
     [
-        "`joint` fails at {rate}<!--joint_rate--> p^2, and `beam` is {low} to {high}<!--lead_over_tesseract--> times as"
-        " fast.",
-        "The lead lies between {low} and\n{high}<!--lead_over_tesseract-->. Over p^2, we get {rate}<!--joint_rate-->.",
+        "`joint` fails at {rate}<!--state_rate_7--> p^2, and `beam` is {low} to {high}<!--lead_over_tesseract--> times"
+        " as fast.",
+        "The lead lies between {low} and\n{high}<!--lead_over_tesseract-->. Over p^2, it is {rate}<!--state_rate_7-->.",
     ],
 )
 def test_a_right_figure_passes_in_any_words_and_a_wrong_one_in_none(sentence, is_strict):
     low, high = figures()["lead_over_tesseract"].split(" to ")
-    right = {"rate": figures()["joint_rate"], "low": low, "high": high}
+    right = {"rate": figures()["state_rate_7"], "low": low, "high": high}
     assert complaints(sentence.format(**right), is_strict=is_strict) == []
     for name, value in right.items():
         for wrong in (f"1{value}", f"{value}0", f"{value}.5", f"0.{value}"):

@@ -2,7 +2,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+from common import RESULTS, counted_cell, load, load_all, load_data
 from support import ROOT
+
+import qhft
 
 
 def test_results_redraw_from_the_stored_data(tmp_path):
@@ -14,3 +18,17 @@ def test_results_redraw_from_the_stored_data(tmp_path):
     for page in (ROOT / "results").rglob("*.md"):
         assert (tmp_path / page.relative_to(ROOT)).read_text() == page.read_text()
         assert "{" not in page.read_text()
+
+
+@pytest.mark.parametrize("path", sorted(RESULTS.rglob("*.csv")), ids=lambda path: path.stem)
+def test_the_stored_failures_of_beam_were_reviewed(path):
+    """Counts of an older decoder have no reviews, so this also shows a page that was not remade."""
+    assert all(point.missed is not None for point in qhft.read_counts(path) if point.metadata["decoder"] == "beam")
+
+
+def test_no_page_gets_a_rate_that_measures_the_decoder():
+    missing = [point for point in load_all("paper/rivals") if (point.missed or 0) > 0.1 * point.errors]
+    assert missing and not any(point in load("paper/rivals") for point in missing)
+    assert all(counted_cell(point).startswith("below ") for point in missing)
+    chips = [row[key] for row in load_data("hardware/chips")["rows"] for key in ("designed", "resets") if key in row]
+    assert all(row["missed"] <= 0.1 * row["errors"] for row in chips)

@@ -8,7 +8,7 @@ from typing import Any
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-BEYOND_DOCS = ("README.md", "CONTRIBUTING.md", "results/**/*.md", "results/**/*.png", "qhft/devices/*.toml")
+BEYOND_DOCS = ("README.md", "CONTRIBUTING.md", "results/**/*.md", "results/**/*.png", "qhft/*/*.toml")
 
 
 def _in_site(path: str) -> str:

@@ -99,7 +99,8 @@ def pseudo_threshold(
     if p and (cycles := model.metadata["cycles"]) > 1:
         # The crossing rests on the rate a cycle there, which a long shot may tell only roughly.
         of_a_shot = rates.any_of(p, memory.k * cycles)
-        cycle_rates.note_doubt(p, rates.Rate.exact(of_a_shot), cycles, memory.k, likeness_at(model, p, of_a_shot))
+        likeness = likeness_at(model, p, of_a_shot)
+        cycle_rates.note_doubt(p, rates.Rate.exact(of_a_shot), cycles, memory.k, likeness, "the pseudo-threshold p")
     return p
 
 

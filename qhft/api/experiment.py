@@ -220,7 +220,7 @@ class Experiment:
         return self._built.model.written_p
 
     def circuit(self, p: float, *, detectors: str | None = None) -> stim.Circuit:
-        """Returns the path that takes no branch, as a memory experiment. See docs/how-to/faults-and-exports.md.
+        """Returns the path that takes no branch, as a memory experiment. See docs/reference/exports.md.
 
         Its `detectors` are the `results` themselves, or their `changes` since the last reading of the same operator.
         The default is `results` between a perfect start and end. A whole circuit keeps its own, and gets the noise of

@@ -25,7 +25,7 @@ from qhft.sequences.schemes import SequenceScheme
 AnyScheme = SequenceScheme | Round | Protocol
 _FOR_ANY_DISTANCE = ("plain", "adaptive", "shor", "shor-early")
 _OBSERVABLE = re.compile(r"(?im)^[ \t]*OBSERVABLE_INCLUDE")
-_RUN_WHOLE = "To run the file whole, with its own detectors and observables, give it as --circuit."
+_RUN_WHOLE = "To run the file whole, with its own detectors and observables, give it to `run` as --circuit."
 
 
 def is_built_in(name: object) -> bool:

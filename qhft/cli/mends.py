@@ -6,17 +6,19 @@ from typing import Any
 
 import typer
 
-FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z]\b(?![\w-])|(?<![\w-])--p\b")
+FLAG = re.compile(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*(?![\w-])")
 
 
 @cache
 def flags_by_command(app: typer.Typer) -> dict[str, set[str]]:
-    """Returns the flags that each command takes."""
+    """Returns the long flags that each command takes."""
     root: Any = typer.main.get_command(app)
-    return {
-        name: {"--help", *(flag for option in command.params for flag in (*option.opts, *option.secondary_opts))}
-        for name, command in root.commands.items()
-    }
+
+    def flags_of(command: Any) -> set[str]:
+        names = (name for option in command.params for name in (*option.opts, *option.secondary_opts))
+        return {"--help", *filter(FLAG.fullmatch, names)}
+
+    return {name: flags_of(command) for name, command in root.commands.items()}
 
 
 def with_owners(message: str, app: typer.Typer, command: str) -> str:

@@ -1,4 +1,4 @@
-"""`--options FILE.toml` gives options under their long names. docs/reference/stored-files.md describes the file.
+"""`--options FILE.toml` gives options under their long names. docs/reference/settings.md describes the file.
 
 Its values become the defaults of the command's own options, so a flag overrides them. The files in
 qhft/settings/ go by their names, and hold the settings that the manual quotes.

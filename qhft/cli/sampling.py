@@ -197,7 +197,7 @@ def plot(
     if json:
         display.print_json([point.to_dict() for point in points])
     else:
-        print(f"Wrote {out} from {len(points)} points.")
+        print(f"Wrote {out} from {len(points)} point{'s' * (len(points) != 1)}.")
 
 
 def _chosen(points: "list[qhft.Point]", conditions: list[str], circuits: list[str]) -> "list[qhft.Point]":

@@ -83,8 +83,11 @@ def needs_likeness(of_a_shot: Rate, cycles: int, k: float) -> bool:
     return if_none_alike is not None and per_cycle_with_interval(of_a_shot, cycles, k) is None
 
 
-def note_doubt(p: float, of_a_shot: Rate, cycles: int, k: float, likeness: Rate | None) -> None:
-    """Says so if a shot fails so often that it tells its rate a cycle only roughly, or not at all."""
+def note_doubt(p: float, of_a_shot: Rate, cycles: int, k: float, likeness: Rate | None, name: str = "p") -> None:
+    """Says so if a shot fails so often that it tells its rate a cycle only roughly, or not at all.
+
+    The note calls p by this `name`.
+    """
     if not cycles:
         return
     if_exact = per_cycle_with_interval(Rate.exact(of_a_shot.value), cycles, k, likeness)
@@ -95,6 +98,6 @@ def note_doubt(p: float, of_a_shot: Rate, cycles: int, k: float, likeness: Rate 
     else:
         return
     note(
-        f"At p = {p:g}, a shot of {cycles:,} cycles may hold several failures, which can cancel. So it {result}. "
+        f"At {name} = {p:g}, a shot of {cycles:,} cycles may hold several failures, which can cancel. So it {result}. "
         "Use --steady to measure that rate, or fewer cycles."
     )

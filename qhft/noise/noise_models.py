@@ -143,7 +143,8 @@ def preset_of(described: Mapping[str, object]) -> str | None:
     """Returns the name of the preset that has exactly the settings of this metadata, if there is one."""
     for name in PRESETS:
         settings = describe(Noise(name))
-        if all(described.get(key) == settings.get(key) for key in ("noise", *KNOBS)):
+        own = {"input": settings["input"], **described}  # A whole circuit has no input errors, and so no such key.
+        if all(own.get(key) == settings.get(key) for key in ("noise", *KNOBS)):
             return name
     return None
 

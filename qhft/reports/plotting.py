@@ -188,6 +188,7 @@ def _draw(
         )
     # Over p^2, a curve with a term linear in p leaves by the top, so that it does not flatten the others.
     _limit_top(ax, 10 * float(np.median(peaks)) if over_p2 else 1.5)
+    style.readable_ps(ax)
     if over_p2:
         style.readable_rates(ax)
     ax.set_title(title, fontsize="medium")

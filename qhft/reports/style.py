@@ -199,6 +199,15 @@ def readable_rates(ax: Axes) -> None:
         ax.yaxis.set_major_formatter(LogFormatterSciNotation())
 
 
+def readable_ps(ax: Axes) -> None:
+    """Names only a few values on a logarithmic x axis of about one decade, where Matplotlib's labels would overlap."""
+    low, high = ax.get_xlim()
+    if high < 50 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else MaxNLocator(4))
+        ax.xaxis.set_major_formatter("{x:.3g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 class Picture(Figure):
     """This is a figure that a notebook shows, whether or not pyplot is in use."""
 

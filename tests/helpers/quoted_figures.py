@@ -10,7 +10,9 @@ import numpy as np
 import outages
 import overview
 import rare_rates
-from common import family, load, load_data, lowest, over_p2, rounded, select
+from common import family, load, load_data, lowest, over_p2, select
+
+from qhft.models.rates import any_of
 
 stored = cache(load)
 
@@ -48,6 +50,10 @@ def best_round(name, n, idle):
 
 def tie(first, second):
     return first.cycle_low < second.cycle_high and second.cycle_low < first.cycle_high
+
+
+def two_digits(rate):
+    return f"{rate:.1e}".replace("e-0", "e-")
 
 
 def span(values, form):
@@ -97,9 +103,9 @@ def figures_of_the_rounds():
     steane_qubits = [best_round("steane-ec", 31, idle).metadata["qubits"] for idle in (0, 0.1)]
     [patch, *_], [block, *_] = (select(stored("memory/surface"), **x) for x in ({"k": 1}, {"scheme": "joint"}))
     return {
-        "joint_rate": rounded(over_p2(joint)),
+        "joint_rate": two_digits(joint.rate_per_cycle),
         "joint_qubits": joint.metadata["qubits"],
-        "paper_rate": rounded(over_p2(paper)),
+        "paper_rate": two_digits(paper.rate_per_cycle),
         "paper_qubits": paper.metadata["qubits"],
         "steane_ec_qubits": steane.metadata["qubits"],
         "joint_over_side_by_side": span(shares, ".1f"),
@@ -146,14 +152,12 @@ def figures_of_the_decoders():
 
     large = load_data("speed/decoders")["rows"]["surface code, d = 15, five rounds"]
     tables = min(a_qubit("colour:17", 1e-5, decoder=name) for name in ("lookup", "window"))
-    excess = max(exact / limit - 1 for _, _, limit, exact, *_ in load_data("memory/limits"))
     return {
         "over_published": over_published(),
         "lead_over_tesseract": span(leads_over_tesseract(), ".0f"),
         "matching_lead": f"{round(large['beam'][1] / large['pymatching-correlated'][1], -1):.0f}",
         "tables_over_beam": f"{round(tables / a_qubit('colour:17', 1e-5), -1):.0f}",
         "lookup_over_beam": span([gain(x) for x in overview.SCHEMES if x != "plain-tuned"], ".1f"),
-        "window_over_limit": f"{np.ceil(100 * excess):.0f}",
         "lead_over_stim": f"{round(np.median(speeds()), -1):,.0f}",
         "least_lead_over_stim": span(speeds(cycles=1, p="0.001"), ".0f"),
     }
@@ -173,6 +177,8 @@ def figures_of_the_doubts():
         "doubt_sum_bicycle": f"{share(rows['[[72,12,6]], p = 5e-3']):.1f}",
         "doubt_cost": span([row["microseconds"][1] / row["microseconds"][0] for row in small], ".0f"),
         "doubt_decades": span(decades, ".1f"),
+        "short_rate": two_digits(any_of(three[1][1], 7)),
+        "short_rate_by_doubt": two_digits(any_of(three[0.01][1], 7)),
         "flags_discard": f"{100 * three['flags'][0]:.0f}",
         "doubt_discard": f"{100 * three[0.01][0]:.1f}",
         "flags_over_doubt": f"{three['flags'][1] / three[0.01][1]:.1f}",
@@ -186,7 +192,7 @@ def figures_of_the_chains():
     _, data, ancillas = load_data("paper/budget")[0]["shares"]
     return {
         "chain_widths": span([100 * rare_rates.half_width(run) for runs in chains for run in runs], ".0f"),
-        "bicycle_limit": f"{bicycle[2]:.1e}".replace("e-0", "e-"),
+        "bicycle_limit": two_digits(bicycle[2]),
         "data_share": f"{100 * data:.0f}",
         "ancilla_share": f"{100 * ancillas:.0f}",
     }
@@ -231,4 +237,5 @@ def figures():
         | figures_of_the_chips()
         | figures_of_the_logical_circuits()
         | {"lead_over_qdk": f"{outages.lead_over_qdk():.0f}"}
+        | {f"{x}_with_loss": two_digits(outages.point_of(30, x, "loss", 0.5).rate) for x in ("knill", "joint")}
     )
