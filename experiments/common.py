@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -27,6 +28,8 @@ GATE_WORDS = "*Gate noise* is `--noise gate`."
 IDLE_WORDS = "*Idle noise* is `--noise depolarizing --input 0`."
 # A point in which `beam` misses more than this share of the failures is sampled again at the second width.
 MOST_MISSED, WIDTHS = 0.1, (128, 512)
+# A point that has taken longer than this would take very long at the second width, and is left out instead.
+MOST_SECONDS_TO_WIDEN = 60
 # With fewer failures than this, a count gives little more than an upper limit.
 FEWEST_ERRORS = 10
 WIDTH_WORDS = (
@@ -89,14 +92,23 @@ def sample(out: Path, ps: Sequence[float], errors: int, steady: bool, options: d
 
 
 def sample_until(out: Path, at_width: AtWidth, ps: Sequence[float], errors: int, steady: bool) -> list[qhft.Point]:
-    """Samples each p up to so many errors. If `beam` has missed too many, a wider search samples a quarter as many."""
-    run = partial(qhft.run, shots=10**18, max_errors=errors, seed=1, out=out, steady=steady, workers=1)
+    """Samples each p up to so many errors. If `beam` has missed too many, a wider search samples a quarter as many.
+
+    `beam` takes minutes where failures run into each other, and no page shows such a rate, so it stops short of that.
+    """
+    run = partial(qhft.run, shots=10**18, seed=1, out=out, steady=steady, workers=1)
+    points: list[qhft.Point] = []
     with quietly():  # some losers fail so often that their rate is only approximate
-        points = {point.p: point for point in run(at_width(WIDTHS[0]), ps)}
-        # Where most shots fail, a wide search takes minutes, and nobody needs the rate.
-        if again := [p for p, x in points.items() if has_rate(x) and x.rate < 0.5 and not is_trusted(x)]:
-            points |= {point.p: point for point in run(at_width(WIDTHS[1]), again, max_errors=errors // 4)}
-    return [*points.values()]
+        experiment = at_width(WIDTHS[0])
+        for p in sorted(ps):
+            expected = points[-1].rate * (p / points[-1].p) ** 2 if points else 0
+            if experiment.decoder == "beam" and expected > (1.2 * MOST_STEADY_RATE if steady else 1):
+                break
+            [point] = run(experiment, p, max_errors=errors)
+            if has_rate(point) and not is_trusted(point) and point.seconds < MOST_SECONDS_TO_WIDEN:
+                [point] = run(at_width(WIDTHS[1]), p, max_errors=errors // 4)
+            points.append(point)
+    return points
 
 
 def sample_for(out: Path, at_width: AtWidth, p: float, seconds: float, errors: range) -> None:
@@ -124,11 +136,6 @@ def is_trusted(point: qhft.Point) -> bool:
     return point.missed is not None and point.missed <= MOST_MISSED * point.errors
 
 
-def widest(points: Iterable[qhft.Point]) -> qhft.Point:
-    """Returns, of the points that differ only in the width of `beam`, the one that a page shows."""
-    return max(points, key=lambda point: point.metadata.get("width", 0))
-
-
 def is_quotable(point: qhft.Point) -> bool:
     """Says whether a page may give the point's rate, and not only an upper limit."""
     return point.errors >= FEWEST_ERRORS and is_trusted(point)
@@ -137,7 +144,7 @@ def is_quotable(point: qhft.Point) -> bool:
 def counted_cell(point: qhft.Point, units: int = 1) -> str:
     """Returns a cell as `COUNT_WORDS` describes it, for the rate of each of so many `units` in a shot."""
     value = (point.rate if is_quotable(point) else point.high) / units
-    is_wide = point.metadata.get("width") == WIDTHS[1]
+    is_wide = _width(point) > WIDTHS[0]
     number = f"{value:.1e}".replace("e-0", "e-")
     return f"{'below ' * (not is_quotable(point))}{number} ({point.errors:,}{', wide' * is_wide})"
 
@@ -154,13 +161,17 @@ def fresh(name: str) -> Path:
     return path
 
 
-def load_all(name: str) -> list[qhft.Point]:
-    return qhft.read_counts(RESULTS / f"{name}.csv")
-
-
 def load(name: str) -> list[qhft.Point]:
-    """Returns the stored points whose rates a page may quote."""
-    return [point for point in load_all(name) if is_trusted(point)]
+    """Returns the stored points, without those that were sampled again with a wider search."""
+    by_setting = defaultdict(list)
+    for point in qhft.read_counts(RESULTS / f"{name}.csv"):
+        setting = {key: value for key, value in point.metadata.items() if key not in ("width", "setup")}
+        by_setting[json.dumps(setting, sort_keys=True)].append(point)
+    return [point for own in by_setting.values() for point in own if _width(point) == max(map(_width, own))]
+
+
+def _width(point: qhft.Point) -> int:
+    return int(point.metadata.get("width", WIDTHS[0]))
 
 
 def save_data(name: str, data: object) -> None:
@@ -198,16 +209,21 @@ def rounded(value: float) -> str:
 
 def best_cell(points: list[qhft.Point]) -> str:
     def decoder(point: qhft.Point) -> str:
-        width = point.metadata.get("width", WIDTHS[0])
+        width = _width(point)
         return f"{point.metadata['decoder']}{f', width {width}' * (width != WIDTHS[0])}"
 
     return next((f"{rounded(over_p2(x))} ({decoder(x)})" for x in lowest(points)), "-")
 
 
 def lowest(points: list[qhft.Point]) -> list[qhft.Point]:
-    """At each p, the point that fails least. One that fails too often to have a rate a cycle is left out."""
+    """Returns, at each p, the point that fails least.
+
+    A p is left out if its points fail too often to have a rate a cycle, or if the best is not trusted. A worse decoder
+    may not stand in for that one.
+    """
     points = [point for point in points if has_rate(point)]
-    return [min(select(points, p=p), key=over_p2) for p in sorted({point.p for point in points})]
+    best = (min(select(points, p=p), key=over_p2) for p in sorted({point.p for point in points}))
+    return list(filter(is_trusted, best))
 
 
 def curves(ax: Axes, points: Mapping[str, list[qhft.Point]], power: int = 2, k: int | None = None) -> None:

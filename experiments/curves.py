@@ -26,8 +26,8 @@ import qhft
 from qhft.reports import style
 
 SCHEMES = ("cyclic", *RIVALS)
-# By r. The last is 3e-3, or a p at which the code fails more often than its logical qubits would if they were bare.
-PS = {3: (1e-5, 1e-3, 3e-3), 4: (1e-5, 1e-4, 3e-4, 1e-3, 3e-3), 5: (1e-6, 1e-3), 6: (1e-6, 3e-4), 7: (1e-6, 2e-4)}
+# By r. At a higher p than the last, `beam` would miss too many of the failures.
+PS = {3: (1e-5, 1e-3, 3e-3), 4: (1e-5, 1e-4, 3e-4, 1e-3, 3e-3), 5: (1e-6, 3e-4), 6: (1e-6, 1e-4), 7: (1e-6, 3e-5)}
 LOWEST_PS = (1e-9, 1e-8, 1e-7, 1e-5)
 SETUPS = ((3, "flag"), (4, "flag"), (4, "cat"), (5, "flag"), (6, "flag"), (7, "flag"), (7, "cat"))
 PATHWAYS = {"internal-data": "faults on the data side of each gate", "internal-ancilla": "faults on the ancillas"}
@@ -130,8 +130,8 @@ def draw() -> None:
         "paper/curves",
         "# One cycle on the Hamming codes",
         "These are the failures of a shot of one cycle under `internal` noise, divided by p^2. No scheme is tuned. The "
-        "95% intervals are ±1.4%. With `beam` they are ±3%, and ±6% from r = 6. The higher p of each code is 3e-3, "
-        "or one at which the code no longer helps. Made by `experiments/curves.py`.",
+        "95% intervals are ±1.4%. With `beam` they are ±3%, and ±6% from r = 6. "
+        "Made by `experiments/curves.py`.",
         "## With the paper's lookup decoder",
         table(headings, (with_lookup(*case) for case in cases)),
         "## With the best decoder for each",

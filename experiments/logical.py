@@ -17,7 +17,7 @@ from common import (
     fresh,
     is_quotable,
     legend_below,
-    load_all,
+    load,
     load_data,
     path_of,
     sample_for,
@@ -25,7 +25,6 @@ from common import (
     select,
     side_by_side,
     table,
-    widest,
     write_page,
 )
 from matplotlib.axes import Axes
@@ -133,7 +132,7 @@ def collect() -> None:
     save_data("logical/cnots", dict(side_by_side(_sample, ((out, *key, seconds) for key, seconds in longest_first))))
 
 
-stored, stored_sizes = cache(load_all), cache(load_data)
+stored, stored_sizes = cache(load), cache(load_data)
 
 
 def sizes_of(case: Case) -> dict[str, int]:
@@ -142,8 +141,7 @@ def sizes_of(case: Case) -> dict[str, int]:
 
 def point_of(case: Case, noise: str, p: float) -> qhft.Point | None:
     points = select(stored("logical/cnots"), circuit=case.name, p=p)
-    points = [point for point in points if bool(point.metadata["idle"]) == (noise == "idle noise")]
-    return widest(points) if points else None
+    return next((point for point in points if bool(point.metadata["idle"]) == (noise == "idle noise")), None)
 
 
 def logical_qubits(case: Case) -> int:

@@ -17,7 +17,7 @@ from common import (
     fresh,
     is_quotable,
     legend_below,
-    load_all,
+    load,
     load_data,
     machine,
     path_of,
@@ -26,7 +26,6 @@ from common import (
     select,
     side_by_side,
     table,
-    widest,
     write_page,
 )
 from matplotlib.figure import Figure
@@ -111,13 +110,14 @@ def collect() -> None:
     save_data(PAGE, {"audits": audits, "seconds": _timings(), "machine": machine("qdk", "numba")})
 
 
-stored, stored_data = cache(load_all), cache(load_data)
+stored, stored_data = cache(load), cache(load_data)
 
 
 def point_of(cycles: int, scheme: str, kind: str, share: float) -> qhft.Point:
     noise = noise_of(kind, share)
     wanted = {key: getattr(noise, key) for key in ("erasure", "loss", "leakage", "unseen")}
-    return widest(select(stored(PAGE), scheme=SCHEMES[scheme], cycles=cycles, **wanted))
+    [point] = select(stored(PAGE), scheme=SCHEMES[scheme], cycles=cycles, **wanted)
+    return point
 
 
 def survives(code: str, scheme: str, kind: str) -> bool:

@@ -9,9 +9,9 @@ from common import (
     GATE_NOISE,
     GATE_WORDS,
     fresh,
-    has_rate,
     load,
     load_data,
+    lowest,
     path_of,
     sample_until,
     save_data,
@@ -88,8 +88,7 @@ def _rate(point: qhft.Point) -> float:
 
 
 def _best(points: list[qhft.Point], code: str, **wanted: str) -> list[qhft.Point]:
-    best = [min(own, key=_rate) for p in PS if (own := select(points, code=code, p=p, **wanted))]
-    return list(filter(has_rate, best))
+    return lowest(select(points, code=code, **wanted))
 
 
 def _name(point: qhft.Point) -> str:

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from common import RESULTS, counted_cell, load, load_all, load_data
+from common import RESULTS, counted_cell, has_rate, is_trusted, load, load_data, lowest, select
 from support import ROOT
 
 import qhft
@@ -27,8 +27,10 @@ def test_the_stored_failures_of_beam_were_reviewed(path):
 
 
 def test_no_page_gets_a_rate_that_measures_the_decoder():
-    missing = [point for point in load_all("paper/rivals") if (point.missed or 0) > 0.1 * point.errors]
-    assert missing and not any(point in load("paper/rivals") for point in missing)
-    assert all(counted_cell(point).startswith("below ") for point in missing)
+    missing = [x for x in qhft.read_counts(RESULTS / "paper/rivals.csv") if (x.missed or 0) > 0.1 * x.errors]
+    assert missing and lowest(missing) == [] and all(counted_cell(point).startswith("below ") for point in missing)
+    # These are the rates that reach a page by another way.
+    others = [*load("doubts/tradeoff"), *select(load("two-faults/rates"), p=1e-5), *load("hardware/scheme-map")]
+    assert [point.metadata for point in others if has_rate(point) and not is_trusted(point)] == []
     chips = [row[key] for row in load_data("hardware/chips")["rows"] for key in ("designed", "resets") if key in row]
     assert all(row["missed"] <= 0.1 * row["errors"] for row in chips)

@@ -24,7 +24,7 @@ def test_what_is_said_of_the_papers_sequence():
     assert max(rival(scheme, "cat", 30) for scheme in ("css", "shor")) < 1
     for gadget, cycles, decoder in product(("flag", "cat"), (1, 30), ({}, {"decoder": "lookup"})):
         assert rival("shor-early", gadget, cycles, **decoder) < 1
-    for p in (1e-6, 2e-4):
+    for p in curves.PS[7]:
         ranked = sorted(curves.SCHEMES, key=lambda x: rate("paper/curves", n=127, gadget="flag", scheme=x, p=p))
         assert set(ranked[:2]) == set(scheme_map.SHORT)
     with_beam = [rate("paper/curves", n=127, gadget="cat", scheme="cyclic", decoder="beam", p=p) for p in (1e-8, 1e-5)]

@@ -58,6 +58,8 @@ class Estimate(Shown):
         yield f"{leading_terms(self)}\n"
         rows = ([f"{p:g}", *map(number, figures)] for p, *figures in self.rates)
         yield Table(["p", "rate" if self.mean_depths is None else "per cycle", "95% low", "95% high"], rows)
+        if self.pseudo_threshold:
+            yield f"\nThe pseudo-threshold is p = {self.pseudo_threshold:.2e}."
 
 
 def leading_terms(result: Estimate) -> str:

@@ -200,7 +200,7 @@ def without_branches(protocol: Protocol) -> str:
     """Returns the sentences that say which options make one fixed circuit of a protocol."""
     mends = []
     if any(block.branches for block in protocol.quiet_blocks):
-        mends.append("Run one round with --control once, and with --scheme plain if the scheme has its own control.")
+        mends.append("Run one round with --control once. `shor` and `adaptive` cannot, but `plain` is their round.")
     if any(block.checks and block.tries > 1 for block in protocol.blocks):
         mends.append(
             "With --postselect checks, a failed preparation discards the shot, and is not tried again. With "

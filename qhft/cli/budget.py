@@ -31,8 +31,8 @@ def budget(
     """Say which noise the failures are owed to.
 
     A group's part is d ln(rate) / d ln(its probabilities), with the decoder held fixed. The slope is the sum of the
-    parts, and a group's share is its part over the slope. Without --p, it is 0.001, or written noise or a device runs
-    as written.
+    parts, and a group's share is its part over the slope. The default p is 0.001. But a device, or the noise that is
+    written in a circuit, runs as it is unless you give --p.
 
     The kinds are two-qubit gate, one-qubit gate, reset, measurement, idle and input. Qubits and places are named as
     `qhft inject` names them, and a place of a whole circuit is a line. A channel on two qubits counts half for each.

@@ -141,13 +141,14 @@ def _round_summary(best: "qhft.Design") -> str:
         memory = "a running memory" if best.resets else "a running memory with resets"
         summary += f" At low p and with the best decoder, {memory} fails at {best.limit:,.0f} p^2 a cycle."
     if not best.resets:
-        summary += " It does better without resets, and an experiment with real ends and --control once drops them."
+        summary += " It does better without its resets, which a run with --start, --end and --control once drops."
     return f"Out of time; keeping the best valid round found: {summary}" if best.timed_out else summary
 
 
 def _state_summary(best: "qhft.StateDesign") -> str:
     summary = (
-        f"{best.two_qubit_gates} CNOTs with {best.ancillas} ancillas in {best.depth} time steps. At low p, a "
+        f"{best.two_qubit_gates} CNOTs with {best.ancillas} ancilla{'s' * (best.ancillas != 1)} in {best.depth} time "
+        "steps. At low p, a "
         f"shot is discarded with {best.rejection:.4g} p, and a kept one fails with {best.quadratic:.4g} p^2."
     )
     return f"Out of time; keeping the best preparation found: {summary}" if best.timed_out else summary

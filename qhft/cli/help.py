@@ -57,8 +57,9 @@ def sections(parameters: list[Any]) -> dict[str, list[Any]]:
 
 
 def _write(command: Any, context: Any, formatter: Any, lists: dict[str, list[tuple[str, str]]]) -> None:
-    """Writes a page of help: the example, the text, the usage, and then each of the `lists` under its title."""
+    """Writes a page of help: the example, the text, the usage, each of the `lists` under its title, and the JSON."""
     example, text = example_and_text(command)
+    text, break_, on_json = text.partition("\n\nThe JSON")
     formatter.write(f"Example: {example}\n\n")
     formatter.write_text(text)
     formatter.write_paragraph()
@@ -66,6 +67,9 @@ def _write(command: Any, context: Any, formatter: Any, lists: dict[str, list[tup
     for title, rows in lists.items():
         with formatter.section(title):
             formatter.write_dl(rows)
+    if on_json:
+        formatter.write_paragraph()
+        formatter.write_text(break_.lstrip() + on_json)
 
 
 class Command(TyperCommand):

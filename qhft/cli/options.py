@@ -172,26 +172,31 @@ Tries = Annotated[
     int, Option(metavar="N", help="How often a cat state or an encoded ancilla may be prepared, if it fails its check.")
 ]
 Input = Annotated[
-    float | None, Option(metavar="F", help="Under depolarizing noise, data qubits fail with F p before a cycle (1).")
+    float | None,
+    Option(metavar="F", help="Under depolarizing or gate noise, data qubits fail with F p before a cycle (1)."),
 ]
 Spam = Annotated[
-    float | None, Option(metavar="F", help="Under depolarizing noise, resets and measurements flip with F p (1).")
+    float | None,
+    Option(metavar="F", help="Under depolarizing or gate noise, resets and measurements flip with F p (1)."),
 ]
 Idle = Annotated[
     float | None,
-    Option(metavar="F", help="Under depolarizing noise, a qubit that rests in a step of gates fails with F p (0.1)."),
+    Option(
+        metavar="F",
+        help="Under depolarizing or gate noise, a qubit that rests in a step of gates fails with F p (0.1).",
+    ),
 ]
 Wait = Annotated[
     float | None,
     Option(
         metavar="F",
-        help="Under depolarizing noise, a qubit that rests while others are reset or measured fails with F p (as "
-        "--idle).",
+        help="Under depolarizing or gate noise, a qubit that rests while others are reset or measured fails with "
+        "F p (as --idle).",
     ),
 ]
 Bias = Annotated[
     float | None,
-    Option(metavar="B", help="Under depolarizing noise, Z errors are B times as likely as X and Y together."),
+    Option(metavar="B", help="Under depolarizing or gate noise, Z errors are B times as likely as X and Y together."),
 ]
 _ON_TOP = "After each two-qubit gate, each of its qubits {} with the chance F p / 2, on top of any noise."
 Erasure = Annotated[float | None, Option(metavar="F", help=_ON_TOP.format("is erased"))]
@@ -212,7 +217,14 @@ Ps = Annotated[
 ]
 
 Shots = Annotated[str | None, Option(metavar="N", help="How many shots to have at each p, such as 1e9.")]
-Steady = Annotated[bool, Option("--steady", help="Find the failure rate of one cycle in a memory that runs for ever.")]
+Steady = Annotated[
+    bool,
+    Option(
+        "--steady/--no-steady",
+        show_default=False,
+        help="Find the failure rate of one cycle in a memory that runs for ever.",
+    ),
+]
 MaxErrors = Annotated[str | None, Option(metavar="E", help="Stop sampling a p once so many shots have failed.")]
 Engine = Annotated[str, Option(metavar="NAME", help="The sampler: fast, or stim, which is the slow reference.")]
 Workers = Annotated[int | None, Option(metavar="N", help="How many threads to run. Default: one for each core.")]

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 from typer import Context, Option
 
 from qhft import files
-from qhft.cli.options import declaring
+from qhft.cli.options import declaring, options_from
 from qhft.errors import InputError, naming, note, suggestion
 
 FORMAT = 1
@@ -139,15 +139,18 @@ def _defaults(context: Any, path: str) -> dict[str, object]:
 
 
 class _Loaded(NamedTuple):
-    """This is the path of an options file, with the flags of the options that it has set."""
+    """This is the path of an options file, with the context of the command whose defaults it has set."""
 
     path: str
-    flags: list[str]
+    context: Any
 
     def note_keys_in(self, refusal: str) -> None:
-        """Notes which options of a refusal are in the file, since advice on one that was not typed is puzzling."""
-        if named := [flag for flag in self.flags if re.search(rf"(--|`){flag}(?![\w-])", refusal)]:
-            note(f"{self.path} has a key for --{', --'.join(named)}.")
+        """Notes which options of a refusal come from the file, since advice on one that was not typed is puzzling."""
+        from_file = options_from(self.context, "DEFAULT_MAP")
+        keys = {flag: key for flag, key in _keys(self.context.command) if key.option.name in from_file}
+        if named := [flag for flag in keys if re.search(rf"(--|`){flag}(?![\w-])", refusal)]:
+            undoing = "".join(f" --no-{flag} undoes --{flag}." for flag in named if f"no-{flag}" in keys)
+            note(f"{self.path} has a key for --{', --'.join(named)}.{undoing}")
 
 
 def _load(context: Context, path: str | None) -> _Loaded | None:
@@ -155,8 +158,8 @@ def _load(context: Context, path: str | None) -> _Loaded | None:
         raise InputError("Standard input cannot hold the options. Put them in a file.")
     if path is None:
         return None
-    defaults = context.default_map = _defaults(context, path)
-    return _Loaded(path, [flag for flag, key in _keys(context.command) if key.option.name in defaults])
+    context.default_map = _defaults(context, path)
+    return _Loaded(path, context)
 
 
 _OptionsFile = Annotated[

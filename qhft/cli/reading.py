@@ -144,6 +144,7 @@ def _scheme(shared: Shared) -> "Experiment":
     from qhft.api.experiment import Experiment
     from qhft.building.options import can_discard
     from qhft.codes.structure import taking_distance_two
+    from qhft.sequences.schemes import SequenceScheme
 
     if shared.get("allow_gauge_detectors"):
         raise InputError("A scheme has no gauge detectors. Leave out --allow-gauge-detectors, or give --circuit.")
@@ -157,6 +158,9 @@ def _scheme(shared: Shared) -> "Experiment":
             for_circuits=True,
             control=shared["control"],
         )
+    if isinstance(scheme, SequenceScheme) and scheme.branches and "control" in shared.given - shared.typed:
+        note(f"`{scheme.name}` decides by itself when to measure again, so the file's control changes nothing.")
+        shared = shared.replacing(control=None)
     ends: dict[str, Any] = {name: shared.get(name) for name in ENDS}
     return Experiment(scheme, **settings(shared, [scheme]), **discarding, **ends, resets=shared.get("resets"))
 

@@ -58,8 +58,9 @@ def run(
 ) -> None:
     """Sample failure rates, with 95% intervals.
 
-    Without --p, it is 0.001, or written noise or a device runs as written. With --steady a shot is about one cycle.
-    Without --shots, a point then runs to 10,000 errors or for some seconds.
+    The default p is 0.001. But a device, or the noise that is written in a circuit, runs as it is unless you give --p.
+    With --steady, a shot is about one cycle, and by default each p runs until 10,000 errors or for some seconds. The
+    seconds in the report are summed over the threads.
 
     The JSON is a list of points, each with p, shots, errors, discards, gave_up, seconds, rate, low, high,
     rate_per_cycle, cycle_low, cycle_high and rate_per_step. A device with durations adds rate_per_second, and written

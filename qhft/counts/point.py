@@ -282,7 +282,7 @@ def note_decoder(point: Point) -> None:
     """Tells the user if too many of the errors may be the decoder's own, or if its doubts do not fit them."""
     point._tradeoff.note_miscalibration(point.shots, point.p)
     if _is_reviewed(point):
-        _sample_of(point).outcomes.note_missed(point.p)
+        _sample_of(point).outcomes.note_missed(point.p, point.metadata["scheme"])
 
 
 def origin_of(point: Point) -> Origin:

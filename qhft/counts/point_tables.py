@@ -8,8 +8,8 @@ from qhft.counts.shown_names import (
     decoder_name,
     shown_setup,
     with_distinct_codes,
+    with_noise_as_given,
     with_preset_names,
-    without_default_knobs,
 )
 from qhft.models.tradeoff import tradeoff_table
 from qhft.noise.noise_models import KNOBS, SPECIAL_KNOBS
@@ -74,8 +74,7 @@ def _can_discard(point: Point) -> bool:
 
 def heading(point: Point) -> str:
     """Returns a line that names the point's experiment, with its newline."""
-    [setup] = with_preset_names([point.metadata | {"decoder": decoder_name(point.metadata)}])
-    setup = without_default_knobs(setup)
+    setup = with_noise_as_given(point.metadata) | {"decoder": decoder_name(point.metadata)}
     if "resets" in setup:
         setup["resets"] = "none"
     if setup.get("steady"):
@@ -118,10 +117,16 @@ def tables_of(points: Sequence[Point]) -> Iterator[Part]:
     if any(point.bare is not None for point in points):
         columns["bare"] = [number(point.bare) for point in points]
     if "per step" in columns:
+        columns["qubits"] = [point.metadata.get("qubits") for point in points]
         columns["depth"] = [point.metadata.get("depth") for point in points]
         columns["mean depth"] = [number(point.mean_depth, ".1f") for point in points]
     columns["seconds"] = [f"{point.seconds:.2f}" for point in points]
     yield Table(list(columns), zip(*columns.values(), strict=True))
+    if "per step" in columns:
+        yield (
+            "A shot here lasts until the effects of its faults are over, so the rate per cycle is below errors / "
+            "shots.\nThe rate per step divides that by the mean depth, which flatters a slow scheme."
+        )
     for point in points:
         if point.observables:
             yield from _observables(point, shown_setup(point)["scheme"])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from qhft.counts.point import Point, origin_of
-from qhft.noise.noise_models import KNOBS, Noise, describe, preset_of
+from qhft.noise.noise_models import KNOBS, PRESETS, Noise, describe
 
 
 def shown_setup(point: Point) -> dict[str, Any]:
@@ -33,23 +33,27 @@ def with_distinct_codes(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [setup | {"code": name(setup, size)} for setup, size in zip(setups, sizes, strict=True)]
 
 
+def with_noise_as_given(setup: dict[str, Any]) -> dict[str, Any]:
+    """Returns the setup with its noise as a user would give it: by the name that needs the fewest knobs, and those."""
+    others = {key: value for key, value in setup.items() if key not in KNOBS}
+    if setup["noise"] != "depolarizing":
+        return others
+
+    def knobs_for(name: str) -> dict[str, Any]:
+        defaults = describe(Noise(name)) | {"wait": setup.get("idle")}
+        return {knob: setup[knob] for knob in KNOBS if knob in setup and setup[knob] != defaults.get(knob)}
+
+    name = min(("depolarizing", *PRESETS), key=lambda name: len(knobs_for(name)))
+    return others | {"noise": name} | knobs_for(name)
+
+
 def with_preset_names(setups: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Returns the setups with a preset's name, such as `gate`, in place of the noise that it stands for."""
-
-    def named(setup: dict[str, Any]) -> dict[str, Any]:
-        name = preset_of(setup)
-        return {key: value for key, value in setup.items() if key not in KNOBS} | {"noise": name} if name else setup
-
-    return [named(setup) for setup in setups]
-
-
-def without_default_knobs(setup: dict[str, Any]) -> dict[str, Any]:
-    """Returns the setup with only those knobs of its noise that a user has to give for it."""
-    defaults = describe(Noise("depolarizing")) | {"wait": setup.get("idle")}
-    is_tunable = setup["noise"] == "depolarizing"
-    return {
-        key: value for key, value in setup.items() if key not in KNOBS or (is_tunable and value != defaults.get(key))
-    }
+    """Returns the setups with a preset's name, such as `gate`, wherever that alone stands for the noise."""
+    named = map(with_noise_as_given, setups)
+    return [
+        short if short["noise"] in PRESETS and short.keys().isdisjoint(KNOBS) else setup
+        for short, setup in zip(named, setups, strict=True)
+    ]
 
 
 def decoder_name(setup: dict[str, Any]) -> str:

@@ -93,10 +93,10 @@ class Outcomes(NamedTuple):
             return None
         return self.gave_up + round(self.reviewable * self.reviews.share)
 
-    def note_missed(self, p: float) -> None:
+    def note_missed(self, p: float, scheme: str | None = None) -> None:
         """Tells the user if too many of the errors are the decoder's own, or if that could not be found out."""
         share = None if self.missed is None else self.missed / max(self.errors, 1)
-        reviews.note_missed(share, self.reviews.reviewed, p)
+        reviews.note_missed(share, self.reviews.reviewed, p, scheme)
 
 
 class Scorer:

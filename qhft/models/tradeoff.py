@@ -78,11 +78,16 @@ class Tradeoff(NamedTuple):
 
 
 def tradeoff_table(tradeoff: list[dict[str, Any]], shots: int) -> Table:
-    """Lays out the `rows` of a tradeoff of so many shots, but for the limits that discard no more than the last."""
+    """Lays out a tradeoff of so many shots, up to the first limit that leaves no error.
+
+    A limit that discards no more than the one before is left out.
+    """
     rows: dict[int, list[str]] = {}
     for limit, discards, errors in (row.values() for row in tradeoff):
         kept = shots - discards
         found: list[Any] = [errors / kept, *interval(errors, kept)] if kept else [None] * 3
         cells = [f"{limit:.3g}", f"{discards:,}", number(discards / max(shots, 1)), f"{errors:,}", *map(number, found)]
         rows.setdefault(discards, cells)
+        if not errors:
+            break
     return Table(["max doubt", "discards", "share", "errors", "rate", "95% low", "95% high"], rows.values())

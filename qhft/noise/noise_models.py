@@ -1,6 +1,6 @@
 """A noise model says how strong each sort of channel is. This module holds the named models, and checks p."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import NamedTuple
@@ -137,16 +137,6 @@ class Noise:
 def model_names() -> tuple[str, ...]:
     """Returns every name that a `Noise` takes."""
     return (*MODELS, *PRESETS)
-
-
-def preset_of(described: Mapping[str, object]) -> str | None:
-    """Returns the name of the preset that has exactly the settings of this metadata, if there is one."""
-    for name in PRESETS:
-        settings = describe(Noise(name))
-        own = {"input": settings["input"], **described}  # A whole circuit has no input errors, and so no such key.
-        if all(own.get(key) == settings.get(key) for key in ("noise", *KNOBS)):
-            return name
-    return None
 
 
 def device_of(noise: Noise) -> Device | None:

@@ -33,7 +33,7 @@ LOOKS = {
     "relay": ("#117733", "p"),
     "surface": ("#56B4E9", "*"),
 }
-_SPARE_COLOURS = ("#AA4499", "#44AA99", "#CC3311", "#117733", "#8C6D31")
+_SPARE_COLOURS = ("#8C6D31", "#44AA99", "#CC3311", "#AA4499", "#117733")
 _SPARE_MARKERS = "pdH8"
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _NOISE = ("noise", "device", *KNOBS, *SPECIAL_KNOBS, "ahead")
@@ -78,7 +78,7 @@ def _phrase(key: str, value: Any) -> str:
     if key == "faults":
         return f"for {value} faults"
     if key == "postselect":
-        return f"post-selected on {value}"
+        return "failed preparations repeated" if value == "retry" else f"post-selected on {value}"
     if key == "max_doubt":
         return f"doubt up to {value:g}"
     if key == "p":
@@ -111,6 +111,8 @@ def _nameable(setup: dict[str, Any]) -> dict[str, Any]:
         del setup["gadget"]  # a built-in round has no gadget to name
     if "circuit" in setup:
         del setup["code"]  # a whole circuit's name says it all
+        if setup.get("cycles") == 1:
+            del setup["cycles"]
     return setup
 
 

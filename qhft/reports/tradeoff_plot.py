@@ -84,6 +84,8 @@ def plot_tradeoff(points: Iterable[Point], path: PathLike | None = None) -> Figu
     handles: list[Any] = [Line2D([], [], **look, linewidth=1.1) for look in looks]
     band = Patch(color="0.5", alpha=0.3, linewidth=0)
     band_label = "95% interval; numbers are limits on the doubt" if is_annotated else "95% interval"
+    if any(not row["errors"] for point in drawn for row in point.tradeoff or ()):
+        band_label += "; an arrow is an upper limit"
     labels = [textwrap.fill(label, 100) for label in labels]
     style.legend(figure, [*handles, band], [*labels, band_label], loc="outside lower center", frameon=False)
     figure.set_figheight(figure.get_figheight() + 0.2 * len(labels))

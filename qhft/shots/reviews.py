@@ -95,19 +95,20 @@ class Lottery:
         return Reviews.of(review for _, review in self.winners[:most] if not (stop and stop.is_set()))
 
 
-def note_missed(share: float | None, reviewed: int, p: float) -> None:
+def note_missed(share: float | None, reviewed: int, p: float, scheme: str | None = None) -> None:
     """Tells the user if too large a `share` of the failures was missed, or if that is unknown, for which it is None.
 
-    `reviewed` is the size of the sample that showed the share.
+    `reviewed` is the size of the sample that showed the share. The note names any `scheme`.
     """
+    where = f"At p = {p:g}{f' with {scheme}' if scheme else ''}"
     if share is None:
         note(
-            f"At p = {p:g}, no failure could be searched again, so it is not known how many are the decoder's own. "
+            f"{where}, no failure could be searched again, so it is not known how many are the decoder's own. "
             "Try a larger --width, and see whether the rate falls."
         )
     elif share > _NOTED_SHARE:
         sample = f", by a second search of {reviewed:,} of them" if reviewed else ""
         note(
-            f"At p = {p:g}, the decoder missed the likeliest outcome in {share:.0%} of the failures{sample}. So this "
+            f"{where}, the decoder missed the likeliest outcome in {share:.0%} of the failures{sample}. So this "
             "rate measures the decoder and not the circuit. Try a larger --width, and see whether the rate falls."
         )

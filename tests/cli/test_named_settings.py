@@ -35,7 +35,8 @@ def test_a_sweep_takes_gate_noise(cli):
     ("options", "words"),
     [
         (SPELLED_OUT, "noise gate, decoder"),
-        ("--noise gate --wait 1", "noise depolarizing, input 0.0, spam 0.26667, idle 0.0, wait 1.0, decoder"),
+        ("--noise gate --idle 0.1", "noise gate, idle 0.1, decoder"),
+        ("--noise depolarizing --input 0 --wait 1", "noise depolarizing, input 0.0, wait 1.0, decoder"),
         ("--noise depolarizing", "noise depolarizing, decoder"),
         ("--noise sd6", "noise sd6, decoder"),
     ],
@@ -68,3 +69,15 @@ def test_a_file_without_a_suffix_is_still_read(cli):
 def test_the_manual_lists_every_setting():
     page = (ROOT / "docs/reference/settings.md").read_text()
     assert len(NAMED) == page.count("qhft/settings/") and all(f"[`{name}`]" in page for name in NAMED)
+
+
+def test_a_scheme_with_its_own_control_takes_a_setting_that_has_one(cli):
+    result = cli("run --options running-memory --code steane --scheme shor --shots 100")
+    assert result.status == 0 and "the file's control changes nothing" in result.err
+    assert cli("run --options running-memory --code steane --scheme shor --control once").status == 2
+
+
+def test_a_refusal_says_how_to_undo_a_flag_of_the_setting(cli):
+    line = "run --options running-memory --code steane --tradeoff --shots 100"
+    assert "--no-steady undoes --steady" in cli(line).err
+    assert cli(f"{line} --no-steady --cycles 2").status == 0

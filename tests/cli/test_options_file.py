@@ -111,4 +111,4 @@ def test_an_empty_file_is_noted(cli):
 
 def test_a_refusal_says_which_of_its_options_are_from_the_file(cli):
     Path("a.toml").write_text('noise = "depolarizing"\ninput = 0\ncycles = 2')
-    assert "a.toml has a key for --noise, --input." in cli("circuit --options a.toml --noise sd6").err
+    assert "a.toml has a key for --input." in cli("circuit --options a.toml --noise sd6").err

@@ -188,7 +188,7 @@ class Simulation:
         if self.postselect:
             raise NotApplicable("An endless memory would always be discarded. Leave out --steady or --postselect.")
         if self.cycles != 1:
-            raise InputError("A steady rate is that of an endless memory. Leave out the number of cycles.")
+            raise InputError("A steady rate is that of an endless memory. Leave out the number of cycles, or --steady.")
         return self._endless
 
     @cached_property

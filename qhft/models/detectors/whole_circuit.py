@@ -147,7 +147,8 @@ class WholeCircuit:
     def endless(self) -> Self:
         raise NotApplicable(
             "A steady rate is that of an endless memory, and this experiment is decoded a whole shot at a time. Leave "
-            "out --steady. It needs a scheme with one of qhft's own decoders, and with no erasure, loss or leakage."
+            "out --steady. It needs a scheme with one of qhft's own decoders, with no --tradeoff or --max-doubt, and "
+            "with no erasure, loss or leakage."
         )
 
     # Its decoder and its faults.
