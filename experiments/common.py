@@ -39,9 +39,8 @@ WIDTH_WORDS = (
 )
 COUNT_WORDS = (
     "The number of failed shots stands in brackets. With n of them, the 95% interval is about 2 / sqrt(n) of the rate "
-    f"to either side. *Wide* means `--width {WIDTHS[1]}`, since at its default width the decoder missed the likeliest "
-    "outcome in more than a tenth of the failures. Where it still does, or where fewer than ten shots failed, a cell "
-    "has only the upper end of the interval."
+    f"to either side. *Wide* means `--width {WIDTHS[1]}`. Where fewer than ten shots failed, or where the decoder "
+    "missed the likeliest outcome in more than a tenth of them, a cell has only the upper end of the interval."
 )
 ROUNDS = ("side-by-side", "joint", "steane-ec", "steane-ec-tuned")
 FIXED = ("cyclic", "minimal", "css", "plain")
@@ -207,12 +206,12 @@ def rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.0f}"
 
 
-def best_cell(points: list[qhft.Point]) -> str:
-    def decoder(point: qhft.Point) -> str:
-        width = _width(point)
-        return f"{point.metadata['decoder']}{f', width {width}' * (width != WIDTHS[0])}"
+def decoder_of(point: qhft.Point) -> str:
+    return f"{point.metadata['decoder']}{f', width {_width(point)}' * (_width(point) != WIDTHS[0])}"
 
-    return next((f"{rounded(over_p2(x))} ({decoder(x)})" for x in lowest(points)), "-")
+
+def best_cell(points: list[qhft.Point]) -> str:
+    return next((f"{rounded(over_p2(x))} ({decoder_of(x)})" for x in lowest(points)), "-")
 
 
 def lowest(points: list[qhft.Point]) -> list[qhft.Point]:

@@ -130,8 +130,8 @@ def draw() -> None:
         "paper/curves",
         "# One cycle on the Hamming codes",
         "These are the failures of a shot of one cycle under `internal` noise, divided by p^2. No scheme is tuned. The "
-        "95% intervals are ±1.4%. With `beam` they are ±3%, and ±6% from r = 6. "
-        "Made by `experiments/curves.py`.",
+        "95% intervals are ±1.4%. With `beam` they are ±3%, and ±6% from r = 6. A scheme shows as - if it does not "
+        "exist for that r, or if `beam` misses too many of its failures. Made by `experiments/curves.py`.",
         "## With the paper's lookup decoder",
         table(headings, (with_lookup(*case) for case in cases)),
         "## With the best decoder for each",

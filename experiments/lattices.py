@@ -1,5 +1,7 @@
 """The shipped rounds for the two lattices, beside `joint` with any qubit coupled to any other."""
 
+from pathlib import Path
+
 from common import (
     GATE_NOISE,
     GATE_WORDS,
@@ -11,6 +13,7 @@ from common import (
     sample,
     save_data,
     select,
+    side_by_side,
     table,
     write_page,
 )
@@ -19,7 +22,7 @@ import qhft
 from qhft.api.experiment import scheme_experiment_of
 from qhft.decoders.limit import decoding_limit
 
-PS = (1e-4, 1e-3, 3e-3)
+PS = (1e-4, 1e-3)
 CASES = (
     ("hamming:3", "any"),
     ("hamming:3", "grid"),
@@ -40,15 +43,18 @@ def _round(code: str, couplers: str) -> str | qhft.Protocol:
     return qhft.Protocol.from_round(circuit, control="once", code=code, name=couplers)
 
 
+def _row(out: Path, code: str, couplers: str) -> list[object]:
+    options = {"scheme": _round(code, couplers), "code": code, "noise": GATE_NOISE, "decoder": "beam"}
+    # On the largest code, `beam` takes seconds for each failure at the higher p.
+    sample(out, PS[:1] if code == "hamming:5" else PS, 10_000, True, options)
+    experiment = experiment_of(options)
+    sizes = [experiment.resources[key] for key in ("two_qubit_gates", "ancillas", "depth")]
+    return [code, couplers, *sizes, decoding_limit(scheme_experiment_of(experiment).model.table)]
+
+
 def collect() -> None:
-    out, rows = fresh("designs/lattices"), []
-    for code, couplers in CASES:
-        options = {"scheme": _round(code, couplers), "code": code, "noise": GATE_NOISE, "decoder": "beam"}
-        sample(out, PS, 10_000, True, options)
-        experiment = experiment_of(options)
-        sizes = [experiment.resources[key] for key in ("two_qubit_gates", "ancillas", "depth")]
-        rows.append([code, couplers, *sizes, decoding_limit(scheme_experiment_of(experiment).model.table)])
-    save_data("designs/lattices", rows)
+    out = fresh("designs/lattices")
+    save_data("designs/lattices", side_by_side(_row, ((out, *case) for case in CASES)))
 
 
 def draw() -> None:

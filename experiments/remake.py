@@ -46,7 +46,7 @@ def _write_index(seconds: dict[str, int]) -> None:
         "states its conditions, and its counts and figures lie beside it. `make results` remakes all of it, which "
         f"takes about {sum(seconds[name] for name in names) / 3600:.0f} hours on two cores. `make figures` only "
         "redraws.",
-        f"No rate here measures the decoder in place of the circuit. {WIDTH_WORDS}",
+        WIDTH_WORDS,
         table(["question", "script in `experiments/`", "seconds to remake"], map(row, names)),
     )
 

@@ -5,6 +5,7 @@ from itertools import product
 from common import (
     DECODERS,
     curves,
+    decoder_of,
     family,
     fresh,
     legend_below,
@@ -52,7 +53,7 @@ def _label(point: qhft.Point) -> str:
 
 
 def _cell(points: list[qhft.Point]) -> str:
-    rates = ((any_of(x.rate_per_cycle or 0, K // x.metadata["k"]) / x.p**2, x.metadata["decoder"]) for x in points)
+    rates = ((any_of(x.rate_per_cycle or 0, K // x.metadata["k"]) / x.p**2, decoder_of(x)) for x in points)
     return next((f"{rounded(rate)} ({decoder})" for rate, decoder in rates), "-")
 
 

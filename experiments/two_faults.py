@@ -8,6 +8,7 @@ import numpy as np
 from common import (
     GATE_NOISE,
     GATE_WORDS,
+    WIDTHS,
     fresh,
     load,
     load_data,
@@ -55,7 +56,9 @@ CASES: dict[str, list[Case]] = {
     "hamming:5": ONE_FAULT,
 }
 # `beam` searches each set of three faults, and few of those fail, so its points take longest.
-SEARCHED_ERRORS = {"colour:17": 200, "bch:31": 70}
+SEARCHED_ERRORS = {"colour:17": 200, "bch:31": 50}
+# At its default width, `beam` misses a fifth of the failures of this code. A wide search takes 10 s for each failure.
+WIDE_CODE, WIDE_PS = "bch:31", (1e-5, 1e-3)
 MODELS = dict.fromkeys(("colour:17", "colour:19", "surface:5", "bch:31"), "split") | {"thirteen-qubit": "gate"}
 PANELS = (("colour:17", ("hamming:3",)), ("bch:31", ("hamming:3", "hamming:4", "hamming:5")))
 LOOKS = {"hamming:3": ("#009E73", "o"), "hamming:4": ("#0072B2", "s"), "hamming:5": ("#CC79A7", "^")}
@@ -68,7 +71,10 @@ def _memory(out: Path, code: str, case: Case) -> None:
     built = partial(qhft.Experiment, scheme, code=code, noise=GATE_NOISE, **options)
     ps = PS[:-1] if code in ("bch:31", "hamming:5") else PS
     errors = SEARCHED_ERRORS.get(code, 2000) if decoder == "beam" else 3000
-    sample_until(out, lambda width: built(width=width), ps, errors, steady=True)
+    if (code, decoder) == (WIDE_CODE, "beam"):
+        sample_until(out, lambda _: built(width=WIDTHS[1]), WIDE_PS, errors, steady=True)
+    else:
+        sample_until(out, lambda width: built(width=width), ps, errors, steady=True)
 
 
 def _length(code: str, model: str) -> list[object]:
@@ -88,7 +94,8 @@ def _rate(point: qhft.Point) -> float:
 
 
 def _best(points: list[qhft.Point], code: str, **wanted: str) -> list[qhft.Point]:
-    return lowest(select(points, code=code, **wanted))
+    """At a p where `beam` has not run, a table would stand in for it, and so that p is left out."""
+    return [point for point in lowest(select(points, code=code, **wanted)) if code != WIDE_CODE or point.p in WIDE_PS]
 
 
 def _name(point: qhft.Point) -> str:
@@ -149,7 +156,8 @@ def draw() -> None:
         "two-faults/rates",
         "# Two faults",
         f"These are the steady failures a cycle for one logical qubit, under gate noise. {GATE_WORDS} The 95% "
-        "intervals are ±5% at most, but with `beam` they are ±15% on [[17,1,5]] and ±27% on [[31,11,5]]. Made by "
+        "intervals are ±5% at most, but with `beam` they are ±15% on [[17,1,5]] and ±30% on [[31,11,5]], where it has "
+        f"`--width {WIDTHS[1]}` and runs at two values of p. Made by "
         "`experiments/two_faults.py`.",
         "## The best scheme and decoder at each p",
         "The distance-3 codes run `joint`, whose gates are tuned, with the best of `ml`, `window` and `beam`. The "

@@ -86,14 +86,14 @@ def test_quoted_figures_are_those_of_the_stored_counts(page):
 @pytest.mark.parametrize(
     "sentence",
     [
-        "`joint` fails at {rate}<!--state_rate_7--> p^2, and `beam` is {low} to {high}<!--lead_over_tesseract--> times"
+        "It fails at {rate}<!--steane_ec_qubits--> p^2, and `beam` is {low} to {high}<!--lead_over_tesseract--> times"
         " as fast.",
-        "The lead lies between {low} and\n{high}<!--lead_over_tesseract-->. Over p^2, it is {rate}<!--state_rate_7-->.",
+        "The lead lies between {low} and\n{high}<!--lead_over_tesseract-->. It takes {rate}<!--steane_ec_qubits-->.",
     ],
 )
 def test_a_right_figure_passes_in_any_words_and_a_wrong_one_in_none(sentence, is_strict):
     low, high = figures()["lead_over_tesseract"].split(" to ")
-    right = {"rate": figures()["state_rate_7"], "low": low, "high": high}
+    right = {"rate": figures()["steane_ec_qubits"], "low": low, "high": high}
     assert complaints(sentence.format(**right), is_strict=is_strict) == []
     for name, value in right.items():
         for wrong in (f"1{value}", f"{value}0", f"{value}.5", f"0.{value}"):

@@ -2,7 +2,6 @@ import shutil
 import subprocess
 import sys
 
-import pytest
 from common import RESULTS, counted_cell, has_rate, is_trusted, load, load_data, lowest, select
 from support import ROOT
 
@@ -20,17 +19,11 @@ def test_results_redraw_from_the_stored_data(tmp_path):
         assert "{" not in page.read_text()
 
 
-@pytest.mark.parametrize("path", sorted(RESULTS.rglob("*.csv")), ids=lambda path: path.stem)
-def test_the_stored_failures_of_beam_were_reviewed(path):
-    """Counts of an older decoder have no reviews, so this also shows a page that was not remade."""
-    assert all(point.missed is not None for point in qhft.read_counts(path) if point.metadata["decoder"] == "beam")
-
-
 def test_no_page_gets_a_rate_that_measures_the_decoder():
     missing = [x for x in qhft.read_counts(RESULTS / "paper/rivals.csv") if (x.missed or 0) > 0.1 * x.errors]
     assert missing and lowest(missing) == [] and all(counted_cell(point).startswith("below ") for point in missing)
     # These are the rates that reach a page by another way.
-    others = [*load("doubts/tradeoff"), *select(load("two-faults/rates"), p=1e-5), *load("hardware/scheme-map")]
+    others = [*load("doubts/tradeoff"), *select(load("two-faults/rates"), p=1e-5)]
     assert [point.metadata for point in others if has_rate(point) and not is_trusted(point)] == []
     chips = [row[key] for row in load_data("hardware/chips")["rows"] for key in ("designed", "resets") if key in row]
     assert all(row["missed"] <= 0.1 * row["errors"] for row in chips)

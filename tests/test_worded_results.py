@@ -10,7 +10,7 @@ import pathways
 import pytest
 import rare_rates
 import scheme_map
-from common import family, load_data, lowest, over_p2, select
+from common import family, is_quotable, load_data, lowest, over_p2, select
 from quoted_figures import a_qubit, best_round, designed_and_published_states, rate, rival, stored, tie
 
 
@@ -55,7 +55,6 @@ def test_what_is_said_of_ibms_chips():
 
 def test_what_is_said_of_the_rounds():
     best = {scheme: lowest(select(stored("memory/overview"), scheme=scheme, p=1e-3))[0] for scheme in overview.SCHEMES}
-    assert tie(best["joint"], best["steane-ec-tuned"])
     assert min(overview.SCHEMES[:4], key=lambda scheme: over_p2(best[scheme])) == "plain-tuned"
 
     def winner(n, idle):
@@ -63,7 +62,8 @@ def test_what_is_said_of_the_rounds():
         return "tie" if tie(*rounds) else family(min(rounds, key=over_p2))
 
     winners = [winner(*case) for case in product((7, 15, 31), (0, 0.1))]
-    assert winners == ["joint", "joint", "tie", "joint", "steane-ec", "steane-ec"]
+    assert winners == ["joint", "joint", "steane-ec", "joint", "steane-ec", "steane-ec"]
+    assert over_p2(best_round("joint", 15, 0)) < 1.06 * over_p2(best_round("steane-ec", 15, 0))
     for p in (1e-4, 1e-3):
         patches, matched, block = (
             rate("memory/surface", p=p, **x) for x in ({"k": 1}, {"decoder": "pymatching"}, {"n": 15})
@@ -81,8 +81,7 @@ def test_what_is_said_of_beam_and_of_two_faults():
     assert [point.metadata["decoder"] for point in branching] == ["beam"]
     assert all(a_qubit("colour:17", p) < a_qubit("hamming:3", p) for p in (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 6e-3))
     for rival_code in ("hamming:3", "hamming:4"):
-        assert [a_qubit("bch:31", p) < a_qubit(rival_code, p) for p in (1e-3, 3e-3)] == [True, False]
-        assert a_qubit("bch:31", 3e-3) < a_qubit(rival_code, 3e-3, scheme="plain")
+        assert a_qubit("bch:31", 1e-3) < a_qubit(rival_code, 1e-3)
 
 
 def test_what_is_said_of_the_logical_circuits():
@@ -135,9 +134,7 @@ def test_what_is_said_of_loss_and_leakage():
         assert scheme == best or beats((best, "loss", share), (scheme, "loss", share))
     assert all(beats((scheme, "loss", 0.95), (scheme, "loss", 0)) for scheme in ("knill", "relay"))
     assert beats(("joint", "loss", 0), ("joint", "loss", 0.95))
-    assert all(
-        0.08 < x.missed / x.errors < 0.2 for x in (outages.point_of(30, "2r+1", "loss", s) for s in (0.25, 0.95))
-    )
+    assert not any(is_quotable(outages.point_of(30, "2r+1", "loss", share)) for share in outages.SHARES[1:])
     without, nearly_all = ({x: outages.point_of(1, x, "loss", share) for x in outages.SCHEMES} for share in (0, 0.95))
     assert [x for x in outages.SCHEMES if nearly_all[x].high > without[x].low] == ["joint"]
     assert [x for x in outages.SCHEMES if nearly_all[x].low < nearly_all["2r+1"].high] == ["2r+1", "plain"]

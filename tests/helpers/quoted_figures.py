@@ -39,7 +39,7 @@ def memory(scheme):
 
 
 def on_lattice(n, lattice):
-    placed, free = (rate("designs/lattices", n=n, scheme=scheme, p=1e-3) for scheme in (lattice, "joint"))
+    placed, free = (rate("designs/lattices", n=n, scheme=scheme, p=1e-4) for scheme in (lattice, "joint"))
     return f"{placed / free:.1f}"
 
 
