@@ -107,7 +107,7 @@ def test_each_guide_shows_an_example_with_its_output(page):
 def test_the_notebook_has_a_picture_for_each_of_its_figures():
     text = notebook_figures.PAGE.read_text()
     pictures = re.findall(r"!\[.*\]\((.*)\)", text)
-    assert pictures == [notebook_figures.path_of(n + 1).name for n in range(text.count("<Figure size"))] != []
+    assert pictures == [notebook_figures.path_of(n + 1).name for n in range(text.count("<Picture size"))] != []
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -24,7 +24,7 @@ if __name__ == "__main__":
     figures: list[Figure] = []
     for cell in re.findall(r"(?ms)^```python\n(.*?)^```", PAGE.read_text()):
         for example in doctest.DocTestParser().get_examples(as_doctest(cell)):
-            if example.want.startswith("<Figure"):
+            if example.want.startswith("<Picture"):
                 figures.append(eval(example.source, names))
             else:
                 exec(example.source, names)

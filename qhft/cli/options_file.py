@@ -169,7 +169,7 @@ _OptionsFile = Annotated[
         metavar="NAME|FILE",
         is_eager=True,
         callback=_load,
-        help='Read options from a TOML file, with lines such as scheme = "joint". Flags override it. These settings '
+        help="Read options from a TOML file, whose keys are their long names. Flags override it. These settings "
         f"come with qhft: {', '.join(NAMED)}.",
     ),
 ]

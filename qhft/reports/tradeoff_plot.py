@@ -22,8 +22,11 @@ _MOST_CURVES = 24
 _MOST_ANNOTATED, _LEAST_FALL = 3, 1.4
 
 
-def _draw_curve(ax: Axes, point: Point, look: dict[str, Any], *, names_limits: bool) -> None:
-    """Draws one point's tradeoff. It ends at the first limit that leaves no failure, with an arrow down."""
+def _draw_curve(ax: Axes, point: Point, look: dict[str, Any], *, names_limits: bool) -> bool:
+    """Draws one point's tradeoff. It ends at the first limit that leaves no failure, with an arrow down.
+
+    It returns whether it has drawn such an arrow.
+    """
     by_discards: dict[int, dict[str, Any]] = {}
     for row in point.tradeoff or ():
         if row["discards"] < point.shots:
@@ -47,6 +50,7 @@ def _draw_curve(ax: Axes, point: Point, look: dict[str, Any], *, names_limits: b
             offset: dict[str, Any] = {"xytext": (5, 4), "textcoords": "offset points"}
             ax.annotate(f"{limit:g}", (share, rate), **offset, fontsize="x-small", color=colour)
             named_rate = rate
+    return bool(bounded.any())
 
 
 def plot_tradeoff(points: Iterable[Point], path: PathLike | None = None) -> Figure | None:
@@ -72,8 +76,7 @@ def plot_tradeoff(points: Iterable[Point], path: PathLike | None = None) -> Figu
     ax = figure.subplots()
     looks = style.looks(setups)
     is_annotated = len(drawn) <= _MOST_ANNOTATED
-    for point, look in zip(drawn, looks, strict=True):
-        _draw_curve(ax, point, look, names_limits=is_annotated)
+    arrows = [_draw_curve(ax, point, look, names_limits=is_annotated) for point, look in zip(drawn, looks, strict=True)]
     # The axis is linear below the least share that is discarded, so that it can show a share of 0.
     shares = [row["discards"] / point.shots for point in drawn for row in point.tradeoff or () if row["discards"]]
     ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(shares, default=0.1))), linscale=0.5)
@@ -84,7 +87,7 @@ def plot_tradeoff(points: Iterable[Point], path: PathLike | None = None) -> Figu
     handles: list[Any] = [Line2D([], [], **look, linewidth=1.1) for look in looks]
     band = Patch(color="0.5", alpha=0.3, linewidth=0)
     band_label = "95% interval; numbers are limits on the doubt" if is_annotated else "95% interval"
-    if any(not row["errors"] for point in drawn for row in point.tradeoff or ()):
+    if any(arrows):
         band_label += "; an arrow is an upper limit"
     labels = [textwrap.fill(label, 100) for label in labels]
     style.legend(figure, [*handles, band], [*labels, band_label], loc="outside lower center", frameon=False)

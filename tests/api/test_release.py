@@ -21,6 +21,9 @@ NO_CONSTRUCTOR = ("Code", "Sequence", "Scheme", "Protocol", "Design")
 
 
 def takes_the_old_calls(old, new):
+    # Every old call gives a parameter that was required, so a default for it changes none of them.
+    required = {name: default for name, _, default in old if "empty" in default}
+    new = [[name, kind, required.get(name, default)] for name, kind, default in new]
     positional = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
     added = [parameter for parameter in new if parameter not in old]
     return (
@@ -59,6 +62,8 @@ def test_names_and_arguments(commit):
 def test_a_changed_signature_would_show():
     old = PINS["f848c9c"]["signatures"]["audit"]
     assert takes_the_old_calls(old, [*old, ["more", "KEYWORD_ONLY", "1"]])
+    assert takes_the_old_calls(old, [[*old[0][:2], "None"], old[1]])
+    assert not takes_the_old_calls(old, [old[0], [*old[1][:2], old[0][2]]])
     for new in (old[:1], old[::-1], [old[0], [*old[1][:2], "5"]], [*old, ["more", *old[0][1:]]]):
         assert not takes_the_old_calls(old, new)
 

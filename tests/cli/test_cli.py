@@ -37,7 +37,7 @@ def test_compare_with_no_arguments(cli, tmp_path):
     decoders = {point["p"]: point["decoder"] for point in rows["plain"]["memory"]}
     assert decoders[1e-5] in ("window", "beam") and decoders[1e-3] == "beam"
     assert min(rows, key=lambda name: rows[name]["memory"][0]["rate_per_cycle"]) in first_screen.rpartition(";")[2]
-    assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 points.\n")
+    assert cli("plot qhft-results/counts.csv -o a.svg --where scheme=shor --where p=1e-3").out.endswith("1 point.\n")
 
 
 def test_the_first_figure_of_compare_has_the_papers_schemes_and_the_best(cli, monkeypatch):

@@ -124,7 +124,11 @@ def test_a_design_measures_all_at_once_where_the_readout_is_slow(caplog):
 def test_the_tutorial_runs_on_marrakesh_and_fails_less_than_with_resets(cli, monkeypatch):
     """The manual's own test runs it on FakeMiami. Aer takes most of a second for a shot on heavy-hex."""
     text = (test_docs.ROOT / "docs/tutorials/chip.md").read_text().replace("FakeMiami", "FakeMarrakesh")
-    text = re.sub(r"(?m)^A bare qubit .*", "...", text.replace("shots=200", "shots=10").replace(" 200", " 10"))
+    text = re.sub(
+        r"(?m)^(A bare qubit|The failure rate of a shot) .*",
+        "...",
+        text.replace("shots=200", "shots=10").replace(" 200", " 10"),
+    )
     Path("tutorial.md").write_text(text)
     test_docs.test_examples(Path("tutorial.md").resolve(), cli, monkeypatch)
     rates = [cli(f"run --options memory.toml --shots 2e4 --seed 1 --json {x}").json[0] for x in ("", "--reset")]
