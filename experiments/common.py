@@ -140,12 +140,15 @@ def is_quotable(point: qhft.Point) -> bool:
     return point.errors >= FEWEST_ERRORS and is_trusted(point)
 
 
+def two_digits(rate: float) -> str:
+    return f"{rate:.1e}".replace("e-0", "e-")
+
+
 def counted_cell(point: qhft.Point, units: int = 1) -> str:
     """Returns a cell as `COUNT_WORDS` describes it, for the rate of each of so many `units` in a shot."""
     value = (point.rate if is_quotable(point) else point.high) / units
     is_wide = _width(point) > WIDTHS[0]
-    number = f"{value:.1e}".replace("e-0", "e-")
-    return f"{'below ' * (not is_quotable(point))}{number} ({point.errors:,}{', wide' * is_wide})"
+    return f"{'below ' * (not is_quotable(point))}{two_digits(value)} ({point.errors:,}{', wide' * is_wide})"
 
 
 def path_of(name: str) -> Path:

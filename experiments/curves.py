@@ -26,7 +26,7 @@ import qhft
 from qhft.reports import style
 
 SCHEMES = ("cyclic", *RIVALS)
-# By r. At a higher p than the last, `beam` would miss too many of the failures.
+# By r. The last is kept low on large codes, where `beam` is slow and misses more failures as p rises.
 PS = {3: (1e-5, 1e-3, 3e-3), 4: (1e-5, 1e-4, 3e-4, 1e-3, 3e-3), 5: (1e-6, 3e-4), 6: (1e-6, 1e-4), 7: (1e-6, 3e-5)}
 LOWEST_PS = (1e-9, 1e-8, 1e-7, 1e-5)
 SETUPS = ((3, "flag"), (4, "flag"), (4, "cat"), (5, "flag"), (6, "flag"), (7, "flag"), (7, "cat"))

@@ -1,4 +1,4 @@
-"""The figure of the README: the tuned schemes in a running memory on [[15,7,3]], with every decoder."""
+"""The tuned schemes in a running memory on [[15,7,3]], with every decoder."""
 
 from itertools import product
 

@@ -10,7 +10,7 @@ import numpy as np
 import outages
 import overview
 import rare_rates
-from common import family, load, load_data, lowest, over_p2, select
+from common import family, load, load_data, lowest, over_p2, select, two_digits
 
 from qhft.models.rates import any_of
 
@@ -50,10 +50,6 @@ def best_round(name, n, idle):
 
 def tie(first, second):
     return first.cycle_low < second.cycle_high and second.cycle_low < first.cycle_high
-
-
-def two_digits(rate):
-    return f"{rate:.1e}".replace("e-0", "e-")
 
 
 def span(values, form):
