@@ -19,6 +19,7 @@ import qhft
 from qhft.errors import quietly
 from qhft.models.rates import MOST_STEADY_RATE, any_of
 from qhft.reports import style
+from qhft.shots.reviews import MOST_MISSED
 
 RESULTS = Path(__file__).parents[1] / "results"
 # Faults at gates, preparations and measurements only.
@@ -26,8 +27,8 @@ GATE_NOISE = qhft.Noise("gate")
 IDLE_NOISE = qhft.Noise("depolarizing", input=0)
 GATE_WORDS = "*Gate noise* is `--noise gate`."
 IDLE_WORDS = "*Idle noise* is `--noise depolarizing --input 0`."
-# A point in which `beam` misses more than this share of the failures is sampled again at the second width.
-MOST_MISSED, WIDTHS = 0.1, (128, 512)
+# A point in which `beam` misses too many of the failures is sampled again at the second width.
+WIDTHS = (128, 512)
 # A point that has taken longer than this would take very long at the second width, and is left out instead.
 MOST_SECONDS_TO_WIDEN = 60
 # With fewer failures than this, a count gives little more than an upper limit.
@@ -100,14 +101,19 @@ def sample_until(out: Path, at_width: AtWidth, ps: Sequence[float], errors: int,
     with quietly():  # some losers fail so often that their rate is only approximate
         experiment = at_width(WIDTHS[0])
         for p in sorted(ps):
-            expected = points[-1].rate * (p / points[-1].p) ** 2 if points else 0
-            if experiment.decoder == "beam" and expected > (1.2 * MOST_STEADY_RATE if steady else 1):
+            if experiment.decoder == "beam" and points and is_past_a_rate(points[-1], p):
                 break
             [point] = run(experiment, p, max_errors=errors)
             if has_rate(point) and not is_trusted(point) and point.seconds < MOST_SECONDS_TO_WIDEN:
                 [point] = run(at_width(WIDTHS[1]), p, max_errors=errors // 4)
             points.append(point)
     return points
+
+
+def is_past_a_rate(point: qhft.Point, p: float) -> bool:
+    """Says whether the point's experiment can be expected to fail too often at this higher p to have a rate."""
+    limit = 1.2 * MOST_STEADY_RATE if point.metadata.get("steady") else 1
+    return not has_rate(point) or over_p2(point) * p**2 > limit
 
 
 def sample_for(out: Path, at_width: AtWidth, p: float, seconds: float, errors: range) -> None:

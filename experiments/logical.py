@@ -126,6 +126,7 @@ def collect() -> None:
     }
     for noise in NOISES:
         del points[Case.usual("[[225,49,9]]"), noise, PS[noise][1]]  # A shot takes many seconds there.
+    points[Case.usual("[[225,49,9]]"), "idle noise", 1e-3] = 150  # So it does here, and gives only an upper limit.
     for code in ("[[49,1,9]]", "[[105,7,9]]"):
         points[Case.usual(code), "gate noise", 2e-3] = 60  # No time that we have would show a failure.
     longest_first = sorted(points.items(), key=lambda point: -point[1])

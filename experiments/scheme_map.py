@@ -11,6 +11,7 @@ from common import (
     family,
     fresh,
     has_rate,
+    is_past_a_rate,
     load,
     over_p2,
     path_of,
@@ -25,7 +26,6 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 import qhft
-from qhft.models.rates import MOST_STEADY_RATE
 from qhft.reports import style
 
 PS, SIZES = (1e-4, 1e-3, 3e-3), (3, 4)
@@ -51,7 +51,7 @@ def _cell(out: Path, r: int, noise: str, ahead: bool) -> None:
             [last] = sample(out, PS[:1], 4000, True, options | {"decoder": decoder})
         # A memory that fails every few cycles has no rate, and takes `beam` minutes.
         for p in PS[1:]:
-            if has_rate(last) and over_p2(last) * p**2 < 1.2 * MOST_STEADY_RATE:
+            if not is_past_a_rate(last, p):
                 [last] = sample(out, [p], 1600, True, options | {"decoder": "beam"})
 
 

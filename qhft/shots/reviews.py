@@ -15,7 +15,7 @@ from qhft.codes.gf2 import Array
 from qhft.errors import note
 
 # Above this share of missed failures, a rate says more of the decoder than of the circuit.
-_NOTED_SHARE = 0.1
+MOST_MISSED = 0.1
 # A sample grows from the first size to the second, until it is plain on which side of that share it lies.
 LEAST_SAMPLE, MOST_SAMPLE = 40, 200
 # A batch of shots has no more reviews than this.
@@ -50,8 +50,8 @@ class Reviews(NamedTuple):
     @property
     def are_enough(self) -> bool:
         """Says whether the sample is large enough to tell if the share of missed failures deserves a note."""
-        deviation = math.sqrt(_NOTED_SHARE * (1 - _NOTED_SHARE) / max(self.reviewed, 1))
-        is_plain = abs(self.share - _NOTED_SHARE) > 2 * deviation
+        deviation = math.sqrt(MOST_MISSED * (1 - MOST_MISSED) / max(self.reviewed, 1))
+        is_plain = abs(self.share - MOST_MISSED) > 2 * deviation
         return self.reviewed >= (LEAST_SAMPLE if is_plain else MOST_SAMPLE)
 
     @property
@@ -106,7 +106,7 @@ def note_missed(share: float | None, reviewed: int, p: float, scheme: str | None
             f"{where}, no failure could be searched again, so it is not known how many are the decoder's own. "
             "Try a larger --width, and see whether the rate falls."
         )
-    elif share > _NOTED_SHARE:
+    elif share > MOST_MISSED:
         sample = f", by a second search of {reviewed:,} of them" if reviewed else ""
         note(
             f"{where}, the decoder missed the likeliest outcome in {share:.0%} of the failures{sample}. So this "

@@ -28,6 +28,15 @@ def test_points_are_a_list_that_prints_as_the_command_does(cli):
     assert [row[headings.index("errors")] for row in rows] == [f"{point.errors:,}" for point in points]
 
 
+@pytest.mark.parametrize(("name", "value"), [("postselect", "flags"), ("ahead", True), ("resets", False)])
+def test_points_that_differ_in_one_setting_get_a_column_for_it(tmp_path, name, value):
+    for more in ({}, {name: value}):
+        experiment = qhft.Experiment("joint", code="steane", noise="sd6", control="once", decoder="beam", **more)
+        qhft.run(experiment, 1e-3, shots=10, seed=1, out=tmp_path / "counts.csv")
+    headings, *rows = cells(qhft.read_counts(tmp_path / "counts.csv"))
+    assert [row[headings.index(name)] for row in rows] == ["-", str(value)]
+
+
 def test_a_steady_point_prints_its_rate_a_cycle():
     [point] = qhft.run(qhft.Experiment("minimal", **STEANE), 3e-3, shots=10**5, seed=1, steady=True)
     assert f"a cycle is {point.rate_per_cycle:.3e}, from {point.cycle_low:.3e}" in str(point)
