@@ -6,6 +6,7 @@ As a program, it prints the first two tables for the Stim files that are named.
 import argparse
 import time
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,13 @@ DECADES = ("0.1 to 1", "1e-2 to 0.1", "1e-3 to 1e-2", "1e-4 to 1e-3", "1e-5 to 1
 PARTS = 20
 # Each code has its faults, its shots, and a width at which `beam` misses less than a tenth of its failures.
 MEMORIES = {"hamming:4": (1, 10**7, WIDTHS[0]), "tesseract": (2, 4 * 10**6, WIDTHS[1])}
-P, CYCLES, LIMITS = 1e-3, 3, (1, 0.1, 0.01, 1e-3)
+P, CYCLES = 1e-3, 3
+# Each rule for discarding has a run of its own, so that the failures which it keeps are reviewed.
+RULES: dict[str, dict[str, Any]] = {
+    "none": {},
+    "`--max-doubt 0.01`": {"max_doubt": 0.01},
+    "`--postselect flags`": {"postselect": "flags"},
+}
 
 
 def _measure(circuit: stim.Circuit, shots: int) -> dict[str, Any]:
@@ -73,9 +80,9 @@ def _measure(circuit: stim.Circuit, shots: int) -> dict[str, Any]:
     }
 
 
-def _memory(code: str, postselect: str | None = None) -> qhft.Experiment:
+def _memory(code: str, **rule: Any) -> qhft.Experiment:
     faults, _, width = MEMORIES[code]
-    options: dict[str, Any] = {"code": code, "faults": faults, "width": width, "postselect": postselect}
+    options: dict[str, Any] = {"code": code, "faults": faults, "width": width} | rule
     return qhft.Experiment("joint", control="once", noise=GATE_NOISE, decoder="beam", cycles=CYCLES, **options)
 
 
@@ -84,9 +91,8 @@ def collect() -> None:
     rows["[[16,6,4]] `joint`, p = 1e-3"] = _measure(_memory("tesseract").circuit(P, detectors="changes"), 3_000_000)
     save_data("doubts/calibration", {"machine": machine("stim", "numba"), "rows": rows})
     out = fresh("doubts/tradeoff")
-    for code, (_, shots, _) in MEMORIES.items():
-        qhft.run(_memory(code), P, shots=shots, seed=SEED, out=out, tradeoff=True)
-        qhft.run(_memory(code, "flags"), P, shots=shots, seed=SEED, out=out)
+    for code, rule in product(MEMORIES, RULES.values()):
+        qhft.run(_memory(code, **rule), P, shots=MEMORIES[code][1], seed=SEED, out=out, tradeoff=not rule)
 
 
 def _calibration_tables(rows: dict[str, dict[str, Any]]) -> list[str]:
@@ -115,34 +121,21 @@ def _calibration_tables(rows: dict[str, dict[str, Any]]) -> list[str]:
     ]
 
 
-def outcomes(points: list[qhft.Point], code: str) -> dict[str | float, tuple[float, float, int]]:
-    """Returns the share discarded, the rate of a logical qubit and the errors, by the limit on the doubt or `flags`."""
-    [by_doubt], [by_flags] = (select(points, code=code, postselect=rule) for rule in (None, "flags"))
-    assert by_doubt.tradeoff
-    counts: dict[str | float, tuple[int, int]] = {
-        round(row["max_doubt"], 12): (row["discards"], row["errors"]) for row in by_doubt.tradeoff
-    }
-    counts["flags"] = by_flags.discards, by_flags.errors
-    shots, k = by_doubt.shots, by_doubt.metadata["k"]
-    return {
-        rule: (lost / shots, any_of(errors / max(shots - lost, 1), 1 / k), errors)
-        for rule, (lost, errors) in counts.items()
-    }
+def points_of(points: list[qhft.Point], code: str) -> list[qhft.Point]:
+    """Returns the code's point for each of the `RULES`."""
+    unset = {"max_doubt": None, "postselect": None}
+    return [point for rule in RULES.values() for point in select(points, code=code, **unset | rule)]
+
+
+def a_qubit(point: qhft.Point) -> float:
+    """Returns the failure rate of one logical qubit in a kept shot."""
+    return any_of(point.rate, 1 / point.metadata["k"])
 
 
 def _rules(points: list[qhft.Point]) -> Iterator[list[object]]:
     for code in MEMORIES:
-        found = outcomes(points, code)
-        for rule in (*LIMITS, "flags"):
-            share, rate, errors = found[rule]
-            words = {1: "none", "flags": "`--postselect flags`"}.get(rule, f"`--max-doubt {rule}`")
-            yield [f"`{code}`", words, f"{share:.2%}", f"{rate:.2e}", f"{errors:,}"]
-
-
-def _missed(points: list[qhft.Point], code: str) -> str:
-    [point] = select(points, code=code, by_doubt=True)
-    assert point.missed is not None
-    return f"{point.missed / point.errors:.0%}"
+        for rule, x in zip(RULES, points_of(points, code), strict=True):
+            yield [f"`{code}`", rule, f"{x.discards / x.shots:.2%}", f"{a_qubit(x):.2e}", f"{x.errors:,}", x.missed]
 
 
 def draw() -> None:
@@ -169,9 +162,9 @@ def draw() -> None:
         f"These are memories of {CYCLES} cycles of `joint` with `--control once` and `beam`, under gate noise at p = "
         f"{P:g}. {GATE_WORDS} `hamming:4` is [[15,7,3]]. `tesseract` is [[16,6,4]], and it has `--faults 2`, so that "
         f"its round keeps distance 4, and `--width {WIDTHS[1]}`. The rate is that of one logical qubit in a kept shot.",
-        table(["code", "rule", "discarded", "rate of a logical qubit", "errors"], _rules(points)),
-        "A second, much wider search shows which failures are the decoder's own mistakes. Without any discards, their "
-        f"share is {_missed(points, 'hamming:4')} on `hamming:4` and {_missed(points, 'tesseract')} on `tesseract`.",
+        table(["code", "rule", "discarded", "rate of a logical qubit", "errors", "missed"], _rules(points)),
+        "*Missed* are the errors for which a second, much wider search finds a likelier outcome. Their number is scaled "
+        "up from a sample of the errors. It was not measured at the other limits of the figure.",
     )
 
 

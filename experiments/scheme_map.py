@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from common import (
     ROUNDS,
+    decoder_of,
     family,
     fresh,
-    has_rate,
     is_past_a_rate,
     load,
+    lowest,
     over_p2,
     path_of,
     sample,
@@ -65,12 +66,10 @@ def _family(point: qhft.Point) -> str:
 
 
 def ranking(points: list[qhft.Point], r: int, noise: str, ahead: bool, p: float = PS[0]) -> list[qhft.Point]:
-    """The best form of each scheme, best first. The sequences of length 2r+1 count as one scheme."""
-    best: dict[str, qhft.Point] = {}
+    """Returns the best form of each scheme, best first. The sequences of length 2r+1 count as one scheme."""
     cell = select(points, n=2**r - 1, ahead=ahead or None, p=p, **NOISES[noise][1])
-    for point in sorted(filter(has_rate, cell), key=over_p2):
-        best.setdefault(_family(point), point)
-    return list(best.values())
+    forms = ([point for point in cell if _family(point) == name] for name in dict.fromkeys(map(_family, cell)))
+    return sorted((point for own in forms for point in lowest(own)), key=over_p2)
 
 
 def _behind(point: qhft.Point, best: qhft.Point) -> str:
@@ -107,7 +106,7 @@ def draw() -> None:
             by_p = [{_family(point): point for point in ranking(points, r, noise, ahead, p)} for p in PS]
             for place, (name, point) in enumerate(by_p[0].items()):
                 setup, cell = point.metadata, ["", ""] if place else [f"`{noise}`", TIMINGS[ahead]]
-                form = [setup["scheme"], *[setup["gadget"]] * (setup["scheme"] in SEQUENCES), setup["decoder"]]
+                form = [setup["scheme"], *[setup["gadget"]] * (setup["scheme"] in SEQUENCES), decoder_of(point)]
                 rates = (f"{own[name].rate_per_cycle:.2e}" if name in own else "-" for own in by_p)
                 yield [*cell, ", ".join(form), setup["qubits"], setup["depth"], *rates]
 
@@ -122,6 +121,7 @@ def draw() -> None:
         "of a cycle. Made by `experiments/scheme_map.py`.",
         "At the lowest p, each has the better of `flag` and `cat` and the best of `ml`, `window` and `beam`, and that "
         "form is listed. The 95% intervals are ±3% there, or ±6% with `beam`. At the others each has the better "
-        "gadget and `beam`, with ±10%. A rate above 0.02 is not well defined, and shows as -.",
+        "gadget and `beam`, with ±10%. A point that needed the wider search has twice that interval. A cell shows - "
+        "if its rate is above 0.02, where it is not well defined, or if `beam` missed too many of its failures.",
         *(part for r in SIZES for part in (f"## `hamming:{r}`", table(headings, rows(r)))),
     )

@@ -27,3 +27,9 @@ def test_no_page_gets_a_rate_that_measures_the_decoder():
     assert [point.metadata for point in others if has_rate(point) and not is_trusted(point)] == []
     chips = [row[key] for row in load_data("hardware/chips")["rows"] for key in ("designed", "resets") if key in row]
     assert all(row["missed"] <= 0.1 * row["errors"] for row in chips)
+
+
+def test_every_stored_point_of_beam_was_reviewed():
+    points = [point for file in RESULTS.rglob("*.csv") for point in qhft.read_counts(file)]
+    with_beam = select(points, decoder="beam")
+    assert with_beam and [point.metadata for point in with_beam if point.missed is None] == []

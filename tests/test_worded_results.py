@@ -31,6 +31,7 @@ def test_what_is_said_of_the_papers_sequence():
     assert with_beam[0] == pytest.approx(with_beam[1], rel=0.15)
     for r, noise, ahead in product(scheme_map.SIZES, scheme_map.NOISES, scheme_map.TIMINGS):
         ranked = scheme_map.ranking(stored("hardware/scheme-map"), r, noise, ahead)
+        assert len(ranked) == 6  # A scheme that is left out for its missed failures could be the winner.
         assert next(family(x) for x in ranked if x.metadata["scheme"] not in scheme_map.ROUNDS) not in scheme_map.SHORT
         assert family(ranked[0]) in ("joint", "steane-ec" if ahead else "joint")
 

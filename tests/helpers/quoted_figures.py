@@ -163,7 +163,8 @@ def figures_of_the_doubts():
     rows = load_data("doubts/calibration")["rows"]
     small = [row for name, row in rows.items() if name.startswith(("[[15", "[[17")) or "d = 5" in name]
     decades = [count / due for row in small for count, due in zip(row["failures"][:3], row["due"], strict=False)]
-    three, four = (doubts.outcomes(stored("doubts/tradeoff"), code) for code in ("hamming:4", "tesseract"))
+    three, by_doubt, by_flags = doubts.points_of(stored("doubts/tradeoff"), "hamming:4")
+    four, four_by_doubt, _ = doubts.points_of(stored("doubts/tradeoff"), "tesseract")
 
     def share(row):
         return sum(row["due"]) / sum(row["failures"])
@@ -173,13 +174,13 @@ def figures_of_the_doubts():
         "doubt_sum_bicycle": f"{share(rows['[[72,12,6]], p = 5e-3']):.1f}",
         "doubt_cost": span([row["microseconds"][1] / row["microseconds"][0] for row in small], ".0f"),
         "doubt_decades": span(decades, ".1f"),
-        "short_rate": two_digits(any_of(three[1][1], 7)),
-        "short_rate_by_doubt": two_digits(any_of(three[0.01][1], 7)),
-        "flags_discard": f"{100 * three['flags'][0]:.0f}",
-        "doubt_discard": f"{100 * three[0.01][0]:.1f}",
-        "flags_over_doubt": f"{three['flags'][1] / three[0.01][1]:.1f}",
-        "four_over_three": f"{three[1][1] / four[1][1]:.0f}",
-        "four_over_three_by_doubt": f"{three[0.01][1] / four[0.01][1]:.0f}",
+        "short_rate": two_digits(three.rate),
+        "short_rate_by_doubt": two_digits(by_doubt.rate),
+        "flags_discard": f"{100 * by_flags.discards / by_flags.shots:.0f}",
+        "doubt_discard": f"{100 * by_doubt.discards / by_doubt.shots:.1f}",
+        "flags_over_doubt": f"{doubts.a_qubit(by_flags) / doubts.a_qubit(by_doubt):.1f}",
+        "four_over_three": f"{doubts.a_qubit(three) / doubts.a_qubit(four):.0f}",
+        "four_over_three_by_doubt": f"{doubts.a_qubit(by_doubt) / doubts.a_qubit(four_by_doubt):.0f}",
     }
 
 
