@@ -144,6 +144,9 @@ def save_picture(placement: Placement, code_name: str, two_qubit_gates: int, pat
     size = float(np.clip(150 / np.sqrt(count), 8, 26))
     if is_on_chip:
         points = _draw_chip(ax, placement, size)
+        width, height = np.ptp(list(points.values()), axis=0)
+        # The page follows the chip's shape, with room for the two colour bars.
+        figure.set_figwidth(3 + min(6.2 * width / max(height, 1e-9), 9))
     else:
         points = {qubit: np.array(place, float) for qubit, place in placement.coordinates.items()}
     for a, b in sorted({(min(pair), max(pair)) for pair in placement.cnots}):
