@@ -36,7 +36,7 @@ FEWEST_ERRORS = 10
 WIDTH_WORDS = (
     "Where `beam` misses the likeliest outcome in more than a tenth of the failures, it is run again with "
     f"`--width {WIDTHS[1]}`. The cell then says so, and its interval may be twice as wide. If it still misses so many, "
-    "its rate is left out, or only an upper limit is given."
+    "or if that run would be too slow, its rate is left out, or only an upper limit is given."
 )
 COUNT_WORDS = (
     "The number of failed shots stands in brackets. With n of them, the 95% interval is about 2 / sqrt(n) of the rate "

@@ -46,8 +46,7 @@ def _write_index(seconds: dict[str, int]) -> None:
         "states its conditions, and its counts and figures lie beside it. `make results` remakes all of it, which "
         f"takes about {sum(seconds[name] for name in names) / 3600:.0f} hours on two cores. `make figures` only "
         "redraws.",
-        f"{WIDTH_WORDS} The pages on logical circuits and on loss give such limits without having tried that width "
-        "everywhere. The map of schemes has counts from an earlier version of `beam`, whose misses were not measured.",
+        WIDTH_WORDS,
         table(["question", "script in `experiments/`", "seconds to remake"], map(row, names)),
     )
 
