@@ -163,8 +163,8 @@ def draw() -> None:
         f"{P:g}. {GATE_WORDS} `hamming:4` is [[15,7,3]]. `tesseract` is [[16,6,4]], and it has `--faults 2`, so that "
         f"its round keeps distance 4, and `--width {WIDTHS[1]}`. The rate is that of one logical qubit in a kept shot.",
         table(["code", "rule", "discarded", "rate of a logical qubit", "errors", "missed"], _rules(points)),
-        "*Missed* are the errors for which a second, much wider search finds a likelier outcome. Their number is scaled "
-        "up from a sample of the errors. It was not measured at the other limits of the figure.",
+        "*Missed* are the errors for which a second, much wider search finds a likelier outcome. Their number is "
+        "scaled up from a sample of the errors. It was not measured at the other limits of the figure.",
     )
 
 

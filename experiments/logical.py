@@ -194,7 +194,7 @@ def _panel(ax: Axes, noise: str, p: float) -> None:
             "ha": "right" if is_left else "left",
             "va": "center",
         }
-        place |= {"[[7,1,3]]": {"xytext": (12, -11)}, "[[225,49,9]]": {"xytext": (-4, 9)}}.get(code, {})
+        place |= {"[[7,1,3]]": {"xytext": (12, -14)}, "[[225,49,9]]": {"xytext": (-4, 9)}}.get(code, {})
         ax.annotate(
             name,
             (qubits, rate if is_quotable(point) else high),

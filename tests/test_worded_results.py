@@ -1,6 +1,7 @@
 """Checks what the README and the manual say in words, such as which scheme wins, against results/."""
 
 from itertools import product
+from math import hypot
 
 import curves
 import logical
@@ -90,13 +91,20 @@ def test_what_is_said_of_the_logical_circuits():
         return logical.rates_of(logical.Case.usual(code), *setting)
 
     def beats(first, second, *setting):
+        assert is_quotable(logical.point_of(logical.Case.usual(second), *setting))
         return rates(first, *setting)[2] < rates(second, *setting)[1]
+
+    def is_lower(first, second):
+        """The difference of two independent rates is larger than its own 95% interval."""
+        return second[0] - first[0] > hypot(first[2] - first[0], second[0] - second[1])
 
     five = "surface, d = 5"
     assert beats("[[225,49,9]]", five, "gate noise", 2e-3)
     assert all(beats(five, code, "idle noise", 2e-3) for code in ("[[49,1,9]]", "[[105,7,9]]"))
-    assert all(beats(five, code, "idle noise", 1e-3) for code in ("[[105,7,9]]", "[[225,49,9]]"))
+    assert beats("[[105,7,9]]", "surface, d = 7", "gate noise", 4e-3)
+    assert beats(five, "[[105,7,9]]", "idle noise", 1e-3)
     assert not beats(five, "[[49,1,9]]", "idle noise", 1e-3) and not beats("[[49,1,9]]", five, "idle noise", 1e-3)
+    assert not is_quotable(logical.point_of(logical.Case.usual("[[225,49,9]]"), "idle noise", 1e-3))
     for noise, ps in logical.PS.items():
         assert all(0.6 < rates("[[15,7,3]]", noise, p)[0] / rates("surface, d = 3", noise, p)[0] < 1.5 for p in ps)
         high = logical.CONCATENATED_P[noise]
@@ -107,11 +115,11 @@ def test_what_is_said_of_the_logical_circuits():
             (logical.OUTSIDE, high),
         ]
         for cases, p in places:
-            found = {
-                name: logical.rates_of(case, noise, p)[0] for name, case in zip(logical.SCHEMES, cases, strict=True)
-            }
-            middle = ["plain", "knill"] if (cases, noise) == (logical.OUTSIDE, "gate noise") else ["knill", "plain"]
-            assert sorted(found, key=found.get) == ["joint", *middle, "2r+1"]
+            paper, plain, joint, knill = (logical.rates_of(case, noise, p) for case in cases)
+            assert all(is_lower(*pair) for pair in ((joint, plain), (knill, paper), (plain, paper)))
+            assert joint < knill < plain
+            assert is_lower(joint, knill) == ((cases, noise) != (logical.OUTSIDE, "idle noise"))
+            assert is_lower(knill, plain) == (not cases[0].is_memory or noise == "idle noise")
     assert [bool(logical.sizes_of(case)["failing_faults"]) for case in logical.SINGLE] == [False] * 4 + [True] + [
         False
     ] * 3

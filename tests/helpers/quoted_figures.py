@@ -12,8 +12,6 @@ import overview
 import rare_rates
 from common import family, load, load_data, lowest, over_p2, select, two_digits
 
-from qhft.models.rates import any_of
-
 stored = cache(load)
 
 
@@ -208,13 +206,20 @@ def figures_of_the_chips():
 
 
 def figures_of_the_logical_circuits():
-    codes = {"15": "[[15,7,3]]", "225": "[[225,49,9]]", "surface_3": "surface, d = 3", "surface_5": "surface, d = 5"}
+    def one_digit(rate):
+        return f"{rate:.0e}".replace("e-0", "e-")
+
+    codes = {"15": "[[15,7,3]]", "105": "[[105,7,9]]", "225": "[[225,49,9]]"}
+    codes |= {f"surface_{d}": f"surface, d = {d}" for d in (3, 5, 7)}
     cases = {name: logical.Case.usual(code) for name, code in codes.items()}
     large, surface, setting = cases["225"], cases["surface_5"], ("gate noise", 2e-3)
     qubits = {name: logical.sizes_of(case)["qubits"] // logical.logical_qubits(case) for name, case in cases.items()}
     return {f"qubits_{name}": str(count) for name, count in qubits.items()} | {
-        "cnot_limit_225": f"{logical.rates_of(large, *setting)[2]:.0e}".replace("e-0", "e-"),
-        "cnot_rate_surface_5": f"{logical.rates_of(surface, *setting)[0]:.0e}".replace("e-0", "e-"),
+        "cnot_limit_225": one_digit(logical.rates_of(large, *setting)[2]),
+        "cnot_rate_surface_5": one_digit(logical.rates_of(surface, *setting)[0]),
+        **{
+            f"cnot_rate_{x}": one_digit(logical.rates_of(cases[x], "gate noise", 4e-3)[0]) for x in ("105", "surface_7")
+        },
         "retries_225": f"{logical.point_of(large, *setting).retries:.0f}",
         "depth_225": f"{logical.sizes_of(large)['depth'] / logical.sizes_of(surface)['depth']:.0f}",
     }
