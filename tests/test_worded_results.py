@@ -137,13 +137,13 @@ def test_what_is_said_of_loss_and_leakage():
     assert [failing(small, kind) for kind in outages.KINDS] == [set(), set(), {"2r+1"}, others]
     assert [failing(large, kind) for kind in outages.KINDS] == [set(), {"joint"}, others, others]
     assert all(beats(("knill", kind, 0.25), ("relay", kind, 0.25)) for kind in outages.LEAKAGES)
-    assert beats(("relay", "unseen leakage", 0.25), ("joint", "unseen leakage", 0.25))
-    for share, scheme in product((0, 0.5, 0.75, 0.95), outages.SCHEMES):
+    assert all(beats(("relay", kind, 0.25), ("joint", kind, 0.25)) for kind in outages.LEAKAGES)
+    for share, scheme in product(outages.SHARES, outages.SCHEMES):
         best = "knill" if share else "joint"
         assert scheme == best or beats((best, "loss", share), (scheme, "loss", share))
     assert all(beats((scheme, "loss", 0.95), (scheme, "loss", 0)) for scheme in ("knill", "relay"))
-    assert beats(("joint", "loss", 0), ("joint", "loss", 0.95))
-    assert not any(is_quotable(outages.point_of(30, "2r+1", "loss", share)) for share in outages.SHARES[1:])
+    assert all(beats((scheme, "loss", 0), (scheme, "loss", 0.5)) for scheme in others - {"knill"})
+    assert all(map(is_quotable, outages.stored(outages.PAGE)))
     without, nearly_all = ({x: outages.point_of(1, x, "loss", share) for x in outages.SCHEMES} for share in (0, 0.95))
     assert [x for x in outages.SCHEMES if nearly_all[x].high > without[x].low] == ["joint"]
     assert [x for x in outages.SCHEMES if nearly_all[x].low < nearly_all["2r+1"].high] == ["2r+1", "plain"]
