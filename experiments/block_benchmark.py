@@ -67,7 +67,7 @@ def collect() -> None:
 def _cells(name: str, row: dict[str, Any]) -> list[object]:
     counts = (f"{row[key]:,}" for key in ("shots", "errors", "missed"))
     sizes = [name, f"{row['qubits']:,}", f"{row['p']:g}", f"{row['faults']:.0f}", f"{row['retries']:.2f}"]
-    return [*sizes, *counts, f"{row['set_up']:.0f}", f"{row['ms']:.2g}"]
+    return [*sizes, *counts, f"{row['set_up']:.1f}", f"{row['ms']:.2g}"]
 
 
 def draw() -> None:
